@@ -1,0 +1,1 @@
+"""The dispatcher's web console and the HTTP routes."""

@@ -1,0 +1,23 @@
+"""Errors that a user can mend. Each message names the file, the cause and the fix."""
+
+
+class SpotterError(Exception):
+    """Shown as a plain message, never as a traceback."""
+
+    exit_status = 1
+
+
+class InputError(SpotterError):
+    """One input failed; the others can still be checked."""
+
+
+class UsageError(SpotterError):
+    """Bad usage or config: nothing was done."""
+
+    exit_status = 2
+
+
+class ModelError(SpotterError):
+    """The speech model is missing, damaged or cannot run here."""
+
+    exit_status = 2

@@ -1,0 +1,71 @@
+"""The events that other programs read. Fields may be added, never renamed or removed."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from spotter.clock import iso_time
+from spotter.messages import Finding, Transmission
+
+Event = Mapping[str, Any]
+Publish = Callable[[Event], None]
+
+
+def finding_event(event_type: str, event_id: str, finding: Finding) -> dict[str, Any]:
+    """An `alert`, `update`, `review` or `notice`."""
+    return {
+        "type": event_type,
+        "id": event_id,
+        "codeword": finding.codeword,
+        "label": finding.label,
+        "meaning": finding.meaning,
+        "severity": finding.severity,
+        "score": round(finding.score, 3),
+        "unit": finding.unit,
+        "unit_from": finding.unit_from,
+        "spoken_unit": finding.spoken_unit,
+        "radio_unit": finding.radio_unit,
+        "radio_id": finding.radio_id,
+        "utterance": finding.utterance,
+        "span": list(finding.span) if finding.span else None,
+        **_place(finding),
+        "why": {
+            "heard": finding.heard,
+            "rule": finding.rule,
+            "alerts_from": finding.alerts_from,
+            "scores": {name: round(value, 2) for name, value in finding.measures},
+        },
+    }
+
+
+def transmission_event(transmission: Transmission) -> dict[str, Any]:
+    return {
+        "type": "transmission",
+        "id": transmission.id,
+        "text": transmission.text,
+        "unit": transmission.unit,
+        "unit_from": transmission.unit_from,
+        "radio_id": transmission.radio_id,
+        **_place(transmission),
+    }
+
+
+def fault_event(
+    event_type: str, source: str, cause: str, message: str, at_s: float
+) -> dict[str, Any]:
+    """A `trouble` or `recovered`."""
+    return {
+        "type": event_type,
+        "source": source,
+        "cause": cause,
+        "message": message,
+        "time": iso_time(at_s),
+    }
+
+
+def _place(said: Finding | Transmission) -> dict[str, Any]:
+    return {
+        "source": said.channel,
+        "start_s": round(said.start_s, 2),
+        "end_s": round(said.end_s, 2),
+        "time": iso_time(said.started_at_s),
+    }

@@ -1,0 +1,1 @@
+"""The life of an alert: joining repeats, procedures, timers and the store."""

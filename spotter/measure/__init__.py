@@ -1,0 +1,1 @@
+"""Instruments: accuracy, tuning, speed, fault drills and generated test speech."""

@@ -1,0 +1,1 @@
+"""The config file and the data that it points to."""

@@ -1,0 +1,57 @@
+"""Codewords and their context rules, as written in the config and as resolved for a source."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from spotter.messages import Severity
+from spotter.settings.base import Section, Sensitivity
+
+MAX_PHRASE_CHARACTERS = 60
+
+
+def _speakable(phrase: str) -> str:
+    if not any(character.isalnum() for character in phrase):
+        raise ValueError("a phrase needs at least one word")
+    if len(phrase) > MAX_PHRASE_CHARACTERS:
+        raise ValueError(f"a phrase can have {MAX_PHRASE_CHARACTERS} characters at most")
+    return " ".join(phrase.split())
+
+
+Phrase = Annotated[str, AfterValidator(_speakable)]
+
+
+class ContextRule(Section):
+    """Applies when any one of its patterns fits. The first rule that applies decides."""
+
+    then: Literal["alert", "review"] = "review"
+    why: str = "an innocent use"
+    before: tuple[str, ...] = ()  # words that end just before the codeword
+    after: tuple[str, ...] = ()  # words that start just after it
+    anywhere: tuple[str, ...] = ()
+
+
+class CodewordSettings(Section):
+    """A `[codewords.ID]` table. Keys left out keep their built-in value."""
+
+    phrases: tuple[Phrase, ...] = Field((), min_length=1, max_length=20)
+    label: str = ""
+    meaning: str = ""
+    severity: Severity = "emergency"
+    sensitivity: Sensitivity | None = None
+    enabled: bool = Field(True, strict=True)
+    context: tuple[ContextRule, ...] = ()
+    only_after_button: bool = False  # listened for only while an emergency button's mic is open
+
+
+@dataclass(frozen=True, slots=True)
+class Codeword:
+    id: str
+    label: str
+    meaning: str
+    severity: Severity
+    phrases: tuple[str, ...]  # empty for signals that are not spoken
+    sensitivity: float
+    context: tuple[ContextRule, ...] = ()
+    only_after_button: bool = False

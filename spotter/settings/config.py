@@ -1,0 +1,141 @@
+"""The whole config, and the codewords and procedures that it selects."""
+
+import tomllib
+from functools import cache
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
+
+from spotter.resources import CONFIG_DIR
+from spotter.settings.base import ConfigPath, Section, Sensitivity
+from spotter.settings.codewords import Codeword, CodewordSettings
+from spotter.settings.console import ConsoleSettings
+from spotter.settings.incidents import IncidentSettings, Procedure
+from spotter.settings.mistakes import suggest
+from spotter.settings.notify import NotifySettings
+from spotter.settings.recogniser import RecogniserSettings
+from spotter.settings.sources import ChannelRules, SourceSettings, UploadSettings
+from spotter.settings.supervision import SupervisionSettings
+
+MAX_CODEWORDS = 500
+MAX_ROSTER_UNITS = 5000
+# The button and the talk that follows it mean the same at every agency.
+_IN_EVERY_PROFILE = ("emergency-button", "threat")
+
+
+class Profile(Section):
+    """One agency's file in `config/profiles/`."""
+
+    agency: str
+    codewords: dict[str, CodewordSettings]  # each overrides `config/codewords.toml` key by key
+    procedures: dict[str, Procedure] = {}
+
+
+@cache
+def builtin_profiles() -> dict[str, Profile]:
+    return {
+        path.stem: Profile.model_validate(tomllib.loads(path.read_text("utf-8")))
+        for path in sorted((CONFIG_DIR / "profiles").glob("*.toml"))
+    }
+
+
+@cache
+def builtin_codewords() -> dict[str, CodewordSettings]:
+    tables = tomllib.loads((CONFIG_DIR / "codewords.toml").read_text("utf-8"))["codewords"]
+    return {name: CodewordSettings.model_validate(table) for name, table in tables.items()}
+
+
+def _known_profile(name: str) -> str:
+    tidy = name.strip().lower().replace("_", "-").replace(" ", "-")
+    if tidy not in builtin_profiles():
+        raise ValueError(f'there is no profile "{name}". {suggest(tidy, builtin_profiles())}')
+    return tidy
+
+
+ProfileName = Annotated[str, AfterValidator(_known_profile)]
+CodewordId = Annotated[
+    str, StringConstraints(to_lower=True, pattern=r"^[A-Za-z0-9][A-Za-z0-9_ -]{0,59}$")
+]
+
+
+class Config(Section):
+    profiles: tuple[ProfileName, ...] = Field(default_factory=lambda: tuple(builtin_profiles()))
+    model: str = Field("small", min_length=1)
+    sensitivity: Sensitivity = 0.5
+    roster: tuple[str, ...] = Field((), max_length=MAX_ROSTER_UNITS)
+    roster_file: ConfigPath | None = None
+    dispatch_radios: tuple[str | int, ...] = ()
+    dispatch_names: tuple[str, ...] = ()  # what crews call the centre, besides "Dispatch"
+    data_dir: ConfigPath | None = None
+    codewords: dict[CodewordId, CodewordSettings] = Field({}, max_length=MAX_CODEWORDS)
+    procedures: dict[CodewordId, Procedure] = {}
+    sources: tuple[SourceSettings, ...] = ()
+    upload: UploadSettings | None = None
+    notify: tuple[NotifySettings, ...] = ()
+    recogniser: RecogniserSettings = RecogniserSettings()
+    incidents: IncidentSettings = IncidentSettings()
+    console: ConsoleSettings = ConsoleSettings()
+    supervision: SupervisionSettings = SupervisionSettings()
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for name, table in self.codewords.items():
+            if name not in builtin_codewords() and not table.phrases:
+                raise ValueError(
+                    f"codewords.{name}: not a built-in codeword, so it needs "
+                    f'phrases = ["..."]. {suggest(name, builtin_codewords())}'
+                )
+        for source in self._named_sources().values():
+            for profile in source.profiles or ():
+                _known_profile(profile)
+        return self
+
+    def _named_sources(self) -> dict[str, ChannelRules]:
+        return {each.name: each for each in (*self.sources, self.upload) if each is not None}
+
+    def profiles_for(self, source: str | None = None) -> list[Profile]:
+        rules = self._named_sources().get(source or "", ChannelRules())
+        names = self.profiles if rules.profiles is None else rules.profiles
+        return [builtin_profiles()[_known_profile(name)] for name in names]
+
+    def codewords_for(self, source: str | None = None) -> tuple[Codeword, ...]:
+        """The enabled codewords on one source, with every override applied."""
+        rules = self._named_sources().get(source or "", ChannelRules())
+        sensitivity = self.sensitivity if rules.sensitivity is None else rules.sensitivity
+        profiles = self.profiles_for(source)
+        from_profiles = {name: CodewordSettings() for name in _IN_EVERY_PROFILE}
+        for profile in reversed(profiles):  # where agencies differ, the first listed wins
+            from_profiles |= profile.codewords
+        # A site that only tunes a built-in codeword does not add it to sources that lack it.
+        added = [
+            name
+            for name, table in self.codewords.items()
+            if table.phrases or "enabled" in table.model_fields_set
+        ]
+        wanted = {*from_profiles, *added}
+        resolved = []
+        for name in dict.fromkeys([*builtin_codewords(), *added]):
+            table = _overlay(
+                builtin_codewords().get(name), from_profiles.get(name), self.codewords.get(name)
+            )
+            if name in wanted and table.enabled:
+                resolved.append(_resolve(name, table, sensitivity))
+        return tuple(resolved)
+
+
+def _overlay(*tables: CodewordSettings | None) -> CodewordSettings:
+    keys = {key: getattr(each, key) for each in tables if each for key in each.model_fields_set}
+    return CodewordSettings().model_copy(update=keys)
+
+
+def _resolve(name: str, table: CodewordSettings, default_sensitivity: float) -> Codeword:
+    return Codeword(
+        id=name,
+        label=table.label or table.phrases[0].title(),
+        meaning=table.meaning or "This site's own codeword.",
+        severity=table.severity,
+        phrases=table.phrases,
+        sensitivity=default_sensitivity if table.sensitivity is None else table.sensitivity,
+        context=table.context,
+        only_after_button=table.only_after_button,
+    )

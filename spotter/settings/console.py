@@ -1,0 +1,7 @@
+"""The `[console]` table."""
+
+from spotter.settings.base import Section
+
+
+class ConsoleSettings(Section):
+    pass

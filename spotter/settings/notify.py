@@ -1,0 +1,7 @@
+"""The `[[notify]]` tables."""
+
+from spotter.settings.base import Section
+
+
+class NotifySettings(Section):
+    pass

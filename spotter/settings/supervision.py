@@ -1,0 +1,7 @@
+"""The `[supervision]` table."""
+
+from spotter.settings.base import Section
+
+
+class SupervisionSettings(Section):
+    pass

@@ -1,0 +1,1 @@
+"""Inputs: one module per kind, and the metadata that recorders attach."""

@@ -1,0 +1,1 @@
+"""The Whisper model: fetching it, running it, and queueing work for it."""

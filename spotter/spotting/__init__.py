@@ -1,0 +1,1 @@
+"""From what was heard to a decision. No I/O."""

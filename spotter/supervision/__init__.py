@@ -1,0 +1,1 @@
+"""Noticing, and saying, when spotter cannot do its job."""
