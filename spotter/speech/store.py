@@ -1,0 +1,172 @@
+"""Finds, fetches and checks models. Once a model is here, the network is never touched."""
+
+import hashlib
+import json
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock
+
+from spotter.errors import ModelError
+from spotter.resources import models_dir
+from spotter.settings.mistakes import suggest
+
+_MANIFEST = "spotter.json"
+_MANIFEST_VERSION = 1
+_NEEDED_FILES = ("model.bin", "config.json", "tokenizer.json")
+# These are converted from OpenAI's own weights; larger sizes come ready-made.
+_CONVERTED_SIZES = ("tiny", "base", "small")
+
+
+@dataclass(frozen=True, slots=True)
+class InstalledModel:
+    name: str
+    path: Path
+    size_bytes: int
+
+
+def installed_model(name: str) -> Path | None:
+    for folder in (Path(name).expanduser(), _home_of(name)):
+        if (folder / "model.bin").is_file():
+            return folder
+    return None
+
+
+def list_models() -> list[InstalledModel]:
+    return [
+        InstalledModel(path.parent.name.replace("--", "/"), path.parent, path.stat().st_size)
+        for path in sorted(models_dir().glob("[!.]*/model.bin"))
+    ]
+
+
+def ensure_model(name: str, show_progress: bool = True) -> Path:
+    """The folder of a model named by size, hub id or folder; fetched and converted if need be."""
+    folder = installed_model(name) or _install(name, show_progress)
+    for file_name in _NEEDED_FILES:
+        if not (folder / file_name).is_file():
+            raise _damaged(folder / file_name, "is missing")
+    return folder
+
+
+def verify_model(folder: Path) -> None:
+    """Compares a model that spotter installed with the checksums taken at the time."""
+    manifest = folder / _MANIFEST
+    if not manifest.exists():
+        return
+    try:
+        checksums = dict(json.loads(manifest.read_text("utf-8"))["sha256"])
+    except (ValueError, KeyError, TypeError, OSError):
+        raise _damaged(manifest, "is damaged") from None
+    for file_name, checksum in checksums.items():
+        if not (folder / file_name).is_file():
+            raise _damaged(folder / file_name, "is missing")
+        if _sha256(folder / file_name) != checksum:
+            raise _damaged(folder / file_name, "is damaged")
+
+
+def _damaged(path: Path, problem: str) -> ModelError:
+    return ModelError(
+        f"{path}: this model file {problem}. Restore it from a copy, or delete its folder and "
+        "run `spotter models fetch`."
+    )
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _home_of(name: str) -> Path:
+    if Path(name).expanduser().is_dir() and name not in _CONVERTED_SIZES:
+        name = str(Path(name).expanduser().resolve())
+    name = name.removeprefix("openai/whisper-")
+    return models_dir() / re.sub(r"[^\w.-]", "--", name).strip("-.")
+
+
+def _install(name: str, show_progress: bool) -> Path:
+    home = _home_of(name)
+    checkpoint = Path(name).expanduser()
+    repo = None if (checkpoint / "model.safetensors").is_file() else _hub_id(name)
+    # Built beside its home and renamed, so an interrupted run leaves nothing that looks whole.
+    staging = home.with_name(f".{home.name}.partial")
+    try:
+        home.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(home.with_name(f".{home.name}.lock")):
+            if (home / "model.bin").is_file():
+                return home
+            if show_progress:
+                print(f'Setting up the speech model "{name}"; this happens once.', file=sys.stderr)
+            if repo:
+                checkpoint = _download(repo, show_progress)
+            shutil.rmtree(staging, ignore_errors=True)
+            staging.mkdir()
+            _fill(staging, checkpoint)
+            shutil.rmtree(home, ignore_errors=True)
+            staging.rename(home)
+    except OSError as error:
+        raise ModelError(
+            f"{home}: cannot store the model ({error.strerror or error}). Free some space, or set "
+            "SPOTTER_MODELS to a folder that can be written."
+        ) from None
+    return home
+
+
+def _hub_id(name: str) -> str:
+    if name in _CONVERTED_SIZES:
+        return f"openai/whisper-{name}"
+    if Path(name).expanduser().is_dir() or name.startswith((".", "/", "~")) or "\\" in name:
+        raise ModelError(
+            f"{name}: no model.bin or model.safetensors there. Name the folder that holds one."
+        )
+    if re.fullmatch(r"[\w.-]+/[\w.-]+", name):
+        return name
+    from faster_whisper.utils import _MODELS as ready_made
+
+    if name in ready_made:
+        return str(ready_made[name])
+    raise ModelError(f'model: "{name}" is no size, hub id or folder. {suggest(name, ready_made)}')
+
+
+def _download(repo: str, show_progress: bool) -> Path:
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    import huggingface_hub
+    from huggingface_hub.utils.tqdm import disable_progress_bars
+
+    logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
+    if not show_progress:
+        disable_progress_bars()
+    wanted = ["*config.json", "tokenizer.json", "vocabulary.*", "model.bin", "model.safetensors"]
+    try:
+        folder = Path(huggingface_hub.snapshot_download(repo, allow_patterns=wanted))
+    except Exception as error:  # the hub's client raises many unrelated types
+        raise ModelError(
+            f"{repo}: cannot be fetched from huggingface.co ({type(error).__name__}). Check the "
+            "name and the connection, or run `spotter models fetch` on a connected machine and "
+            f"copy its model folder into {models_dir()}."
+        ) from None
+    return folder
+
+
+def _fill(staging: Path, checkpoint: Path) -> None:
+    if (checkpoint / "model.bin").is_file():
+        shutil.copytree(checkpoint, staging, dirs_exist_ok=True)
+    else:
+        # In its own process, so that the float weights do not stay in this one's memory.
+        command = [sys.executable, "-m", "spotter.speech.convert", str(checkpoint), str(staging)]
+        result = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        if result.returncode:
+            cause = (result.stderr.strip().splitlines() or ["out of memory"])[-1]
+            raise ModelError(
+                f"{checkpoint}: cannot be converted ({cause}). It must be a Whisper model with "
+                "model.safetensors, config.json, generation_config.json and tokenizer.json."
+            )
+    checksums = {path.name: _sha256(path) for path in staging.iterdir() if path.is_file()}
+    (staging / _MANIFEST).write_text(json.dumps({"version": _MANIFEST_VERSION, "sha256": checksums}))
+    if hasattr(os, "sync"):
+        os.sync()
