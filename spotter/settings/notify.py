@@ -1,7 +1,161 @@
 """The `[[notify]]` tables."""
 
-from spotter.settings.base import Section
+import base64
+import binascii
+import re
+from collections.abc import Collection
+from fnmatch import fnmatchcase
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from spotter.messages import Severity
+from spotter.settings.base import ConfigPath, Section
+from spotter.settings.mistakes import suggest
+
+_SCHEMES = {"webhook": ("https", "http"), "cap": ("https", "http"), "mqtt": ("mqtt", "mqtts")}
+_KINDS_WITH_KEY = {
+    "secret": ("webhook",),
+    "token": ("webhook", "cap"),
+    "ca_file": ("webhook", "cap", "mqtt"),
+    "sender": ("cap",),
+    "topic": ("mqtt",),
+    "discovery_prefix": ("mqtt",),
+    "audio": ("apprise", "webhook", "cap"),
+    "updates": ("apprise", "webhook", "cap"),  # the MQTT alarm sensor must learn of a closing
+}
+
+
+def _topic(topic: str) -> str:
+    if topic and not re.fullmatch(r"[\w-]+(/[\w-]+)*", topic, re.ASCII):
+        raise ValueError('should be letters, digits and hyphens, with "/" between levels')
+    return topic
+
+
+def _one_line(name: str) -> str:
+    if not name.isprintable() or not name.strip():
+        raise ValueError("should be a few words on one line")
+    return name.strip()
+
+
+Topic = Annotated[str, Field(max_length=100), AfterValidator(_topic)]
+Switch = Annotated[bool, Field(strict=True)]
 
 
 class NotifySettings(Section):
-    pass
+    """One destination, and what it is told."""
+
+    url: SecretStr
+    kind: Literal["apprise", "webhook", "mqtt", "cap"] = "apprise"
+    name: Annotated[str, Field(max_length=60), AfterValidator(_one_line)] | None = None
+
+    codewords: tuple[str, ...] = Field(("*",), min_length=1)
+    severities: tuple[Severity, ...] | None = Field(None, min_length=1)
+    channels: tuple[str, ...] = Field(("*",), min_length=1)
+    escalation: int = Field(0, ge=0, le=20, strict=True)  # told from this level on
+    alerts: Switch = True
+    updates: Switch = True
+    drills: Switch = True
+    trouble: Switch | None = None
+    audio: Switch = False
+    timeout_s: float = Field(4, ge=0.1, le=60, strict=True)
+
+    secret: SecretStr | None = None
+    token: SecretStr | None = None
+    ca_file: ConfigPath | None = None
+    sender: str = "spotter"
+    topic: Topic = Field("spotter", min_length=1)
+    discovery_prefix: Topic = "homeassistant"  # empty for no discovery
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: SecretStr) -> SecretStr:
+        address = url.get_secret_value().strip()
+        if not re.match(r"[A-Za-z][A-Za-z0-9+]{0,31}://", address) or not address.isprintable():
+            raise ValueError('should be a URL on one line, such as "json://127.0.0.1:9000/hook"')
+        return SecretStr(address)
+
+    @field_validator("token")
+    @classmethod
+    def _check_token(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None and not re.fullmatch(r"[!-~]+", token.get_secret_value()):
+            raise ValueError('should be the token alone, with no spaces and no "Bearer"')
+        return token
+
+    @field_validator("sender")
+    @classmethod
+    def _check_sender(cls, sender: str) -> str:
+        if not re.fullmatch(r"[^\s,<&]{1,100}", sender) or not sender.isprintable():
+            raise ValueError('cannot hold spaces, commas, "<" or "&"; try "spotter@example.org"')
+        return sender
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        for key, kinds in _KINDS_WITH_KEY.items():
+            if (
+                self.kind not in kinds
+                and getattr(self, key) != type(self).model_fields[key].default
+            ):
+                raise ValueError(f"{key} is only for kind = {' or '.join(map(_quoted, kinds))}")
+        if self.kind in _SCHEMES:
+            self._check_address(_SCHEMES[self.kind])
+        if self.kind == "webhook":
+            self.signing_key()
+        if not self.alerts and not self.wants_trouble:
+            raise ValueError("with alerts = false it would be told nothing; add trouble = true")
+        return self
+
+    def _check_address(self, schemes: tuple[str, str]) -> None:
+        try:
+            parts = urlsplit(self.url.get_secret_value())
+            usable = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
+        except ValueError:  # its message would quote the URL
+            usable = False
+        if not usable:
+            raise ValueError(
+                f'kind = "{self.kind}" needs a url like "{schemes[0]}://HOST:PORT" or '
+                f'"{schemes[1]}://HOST:PORT"; percent-encode any symbols in a password'
+            )
+
+    def signing_key(self) -> bytes:
+        encoded = self.secret.get_secret_value().strip() if self.secret else ""
+        try:
+            key = base64.b64decode(encoded.removeprefix("whsec_").rstrip("=") + "==")
+        except (binascii.Error, ValueError):
+            key = b""
+        if not re.fullmatch(r"(whsec_)?[A-Za-z0-9+/]+=*", encoded) or not 24 <= len(key) <= 64:
+            raise ValueError(
+                'a webhook needs secret = "whsec_" followed by 24 to 64 random bytes in base64, '
+                "such as the output of: openssl rand -base64 32"
+            )
+        return key
+
+    @property
+    def wants_trouble(self) -> bool:
+        return self.kind == "mqtt" if self.trouble is None else self.trouble
+
+    def routes(self, codeword: str, severity: str, channel: str) -> bool:
+        if self.severities is not None:
+            severe_enough = severity in self.severities
+        else:  # an advisory phrase goes only where it is asked for by name
+            severe_enough = severity != "advisory" or codeword in map(str.lower, self.codewords)
+        return severe_enough and _fits(codeword, self.codewords) and _fits(channel, self.channels)
+
+    def check_codewords(self, known_ids: Collection[str]) -> None:
+        """Raises ValueError for a misspelt route, which would otherwise tell nobody, silently."""
+        for pattern in self.codewords:
+            if not any(_fits(known, (pattern,)) for known in known_ids):
+                raise ValueError(
+                    f'notify.codewords: no codeword fits "{pattern}". {suggest(pattern, known_ids)}'
+                )
+
+
+def _fits(name: str, patterns: tuple[str, ...]) -> bool:
+    folded = name.casefold()
+    # Equality too: a channel may really be called "Fire [North]".
+    return any(folded == each or fnmatchcase(folded, each) for each in map(str.casefold, patterns))
+
+
+def _quoted(word: str) -> str:
+    return f'"{word}"'
