@@ -1,0 +1,43 @@
+"""What a channel sounds like, for level meters and for warnings about the receiver."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spotter.audio.samples import FRAME_S, SILENCE_DBFS, Samples, dbfs
+
+_OPEN_POWER = 10 ** (-45 / 10)  # above the hum of an idle line
+_CLIPPED = 0.99
+_CLIPPING_MEMORY_S = 10.0
+_METER_FRAMES = 10
+
+
+@dataclass(slots=True)
+class ChannelStats:
+    level_dbfs: float = SILENCE_DBFS  # voice band; the loudest frame of the latest block
+    clipping_share: float = 0.0  # of the samples in the last 10 s or so of sound
+    open_squelch_s: float = 0.0  # unbroken sound, up to now
+    silent_s: float = 0.0  # unbroken silence, up to now, in the audio received
+    audio_s: float = 0.0  # all audio received
+    segment_count: int = 0
+
+    def add_silence(self, frame_count: int) -> None:
+        self.audio_s += frame_count * FRAME_S
+        self.silent_s += frame_count * FRAME_S
+        self.pause()
+
+    def add_sound(self, frames: Samples, power: list[float]) -> None:
+        duration_s = len(power) * FRAME_S
+        self.audio_s += duration_s
+        self.level_dbfs = dbfs(max(power[-_METER_FRAMES:]))
+        for frame_power in power:
+            self.open_squelch_s = self.open_squelch_s + FRAME_S if frame_power > _OPEN_POWER else 0
+        self.silent_s = 0.0 if max(power) > 1e-8 else self.silent_s + duration_s
+        share = np.count_nonzero(np.abs(frames) > _CLIPPED) / frames.size
+        memory = math.exp(-duration_s / _CLIPPING_MEMORY_S)
+        self.clipping_share = float(share + (self.clipping_share - share) * memory)
+
+    def pause(self) -> None:
+        self.level_dbfs = SILENCE_DBFS
+        self.open_squelch_s = 0.0
