@@ -1,0 +1,185 @@
+"""Every request passes here first: Host, Origin, login, rate and size."""
+
+import asyncio
+import base64
+import ipaddress
+import re
+import socket
+from collections.abc import Callable, Sequence
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import RedirectResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from spotter.clock import Clock
+from spotter.console.connections import ADMITTED
+from spotter.console.limits import RateLimit, Refusal
+from spotter.console.logins import Logins
+from spotter.settings.console import ConsoleSettings
+
+MAX_BODY_BYTES = 16 * 1024
+BODY_TIMEOUT_S = 10
+SECURITY_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "media-src 'self'; connect-src 'self'; worker-src 'self'; base-uri 'none'; "
+        "form-action 'self'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+_PUBLIC = re.compile(r"/login|/api/login|/healthz|/static/.*")
+_PAGES = re.compile(r"/|/login|/report/[^/]+")
+_ACKNOWLEDGE = re.compile(r"/api/incidents/([^/]+)/ack")
+_OWN_ALLOWANCE = ("/", "/api/events", "/api/state", "/api/login", "/healthz", "/metrics")
+
+
+class Gate:
+    def __init__(
+        self,
+        app: ASGIApp,
+        settings: ConsoleSettings,
+        logins: Logins | None,
+        clock: Clock,
+        is_sounding: Callable[[str], bool],
+        keyed_app: ASGIApp,
+        keyed_paths: Sequence[re.Pattern[str]],
+    ) -> None:
+        """`keyed_app` serves `keyed_paths`, which check a key and a size limit of their own."""
+        self._app = app
+        self._settings = settings
+        self._logins = logins
+        self._is_sounding = is_sounding
+        self._keyed_app = keyed_app
+        self._keyed_paths = keyed_paths
+        self._rate = RateLimit(settings.max_requests_per_s, clock)
+        machine = socket.gethostname().lower()
+        self._names = {*settings.hostnames, machine, f"{machine.partition('.')[0]}.local"}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(SECURITY_HEADERS)
+            await send(message)
+
+        request = Request(scope, receive)
+        try:
+            if any(pattern.match(scope["path"]) for pattern in self._keyed_paths):
+                self._rate.charge(address_of(request), "keyed")
+                app = self._keyed_app
+            else:
+                await self._admit(request)
+                app = self._app
+        except Refusal as refusal:
+            app = self._refuse(request, refusal)
+        except ClientDisconnect:
+            return
+        await app(scope, receive, send_guarded)
+
+    async def _admit(self, request: Request) -> None:
+        self._check_host(request)
+        self._check_origin(request)
+        path = request.scope["path"]
+        name = request.state.account = await self._account(request)
+        client = f"{name} {address_of(request)}"
+        if self._logins and name is None and not _PUBLIC.fullmatch(path):
+            self._rate.charge(client, "stranger")
+            raise Refusal(401, "Sign in, or send a name and password by Basic authentication.")
+        # Each alert can be acknowledged only once, so no flood can be made of these.
+        acknowledged = _ACKNOWLEDGE.fullmatch(path)
+        if not (acknowledged and self._is_sounding(acknowledged[1])):
+            self._rate.charge(client, _kind_of(request))
+        request.state.body = await _read_body(request)
+        if name or not self._logins:
+            request.scope[ADMITTED] = True
+
+    def _check_host(self, request: Request) -> None:
+        """Stops a web page that points its own DNS name at this machine."""
+        try:
+            host = (urlsplit(f"//{request.headers.get('host', '')}").hostname or "").rstrip(".")
+        except ValueError:
+            host = ""
+        try:
+            known = ipaddress.ip_address(host).is_loopback or self._logins is not None
+        except ValueError:
+            known = host == "localhost" or (self._logins is not None and host in self._names)
+        proxied = "x-forwarded-for" in request.headers or "forwarded" in request.headers
+        if not known or (proxied and not self._logins):
+            raise Refusal(
+                403, "The console is not served by this name. Add it to hostnames in [console]."
+            )
+
+    def _check_origin(self, request: Request) -> None:
+        headers = request.headers
+        own = {f"{scheme}://{headers['host'].lower()}" for scheme in ("http", "https")}
+        own |= {f"https://{name}" for name in self._settings.hostnames}
+        foreign = "origin" in headers and headers["origin"].lower() not in own
+        if headers.get("sec-fetch-site", "none") not in ("none", "same-origin"):
+            followed_link = headers.get("sec-fetch-dest") == "document" and _is_page(request)
+            foreign = foreign or not followed_link
+        if foreign:
+            raise Refusal(403, "Requests from other web pages are refused.")
+
+    async def _account(self, request: Request) -> str | None:
+        if self._logins is None:
+            return None
+        token = request.cookies.get(self._logins.cookie_name)
+        if token and (name := self._logins.session_name(token)):
+            return name
+        scheme, _, encoded = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() != "basic":
+            return None
+        try:
+            typed_name, _, password = base64.b64decode(encoded).decode().partition(":")
+        except ValueError:
+            raise Refusal(401, "The Authorization header is not valid Basic.") from None
+        return await self._logins.verify(typed_name, password, address_of(request))
+
+    def _refuse(self, request: Request, refusal: Refusal) -> Response:
+        if refusal.status == 401 and _is_page(request) and "authorization" not in request.headers:
+            return RedirectResponse("/login", 303)
+        response = refusal.response()
+        # The challenge would make a browser put its own password box over the console.
+        from_browser = request.headers.get("user-agent", "").startswith("Mozilla/")
+        if refusal.status == 401 and not from_browser:
+            response.headers["WWW-Authenticate"] = 'Basic realm="spotter", charset="UTF-8"'
+        if refusal.status in (408, 413):
+            response.headers["Connection"] = "close"
+        return response
+
+
+def address_of(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+def _is_page(request: Request) -> bool:
+    return request.method == "GET" and bool(_PAGES.fullmatch(request.scope["path"]))
+
+
+def _kind_of(request: Request) -> str:
+    path: str = request.scope["path"]
+    if path in _OWN_ALLOWANCE:
+        return path
+    if path.startswith("/static/"):
+        return "static"
+    return "action" if request.method == "POST" else "query"
+
+
+async def _read_body(request: Request) -> bytes:
+    too_large = Refusal(413, f"The request is larger than {MAX_BODY_BYTES // 1024} KB.")
+    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
+        raise too_large
+    body = b""
+    try:
+        async with asyncio.timeout(BODY_TIMEOUT_S):
+            async for piece in request.stream():
+                body += piece
+                if len(body) > MAX_BODY_BYTES:
+                    raise too_large
+    except TimeoutError:
+        raise Refusal(408, f"The request took more than {BODY_TIMEOUT_S} s to arrive.") from None
+    return body

@@ -1,0 +1,190 @@
+"""Runs the console's web server in a thread of its own."""
+
+import errno
+import logging
+import socket
+import ssl
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import uvicorn
+from fastapi import APIRouter
+
+from spotter.clock import Clock
+from spotter.console.app import build_app
+from spotter.console.connections import limited_protocol
+from spotter.console.context import Context, Status
+from spotter.console.logins import Logins
+from spotter.console.stream import Broadcast
+from spotter.errors import UsageError
+from spotter.events import Event
+from spotter.incidents.desk import Desk
+from spotter.messages import Faults
+from spotter.settings.config import Config
+from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
+
+HEARTBEAT_S = 1.0
+RETRY_S = 2.0
+_PORTS_TO_TRY = 100
+
+_log = logging.getLogger(__name__)
+
+
+class ConsoleServer:
+    """Hand it every event. `port` overrides the config's; 0 is any free port."""
+
+    def __init__(
+        self,
+        settings: ConsoleSettings,
+        desk: Desk,
+        status: Status,
+        data_dir: Path,
+        clock: Clock,
+        faults: Faults,
+        port: int | None,
+        config_path: Path | None,
+        get_config: Callable[[], Config],
+        extra_routers: Sequence[APIRouter] = (),
+    ) -> None:
+        check_certificate(settings)
+        self._settings = settings
+        self._faults = faults
+        self._port = settings.port if port is None else port
+        self._context = Context(
+            desk=desk,
+            status=status,
+            clock=clock,
+            broadcast=Broadcast(max_listeners=settings.max_connections // 4),
+            logins=Logins(data_dir, clock, faults) if settings.needs_login else None,
+            config_path=config_path,
+            get_config=get_config,
+        )
+        self.app = build_app(settings, self._context, extra_routers)
+        self._server = uvicorn.Server(
+            uvicorn.Config(
+                self.app,
+                http=limited_protocol(settings.max_connections),
+                ws="none",
+                loop="asyncio",
+                lifespan="off",
+                log_config=None,
+                log_level="error",  # a stray request is no news, and must not flood the terminal
+                access_log=False,
+                server_header=False,
+                proxy_headers=bool(settings.hostnames),  # believed from loopback only
+                timeout_graceful_shutdown=3,
+                ssl_certfile=str(settings.tls_cert) if settings.tls_cert else None,
+                ssl_keyfile=str(settings.tls_key) if settings.tls_key else None,
+            )
+        )
+        self._stopping = threading.Event()
+        self._threads: list[threading.Thread] = []
+
+    @property
+    def url(self) -> str:
+        """Final once `start()` has returned."""
+        host = self._settings.host
+        if host in ("0.0.0.0", "::"):
+            host = next(iter(self._settings.hostnames), socket.gethostname().lower())
+        scheme = "https" if self._settings.tls_cert else "http"
+        return f"{scheme}://{f'[{host}]' if ':' in host else host}:{self._port or DEFAULT_PORT}"
+
+    def __call__(self, event: Event) -> None:
+        self._context.broadcast.publish(event)
+
+    def start(self) -> None:
+        """Returns once the port takes connections, or its failure has been reported."""
+        if self._context.logins:
+            self._context.logins.accounts()
+        listener = self._open_port()
+        self._threads = [
+            threading.Thread(target=self._serve, args=[listener], name="console", daemon=True),
+            threading.Thread(target=self._beat, name="console-heartbeat", daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._context.broadcast.close()
+        self._server.should_exit = True
+        for thread in self._threads:
+            thread.join(10)
+        if self._context.logins:
+            self._context.logins.save()
+
+    def _open_port(self) -> socket.socket | None:
+        host = self._settings.host
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        defaults = range(DEFAULT_PORT, DEFAULT_PORT + _PORTS_TO_TRY)
+        for port in defaults if self._port is None else [self._port]:
+            try:
+                listener = socket.create_server(
+                    (host, port),
+                    family=family,
+                    backlog=512,
+                    dualstack_ipv6=host == "::" and socket.has_dualstack_ipv6(),
+                )
+            except OSError as error:
+                problem = _port_problem(host, port, error)
+                continue
+            # Inherited by connections, where a small reply would otherwise wait 40 ms.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._port = listener.getsockname()[1]
+            self._faults.clear("console", "port")
+            return listener
+        self._faults.report("console", "port", problem)
+        return None
+
+    def _serve(self, listener: socket.socket | None) -> None:
+        while True:
+            if listener is not None:
+                with listener:
+                    try:
+                        self._server.run([listener])
+                    except Exception as error:
+                        message = f"The console stopped ({error}) and is being started again."
+                        self._faults.report("console", "port", message)
+            if self._stopping.wait(RETRY_S):
+                return
+            listener = self._open_port()
+
+    def _beat(self) -> None:
+        """Made from the desk and the supervisor, so consoles also notice if either hangs."""
+        context = self._context
+        while not self._stopping.wait(HEARTBEAT_S):
+            try:
+                if context.logins:
+                    context.logins.tick()
+                if len(context.broadcast):
+                    context.broadcast.publish(context.heartbeat())
+            except Exception:
+                _log.exception("The console's heartbeat failed")
+
+
+def check_certificate(settings: ConsoleSettings) -> None:
+    if settings.tls_cert is None:
+        return
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+    except OSError as error:
+        files = " and ".join(str(path) for path in (settings.tls_cert, settings.tls_key) if path)
+        cause = "not a matching pair" if isinstance(error, ssl.SSLError) else error.strerror
+        raise UsageError(
+            f"{files}: cannot be used for TLS ({cause}). Set tls_cert to a PEM certificate "
+            "and tls_key to its PEM key, with no passphrase."
+        ) from None
+
+
+def _port_problem(host: str, port: int, error: OSError) -> str:
+    cause, fix = {
+        errno.EADDRINUSE: ("another program has it", "Stop that program, or choose another --port"),
+        errno.EACCES: ("not permitted", "Choose a --port above 1023"),
+        errno.EADDRNOTAVAIL: ("not an address of this machine", "Check host in [console]"),
+    }.get(error.errno or 0, (str(error), "Check host and port in [console]"))
+    return (
+        f"The console cannot open port {port} on {host}: {cause}. {fix}. "
+        "Listening goes on, and the port is being retried."
+    )

@@ -1,0 +1,90 @@
+"""Changes a user's config file and leaves their comments and layout alone."""
+
+import os
+import shutil
+import tempfile
+import threading
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+
+import tomlkit
+from pydantic import ValidationError
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable
+
+from spotter.errors import UsageError
+from spotter.settings.config import Config
+from spotter.settings.load import MAX_CONFIG_BYTES, load_config
+from spotter.settings.mistakes import describe
+from spotter.textfile import read_text
+
+_editing = threading.Lock()
+
+
+def set_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> None:
+    """Sets `codewords.ID.sensitivity` for each id, making the file if there is none.
+
+    Raises UsageError, with the file untouched, if it is broken or would become so.
+    """
+    with _editing:
+        text = ""
+        if path.exists():
+            load_config(path)
+            text = read_text(path, MAX_CONFIG_BYTES)
+        try:
+            edited = _with_sensitivities(text, sensitivities)
+            Config.model_validate(tomllib.loads(edited), context={"folder": path.parent})
+        except ValidationError as error:
+            raise UsageError(f"{path}: not changed: {' '.join(describe(error, Config))}") from None
+        except (TOMLKitError, tomllib.TOMLDecodeError):
+            raise UsageError(
+                f"{path}: not changed, as its layout could not be kept. "
+                "Give each codeword a [codewords.ID] table of its own."
+            ) from None
+        try:
+            if text and b"\r\n" in path.read_bytes().replace(b"\0", b""):
+                edited = edited.replace("\n", "\r\n")
+            replace_file(path, edited.encode())
+        except OSError as error:
+            raise UsageError(
+                f"{path}: cannot be written ({error.strerror}). "
+                "Let spotter write to that folder, or edit the file by hand."
+            ) from None
+
+
+def _with_sensitivities(text: str, sensitivities: Mapping[str, float]) -> str:
+    document = tomlkit.parse(text)
+    for codeword, sensitivity in sensitivities.items():
+        value = round(float(sensitivity), 3)
+        tables = document.get("codewords", {})
+        written_as = {name.lower(): name for name in tables}.get(codeword)
+        if written_as is not None:
+            tables[written_as]["sensitivity"] = value
+        elif isinstance(tables, InlineTable):
+            tables[codeword] = {"sensitivity": value}
+        else:
+            # At the very end, a new table cannot come between a comment and what it describes.
+            added = tomlkit.dumps({"codewords": {codeword: {"sensitivity": value}}})
+            document = tomlkit.parse(f"{document.as_string().rstrip()}\n\n{added}".lstrip("\n"))
+    return document.as_string()
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """All or nothing, even through a power cut. A new file is for its owner's eyes only."""
+    path = path.resolve()  # a link stays a link
+    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            # Under sudo, the service's own user must still be able to read the result.
+            owner = (path if path.exists() else path.parent).stat()
+            os.chown(draft, owner.st_uid, owner.st_gid)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
