@@ -1,7 +1,49 @@
 """The `[supervision]` table."""
 
+from urllib.parse import urlsplit
+
+from pydantic import ConfigDict, Field, SecretStr, field_validator
+
 from spotter.settings.base import Section
 
 
-class SupervisionSettings(Section):
-    pass
+class SourceLimits(Section):
+    """When a source's audio becomes a trouble. 0 turns a limit off."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    no_audio_s: float = Field(4 * 3600, ge=0, strict=True)
+    open_squelch_s: float = Field(120, ge=0, strict=True)
+    clipping_share: float = Field(0.05, ge=0, le=1, strict=True)
+    low_level_dbfs: float = Field(-45, ge=-100, le=0, strict=True)
+    bad_level_s: float = Field(
+        30, ge=0, strict=True
+    )  # how long the two above must last; 0: at once
+
+
+class SupervisionSettings(SourceLimits):
+    sources: dict[str, SourceLimits] = Field({}, max_length=1000)  # overrides, key by key
+    self_test_every_s: float = Field(900, ge=1, strict=True)
+    low_disk_mb: float = Field(500, ge=0, strict=True)
+    heartbeat_url: SecretStr | None = None
+    heartbeat_every_s: float = Field(60, ge=1, strict=True)
+
+    @field_validator("heartbeat_url")
+    @classmethod
+    def _check_url(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is None:
+            return None
+        try:
+            parts = urlsplit(url.get_secret_value())
+            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            usable = False
+        if not usable:
+            raise ValueError('must be a web address, such as "https://monitor.example/ping/KEY"')
+        return url
+
+    def limits_for(self, source: str) -> SourceLimits:
+        own = self.sources.get(source)
+        if own is None:
+            return self
+        return self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})

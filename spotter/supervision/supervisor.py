@@ -1,15 +1,32 @@
 """Watches the station as a fire panel watches its wiring."""
 
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from spotter.clock import Clock
+from spotter import __version__
+from spotter.clock import Clock, iso_time
 from spotter.events import Event
 from spotter.settings.config import Config
-from spotter.supervision.panel import FaultPanel
-from spotter.supervision.probes import Probes
+from spotter.supervision import checks
+from spotter.supervision.checks import Condition
+from spotter.supervision.deafness import deafened_source, is_deaf
+from spotter.supervision.heartbeat import Heartbeat
+from spotter.supervision.ledger import Ledger
+from spotter.supervision.metrics import Metrics, Readings
+from spotter.supervision.panel import Fault, FaultPanel
+from spotter.supervision.probes import ChannelStatus, Probes
+from spotter.supervision.selftest import SelfTest
+from spotter.supervision.systemd import Systemd
 
 METRICS_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+TICK_S = 0.5
+FROZEN_AFTER_S = 10.0
+
+_log = logging.getLogger(__name__)
 
 
 class Supervisor:
@@ -18,31 +35,118 @@ class Supervisor:
     def __init__(
         self, config: Config, panel: FaultPanel, clock: Clock, data_dir: Path, probes: Probes
     ) -> None:
-        raise NotImplementedError
+        self._settings = config.supervision
+        self._panel = panel
+        self._clock = clock
+        self._data_dir = data_dir
+        self._probes = probes
+        self._started_s = clock.now_s()
+        self._phase = "starting"
+        self._audio_check = checks.AudioCheck(clock)
+        self._clock_check = checks.ClockCheck(clock)
+        self._ledger = Ledger(data_dir, clock, panel)
+        self._self_test = SelfTest(clock, panel, probes.self_test)
+        self._heartbeat = Heartbeat(clock, panel)
+        self._systemd = Systemd()
+        self._metrics = Metrics()
+        self._conditions: dict[tuple[str, str], Condition] = {}
+        self._audio_names: frozenset[str] = frozenset()
+        self._free_disk_bytes: int | None = None
+        self._watched_at_s = time.monotonic()
+        self._stopped = threading.Event()
+        self._threads: list[threading.Thread] = []
 
     def __call__(self, event: Event) -> None:
-        raise NotImplementedError
+        self._metrics.count(event, self._clock.now_s())
+        if event["type"] == "ready" and self._phase == "starting":
+            self._audio_names = frozenset(self._probes.sources())
+            self._ledger.begin()
+            self._phase = "listening"
+            self._systemd.ready()
+        elif event["type"] == "trouble":  # at once, as it may be over before the next look
+            self._note_if_deaf(event["source"], event["cause"], event["message"])
 
     def start(self) -> None:
-        raise NotImplementedError
+        # A thread each, so that a slow disk, model or network cannot hold up the watching.
+        for duty in (self.watch, self.keep_record, self.test_itself, self.send_heartbeat):
+            name = duty.__name__.replace("_", "-")
+            thread = threading.Thread(target=self._repeat, args=(name, duty), name=name)
+            thread.daemon = True
+            thread.start()
+            self._threads.append(thread)
 
     def stopping(self) -> None:
         """Call as the sources are closed, before the transmissions in hand are finished."""
-        raise NotImplementedError
+        if self._phase != "stopping":
+            self._phase = "stopping"
+            self._self_test.cancel()
+            self._ledger.end()
+            self._systemd.stopping()
 
     def stop(self) -> None:
-        raise NotImplementedError
+        self.stopping()
+        self._stopped.set()
+        for thread in self._threads:
+            thread.join(timeout=1)
+        self._ledger.close()
 
     def reconfigure(self, config: Config) -> None:
-        raise NotImplementedError
+        self._settings = config.supervision
+
+    def watch(self) -> None:
+        """One round of checks. This and the next three are what `start` repeats."""
+        now_s = time.monotonic()
+        away_s, self._watched_at_s = now_s - self._watched_at_s, now_s
+        step_s = self._clock_check.step_s()
+        if self._phase == "listening":
+            if step_s:
+                self._ledger.clock_stepped(step_s)
+            if away_s > FROZEN_AFTER_S:
+                self._ledger.add("fault", "spotter was paused, or starved of processor.", away_s)
+                return  # the other loops were held up too: let them go round first
+            self._apply(self._find_conditions())
+            self._self_test.fail_if_hung()
+            self._record_deafness()
+        self._panel.tick()
+        self._systemd.status(next(iter(self.health()), "Listening."))
+        if ("pipeline", "stalled") not in self._conditions:
+            self._systemd.alive()
+
+    def keep_record(self) -> None:
+        self._ledger.save()
+        self._free_disk_bytes = checks.free_disk_bytes(self._data_dir)
+
+    def test_itself(self) -> None:
+        if self._phase == "listening":
+            self._self_test.run_if_due(self._settings.self_test_every_s)
+
+    def send_heartbeat(self) -> None:
+        proven = self._self_test.last_passed_s is not None
+        self._heartbeat.tick(self._settings, proven and self._is_listening())
 
     def health(self) -> list[str]:
         """Why it cannot do its whole job; empty when well."""
-        raise NotImplementedError
+        phase = {"starting": ["Starting: not listening yet."], "stopping": ["Stopping."]}
+        reasons = [f"{fault.source}: {fault.message}" for fault in self._panel.active()]
+        if self._watching_has_stalled():
+            reasons.append("Supervision has stalled. Restart spotter.")
+        return phase.get(self._phase, []) + reasons
 
     def metrics(self) -> bytes:
         """To be served as METRICS_CONTENT_TYPE."""
-        raise NotImplementedError
+        return self._metrics.render(
+            Readings(
+                now_s=self._clock.now_s(),
+                listening=self._is_listening(),
+                model=self._probes.model(),
+                self_test_passed_s=self._self_test.last_passed_s,
+                free_disk_bytes=self._free_disk_bytes,
+                sources=self._probes.sources(),
+                channels=self._probes.channels(),
+                faults=self._panel.active(),
+                destinations=self._probes.destinations(),
+            )
+        )
 
     def snapshot(self) -> dict[str, Any]:
         """For the console. Times are ISO 8601.
@@ -56,7 +160,26 @@ class Supervisor:
          "heartbeat": null | {"last_sent" | null},
          "destinations": [as Notifier.status()]}
         """
-        raise NotImplementedError
+        faults = self._panel.active()
+        state = self._phase
+        if state == "listening" and not self._is_listening():
+            state = "deaf"
+        elif state == "listening" and faults:
+            state = "trouble"
+        sent_s = self._heartbeat.last_sent_s
+        heartbeat = {"last_sent": None if sent_s is None else iso_time(sent_s)}
+        return {
+            "time": iso_time(self._clock.now_s()),
+            "started": iso_time(self._started_s),
+            "version": __version__,
+            "model": self._probes.model(),
+            "state": state,
+            "channels": self._describe_channels(),
+            "faults": [self._describe_fault(fault) for fault in faults],
+            "self_test": self._self_test.status(),
+            "heartbeat": heartbeat if self._settings.heartbeat_url else None,
+            "destinations": [dict(each) for each in self._probes.destinations()],
+        }
 
     def gaps(self, from_s: float, to_s: float) -> list[dict[str, Any]]:
         """Time not listening that touches the span, oldest first. Empty: it was listening.
@@ -64,4 +187,99 @@ class Supervisor:
         [{"from", "to" (null while it lasts), "duration_s", "source" (null for all), "message",
           "reason": "stopped" | "crashed" | "fault" | "unrecorded"}]
         """
-        raise NotImplementedError
+        return self._ledger.between(from_s, to_s)
+
+    def _repeat(self, name: str, duty: Callable[[], None]) -> None:
+        failing = False
+        while not self._stopped.is_set():
+            try:
+                duty()
+            except Exception as error:
+                if not failing:
+                    _log.exception("%s failed", name)
+                failing = True
+                self._panel.report(
+                    "supervisor",
+                    f"{name}-failed",
+                    f"Supervision has failed ({type(error).__name__}), so other faults may go "
+                    "unnoticed. Restart spotter, and report this with its log.",
+                )
+            else:
+                failing = False
+                self._panel.clear("supervisor", f"{name}-failed")
+            self._stopped.wait(TICK_S)
+
+    def _find_conditions(self) -> list[Condition]:
+        sources, channels = self._probes.sources(), self._probes.channels()
+        self._audio_names = frozenset([*sources, *(channel.channel for channel in channels)])
+        return [
+            *checks.stalled_loops(self._probes.loops()),
+            *self._audio_check.run(self._settings, sources, channels),
+            *self._clock_check.conditions(),
+            *checks.low_disk(self._data_dir, self._free_disk_bytes, self._settings.low_disk_mb),
+        ]
+
+    def _apply(self, conditions: Sequence[Condition]) -> None:
+        before = self._conditions
+        self._conditions = {(each.source, each.cause): each for each in conditions}
+        for each in conditions:
+            self._panel.report(each.source, each.cause, each.message)
+        for source, cause in before.keys() - self._conditions.keys():
+            self._panel.clear(source, cause)
+
+    def _deaf_faults(self) -> list[Fault]:
+        faults = self._panel.active()
+        return [each for each in faults if is_deaf(each.source, each.cause, self._audio_names)]
+
+    def _watching_has_stalled(self) -> bool:
+        return bool(self._threads) and time.monotonic() - self._watched_at_s > FROZEN_AFTER_S
+
+    def _is_listening(self) -> bool:
+        running = self._phase == "listening" and not self._watching_has_stalled()
+        return running and not self._deaf_faults()
+
+    def _record_deafness(self) -> None:
+        faults = self._deaf_faults()
+        for fault in faults:
+            self._note_if_deaf(fault.source, fault.cause, fault.message)
+        self._ledger.close_all_but({(fault.source, fault.cause) for fault in faults})
+
+    def _note_if_deaf(self, source: str, cause: str, message: str) -> None:
+        if is_deaf(source, cause, self._audio_names):
+            condition = self._conditions.get((source, cause))
+            from_s = self._clock.now_s() - (condition.began_ago_s if condition else 0)
+            self._ledger.open((source, cause), deafened_source(source), message, from_s)
+
+    def _describe_channels(self) -> list[dict[str, Any]]:
+        channels = list(self._probes.channels())
+        heard = {channel.source for channel in channels}
+        channels += [
+            ChannelStatus(name, name) for name in self._probes.sources() if name not in heard
+        ]
+        deaf = {deafened_source(fault.source) for fault in self._deaf_faults()}
+        now_s = self._clock.now_s()
+        return [
+            {
+                "source": each.source,
+                "channel": each.channel,
+                "level_dbfs": None
+                if each.level_dbfs is None
+                else round(max(each.level_dbfs, -120), 1),
+                "lag_s": round(each.lag_s, 1),
+                "last_heard": None if each.quiet_s is None else iso_time(now_s - each.quiet_s),
+                "unchecked_s": round(each.unchecked_s, 1),
+                "listening": self._phase == "listening"
+                and deaf.isdisjoint((None, each.source, each.channel)),
+            }
+            for each in channels
+        ]
+
+    def _describe_fault(self, fault: Fault) -> dict[str, Any]:
+        return {
+            "source": fault.source,
+            "cause": fault.cause,
+            "message": fault.message,
+            "since": iso_time(fault.since_s),
+            "deaf": is_deaf(fault.source, fault.cause, self._audio_names),
+            "settling": fault.settling,
+        }

@@ -1,0 +1,179 @@
+"""The faults that no part can see in itself: bad audio, a stalled loop, the clock, the disk."""
+
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from spotter.clock import Clock
+from spotter.settings.supervision import SourceLimits, SupervisionSettings
+from spotter.supervision.probes import ChannelStatus
+
+STALLED_AFTER_S = 8.0
+CLOCK_STEP_S = 5.0
+CLOCK_TROUBLE_LASTS_S = 30.0
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    """A fault that holds now. It is cleared as soon as a check no longer finds it."""
+
+    source: str
+    cause: str
+    message: str
+    began_ago_s: float = 0.0
+
+
+def in_words(duration_s: float) -> str:
+    for unit, unit_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if duration_s >= 2 * unit_s:
+            return f"{duration_s / unit_s:.0f} {unit}"
+    return f"{duration_s:.0f} s"
+
+
+class AudioCheck:
+    """Holds each source to its limits."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._heard_at_s: dict[str, float] = {}
+        self._bad_since_s: dict[tuple[str, str], float] = {}
+
+    def run(
+        self,
+        settings: SupervisionSettings,
+        sources: Sequence[str],
+        channels: Sequence[ChannelStatus],
+    ) -> list[Condition]:
+        found = list(self._silent_sources(settings, sources, channels))
+        now_s = self._clock.monotonic_s()
+        bad_since_s = {}
+        for channel in channels:
+            limits = settings.limits_for(channel.source)
+            found.extend(_open_squelch(channel, limits))
+            for bad in _bad_levels(channel, limits):
+                key = (bad.source, bad.cause)
+                bad_since_s[key] = self._bad_since_s.get(key, now_s)
+                if now_s - bad_since_s[key] >= limits.bad_level_s:
+                    found.append(bad)
+        self._bad_since_s = bad_since_s
+        return found
+
+    def _silent_sources(
+        self,
+        settings: SupervisionSettings,
+        sources: Sequence[str],
+        channels: Sequence[ChannelStatus],
+    ) -> Iterator[Condition]:
+        # By source, not channel: one talkgroup of many may rightly be quiet for weeks.
+        now_s = self._clock.monotonic_s()
+        heard_at_s = {name: self._heard_at_s.get(name, now_s) for name in sources}
+        for channel in channels:
+            if channel.quiet_s is not None and channel.source in heard_at_s:
+                latest_s = max(heard_at_s[channel.source], now_s - channel.quiet_s)
+                heard_at_s[channel.source] = latest_s
+        self._heard_at_s = heard_at_s
+        for name, at_s in heard_at_s.items():
+            quiet_s = now_s - at_s
+            if 0 < settings.limits_for(name).no_audio_s <= quiet_s:
+                yield Condition(
+                    name,
+                    "no-audio",
+                    f"Nothing has been heard on {name} for {in_words(quiet_s)}. Ask for a radio "
+                    "check; if it does not show here, check the receiver, its volume and its "
+                    "cable. If the channel is often this quiet, raise supervision.no_audio_s.",
+                    quiet_s,
+                )
+
+
+def _open_squelch(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condition]:
+    if 0 < limits.open_squelch_s <= channel.open_squelch_s:
+        yield Condition(
+            channel.channel,
+            "open-squelch",
+            f"{channel.channel} has carried an unbroken signal for "
+            f"{in_words(channel.open_squelch_s)}. It is still being checked. Listen for a stuck "
+            "microphone; if it is only hiss, tighten the receiver's squelch.",
+        )
+
+
+def _bad_levels(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condition]:
+    if 0 < limits.clipping_share <= channel.clipping_share:
+        yield Condition(
+            channel.channel,
+            "clipping",
+            f"{channel.channel} is too loud: {channel.clipping_share:.0%} of the audio is "
+            "clipped. Words may be misheard. Turn the receiver's volume or the input gain down.",
+        )
+    level_dbfs = channel.speech_level_dbfs
+    if level_dbfs is not None and level_dbfs < limits.low_level_dbfs < 0:
+        yield Condition(
+            channel.channel,
+            "low-level",
+            f"{channel.channel} is too quiet: speech is at {level_dbfs:.0f} dBFS. Calls may be "
+            "missed. Turn the receiver's volume or the input gain up, to about -20 dBFS.",
+        )
+
+
+def stalled_loops(idle_s_by_loop: Mapping[str, float]) -> list[Condition]:
+    stalled = {name: idle_s for name, idle_s in idle_s_by_loop.items() if idle_s > STALLED_AFTER_S}
+    if not stalled:
+        return []
+    longest_s = max(stalled.values())
+    message = (
+        f"Processing ({', '.join(sorted(stalled))}) has not moved for {in_words(longest_s)}. "
+        "Listen to the radio yourself, and restart spotter if this does not clear."
+    )
+    return [Condition("pipeline", "stalled", message, longest_s)]
+
+
+class ClockCheck:
+    """Compares the wall clock with one that cannot be set."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._offset_s = clock.now_s() - clock.monotonic_s()
+        self._last_step: tuple[float, float] | None = None  # when (monotonic), how far
+
+    def step_s(self) -> float:
+        """How far the clock was set since the last call; 0 for drift."""
+        before_s = self._clock.monotonic_s()
+        offset_s = self._clock.now_s() - before_s
+        if self._clock.monotonic_s() - before_s > CLOCK_STEP_S / 2:
+            return 0.0  # held up between the two readings
+        step_s, self._offset_s = offset_s - self._offset_s, offset_s
+        if abs(step_s) < CLOCK_STEP_S:
+            return 0.0
+        self._last_step = (before_s, step_s)
+        return step_s
+
+    def conditions(self) -> list[Condition]:
+        if self._last_step is None:
+            return []
+        at_s, step_s = self._last_step
+        if self._clock.monotonic_s() - at_s > CLOCK_TROUBLE_LASTS_S:
+            return []
+        how = in_words(abs(step_s))
+        how = f"forward by {how}, or the computer slept" if step_s > 0 else f"back by {how}"
+        message = (
+            f"The computer's clock jumped {how}. Times shown before and after will not line up. "
+            "Check the time and its synchronisation, and turn sleep off."
+        )
+        return [Condition("clock", "stepped", message)]
+
+
+def free_disk_bytes(folder: Path) -> int | None:
+    try:
+        return shutil.disk_usage(folder).free
+    except OSError:
+        return None  # the stores report a folder that has gone
+
+
+def low_disk(folder: Path, free_bytes: int | None, limit_mb: float) -> list[Condition]:
+    if free_bytes is None or free_bytes >= limit_mb * 1e6:
+        return []
+    message = (
+        f"Only {free_bytes / 1e6:.0f} MB is free on the disk that holds {folder}. Once it is "
+        "full, alerts still sound but are not stored. Free some space, or keep audio for less time."
+    )
+    return [Condition("disk", "low-space", message)]

@@ -1,0 +1,362 @@
+import json
+import logging
+import os
+import socket
+import sqlite3
+import tempfile
+import threading
+from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from pydantic import ValidationError
+
+from spotter.events import finding_event
+from spotter.settings.config import Config
+from spotter.supervision import ledger, metrics, supervisor
+from spotter.supervision.panel import FaultPanel
+from spotter.supervision.probes import ChannelStatus
+from spotter.supervision.supervisor import Supervisor
+from tests.support import FakeClock, finding, free_port, wait_until
+
+
+class Rig:
+    """A supervisor whose probes the test sets, and whose rounds the test runs."""
+
+    def __init__(self, folder, clock=None, ready=True, **settings):
+        self.clock = clock or FakeClock()
+        self.events = []
+        self.status = {}
+        self.loop_idle_s = 0.0
+        self.self_test_failure = None
+        self.self_tests = 0
+        self.panel = FaultPanel(self.clock, self.publish)
+        config = Config.model_validate({"supervision": {"low_disk_mb": 0} | settings})
+        self.supervisor = Supervisor(config, self.panel, self.clock, folder, self)
+        if ready:
+            self.publish({"type": "ready"})
+            self.wait(0)
+
+    def sources(self):
+        return ["fire", "ems"]
+
+    def channels(self):
+        return [ChannelStatus(name, name, **status) for name, status in self.status.items()]
+
+    def loops(self):
+        return {"audio": self.loop_idle_s}
+
+    def self_test(self):
+        self.self_tests += 1
+        return self.self_test_failure
+
+    def destinations(self):
+        return [{"name": "pager", "delivered": 3, "failed": 1, "pending": 2}]
+
+    def model(self):
+        return "base"
+
+    def publish(self, event):
+        self.events.append(event)
+        self.supervisor(event)
+
+    def wait(self, duration_s):
+        self.clock.advance(duration_s)
+        self.supervisor.test_itself()
+        self.supervisor.watch()
+        self.supervisor.keep_record()
+        self.supervisor.send_heartbeat()
+        return self
+
+    @property
+    def faults(self):
+        return [(each["type"], each["source"], each["cause"]) for each in self.events[1:]]
+
+    def why_not_listening(self, at_s):
+        return [(gap["reason"], gap["source"]) for gap in self.supervisor.gaps(at_s, at_s)]
+
+    def samples(self):
+        families = text_string_to_metric_families(self.supervisor.metrics().decode())
+        return {
+            (sample.name, *sample.labels.values()): sample.value
+            for family in families
+            for sample in family.samples
+        }
+
+
+@pytest.fixture(autouse=True)
+def slow_test_machine_is_not_a_freeze(monkeypatch):
+    monkeypatch.setattr(supervisor, "FROZEN_AFTER_S", 600)
+
+
+@pytest.mark.parametrize(
+    ("status", "cause", "advice"),
+    [
+        ({"open_squelch_s": 130}, "open-squelch", "squelch"),
+        ({"clipping_share": 0.2}, "clipping", "down"),
+        ({"speech_level_dbfs": -60}, "low-level", "up"),
+    ],
+)
+def test_bad_audio_is_a_trouble_that_does_not_stop_the_listening(tmp_path, status, cause, advice):
+    rig = Rig(tmp_path)
+    rig.status["fire"] = status
+    rig.wait(1).wait(31).wait(1)
+    assert advice in rig.supervisor.health()[0]
+    assert rig.supervisor.snapshot()["state"] == "trouble"
+    assert rig.why_not_listening(rig.clock.now_s()) == []
+    rig.status["fire"] = {}
+    assert rig.wait(1).faults == [("trouble", "fire", cause), ("recovered", "fire", cause)]
+    assert rig.supervisor.health() == []
+
+
+def test_one_loud_burst_is_no_trouble(tmp_path):
+    rig = Rig(tmp_path)
+    for share in (0.5, 0, 0.5, 0):
+        rig.status["fire"] = {"clipping_share": share}
+        rig.wait(20)
+    assert rig.faults == []
+
+
+def test_limits_are_overridden_by_source_and_key(tmp_path):
+    overrides = {"fire": {"no_audio_s": 60}, "ems": {"no_audio_s": 0}}
+    rig = Rig(tmp_path, no_audio_s=600, open_squelch_s=10, sources=overrides)
+    assert rig.wait(59).faults == []
+    assert rig.wait(9000).faults == [("trouble", "fire", "no-audio")]
+    assert rig.why_not_listening(rig.clock.now_s() - 9030) == [("fault", "fire")]
+    rig.status["fire"] = {"quiet_s": 0, "open_squelch_s": 11}
+    assert set(rig.wait(1).faults[1:]) == {
+        ("recovered", "fire", "no-audio"),
+        ("trouble", "fire", "open-squelch"),
+    }
+
+
+@pytest.mark.parametrize(("step_s", "word"), [(3600, "forward by 60 min"), (-90, "back by 90 s")])
+def test_a_clock_step_is_named_and_raises_nothing_else(tmp_path, step_s, word):
+    rig = Rig(tmp_path, no_audio_s=600)
+    rig.wait(100).clock.step(step_s)
+    assert word in rig.wait(1).supervisor.health()[0]
+    skipped = [("unrecorded", None)] if step_s > 0 else []
+    assert rig.why_not_listening(rig.clock.now_s() - 5) == skipped
+    assert rig.wait(60).faults == [
+        ("trouble", "clock", "stepped"),
+        ("recovered", "clock", "stepped"),
+    ]
+
+
+def test_low_disk(tmp_path):
+    rig = Rig(tmp_path, low_disk_mb=1e12).wait(1)
+    rig.supervisor.reconfigure(Config.model_validate({"supervision": {"low_disk_mb": 0}}))
+    assert rig.wait(1).faults == [
+        ("trouble", "disk", "low-space"),
+        ("recovered", "disk", "low-space"),
+    ]
+
+
+def test_self_test_runs_at_start_and_at_intervals_and_sooner_after_failing(tmp_path):
+    rig = Rig(tmp_path, self_test_every_s=600)
+    passed = rig.supervisor.snapshot()["self_test"]["last_passed"]
+    assert rig.wait(599).self_tests == 1
+    rig.self_test_failure = "heard nothing"
+    snapshot = rig.wait(1).supervisor.snapshot()
+    assert (snapshot["state"], snapshot["self_test"]["last_passed"]) == ("deaf", passed)
+    assert not any(channel["listening"] for channel in snapshot["channels"])
+    rig.self_test_failure = None
+    assert rig.wait(20).supervisor.snapshot()["self_test"]["last_passed"] > passed
+    assert [kind for kind, _, _ in rig.faults] == ["trouble", "recovered"]
+
+
+def test_a_self_test_that_never_returns_has_failed(tmp_path):
+    rig = Rig(tmp_path, ready=False)
+    release, entered = threading.Event(), threading.Event()
+    rig.self_test = lambda: (entered.set(), release.wait(), None)[-1]
+    rig.supervisor = Supervisor(Config(), rig.panel, rig.clock, tmp_path, rig)
+    rig.supervisor.start()
+    rig.publish({"type": "ready"})
+    assert entered.wait(60)
+    rig.clock.advance(200)
+    wait_until(lambda: ("trouble", "self-test", "failed") in rig.faults)
+    release.set()
+    wait_until(lambda: ("recovered", "self-test", "failed") in rig.faults)
+    rig.supervisor.stop()
+
+
+def test_a_failing_probe_is_itself_a_trouble(tmp_path):
+    rig = Rig(tmp_path)
+    rig.status["fire"] = {"no_such_field": 1}
+    rig.supervisor.start()
+    wait_until(rig.supervisor.health)
+    rig.status.clear()
+    wait_until(lambda: not rig.supervisor.health())
+    rig.supervisor.stop()
+
+
+def test_was_it_listening(tmp_path):
+    clock = FakeClock()
+    zero_s = clock.now_s()
+    rig = Rig(tmp_path, clock).wait(100)
+    rig.panel.report("fire", "unplugged", "Gone.")
+    rig.panel.report("store", "full", "Full.")
+    rig.wait(100).panel.clear("fire", "unplugged")
+    rig.wait(1).wait(99).supervisor.stop()
+    clock.advance(100)
+    rig = Rig(tmp_path, clock).wait(100)
+    rig.panel.report("recogniser", "hung", "Hung.")
+    rig.wait(100)  # and is killed
+    clock.advance(100)
+    rig = Rig(tmp_path, clock, ready=False)
+    expected = {
+        -50: [("unrecorded", None)],
+        50: [],
+        150: [("fault", "fire")],
+        250: [],
+        350: [("stopped", None)],
+        450: [],
+        550: [("fault", None)],
+        650: [("crashed", None)],
+    }
+    assert {at_s: rig.why_not_listening(zero_s + at_s) for at_s in expected} == expected
+    rig.publish({"type": "ready"})
+    rig.wait(100)
+    expected[750] = []
+    assert {at_s: rig.why_not_listening(zero_s + at_s) for at_s in expected} == expected
+
+
+def test_a_fault_between_two_looks_is_recorded(tmp_path):
+    rig = Rig(tmp_path).wait(10)
+    rig.panel.report("fire", "dropped", "Dropped.")
+    rig.panel.clear("fire", "dropped")
+    at_s = rig.clock.now_s()
+    assert rig.wait(1).wait(10).why_not_listening(at_s) == [("fault", "fire")]
+    assert rig.why_not_listening(at_s + 5) == []
+
+
+def test_a_locked_record_loses_no_gap(tmp_path):
+    rig = Rig(tmp_path)
+    at_s = rig.clock.now_s() + 5
+    with closing(sqlite3.connect(tmp_path / ledger.FILE_NAME)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        rig.panel.report("fire", "unplugged", "Gone.")
+        assert rig.wait(10).why_not_listening(at_s) == [("fault", "fire")]
+        assert "locked" in rig.supervisor.health()[1]
+    rig.panel.clear("fire", "unplugged")
+    assert rig.wait(10).supervisor.health() == []
+    rig.supervisor.stop()
+    assert Rig(tmp_path, rig.clock).why_not_listening(at_s) == [("fault", "fire")]
+
+
+def test_a_lost_record_does_not_claim_to_have_listened(tmp_path):
+    rig = Rig(tmp_path).wait(100)
+    rig.supervisor.stop()
+    (tmp_path / ledger.FILE_NAME).write_bytes(b"damaged" * 1000)
+    rig = Rig(tmp_path, rig.clock)
+    assert rig.why_not_listening(rig.clock.now_s() - 50) == [("unrecorded", None)]
+
+
+@pytest.fixture
+def monitor():
+    calls = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            calls.append((self.path, self.headers["Authorization"]))
+            self.send_response(200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield f"http://a:b@127.0.0.1:{server.server_port}/ping/key", calls
+        server.shutdown()
+
+
+def test_heartbeat_stops_while_deaf_and_only_then(tmp_path, monitor):
+    url, calls = monitor
+    rig = Rig(tmp_path, heartbeat_url=url)
+    assert calls == [("/ping/key", "Basic YTpi")]
+    rig.panel.report("pager", "failing", "Failing.")
+    rig.wait(30).wait(30)
+    assert len(calls) == 2
+    rig.panel.report("fire", "unplugged", "Gone.")
+    rig.wait(60).wait(60)
+    assert len(calls) == 2
+    rig.panel.clear("fire", "unplugged")
+    rig.wait(1)
+    assert len(calls) == 3
+
+
+def test_heartbeat_failure_is_a_trouble_that_keeps_the_url_secret(tmp_path, caplog):
+    caplog.set_level(logging.DEBUG)
+    rig = Rig(tmp_path, heartbeat_url=f"http://127.0.0.1:{free_port()}/s3cret").wait(5)
+    assert rig.faults == [("trouble", "heartbeat", "undelivered")]
+    shown = json.dumps([rig.events, rig.supervisor.snapshot()]) + caplog.text
+    assert "s3cret" not in shown + rig.supervisor.metrics().decode()
+
+
+@pytest.mark.parametrize("url", ["s3cret", "file:///s3cret", "http://s3cret:port/"])
+def test_a_bad_heartbeat_url_is_refused_without_showing_it(url):
+    with pytest.raises(ValidationError, match="web address") as refusal:
+        Config.model_validate({"supervision": {"heartbeat_url": url}})
+    assert "s3cret" not in str(refusal.value)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="systemd speaks over a Unix socket")
+def test_systemd_watchdog_is_fed_only_while_the_loops_go_round(tmp_path, monkeypatch):
+    with (
+        tempfile.TemporaryDirectory() as short_folder,
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd,
+    ):
+        systemd.bind(f"{short_folder}/notify")
+        systemd.setblocking(False)
+        monkeypatch.setenv("NOTIFY_SOCKET", f"{short_folder}/notify")
+        monkeypatch.setenv("WATCHDOG_USEC", "30000000")
+
+        def received():
+            try:
+                return [systemd.recv(4096).decode(), *received()]
+            except BlockingIOError:
+                return []
+
+        rig = Rig(tmp_path, ready=False).wait(1)
+        assert "READY=1" not in received()
+        rig.publish({"type": "ready"})
+        rig.wait(1)
+        assert received() == ["READY=1", "STATUS=Listening.", "WATCHDOG=1"]
+        rig.loop_idle_s = 9
+        rig.wait(1).wait(1)
+        [status] = received()
+        assert status.startswith("STATUS=pipeline: ")
+        rig.loop_idle_s = 0
+        rig.panel.report("fire", "unplugged", "Gone\nREADY=1")
+        rig.wait(1)
+        assert received() == ["STATUS=fire: Gone READY=1", "WATCHDOG=1"]
+        rig.supervisor.stop()
+        assert received() == ["STOPPING=1"]
+
+
+def test_metrics(tmp_path):
+    rig = Rig(tmp_path)
+    rig.status["fire"] = {"lag_s": 2.0, "quiet_s": 5.0, "unchecked_s": 7.0}
+    rig.clock.advance(3.75)  # the transmission lasts 2.5 s
+    rig.publish(finding_event("alert", "a1", finding()))
+    samples = rig.samples()
+    assert samples["spotter_time_to_alert_seconds_sum",] == 1.25
+    assert samples["spotter_alerts_total", "utah"] == 1
+    assert samples["spotter_lag_seconds", "fire"] == 2
+    assert samples["spotter_last_audio_timestamp_seconds", "fire"] == rig.clock.now_s() - 5
+    assert samples["spotter_unchecked_seconds_total", "fire"] == 7
+    assert samples["spotter_deliveries_total", "pager", "failed"] == 1
+    assert samples["spotter_listening",] == 1
+    rig.panel.report("fire", "unplugged", "Gone.")
+    samples = rig.samples()
+    assert (samples["spotter_listening",], samples["spotter_active_faults", "unplugged"]) == (0, 1)
+
+
+def test_metric_labels_are_bounded(tmp_path):
+    rig = Rig(tmp_path)
+    for number in range(1000):
+        rig.panel.report(f"talkgroup {number}", f'cause "{number}"\n', "Broken.")
+    counted = {key: n for key, n in rig.samples().items() if key[0] == "spotter_faults_total"}
+    assert (len(counted), sum(counted.values())) == (metrics.MAX_LABEL_VALUES + 1, 1000)
