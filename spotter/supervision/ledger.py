@@ -85,10 +85,11 @@ class Ledger:
 
     def open(self, key: FaultKey, source: str | None, message: str, from_s: float) -> None:
         with self._lock:
-            if self._began_s is None or self._ended_s is not None or key in self._open:
-                return
-            self._open[key] = _new_gap("fault", source, message, from_s)
-            self._keep(self._open[key])
+            if key in self._open:  # the latest wording is stored when the gap closes
+                self._open[key] = replace(self._open[key], message=message)
+            elif self._began_s is not None and self._ended_s is None:
+                self._open[key] = _new_gap("fault", source, message, from_s)
+                self._keep(self._open[key])
 
     def close_all_but(self, still_open: Collection[FaultKey]) -> None:
         with self._lock:

@@ -51,6 +51,7 @@ class Supervisor:
         self._metrics = Metrics()
         self._conditions: dict[tuple[str, str], Condition] = {}
         self._audio_names: frozenset[str] = frozenset()
+        self._lags_s: dict[str, float] = {}
         self._free_disk_bytes: int | None = None
         self._watched_at_s = time.monotonic()
         self._stopped = threading.Event()
@@ -212,6 +213,7 @@ class Supervisor:
     def _find_conditions(self) -> list[Condition]:
         sources, channels = self._probes.sources(), self._probes.channels()
         self._audio_names = frozenset([*sources, *(channel.channel for channel in channels)])
+        self._lags_s = {channel.channel: channel.lag_s for channel in channels}
         return [
             *checks.stalled_loops(self._probes.loops()),
             *self._audio_check.run(self._settings, sources, channels),
@@ -247,7 +249,9 @@ class Supervisor:
     def _note_if_deaf(self, source: str, cause: str, message: str) -> None:
         if is_deaf(source, cause, self._audio_names):
             condition = self._conditions.get((source, cause))
-            from_s = self._clock.now_s() - (condition.began_ago_s if condition else 0)
+            # Audio that is given up on was spoken as long ago as it had waited.
+            ago_s = self._lags_s.get(source, 0.0) if cause == "unchecked" else 0.0
+            from_s = self._clock.now_s() - (condition.began_ago_s if condition else ago_s)
             self._ledger.open((source, cause), deafened_source(source), message, from_s)
 
     def _describe_channels(self) -> list[dict[str, Any]]:
