@@ -26,6 +26,8 @@ _ABOVE_FLOOR = 3.2
 _MIN_RUN_FRAMES = 4  # a click or the edge of a tone touches three at most
 _MIN_FRAMES = 5
 _PEAKINESS = 0.85  # log of arithmetic over geometric mean; noise gives about 0.53
+_NARROW_BANDS = 4
+_MIN_NARROW_FRAMES = 7
 _MIN_VOICED_FRAMES = 4
 _MIN_UNVOICED_FRAMES = 10
 _SHAPE_SPREAD = 0.45  # nepers; noise of one colour, at any level, gives about 0.3
@@ -52,8 +54,12 @@ def speech_frames(samples: Samples, ignored: Mask) -> tuple[Mask, bool]:
     if standing.sum() < _MIN_FRAMES:
         return standing, False
 
+    # A burst of noise lifts every band; weak speech lifts only those that hold its formants.
+    narrow = standing & (raised.sum(axis=1) <= _NARROW_BANDS)
+    if _in_runs(narrow, 3).sum() >= max(_MIN_NARROW_FRAMES, standing.sum() // 6):
+        return standing, True
     peakiness = np.log(bands[standing]) - np.log(grouped[standing]).mean(axis=2)
-    weights = np.sqrt(bands[standing])
+    weights = np.sqrt(bands[standing]) * raised[standing]
     voiced = (peakiness * weights).sum(axis=1) > _PEAKINESS * weights.sum(axis=1)
     if voiced.sum() >= max(_MIN_VOICED_FRAMES, len(voiced) // 8):
         return standing, True
