@@ -91,7 +91,7 @@ class Gate:
             raise Refusal(401, "Sign in, or send a name and password by Basic authentication.")
         # Each alert can be acknowledged only once, so no flood can be made of these.
         acknowledged = _ACKNOWLEDGE.fullmatch(path)
-        if not (acknowledged and self._is_sounding(acknowledged[1])):
+        if not (request.method == "POST" and acknowledged and self._is_sounding(acknowledged[1])):
             self._rate.charge(client, _kind_of(request))
         request.state.body = await _read_body(request)
         if name or not self._logins:

@@ -91,7 +91,7 @@ class ConsoleServer:
         return f"{scheme}://{f'[{host}]' if ':' in host else host}:{self._port or DEFAULT_PORT}"
 
     def __call__(self, event: Event) -> None:
-        self._context.broadcast.publish(event)
+        self._context.announce(event)
 
     def start(self) -> None:
         """Returns once the port takes connections, or its failure has been reported."""

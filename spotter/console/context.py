@@ -1,0 +1,89 @@
+"""What the routes work with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Protocol, TypeVar
+
+from fastapi import Depends, Request
+from pydantic import BaseModel, ValidationError
+
+from spotter.clock import Clock, iso_time
+from spotter.console.limits import Lane, Refusal
+from spotter.console.logins import Logins
+from spotter.console.stream import Broadcast
+from spotter.events import Event
+from spotter.incidents.desk import Desk
+from spotter.settings.config import Config
+
+Body = TypeVar("Body", bound=BaseModel)
+
+
+class Status(Protocol):
+    """The supervisor, as the console sees it."""
+
+    def health(self) -> list[str]: ...
+
+    def metrics(self) -> bytes: ...
+
+    def snapshot(self) -> dict[str, Any]: ...
+
+    def gaps(self, from_s: float, to_s: float) -> list[dict[str, Any]]: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Lanes:
+    acknowledge: Lane = field(default_factory=lambda: Lane(at_once=4, waiting=1000))
+    action: Lane = field(default_factory=lambda: Lane(at_once=4, waiting=100))
+    state: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=200))
+    health: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=50))
+    query: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=100))
+    export: Lane = field(default_factory=lambda: Lane(at_once=1, waiting=2))
+
+
+@dataclass(slots=True)
+class Context:
+    desk: Desk
+    status: Status
+    clock: Clock
+    broadcast: Broadcast
+    logins: Logins | None  # None where no login is needed
+    config_path: Path | None
+    get_config: Callable[[], Config]
+    lanes: Lanes = field(default_factory=Lanes)
+    sounding: set[str] = field(default_factory=set)  # ids that await acknowledgement
+
+    def announce(self, event: Event) -> None:
+        if event["type"] in ("alert", "update"):
+            if event.get("state") == "open":
+                self.sounding.add(event["id"])
+            else:
+                self.sounding.discard(event["id"])
+        self.broadcast.publish(event)
+
+    def heartbeat(self) -> Event:
+        """With `revisions`, a console finds out by itself if it has missed anything."""
+        return {
+            "type": "heartbeat",
+            "time": iso_time(self.clock.now_s()),
+            "revisions": {each["id"]: each["revision"] for each in self.desk.open_alerts()},
+            "status": self.status.snapshot(),
+        }
+
+
+async def _context_of(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Console = Annotated[Context, Depends(_context_of)]
+
+
+def body_of(request: Request, model: type[Body]) -> Body:
+    """JSON whatever its Content-Type says, since `curl -d` calls everything a form."""
+    try:
+        return model.model_validate_json(request.state.body.strip() or b"{}")
+    except ValidationError as error:
+        mistake = error.errors()[0]
+        where = ".".join(map(str, mistake["loc"])) or "The body must be a JSON object"
+        raise Refusal(400, f"{where}: {mistake['msg']}.") from None

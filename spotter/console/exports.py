@@ -1,0 +1,63 @@
+"""Routes that download a file."""
+
+import codecs
+import tempfile
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import IO
+
+from fastapi import APIRouter
+from starlette.responses import Response, StreamingResponse
+
+from spotter.console.context import Console, Context
+from spotter.console.limits import Refusal
+from spotter.console.queries import Filters
+
+_LINES_AT_ONCE = 500
+_BYTES_AT_ONCE = 256 * 1024
+
+router = APIRouter(prefix="/api/export")
+
+
+def _download(pieces: Iterator[bytes], name: str, media_type: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="spotter-{name}"'}
+    return StreamingResponse(pieces, headers=headers, media_type=media_type)
+
+
+async def _csv(console: Context, name: str, lines: Callable[[], Iterator[str]]) -> Response:
+    def begin() -> Iterator[bytes]:
+        remaining = lines()
+        pieces = iter(lambda: "".join(islice(remaining, _LINES_AT_ONCE)).encode(), b"")
+        # The first piece is read now, while a failure can still be an error status.
+        first = next(pieces, b"").removeprefix(codecs.BOM_UTF8)
+        return chain([codecs.BOM_UTF8 + first], pieces)  # Excel needs the mark to read UTF-8
+
+    return _download(await console.lanes.export.run(begin), name, "text/csv")
+
+
+@router.get("/incidents.csv")
+async def incidents_csv(search: Filters, console: Console) -> Response:
+    return await _csv(console, "incidents.csv", lambda: console.desk.incidents_csv(search))
+
+
+@router.get("/transmissions.csv")
+async def transmissions_csv(search: Filters, console: Console) -> Response:
+    return await _csv(console, "transmissions.csv", lambda: console.desk.transmissions_csv(search))
+
+
+@router.get("/labels.zip")
+async def labels(console: Console) -> Response:
+    def read_out(archive: IO[bytes]) -> Iterator[bytes]:
+        with archive:
+            archive.seek(0)
+            yield from iter(lambda: archive.read(_BYTES_AT_ONCE), b"")
+
+    def write() -> Iterator[bytes]:
+        try:
+            archive = tempfile.TemporaryFile()  # noqa: SIM115 (closed once it has been sent)
+            console.desk.export_labels(archive)
+        except OSError as error:
+            raise Refusal(503, f"The export could not be written ({error.strerror}).") from None
+        return read_out(archive)
+
+    return _download(await console.lanes.export.run(write), "labels.zip", "application/zip")
