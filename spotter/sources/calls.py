@@ -1,0 +1,119 @@
+"""What a recorder says about a call, whichever way it says it."""
+
+import json
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+from spotter.messages import Speaker
+from spotter.sources.base import printable
+
+MAX_LIST_ITEMS = 1000
+MAX_CHANNELS = 500
+_EARLIEST_S, _LATEST_S = 946_684_800, 4_102_444_800  # the years 2000 and 2100
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    system: str | None = None
+    talkgroup: str | None = None
+    label: str | None = None
+    patches: tuple[str, ...] = ()
+    started_at_s: float | None = None
+    speakers: tuple[Speaker, ...] = ()
+    emergency: bool = False
+
+    @property
+    def channel(self) -> str | None:
+        """Labels are not unique ("Dispatch"), so the talkgroup stands beside them."""
+        if self.talkgroup is None:
+            return self.label
+        if self.label:
+            return f"{self.label} ({self.talkgroup})"
+        return f"{self.system or 'talkgroup'} {self.talkgroup}"
+
+
+class ChannelNames:
+    """One lasting name for each talkgroup of a source; past the limit, the source's own name."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._names: dict[tuple[str | None, str], str] = {}
+        self._lock = threading.Lock()
+
+    def name_for(self, call: Call) -> str:
+        if call.channel is None:
+            return self._source
+        key = (call.system, call.talkgroup or call.channel)
+        with self._lock:
+            if key not in self._names and len(self._names) < MAX_CHANNELS:
+                name = f"{self._source}/{call.channel}"
+                taken = name in self._names.values()
+                self._names[key] = f"{name} on {call.system or 'another system'}" if taken else name
+            return self._names.get(key, self._source)
+
+
+def parse_json(text: str | bytes) -> Any:
+    """None for anything but JSON."""
+    try:
+        return json.loads(text, strict=False)
+    except (ValueError, RecursionError):
+        return None
+
+
+def as_text(value: object) -> str | None:
+    text = printable(value) if isinstance(value, str) else ""
+    return None if text in ("", "-", "null") else text
+
+
+def as_number(value: object) -> float | None:
+    try:
+        number = float(value) if isinstance(value, str | int | float) else math.nan
+    except (ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None
+
+
+def as_id(value: object) -> str | None:
+    """A radio or talkgroup number. Recorders write 0 or -1 for unknown."""
+    number = None if isinstance(value, bool) else as_number(value)
+    return str(int(number)) if number and number.is_integer() and 0 < number < 2**32 - 1 else None
+
+
+def as_ids(value: object) -> tuple[str, ...]:
+    items = value[:MAX_LIST_ITEMS] if isinstance(value, list) else []
+    return tuple(filter(None, map(as_id, items)))
+
+
+def as_flag(value: object) -> bool:
+    return value in (1, "1", "true")
+
+
+def as_time_s(value: object) -> float | None:
+    """Unix time, given in seconds or milliseconds."""
+    number = as_number(value) or 0
+    return next((each for each in (number, number / 1000) if _EARLIEST_S < each < _LATEST_S), None)
+
+
+def as_speakers(value: object) -> tuple[Speaker, ...]:
+    """From trunk-recorder's `srcList` or `sources`, or Rdio Scanner's `units`.
+
+    An unknown radio stays in the list, since it ends the turn of the one before it.
+    """
+    items = value[:MAX_LIST_ITEMS] if isinstance(value, list) else []
+    speakers = [
+        Speaker(
+            at_s=max(0.0, as_number(item.get("pos", item.get("offset"))) or 0.0),
+            radio_id=as_id(item.get("src", item.get("id"))),
+            alias=as_text(item.get("tag") or item.get("tag_ota") or item.get("label")),
+            emergency=as_flag(item.get("emergency")),
+        )
+        for item in items
+        if isinstance(item, dict)
+    ]
+    return tuple(sorted(speakers, key=lambda speaker: speaker.at_s))
+
+
+def lone_speaker(radio_id: str | None, alias: str | None = None) -> tuple[Speaker, ...]:
+    return (Speaker(0.0, radio_id, alias),) if radio_id or alias else ()

@@ -1,0 +1,67 @@
+"""Raw audio on standard input: signed 16-bit little-endian, mono."""
+
+import os
+import sys
+
+from spotter.clock import Clock
+from spotter.errors import UsageError
+from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
+from spotter.settings.sources import SourceSettings
+from spotter.sources.base import ThreadedSource
+
+
+class StdinSource(ThreadedSource):
+    def __init__(
+        self,
+        settings: SourceSettings,
+        sink: Sink,
+        faults: Faults,
+        clock: Clock,
+        descriptor: int | None = None,
+    ) -> None:
+        super().__init__(settings.name, sink, faults, clock, counters=())
+        self._rate_hz = settings.rate_hz or SAMPLE_RATE_HZ
+        self._descriptor = descriptor
+
+    def start(self) -> None:
+        if self._descriptor is None and sys.stdin is not None:
+            self._descriptor = sys.stdin.fileno()
+        if self._descriptor is None or os.isatty(self._descriptor):
+            raise UsageError(
+                "Nothing is piped to standard input. Pipe raw 16-bit mono audio in, as in: "
+                "rtl_fm -f 154.25M | spotter listen - --rate 24000"
+            )
+        super().start()
+
+    def stop(self) -> None:
+        self._stopping.set()  # a read on a silent pipe cannot be interrupted, so do not wait
+
+    def _run(self) -> None:
+        self._working()
+        half_sample = b""
+        while (data := self._read()) and not self._stopping.is_set():
+            data = half_sample + data
+            whole = len(data) & ~1
+            half_sample = data[whole:]
+            if whole:
+                self._sink.audio(AudioBlock(self.name, self.name, self._rate_hz, data[:whole]))
+        if not self._stopping.is_set():
+            self._sink.audio(AudioBlock(self.name, self.name, self._rate_hz, b"", ends_call=True))
+        self.finished = True
+
+    def _read(self) -> bytes:
+        assert self._descriptor is not None
+        while not self._stopping.is_set():
+            try:
+                # Unbuffered: the last words before a silence must not wait for more.
+                return os.read(self._descriptor, self._rate_hz)
+            except BlockingIOError:  # the parent left the pipe in non-blocking mode
+                self._stopping.wait(0.02)
+            except OSError as error:
+                self._failed(
+                    "input",
+                    f"Standard input cannot be read ({error.strerror}). "
+                    "Restart the program that feeds it.",
+                )
+                break
+        return b""
