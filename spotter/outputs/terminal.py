@@ -23,6 +23,7 @@ _TRANSCRIPT_ROWS = 12
 _MAX_METERS = 6
 _MAX_PINNED_FAULTS = 3
 _PLAIN_PROGRESS_EVERY_S = 30.0
+_CHANGES_SHOWN = ("repeat", "read-back", "duress", "timer", "all-clear", "tones", "unit-spoke")
 
 Rows = list[list[Segment]]
 
@@ -134,6 +135,8 @@ class Terminal:
             if not self._draws:
                 for name, value in views.alert_facts(alert, self._live, self._age(alert)):
                     self._log(Text.assemble(f"{'':9}{name + ':':<10}", value))
+            else:  # the log must keep the words once the pinned alert has gone
+                self._log(views.line({}, True, "", "", views.utterance(alert)))
         elif news := self._news(before or {}, alert):
             self._log(views.alert_line(alert, self._live, "update", f": {news}"))
 
@@ -148,8 +151,10 @@ class Terminal:
             news.append(f"now {wording.unit_with_origin(alert)}")
         if before and alert.get("utterance") != before.get("utterance"):
             news.append(views.utterance(alert).plain)
-        if alert.get("change") == "repeat":
-            news.append("heard again")
+        if alert.get("change") in _CHANGES_SHOWN:
+            news.append(plain(alert.get("detail") or alert["change"]))
+        if before and alert.get("alarms", 1) > before.get("alarms", 1):
+            self._ring()
         return "; ".join(news)
 
     def _ring(self) -> None:
@@ -201,7 +206,7 @@ class Terminal:
     def _pinned_rows(self, room: int) -> Rows:
         """Unacknowledged and newest first: in full while they fit, then a row each."""
         alerts = sorted(
-            reversed(self._open.values()),
+            list(self._open.values())[::-1],
             key=lambda alert: (alert.get("state") == "acknowledged", wording.is_drill(alert)),
         )
         rows: Rows = []

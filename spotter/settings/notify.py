@@ -135,6 +135,11 @@ class NotifySettings(Section):
     def wants_trouble(self) -> bool:
         return self.kind == "mqtt" if self.trouble is None else self.trouble
 
+    @property
+    def attempt_limit_s(self) -> float:
+        """A whole delivery can take several exchanges, each with its own `timeout_s`."""
+        return max(5 * self.timeout_s, 10.0)
+
     def routes(self, codeword: str, severity: str, channel: str) -> bool:
         if self.severities is not None:
             severe_enough = severity in self.severities
