@@ -5,7 +5,7 @@ import pytest
 
 from spotter.errors import UsageError
 from spotter.measure.corpus import clips, radio
-from spotter.measure.corpus.dsp import RATE_HZ, speech_rms, trim
+from spotter.measure.corpus.dsp import RATE_HZ, shorten_pauses, speech_rms, trim
 
 needs_codec2 = pytest.mark.skipif(not radio.has_codec2(), reason="codec2 is not installed")
 CONDITIONS = [
@@ -113,6 +113,12 @@ def test_pauses_change_neither_the_speech_level_nor_its_trimmed_length():
     padded = np.pad(vowel(2), RATE_HZ)
     assert speech_rms(padded) == pytest.approx(speech_rms(vowel(2)), rel=0.01)
     assert len(trim(padded)) == 2 * RATE_HZ
+
+
+def test_shortening_pauses_keeps_all_the_speech():
+    unbroken = shorten_pauses(TALK_PAUSE_TALK, longest_s=0.2)
+    assert len(unbroken) / RATE_HZ == pytest.approx(4.2)
+    assert np.sum(unbroken**2) == pytest.approx(np.sum(TALK_PAUSE_TALK**2))
 
 
 def test_a_missing_vocoder_says_what_to_install(monkeypatch, tmp_path):

@@ -54,6 +54,13 @@ def trim(samples: Samples) -> Samples:
     return samples[active[0] * FRAME_SAMPLES : (active[-1] + 1) * FRAME_SAMPLES]
 
 
+def shorten_pauses(samples: Samples, longest_s: float) -> Samples:
+    frames = _frames(samples)
+    reach = round(longest_s / 2 * RATE_HZ / FRAME_SAMPLES)
+    near_speech = np.convolve(_is_active(frames, ACTIVE_RANGE_DB), np.ones(2 * reach + 1))
+    return frames[near_speech[reach : reach + len(frames)] > 0].ravel()
+
+
 def equalise(samples: Samples, curve: list[tuple[float, float]]) -> Samples:
     """Filter by a curve of (frequency in Hz, gain in dB) points, with no delay."""
     size = 1 << (len(samples) + RATE_HZ // 10).bit_length()  # room, so the ends do not wrap

@@ -12,12 +12,13 @@ import numpy as np
 
 from spotter.errors import SpotterError, UsageError
 from spotter.measure.corpus.clips import Label, LabelFile, write_clip
-from spotter.measure.corpus.dsp import PCM_PEAK, RATE_HZ, silence
+from spotter.measure.corpus.dsp import PCM_PEAK, RATE_HZ, shorten_pauses, silence
 from spotter.measure.corpus.radio import require_codec2, transmit
 from spotter.measure.corpus.voices import require_voices, speak
 
 WAV_RATE_HZ = 16_000
-MARK = "|"  # in a script's text: a short breath, whose time is reported
+# Text with a mark is said with no pause longer than a breath, and the mark's time is reported.
+MARK = "|"
 BREATH_S = 0.15
 # Rounding to 10 bits adds noise far below the hiss, and FLAC stores the clips in half the space.
 FLAC_STEP = 64 / PCM_PEAK
@@ -49,6 +50,8 @@ def _record(line: Label, path: Path) -> list[float]:
     """Write one clip and return the times of its marks."""
     breath = silence(BREATH_S)
     parts = [speak(part, line.voice) for part in line.text.split(MARK)]
+    if MARK in line.text:
+        parts = [shorten_pauses(part, BREATH_S) for part in parts]
     speech = np.concatenate([piece for part in parts for piece in (part, breath)][:-1])
     # Seeded by name, so that a new line in the script changes no other clip.
     reception = transmit(

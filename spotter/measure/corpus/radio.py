@@ -139,7 +139,7 @@ def _through_mask(speech: Samples, rng: np.random.Generator) -> Samples:
     cavity_hz = rng.uniform(600, 900)
     muffled = equalise(speech, [(300, 0), (cavity_hz, 6), (1500, -4), (3000, -14)])
     echoes = np.zeros(RATE_HZ // 100)
-    echoes[[0, rng.integers(8, 20), rng.integers(30, 60)]] = 1.0, 0.45, 0.25
+    echoes[[0, int(rng.integers(8, 20)), int(rng.integers(30, 60))]] = 1.0, 0.45, 0.25
     return np.asarray(np.convolve(muffled, echoes), dtype=np.float64)
 
 
@@ -155,7 +155,7 @@ def _through_codec2(samples: Samples, mode: str) -> Samples:
         stream = subprocess.run(
             [program, mode, "-", "-"], input=stream, capture_output=True, check=True
         ).stdout
-    return np.frombuffer(stream, dtype="<i2") / 32768.0
+    return np.asarray(np.frombuffer(stream, dtype="<i2") / 32768.0, dtype=np.float64)
 
 
 def _through_mp3(samples: Samples) -> Samples:
