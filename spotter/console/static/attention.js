@@ -1,0 +1,102 @@
+// What needs a person: the sound, the tab's title, the condition line and the banners.
+import { byId, h } from "./dom.js";
+import { sound } from "./sound.js";
+import { changed, linkDown, nowMs, silentS, state, unacknowledged } from "./state.js";
+import * as words from "./words.js";
+
+const MAX_TROUBLE_BANNERS = 3;
+const CONDITIONS = {
+  starting: ["warn", "… Starting: not listening yet"],
+  listening: ["good", "✓ Listening"],
+  trouble: ["warn", "▲ Listening, with trouble"],
+  deaf: ["stop", "✕ NOT LISTENING"],
+  stopping: ["stop", "✕ Stopping"],
+};
+
+let silenced = new Set(); // on this console only; anything new sounds again
+let announced = new Set();
+const notifications = new Map();
+
+const faults = () => (linkDown() ? [] : state.status?.faults ?? []);
+const alarmKey = (incident) => `${incident.id} ${incident.alarms}`;
+const troubleKeys = () => (linkDown() ? ["link"] : faults().map((each) => `${each.source} ${each.cause} ${each.since}`));
+// With no link an alert cannot be acknowledged, and only then can its alarm be silenced here.
+const silenceable = () => [...troubleKeys(), ...(linkDown() ? unacknowledged().map(alarmKey) : [])];
+
+function silence() {
+  silenced = new Set(silenceable());
+  changed();
+}
+
+/** Runs at once on every change, and not on an animation frame, which a hidden tab never gets. */
+export function callForAttention() {
+  if (!linkDown()) silenced = new Set(troubleKeys().filter((key) => silenced.has(key)));
+  const open = unacknowledged();
+  const alarming = open.some((each) => !silenced.has(alarmKey(each)));
+  const troubled = troubleKeys().some((key) => !silenced.has(key));
+  sound.repeat(alarming ? "alarm" : troubled ? "trouble" : null);
+  const headline = (each) => `${each.drill ? "DRILL " : ""}${each.label} · ${words.unitName(each)}`;
+  document.title = open.length ? `(${open.length}) ALERT ${headline(open[0])}` : `${condition()[1]} · spotter`;
+
+  const fresh = open.filter((each) => !announced.has(alarmKey(each)));
+  announced = new Set(open.map(alarmKey));
+  // A screen reader would say the codeword aloud, so it is told only that there is an alert.
+  if (fresh.length || !open.length) byId("announcer").textContent = open.length ? `${words.count(open.length, "alert")} to acknowledge.` : "";
+  if (fresh.length && !document.activeElement.matches("input, select")) scrollTo(0, 0);
+  if (document.hidden) fresh.forEach((each) => notify(each.id, headline(each), each.source));
+  for (const [id, notification] of notifications) {
+    if (open.some((each) => each.id === id)) continue;
+    notification.close();
+    notifications.delete(id);
+  }
+}
+
+function notify(id, title, body) {
+  if (globalThis.Notification?.permission !== "granted") return;
+  try {
+    const notification = new Notification(title, { body, tag: id, requireInteraction: true, silent: true });
+    notification.onclick = () => window.focus();
+    notifications.set(id, notification);
+  } catch {} // phones allow these only from a service worker
+}
+
+function condition() {
+  if (state.signedOut) return ["stop", "✕ SIGNED OUT"];
+  if (linkDown()) return ["stop", "✕ NO LINK"];
+  return CONDITIONS[state.status?.state] ?? ["dim", "Connecting…"];
+}
+
+export function conditionView() {
+  const [kind, text] = condition();
+  return [
+    h("b.pill", { class: kind, "data-key": "pill" }, text),
+    state.status && !linkDown() &&
+      h("span.beat", { title: "Moves with each heartbeat from spotter" }, `${state.beats % 2 ? "●" : "○"} ${words.clockTime(nowMs())}`),
+    sound.blocked() && h("b.pill.stop", "✕ Sound off"),
+  ];
+}
+
+export function bannersView() {
+  const canSilence = silenceable().some((key) => !silenced.has(key));
+  const silenceButton = canSilence && h("button", { onclick: silence }, "Silence");
+  const banner = (key, kind, title, text, control) =>
+    h("div.banner", { "data-key": key, class: kind, role: "alert" }, h("p", h("b", title), " ", text), control);
+  const worstFirst = [...faults()].sort((a, b) => b.deaf - a.deaf);
+  const hidden = worstFirst.length - MAX_TROUBLE_BANNERS;
+  return [
+    state.signedOut &&
+      banner("login", "stop", "✕ Signed out.", "This console will not alarm until someone signs in.", h("a", { href: "/login" }, "Sign in")),
+    linkDown() &&
+      banner("link", "stop", "✕ No link to spotter.",
+        ["New alerts may not show or sound here. Listen to the radio yourself. ",
+          h("span", { "aria-hidden": true }, `Reconnecting for ${words.duration(silentS())}.`)],
+        silenceButton),
+    sound.blocked() &&
+      banner("sound", "stop", "✕ Sound is off.", "The browser keeps this console silent until you press something.", h("button", "Turn sound on")),
+    worstFirst.slice(0, MAX_TROUBLE_BANNERS).map((fault, index) =>
+      banner(`${fault.source} ${fault.cause}`, "trouble", `▲ ${fault.deaf ? "Not listening" : "Trouble"}: ${fault.source}.`,
+        [fault.message, fault.settling && " (Better just now; being watched.)"], index === 0 && silenceButton),
+    ),
+    hidden > 0 && banner("more", "trouble", `▲ ${hidden} more.`, h("a", { href: "#health" }, "See them under Health")),
+  ];
+}

@@ -1,0 +1,76 @@
+// Words for things, the same on the console and in the report.
+import { h } from "./dom.js";
+
+const LATE_S = 30;
+const UNIT_ORIGINS = {
+  spoken: "spoken call sign",
+  radio: "from its radio ID",
+  earlier: "from an earlier transmission",
+  relayed: "relayed by another speaker",
+  manual: "entered by hand",
+};
+export const OUTCOMES = { real: "Real", false: "False alarm", drill: "Drill" };
+
+const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
+const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
+export const clockTime = (time) => TIME.format(new Date(time));
+export const dateTime = (time) => `${DATE.format(new Date(time))}, ${clockTime(time)}`;
+export const when = (time) =>
+  new Date(time).toDateString() === new Date().toDateString() ? clockTime(time) : dateTime(time);
+
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+export function duration(lengthS) {
+  const seconds = Math.max(0, Math.floor(lengthS));
+  const minutes = Math.floor(seconds / 60);
+  if (seconds < 60) return `${seconds} s`;
+  if (minutes < 10) return `${minutes} min ${seconds % 60} s`;
+  if (minutes < 60) return `${minutes} min`;
+  if (minutes < 48 * 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return `${Math.floor(minutes / 1440)} days`;
+}
+
+export function countdown(remainingS) {
+  const seconds = Math.max(0, Math.ceil(remainingS));
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+}
+
+export const unitName = (item) => item.unit ?? "Unit unknown";
+
+export const unitOrigin = (item) =>
+  [item.unit && UNIT_ORIGINS[item.unit_from], item.radio_id && `radio ${item.radio_id}`]
+    .filter(Boolean)
+    .join(", ");
+
+export function unitConflict({ spoken_unit: spoken, radio_unit: radio }) {
+  if (!spoken || !radio || spoken.toLowerCase() === radio.toLowerCase()) return null;
+  return `Voice says ${spoken}, but the radio is ${radio}’s.`;
+}
+
+export const lateness = (incident) =>
+  incident.late_s >= LATE_S ? `Late call: it reached spotter ${duration(incident.late_s)} after it was said.` : null;
+
+export function stateWords(incident) {
+  if (incident.state === "closed") return `Closed: ${OUTCOMES[incident.outcome]}`;
+  return incident.state === "open" ? "Not acknowledged" : "Acknowledged";
+}
+
+/** The utterance with the codeword marked. Spans count code points, as Python does. */
+export function marked({ utterance, span }) {
+  if (!span) return utterance;
+  const part = (from, to) => [...utterance].slice(from, to).join("");
+  return [part(0, span[0]), h("mark", part(span[0], span[1])), part(span[1])];
+}
+
+export function reasons({ why, score }) {
+  const measures = Object.entries(why.scores).map(([name, value]) => `${name.replaceAll("_", " ")} ${value}`);
+  return h("ul.plain",
+    why.rule && h("li", why.rule),
+    why.heard && h("li", "Heard with no codewords suggested: ", h("q", why.heard)),
+    h("li.dim",
+      `Score ${score.toFixed(2)}`,
+      why.alerts_from != null && `; alerts from sensitivity ${why.alerts_from.toFixed(2)}`,
+      measures.length > 0 && ` (${measures.join(", ")})`,
+    ),
+  );
+}
