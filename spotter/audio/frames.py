@@ -30,8 +30,9 @@ _VAD_MAX_GAIN = 100.0 * FULL_SCALE
 _LEVEL_FRAMES = 15
 
 _HANN = np.hanning(FRAME_SAMPLES + 1)[:-1]
-# Scaled so that the bins add up to the frame's mean square.
-_WINDOW = (_HANN * np.sqrt(2 / FRAME_SAMPLES / (_HANN**2).sum())).astype(np.float32)
+# Scaled so that the bins add up to the frame's mean square. NumPy stays in single precision, at
+# half the cost, only when it is asked to normalise.
+_WINDOW = (_HANN * np.sqrt(2 * FRAME_SAMPLES / (_HANN**2).sum())).astype(np.float32)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +44,11 @@ class Measures:
     fell: list[bool]  # the frame LAG_FRAMES earlier may have been
     data_share: list[float]  # of the power, the part from 1050 to 2250 Hz, where MDC-1200 lies
     peak_hz: list[float]  # the strongest frequency
+
+    @classmethod
+    def of_silence(cls, count: int) -> "Measures":
+        zeros, never = [0.0] * count, [False] * count
+        return cls(zeros, never, never, zeros, [_FIRST_BIN * BIN_HZ] * count)
 
 
 class FrameMeter:
@@ -65,7 +71,7 @@ class FrameMeter:
         for is_silent in silent:
             self._silent_frames = self._silent_frames + 1 if is_silent else 0
 
-        bins = np.abs(np.fft.rfft(frames * _WINDOW)[:, _FIRST_BIN:_LAST_BIN])
+        bins = np.abs(np.fft.rfft(frames * _WINDOW, norm="forward")[:, _FIRST_BIN:_LAST_BIN])
         bins *= bins
         if any(silent):
             bins[silent] = 0

@@ -1,22 +1,37 @@
 """One channel's audio in; its transmissions and signals out."""
 
-import hashlib
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
-from spotter.audio.frames import FrameMeter
-from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, NO_SAMPLES, MonoStream, Samples, from_pcm
-from spotter.audio.segmenter import Segmenter, Tape, Window, frames_in
+from spotter.audio.cutter import Cutter
+from spotter.audio.frames import FrameMeter, Measures
+from spotter.audio.samples import (
+    FRAME_S,
+    FRAME_SAMPLES,
+    NO_SAMPLES,
+    MonoStream,
+    Samples,
+    frames_in,
+    from_pcm,
+)
 from spotter.audio.stats import ChannelStats
+from spotter.audio.tape import Tape
 from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
 
 STALL_S = 0.6  # with no data for this long, the caller should flush
 
+_BREAK_S = 2.0  # a gap that ends a transmission even if the caller did not flush
+_CLOCK_SLACK_S = 0.5
+_BATCH_FRAMES = frames_in(4)
+
 
 class FrontEnd:
-    """One for each channel or file. Single-threaded, with no clock of its own."""
+    """One for each channel or file. Single-threaded, with no clock of its own.
+
+    Blocks are analysed several at a time, which is far cheaper, but never later than the first
+    moment at which a transmission could end.
+    """
 
     def __init__(
         self,
@@ -29,106 +44,117 @@ class FrontEnd:
         self.source = source
         self.channel = channel
         self.stats = ChannelStats()
-        self._stream_id = stream_id
-        self._started_at_s = started_at_s
         self._stream = MonoStream(SAMPLE_RATE_HZ, 1)
-        self._odd_byte = b""
+        self._waiting = bytearray()
         self._unframed = NO_SAMPLES
+        self._position_s = 0.0  # the end of what has been fed
+        self._last_arrival_s: float | None = None
         self._tape = Tape()
         self._meter = FrameMeter()
-        self._segmenter = Segmenter(self._tape)
-        self._coming = deque(sorted(speakers, key=lambda speaker: speaker.at_s))
-        self._speaker: Speaker | None = None
-        self._out: list[Segment | Signal] = []
+        self._cutter = Cutter(source, channel, stream_id, speakers, self._tape)
+        self._cutter.zero_at_s = started_at_s
 
     @property
     def in_speech(self) -> bool:
-        return self._segmenter.opened_at is not None
+        """Whether a transmission is in progress. When False, a flush would give no speech."""
+        if self._cutter.segmenter.opened_at is None and self._waiting.strip(b"\0"):
+            self._analyse()
+        return self._cutter.segmenter.opened_at is not None or bool(self._cutter.out)
 
     @property
     def speech_s(self) -> float:
         """How long the transmission in progress has lasted."""
-        opened_at = self._segmenter.opened_at
-        return 0.0 if opened_at is None else (self._tape.end - opened_at) * FRAME_S
+        opened_at = self._cutter.segmenter.opened_at
+        return 0.0 if opened_at is None else self._position_s - opened_at * FRAME_S
 
     def feed(self, block: AudioBlock, now_s: float | None = None) -> list[Segment | Signal]:
-        if (block.rate_hz, block.channel_count) != (
-            self._stream.rate_hz,
-            self._stream.channel_count,
-        ):
+        """`now_s` is when a live block arrived, and keeps times true across squelch gaps."""
+        stream, cutter = self._stream, self._cutter
+        if block.rate_hz != stream.rate_hz or block.channel_count != stream.channel_count:
             self._drain()
+            self._waiting.clear()
             self._stream = MonoStream(block.rate_hz, block.channel_count)
-        if block.radio_id and (not self._speaker or block.radio_id != self._speaker.radio_id):
-            if self._speaker:
-                self._end_transmission()
-            self._speaker = Speaker(self._tape.end * FRAME_S, block.radio_id, block.alias)
-        pcm = self._odd_byte + block.pcm
-        whole = len(pcm) & ~1
-        self._odd_byte = pcm[whole:]
-        self._take(self._stream.convert(from_pcm(pcm[:whole])))
+        if block.radio_id and cutter.speaker and cutter.speaker.radio_id != block.radio_id:
+            self._close()
+            cutter.end_call()
+        duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
+        if now_s is not None and block.pcm:
+            self._follow_clock(now_s, duration_s)
+        if block.radio_id and not cutter.speaker:
+            # An ID that comes late belongs to the transmission already in progress.
+            self._analyse()
+            at_s = self._position_s - self.speech_s
+            cutter.speaker = Speaker(round(at_s, 3), block.radio_id, block.alias)
+        self._waiting += block.pcm
+        self._position_s += duration_s
         if block.ends_call:
-            self._end_transmission()
-            self._speaker = None
-        out, self._out = self._out, []
-        return out
+            self._close()
+            cutter.end_call()
+        elif self._position_s + 1e-6 >= cutter.segmenter.next_decision(self._tape.end) * FRAME_S:
+            self._analyse()
+        return self._results()
 
     def flush(self) -> list[Segment | Signal]:
-        self._end_transmission()
-        out, self._out = self._out, []
-        return out
+        """At the end of a file, or after STALL_S with no data. Feeding may go on afterwards."""
+        self._close()
+        self.stats.pause()
+        return self._results()
 
     def early_look(self) -> Segment | None:
-        window = self._segmenter.peek(self._tape.end)
-        return self._segment(window) if window else None
+        """The last few seconds of speech in progress; None if there is none worth hearing."""
+        self._analyse()
+        # Results that the next feed will give must not be overtaken.
+        return None if self._cutter.out else self._cutter.early_look()
+
+    def _results(self) -> list[Segment | Signal]:
+        out, self._cutter.out = self._cutter.out, []
+        return out
+
+    def _follow_clock(self, now_s: float, duration_s: float) -> None:
+        began_at_s = now_s - duration_s
+        gap_s = _BREAK_S if self._last_arrival_s is None else began_at_s - self._last_arrival_s
+        self._last_arrival_s = now_s
+        behind_s = began_at_s - self._cutter.zero_at_s - self._position_s
+        if (
+            behind_s > _CLOCK_SLACK_S
+            and gap_s > _CLOCK_SLACK_S
+            and (gap_s >= _BREAK_S or not self.in_speech)
+        ):
+            self._close()
+            self._tape.skip(frames_in(behind_s))
+            self._position_s = self._tape.end * FRAME_S
+        elif abs(behind_s) > _BREAK_S:  # a drifting sound card, or the clock was set
+            self._cutter.zero_at_s += behind_s
+
+    def _close(self) -> None:
+        self._drain()
+        self._cutter.close()
 
     def _drain(self) -> None:
-        self._take(self._stream.convert(NO_SAMPLES, last=True))
-        self._take(np.zeros(-len(self._unframed) % FRAME_SAMPLES, np.float32))
+        self._analyse(last=True)
+        self._measure(np.zeros(-len(self._unframed) % FRAME_SAMPLES, np.float32))
+        self._position_s = self._tape.end * FRAME_S
 
-    def _end_transmission(self) -> None:
-        self._drain()
-        self._emit(self._segmenter.close(self._tape.end))
+    def _analyse(self, last: bool = False) -> None:
+        # Part of a sample stays, even over a flush, or all that follows would be misread.
+        whole = len(self._waiting) - len(self._waiting) % (2 * self._stream.channel_count)
+        if whole or last:
+            samples = from_pcm(bytes(self._waiting[:whole]))
+            del self._waiting[:whole]
+            self._measure(self._stream.convert(samples, last))
 
-    def _take(self, samples: Samples) -> None:
+    def _measure(self, samples: Samples) -> None:
         if len(self._unframed):
             samples = np.concatenate((self._unframed, samples))
         whole = len(samples) - len(samples) % FRAME_SAMPLES
         self._unframed = samples[whole:]
-        if not whole:
-            return
-        frames = samples[:whole].reshape(-1, FRAME_SAMPLES)
-        first = self._tape.end
-        self._tape.append(frames)
-        measures = self._meter.measure(frames)
-        if measures:
-            self.stats.add_sound(frames, measures.power)
-        else:
-            self.stats.add_silence(len(frames))
-        for index in range(len(frames)):
-            at = first + index
-            while self._coming and frames_in(self._coming[0].at_s) <= at:
-                self._emit(self._segmenter.close(at))
-                self._speaker = self._coming.popleft()
-            rose, fell = (
-                (measures.rose[index], measures.fell[index]) if measures else (False, False)
-            )
-            self._emit(self._segmenter.step(at, rose, fell))
-
-    def _emit(self, window: Window | None) -> None:
-        if window:
-            self._out.append(self._segment(window))
-
-    def _segment(self, window: Window) -> Segment:
-        key = f"{self._stream_id}\0{window.opened_at}".encode(errors="replace")
-        start_s = round(window.start * FRAME_S, 3)
-        return Segment(
-            hashlib.blake2s(key, digest_size=6).hexdigest(),
-            self.source,
-            self.channel,
-            start_s,
-            round(window.end * FRAME_S, 3),
-            self._started_at_s + start_s,
-            window.pcm,
-            window.stage,
-            (self._speaker,) if self._speaker else (),
-        )
+        all_frames = samples[:whole].reshape(-1, FRAME_SAMPLES)
+        for at in range(0, len(all_frames), _BATCH_FRAMES):
+            frames = all_frames[at : at + _BATCH_FRAMES]
+            first = self._tape.end
+            self._tape.append(frames)
+            if measures := self._meter.measure(frames):
+                self.stats.add_sound(frames, measures.power)
+            else:
+                self.stats.add_silence(len(frames))
+            self._cutter.take(first, measures or Measures.of_silence(len(frames)))

@@ -22,6 +22,10 @@ _SPEECH_RMS = 0.125  # -18 dBFS, in the louder frames
 _MAX_GAIN = 200.0
 
 
+def frames_in(duration_s: float) -> int:
+    return round(duration_s / FRAME_S)
+
+
 def from_pcm(pcm: bytes) -> Samples:
     samples = np.frombuffer(pcm, "<i2").astype(np.float32)
     samples *= 1 / FULL_SCALE

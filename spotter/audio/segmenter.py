@@ -3,21 +3,17 @@
 All positions are frame numbers, counted from the first frame fed.
 """
 
-from collections import deque
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from spotter.audio.frames import LAG_FRAMES
-from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, Samples, levelled_pcm, without_offset
+from spotter.audio.samples import FRAME_SAMPLES, frames_in, levelled_pcm, without_offset
+from spotter.audio.tape import Tape
 from spotter.audio.voice import speech_frames
 
 Stage = Literal["early", "cut", "final"]
-
-
-def frames_in(duration_s: float) -> int:
-    return round(duration_s / FRAME_S)
 
 
 PRE_ROLL = frames_in(0.36)
@@ -30,31 +26,6 @@ _OVERLAP = frames_in(2)
 _EARLY_LENGTH = frames_in(6)
 _MIN_ACTIVE = frames_in(0.12)
 _TRIM_MARGIN = frames_in(0.7)  # generous, since a weak syllable may not stand out
-_KEPT = _MAX_LENGTH + frames_in(1)
-
-
-class Tape:
-    """The last few seconds of a channel."""
-
-    def __init__(self) -> None:
-        self._pieces: deque[tuple[int, Samples]] = deque()
-        self.end = 0
-
-    def append(self, frames: Samples) -> None:
-        while self._pieces and self._pieces[0][0] + len(self._pieces[0][1]) < self.end - _KEPT:
-            self._pieces.popleft()
-        self._pieces.append((self.end, frames))
-        self.end += len(frames)
-
-    def read(self, start: int, end: int) -> Samples:
-        frames = np.zeros((end - start, FRAME_SAMPLES), np.float32)
-        for at, piece in reversed(self._pieces):
-            low, high = max(start, at), min(end, at + len(piece))
-            if low < high:
-                frames[low - start : high - start] = piece[low - at : high - at]
-            if at <= start:
-                break
-        return frames.ravel()
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +33,7 @@ class Window:
     opened_at: int  # the same for every window on a transmission
     start: int
     end: int
+    speech_from: int
     stage: Stage
     pcm: bytes = field(repr=False)
 
@@ -81,15 +53,17 @@ class Segmenter:
         self._tape = tape
         self._open: _Open | None = None
         self._earliest = 0  # pre-roll reaches back no further
-        self._ignored: deque[tuple[int, int]] = deque(maxlen=64)
 
     @property
     def opened_at(self) -> int | None:
         return self._open.opened_at if self._open else None
 
-    def ignore(self, start: int, end: int) -> None:
-        """Marks frames that are known to be data, not speech."""
-        self._ignored.append((start, end))
+    def next_decision(self, at: int) -> int:
+        """With frames before `at` stepped, no transmission can end until this many have come."""
+        fresh = at + HANG - LAG_FRAMES
+        if self._open is None:
+            return fresh
+        return min(fresh, self._open.last_active + HANG + 1, self._open.start + _MAX_LENGTH)
 
     def step(self, at: int, rose: bool, fell: bool) -> Window | None:
         current = self._open
@@ -112,9 +86,9 @@ class Segmenter:
             return self._cut(current, at + 1, at + 1 - _OVERLAP)
         return None
 
-    def close(self, at: int) -> Window | None:
-        """Ends any transmission before frame `at`; the next holds nothing earlier."""
-        self._earliest = at
+    def close(self, at: int, resume_at: int = 0) -> Window | None:
+        """Ends any transmission before frame `at`; the next starts there or at `resume_at`."""
+        self._earliest = max(self._earliest, at, resume_at)
         return self._finish(self._open, at) if self._open else None
 
     def peek(self, at: int) -> Window | None:
@@ -139,7 +113,7 @@ class Segmenter:
             window = self._window(current, current.start, end, "final")
         if window is None and current.was_seen:
             end = max(end, current.sent_until or 0)
-            window = Window(current.opened_at, end, end, "final", b"")
+            window = Window(current.opened_at, end, end, end, "final", b"")
         if window:
             self._earliest = max(self._earliest, window.end)
         return window
@@ -148,11 +122,7 @@ class Segmenter:
         if end - start < _MIN_ACTIVE:
             return None
         samples = without_offset(self._tape.read(start, end))
-        ignored = np.zeros(end - start, np.bool_)
-        for low, high in self._ignored:
-            if high > start:
-                ignored[max(low - start, 0) : high - start] = True
-        speech, is_speech = speech_frames(samples, ignored)
+        speech, is_speech = speech_frames(samples)
         if not is_speech:
             return None
         found = np.flatnonzero(speech)
@@ -162,4 +132,6 @@ class Segmenter:
         high = min(int(found[-1]) + 1 + _TRIM_MARGIN, end - start)
         pcm = levelled_pcm(samples[low * FRAME_SAMPLES : high * FRAME_SAMPLES], speech[low:high])
         current.was_seen = True
-        return Window(current.opened_at, start + low, start + high, stage, pcm)
+        return Window(
+            current.opened_at, start + low, start + high, start + int(found[0]), stage, pcm
+        )

@@ -20,7 +20,6 @@ class ChannelStats:
     open_squelch_s: float = 0.0  # unbroken sound, up to now
     silent_s: float = 0.0  # unbroken silence, up to now, in the audio received
     audio_s: float = 0.0  # all audio received
-    segment_count: int = 0
 
     def add_silence(self, frame_count: int) -> None:
         self.audio_s += frame_count * FRAME_S

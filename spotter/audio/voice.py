@@ -17,9 +17,10 @@ _SIZE = 2 * FRAME_SAMPLES  # 25 Hz bins, fine enough to show the harmonics of a 
 _FIRST_BIN, _BAND_BINS, _BAND_COUNT = 10, 16, 8
 _BINS = np.arange(_BAND_BINS * _BAND_COUNT)
 _HANN = np.hanning(_SIZE + 1)[:-1]
-_WINDOW = (_HANN * np.sqrt(2 / _SIZE / (_HANN**2).sum())).astype(np.float32)
+_WINDOW = (_HANN * np.sqrt(2 * _SIZE / (_HANN**2).sum())).astype(np.float32)
 
 _TONE_HALF_WIDTH_BINS = 4
+_NOTCHES = (np.abs(_BINS - _BINS[:, None]) > _TONE_HALF_WIDTH_BINS).astype(np.float32)
 _TONE_SHARE = 0.6  # of a frame's power, in its two strongest peaks
 _LEAKAGE = 10 ** (-33 / 10)
 _ABOVE_FLOOR = 3.2
@@ -33,13 +34,14 @@ _MIN_UNVOICED_FRAMES = 10
 _SHAPE_SPREAD = 0.45  # nepers; noise of one colour, at any level, gives about 0.3
 
 
-def speech_frames(samples: Samples, ignored: Mask) -> tuple[Mask, bool]:
+def speech_frames(samples: Samples) -> tuple[Mask, bool]:
     """The frames that stand out from hiss and tones, and whether they add up to speech."""
     padded = np.pad(samples, FRAME_SAMPLES // 2)
     windows = sliding_window_view(padded, _SIZE)[::FRAME_SAMPLES]
-    bins = np.abs(np.fft.rfft(windows * _WINDOW)[:, _FIRST_BIN : _FIRST_BIN + len(_BINS)]) ** 2
+    spectra = np.fft.rfft(windows * _WINDOW, norm="forward")
+    bins = np.abs(spectra[:, _FIRST_BIN : _FIRST_BIN + len(_BINS)]) ** 2
     power = bins.sum(axis=1)
-    audible = (power > SILENT_POWER) & ~ignored
+    audible = power > SILENT_POWER
     if audible.sum() < _MIN_FRAMES:
         return audible, False
 
@@ -70,7 +72,7 @@ def _without_tones(bins: Samples, power: Samples) -> Samples:
     """Removes up to two peaks from each frame, where they hold most of its power."""
     rest = bins.copy()
     for _ in range(2):
-        rest[np.abs(_BINS - rest.argmax(axis=1)[:, None]) <= _TONE_HALF_WIDTH_BINS] = 0
+        rest *= _NOTCHES[rest.argmax(axis=1)]
     left = rest.sum(axis=1)
     rest = np.where(rest > 0, rest, np.minimum(bins, (left / len(_BINS))[:, None]))
     return np.where((left < (1 - _TONE_SHARE) * power)[:, None], rest, bins)
