@@ -1,0 +1,340 @@
+"""A watched folder, into which a recorder writes one file for each call."""
+
+import hashlib
+import os
+import threading
+import wave
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from spotter.clock import Clock
+from spotter.errors import InputError
+from spotter.messages import SAMPLE_RATE_HZ, Faults, Sink
+from spotter.settings.sources import SourceSettings
+from spotter.sources import metadata
+from spotter.sources.base import PassingFault, ThreadedSource, printable
+from spotter.sources.calls import Call, ChannelNames
+from spotter.sources.ledger import Entry, Ledger
+from spotter.sources.tree import Stamp, Tree, stamp_of
+
+POLL_S = 0.2
+SETTLE_S = 0.6  # a file is read once it has been still for this long,
+PATIENCE_S = 4.0  # or for this long if it looks unfinished or its metadata is missing,
+GROWING_S = 20.0  # or as far as it goes, if it grows for this long
+STALL_S = 8.0
+FRESH_S = 60.0
+MAX_CATCH_UP_S = 24 * 3600.0
+_REMEMBER_S = 7 * 24 * 3600.0
+_SAVE_EVERY_S = 30.0
+_BACKLOG_IN_HAND = 4  # few, so that a new call never queues behind hours of old ones
+_HASHED_BYTES = 4 * 1024 * 1024
+_HORIZON = "horizon"
+
+
+@dataclass(slots=True)
+class _Waiting:
+    stamp: Stamp
+    changed_at_s: float
+    read_by_s: float  # even if it is still growing
+
+
+class FolderSource(ThreadedSource):
+    """Age is judged by when a file was written, never by the time in its name or tags.
+
+    The horizon is the time before which files are old. It trails the clock by `max_age_s`, and
+    stands still while the folder is not being watched.
+    """
+
+    def __init__(
+        self, settings: SourceSettings, sink: Sink, faults: Faults, clock: Clock, data_dir: Path
+    ) -> None:
+        counters = ("accepted", "skipped", "filtered", "old", "duplicate")
+        super().__init__(settings.name, sink, faults, clock, counters)
+        self._settings = settings
+        self._root = os.path.abspath(settings.folder or ".")
+        self._own_dir = Path(os.path.abspath(data_dir))
+        self._id = _digest(os.fsencode(f"{settings.name}\n{self._root}"))
+        self._ledger = Ledger(data_dir / f"folder-{self._id}.sqlite3", self.name, faults, clock)
+        self._names = ChannelNames(self.name)
+        self._too_old = PassingFault(faults, clock, self.name, "old-files")
+        self._tree: Tree | None = None
+        self._mounted = False
+        self._horizon_s: float | None = None
+        self._saved_at_s = -_SAVE_EVERY_S
+        self._polls = 0
+        self._waiting: dict[str, _Waiting] = {}
+        self._in_hand: dict[str, Stamp] = {}  # given to the sink, and not yet checked
+        self._denied: dict[str, str] = {}
+
+    def start(self) -> None:
+        self._ledger.get(_HORIZON)  # refuses a ledger from a newer release
+        threading.Thread(target=self._watch_for_stall, name=self.name, daemon=True).start()
+        super().start()
+
+    def stop(self) -> None:
+        super().stop()
+        self._save_horizon()
+        self._ledger.close()
+
+    def _run(self) -> None:
+        self._tree = None
+        while not self._stopping.is_set():
+            self.poll()
+            self._stopping.wait(POLL_S)
+
+    def poll(self) -> None:
+        """One look at the folder."""
+        self._polls += 1
+        self._too_old.tick()
+        try:
+            self._scan()
+        except OSError as error:
+            self._tree = None
+            self._waiting.clear()
+            self._failed("folder", _explain(self._root, error))
+        else:
+            self._working("folder")
+            self._offer_settled()
+            self._report_denied()
+            stamps = [
+                *(each.stamp for each in self._waiting.values()),
+                *self._in_hand.copy().values(),
+            ]
+            trailing_s = self._clock.now_s() - self._settings.max_age_s
+            self._horizon_s = min([trailing_s, *(stamp.modified_s - 1 for stamp in stamps)])
+        if self._clock.monotonic_s() - self._saved_at_s >= _SAVE_EVERY_S:
+            self._save_horizon()
+        self._ledger.save()
+
+    def _save_horizon(self) -> None:
+        if self._horizon_s is not None:
+            self._saved_at_s = self._clock.monotonic_s()
+            self._ledger.put(_HORIZON, {"unix_s": self._horizon_s}, self._clock.now_s())
+            self._ledger.save(forget_before_s=self._horizon_s - _REMEMBER_S)
+
+    def _scan(self) -> None:
+        now_s, tick_s = self._clock.now_s(), self._clock.monotonic_s()
+        is_mount = os.path.ismount(self._root)
+        if self._mounted and not is_mount:
+            raise OSError(0, "no longer mounted")
+        self._mounted = is_mount
+        if self._horizon_s is None and (saved := self._ledger.get(_HORIZON)):
+            self._horizon_s = saved["unix_s"]
+        first_ever, first_look = self._horizon_s is None, self._tree is None
+        horizon_s = min(self._horizon_s or now_s, now_s - self._settings.max_age_s)
+        cutoff_s = max(horizon_s, now_s - self._settings.max_age_s - MAX_CATCH_UP_S)
+        self._tree = self._tree or Tree(self._root, _is_watched)
+        for path, stamp in self._tree.poll(tick_s):
+            if stamp.modified_s < cutoff_s:
+                if not first_look or stamp.modified_s >= horizon_s:
+                    self._skip_old(path, stamp)
+            elif first_ever and stamp.modified_s < now_s - FRESH_S:
+                self._ledger.put(self._key(path), {"stamp": list(stamp)}, now_s)
+            elif not self._is_own(path):
+                self._tree.follow(path, tick_s)
+                earlier = self._waiting.get(path)
+                read_by_s = earlier.read_by_s if earlier else tick_s + GROWING_S
+                self._waiting[path] = _Waiting(stamp, tick_s, read_by_s)
+
+    def _is_own(self, path: str) -> bool:
+        """The data folder holds audio too, and may lie inside the watched one."""
+        if Path(self._root).is_relative_to(self._own_dir):
+            return Path(path).parent.name in ("silence", "uploads")
+        return Path(path).is_relative_to(self._own_dir)
+
+    def _skip_old(self, path: str, stamp: Stamp) -> None:
+        if path.endswith(".json") or self._is_own(path) or self._ledger.get(self._key(path)):
+            return
+        age_h = (self._clock.now_s() - stamp.modified_s) / 3600
+        message = (
+            f"{printable(path, 300)} was written {age_h:.1f} hours ago, so it was not checked. "
+            "Use spotter replay for old files; if it is new, correct the recorder's clock."
+        )
+        self._count("old", message)
+        self._too_old.report(message)
+
+    def _offer_settled(self) -> None:
+        fresh_from_s = self._clock.now_s() - FRESH_S
+        for path, waiting in sorted(
+            self._waiting.items(),
+            key=lambda item: (item[1].stamp.modified_s < fresh_from_s, item[1].stamp.modified_ns),
+        ):
+            self._polls += 1
+            is_backlog = waiting.stamp.modified_s < fresh_from_s
+            if self._stopping.is_set() or (is_backlog and len(self._in_hand) >= _BACKLOG_IN_HAND):
+                return
+            tick_s = self._clock.monotonic_s()
+            still_s = tick_s - waiting.changed_at_s
+            if path in self._in_hand or (still_s < SETTLE_S and tick_s < waiting.read_by_s):
+                continue
+            stamp = stamp_of(path)
+            if stamp is None:
+                del self._waiting[path]
+                if not path.endswith(".json"):
+                    self._count("skipped", f"{path}: deleted before it could be read")
+            elif stamp != waiting.stamp and tick_s < waiting.read_by_s:
+                waiting.stamp, waiting.changed_at_s = stamp, tick_s
+            else:
+                patient = still_s < PATIENCE_S and tick_s < waiting.read_by_s
+                consider = self._consider_json if path.endswith(".json") else self._consider_audio
+                try:
+                    if consider(path, stamp, patient):
+                        del self._waiting[path]
+                except _SinkFullError:
+                    return
+                except OSError as error:
+                    if not patient:  # Windows locks a file while it is being written
+                        self._denied[path] = error.strerror or "cannot be read"
+
+    def _consider_audio(self, path: str, stamp: Stamp, patient: bool) -> bool:
+        """False while it is worth waiting."""
+        stem, suffix = os.path.splitext(path)
+        done = self._ledger.get(self._key(path)) or {}
+        if done.get("stamp") == list(stamp):
+            return True
+        twin = stem + {".m4a": ".wav", ".wav": ".m4a"}.get(suffix, suffix)
+        if twin != path and (self._is_taken(twin) or (suffix == ".m4a" and stamp_of(twin))):
+            return True
+        sidecar = metadata.read_sidecar(Path(path))
+        expects_sidecar = metadata.TRUNK_RECORDER_NAME.search(
+            os.path.basename(stem)
+        ) or os.path.exists(f"{stem}.json")
+        unfinished = stamp.size <= 44 or metadata.tags_of(Path(path)).unfinished
+        if patient and (unfinished or (expects_sidecar and sidecar is None)):
+            return False
+        with open(path, "rb") as file:
+            entry = {"stamp": list(stamp), "digest": _digest(file.read(_HASHED_BYTES), stamp.size)}
+        renamed = self._ledger.get(f"content {entry['digest']} {stamp.modified_ns}")
+        if done.get("digest") == entry["digest"] or (renamed and not stamp_of(renamed["path"])):
+            self._count("duplicate")  # only touched or moved
+            return True
+        call = sidecar or metadata.read_call(Path(path), self._settings.timezone)
+        if call.started_at_s is None:
+            started_at_s = stamp.modified_s - metadata.duration_s(Path(path))
+            if "started_at_s" in done and stamp.size > done["stamp"][0]:
+                started_at_s = done["started_at_s"]  # the same call, grown
+            call = replace(call, started_at_s=started_at_s)
+        entries: dict[str, Entry] = {
+            self._key(path): entry | {"started_at_s": call.started_at_s},
+            f"content {entry['digest']} {stamp.modified_ns}": {"path": path},
+        }
+        if call.emergency:
+            if self._is_taken(f"{stem}.json"):
+                call = replace(call, emergency=False)  # already raised, without the audio
+            entries[self._key(f"{stem}.json")] = {}
+        self._offer(path, stamp, Path(path), call, entries)
+        return True
+
+    def _consider_json(self, path: str, stamp: Stamp, patient: bool) -> bool:
+        """An emergency flag counts even if its audio is encrypted, deleted or checked already."""
+        call = metadata.read_sidecar(Path(path))
+        if call is None or not call.emergency or self._is_taken(path):
+            return True
+        audio = [os.path.splitext(path)[0] + suffix for suffix in metadata.AUDIO_SUFFIXES]
+        if patient or any(each in self._waiting or each in self._in_hand for each in audio):
+            return False
+        silence = self._own_dir / "silence" / f"{_digest(os.fsencode(path))}.wav"
+        silence.parent.mkdir(parents=True, exist_ok=True)
+        with wave.open(str(silence), "wb") as file:
+            file.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
+            file.writeframes(bytes(SAMPLE_RATE_HZ))
+        self._offer(path, stamp, silence, call, {self._key(path): {}})
+        return True
+
+    def _is_taken(self, path: str) -> bool:
+        entry = self._ledger.get(self._key(path))
+        return path in self._in_hand or (entry is not None and not entry.get("unreadable"))
+
+    def _offer(
+        self, path: str, stamp: Stamp, audio: Path, call: Call, entries: dict[str, Entry]
+    ) -> None:
+        if not self._settings.wants(call.talkgroup, call.patches):
+            self._count("filtered")
+            return
+        recording = metadata.as_recording(call, audio, self.name, self._names.name_for(call))
+        self._in_hand[path] = stamp
+        on_checked = partial(self._checked, path, audio, entries, self._tree)
+        if not self._sink.recording(replace(recording, on_checked=on_checked)):
+            del self._in_hand[path]
+            raise _SinkFullError
+        self._count("accepted")
+        self._too_old.clear()
+
+    def _checked(
+        self,
+        path: str,
+        audio: Path,
+        entries: dict[str, Entry],
+        tree: Tree | None,
+        failure: str | None,
+    ) -> None:
+        if failure:
+            self._count("skipped", failure if path in failure else f"{path}: {failure}")
+            entries[self._key(path)]["unreadable"] = True
+        # A file that went missing with its folder is read again when the folder returns.
+        if not failure or (tree is self._tree and stamp_of(path)):
+            for key, entry in entries.items():
+                self._ledger.put(key, entry, self._clock.now_s())
+        if audio != Path(path):
+            audio.unlink(missing_ok=True)
+        self._in_hand.pop(path, None)
+        if self._stopping.is_set():
+            self._ledger.close()
+
+    def _report_denied(self) -> None:
+        self._denied = {path: why for path, why in self._denied.items() if path in self._waiting}
+        denied = self._denied | (self._tree.unlistable if self._tree else {})
+        if denied:
+            path, why = next(iter(denied.items()))
+            message = f"{printable(path, 300)} cannot be read ({why}). Give this user access to it."
+            self._failed("permission", message)
+        else:
+            self._faults.clear(self.name, "permission")
+
+    def _watch_for_stall(self) -> None:
+        """A dead network share blocks the watcher itself, so this runs on another thread."""
+        last, still_s = (0, 0), 0
+        while not self._stopping.wait(1):
+            tree = self._tree
+            progress = (self._polls, tree.steps if tree else 0)
+            last, still_s = progress, still_s + 1 if progress == last else 0
+            if still_s >= STALL_S:
+                message = f"{self._root} does not answer. Check its disk or network share."
+                self._failed("folder-stalled", message)
+            else:
+                self._faults.clear(self.name, "folder-stalled")
+
+    def _key(self, path: str) -> str:
+        return f"file {path[len(self._root) :]!a}"
+
+
+class _SinkFullError(Exception):
+    pass
+
+
+def _is_watched(name: str) -> bool:
+    return metadata.is_audio_name(name) or (name.endswith(".json") and name[0] != ".")
+
+
+def _digest(data: bytes, size: int = 0) -> str:
+    return hashlib.sha256(b"%d " % size + data).hexdigest()[:16]
+
+
+def _explain(root: str, error: OSError) -> str:
+    return (
+        f"The folder {root} cannot be read ({error.strerror}). Create or mount it, or correct its "
+        "path or permissions; watching resumes by itself."
+    )
+
+
+def check_folder(settings: SourceSettings) -> str:
+    root = os.path.abspath(settings.folder or ".")
+    try:
+        files = list(Tree(root, metadata.is_audio_name).poll(0))
+    except OSError as error:
+        raise InputError(_explain(root, error)) from None
+    if not files:
+        return f"{root} holds no recordings yet"
+    newest, _ = max(files, key=lambda file: file[1].modified_ns)
+    return f"{root} holds {len(files)} recordings; the newest is {printable(Path(newest).name)}"

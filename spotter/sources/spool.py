@@ -1,0 +1,93 @@
+"""Uploaded calls on disk, from before they are answered until they have been checked.
+
+A call is two files: its audio, and a JSON file that is written first and removed last.
+"""
+
+import contextlib
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from spotter.errors import UsageError
+from spotter.messages import Speaker
+from spotter.sources.calls import Call, parse_json
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Spooled:
+    path: Path  # the audio, named for the call's id
+    call: Call
+    size: int
+
+    @property
+    def id(self) -> str:
+        return self.path.stem
+
+
+def store(path: Path, audio: bytes, call: Call) -> Spooled:
+    """Returns once the call would survive a power cut. Raises OSError, leaving nothing behind."""
+    unfinished = path.with_suffix(".part")
+    facts = json.dumps({"version": FORMAT_VERSION, "call": asdict(call)}).encode()
+    try:
+        if not path.parent.is_dir():
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            _sync_folder(path.parent.parent)
+        _write(path.with_suffix(".json"), facts)
+        _write(unfinished, audio)
+        unfinished.replace(path)
+        _sync_folder(path.parent)
+    except OSError:
+        remove(path)
+        raise
+    return Spooled(path, call, len(audio))
+
+
+def remove(path: Path) -> None:
+    for each in (path, path.with_suffix(".part"), path.with_suffix(".json")):
+        with contextlib.suppress(OSError):
+            each.unlink()
+
+
+def left_over(folder: Path) -> list[Spooled]:
+    """The calls that an earlier run accepted, oldest first. Unanswered halves are removed."""
+    files = [path for path in folder.glob("*") if path.is_file()]
+    audio = {path.stem: path for path in files if path.suffix not in (".json", ".part")}
+    for path in files:
+        if path.stem not in audio:
+            remove(path)
+    in_order = sorted(audio.values(), key=lambda path: path.stat().st_mtime_ns)
+    return [Spooled(path, _read_call(path), path.stat().st_size) for path in in_order]
+
+
+def _read_call(audio: Path) -> Call:
+    path = audio.with_suffix(".json")
+    try:
+        stored = parse_json(path.read_bytes())
+        if stored["version"] > FORMAT_VERSION:
+            raise UsageError(
+                f"{path}: written by a newer spotter. Upgrade, or choose another --data-dir."
+            )
+        call = stored["call"]
+        speakers = tuple(Speaker(**each) for each in call["speakers"])
+        return Call(**call | {"speakers": speakers, "patches": tuple(call["patches"])})
+    except (OSError, TypeError, KeyError):
+        return Call()
+
+
+def _write(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
