@@ -78,6 +78,11 @@ def is_corruption(error: BaseException) -> bool:
     return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
+def is_passing(error: BaseException) -> bool:
+    """Locked or full: the same connection will work again once that ends."""
+    return _code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_FULL)
+
+
 def set_aside(path: Path) -> str:
     """Renames a closed, damaged database to a name not yet taken. Returns what to tell the user."""
     stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())

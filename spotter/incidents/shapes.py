@@ -15,7 +15,8 @@ Incident (also the body of `alert` and `update` events): a Finding, and
     unit_spoke: null | {time, text, transmission_id}, the unit's latest words since the call
   An `update` adds `change` and `detail` (a sentence). `change` is one of unit, utterance, repeat,
   read-back, acknowledged, closed, escalated, duress, linked, split, timer, step, branch, note,
-  all-clear, tones, unit-spoke, audio. An `alert` published again at start has `restored: true`.
+  all-clear, tones, unit-spoke, audio. A repeat has `sounds_again`: true when it has reopened the
+  incident. An `alert` published again at start has `restored: true`.
 
 Detail: an Incident, and
     procedures: [Procedure]
@@ -25,7 +26,8 @@ Detail: an Incident, and
 
 Procedure, with the unit filled in and only the chosen branches' parts:
     agency, title, summary: str                    say, do_not: [str]
-    steps: [{key, text, say: str | null, done: bool, by, time}]
+    steps: [{key, text, say: str | null, done: bool, by, time, asks_ago: bool}]
+        (asks_ago: offer "how many minutes ago?", and pass it to `set_step` as `ago_s`)
     questions: [{question, answers: [{key, answer, chosen: bool}]}]
     timers: [{key, text, state: "waiting" | "running" | "due" | "stopped", after_s,
               remaining_s: number | null, repeats: bool, marks: times it has fallen due}]
@@ -38,6 +40,7 @@ Item (a review item, notice or tuning row): a Finding, and
     has_audio: bool                                    procedures: [Procedure], on notices only
   When an item leaves the review list, a `reviewed` event {id, verdict, by} is published; its
   verdict is "promoted", "dismissed", or "risen" when it became an alert or a notice by itself.
+  When more is heard of a review item or notice, a `revised` event carries the Item again.
 
 Transmission: {id, source, start_s, end_s, time, text, unit, unit_from, radio_id, has_audio}
 

@@ -1,0 +1,277 @@
+"""What the radio does to the board. Nothing here acknowledges or closes an incident."""
+
+import re
+from dataclasses import replace
+
+from spotter.clock import iso_time
+from spotter.incidents import joining, views
+from spotter.incidents.board import Board, derived_id, describe
+from spotter.incidents.incident import BUTTON, Incident, Item, Tick
+from spotter.incidents.procedures import checklists
+from spotter.messages import Finding, Heard, Transmission
+
+JOIN_LIVE_S = 3600.0
+JOIN_REPLAY_S = 300.0
+FOLLOW_S = 2 * 3600.0  # how long after its last call an incident takes note of other traffic
+MAX_CALLS = 100  # a stuck emergency button repeats for ever
+_SAME_FINDING_S = 120.0
+_TIER_RANK = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
+_ALL_CLEAR = re.compile(r"\ball[\s,-]+clear\b", re.IGNORECASE)
+_TONES = "abandon-tones"
+
+
+class Intake:
+    def __init__(self, board: Board, join_within_s: float) -> None:
+        self._board = board
+        self._join_within_s = join_within_s
+
+    def take(self, heard: Heard) -> None:
+        has_audio = bool(heard.segment and heard.segment.pcm)
+        for finding in heard.findings:
+            self._take_finding(finding, has_audio)
+        if heard.transmission:
+            self._take_transmission(heard.transmission, has_audio)
+
+    def _take_finding(self, finding: Finding, has_audio: bool) -> None:
+        board = self._board
+        item, before = self._item_for(finding)
+        item.has_audio |= has_audio
+        board.remember(item)
+        board.changes.items[item.finding.id] = item
+        finding = item.finding
+        is_new_tier = before is None or before.tier != finding.tier
+        if item.incident_id:
+            incident = board.incidents.get(item.incident_id)
+            if incident and incident.state != "closed" and finding != before:
+                self._revise(incident, finding)
+        elif finding.tier == "alert":
+            self._place(finding, item)
+        elif finding.tier != "ignored" and is_new_tier:
+            board.changes.events.append({"type": finding.tier, **views.item_view(item)})
+            if finding.codeword == _TONES:
+                self._note_tones(finding)
+        elif finding.tier != "ignored" and before and _shown(before) != _shown(finding):
+            board.changes.events.append({"type": "revised", **views.item_view(item)})
+        if before and before.tier == "review" and is_new_tier and item.verdict is None:
+            board.leave_review(item, "risen", None)
+
+    def _item_for(self, finding: Finding) -> tuple[Item, Finding | None]:
+        """The finding's item, brought up to date, and what it held before."""
+        board = self._board
+        item = board.items.get(finding.id)
+        if item is None:
+            return Item(finding, finding.id, board.clock.now_s()), None
+        before = item.finding
+        if before.transmission_id != finding.transmission_id or before.start_s == finding.start_s:
+            apart_s = abs(before.started_at_s - finding.started_at_s)
+        else:  # a long transmission may be looked at again from further on
+            apart_s = abs(_stream_start_s(before) - _stream_start_s(finding))
+        if apart_s > _SAME_FINDING_S or before.codeword != finding.codeword:
+            # An id used again, as by a stream that restarts from zero, must not hide a new call.
+            renamed = replace(finding, id=derived_id(finding.id, finding.started_at_s))
+            return Item(renamed, finding.id, board.clock.now_s()), None
+        tier = max(before.tier, finding.tier, key=_TIER_RANK.__getitem__)
+        item.finding = replace(finding, id=before.id, tier=tier)
+        return item, before
+
+    def _place(self, call: Finding, item: Item | None) -> Incident:
+        board = self._board
+        fits = [
+            (incident, reason)
+            for incident in board.unclosed()
+            if incident.origin != "drill"
+            and incident.calls[0].codeword == call.codeword
+            and (reason := self._reason(incident, incident.calls, call))
+        ]
+        # A call that names its unit goes to that unit's incident. A read-back that names one
+        # which could be any of several unknown callers gets an alert of its own.
+        named = [fit for fit in fits if joining.same_unit(fit[0].face().unit, call.unit)]
+        if named or (fits and not (call.unit and len(fits) > 1)):
+            incident, reason = max(named or fits, key=lambda fit: fit[0].last_call_at_s)
+            self._join(incident, call, reason)
+        else:
+            incident = board.open(call, "radio", None, bool(item and item.has_audio))
+            board.announce(incident)
+        self.link_duress(incident)
+        if item:
+            item.incident_id = incident.id
+            board.changes.items[item.finding.id] = item
+        return incident
+
+    def _reason(
+        self, incident: Incident, calls: list[Finding], call: Finding
+    ) -> joining.Reason | None:
+        return joining.reason_to_join(incident.face(calls), calls, call, self._join_within_s)
+
+    def _join(self, incident: Incident, call: Finding, reason: joining.Reason) -> None:
+        board = self._board
+        unit_before = incident.face().unit
+        incident.calls.append(call)
+        incident.call_count += 1
+        is_flood = len(incident.calls) > MAX_CALLS
+        if is_flood:
+            del incident.calls[MAX_CALLS // 2]
+        board.gather_traffic(incident)
+        quiet_s = call.started_at_s - incident.sounded_call_at_s
+        sounds_again = not call.relayed and quiet_s >= board.config.incidents.sound_again_after_s
+        if sounds_again:
+            incident.state = "open"
+            incident.acknowledged_by = incident.acknowledged_at_s = None
+            incident.alarms += 1
+            incident.sounded_call_at_s = call.started_at_s
+            incident.waiting_since_age_s = board.age_s(incident)
+            incident.escalations_this_alarm = 0
+        change = "read-back" if reason == "read-back" else "repeat"
+        how = "Read back" if call.relayed else "Called again" if sounds_again else "Repeated"
+        text = f"{how}: {describe(call)}"
+        if is_flood and not sounds_again:
+            board.touch(incident)
+        else:
+            board.log(incident, change, text, None, call.transmission_id)
+        board.tell(incident, change, text, sounds_again=sounds_again)
+        if incident.face().unit != unit_before:
+            self._record_unit(incident)
+
+    def _revise(self, incident: Incident, call: Finding) -> None:
+        board = self._board
+        before = incident.face()
+        incident.calls = [call if each.id == call.id else each for each in incident.calls]
+        strangers = self._remove_strangers(incident, call)
+        board.touch(incident)
+        after = incident.face()
+        if _who(before) != _who(after):
+            self._record_unit(incident)
+        elif before.utterance != after.utterance:
+            board.tell(incident, "utterance", "More of the call was heard.")
+        for stranger in strangers:
+            item = next((i for i in board.items.values() if i.finding.id == stranger.id), None)
+            other = self._place(stranger, item)
+            text = f"A call joined here was another unit's, and is now incident {other.id}."
+            board.record(incident, "split", text, None, stranger.transmission_id)
+        self.link_duress(incident)
+
+    def _remove_strangers(self, incident: Incident, revised: Finding) -> list[Finding]:
+        """Takes out calls that were joined before it was known whose they were."""
+        kept, strangers = incident.calls[:1], []
+        for call in incident.calls[1:]:
+            if call.id == revised.id:
+                others = [each for each in incident.calls if each not in (call, *strangers)]
+                belongs = self._reason(incident, others, call) is not None
+            else:
+                belongs = not joining.is_another_unit(incident.face(kept), call)
+            (kept if belongs else strangers).append(call)
+        incident.calls = kept
+        incident.call_count -= len(strangers)
+        return strangers
+
+    def _record_unit(self, incident: Incident) -> None:
+        face = incident.face()
+        origin = f" ({face.unit_from})" if face.unit_from else ""
+        radio = f", radio {face.radio_id}" if face.radio_id else ""
+        incident.unit_spoke = None  # it may have been about another unit
+        self._board.record(incident, "unit", f"Unit: {face.unit or 'unknown'}{origin}{radio}.")
+
+    def link_duress(self, incident: Incident) -> None:
+        """Ties an emergency button to what its open microphone carried, in either order."""
+        is_button = incident.calls[0].codeword == BUTTON
+        for other in self._board.unclosed():
+            if (other.calls[0].codeword == BUTTON) == is_button or other.id in incident.linked:
+                continue
+            button, spoken = (incident, other) if is_button else (other, incident)
+            pressed_at_s = [call.started_at_s for call in button.calls]
+            if "drill" not in (button.origin, spoken.origin) and any(
+                joining.follows_button(button.face(), pressed_at_s, call) for call in spoken.calls
+            ):
+                self._mark_duress(button, spoken)
+
+    def _mark_duress(self, button: Incident, spoken: Incident) -> None:
+        board = self._board
+        button.duress = spoken.duress = True
+        button.linked.append(spoken.id)
+        spoken.linked.append(button.id)
+        for checklist in checklists(button.procedures, button.ticks):
+            for key, branch in list(checklist.branches()):
+                if branch.on_duress and key not in button.ticks:
+                    checklist.choose(branch, Tick(None, board.clock.now_s(), board.age_s(button)))
+        call = spoken.face()
+        text = f"Duress on the open microphone: {describe(call)}"
+        board.record(button, "duress", text, None, call.transmission_id)
+        board.record(spoken, "linked", f"Follows the emergency button of incident {button.id}.")
+
+    def _note_tones(self, tones: Finding) -> None:
+        for incident in self._board.unclosed():
+            if tones.started_at_s - incident.last_call_at_s <= FOLLOW_S:
+                text = f"Hi-lo abandonment tones on {tones.channel}."
+                self._board.record(incident, "tones", text)
+
+    def _take_transmission(self, said: Transmission, has_audio: bool) -> None:
+        board = self._board
+        for position, (known, had_audio) in enumerate(board.recent):
+            if (known.id, known.start_s) == (said.id, said.start_s):
+                has_audio |= had_audio
+                board.recent[position] = (said, has_audio)
+                break
+        else:
+            board.recent.append((said, has_audio))
+        view = views.transmission_view(said, has_audio)
+        board.changes.events.append({"type": "transmission", **view})
+        for incident in board.incidents.values():
+            if said.started_at_s - incident.last_call_at_s > FOLLOW_S:
+                continue
+            board.add_traffic(incident, said, has_audio)
+            if incident.state != "closed" and said.started_at_s > incident.calls[0].started_at_s:
+                self._follow(incident, said)
+
+    def _follow(self, incident: Incident, said: Transmission) -> None:
+        board = self._board
+        face = incident.face()
+        is_read_back = any(c.relayed and c.transmission_id == said.id for c in incident.calls)
+        from_unit = not is_read_back and joining.is_from_unit(face, said)
+        spoke = {"time": iso_time(said.started_at_s), "text": said.text, "transmission_id": said.id}
+        if from_unit and said.id != face.transmission_id and spoke != incident.unit_spoke:
+            is_first = incident.unit_spoke is None
+            incident.unit_spoke = spoke
+            text = f'{face.unit or "The same radio"} has spoken since: "{said.text}"'
+            if is_first:
+                board.log(incident, "unit-spoke", text, None, said.id)
+            else:
+                board.touch(incident)
+            if is_first or any(procedure.watch_unit for procedure in incident.procedures):
+                board.tell(incident, "unit-spoke", text)
+        if (
+            _ALL_CLEAR.search(said.text)
+            and (from_unit or any(call.channel == said.channel for call in incident.calls))
+            and not any(
+                (entry.kind, entry.transmission_id) == ("all-clear", said.id)
+                for entry in incident.timeline
+            )
+        ):
+            text = f'"All clear" was heard, which closes nothing: "{said.text}"'
+            board.record(incident, "all-clear", text, None, said.id)
+
+    def note_open_microphone(self, channel: str, at_s: float) -> bool:
+        """Whether audio from `at_s` falls in the window after an emergency button."""
+        found = False
+        for incident in self._board.unclosed():
+            button = incident.calls[0]
+            if (button.codeword, button.channel) != (BUTTON, channel):
+                continue
+            if -2 <= at_s - button.started_at_s <= joining.OPEN_MICROPHONE_S:
+                found = True
+                if not incident.has_audio:
+                    incident.has_audio = True
+                    self._board.touch(incident)
+                    self._board.tell(incident, "audio", "The open microphone can be heard.")
+        return found
+
+
+def _stream_start_s(finding: Finding) -> float:
+    return finding.started_at_s - finding.start_s
+
+
+def _who(call: Finding) -> tuple[str | None, ...]:
+    return call.unit, call.unit_from, call.radio_id, call.spoken_unit, call.radio_unit
+
+
+def _shown(call: Finding) -> tuple[str | None, ...]:
+    return *_who(call), call.utterance

@@ -1,0 +1,101 @@
+"""Whether a call belongs to an incident. In doubt it does not: a second alert costs less."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from rapidfuzz import fuzz, utils
+
+from spotter.incidents.incident import ended_at_s
+from spotter.messages import Finding, Transmission
+
+Reason = Literal["same-call", "same-unit", "same-radio", "read-back"]
+
+SAME_CALL_GAP_S = 5.0
+READ_BACK_WITHIN_S = 120.0  # when one side names no unit
+OPEN_MICROPHONE_S = 45.0  # the 30 s window, and the button's own bursts before it
+SAME_RADIO_DURESS_S = 300.0
+_SIMULTANEOUS_S = 3.0
+_SAME_WORDS_RATIO = 85
+
+
+def reason_to_join(
+    face: Finding, calls: Sequence[Finding], call: Finding, within_s: float
+) -> Reason | None:
+    """`face` and `calls` are the incident's; it takes nothing more than `within_s` from them."""
+    if call.codeword != face.codeword or is_another_unit(face, call):
+        return None
+    gap_s = min(_gap_s(earlier, call) for earlier in calls)
+    if gap_s > within_s:
+        return None
+    if call.relayed:
+        if same_unit(face.unit, call.unit):
+            return "read-back"
+        on_channel = any(earlier.channel == call.channel for earlier in calls)
+        return "read-back" if on_channel and gap_s <= READ_BACK_WITHIN_S else None
+    own_calls = [earlier for earlier in calls if not earlier.relayed]
+    if same_unit(face.unit, call.unit):
+        return "same-unit"
+    if call.radio_id and any(earlier.radio_id == call.radio_id for earlier in own_calls):
+        return "same-radio"
+    return "same-call" if any(_same_call(earlier, call) for earlier in own_calls) else None
+
+
+def is_another_unit(face: Finding, call: Finding) -> bool:
+    if face.unit and call.unit:
+        # A radio ID can lag and name the previous speaker, so the voices must agree as well.
+        return not (same_unit(face.unit, call.unit) and same_unit(_voice(face), _voice(call)))
+    if face.relayed or call.relayed:
+        return False
+    return bool(face.radio_id and call.radio_id and face.radio_id != call.radio_id)
+
+
+def follows_button(button: Finding, pressed_at_s: Sequence[float], call: Finding) -> bool:
+    """Whether `call` came from the radio whose emergency button was pressed, soon after."""
+    if call.relayed:
+        return False
+    same_radio = bool(button.radio_id) and button.radio_id == call.radio_id
+    if same_radio or same_unit(button.unit, call.unit):
+        within_s = SAME_RADIO_DURESS_S
+    elif button.channel == call.channel and not is_another_unit(button, call):
+        within_s = OPEN_MICROPHONE_S
+    else:
+        return False
+    return any(
+        at_s <= ended_at_s(call) and call.started_at_s <= at_s + within_s for at_s in pressed_at_s
+    )
+
+
+def is_from_unit(face: Finding, said: Transmission) -> bool:
+    """Only on direct evidence: "the crew has answered" must never be a guess."""
+    if face.radio_id and not face.relayed and face.radio_id == said.radio_id:
+        return not (face.unit and said.unit) or same_unit(face.unit, said.unit)
+    return said.unit_from in ("spoken", "radio") and same_unit(face.unit, said.unit)
+
+
+def same_unit(one: str | None, other: str | None) -> bool:
+    return bool(one and other and unit_key(one) == unit_key(other))
+
+
+def unit_key(unit: str) -> str:
+    return "".join(unit.casefold().split())
+
+
+def _voice(call: Finding) -> str | None:
+    return (
+        call.unit if call.relayed or call.unit_from == "manual" else call.spoken_unit or call.unit
+    )
+
+
+def _same_call(one: Finding, other: Finding) -> bool:
+    if one.channel == other.channel:
+        return one.transmission_id == other.transmission_id or _gap_s(one, other) <= SAME_CALL_GAP_S
+    return (
+        abs(one.started_at_s - other.started_at_s) <= _SIMULTANEOUS_S
+        and bool(one.transmission_id and one.span and other.span)  # both were spoken
+        and fuzz.ratio(one.utterance, other.utterance, processor=utils.default_process)
+        >= _SAME_WORDS_RATIO
+    )
+
+
+def _gap_s(one: Finding, other: Finding) -> float:
+    return max(one.started_at_s - ended_at_s(other), other.started_at_s - ended_at_s(one), 0.0)
