@@ -10,6 +10,7 @@ from spotter.audio.frames import Measures
 from spotter.audio.samples import FRAME_S, frames_in
 from spotter.audio.segmenter import TAIL, Segmenter, Window
 from spotter.audio.signalling import BurstWatch, HiLoWatch, Mark
+from spotter.audio.stats import ChannelStats
 from spotter.audio.tape import Tape
 from spotter.messages import Segment, Signal, Speaker
 
@@ -24,6 +25,7 @@ class Cutter:
     ) -> None:
         self.segmenter = Segmenter(tape)
         self.out: list[Segment | Signal] = []
+        self.stats = ChannelStats()
         self.zero_at_s = 0.0  # Unix time of frame 0
         self.speaker: Speaker | None = None  # by the recorder, which outranks MDC
         self._source = source
@@ -120,12 +122,15 @@ class Cutter:
             ):
                 speaker = Speaker(round(keyed.start * FRAME_S, 3), keyed.packet.radio_id)
                 self._named = window.opened_at, speaker
+        is_later = by_end_id and frames_in(by_end_id.at_s) > window.speech_from
         if self._named and self._named[0] == window.opened_at:
             first = self._named[1]
             if by_end_id is None or by_end_id.radio_id == first.radio_id:
                 return (first,)
             # Two radios: with no drop to show where one gave way, neither can be named.
-            return (first, by_end_id) if by_end_id.at_s > window.speech_from * FRAME_S else ()
+            return (first, by_end_id) if is_later else ()
+        if by_end_id and is_later:
+            return Speaker(round(window.start * FRAME_S, 3), None), by_end_id
         known = by_end_id or self.speaker
         return (known,) if known else ()
 
@@ -133,6 +138,8 @@ class Cutter:
         if window:
             segment = self._segment(window, by_end_id)
             self.out.append(segment)
+            if window.level_dbfs is not None:
+                self.stats.add_speech(window.level_dbfs, segment.end_s - segment.start_s)
             is_named = any(speaker.radio_id for speaker in segment.speakers)
             self._unnamed = None if is_named else window
 

@@ -1,5 +1,6 @@
 """One channel's audio in; its transmissions and signals out."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,6 @@ from spotter.audio.samples import (
     frames_in,
     from_pcm,
 )
-from spotter.audio.stats import ChannelStats
 from spotter.audio.tape import Tape
 from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
 
@@ -43,7 +43,6 @@ class FrontEnd:
     ) -> None:
         self.source = source
         self.channel = channel
-        self.stats = ChannelStats()
         self._stream = MonoStream(SAMPLE_RATE_HZ, 1)
         self._waiting = bytearray()
         self._unframed = NO_SAMPLES
@@ -53,6 +52,7 @@ class FrontEnd:
         self._meter = FrameMeter()
         self._cutter = Cutter(source, channel, stream_id, speakers, self._tape)
         self._cutter.zero_at_s = started_at_s
+        self.stats = self._cutter.stats
 
     @property
     def in_speech(self) -> bool:
@@ -78,7 +78,9 @@ class FrontEnd:
             self._close()
             cutter.end_call()
         duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
-        if now_s is not None and block.pcm:
+        if now_s is None:
+            self._last_arrival_s = math.inf  # no gap can be known before the next block
+        elif block.pcm:
             self._follow_clock(now_s, duration_s)
         if block.radio_id and not cutter.speaker:
             # An ID that comes late belongs to the transmission already in progress.

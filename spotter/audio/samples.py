@@ -33,7 +33,9 @@ def from_pcm(pcm: bytes) -> Samples:
 
 
 def to_pcm(samples: Samples) -> bytes:
-    return np.rint(samples * FULL_SCALE).clip(-FULL_SCALE, FULL_SCALE - 1).astype("<i2").tobytes()
+    scaled = samples * FULL_SCALE
+    np.rint(scaled, out=scaled).clip(-FULL_SCALE, FULL_SCALE - 1, out=scaled)
+    return scaled.astype("<i2").tobytes()
 
 
 def dbfs(power: float) -> float:
@@ -50,16 +52,17 @@ def without_offset(samples: Samples) -> Samples:
     return centred
 
 
-def levelled_pcm(samples: Samples, speech: NDArray[np.bool_]) -> bytes:
-    """Sets the gain by the `speech` frames, so that a loud click or tone cannot bury them."""
-    frames = samples.reshape(-1, FRAME_SAMPLES)
-    voice = frames[speech] if speech.any() else frames
+def levelled(samples: Samples, speech: NDArray[np.bool_]) -> tuple[bytes, float]:
+    """PCM at a healthy level, and the level in dBFS that its speech had.
+
+    Only the `speech` frames set the gain, so that a loud click or tone cannot bury them.
+    """
+    voice = samples.reshape(-1, FRAME_SAMPLES)[speech]
     rank = len(voice) * 9 // 10
-    loud_rms = math.sqrt(np.partition(np.einsum("ij,ij->i", voice, voice), rank)[rank])
-    loud_rms /= math.sqrt(FRAME_SAMPLES)
+    power = float(np.partition(np.einsum("ij,ij->i", voice, voice), rank)[rank]) / FRAME_SAMPLES
     peak = float(np.abs(voice).max())
-    gain = min(_SPEECH_RMS / (loud_rms + 1e-9), 0.98 / (peak + 1e-9), _MAX_GAIN)
-    return to_pcm(samples * np.float32(gain))
+    gain = min(_SPEECH_RMS / (math.sqrt(power) + 1e-9), 0.98 / (peak + 1e-9), _MAX_GAIN)
+    return to_pcm(samples * np.float32(gain)), dbfs(power)
 
 
 class MonoStream:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from spotter.audio.frames import LAG_FRAMES
-from spotter.audio.samples import FRAME_SAMPLES, frames_in, levelled_pcm, without_offset
+from spotter.audio.samples import FRAME_SAMPLES, frames_in, levelled, without_offset
 from spotter.audio.tape import Tape
 from spotter.audio.voice import speech_frames
 
@@ -36,6 +36,7 @@ class Window:
     speech_from: int
     stage: Stage
     pcm: bytes = field(repr=False)
+    level_dbfs: float | None = None  # before levelling
 
 
 @dataclass(slots=True)
@@ -130,8 +131,16 @@ class Segmenter:
             return None  # nothing but overlap
         low = max(int(found[0]) - _TRIM_MARGIN, 0)
         high = min(int(found[-1]) + 1 + _TRIM_MARGIN, end - start)
-        pcm = levelled_pcm(samples[low * FRAME_SAMPLES : high * FRAME_SAMPLES], speech[low:high])
+        pcm, level_dbfs = levelled(
+            samples[low * FRAME_SAMPLES : high * FRAME_SAMPLES], speech[low:high]
+        )
         current.was_seen = True
         return Window(
-            current.opened_at, start + low, start + high, start + int(found[0]), stage, pcm
+            current.opened_at,
+            start + low,
+            start + high,
+            start + int(found[0]),
+            stage,
+            pcm,
+            level_dbfs,
         )

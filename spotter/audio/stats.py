@@ -9,13 +9,14 @@ from spotter.audio.samples import FRAME_S, SILENCE_DBFS, Samples, dbfs
 
 _OPEN_POWER = 10 ** (-45 / 10)  # above the hum of an idle line
 _CLIPPED = 0.99
-_CLIPPING_MEMORY_S = 10.0
+_MEMORY_S = 10.0
 _METER_FRAMES = 10
 
 
 @dataclass(slots=True)
 class ChannelStats:
     level_dbfs: float = SILENCE_DBFS  # voice band; the loudest frame of the latest block
+    speech_level_dbfs: float | None = None  # of recent speech, before levelling
     clipping_share: float = 0.0  # of the samples in the last 10 s or so of sound
     open_squelch_s: float = 0.0  # unbroken sound, up to now
     silent_s: float = 0.0  # unbroken silence, up to now, in the audio received
@@ -34,8 +35,17 @@ class ChannelStats:
             self.open_squelch_s = self.open_squelch_s + FRAME_S if frame_power > _OPEN_POWER else 0
         self.silent_s = 0.0 if max(power) > 1e-8 else self.silent_s + duration_s
         share = np.count_nonzero(np.abs(frames) > _CLIPPED) / frames.size
-        memory = math.exp(-duration_s / _CLIPPING_MEMORY_S)
+        memory = math.exp(-duration_s / _MEMORY_S)
         self.clipping_share = float(share + (self.clipping_share - share) * memory)
+
+    def add_speech(self, level_dbfs: float, duration_s: float) -> None:
+        """A short, faint segment may be no speech at all, so it counts for little."""
+        before = self.speech_level_dbfs
+        if before is None:
+            self.speech_level_dbfs = level_dbfs if duration_s >= 1 else None
+        else:
+            memory = math.exp(-duration_s / _MEMORY_S)
+            self.speech_level_dbfs = level_dbfs + (before - level_dbfs) * memory
 
     def pause(self) -> None:
         self.level_dbfs = SILENCE_DBFS
