@@ -1,3 +1,20 @@
 """A second pair of ears for covert duress codewords on fire and EMS radio."""
 
+from typing import TYPE_CHECKING, Any
+
+from spotter.errors import SpotterError
+
+if TYPE_CHECKING:
+    from spotter.api import load_config, replay, try_text
+
 __version__ = "1.0.0"
+__all__ = ["SpotterError", "__version__", "load_config", "replay", "try_text"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `spotter --help` need not load them.
+    if name not in __all__:
+        raise AttributeError(f"module 'spotter' has no attribute {name!r}")
+    from spotter import api
+
+    return getattr(api, name)

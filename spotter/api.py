@@ -1,0 +1,56 @@
+"""What `import spotter` offers. Events are the same dicts that `--json` prints."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from spotter.clock import SystemClock
+from spotter.errors import UsageError
+from spotter.events import Event, Publish
+from spotter.incidents.desk import Desk
+from spotter.settings.config import Config
+from spotter.settings.load import load_config
+from spotter.settings.roster import load_roster
+from spotter.spotting import channel
+from spotter.supervision.panel import FaultPanel
+
+__all__ = ["load_config", "replay", "try_text"]
+
+MAX_TEXT_CHARACTERS = 10_000
+
+
+def replay(
+    paths: str | Path | Iterable[str | Path],
+    config: Config | None = None,
+    on_event: Publish | None = None,
+) -> list[Event]:
+    """The events in files or folders. A file that cannot be read gives a `trouble` event."""
+    from spotter import playback
+
+    events: list[Event] = []
+
+    def publish(event: Event) -> None:
+        events.append(event)
+        if on_event:
+            on_event(event)
+
+    several = [paths] if isinstance(paths, str | os.PathLike) else paths
+    playback.replay(several, config or Config(), publish)
+    return events
+
+
+def try_text(text: str, config: Config | None = None) -> list[Event]:
+    """The events that a sentence would raise if it were heard perfectly. Loads no model."""
+    if len(text) > MAX_TEXT_CHARACTERS:
+        raise UsageError(
+            f"The text has more than {MAX_TEXT_CHARACTERS} characters. Try one transmission."
+        )
+    config = config or Config()
+    events: list[Event] = []
+    clock = SystemClock()
+    desk = Desk(config, clock, events.append, FaultPanel(clock, events.append), None)
+    try:
+        desk.take(channel.try_text(channel.Rules(config, load_roster(config), None), text))
+    finally:
+        desk.close()
+    return events

@@ -1,0 +1,1 @@
+"""Live listening: the pipeline on threads, and the station that wires every part to it."""

@@ -1,0 +1,71 @@
+"""Takes each live channel's segments and signals through the scheduler to the desk."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+
+from spotter.messages import Heard, Hearing, Segment, Signal, Vocabulary
+from spotter.pipeline import Item, RuleBook, decide, needs_model
+from spotter.speech.backlog import Job
+from spotter.speech.scheduler import Scheduler
+from spotter.spotting.channel import ChannelSpotter
+
+MAX_CHANNELS = 2000
+
+
+class Channels:
+    """Thread-safe. Assign `rule_book` to change the rules with no gap."""
+
+    def __init__(
+        self, rule_book: RuleBook, scheduler: Scheduler, take: Callable[[Heard], None]
+    ) -> None:
+        self.rule_book = rule_book
+        self._scheduler = scheduler
+        self._take = take
+        self._spotters: OrderedDict[str, ChannelSpotter] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def submit(
+        self,
+        item: Item,
+        due_s: float,
+        held_back: bool = False,
+        on_lost: Callable[[], None] = lambda: None,
+    ) -> None:
+        if self._cannot_wait(item):
+            self._decide(item, None)
+            return
+
+        def finish(hearing: Hearing | None) -> None:
+            if hearing is None and needs_model(item):
+                on_lost()
+            else:
+                self._decide(item, hearing)
+
+        job = Job(item.channel, due_s, finish, held_back=held_back)
+        if isinstance(item, Segment) and needs_model(item):
+            segment = job.segment = item
+            job.vocabulary = lambda: self._vocabulary_for(segment)
+        self._scheduler.submit(job)
+
+    def _cannot_wait(self, item: Item) -> bool:
+        """An emergency button needs no model, so it jumps a queue that is held up."""
+        is_button = isinstance(item, Signal) and item.kind == "emergency-button"
+        return is_button and self._scheduler.is_held_up(item.channel)
+
+    def _vocabulary_for(self, segment: Segment) -> Vocabulary:
+        with self._lock:
+            return self._spotter_for(segment).vocabulary_for(segment)
+
+    def _decide(self, item: Item, hearing: Hearing | None) -> None:
+        with self._lock:
+            self._take(decide(self._spotter_for(item), item, hearing))
+
+    def _spotter_for(self, item: Item) -> ChannelSpotter:
+        rules = self.rule_book.for_source(item.source)
+        spotter = self._spotters.pop(item.channel, None) or ChannelSpotter(rules)
+        spotter.rules = rules
+        self._spotters[item.channel] = spotter
+        if len(self._spotters) > MAX_CHANNELS:
+            self._spotters.popitem(last=False)
+        return spotter

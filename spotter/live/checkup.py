@@ -1,0 +1,119 @@
+"""Tries everything that listening will need, without starting to listen."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from spotter.console.server import check_certificate
+from spotter.errors import InputError, ModelError, SpotterError
+from spotter.live.inputs import choose_sources
+from spotter.live.selftest import run_self_test
+from spotter.outputs import notifier
+from spotter.pipeline import RuleBook
+from spotter.recognisers import fetch_models, open_lanes, usable_fallback
+from spotter.resources import default_data_dir
+from spotter.settings.config import Config
+from spotter.settings.notify import NotifySettings
+from spotter.settings.sources import SourceSettings
+from spotter.sources.factory import check_source
+from spotter.speech.sizing import size_here
+from spotter.speech.store import ensure_model, installed_model, verify_model
+from spotter.speech.worker import WorkerError
+from spotter.spotting.advice import codeword_warnings
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    subject: str
+    outcome: Literal["ok", "warning", "failed"]
+    message: str
+    exit_status: int = 0
+
+
+def run_checks(
+    config: Config, given: Sequence[SourceSettings] | None, send_test: bool
+) -> Iterator[Result]:
+    """Raises UsageError for a mistake in the config, before anything slow is tried."""
+    rule_book = RuleBook(config)
+    sources = choose_sources(config, given)
+    notifier.check_destinations(config.notify)
+    check_certificate(config.console)
+    names = [each.name for each in (*sources, config.upload) if each]
+    all_rules = [rule_book.for_source(name) for name in names]
+    count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
+    profiles = ", ".join(config.profiles) or "none"
+    yield Result("config", "ok", f"{count} codewords; profiles: {profiles}")
+    for warning in dict.fromkeys(each for rules in all_rules for each in codeword_warnings(rules)):
+        yield Result("codeword", "warning", warning)
+
+    yield _attempt("model", partial(_check_model, config))
+    yield from _check_fallback(config)
+    yield _attempt("data folder", partial(_check_data_dir, config))
+    for source in sources:
+        result = _attempt(f"input {source.name}", partial(check_source, source))
+        if result.exit_status and not given and not config.sources:
+            # Sources may yet be named on the command line.
+            result = Result("default input", "warning", result.message)
+        yield result
+    if config.upload:
+        yield Result(f"input {config.upload.name}", "ok", "POST /api/call-upload is turned on")
+    for number, settings in enumerate(config.notify, start=1):
+        name = notifier.destination_name(settings, number)
+        yield _attempt(name, partial(_check_destination, settings, send_test))
+
+
+def _attempt(subject: str, step: Callable[[], str]) -> Result:
+    try:
+        return Result(subject, "ok", step())
+    except SpotterError as error:
+        return Result(subject, "failed", str(error), error.exit_status)
+
+
+def _check_model(config: Config) -> str:
+    fetch_models(config)
+    verify_model(ensure_model(config.model))
+    with open_lanes(config, size_here(config.recogniser)) as lanes:
+        try:
+            failure = run_self_test(lanes[0].main)
+        except WorkerError as error:
+            failure = str(error)
+    if failure:
+        raise InputError(f'"{config.model}" failed the self-test: {failure}. Try another model.')
+    return f'"{config.model}" is intact, and found the codeword in the test call'
+
+
+def _check_fallback(config: Config) -> Iterator[Result]:
+    name = config.recogniser.fallback_model
+    if usable_fallback(config):
+        try:
+            verify_model(ensure_model(name))
+            yield Result("fallback model", "ok", f'"{name}" is intact')
+        except ModelError as error:
+            yield Result("fallback model", "warning", str(error))
+    elif name and config.model not in (name, "tiny") and installed_model(name) is None:
+        advice = f"so there is no relief under overload. Run: spotter models fetch {name}"
+        yield Result("fallback model", "warning", f'"{name}" is not installed, {advice}')
+
+
+def _check_data_dir(config: Config) -> str:
+    folder = (config.data_dir or default_data_dir()).absolute()
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    try:
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
+            file.write(bytes(4096))
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror}). Check its permissions and the "
+            "free space, or set data_dir."
+        ) from None
+    return f"{folder} can be written"
+
+
+def _check_destination(settings: NotifySettings, send_test: bool) -> str:
+    if not send_test:
+        return "its address is well formed; add --send-test to try it"
+    if failure := notifier.send_test(settings):
+        raise InputError(f"the test was not delivered: {failure}")
+    return "a test message was delivered"

@@ -1,0 +1,141 @@
+"""Files through the pipeline: for `replay`, and for everything that measures it."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from spotter.audio.decode import duration_s
+from spotter.clock import SystemClock
+from spotter.errors import InputError, ModelError
+from spotter.events import Publish, fault_event
+from spotter.incidents.desk import Desk
+from spotter.messages import Heard, Recogniser, Recording
+from spotter.pipeline import EarlyLooks, FileFeed, Item, RuleBook, check, started_at_s
+from spotter.recognisers import InProcessRecogniser, fetch_models
+from spotter.settings.config import Config
+from spotter.sources.metadata import find_audio, read_recording
+from spotter.spotting.channel import ChannelSpotter
+from spotter.supervision.panel import FaultPanel
+
+SOURCE = "replay"
+_REALTIME_PIECE_S = 0.1
+
+OnProgress = Callable[[str, float, float | None], None]  # file, seconds done, seconds in all
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    source: str
+    message: str  # names the file, the cause and the fix
+
+
+def replay(
+    paths: Iterable[Path | str],
+    config: Config,
+    publish: Publish,
+    recogniser: Recogniser | None = None,
+    on_heard: Callable[[Heard], None] | None = None,
+    on_progress: OnProgress | None = None,
+    realtime: bool = False,
+) -> list[Failure]:
+    """Checks each file on its own, and returns those that could not be checked whole.
+
+    Nothing is stored and nobody is notified. Each failure is also published as `trouble`.
+    To load the model once for many calls, hand in an InProcessRecogniser.
+    """
+    rule_book = RuleBook(config)
+    if recogniser is None:
+        fetch_models(config)
+        recogniser = InProcessRecogniser(config)
+    if realtime:
+        recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
+    player = _Player(config, rule_book, publish, recogniser, on_heard, on_progress, realtime)
+    for given in paths:
+        player.play_path(str(given))
+    return player.failures
+
+
+class _Player:
+    def __init__(
+        self,
+        config: Config,
+        rule_book: RuleBook,
+        publish: Publish,
+        recogniser: Recogniser,
+        on_heard: Callable[[Heard], None] | None,
+        on_progress: OnProgress | None,
+        realtime: bool,
+    ) -> None:
+        self.failures: list[Failure] = []
+        self._config = config
+        self._rules = rule_book.for_source(None)
+        self._publish = publish
+        self._recogniser = recogniser
+        self._on_heard = on_heard
+        self._on_progress = on_progress
+        self._realtime = realtime
+        self._clock = SystemClock()
+        self._faults = FaultPanel(self._clock, publish)
+
+    def play_path(self, given: str) -> None:
+        found = False
+        try:
+            for path in find_audio([Path(given)]):
+                found = True
+                self._play_file(path, given if path == Path(given) else str(path))
+        except InputError as error:
+            self._fail(given, str(error))
+        else:
+            if not found:
+                self._fail(given, f"{given}: no audio files there. Check the path.")
+
+    def _play_file(self, path: Path, name: str) -> None:
+        desk = Desk(self._config, self._clock, self._publish, self._faults, None)
+        spotter = ChannelSpotter(self._rules)
+        try:
+            for item in self._items(replace(read_recording(path, SOURCE), channel=name)):
+                self._check(item, spotter, desk)
+        except InputError as error:
+            self._fail(name, str(error))
+        finally:
+            desk.close()
+
+    def _items(self, recording: Recording) -> Iterator[Item]:
+        feed = FileFeed(recording, recording.channel, started_at_s(recording))
+        looks = EarlyLooks(feed.front_end)
+        total_s = duration_s(recording.path) if self._on_progress else None
+        began_s = time.monotonic()
+        for items in feed.steps(_REALTIME_PIECE_S if self._realtime else None):
+            if self._on_progress:
+                self._on_progress(recording.channel, feed.position_s, total_s)
+            spare_s = began_s + feed.position_s - time.monotonic() if self._realtime else -1.0
+            time.sleep(max(spare_s, 0.0))
+            yield from items
+            # As when listening, a look is taken only once everything else has caught up.
+            if spare_s >= 0 and not items and (look := looks.take_if_due()):
+                yield look
+
+    def _check(self, item: Item, spotter: ChannelSpotter, desk: Desk) -> None:
+        try:
+            heard = check(spotter, item, self._recogniser)
+            desk.take(heard)
+        except ModelError:
+            raise
+        except Exception as error:
+            _log.debug("could not check a transmission", exc_info=True)
+            self._fail(
+                item.channel,
+                f"{item.channel}: the transmission at {item.start_s:.1f} s went unchecked "
+                f"({type(error).__name__}: {error}). Listen to it, and report this fault.",
+            )
+            return
+        if self._on_heard:
+            self._on_heard(heard)
+
+    def _fail(self, name: str, message: str) -> None:
+        self.failures.append(Failure(name, message))
+        self._publish(fault_event("trouble", name, "unreadable", message, self._clock.now_s()))

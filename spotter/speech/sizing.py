@@ -1,0 +1,48 @@
+"""How much of the machine recognition uses."""
+
+import math
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from spotter.settings.recogniser import RecogniserSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Sizing:
+    workers: int
+    threads: int  # per worker
+    batch_limit: int
+
+
+def size_for(settings: RecogniserSettings, cores: int, gpu: bool) -> Sizing:
+    """What the config leaves open is chosen here, and nowhere else."""
+    if gpu:
+        return Sizing(settings.workers or 1, settings.threads or min(cores, 4), batch_limit=16)
+    workers = settings.workers or min(max(cores // 4, 1), 8)
+    return Sizing(workers, settings.threads or min(max(cores // workers, 1), 8), batch_limit=4)
+
+
+def size_here(settings: RecogniserSettings) -> Sizing:
+    return size_for(settings, usable_cores(), _uses_gpu(settings))
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(cores or 1, math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):
+        return cores or 1
+
+
+def _uses_gpu(settings: RecogniserSettings) -> bool:
+    if settings.device != "auto":
+        return settings.device == "cuda"
+    if not shutil.which("nvidia-smi"):  # spares most machines a heavy import
+        return False
+    import ctranslate2
+
+    return bool(ctranslate2.get_cuda_device_count())
