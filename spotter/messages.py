@@ -88,7 +88,8 @@ class Vocabulary:
     """What a site listens for."""
 
     phrases: tuple[str, ...]
-    call_signs: tuple[str, ...] = ()
+    primed: tuple[str, ...] = ()  # the phrases that the model is told to expect
+    unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
 
 
 @dataclass(frozen=True, slots=True)

@@ -42,6 +42,7 @@ class CodewordSettings(Section):
     sensitivity: Sensitivity | None = None
     enabled: bool = Field(True, strict=True)
     context: tuple[ContextRule, ...] = ()
+    prime_all: bool = True  # False: tell the model to expect the first phrase only
     only_after_button: bool = False  # listened for only while an emergency button's mic is open
 
 
@@ -54,4 +55,5 @@ class Codeword:
     phrases: tuple[str, ...]  # empty for signals that are not spoken
     sensitivity: float
     context: tuple[ContextRule, ...] = ()
+    prime_all: bool = True
     only_after_button: bool = False

@@ -167,6 +167,8 @@ def _fill(staging: Path, checkpoint: Path) -> None:
                 "model.safetensors, config.json, generation_config.json and tokenizer.json."
             )
     checksums = {path.name: _sha256(path) for path in staging.iterdir() if path.is_file()}
-    (staging / _MANIFEST).write_text(json.dumps({"version": _MANIFEST_VERSION, "sha256": checksums}))
+    (staging / _MANIFEST).write_text(
+        json.dumps({"version": _MANIFEST_VERSION, "sha256": checksums})
+    )
     if hasattr(os, "sync"):
         os.sync()

@@ -1,0 +1,22 @@
+"""The words that call signs are made of, from `config/call_signs.toml`."""
+
+import tomllib
+from functools import cache
+
+from spotter.resources import CONFIG_DIR
+from spotter.settings.base import Section
+
+
+class CallSignWords(Section):
+    common_kinds: tuple[str, ...]
+    other_kinds: tuple[str, ...]
+    not_letters: tuple[str, ...]
+    dispatch: tuple[str, ...]
+    other_parties: tuple[str, ...]
+    spoken_about: tuple[str, ...]
+
+
+@cache
+def call_sign_words() -> CallSignWords:
+    text = (CONFIG_DIR / "call_signs.toml").read_text("utf-8")
+    return CallSignWords.model_validate(tomllib.loads(text))

@@ -1,0 +1,278 @@
+"""Follows one channel: what was said in several windows or keyings, and by which radio."""
+
+import hashlib
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+from spotter.messages import (
+    Evidence,
+    Finding,
+    Heard,
+    Hearing,
+    Segment,
+    Signal,
+    Speaker,
+    Transmission,
+    UnitOrigin,
+    Vocabulary,
+)
+from spotter.spotting.joining import across_the_join, join_overlapping
+from spotter.spotting.judge import TIER_ORDER, Verdict, judge, name_speaker
+from spotter.spotting.matching import find_matches
+from spotter.spotting.rules import Rules
+from spotter.spotting.speaker import Naming
+from spotter.spotting.words import plain, split_words
+from spotter.spotting.written import written_evidence
+
+__all__ = ["ChannelSpotter", "Rules", "try_text"]
+
+OPEN_MIC_S = 30.0
+_SPLIT_GAP_S = 3.0  # two keyings this close can hold the halves of one codeword
+_EXCHANGE_S = 20.0  # a unit that spoke this recently may be the one speaking now
+_SAME_CALL_S = 20.0  # in one long transmission, a codeword said again later is a new call
+_MAX_UTTERANCE_CHARACTERS = 1500
+_SIGNAL_CODEWORDS = {"emergency-button": "emergency-button", "hi-lo-tones": "abandon-tones"}
+
+
+@dataclass(frozen=True, slots=True)
+class _Identity:
+    unit: str | None
+    unit_from: UnitOrigin | None
+    spoken_unit: str | None
+    radio_unit: str | None
+    radio_id: str | None
+    relayed: bool
+
+
+@dataclass(slots=True)
+class _Call:
+    finding: Finding
+    naming: Naming
+    phrase: str
+    said_at_s: float
+
+
+@dataclass(slots=True)
+class _Talk:
+    """One transmission, over all of its windows."""
+
+    id: str
+    start_s: float
+    end_s: float = 0.0  # of the last window that was not an early look
+    text: str = ""
+    naming: Naming = field(default_factory=Naming)
+    radio: Speaker | None = None
+    calls: dict[str, _Call] = field(default_factory=dict)
+
+
+class ChannelSpotter:
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self._talks: deque[_Talk] = deque(maxlen=6)
+        self._open_mic_until_s = float("-inf")
+
+    def vocabulary_for(self, segment: Segment) -> Vocabulary:
+        open_mic = segment.start_s <= self._open_mic_until_s
+        return self.rules.open_mic_vocabulary if open_mic else self.rules.vocabulary
+
+    def hear(self, segment: Segment, hearing: Hearing) -> Heard:
+        if not self._talks or self._talks[-1].id != segment.transmission_id:
+            self._talks.append(_Talk(segment.transmission_id, segment.start_s))
+        talk = self._talks[-1]
+        talk.radio = segment.speakers[-1] if segment.speakers else talk.radio
+        whole = [e for e in hearing.evidence if not _may_be_cut_short(e, segment, talk)]
+        hearing = replace(hearing, evidence=(*whole, *self._split_evidence(talk, segment, hearing)))
+        verdicts = judge(self.rules, hearing, segment.start_s <= self._open_mic_until_s)
+        naming = name_speaker(self.rules, hearing, verdicts)
+        if segment.stage != "early":
+            overlaps = segment.start_s < talk.end_s
+            text = join_overlapping(talk.text, hearing.text, overlaps)
+            talk.text, talk.end_s = text[-_MAX_UTTERANCE_CHARACTERS:], segment.end_s
+        if naming.unit and not talk.naming.unit and segment.stage != "early":
+            talk.naming = naming
+
+        before = {codeword: call.finding for codeword, call in talk.calls.items()}
+        for verdict in verdicts:
+            self._record(talk, segment, hearing, verdict, naming)
+        for call in talk.calls.values():
+            if segment.stage != "early" and segment.start_s - call.said_at_s <= 3 * _SAME_CALL_S:
+                self._complete(talk, call, segment)
+        changed = [c.finding for name, c in talk.calls.items() if c.finding != before.get(name)]
+        changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], finding.severity))
+        return Heard(tuple(changed), self._transmission(talk, segment, hearing, naming), segment)
+
+    def signal(self, signal: Signal) -> Heard:
+        radio = Speaker(signal.start_s, signal.radio_id, signal.alias)
+        if signal.kind == "radio-id":
+            return self._late_radio_id(signal.transmission_id, radio)
+        if signal.kind == "emergency-button":
+            self._open_mic_until_s = signal.start_s + OPEN_MIC_S
+        codeword = self.rules.codeword(_SIGNAL_CODEWORDS[signal.kind])
+        if codeword is None:
+            return Heard()
+        identity = self._identify(Naming(), radio, None)
+        place = (signal.channel, signal.start_s, signal.started_at_s, signal.radio_id)
+        finding_id = _short_id(codeword.id, *place)
+        finding = Finding(
+            finding_id,
+            "notice" if codeword.severity == "advisory" else "alert",
+            *(codeword.id, codeword.label, codeword.meaning, codeword.severity),
+            score=1.0,
+            alerts_from=0.0,
+            utterance="",
+            transmission_id=signal.transmission_id or finding_id,
+            source=signal.source,
+            channel=signal.channel,
+            start_s=signal.start_s,
+            end_s=signal.start_s,
+            started_at_s=signal.started_at_s,
+            rule="Signalled by the radio; nothing needed to be said.",
+        )
+        return Heard((_with_identity(finding, identity),))
+
+    def _late_radio_id(self, transmission_id: str | None, radio: Speaker) -> Heard:
+        talk = next((talk for talk in self._talks if talk.id == transmission_id), None)
+        if talk is None:
+            return Heard()
+        talk.radio = radio
+        for call in talk.calls.values():
+            call.finding = _with_identity(call.finding, self._identify(call.naming, radio, talk))
+        return Heard(tuple(call.finding for call in talk.calls.values()))
+
+    def _split_evidence(self, talk: _Talk, segment: Segment, hearing: Hearing) -> list[Evidence]:
+        earlier = talk if talk.text else next((t for t in reversed(self._talks) if t.text), None)
+        if earlier is None or not -0.5 <= segment.start_s - earlier.end_s <= _SPLIT_GAP_S:
+            return []
+        if segment.stage == "early" or _different_radios(earlier.radio, talk.radio):
+            return []
+        return across_the_join(earlier.text, hearing.text, self.rules.vocabulary.phrases)
+
+    def _record(
+        self, talk: _Talk, segment: Segment, hearing: Hearing, verdict: Verdict, naming: Naming
+    ) -> None:
+        codeword, evidence = verdict.codeword, verdict.evidence
+        said_at_s = segment.start_s + evidence.at_s
+        call = talk.calls.get(codeword.id)
+        if call and _is_new_call(call, said_at_s, naming):
+            call = None
+        if call and TIER_ORDER[verdict.tier] < TIER_ORDER[call.finding.tier]:
+            return
+        if call and not naming.unit:
+            naming = call.naming
+        first = call.finding if call else segment
+        finding = Finding(
+            call.finding.id if call else _short_id(talk.id, codeword.id, segment.start_s),
+            verdict.tier,
+            *(codeword.id, codeword.label, codeword.meaning, codeword.severity),
+            score=evidence.score,
+            alerts_from=verdict.alerts_from,
+            utterance=evidence.reading,
+            span=evidence.span,
+            transmission_id=talk.id,
+            source=segment.source,
+            channel=segment.channel,
+            start_s=min(first.start_s, segment.start_s),
+            end_s=segment.end_s,
+            started_at_s=min(first.started_at_s, segment.started_at_s),
+            heard=hearing.other_texts[0] if hearing.other_texts else hearing.text,
+            rule=verdict.rule,
+            measures=evidence.measures,
+        )
+        finding = _with_identity(finding, self._identify(naming, talk.radio, talk))
+        talk.calls[codeword.id] = _Call(finding, naming, evidence.phrase, said_at_s)
+
+    def _complete(self, talk: _Talk, call: _Call, segment: Segment) -> None:
+        """Adds what other windows on the same transmission held."""
+        if not call.naming.unit and talk.naming.unit:
+            call.naming = talk.naming
+        finding = _with_identity(call.finding, self._identify(call.naming, talk.radio, talk))
+        if segment.stage == "final" and len(talk.text) > len(finding.utterance):
+            matches = find_matches(talk.text, [call.phrase], 1.0)
+            if matches and finding.tier == "alert":
+                finding = replace(
+                    finding, utterance=talk.text, span=matches[0].span, end_s=segment.end_s
+                )
+        call.finding = finding
+
+    def _identify(self, naming: Naming, radio: Speaker | None, talk: _Talk | None) -> _Identity:
+        radio_id, alias = (radio.radio_id, radio.alias) if radio else (None, None)
+        from_console = self.rules.roster.is_dispatch(radio_id, alias)
+        radio_unit = None if from_console else self.rules.roster.name_for(radio_id) or alias
+        radio_unit = radio_unit and self.rules.call_signs.canonical(radio_unit)
+        relayed = from_console or (naming.by_dispatch and not radio_unit)
+        unit_from: UnitOrigin
+        if radio_unit:
+            unit, unit_from = radio_unit, "radio"
+        elif naming.unit:
+            unit, unit_from = naming.unit, "relayed" if relayed else "spoken"
+        elif talk and not relayed and not naming.names_a_unit and (earlier := self._earlier(talk)):
+            unit, unit_from = earlier, "earlier"
+        else:
+            return _Identity(None, None, None, None, radio_id, relayed)
+        return _Identity(unit, unit_from, naming.unit, radio_unit, radio_id, relayed)
+
+    def _earlier(self, talk: _Talk) -> str | None:
+        """The one unit in the exchange just before, unless that was another radio."""
+        units = {
+            plain(other.naming.unit): other.naming.unit
+            for other in self._talks
+            if other.naming.unit
+            and other is not talk
+            and -1 <= talk.start_s - other.end_s <= _EXCHANGE_S
+            and (other.naming.by_dispatch or not _different_radios(other.radio, talk.radio))
+        }
+        return next(iter(units.values())) if len(units) == 1 else None
+
+    def _transmission(
+        self, talk: _Talk, segment: Segment, hearing: Hearing, naming: Naming
+    ) -> Transmission | None:
+        if segment.stage == "early" or not hearing.text:
+            return None
+        identity = self._identify(naming, talk.radio, None)
+        is_first_window = segment.start_s <= talk.start_s
+        return Transmission(
+            talk.id if is_first_window else _short_id(talk.id, segment.start_s),
+            *(segment.source, segment.channel, segment.start_s, segment.end_s),
+            segment.started_at_s,
+            hearing.text,
+            None if identity.relayed else identity.unit,
+            None if identity.relayed else identity.unit_from,
+            identity.radio_id,
+        )
+
+
+def try_text(rules: Rules, text: str) -> Heard:
+    """What a sentence would raise if it were heard exactly as written."""
+    text = " ".join(text.split())
+    segment = Segment(_short_id(text), "text", "text", 0.0, 0.0, 0.0, b"")
+    hearing = Hearing(text, written_evidence(text, rules.vocabulary.phrases))
+    return ChannelSpotter(rules).hear(segment, hearing)
+
+
+def _may_be_cut_short(evidence: Evidence, segment: Segment, talk: _Talk) -> bool:
+    """At a window's edge, "Signal 1 (hundred)" and "(no) shots fired" wait for a better view."""
+    start, end = evidence.span
+    if segment.stage == "early" and not split_words(evidence.reading[end:]):
+        return True
+    seen_before = segment.start_s > talk.start_s and (
+        segment.stage == "early" or talk.end_s - segment.start_s >= 1.5
+    )
+    return seen_before and evidence.at_s < 0.5 and not split_words(evidence.reading[:start])
+
+
+def _is_new_call(call: _Call, said_at_s: float, naming: Naming) -> bool:
+    apart_s = said_at_s - call.said_at_s
+    units = {plain(each.unit) for each in (call.naming, naming) if each.unit}
+    return apart_s > _SAME_CALL_S or (len(units) > 1 and apart_s > 4)
+
+
+def _different_radios(first: Speaker | None, second: Speaker | None) -> bool:
+    return len({radio.radio_id for radio in (first, second) if radio and radio.radio_id}) > 1
+
+
+def _with_identity(finding: Finding, identity: _Identity) -> Finding:
+    return replace(finding, **{name: getattr(identity, name) for name in identity.__slots__})
+
+
+def _short_id(*parts: object) -> str:
+    return hashlib.blake2s(repr(parts).encode(), digest_size=6).hexdigest()

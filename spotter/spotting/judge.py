@@ -1,0 +1,93 @@
+"""Weighs the evidence in one hearing: which codewords, how surely, and said by whom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from spotter.messages import Evidence, Hearing, Tier
+from spotter.settings.codewords import Codeword, ContextRule
+from spotter.spotting.context import rule_that_applies
+from spotter.spotting.decision import sensitivity_needed, tier_for
+from spotter.spotting.matching import find_matches, overlap
+from spotter.spotting.rules import Rules
+from spotter.spotting.speaker import Naming, agree, who_is_speaking
+
+TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
+_OPEN_MIC_BOOST = 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    codeword: Codeword
+    evidence: Evidence
+    tier: Tier
+    alerts_from: float | None
+    rule: str
+
+    @property
+    def rank(self) -> tuple[int, bool, float]:
+        return TIER_ORDER[self.tier], self.alerts_from is not None, self.evidence.score
+
+
+def judge(rules: Rules, hearing: Hearing, open_mic: bool) -> list[Verdict]:
+    """The strongest verdict on each codeword: one innocent use never hides a real one."""
+    best: dict[str, Verdict] = {}
+    for evidence in hearing.evidence:
+        for codeword in rules.codewords_with(evidence.phrase):
+            if open_mic or not codeword.only_after_button:
+                verdict = _verdict(rules, codeword, evidence, hearing, open_mic)
+                if codeword.id not in best or verdict.rank > best[codeword.id].rank:
+                    best[codeword.id] = verdict
+    return [each for each in best.values() if not _is_echo(each, list(best.values()))]
+
+
+def _is_echo(verdict: Verdict, verdicts: Sequence[Verdict]) -> bool:
+    """A near miss of one codeword, on the very words that raised another."""
+    return verdict.tier == "review" and any(
+        other.tier in ("alert", "notice")
+        and overlap(other.evidence.span, verdict.evidence.span)
+        and other.evidence.score > verdict.evidence.score
+        for other in verdicts
+    )
+
+
+def _verdict(
+    rules: Rules, codeword: Codeword, evidence: Evidence, hearing: Hearing, open_mic: bool
+) -> Verdict:
+    context = _context(rules, codeword, evidence, hearing)
+    innocent = context is not None and context.then == "review"
+    needed = sensitivity_needed(evidence.score)
+    if open_mic:
+        needed = max(0.0, round(needed - _OPEN_MIC_BOOST, 2))
+    tier = tier_for(needed, codeword.sensitivity, codeword.severity, innocent)
+    if context and innocent:
+        rule = f"Held back as {context.why}."
+    else:
+        verb = "is enough" if needed <= codeword.sensitivity else "is too low"
+        rule = f"A score of {evidence.score:.2f} {verb} at sensitivity {codeword.sensitivity:g}"
+        rule += " after an emergency button" if open_mic else ""
+        rule += f"; {context.why}." if context else "."
+    return Verdict(codeword, evidence, tier, None if innocent or needed > 1 else needed, rule)
+
+
+def _context(
+    rules: Rules, codeword: Codeword, evidence: Evidence, hearing: Hearing
+) -> ContextRule | None:
+    places = [(evidence.reading, evidence.span)]
+    for text in hearing.other_texts:
+        # Another transcript may have kept the word that makes this use innocent.
+        same = find_matches(text, [evidence.phrase], 1.0)
+        if len(same) == 1 and len(find_matches(evidence.reading, [evidence.phrase], 1.0)) == 1:
+            places.append((text, same[0].span))
+    applied = (rule_that_applies(codeword.context, *place, rules.call_signs) for place in places)
+    return next(filter(None, applied), None)
+
+
+def name_speaker(rules: Rules, hearing: Hearing, verdicts: Sequence[Verdict]) -> Naming:
+    shown = [verdict.evidence for verdict in verdicts if verdict.tier != "ignored"]
+    phrases = [evidence.phrase for evidence in shown]
+    texts = dict.fromkeys([*(e.reading for e in shown), hearing.text, *hearing.other_texts])
+    namings = []
+    for text in texts:
+        spans = [match.span for match in find_matches(text, phrases, 0.95)]
+        namings.append(who_is_speaking(text, rules.call_signs, spans))
+    return agree(namings, rules.call_signs)

@@ -1,0 +1,110 @@
+"""Finds runs of words that are spelt or sound like a phrase, across word boundaries."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from rapidfuzz import fuzz
+
+from spotter.spotting.sounds import sound_likeness, sound_of
+from spotter.spotting.words import Word, spell, split_words
+
+_SAME_SOUND = 0.97  # "code blew": just under the right spelling
+_FUSED = 0.9  # the phrase is only the start of a longer word, as in "Utomatic"
+_OTHER_NUMBER = 0.0  # "Signal 10" is a different signal, however alike it looks
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    phrase: str
+    span: tuple[int, int]  # characters in the text
+    likeness: float  # 1 only for the phrase itself
+
+    @property
+    def exact(self) -> bool:
+        return self.likeness == 1
+
+
+@dataclass(frozen=True, slots=True)
+class _Run:
+    span: tuple[int, int]
+    word_count: int
+    digits_and_letters: str
+    letters: str
+    sound: str
+    last_sound_length: int
+    numbers: tuple[str, ...]
+
+
+def _run(words: Sequence[Word]) -> _Run:
+    return _Run(
+        (words[0].start, words[-1].end),
+        len(words),
+        "".join(word.text for word in words),
+        "".join(spell(word.text) for word in words),
+        "".join(sound_of(word.text) for word in words),
+        len(sound_of(words[-1].text)),
+        tuple(word.text for word in words if word.is_number),
+    )
+
+
+@lru_cache(maxsize=4096)
+def _phrase_run(phrase: str) -> _Run:
+    return _run(split_words(phrase))
+
+
+def _likeness(wanted: _Run, run: _Run) -> float:
+    if run.digits_and_letters == wanted.digits_and_letters and run.numbers == wanted.numbers:
+        return 1.0
+    if wanted.numbers and run.numbers and not set(run.numbers) <= set(wanted.numbers):
+        return _OTHER_NUMBER
+    by_spelling = fuzz.ratio(wanted.letters, run.letters) / 100
+    by_sound = sound_likeness(wanted.sound, run.sound)
+    likeness = _SAME_SOUND * max(by_sound, (by_spelling + by_sound) / 2)
+    spare = len(run.sound) - len(wanted.sound)
+    if 2 <= spare <= run.last_sound_length - 2:
+        head = run.sound[: len(wanted.sound)]
+        likeness = max(likeness, _FUSED * sound_likeness(wanted.sound, head))
+    return likeness
+
+
+def find_matches(text: str, phrases: Sequence[str], least_likeness: float) -> list[Match]:
+    """The best matches first. Those of one phrase never overlap."""
+    words = split_words(text)
+    longest = max((_phrase_run(phrase).word_count for phrase in phrases), default=0) + 2
+    runs = [
+        _run(words[start:stop])
+        for start in range(len(words))
+        for stop in range(start + 1, min(start + longest, len(words)) + 1)
+    ]
+    matches = [match for phrase in phrases for match in _matches_of(phrase, runs, least_likeness)]
+    return sorted(matches, key=lambda match: -match.likeness)
+
+
+def _matches_of(phrase: str, runs: Sequence[_Run], least_likeness: float) -> Iterator[Match]:
+    wanted = _phrase_run(phrase)
+    shortest, longest = 0.55 * len(wanted.sound), 1.3 * len(wanted.sound) + 8
+    near = [
+        Match(phrase, run.span, likeness)
+        for run in runs
+        if run.word_count <= wanted.word_count + 2
+        and shortest <= len(run.sound) <= longest
+        and (likeness := _likeness(wanted, run)) >= least_likeness
+    ]
+    taken: list[tuple[int, int]] = []
+    for match in sorted(near, key=lambda match: -match.likeness):
+        if not any(overlap(match.span, span) for span in taken):
+            taken.append(match.span)
+            yield match
+
+
+def overlap(first: tuple[int, int], second: tuple[int, int]) -> bool:
+    return first[0] < second[1] and second[0] < first[1]
+
+
+def rewrite(text: str, match: Match) -> tuple[str, tuple[int, int]]:
+    """The text with the phrase in place of what matched it, and where the phrase then is."""
+    if match.exact:
+        return text, match.span
+    start, end = match.span
+    return text[:start] + match.phrase + text[end:], (start, start + len(match.phrase))

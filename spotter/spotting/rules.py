@@ -1,0 +1,42 @@
+"""Everything that decides what one source's words mean."""
+
+from spotter.messages import Vocabulary
+from spotter.settings.call_signs import call_sign_words
+from spotter.settings.codewords import Codeword
+from spotter.settings.config import Config
+from spotter.settings.roster import Roster
+from spotter.spotting.callsigns import CallSigns
+
+
+class Rules:
+    def __init__(
+        self, config: Config, roster: Roster | None = None, source: str | None = None
+    ) -> None:
+        self.roster = roster or Roster(config.roster)
+        self.codewords = config.codewords_for(source)
+        self.call_signs = CallSigns(call_sign_words(), self.roster.units, config.dispatch_names)
+        self.vocabulary = self._vocabulary(after_button=False)
+        self.open_mic_vocabulary = self._vocabulary(after_button=True)
+        self._by_phrase: dict[str, list[Codeword]] = {}
+        for codeword in self.codewords:
+            for phrase in codeword.phrases:
+                self._by_phrase.setdefault(phrase, []).append(codeword)
+
+    def _vocabulary(self, after_button: bool) -> Vocabulary:
+        wanted = [each for each in self.codewords if after_button or not each.only_after_button]
+        # Every primed word costs time on every transmission, and is sometimes invented. They go
+        # to the codewords that sound an alarm, first phrases first in case the prompt fills up.
+        alarms = [c for c in wanted if c.severity != "advisory" and not c.only_after_button]
+        primed = [phrase for codeword in alarms for phrase in codeword.phrases[:1]]
+        primed += [p for codeword in alarms if codeword.prime_all for p in codeword.phrases[1:]]
+        return Vocabulary(
+            phrases=tuple(dict.fromkeys(p for codeword in wanted for p in codeword.phrases)),
+            primed=tuple(dict.fromkeys(primed)),
+            unit_kinds=self.call_signs.usual_kinds,
+        )
+
+    def codewords_with(self, phrase: str) -> list[Codeword]:
+        return self._by_phrase.get(phrase, [])
+
+    def codeword(self, codeword_id: str) -> Codeword | None:
+        return next((each for each in self.codewords if each.id == codeword_id), None)
