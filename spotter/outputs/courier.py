@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from spotter.clock import Clock, iso_time
@@ -73,6 +73,10 @@ class Courier:
             self._bag.restore(records)
             self._changed.notify()
 
+    def settle(self, open_ids: Collection[str]) -> None:
+        with self._changed:
+            self._bag.settle(open_ids)
+
     def records(self) -> Records:
         with self._changed:
             return self._bag.records()
@@ -92,7 +96,7 @@ class Courier:
                 "kind": self._bag.settings.kind,
                 "ok": self._reported_as is None,
                 "pending": len(self._bag.waiting),
-                "sent": self._delivered,
+                "delivered": self._delivered,
                 "failed": self._failed,
                 "dropped": self._bag.dropped,
                 "last_sent": iso_time(self._last_sent_s) if self._last_sent_s else None,
@@ -153,7 +157,7 @@ class Courier:
 
     def _watch_link(self) -> None:
         """Finds a lost connection before an alert does."""
-        if problem := self._sender.problem():
+        if problem := self._sender.tend():
             self._last_error = problem
             self._failing_since_s = self._failing_since_s or time.monotonic()
             self._report_if_failing()
@@ -249,12 +253,13 @@ class Courier:
             return
         self._last_error = self._last_error or "it does not answer"
         self._reported_as = self._reported_as or self.name
+        dropped = f" {self._bag.dropped} have been given up." if self._bag.dropped else ""
         self._faults.report(
             self._reported_as,
             "delivery",
             f"Notifications cannot be delivered: {self._last_error}. They are kept and retried; "
             "until then, tell those people another way. Check the service, the network and its "
-            "[[notify]] table.",
+            f"[[notify]] table.{dropped}",
         )
 
     def _recover(self) -> None:

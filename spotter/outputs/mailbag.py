@@ -1,6 +1,6 @@
 """One destination's queue: what waits, and what goes next. No I/O and no locking of its own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 from spotter.clock import Clock
@@ -13,7 +13,6 @@ from spotter.settings.notify import NotifySettings
 
 MAX_LETTERS = 1000
 MAX_REMEMBERED = 2000
-FAULT_QUIET_S = 300.0  # a fault that comes and goes is told no more often than this
 AUDIO_DELAY_S = 3.0  # an alert can be raised before its transmission has ended
 _URGENCY = {"alert": 0, "update": 1, "notice": 2, "trouble": 3, "recovered": 3, "audio": 4}
 
@@ -44,7 +43,6 @@ class Mailbag:
         self._clock, self._store = clock, store
         self._told: dict[str, Told] = {}
         self._faults_told: set[str] = set()
-        self._fault_told_at_s: dict[str, float] = {}
         self._changes: dict[Key, Record | None] = {}
 
     def offer(self, event: Event) -> Letter | None:
@@ -62,6 +60,14 @@ class Mailbag:
             elif destination == self.key and isinstance(record, Letter):
                 earlier[name] = Waiting(record, self._clock.monotonic_s())
         self.waiting = earlier | self.waiting
+
+    def settle(self, open_ids: Collection[str]) -> None:
+        """Takes every other alert as closed, though a crash swallowed the news."""
+        for subject, told in self._told.items():
+            if told.state != "closed" and subject.removeprefix("alert/") not in open_ids:
+                closed = replace(told, state="closed")
+                self._told[subject] = self._changes[self.key, "told", subject] = closed
+        self._commit()
 
     def records(self) -> Records:
         told: Records = {(self.key, "told", name): each for name, each in self._told.items()}
@@ -111,32 +117,18 @@ class Mailbag:
         return letter
 
     def _offer_fault(self, event: Event) -> Letter | None:
-        subject, now_s = subject_of(event), self._clock.monotonic_s()
-        is_trouble = event["type"] == "trouble"
-        if is_trouble == (subject in self._faults_told):
-            return None
-        delay_s = 0.0
-        if is_trouble:
-            if not self.settings.wants_trouble:
+        subject = subject_of(event)
+        if event["type"] == "recovered" and subject in self._faults_told:
+            self._faults_told.remove(subject)
+        elif event["type"] == "trouble" and self.settings.wants_trouble:
+            if subject in self._faults_told:
                 return None
             self._faults_told.add(subject)
-            self._fault_told_at_s = {
-                name: at_s
-                for name, at_s in self._fault_told_at_s.items()
-                if now_s - at_s < FAULT_QUIET_S
-            }
-            if subject in self._fault_told_at_s:
-                delay_s = self._fault_told_at_s[subject] + FAULT_QUIET_S - now_s
-            self._fault_told_at_s.setdefault(subject, now_s)
         else:
-            self._faults_told.discard(subject)
-            if held := [each for each in self._about(subject, "trouble") if each.due_s > now_s]:
-                self._remove(held[0].letter)
-                return None
-            self._fault_told_at_s[subject] = now_s
-        id = letter_id(subject, event["type"], event.get("time"), now_s)
+            return None
+        id = letter_id(subject, event["type"], event.get("time"))
         letter = Letter(id, event["type"], subject, event, self._clock.now_s())
-        self._add(letter, delay_s)
+        self._add(letter)
         return letter
 
     def _about(self, subject: str, kind: str) -> list[Waiting]:

@@ -46,6 +46,7 @@ class Notifier:
         self._unclaimed: Records = {}  # stored for destinations that are not in the config now
         self._open_alerts: dict[str, Event] = {}
         self._early: deque[Event] | None = deque(maxlen=MAX_LETTERS)  # None once started
+        self._caught_up = False
         self._lock = threading.RLock()
         self.reconfigure(settings)
 
@@ -76,6 +77,7 @@ class Notifier:
                 self(event)
             for courier in self._couriers.values():
                 courier.start()
+        self._settle()
 
     def stop(self) -> None:
         """Gives what is waiting a few seconds to go out. The rest stays stored for the next run."""
@@ -91,6 +93,8 @@ class Notifier:
         """Queues what a crash kept from being queued. Nobody is told again what they know."""
         for alert in open_alerts:
             self({**alert, "type": "alert"})
+        self._caught_up = True
+        self._settle()
 
     def wait_stored(self, timeout_s: float = 5.0) -> bool:
         """Whether everything queued so far would survive a crash."""
@@ -121,9 +125,15 @@ class Notifier:
                 courier.start()
 
     def status(self) -> list[dict[str, Any]]:
-        """For each: name, kind, ok, pending, sent, failed, dropped, last_sent and error."""
+        """For each: name, kind, ok, pending, delivered, failed, dropped, last_sent and error."""
         with self._lock:
             return [courier.status() for courier in self._couriers.values()]
+
+    def _settle(self) -> None:
+        with self._lock:
+            if self._caught_up and self._early is None:
+                for courier in self._couriers.values():
+                    courier.settle(self._open_alerts)
 
     def _new_courier(self, key: str, name: str, sender: Sender) -> Courier:
         bag = Mailbag(key, sender.settings, self._clock, self._outbox.write)

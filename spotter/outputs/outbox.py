@@ -1,4 +1,4 @@
-"""The copy on disk of every destination's queue. Delivery works from memory and never waits here."""
+"""The copy on disk of every queue. Delivery works from memory and never waits here."""
 
 import json
 import sqlite3

@@ -85,7 +85,7 @@ def _wants(settings: NotifySettings, event: Event) -> bool:
         state != "open" or event.get("escalation", 0) < settings.escalation
     ):
         return False
-    return settings.routes(event["codeword"], event["severity"], event["source"])
+    return settings.routes(event["codeword"], event["severity"], event.get("source") or "")
 
 
 def _change(settings: NotifySettings, event: Event, told: Told) -> str | None:

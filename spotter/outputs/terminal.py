@@ -117,6 +117,8 @@ class Terminal:
                 self._footer = f"Console: {url}" if url else ""
                 listening = f"Listening to {sources}." if sources else "Listening."
                 self._log(Text(f"{listening} {self._footer}".strip(), "green"))
+            case "reloaded":
+                self._log(Text("The edited config is now in use.", "green"))
             case "skipped":
                 self._log(Text(f"({event['count']} lines skipped while output was held up)"))
             case "remark":
@@ -205,10 +207,8 @@ class Terminal:
 
     def _pinned_rows(self, room: int) -> Rows:
         """Unacknowledged and newest first: in full while they fit, then a row each."""
-        alerts = sorted(
-            list(self._open.values())[::-1],
-            key=lambda alert: (alert.get("state") == "acknowledged", wording.is_drill(alert)),
-        )
+        alerts = list(reversed(self._open.values()))
+        alerts.sort(key=lambda each: (each.get("state") == "acknowledged", wording.is_drill(each)))
         rows: Rows = []
         for index, alert in enumerate(alerts):
             others = len(alerts) - index - 1

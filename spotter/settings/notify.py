@@ -14,6 +14,7 @@ from spotter.messages import Severity
 from spotter.settings.base import ConfigPath, Section
 from spotter.settings.mistakes import suggest
 
+_RAISED_BY_HAND = ("manual", "drill")  # the ids of console alerts that name no codeword
 _SCHEMES = {"webhook": ("https", "http"), "cap": ("https", "http"), "mqtt": ("mqtt", "mqtts")}
 _KINDS_WITH_KEY = {
     "secret": ("webhook",),
@@ -53,7 +54,7 @@ class NotifySettings(Section):
     codewords: tuple[str, ...] = Field(("*",), min_length=1)
     severities: tuple[Severity, ...] | None = Field(None, min_length=1)
     channels: tuple[str, ...] = Field(("*",), min_length=1)
-    escalation: int = Field(0, ge=0, le=20, strict=True)  # told from this level on
+    escalation: int = Field(0, ge=0, le=100, strict=True)  # told from this level on
     alerts: Switch = True
     updates: Switch = True
     drills: Switch = True
@@ -147,13 +148,19 @@ class NotifySettings(Section):
             severe_enough = severity != "advisory" or codeword in map(str.lower, self.codewords)
         return severe_enough and _fits(codeword, self.codewords) and _fits(channel, self.channels)
 
-    def check_codewords(self, known_ids: Collection[str]) -> None:
-        """Raises ValueError for a misspelt route, which would otherwise tell nobody, silently."""
+    def check_route(self, codeword_ids: Collection[str], escalation_levels: int) -> None:
+        """Raises ValueError for a route that would silently tell nobody."""
+        known_ids = (*codeword_ids, *_RAISED_BY_HAND)
         for pattern in self.codewords:
             if not any(_fits(known, (pattern,)) for known in known_ids):
                 raise ValueError(
                     f'notify.codewords: no codeword fits "{pattern}". {suggest(pattern, known_ids)}'
                 )
+        if self.escalation > escalation_levels:
+            raise ValueError(
+                f"notify.escalation: level {self.escalation} is never reached, as "
+                f"incidents.escalation_levels is {escalation_levels}."
+            )
 
 
 def _fits(name: str, patterns: tuple[str, ...]) -> bool:

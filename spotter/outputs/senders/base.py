@@ -55,8 +55,8 @@ class Sender(ABC):
         """Never waits or raises. `standing` is None for a one-off test."""
         return
 
-    def problem(self) -> str | None:
-        """What is wrong with a connection that is kept open."""
+    def tend(self) -> str | None:
+        """Called while idle. Returns what is wrong with a connection that is kept open."""
         return None
 
     def close(self) -> None:

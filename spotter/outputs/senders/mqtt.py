@@ -40,6 +40,7 @@ class MqttSender(Sender):
         self._topic = settings.topic
         self._client: Client | None = None
         self._standing: Callable[[], Standing] | None = None
+        self._published: Standing | None = None
         self._connected = threading.Event()
         self._cause = _UNREACHABLE
 
@@ -65,8 +66,12 @@ class MqttSender(Sender):
         client.loop_start()
         self._client = client
 
-    def problem(self) -> str | None:
-        return None if self._connected.is_set() else self._cause
+    def tend(self) -> str | None:
+        if self._client is None or not self._connected.is_set():
+            return self._cause
+        if self._standing is not None and self._standing() != self._published:
+            self._publish_states(self._client)
+        return None
 
     def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
         if self._client is None or not self._connected.wait(self.settings.timeout_s):
@@ -119,7 +124,7 @@ class MqttSender(Sender):
 
     def _publish_states(self, client: Client) -> None:
         if self._standing is not None:
-            standing = self._standing()
+            standing = self._published = self._standing()
             for name, count in (("alarm", standing.alerts), ("trouble", standing.faults)):
                 client.publish(f"{self._topic}/{name}", "ON" if count else "OFF", 1, retain=True)
 

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import mimetypes
 import re
 import threading
 from typing import Any
@@ -73,7 +74,8 @@ class AppriseSender(Sender):
 
     def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
         complaints = _complaints.begin()
-        attach = audio and AttachMemory(content=audio, name="alert.wav", mimetype="audio/wav")
+        wav_type = mimetypes.types_map[".wav"]  # Apprise refuses any other name for it
+        attach = audio and AttachMemory(content=audio, name="alert.wav", mimetype=wav_type)
         if self._apprise.notify(
             title=letters.title(letter),
             body=letters.body(letter, now_s),
