@@ -43,6 +43,7 @@ class Choosing(Action):
 
 class Ticking(Choosing):
     done: bool = True
+    ago_s: float = Field(0.0, allow_inf_nan=False)
 
 
 class Naming(Action):
@@ -89,7 +90,7 @@ async def add_note(incident_id: str, request: Request, console: Console) -> Json
 async def set_step(incident_id: str, request: Request, console: Console) -> Json:
     body = Ticking.of(request)
     return await console.lanes.action.run(
-        lambda: console.desk.set_step(incident_id, body.by, body.key, body.done)
+        lambda: console.desk.set_step(incident_id, body.by, body.key, body.done, body.ago_s)
     )
 
 

@@ -33,7 +33,7 @@ class Status(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Lanes:
-    acknowledge: Lane = field(default_factory=lambda: Lane(at_once=4, waiting=1000))
+    acknowledge: Lane = field(default_factory=lambda: Lane(at_once=16, waiting=1000))
     action: Lane = field(default_factory=lambda: Lane(at_once=4, waiting=100))
     state: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=200))
     health: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=50))

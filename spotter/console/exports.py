@@ -1,6 +1,5 @@
 """Routes that download a file."""
 
-import codecs
 import tempfile
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
@@ -29,8 +28,7 @@ async def _csv(console: Context, name: str, lines: Callable[[], Iterator[str]]) 
         remaining = lines()
         pieces = iter(lambda: "".join(islice(remaining, _LINES_AT_ONCE)).encode(), b"")
         # The first piece is read now, while a failure can still be an error status.
-        first = next(pieces, b"").removeprefix(codecs.BOM_UTF8)
-        return chain([codecs.BOM_UTF8 + first], pieces)  # Excel needs the mark to read UTF-8
+        return chain([next(pieces, b"")], pieces)
 
     return _download(await console.lanes.export.run(begin), name, "text/csv")
 

@@ -4,7 +4,7 @@ import { field, h, submitted } from "./dom.js";
 import { transmissionRow } from "./live.js";
 import { hearButton } from "./player.js";
 import { procedureView } from "./procedure.js";
-import { actOn, changed, secondsSince, selected, state, toast } from "./state.js";
+import { actOn, changed, selected, state, toast } from "./state.js";
 import * as words from "./words.js";
 
 const ORIGINS = { manual: "Raised by hand", review: "Raised from review" };
@@ -25,6 +25,12 @@ export function alertsView() {
   return [h("div.cards", { class: state.incidents.length > 1 && "several", "data-key": "cards" }, state.incidents.map(card)), work(selected())];
 }
 
+/** By the desk's own count where there is one, which a change of the clock does not upset. */
+function ageS(incident) {
+  if (!incident.fetchedAtMs) return incident.late_s;
+  return incident.late_s + incident.age_s + (performance.now() - incident.fetchedAtMs) / 1000;
+}
+
 function card(incident) {
   const isSelected = incident.id === state.selectedId;
   const kind = [incident.state, incident.severity, incident.drill && "drill", isSelected && "selected"];
@@ -38,7 +44,7 @@ function card(incident) {
   return h("article.card", { "data-key": incident.id, class: kind.filter(Boolean).join(" "), "aria-label": incident.label },
     h("div.band",
       h("b", incident.drill ? "DRILL · not a real call" : incident.severity.toUpperCase()),
-      h("b.age", `${words.duration(secondsSince(incident.time))} ago`),
+      h("b.age", `${words.duration(ageS(incident))} ago`),
     ),
     h("div.headline", h("h2", incident.label), h("p.unit", words.unitName(incident))),
     h("p.place", h("b", incident.source), [words.clockTime(incident.time), words.unitOrigin(incident), ...tags].filter(Boolean).map((each) => ` · ${each}`)),
@@ -111,11 +117,12 @@ function closeView(incident) {
     const { outcome } = closing;
     if (await actOn(incident, "close", { outcome, note })) toast(`${incident.label} closed. Its report is under History.`);
   };
+  const outcomes = Object.entries(words.OUTCOMES).filter(([outcome]) => incident.origin !== "drill" || outcome === "drill");
   const chosen = closing?.id === incident.id && closing.outcome;
   return h("div.closing",
     h("div.line",
       h("b", "Close as"),
-      Object.entries(words.OUTCOMES).map(([outcome, label]) =>
+      outcomes.map(([outcome, label]) =>
         h("button", { "aria-pressed": chosen === outcome, onclick: choose(chosen === outcome ? null : outcome) }, label),
       ),
       h("a", { href: reportUrl(incident.id), target: "_blank" }, "Report"),

@@ -71,7 +71,7 @@ function destinations(all) {
   if (!all.length) return h("p.dim", "None are set up: alerts show on consoles only.");
   return table(["Destination", "State", "Waiting", "Last delivery"], all.map((each) => [
     each.name,
-    each.error ? h("span.warn", `▲ Failing: ${each.error}`) : each.last_sent ? "✓ Working" : "Not used yet",
+    !each.ok || each.error ? h("span.warn", `▲ Failing. ${each.error ?? ""}`) : each.last_sent ? "✓ Working" : "Not used yet",
     each.pending,
     ago(each.last_sent),
   ]));

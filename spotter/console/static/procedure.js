@@ -1,5 +1,5 @@
 // The agency's procedure: what to say, what not to, timers, branches and the checklist.
-import { h } from "./dom.js";
+import { h, submitted } from "./dom.js";
 import { actOn } from "./state.js";
 import { clockTime, countdown } from "./words.js";
 
@@ -49,9 +49,15 @@ function stepView(step, incident) {
   const words = h("span", step.text, step.say && h("q.spoken", step.say));
   if (!incident) return words;
   const toggle = () => actOn(incident, "step", { key: step.key, done: !step.done });
-  return h("button.step", { role: "checkbox", "aria-checked": step.done, onclick: toggle },
+  const backdate = ({ minutes }) => actOn(incident, "step", { key: step.key, ago_s: minutes * 60 });
+  const box = h("button.step", { role: "checkbox", "aria-checked": step.done, onclick: toggle },
     h("span.box", { "aria-hidden": true }, step.done && "✓"),
     words,
     step.done && h("small.dim", `${step.by} ${clockTime(step.time)}`),
   );
+  if (step.done || !step.asks_ago) return box;
+  return [box, h("form.line.ago", { onsubmit: submitted(backdate) },
+    h("input", { name: "minutes", type: "number", min: 0, max: 720, required: true, "aria-label": "Minutes ago" }),
+    h("button", "minutes ago"),
+  )];
 }

@@ -1,0 +1,60 @@
+"""A console in a browser, with an ear on what it plays."""
+
+from contextlib import contextmanager
+
+from playwright.sync_api import expect
+
+DESK = {"width": 1440, "height": 900}
+PHONE = {"width": 390, "height": 844}
+
+# Records each sound as it starts and stops, and works out its tune from the samples themselves.
+_EAR = """
+window.heard = [];
+const { start, stop } = AudioBufferSourceNode.prototype;
+AudioBufferSourceNode.prototype.start = function () { heard.push(this); start.call(this); };
+AudioBufferSourceNode.prototype.stop = function () { this.stopped = true; stop.call(this); };
+window.tune = () => {
+  const node = heard.find((each) => each.loop && !each.stopped && each.context.state === "running");
+  if (!node) return "quiet";
+  const samples = node.buffer.getChannelData(0);
+  const end = samples.findLastIndex((sample) => Math.abs(sample) > 0.01);
+  const crossings = (from) =>
+    samples.slice(from, from + 4000).filter((each, at, all) => each * all[at - 1] < 0).length;
+  return crossings(end - 4000) > crossings(0) ? "rising" : "falling";
+};
+"""
+
+
+@contextmanager
+def open_console(browser, url, size=DESK, press=True):
+    """Fails on a script error, a breach of the page's policy, or a request to anywhere else."""
+    problems = []
+    context = browser.new_context(viewport=size)
+    context.set_default_timeout(60_000)
+    context.add_init_script(_EAR)
+    context.on("weberror", lambda error: problems.append(str(error.error)))
+    context.on("console", lambda line: "Security Policy" in line.text and problems.append(line))
+    context.on("request", lambda sent: sent.url.startswith(url) or problems.append(sent.url))
+    try:
+        page = context.new_page()
+        page.goto(url)
+        if press:
+            expect(page.locator(".beat")).to_be_visible()
+            page.keyboard.press("Enter")
+        yield page
+        assert problems == []
+    finally:
+        context.close()
+
+
+def expect_tune(page, tune):
+    """The alarm is "rising", trouble "falling", and otherwise it is "quiet"."""
+    for _ in range(300):
+        if (found := page.evaluate("tune()")) == tune:
+            return
+        page.wait_for_timeout(200)
+    raise AssertionError(f"the sound is {found}, not {tune}")
+
+
+def button(scope, name):
+    return scope.get_by_role("button", name=name, exact=True)

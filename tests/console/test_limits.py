@@ -1,0 +1,104 @@
+import asyncio
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+from spotter.console import connections
+from spotter.console.gate import MAX_BODY_BYTES
+from spotter.console.limits import BURST_S
+from spotter.console.stream import MAX_QUEUED_EVENTS, Broadcast
+from tests.console.rig import Rig, first
+from tests.support import FakeClock, wait_until
+
+
+def connect(rig):
+    return socket.create_connection(("127.0.0.1", rig.port), timeout=60)
+
+
+def test_a_large_body_is_refused_before_it_is_sent(rig):
+    with connect(rig) as link:
+        link.sendall(
+            b"POST /api/incidents HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9999999999\r\n\r\n"
+        )
+        assert link.recv(100).startswith(b"HTTP/1.1 413")
+
+
+def test_a_large_body_of_unstated_length_is_refused(rig):
+    answer = rig.http.post("/api/incidents", content=iter([b" " * MAX_BODY_BYTES, b"{}"]))
+    assert (answer.status_code, rig.desk.active()) == (413, [])
+
+
+def test_a_flood_is_refused_and_the_dispatcher_can_still_acknowledge(tmp_path):
+    with Rig(tmp_path, "[console]\nmax_requests_per_s = 2", FakeClock()) as rig:
+        alert_id = rig.alert()
+        for method, path in [("GET", "/api/incidents"), ("POST", "/api/incidents/nothing/ack")]:
+            answers = [rig.http.request(method, path) for _ in range(2 * BURST_S + 1)]
+            assert [each.status_code == 429 for each in answers] == [False] * 2 * BURST_S + [True]
+            assert answers[-1].headers["retry-after"] == "1"
+
+        assert rig.http.get("/api/state").status_code == 200
+        assert rig.http.post(f"/api/incidents/{alert_id}/ack").json()["state"] == "acknowledged"
+        rig.clock.advance(1)
+        assert rig.http.get("/api/incidents").status_code == 200
+
+
+def test_slow_searches_do_not_hold_up_an_acknowledgement(rig, monkeypatch):
+    alert_id = rig.alert()
+    searching, released = threading.Event(), threading.Event()
+    monkeypatch.setattr(
+        rig.desk, "search_incidents", lambda _: (searching.set(), released.wait(60), {})[-1]
+    )
+    with ThreadPoolExecutor(50) as pool:
+        searches = [pool.submit(rig.http.get, "/api/history/incidents") for _ in range(50)]
+        wait_until(searching.is_set)
+        assert rig.http.post(f"/api/incidents/{alert_id}/ack").status_code == 200
+        assert not any(each.done() for each in searches)
+        released.set()
+
+
+def test_idle_connections_make_way_for_a_dispatcher(tmp_path):
+    with Rig(tmp_path, "[console]\nmax_connections = 16") as rig, ExitStack() as stack:
+        events = stack.enter_context(rig.events())
+        idle = [stack.enter_context(connect(rig)) for _ in range(40)]
+        assert b"Too many connections" in idle[0].recv(1000)
+        alert_id = rig.alert()
+        assert first(events, "alert")["id"] == alert_id
+        assert rig.http.post(f"/api/incidents/{alert_id}/ack").status_code == 200
+
+
+def test_streams_cannot_take_every_connection(tmp_path):
+    with Rig(tmp_path, "[console]\nmax_connections = 16") as rig:
+        with ExitStack() as stack:
+            for _ in range(4):
+                stack.enter_context(rig.events())
+            assert rig.http.get("/api/events").json()["error"].startswith("Too many consoles")
+            assert rig.http.get("/api/state").status_code == 200
+
+        def has_room():
+            with rig.http.stream("GET", "/api/events") as answer:
+                return answer.status_code == 200
+
+        wait_until(has_room)
+
+
+def test_a_request_that_never_ends_is_dropped(rig, monkeypatch):
+    monkeypatch.setattr(connections, "HEADER_TIMEOUT_S", 0.2)
+    with connect(rig) as link:
+        link.sendall(b"GET / HTTP/1.1\r\nHost: loc")
+        assert link.recv(100) == b""
+
+
+def test_a_console_that_falls_behind_is_told_to_start_afresh():
+    async def backlog():
+        broadcast = Broadcast(max_listeners=1)
+        frames = broadcast.frames(lambda: True)
+        await anext(frames)
+        for number in range(5 * MAX_QUEUED_EVENTS):
+            broadcast.publish({"type": "transmission", "id": number})
+        return (await anext(frames)).decode().strip().split("\n\n")
+
+    with ThreadPoolExecutor(1) as pool:
+        frames = pool.submit(asyncio.run, backlog()).result()
+    assert len(frames) <= MAX_QUEUED_EVENTS
+    assert "resync" in frames[0] and str(5 * MAX_QUEUED_EVENTS - 1) in frames[-1]
