@@ -50,6 +50,6 @@ def _explain(event: Mapping[str, Any]) -> str:
             f"  Meaning: {event['meaning']}",
             f"  Unit:    {unit}",
             f"  Said:    {event['utterance']}",
-            f"  Why:     {event['why']['rule']} Score {event['score']:.2f}.",
+            f"  Why:     {event['why']['rule']}",
         ]
     )

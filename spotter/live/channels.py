@@ -3,14 +3,18 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
 
-from spotter.messages import Heard, Hearing, Segment, Signal, Vocabulary
+from spotter.messages import Finding, Heard, Hearing, Segment, Signal, Transmission, Vocabulary
 from spotter.pipeline import Item, RuleBook, decide, needs_model
 from spotter.speech.backlog import Job
 from spotter.speech.scheduler import Scheduler
 from spotter.spotting.channel import ChannelSpotter
 
 MAX_CHANNELS = 2000
+
+_Timed = TypeVar("_Timed", bound=Segment | Signal | Finding | Transmission)
 
 
 class Channels:
@@ -31,16 +35,22 @@ class Channels:
         due_s: float,
         held_back: bool = False,
         on_lost: Callable[[], None] = lambda: None,
+        offset_s: float = 0.0,
     ) -> None:
+        """`offset_s` is where the item's file begins on its channel's time line.
+
+        Each file's times start from zero, yet the spotter must know how far apart two calls were.
+        """
+        item = _moved(item, offset_s)
         if self._cannot_wait(item):
-            self._decide(item, None)
+            self._decide(item, None, offset_s)
             return
 
         def finish(hearing: Hearing | None) -> None:
             if hearing is None and needs_model(item):
                 on_lost()
             else:
-                self._decide(item, hearing)
+                self._decide(item, hearing, offset_s)
 
         job = Job(item.channel, due_s, finish, held_back=held_back)
         if isinstance(item, Segment) and needs_model(item):
@@ -57,9 +67,16 @@ class Channels:
         with self._lock:
             return self._spotter_for(segment).vocabulary_for(segment)
 
-    def _decide(self, item: Item, hearing: Hearing | None) -> None:
+    def _decide(self, item: Item, hearing: Hearing | None, offset_s: float) -> None:
         with self._lock:
-            self._take(decide(self._spotter_for(item), item, hearing))
+            heard = decide(self._spotter_for(item), item, hearing)
+            self._take(
+                Heard(
+                    tuple(_moved(finding, -offset_s) for finding in heard.findings),
+                    heard.transmission and _moved(heard.transmission, -offset_s),
+                    heard.segment and _moved(heard.segment, -offset_s),
+                )
+            )
 
     def _spotter_for(self, item: Item) -> ChannelSpotter:
         rules = self.rule_book.for_source(item.source)
@@ -69,3 +86,20 @@ class Channels:
         if len(self._spotters) > MAX_CHANNELS:
             self._spotters.popitem(last=False)
         return spotter
+
+
+def _moved(timed: _Timed, by_s: float) -> _Timed:
+    if not by_s:
+        return timed
+    original: Any = timed
+    times: dict[str, Any] = {
+        name: round(getattr(timed, name) + by_s, 3) + 0.0  # adding 0.0 turns -0.0 into 0.0
+        for name in ("start_s", "end_s")
+        if hasattr(timed, name)
+    }
+    if isinstance(timed, Segment):
+        times["speakers"] = tuple(
+            replace(each, at_s=round(each.at_s + by_s, 3)) for each in timed.speakers
+        )
+    moved: _Timed = replace(original, **times)
+    return moved

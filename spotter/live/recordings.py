@@ -159,7 +159,13 @@ class Recordings:
                 for item in items:
                     # A long file is late only if it is checked more slowly than it plays.
                     due_s = call.offered_at_s + item.start_s
-                    self._channels.submit(item, due_s, held_back=True, on_lost=call.note_loss)
+                    self._channels.submit(
+                        item,
+                        due_s,
+                        held_back=True,
+                        on_lost=call.note_loss,
+                        offset_s=round(began_s, 3),
+                    )
                 yield
         except InputError as error:
             call.problem = str(error)

@@ -1,0 +1,252 @@
+"""Real audio through the live queues and front ends, with handed-in transcripts."""
+
+import threading
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+from spotter.audio.frontend import STALL_S
+from spotter.clock import SystemClock
+from spotter.incidents.desk import Desk
+from spotter.live import recordings, streams
+from spotter.live.bus import Bus
+from spotter.live.channels import Channels
+from spotter.live.engine import Engine
+from spotter.live.streams import Streams
+from spotter.messages import BYTES_PER_SECOND, AudioBlock, Hearing, Recording, Speaker
+from spotter.pipeline import RuleBook
+from spotter.settings.config import Config
+from spotter.speech.losses import Losses
+from spotter.speech.scheduler import Lane, Scheduler
+from spotter.spotting.written import written_evidence
+from tests.listening import pcm_of
+from tests.support import FIXTURES, FakeClock, FaultLog, wait_until
+
+ROUTINE = FIXTURES / "routine.wav"
+OPEN_MIC = FIXTURES / "open-mic.flac"
+
+
+class Parrot:
+    """Hears the same words in everything."""
+
+    def __init__(self, text="Engine 7 is back in service."):
+        self.text = text
+        self.allowed = threading.Event()
+        self.allowed.set()
+
+    def recognise(self, requests):
+        if requests:
+            self.allowed.wait()
+        return [
+            Hearing(self.text, written_evidence(self.text, request.vocabulary.phrases))
+            for request in requests
+        ]
+
+
+class Rig:
+    """Streams on a fake clock, turned by hand."""
+
+    def __init__(self):
+        self.clock, self.faults, self.heard = FakeClock(), FaultLog(), []
+        self.clock.advance(1000)
+        self.losses = Losses(self.faults, self.clock)
+        self.lane = Lane(Parrot())
+        self.scheduler = Scheduler(self.faults, self.clock, self.losses, batch_limit=1)
+        self.scheduler.prepare([self.lane])
+        channels = Channels(RuleBook(Config()), self.scheduler, self.heard.append)
+        self.streams = Streams(channels, self.scheduler, self.losses, self.clock)
+
+    def turn(self):
+        while self.streams.go_round():
+            pass
+        while self.scheduler.work(self.lane):
+            pass
+
+    def wait(self, duration_s):
+        for _ in range(round(duration_s / 0.1)):
+            self.clock.advance(0.1)
+            self.turn()
+
+    def play(self, pcm, block_s=0.1, channel="fire"):
+        size = round(block_s * BYTES_PER_SECOND)
+        for at in range(0, len(pcm), size):
+            self.wait(block_s)
+            self.streams.add(AudioBlock("radio", channel, 16_000, pcm[at : at + size]))
+        self.turn()
+
+    def segments(self, *stages):
+        return [h.segment for h in self.heard if h.segment and h.segment.stage in stages]
+
+
+def speech(length_s):
+    return pcm_of(OPEN_MIC)[: length_s * BYTES_PER_SECOND]
+
+
+def test_a_transmission_ends_by_the_clock_when_data_stops():
+    rig = Rig()
+    rig.play(speech(3))
+    assert not rig.heard
+    rig.wait(STALL_S + 0.3)
+    assert len(rig.segments("final")) == 1
+    assert rig.streams.statuses()[0].open_squelch_s == 0
+
+
+@pytest.mark.parametrize("burst_s", [1, 2, 4])
+def test_delivery_in_bursts_does_not_chop_a_transmission(burst_s):
+    rig = Rig()
+    rig.play(speech(8), block_s=burst_s)
+    rig.wait(6)
+    assert len({segment.transmission_id for segment in rig.segments("cut", "final")}) == 1
+    assert rig.segments("final")[0].end_s == pytest.approx(8, abs=0.3)
+
+
+def test_an_open_microphone_is_looked_at_early_and_often():
+    rig = Rig()
+    rig.play(speech(30))
+    ends_s = [segment.end_s for segment in rig.segments("early", "cut")]
+    assert 4 <= ends_s[0] < 5.5
+    assert max(b - a for a, b in pairwise(ends_s)) < 2.1
+    assert len(rig.segments("early")) <= 30 / 1.5
+
+
+def test_a_short_transmission_costs_no_look():
+    rig = Rig()
+    rig.play(speech(3) + bytes(2 * BYTES_PER_SECOND))
+    assert [heard.segment.stage for heard in rig.heard] == ["final"]
+
+
+def test_times_stay_true_across_a_squelch_gap():
+    rig = Rig()
+    rig.play(speech(2))
+    rig.wait(60)
+    rig.play(speech(2))
+    rig.wait(2)
+    first, second = rig.segments("final")
+    assert second.started_at_s - first.started_at_s == pytest.approx(62, abs=0.6)
+
+
+def test_a_flood_that_outruns_the_segmenter_is_bounded_and_reported():
+    rig = Rig()
+    for _ in range(int(streams.MAX_BUFFERED_S) + 10):
+        rig.streams.add(AudioBlock("radio", "flood", 16_000, bytes(BYTES_PER_SECOND)))
+    rig.streams.add(AudioBlock("radio", "quiet", 16_000, speech(2), ends_call=True))
+    rig.streams.go_round()
+    rig.scheduler.work(rig.lane)
+    assert [segment.channel for segment in rig.segments("final")] == ["quiet"]
+    assert rig.losses.totals_s() == {"flood": 10}
+
+
+def test_250_channels_are_all_heard():
+    rig = Rig()
+    pcm = speech(1)
+    for number in range(250):
+        rig.streams.add(AudioBlock("radio", f"tg {number}", 16_000, pcm, ends_call=True))
+    rig.turn()
+    assert len({segment.channel for segment in rig.segments("final")}) == 250
+
+
+@pytest.fixture
+def live():
+    events, faults, clock = [], FaultLog(), SystemClock()
+    desk = Desk(Config(), clock, events.append, faults, None)
+    engine = Engine(RuleBook(Config()), desk, faults, clock, batch_limit=1)
+    engine.events, engine.model = events, Parrot()
+    engine.of_type = lambda event_type: [each for each in events if each["type"] == event_type]
+    engine.scheduler.prepare([Lane(engine.model)])
+    engine.scheduler.start()
+    engine.start()
+    yield engine
+    engine.model.allowed.set()
+    engine.finish(keep_waiting=lambda: False, read_queued=lambda: False)
+
+
+def offer(engine, path=ROUTINE, **fields):
+    outcomes = []
+    recording = Recording("folder", "fire", path, 1.8e9, on_checked=outcomes.append)
+    assert engine.sink.recording(replace(recording, **fields))
+    return outcomes
+
+
+def test_a_pipe_is_held_back_rather_than_dropped(live, monkeypatch):
+    monkeypatch.setattr(streams, "HOLD_BACK_S", 5)
+    monkeypatch.setattr(streams, "MAX_BUFFERED_S", 20)
+    live.model.allowed.clear()
+    call = pcm_of(ROUTINE) + bytes(BYTES_PER_SECOND)
+
+    def pour():
+        for _ in range(30):
+            live.patient_sink.audio(AudioBlock("stdin", "stdin", 16_000, call))
+
+    pouring = threading.Thread(target=pour, daemon=True)
+    pouring.start()
+    pouring.join(2)
+    assert pouring.is_alive()
+    live.model.allowed.set()
+    pouring.join(120)
+    live.finish(keep_waiting=lambda: True, read_queued=lambda: True)
+    starts_s = [event["start_s"] for event in live.of_type("transmission")]
+    call_s = len(call) / BYTES_PER_SECOND
+    assert starts_s == pytest.approx([starts_s[0] + n * call_s for n in range(30)], abs=0.5)
+    assert live.losses.totals_s() == {}
+
+
+def test_a_recording_is_confirmed_only_after_it_has_been_heard(live):
+    live.model.allowed.clear()
+    outcomes = offer(live)
+    wait_until(lambda: live.scheduler.lags_s())
+    assert not outcomes
+    live.model.allowed.set()
+    assert wait_until(lambda: outcomes) == [None]
+    assert live.of_type("transmission")[0]["start_s"] < 1
+
+
+def test_a_bad_recording_is_named_and_the_next_is_heard(live, tmp_path):
+    (tmp_path / "bad.wav").write_text("not audio")
+    bad, good = offer(live, tmp_path / "bad.wav"), offer(live)
+    assert wait_until(lambda: good) == [None]
+    assert "bad.wav" in bad[0]
+
+
+def test_a_full_queue_refuses_that_channel_alone(live):
+    live.model.allowed.clear()
+    recording = Recording("folder", "flood", ROUTINE)
+    taken = [live.sink.recording(recording) for _ in range(2 * recordings.MAX_PER_CHANNEL)]
+    assert taken[0] and not taken[-1]
+    assert live.sink.recording(replace(recording, channel="quiet"))
+
+
+def test_the_button_alerts_while_the_model_is_stuck(live):
+    live.model.allowed.clear()
+    offer(live)
+    wait_until(lambda: live.scheduler.is_held_up("fire"))
+    speakers = (Speaker(0, "100"), Speaker(2, "200", emergency=True))
+    offer(live, started_at_s=1.8e9 + 10, emergency=True, speakers=speakers)
+    (alert,) = wait_until(lambda: live.of_type("alert"))
+    assert (alert["codeword"], alert["radio_id"]) == ("emergency-button", "200")
+
+
+def test_the_open_microphone_window_covers_the_next_call_but_not_one_an_hour_later(live):
+    vocabularies = []
+    recognise = live.model.recognise
+    live.model.recognise = lambda requests: (
+        vocabularies.extend(request.vocabulary for request in requests) or recognise(requests)
+    )
+    offer(live, emergency=True)
+    offer(live, started_at_s=1.8e9 + 15)
+    last = offer(live, started_at_s=1.8e9 + 3600)
+    wait_until(lambda: last)
+    rules = live.channels.rule_book.for_source("folder")
+    assert rules.open_mic_vocabulary != rules.vocabulary
+    assert vocabularies == [rules.open_mic_vocabulary] * 2 + [rules.vocabulary]
+
+
+def test_a_failing_subscriber_is_reported_once_and_holds_up_no_other():
+    bus, faults, received = Bus(), FaultLog(), []
+    bus.faults = faults
+    bus.subscribe("console", lambda event: 1 / event["divisor"])
+    bus.subscribe("output", received.append)
+    for divisor in (0, 0, 1):
+        bus({"type": "alert", "divisor": divisor})
+    assert len(received) == 3
+    assert faults.history == [("trouble", "console", "failed"), ("recovered", "console", "failed")]
