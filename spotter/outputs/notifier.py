@@ -112,8 +112,9 @@ class Notifier:
                 self._unclaimed |= courier.records()
             for number, (key, sender) in enumerate(senders.items(), start=1):
                 name = destination_name(sender.settings, number)
-                courier = self._couriers.pop(key, None) or self._new_courier(key, name, sender)
-                self._couriers[key] = courier
+                if key not in self._couriers:
+                    self._couriers[key] = self._new_courier(key, name, sender)
+                courier = self._couriers[key] = self._couriers.pop(key)  # in the config's order
                 courier.reconfigure(name, sender)
                 for alert in self._open_alerts.values():
                     courier.offer(alert)

@@ -74,20 +74,23 @@ class AppriseSender(Sender):
 
     def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
         complaints = _complaints.begin()
-        wav_type = mimetypes.types_map[".wav"]  # Apprise refuses any other name for it
-        attach = audio and AttachMemory(content=audio, name="alert.wav", mimetype=wav_type)
         if self._apprise.notify(
             title=letters.title(letter),
             body=letters.body(letter, now_s),
             notify_type=_notify_type(letter),
             body_format=apprise.NotifyFormat.TEXT,  # so that it is escaped for HTML services
-            attach=attach if audio else None,
+            attach=_attachment(audio) if audio else None,
         ):
             return
         report = "\n".join(complaints)
         if status := re.search(r"error=([3-5]\d\d)\b", report):
             raise http_error(int(status[1]))
         raise DeliveryError(cause_in(report) or "the service did not accept it")
+
+
+def _attachment(wav: bytes) -> AttachMemory:
+    wav_type = mimetypes.types_map[".wav"]  # Apprise refuses any other name for it
+    return AttachMemory(wav, "alert.wav", wav_type)  # type: ignore[no-untyped-call]
 
 
 def _notify_type(letter: Letter) -> apprise.NotifyType:
