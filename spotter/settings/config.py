@@ -88,6 +88,9 @@ class Config(Section):
         for source in self._named_sources().values():
             for profile in source.profiles or ():
                 _known_profile(profile)
+        for table in self.notify:
+            codeword_ids = [*builtin_codewords(), *self.codewords]
+            table.check_route(codeword_ids, self.incidents.escalation_levels)
         return self
 
     def _named_sources(self) -> dict[str, ChannelRules]:
