@@ -21,17 +21,21 @@ _WINDOW = (_HANN * np.sqrt(2 * _SIZE / (_HANN**2).sum())).astype(np.float32)
 
 _TONE_HALF_WIDTH_BINS = 4
 _NOTCHES = (np.abs(_BINS - _BINS[:, None]) > _TONE_HALF_WIDTH_BINS).astype(np.float32)
-_TONE_SHARE = 0.6  # of a frame's power, in its two strongest peaks
+_TONE_SHARE = 0.95  # of a frame's power, in its two strongest peaks
+_HELD_TONE_SHARE = 0.8
+_HELD_FRAMES = 10
 _LEAKAGE = 10 ** (-33 / 10)
 _ABOVE_FLOOR = 3.2
 _MIN_RUN_FRAMES = 4  # a click or the edge of a tone touches three at most
 _MIN_FRAMES = 5
 _PEAKINESS = 0.85  # log of arithmetic over geometric mean; noise gives about 0.53
 _NARROW_BANDS = 4
+_LOW_BANDS = 5
 _MIN_NARROW_FRAMES = 7
 _MIN_VOICED_FRAMES = 4
 _MIN_UNVOICED_FRAMES = 10
-_SHAPE_SPREAD = 0.45  # nepers; noise of one colour, at any level, gives about 0.3
+_SHAPE_LAG = 5
+_SHAPE_CHANGE = 0.5  # nepers; noise of one colour, at any level, gives about 0.3
 
 
 def speech_frames(samples: Samples) -> tuple[Mask, bool]:
@@ -48,44 +52,72 @@ def speech_frames(samples: Samples) -> tuple[Mask, bool]:
     rest = _without_tones(bins, power) + (power * _LEAKAGE + SILENT_POWER)[:, None] / len(_BINS)
     grouped = rest.reshape(len(rest), _BAND_COUNT, _BAND_BINS)
     bands = grouped.mean(axis=2)
-    rank = int(audible.sum()) // 4
-    floor = np.partition(bands[audible], rank, axis=0)[rank]
     # Measured against the loudest tone too, or its own leakage would stand out.
-    raised = bands > _ABOVE_FLOOR * np.maximum(floor, (power * _LEAKAGE / 16)[:, None])
-    standing = _in_runs(audible & raised.any(axis=1), _MIN_RUN_FRAMES)
+    least = (power * _LEAKAGE / _BAND_BINS)[:, None]
+    standing, raised = _above_floor(bands, audible, least)
     if standing.sum() < _MIN_FRAMES:
         return standing, False
+    if _is_narrow(standing, raised) or _is_voiced(grouped[standing], raised[standing]):
+        return standing, True
+    # What stood out from an idle line may be the carrier's hiss, with weak speech in it.
+    return standing, _is_narrow(*_above_floor(bands, standing, least)) or _changes_shape(
+        bands[standing]
+    )
 
-    # A burst of noise lifts every band; weak speech lifts only those that hold its formants.
-    narrow = standing & (raised.sum(axis=1) <= _NARROW_BANDS)
-    if _in_runs(narrow, 3).sum() >= max(_MIN_NARROW_FRAMES, standing.sum() // 6):
-        return standing, True
-    peakiness = np.log(bands[standing]) - np.log(grouped[standing]).mean(axis=2)
-    weights = np.sqrt(bands[standing]) * raised[standing]
+
+def _above_floor(bands: Samples, among: Mask, least: Samples) -> tuple[Mask, Mask]:
+    """Which frames, and which of their bands, stand above the quieter frames `among` them."""
+    rank = int(among.sum()) // 4
+    floor = np.partition(bands[among], rank, axis=0)[rank]
+    raised = bands > _ABOVE_FLOOR * np.maximum(floor, least)
+    return _in_runs(among & raised.any(axis=1), _MIN_RUN_FRAMES), raised
+
+
+def _is_narrow(standing: Mask, raised: Mask) -> bool:
+    """A burst of noise lifts every band; weak speech lifts only those with its first formants."""
+    narrow = standing & (raised.sum(axis=1) <= _NARROW_BANDS) & raised[:, :_LOW_BANDS].any(axis=1)
+    return bool(_in_runs(narrow, 3).sum() >= max(_MIN_NARROW_FRAMES, standing.sum() // 6))
+
+
+def _is_voiced(grouped: Samples, raised: Mask) -> bool:
+    bands = grouped.mean(axis=2)
+    peakiness = np.log(bands) - np.log(grouped).mean(axis=2)
+    weights = np.sqrt(bands) * raised
     voiced = (peakiness * weights).sum(axis=1) > _PEAKINESS * weights.sum(axis=1)
-    if voiced.sum() >= max(_MIN_VOICED_FRAMES, len(voiced) // 8):
-        return standing, True
-    return standing, len(voiced) >= _MIN_UNVOICED_FRAMES and _changes_shape(bands[standing])
+    return bool(voiced.sum() >= max(_MIN_VOICED_FRAMES, len(voiced) // 8))
 
 
 def _without_tones(bins: Samples, power: Samples) -> Samples:
-    """Removes up to two peaks from each frame, where they hold most of its power."""
-    rest = bins.copy()
-    for _ in range(2):
-        rest *= _NOTCHES[rest.argmax(axis=1)]
+    """Removes up to two peaks from each frame that is a tone.
+
+    In weak speech one or two harmonics may be all that shows, but they do not hold still.
+    """
+    peaks = bins.argmax(axis=1)
+    rest = bins * _NOTCHES[peaks]
+    rest *= _NOTCHES[rest.argmax(axis=1)]
     left = rest.sum(axis=1)
-    rest = np.where(rest > 0, rest, np.minimum(bins, (left / len(_BINS))[:, None]))
-    return np.where((left < (1 - _TONE_SHARE) * power)[:, None], rest, bins)
+    held = _in_runs(np.abs(np.diff(peaks, prepend=peaks[0])) <= 1, _HELD_FRAMES)
+    is_tone = left < np.where(held, 1 - _HELD_TONE_SHARE, 1 - _TONE_SHARE) * power
+    tones, gaps = bins[is_tone], rest[is_tone]
+    filling = np.minimum(tones, (left[is_tone] / len(_BINS))[:, None])
+    result = bins.copy()
+    result[is_tone] = np.where(gaps > 0, gaps, filling)
+    return result
 
 
 def _changes_shape(bands: Samples) -> bool:
     """A whisper has no pitch, but its formants move; bursts of noise are all alike."""
+    if len(bands) < _MIN_UNVOICED_FRAMES:
+        return False
     shape = np.log(bands[2:] + bands[1:-1] + bands[:-2])
     shape -= shape.mean(axis=1, keepdims=True)
-    return bool(shape.std(axis=0).mean() > _SHAPE_SPREAD)
+    # The median, so that one click or one change of hiss does not count.
+    return bool(np.median((shape[_SHAPE_LAG:] - shape[:-_SHAPE_LAG]).std(axis=1)) > _SHAPE_CHANGE)
 
 
 def _in_runs(mask: Mask, length: int) -> Mask:
     """Keeps only runs of at least `length`."""
+    if len(mask) < length:
+        return np.zeros_like(mask)
     run = np.ones(length, np.int8)
     return np.convolve(np.convolve(mask, run, "valid") == length, run) > 0
