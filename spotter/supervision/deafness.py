@@ -5,7 +5,7 @@ from collections.abc import Collection
 # Faults of these parts deafen every source.
 _SHARED_PARTS = frozenset({"recogniser", "pipeline", "self-test", "supervisor"})
 # With these, audio is still checked. Any other fault of a source or shared part counts as deaf.
-_STILL_HEARING = frozenset({"open-squelch", "clipping", "low-level"})
+_STILL_HEARING = frozenset({"open-squelch", "clipping", "low-level", "backlog", "ledger"})
 
 
 def is_deaf(source: str, cause: str, audio_sources: Collection[str]) -> bool:
