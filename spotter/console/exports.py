@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
 from typing import IO
 
 from fastapi import APIRouter
@@ -12,7 +11,6 @@ from spotter.console.context import Console, Context
 from spotter.console.limits import Refusal
 from spotter.console.queries import Filters
 
-_LINES_AT_ONCE = 500
 _BYTES_AT_ONCE = 256 * 1024
 
 router = APIRouter(prefix="/api/export")
@@ -23,14 +21,9 @@ def _download(pieces: Iterator[bytes], name: str, media_type: str) -> Response:
     return StreamingResponse(pieces, headers=headers, media_type=media_type)
 
 
-async def _csv(console: Context, name: str, lines: Callable[[], Iterator[str]]) -> Response:
-    def begin() -> Iterator[bytes]:
-        remaining = lines()
-        pieces = iter(lambda: "".join(islice(remaining, _LINES_AT_ONCE)).encode(), b"")
-        # The first piece is read now, while a failure can still be an error status.
-        return chain([next(pieces, b"")], pieces)
-
-    return _download(await console.lanes.export.run(begin), name, "text/csv")
+async def _csv(console: Context, name: str, begin: Callable[[], Iterator[str]]) -> Response:
+    pieces = await console.lanes.export.run(begin)
+    return _download((piece.encode(errors="replace") for piece in pieces), name, "text/csv")
 
 
 @router.get("/incidents.csv")

@@ -1,13 +1,14 @@
 // One card for each alert, and beside them the work on the one that is selected.
 import { reportUrl } from "./api.js";
 import { field, h, submitted } from "./dom.js";
-import { transmissionRow } from "./live.js";
+import { freshNotices, transmissionRow } from "./live.js";
 import { hearButton } from "./player.js";
 import { procedureView } from "./procedure.js";
-import { actOn, changed, selected, state, toast } from "./state.js";
+import { actOn, changed, secondsSince, selected, state, toast } from "./state.js";
 import * as words from "./words.js";
 
 const ORIGINS = { manual: "Raised by hand", review: "Raised from review" };
+const MARK_SHOWN_S = 60;
 let closing = null; // { id, outcome }, awaiting a second press
 
 export function select(incident) {
@@ -22,7 +23,18 @@ export function acknowledge(incident) {
 
 export function alertsView() {
   if (!state.incidents.length) return null;
-  return [h("div.cards", { class: state.incidents.length > 1 && "several", "data-key": "cards" }, state.incidents.map(card)), work(selected())];
+  const incident = selected();
+  return [
+    h("div.cards", { class: state.incidents.length > 1 && "several", "data-key": "cards" }, state.incidents.map(card)),
+    work(incident),
+    h("div.beside.stack",
+      freshNotices(),
+      incident.traffic.length > 0 && h("section.panel",
+        h("h2", `Around the call on ${incident.source}`),
+        h("ul.rows", incident.traffic.map(transmissionRow).reverse()),
+      ),
+    ),
+  ];
 }
 
 /** By the desk's own count where there is one, which a change of the clock does not upset. */
@@ -59,7 +71,18 @@ function card(incident) {
       state.incidents.length > 1 &&
         h("button.choose", { "aria-pressed": isSelected, onclick: () => showProcedure(incident) }, "Procedure"),
     ),
+    dueTexts(incident).map((text) => h("p.timer.due", h("b", "DUE"), text)),
   );
+}
+
+/** On the card, since its procedure may be out of sight. A repeating timer shows for a minute. */
+function dueTexts({ procedures, timeline }) {
+  const timers = procedures.flatMap((each) => each.timers);
+  const due = timers.filter((each) => each.state === "due").map((each) => each.text);
+  const called = timeline.findLast((entry) => entry.kind === "timer");
+  const justMarked = timers.some((each) => each.repeats && each.marks > 0 && each.state === "running" && each.after_s - each.remaining_s < MARK_SHOWN_S);
+  if (justMarked && called && secondsSince(called.time) < MARK_SHOWN_S) due.push(called.text);
+  return [...new Set(due)].slice(-2);
 }
 
 function showProcedure(incident) {
@@ -76,9 +99,6 @@ function work(incident) {
     procedures(incident),
     closeView(incident),
     h("details.why", h("summary", "Why it alerted"), words.reasons(incident)),
-    h("details.traffic", h("summary", `Traffic before and after (${incident.traffic.length})`),
-      h("ul.rows", incident.traffic.map(transmissionRow)),
-    ),
     h("details.timeline", h("summary", "Timeline, notes and unit"), timeline(incident)),
   );
 }

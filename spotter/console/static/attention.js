@@ -63,6 +63,8 @@ function notify(id, title, body) {
 function condition() {
   if (state.signedOut) return ["stop", "✕ SIGNED OUT"];
   if (linkDown()) return ["stop", "✕ NO LINK"];
+  const partly = state.status?.state === "deaf" && state.status.channels.some((each) => each.listening);
+  if (partly) return ["stop", "✕ Not listening to all"];
   return CONDITIONS[state.status?.state] ?? ["dim", "Connecting…"];
 }
 

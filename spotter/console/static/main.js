@@ -37,7 +37,7 @@ const REGIONS = {
       : state.loaded && field("Your name", h("input", {
         value: typedName.get(), maxlength: 100, placeholder: "Name", oninput: (event) => typedName.set(event.target.value),
       })),
-  "fresh-notices": freshNotices,
+  "fresh-notices": () => !state.incidents.length && freshNotices(), // else beside the alerts
   tabs: () => Object.entries(VIEWS).map(([name, { title }]) =>
     h("a", { href: `#${name}`, "aria-current": name === viewName() }, title()),
   ),
@@ -67,6 +67,11 @@ function reveal(incident) {
   requestAnimationFrame(() => document.querySelector(".card.selected")?.scrollIntoView({ block: "nearest" }));
 }
 
+function showView(name) {
+  location.hash = name;
+  if (!unacknowledged().length) byId("tabs").scrollIntoView();
+}
+
 async function signOut() {
   if (await act("/api/logout")) location.assign("/login");
 }
@@ -87,7 +92,7 @@ const KEYS = {
   n: () => selected() && reveal(state.incidents[(state.incidents.indexOf(selected()) + 1) % state.incidents.length]),
   m: () => openRaise(false),
   s: testSound,
-  ...Object.fromEntries(Object.keys(VIEWS).map((name, index) => [index + 1, () => (location.hash = name)])),
+  ...Object.fromEntries(Object.keys(VIEWS).map((name, index) => [index + 1, () => showView(name)])),
 };
 
 function onKey(event) {

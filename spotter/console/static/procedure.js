@@ -25,10 +25,11 @@ export function procedureView(procedure, incident) {
 
 function timerView(timer, incident) {
   const remainingS = timer.remaining_s - (performance.now() - incident.fetchedAtMs) / 1000;
-  const reading = { waiting: countdown(timer.after_s), running: countdown(remainingS), due: "DUE" }[timer.state];
+  const reading = { waiting: countdown(timer.after_s), running: `in ${countdown(remainingS)}`, due: "DUE" }[timer.state];
   return h("p.timer", { "data-key": timer.key, class: timer.state },
     h("b", reading),
     h("span",
+      timer.state !== "due" && "Reminder: ",
       timer.text,
       timer.state === "waiting" && " (not started)",
       timer.repeats && timer.marks > 0 && ` (${timer.marks} so far)`,

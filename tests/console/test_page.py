@@ -1,0 +1,186 @@
+"""The page in Chromium, against a real server and desk."""
+
+import re
+import time
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("playwright")
+
+from playwright.sync_api import expect
+
+import spotter.console
+from spotter.console.accounts import Accounts
+from spotter.settings.load import load_config
+from spotter.supervision.probes import ChannelStatus
+from tests.console.page import PHONE, button, expect_tune, open_console
+from tests.console.rig import PASSWORD, Rig
+from tests.support import FakeClock, wait_until
+
+MARKUP = '<img src=x onerror="document.title=1"><u>x</u>'
+SOLANO = {"codeword": "code-3-cover", "label": "Code 3 Cover", "unit": "Engine 21", "span": None}
+
+
+def test_no_script_can_turn_text_into_markup_or_speech():
+    scripts = list((Path(spotter.console.__file__).parent / "static").glob("*.js"))
+    assert scripts
+    for path in scripts:
+        risky = r"innerHTML|outerHTML|insertAdjacentHTML|document\.write|eval\(|speechSynthesis"
+        assert not re.search(risky, path.read_text("utf-8")), path.name
+
+
+def test_markup_stays_text_in_every_view(browser, rig):
+    said = {"utterance": f"🚒 Utah {MARKUP}", "span": (2, 6), "unit": MARKUP, "channel": MARKUP}
+    alert_id = rig.alert(**said, heard=MARKUP)
+    rig.hear(**said | {"unit": f"2 {MARKUP}", "channel": "other"}, tier="review")
+    rig.hear(**said, tier="notice", codeword="evacuation", severity="advisory")
+    rig.desk.acknowledge(alert_id, MARKUP)
+    rig.panel.report(MARKUP, "odd", MARKUP)
+    with open_console(browser, rig.url) as page:
+        expect(page.locator(".card .unit")).to_have_text(MARKUP)
+        expect(page.locator(".card mark")).to_have_text("Utah")
+        for view in ("Live", "Review (1)", "History", "Health", "Tuning"):
+            page.get_by_role("link", name=view, exact=True).click()
+            expect(page.locator("nav [aria-current=true]")).to_have_text(view)
+            expect(page.locator("#view")).to_contain_text(MARKUP)
+            assert page.locator("img, u").count() == 0
+        page.goto(f"{rig.url}/report/{alert_id}")
+        expect(page.locator("h1")).to_contain_text(MARKUP)
+        assert (page.locator("img, u").count(), page.locator("audio").count() > 0) == (0, True)
+
+
+def test_it_says_when_it_cannot_alarm_and_trouble_sounds_different(browser, tmp_path):
+    with Rig(tmp_path) as rig, open_console(browser, rig.url, press=False) as page:
+        banners = page.locator("#banners")
+        expect(banners).to_contain_text("Sound is off")
+        button(page, "Turn sound on").click()
+        expect(banners).to_be_empty()
+
+        rig.panel.report("config", "broken", "spotter.toml is not valid TOML.")
+        expect(banners).to_contain_text("not valid TOML")
+        expect_tune(page, "falling")
+        button(page, "Silence").click()
+        expect_tune(page, "quiet")
+
+        # As in a hidden tab at its worst: nothing is drawn, and no timer of the page's runs.
+        page.evaluate("""() => {
+            window.frames_ = []; window.realFrame = requestAnimationFrame;
+            window.requestAnimationFrame = (callback) => frames_.push(callback);
+            for (let id = setTimeout(() => {}); id > 0; id--) clearInterval(id);
+        }""")
+        rig.alert()
+        expect_tune(page, "rising")
+        expect(page).to_have_title(re.compile("ALERT Utah"))
+        assert page.locator(".card").count() == 0
+        page.evaluate("window.requestAnimationFrame = realFrame; frames_.forEach((f) => f())")
+
+        rig.server.stop()
+        expect(banners).to_contain_text("No link")
+        page.keyboard.press("a")
+        expect(page.locator("#toast")).to_contain_text("Not done")
+        expect(page.locator(".card.open")).to_be_visible()
+        expect_tune(page, "rising")
+
+
+def test_several_alerts_by_keyboard_on_a_phone(browser, tmp_path):
+    with Rig(tmp_path, clock=FakeClock()) as rig, open_console(browser, rig.url, PHONE) as page:
+        rig.alert(
+            **SOLANO,
+            spoken_unit="Engine 21",
+            radio_unit="Truck 4",
+            started_at_s=rig.clock.now_s() - 302,
+        )
+        cover = page.get_by_role("article", name="Code 3 Cover")
+        expect(cover).to_contain_text("Voice says Engine 21, but the radio is Truck 4")
+        expect(cover).to_contain_text("Late call: it reached spotter 5 min")
+        rig.clock.advance(1)
+        rig.alert(channel="a-channel-with-a-very-long-name-" * 3)
+        expect(page.locator(".card.open")).to_have_count(2)
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+        page.keyboard.press("a")
+        expect(cover).to_contain_text("Acknowledged")
+        expect_tune(page, "rising")
+        expect(page.locator(".work")).to_contain_text("Nothing heard from Engine 21")
+        rig.clock.advance(11)
+        rig.desk.tick()
+        expect(cover.locator(".due")).to_contain_text("make the status check on Engine 21")
+        rig.hear(routine=True, unit="Engine 21", utterance="Engine 21, stand by.")
+        expect(page.locator(".spoke")).to_contain_text("Engine 21 has spoken since")
+        button(page, "Yes: they need help").press("Enter")
+        expect(page.get_by_role("checkbox", name="Pass what they said on")).to_be_visible()
+
+        page.keyboard.press("a")
+        expect(page.locator(".work > h2")).to_have_text("Utah · Engine 7")
+        expect_tune(page, "quiet")
+
+
+def test_review_tuning_drill_and_history(browser, rig):
+    rig.probes.channel_list = [ChannelStatus("up", f"TG {n}", -30.0) for n in range(200)]
+    rig.probes.channel_list.append(ChannelStatus("up", "TG 999", lag_s=4))
+    rig.hear(tier="review", alerts_from=0.7, utterance="Utah plates on it.")
+    with open_console(browser, rig.url) as page:
+        expect(page.locator(".channels li").first).to_contain_text("TG 999")
+
+        page.keyboard.press("5")
+        expect(page.locator(".effect")).to_contain_text("0 of 1")
+        page.get_by_role("slider").fill("0.7")
+        expect(page.locator(".effect")).to_contain_text("1 of 1")
+        button(page, "Save").click()
+        assert wait_until(lambda: load_config(rig.config_path).codewords)["utah"].sensitivity == 0.7
+
+        page.keyboard.press("2")
+        button(page, "Make it an alert").click()
+        expect(page.locator(".card.open")).to_contain_text("Utah plates")
+        expect(page.locator("nav")).to_contain_text("Review (0)")
+
+        button(page, "Drill…").click()
+        page.locator("dialog").get_by_label("Unit").fill("Medic 11")
+        button(page, "Start drill").click()
+        expect(page.locator(".card.drill")).to_contain_text("DRILL")
+
+        page.get_by_role("link", name="History").click()
+        expect(page.locator("#view tbody tr")).to_have_count(2)
+        page.get_by_label("Words or unit").press_sequentially("plates", delay=300)  # over redraws
+        page.keyboard.press("Enter")
+        expect(page.locator("#view tbody tr")).to_have_count(1)
+        assert [each["state"] for each in rig.desk.active()] == ["open", "open"]
+
+        page.get_by_role("link", name="Health").click()
+        expect(page.locator("#view")).to_contain_text("Self-test last passed")
+        an_hour_ago = time.strftime("%Y-%m-%dT%H:%M", time.localtime(time.time() - 3600))
+        page.get_by_label("At", exact=True).fill(an_hour_ago)
+        button(page, "Check").click()
+        expect(page.locator(".answer")).to_contain_text("No.")
+
+
+def test_more_tabs_than_a_browser_has_connections(browser, rig):
+    with open_console(browser, rig.url) as page:
+        for _ in range(6):
+            page.context.new_page().goto(rig.url)
+        rig.alert()
+        button(page, "Acknowledge").click()
+        expect(page.context.pages[-1].locator(".card")).to_contain_text("Acknowledged")
+
+
+def test_signing_in_and_being_signed_out(browser, tmp_path):
+    accounts = Accounts(tmp_path / "data")
+    accounts.add("Desk 1", PASSWORD)
+    with (
+        Rig(tmp_path, "[console]\nrequire_login = true") as rig,
+        open_console(browser, rig.url, press=False) as page,
+    ):
+        page.get_by_label("Name").fill("desk 1")
+        page.get_by_label("Password").fill("a guess")
+        button(page, "Sign in").click()
+        expect(page.get_by_role("alert")).to_have_text("Wrong name or password.")
+        page.get_by_label("Password").fill(PASSWORD)
+        button(page, "Sign in").click()
+        rig.alert()
+        button(page, "Acknowledge").click()
+        expect(page.locator(".card")).to_contain_text("Acknowledged by Desk 1")
+
+        accounts.remove("Desk 1")
+        expect(page.locator("#banners")).to_contain_text("Signed out")
+        expect_tune(page, "falling")
