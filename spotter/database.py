@@ -68,6 +68,8 @@ def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
             connection.executescript(
                 f"BEGIN IMMEDIATE;\n{script}\n;PRAGMA user_version = {number}; COMMIT;"
             )
+        if version < len(migrations):
+            connection.execute("PRAGMA wal_checkpoint").fetchall()
     except BaseException:
         connection.close()
         raise

@@ -151,9 +151,8 @@ def raise_manual(
         codeword, source = known[codeword_id]
     unit = clean(unit, "A unit") or None
     channel = clean(channel, "A channel") or "console"
-    for each in board.config.sources:
-        if each.name == channel:
-            source = channel
+    if any(each.name == channel for each in board.config.sources):
+        source = channel
     call = Finding(
         id=secrets.token_hex(6),
         tier="alert",

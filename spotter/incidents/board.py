@@ -38,6 +38,10 @@ class Board:
     def unclosed(self) -> list[Incident]:
         return [each for each in self.incidents.values() if each.state != "closed"]
 
+    def unclosed_since(self, at_s: float) -> list[Incident]:
+        """Where nobody closes incidents they pile up, and old ones must cost little."""
+        return [each for each in self.unclosed() if each.last_call_at_s >= at_s]
+
     def age_s(self, incident: Incident) -> float:
         return self.clock.monotonic_s() - incident.zero_s
 

@@ -9,7 +9,7 @@ from typing import Self
 
 from spotter.incidents.incident import BUTTON, ended_at_s
 from spotter.incidents.joining import OPEN_MICROPHONE_S
-from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, Finding, Segment
+from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, Finding, Segment, Transmission
 
 MAX_CLIP_S = 300
 _AROUND_CALL_S = 30.0  # of a transmission that a stuck microphone has made endless
@@ -23,15 +23,17 @@ class Piece:
     start_s: float
     at_s: float
     pcm: bytes = field(repr=False)
+    line_id: str | None = None  # of its transcript: each window on a long transmission has its own
 
     @classmethod
-    def of(cls, segment: Segment) -> Self:
+    def of(cls, segment: Segment, said: Transmission | None) -> Self:
         return cls(
             segment.transmission_id,
             segment.channel,
             segment.start_s,
             segment.started_at_s,
             segment.pcm,
+            said.id if said else None,
         )
 
     @property
@@ -56,7 +58,10 @@ class Wanted:
         return cls(call.transmission_id, None, from_s, to_s)
 
     def covers(self, piece: Piece) -> bool:
-        is_own = piece.transmission_id == self.transmission_id or piece.channel == self.channel
+        if self.transmission_id is None:
+            is_own = piece.channel == self.channel
+        else:
+            is_own = self.transmission_id in (piece.transmission_id, piece.line_id)
         return is_own and piece.until_s >= self.from_s and piece.at_s <= self.to_s
 
 

@@ -21,7 +21,7 @@ MAX_SEARCH_CHARACTERS = 200
 _MAX_PIECES = 40
 _LAST_KEY = 2**63 - 1
 _TRANSMISSION = (
-    "t.key, EXISTS (SELECT 1 FROM audio WHERE transmission_id = t.id), t.id, t.source, t.channel, "
+    "t.key, EXISTS (SELECT 1 FROM audio WHERE line_id = t.id), t.id, t.source, t.channel, "
     "t.start_s, t.end_s, t.at_s, t.text, t.unit, t.unit_from, t.radio_id"
 )
 
@@ -156,10 +156,14 @@ class History:
         return {"items": [views.transmission_view(*each) for each in found], "next": cursor}
 
     def pieces(self, wanted: Wanted) -> list[Piece]:
-        owner = "+channel" if wanted.transmission_id is None else "transmission_id"
+        if wanted.transmission_id is None:
+            own = "channel = ?1 AND key BETWEEN ?2 AND ?3"
+        else:
+            own = "(transmission_id = ?1 OR line_id = ?1) AND +key BETWEEN ?2 AND ?3"
         rows = self._rows(
-            f"SELECT transmission_id, channel, start_s, at_s, pcm FROM audio WHERE {owner} = ? "
-            "AND key BETWEEN ? AND ? AND at_s + end_s - start_s >= ? ORDER BY key LIMIT ?",
+            "SELECT transmission_id, channel, start_s, at_s, pcm FROM audio WHERE key IN ("
+            f"SELECT key FROM audio WHERE {own} AND at_s + end_s - start_s >= ?4 "
+            "ORDER BY +key LIMIT ?5)",
             [
                 wanted.transmission_id or wanted.channel,
                 schema.first_key(wanted.from_s - schema.LONGEST_ROW_S),

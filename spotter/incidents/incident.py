@@ -91,8 +91,8 @@ class Incident:
         """The first call, with whatever the later ones and the dispatcher add about the unit."""
         calls = calls or self.calls
         face = calls[0]
-        own_first = sorted(calls, key=lambda call: call.relayed)
-        if named := next((call for call in own_first if call.unit), None):
+        surest_first = sorted(calls, key=lambda call: (call.unit_from == "earlier", call.relayed))
+        if named := next((call for call in surest_first if call.unit), None):
             face = replace(
                 face,
                 unit=named.unit,
@@ -107,7 +107,7 @@ class Incident:
             face = replace(face, unit=unit, unit_from="manual" if unit else None)
         if face.severity == "advisory":  # a person made an alert of it
             face = replace(face, severity="urgent")
-        return replace(face, relayed=own_first[0].relayed)
+        return replace(face, relayed=all(call.relayed for call in calls))
 
 
 def ended_at_s(said: Finding | Transmission) -> float:

@@ -30,7 +30,8 @@ class Intake:
         for finding in heard.findings:
             self._take_finding(finding, has_audio)
         if heard.transmission:
-            self._take_transmission(heard.transmission, has_audio)
+            keying_id = heard.segment.transmission_id if heard.segment else heard.transmission.id
+            self._take_transmission(heard.transmission, keying_id, has_audio)
 
     def _take_finding(self, finding: Finding, has_audio: bool) -> None:
         board = self._board
@@ -62,10 +63,7 @@ class Intake:
         if item is None:
             return Item(finding, finding.id, board.clock.now_s()), None
         before = item.finding
-        if before.transmission_id != finding.transmission_id or before.start_s == finding.start_s:
-            apart_s = abs(before.started_at_s - finding.started_at_s)
-        else:  # a long transmission may be looked at again from further on
-            apart_s = abs(_stream_start_s(before) - _stream_start_s(finding))
+        apart_s = abs(before.started_at_s - finding.started_at_s)
         if apart_s > _SAME_FINDING_S or before.codeword != finding.codeword:
             # An id used again, as by a stream that restarts from zero, must not hide a new call.
             renamed = replace(finding, id=derived_id(finding.id, finding.started_at_s))
@@ -78,15 +76,15 @@ class Intake:
         board = self._board
         fits = [
             (incident, reason)
-            for incident in board.unclosed()
+            for incident in board.unclosed_since(call.started_at_s - FOLLOW_S)
             if incident.origin != "drill"
             and incident.calls[0].codeword == call.codeword
             and (reason := self._reason(incident, incident.calls, call))
         ]
-        # A call that names its unit goes to that unit's incident. A read-back that names one
-        # which could be any of several unknown callers gets an alert of its own.
-        named = [fit for fit in fits if joining.same_unit(fit[0].face().unit, call.unit)]
-        if named or (fits and not (call.unit and len(fits) > 1)):
+        # A call that names its unit goes to that unit's incident. A read-back whose unit could be
+        # any of several unknown callers gets an alert of its own.
+        named = [fit for fit in fits if joining.surely_same_unit(fit[0].face(), call)]
+        if named or len(fits) == 1 or (fits and not (call.relayed and call.unit)):
             incident, reason = max(named or fits, key=lambda fit: fit[0].last_call_at_s)
             self._join(incident, call, reason)
         else:
@@ -174,7 +172,7 @@ class Intake:
     def link_duress(self, incident: Incident) -> None:
         """Ties an emergency button to what its open microphone carried, in either order."""
         is_button = incident.calls[0].codeword == BUTTON
-        for other in self._board.unclosed():
+        for other in self._board.unclosed_since(incident.last_call_at_s - FOLLOW_S):
             if (other.calls[0].codeword == BUTTON) == is_button or other.id in incident.linked:
                 continue
             button, spoken = (incident, other) if is_button else (other, incident)
@@ -199,12 +197,11 @@ class Intake:
         board.record(spoken, "linked", f"Follows the emergency button of incident {button.id}.")
 
     def _note_tones(self, tones: Finding) -> None:
-        for incident in self._board.unclosed():
-            if tones.started_at_s - incident.last_call_at_s <= FOLLOW_S:
-                text = f"Hi-lo abandonment tones on {tones.channel}."
-                self._board.record(incident, "tones", text)
+        for incident in self._board.unclosed_since(tones.started_at_s - FOLLOW_S):
+            self._board.record(incident, "tones", f"Hi-lo abandonment tones on {tones.channel}.")
 
-    def _take_transmission(self, said: Transmission, has_audio: bool) -> None:
+    def _take_transmission(self, said: Transmission, keying_id: str, has_audio: bool) -> None:
+        """`keying_id` is shared by all the lines of transcript that one long transmission makes."""
         board = self._board
         for position, (known, had_audio) in enumerate(board.recent):
             if (known.id, known.start_s) == (said.id, said.start_s):
@@ -220,15 +217,15 @@ class Intake:
                 continue
             board.add_traffic(incident, said, has_audio)
             if incident.state != "closed" and said.started_at_s > incident.calls[0].started_at_s:
-                self._follow(incident, said)
+                self._follow(incident, said, keying_id)
 
-    def _follow(self, incident: Incident, said: Transmission) -> None:
+    def _follow(self, incident: Incident, said: Transmission, keying_id: str) -> None:
         board = self._board
         face = incident.face()
-        is_read_back = any(c.relayed and c.transmission_id == said.id for c in incident.calls)
+        is_read_back = any(c.relayed and c.transmission_id == keying_id for c in incident.calls)
         from_unit = not is_read_back and joining.is_from_unit(face, said)
         spoke = {"time": iso_time(said.started_at_s), "text": said.text, "transmission_id": said.id}
-        if from_unit and said.id != face.transmission_id and spoke != incident.unit_spoke:
+        if from_unit and keying_id != face.transmission_id and spoke != incident.unit_spoke:
             is_first = incident.unit_spoke is None
             incident.unit_spoke = spoke
             text = f'{face.unit or "The same radio"} has spoken since: "{said.text}"'
@@ -263,10 +260,6 @@ class Intake:
                     self._board.touch(incident)
                     self._board.tell(incident, "audio", "The open microphone can be heard.")
         return found
-
-
-def _stream_start_s(finding: Finding) -> float:
-    return finding.started_at_s - finding.start_s
 
 
 def _who(call: Finding) -> tuple[str | None, ...]:

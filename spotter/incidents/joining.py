@@ -28,12 +28,12 @@ def reason_to_join(
     if gap_s > within_s:
         return None
     if call.relayed:
-        if same_unit(face.unit, call.unit):
+        if surely_same_unit(face, call):
             return "read-back"
         on_channel = any(earlier.channel == call.channel for earlier in calls)
         return "read-back" if on_channel and gap_s <= READ_BACK_WITHIN_S else None
     own_calls = [earlier for earlier in calls if not earlier.relayed]
-    if same_unit(face.unit, call.unit):
+    if surely_same_unit(face, call):
         return "same-unit"
     if call.radio_id and any(earlier.radio_id == call.radio_id for earlier in own_calls):
         return "same-radio"
@@ -54,7 +54,7 @@ def follows_button(button: Finding, pressed_at_s: Sequence[float], call: Finding
     if call.relayed:
         return False
     same_radio = bool(button.radio_id) and button.radio_id == call.radio_id
-    if same_radio or same_unit(button.unit, call.unit):
+    if same_radio or surely_same_unit(button, call):
         within_s = SAME_RADIO_DURESS_S
     elif button.channel == call.channel and not is_another_unit(button, call):
         within_s = OPEN_MICROPHONE_S
@@ -70,6 +70,11 @@ def is_from_unit(face: Finding, said: Transmission) -> bool:
     if face.radio_id and not face.relayed and face.radio_id == said.radio_id:
         return not (face.unit and said.unit) or same_unit(face.unit, said.unit)
     return said.unit_from in ("spoken", "radio") and same_unit(face.unit, said.unit)
+
+
+def surely_same_unit(one: Finding, other: Finding) -> bool:
+    """A unit taken from an earlier transmission is a guess, and another crew may be calling."""
+    return "earlier" not in (one.unit_from, other.unit_from) and same_unit(one.unit, other.unit)
 
 
 def same_unit(one: str | None, other: str | None) -> bool:

@@ -43,7 +43,7 @@ class Keeper:
         segment, said = heard.segment, heard.transmission
         # Later windows cover an early look again.
         if segment and segment.pcm and (is_evidence or segment.stage != "early"):
-            piece = Piece.of(segment)
+            piece = Piece.of(segment, said)
             (self._evidence if is_evidence else self._routine).add(piece)
             self._save_piece(piece, rank)
         if said:
@@ -58,10 +58,11 @@ class Keeper:
 
     def save(self, changes: Changes) -> None:
         """Returns once the changes are on disk, unless that would hold up the alarm."""
-        for incident in changes.incidents.values():
-            self._save_incident(incident)
-        for item in changes.items.values():
-            self._save_item(item)
+        with self.writer.together():
+            for incident in changes.incidents.values():
+                self._save_incident(incident)
+            for item in changes.items.values():
+                self._save_item(item)
         if any(event["type"] in ("alert", "update", "reviewed") for event in changes.events):
             self.writer.wait_if_well(COMMIT_WAIT_S, Rank.EVIDENCE)
 

@@ -119,9 +119,11 @@ CREATE TABLE audio (
     heard_at_s REAL NOT NULL,
     held INTEGER NOT NULL DEFAULT 0,
     size INTEGER NOT NULL,
+    line_id TEXT,  -- in `transmissions`
     pcm BLOB NOT NULL  -- mono, signed 16-bit little-endian, 16 kHz
 );
 CREATE INDEX audio_by_transmission ON audio (transmission_id);
+CREATE INDEX audio_by_line ON audio (line_id);
 CREATE INDEX audio_by_age ON audio (held, heard_at_s, size);
 
 CREATE TABLE pulse (id INTEGER PRIMARY KEY, count INTEGER NOT NULL);

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -78,6 +78,10 @@ class Writer:
                 self._sizes[rank] -= queue.popitem(last=False)[1].size
                 self._dropped += 1
             self._changed.notify_all()
+
+    def together(self) -> AbstractContextManager[object]:
+        """Writes submitted within the block start only after it, so each rank commits as one."""
+        return self._changed
 
     def when_idle(self, chore: Callable[[sqlite3.Connection], bool]) -> None:
         """Runs `chore` between writes until it returns False."""

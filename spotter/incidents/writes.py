@@ -128,11 +128,12 @@ def save_audio(piece: Piece, now_s: float) -> Write:
         piece.at_s,
         now_s,
         len(piece.pcm),
+        piece.line_id,
         piece.pcm,
     )
     return lambda connection: connection.execute(
-        "INSERT INTO audio VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, 0, ?8, ?9) "
-        "ON CONFLICT (key) DO UPDATE SET end_s = ?5, size = ?8, pcm = ?9 WHERE ?8 >= size",
+        "INSERT INTO audio VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, 0, ?8, ?9, ?10) ON CONFLICT (key) "
+        "DO UPDATE SET end_s = ?5, size = ?8, line_id = ?9, pcm = ?10 WHERE ?8 >= size",
         row,
     )
 

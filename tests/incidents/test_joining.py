@@ -1,0 +1,162 @@
+import random
+from dataclasses import replace
+
+import pytest
+
+from tests.incidents.rig import Rig, pcm_of, sound
+
+NOBODY = {"unit": None}
+RELAY = {"relayed": True}
+GUESS = {"unit_from": "earlier"}
+WORDS = {"unit": None, "utterance": "Utah, we have arrived at the house"}
+
+
+@pytest.mark.parametrize(
+    ("first", "after_s", "second", "joins"),
+    [
+        ({}, 30, {}, True),
+        ({}, 30, {"unit": "engine  7", "channel": "tac-2"}, True),
+        ({"radio_id": "1"}, 30, {"radio_id": "2"}, True),
+        ({"radio_id": "1"}, 30, NOBODY | {"radio_id": "1"}, True),
+        ({}, 10, RELAY, True),
+        ({}, 10, RELAY | NOBODY, True),
+        (NOBODY | {"radio_id": "1"}, 10, RELAY | {"radio_id": "console"}, True),
+        (RELAY, 20, {}, True),
+        (NOBODY, 4, NOBODY, True),
+        (WORDS, 1, WORDS | {"channel": "stream"}, True),
+        ({}, 300, {}, True),
+        ({}, 1, {"unit": "Engine 17"}, False),
+        ({"radio_id": "1"}, 3, {"unit": "Medic 2", "radio_id": "1"}, False),
+        ({"radio_id": "1"}, 3, {"spoken_unit": "Medic 2", "radio_id": "1"}, False),
+        (NOBODY | {"radio_id": "1"}, 1, NOBODY | {"radio_id": "2"}, False),
+        ({}, 10, RELAY | {"unit": "Medic 2"}, False),
+        ({}, 10, RELAY | NOBODY | {"channel": "ems"}, False),
+        ({}, 200, RELAY | NOBODY, False),
+        (RELAY | NOBODY, 3, NOBODY, False),
+        ({}, 15, NOBODY, False),
+        ({}, 15, GUESS, False),
+        (NOBODY, 15, NOBODY, False),
+        (NOBODY, 15, {}, False),
+        (WORDS, 1, NOBODY | {"channel": "ems", "utterance": "Utah, send the ladder"}, False),
+        (WORDS, 20, WORDS | {"channel": "stream"}, False),
+        ({}, 1, {"codeword": "mayday"}, False),
+        ({}, 303, {}, False),
+    ],
+)
+def test_what_joins_in_a_replay(first, after_s, second, joins):
+    rig = Rig(None)
+    rig.call(**first)
+    rig.at(after_s).call(**second)
+    assert len(rig.of("alert")) == (1 if joins else 2)
+    assert len(rig.changes("repeat") + rig.changes("read-back")) == joins
+
+
+def test_a_relay_of_a_missed_call_alerts(rig):
+    rig.call(relayed=True)
+    assert [(e["unit"], e["relayed"]) for e in rig.of("alert")] == [("Engine 7", True)]
+
+
+def test_a_read_back_names_an_unknown_caller_but_never_one_of_two(rig):
+    call = rig.call(unit=None)
+    rig.at(10).call(relayed=True)
+    assert rig.desk.incident(call.id)["unit_from"] == "relayed"
+    rig.at(500).call(unit=None)
+    rig.at(520).call(unit=None)
+    rig.at(530).call(unit="Medic 2", relayed=True)
+    assert [each["unit"] for each in rig.desk.incidents()] == ["Medic 2", None, None, "Engine 7"]
+
+
+def test_a_repeat_sounds_again_only_minutes_later(rig):
+    call = rig.call()
+    rig.desk.acknowledge(call.id, "A")
+    rig.at(30).call()
+    rig.at(400).call(relayed=True)
+    assert rig.desk.incident(call.id)["state"] == "acknowledged"
+    rig.at(600).call()
+    again = rig.changes("repeat")[-1]
+    assert (again["state"], again["alarms"], again["sounds_again"]) == ("open", 2, True)
+    assert rig.at(659).changes("escalated") == []
+    assert len(rig.at(660).changes("escalated")) == len(rig.of("alert")) == 1
+
+
+def test_a_call_after_closing_is_a_new_incident(rig):
+    rig.desk.close_incident(rig.call().id, "A", "false")
+    rig.at(3).call()
+    assert len(rig.of("alert")) == 2
+
+
+@pytest.mark.parametrize("named_late", [0, 1])
+def test_a_joined_call_that_proves_to_be_another_units_gets_its_own_alert(rig, named_late):
+    units = ["Engine 7", "Engine 7"]
+    units[named_late] = None
+    calls = [rig.call(unit=units[0]), rig.at(3).call(unit=units[1])]
+    assert len(rig.of("alert")) == 1
+    rig.resend(replace(calls[named_late], unit="Medic 2", unit_from="radio"))
+    assert len(rig.of("alert")) == 2
+    assert {each["unit"] for each in rig.restart().desk.active()} == {"Engine 7", "Medic 2"}
+    assert pcm_of(rig.desk.audio(calls[1].id)) == sound(2)
+
+
+def test_a_finding_sent_again_is_an_update_only_if_it_adds_something(rig):
+    call = rig.call(unit=None)
+    rig.resend(call)
+    rig.resend(replace(call, utterance="utah and more"))
+    rig.resend(replace(call, utterance="utah and more", unit="Engine 7"))
+    assert [event["change"] for event in rig.of("update")] == ["utterance", "unit"]
+
+
+@pytest.mark.parametrize(
+    ("after_s", "spoken", "duress"),
+    [
+        (5, {"codeword": "threat"}, True),
+        (5, {"radio_id": "1A2B", "channel": "emer"}, True),
+        (5, {"radio_id": "FFFF"}, False),
+        (5, {"channel": "ems"}, False),
+        (5, {"tier": "review"}, False),
+        (100, {}, False),
+    ],
+)
+def test_the_open_microphone_makes_a_button_duress(rig, after_s, spoken, duress):
+    button = rig.call("emergency-button", None, radio_id="1A2B")
+    call = rig.at(after_s).call(unit=None, **spoken)
+    detail = rig.desk.incident(button.id)
+    assert (detail["duress"], detail["linked"]) == (duress, [call.id] if duress else [])
+    assert len(rig.of("alert")) == 1 + (call.tier == "alert")
+
+
+def test_the_open_microphone_is_the_buttons_audio(rig):
+    button = rig.call("emergency-button", None, radio_id="1A2B")
+    rig.at(2).say("", pcm=sound(5))
+    rig.at(9).say("put that down", pcm=sound(6))
+    rig.at(80).say("later", pcm=sound(7))
+    assert rig.restart().desk.incident(button.id)["has_audio"]
+    assert pcm_of(rig.desk.audio(button.id)) == sound(5) + sound(6)
+
+
+def test_a_stuck_button_does_not_grow_without_end():
+    rig = Rig(None)
+    for second in range(400):
+        rig.at(second).call("emergency-button", None, radio_id="1A2B")
+    (incident,) = rig.desk.active()
+    assert incident["calls"] == 400
+    assert len(incident["timeline"]) < 110
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_every_unit_that_calls_is_named_on_an_incident(seed):
+    chance, rig = random.Random(seed), Rig(None)
+    units = ["Engine 7", "Medic 2", "Ladder 1", "Engine 9"]
+    unnamed, callers = [], set()
+    for step in range(10):
+        rig.at(3 * step)
+        callers.add(unit := chance.choice(units))
+        if chance.random() < 0.5:
+            unnamed.append(replace(rig.call(unit=None), unit=unit, unit_from="radio"))
+        else:
+            rig.call(unit=unit)
+        if unnamed and chance.random() < 0.4:
+            rig.resend(unnamed.pop(chance.randrange(len(unnamed))))
+    for call in unnamed:
+        rig.resend(call)
+    assert {each["unit"] for each in rig.desk.incidents()} == callers
+    assert sum(each["calls"] for each in rig.desk.incidents()) == 10

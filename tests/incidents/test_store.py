@@ -1,0 +1,215 @@
+import random
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from spotter.database import open_database
+from spotter.errors import UsageError
+from spotter.incidents import writer
+from spotter.incidents.shapes import Search
+from tests.incidents.rig import Rig, pcm_of, sound
+from tests.support import REPO, FaultLog, wait_until
+
+UNWRITABLE, CORRUPT = ("store", "incidents"), ("store", "incidents-corrupt")
+GARBAGE = b"not a database " * 20_000
+
+
+@pytest.fixture(autouse=True)
+def quick_writer(monkeypatch):
+    monkeypatch.setattr(writer, "PULSE_S", 0.2)
+    monkeypatch.setattr(writer, "RETRY_S", 0.05)
+
+
+def connect(rig):
+    return closing(sqlite3.connect(rig.data_dir / "incidents.db", isolation_level=None))
+
+
+def alarm_and_acknowledge(rig):
+    call = rig.call(pcm=sound(9))
+    assert rig.of("alert")[-1]["id"] == call.id
+    assert rig.desk.acknowledge(call.id, "A")["state"] == "acknowledged"
+    assert rig.desk.incidents()[0]["id"] == rig.desk.active()[0]["id"] == call.id
+    assert pcm_of(rig.desk.audio(call.id)) == sound(9)
+    return call
+
+
+def assert_caught_up(rig, call):
+    rig.until(lambda: UNWRITABLE not in rig.faults.active and rig.desk.stored())
+    detail = rig.restart().desk.incident(call.id)
+    assert [entry["kind"] for entry in detail["timeline"][:2]] == ["opened", "acknowledged"]
+    assert pcm_of(rig.desk.audio(call.id)) == sound(9)
+
+
+def test_a_locked_store_is_noticed_while_idle_and_caught_up(rig):
+    with connect(rig) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert "locked" in wait_until(lambda: rig.faults.active.get(UNWRITABLE))
+        call = alarm_and_acknowledge(rig)
+        assert not rig.desk.stored()
+    assert_caught_up(rig, call)
+    assert rig.faults.history == [("trouble", *UNWRITABLE), ("recovered", *UNWRITABLE)]
+
+
+def test_a_full_store(rig):
+    store = rig.desk._keeper.writer
+    store.submit(writer.Rank.INCIDENT, "fill", lambda db: db.execute("PRAGMA max_page_count = 1"))
+    assert rig.desk.wait_stored(60)
+    call = alarm_and_acknowledge(rig)
+    assert "disk is full" in wait_until(lambda: rig.faults.active.get(UNWRITABLE))
+    store.submit(writer.Rank.INCIDENT, "free", lambda db: db.execute("PRAGMA max_page_count=99999"))
+    assert_caught_up(rig, call)
+
+
+def test_a_data_folder_that_cannot_be_made_at_first(tmp_path):
+    (tmp_path / "data").write_text("in the way")
+    rig = Rig(tmp_path / "data")
+    assert "cannot be written" in rig.faults.active[UNWRITABLE]
+    call = alarm_and_acknowledge(rig)
+    item = rig.call(unit="Medic 2", tier="review")
+    assert [each["id"] for each in rig.desk.reviews()] == [item.id]
+    (tmp_path / "data").unlink()
+    assert_caught_up(rig, call)
+    rig.desk.close()
+
+
+def test_incidents_in_a_store_locked_at_start_sound_once_it_opens(rig):
+    call = rig.call()
+    rig.desk.close()
+    with connect(rig) as other:
+        other.execute("PRAGMA locking_mode = EXCLUSIVE")
+        other.execute("BEGIN EXCLUSIVE")
+        assert rig.restart().events == []
+    assert rig.until(lambda: rig.of("alert"))[0]["id"] == call.id
+
+
+def test_the_backlog_drops_routine_traffic_but_no_incident(rig, monkeypatch):
+    monkeypatch.setattr(writer, "MAX_BACKLOG_BYTES", 300_000)
+    with connect(rig) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        call = alarm_and_acknowledge(rig)
+        wait_until(lambda: rig.faults.active)
+        for number in range(40):
+            rig.clock.advance(3)
+            rig.say(f"routine {number}", channel="ems")
+    assert_caught_up(rig, call)
+    kept = rig.desk.search_transmissions(Search(text="routine"))["items"]
+    assert len(kept) < 10
+    assert kept[0]["text"] == "routine 39"
+
+
+def test_a_store_corrupt_at_start_is_set_aside(tmp_path):
+    (tmp_path / "incidents.db").write_bytes(GARBAGE)
+    rig = Rig(tmp_path)
+    (aside,) = tmp_path.glob("*.corrupt-*")
+    assert aside.read_bytes() == GARBAGE
+    assert aside.name in rig.faults.active[CORRUPT]
+    assert_caught_up(rig.at(30), alarm_and_acknowledge(rig))
+    assert not rig.faults.active
+    rig.desk.close()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not allow it while in use")
+@pytest.mark.parametrize("damage", [lambda path: path.write_bytes(GARBAGE), Path.unlink])
+def test_a_store_lost_while_running_is_refilled_from_memory(rig, damage):
+    call = alarm_and_acknowledge(rig)
+    assert rig.desk.wait_stored(60)
+    damage(rig.data_dir / "incidents.db")
+    rig.until(lambda: CORRUPT in rig.faults.active and rig.desk._keeper._openings == 2)
+    assert_caught_up(rig, call)
+
+
+def test_undecodable_names_do_not_block_the_store(rig):
+    call = rig.call(channel="caf\udce9", utterance="utah \udcff \x00")
+    assert rig.desk.wait_stored(60)
+    assert rig.restart().of("alert")[0]["id"] == call.id
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE timeline SET text = 'nothing happened'",
+        "DELETE FROM timeline",
+        "INSERT OR REPLACE INTO timeline VALUES ('f1', 1, 0, 'opened', 'forged', NULL, NULL)",
+        "DELETE FROM incidents",
+    ],
+)
+def test_the_database_itself_guards_the_timeline(rig, statement):
+    rig.call()
+    assert rig.desk.wait_stored(60)
+    with connect(rig) as other, pytest.raises(sqlite3.IntegrityError):
+        other.execute(statement)
+
+
+BUSY_DESK = """
+import pathlib, sys
+from spotter.incidents import desk, keeper, writer
+from tests.incidents.rig import Rig
+keeper.COMMIT_WAIT_S = writer._STALLED_S = 60  # a loaded test machine is not a failing disk
+rig = Rig(pathlib.Path(sys.argv[1]))
+rig.desk._publish = lambda event: print(event["id"], event.get("state"), flush=True)
+for number in range(10_000):
+    name = f"{sys.argv[2]}-{number}"
+    rig.desk.acknowledge(rig.call(unit=name, id=name).id, "A")
+"""
+
+
+def test_a_kill_loses_nothing_that_was_published(tmp_path):
+    chance, published = random.Random(1), {}
+    for run in range(3):
+        command = [sys.executable, "-c", BUSY_DESK, tmp_path, str(run)]
+        with subprocess.Popen(command, cwd=REPO, stdout=subprocess.PIPE, text=True) as child:
+            lines = [child.stdout.readline() for _ in range(chance.randint(1, 12))]
+            time.sleep(chance.random() / 50)
+            child.kill()
+            lines += child.stdout.readlines()
+        published |= dict(line.split() for line in lines if line.endswith(("open\n", "ged\n")))
+    rig = Rig(tmp_path)
+    stored = {each["id"]: each["state"] for each in rig.desk.active()}
+    rig.desk.close()
+    assert len(published) >= 3
+    assert all(stored[name] in (state, "acknowledged") for name, state in published.items())
+    assert not rig.faults.history
+
+
+def test_a_version_1_store_still_opens(tmp_path):
+    """The dump is frozen: a release that cannot read it needs a migration, not a new dump."""
+    with closing(sqlite3.connect(tmp_path / "incidents.db")) as connection:
+        connection.executescript(Path(__file__).with_name("store-v1.sql").read_text("utf-8"))
+    rig = Rig(tmp_path)
+    assert [(e["id"], e["unit"]) for e in rig.at(60).of("alert")] == [("f3", "Medic 2")]
+    assert rig.procedure(rig.call(id="new"))["title"]
+    assert rig.desk.incident("f3")["procedures"][0]["steps"][1]["done"]
+    closed = rig.desk.incident("f2")
+    assert (closed["outcome"], closed["closed_by"], len(closed["traffic"])) == ("real", "Chief", 4)
+    assert pcm_of(rig.desk.audio("f2")) == sound(7, 0.001)
+    assert [item["id"] for item in rig.desk.reviews()] == ["f4"]
+    assert rig.desk.search_transmissions(Search(text="hydrant"))["items"][0]["unit"] == "Ladder 1"
+    assert not rig.faults.history
+    rig.desk.close()
+
+
+def test_migrations_run_once_in_order_and_a_newer_file_is_refused(tmp_path):
+    path, faults = tmp_path / "any.db", FaultLog()
+    steps = ["CREATE TABLE t (a); INSERT INTO t VALUES (1)", "ALTER TABLE t ADD b DEFAULT 2;"]
+    open_database(path, steps[:1], faults).close()
+    with pytest.raises(sqlite3.OperationalError):
+        open_database(path, [steps[0], "DROP TABLE t; nonsense"], faults)
+    with closing(open_database(path, steps, faults)) as connection:
+        assert connection.execute("SELECT * FROM t").fetchall() == [(1, 2)]
+        assert connection.execute("PRAGMA synchronous").fetchone() == (2,)
+    with pytest.raises(UsageError, match="newer"):
+        open_database(path, steps[:1], faults)
+
+
+def test_no_corrupt_file_overwrites_another(tmp_path):
+    faults = FaultLog()
+    for _ in range(2):
+        (tmp_path / "any.db").write_bytes(GARBAGE)
+        open_database(tmp_path / "any.db", ["CREATE TABLE t (a)"], faults).close()
+    assert [path.read_bytes() for path in tmp_path.glob("*.corrupt-*")] == [GARBAGE] * 2
+    assert [entry[0] for entry in faults.history] == ["trouble", "recovered"] * 2
