@@ -31,7 +31,7 @@ class Call:
             return self.label
         if self.label:
             return f"{self.label} ({self.talkgroup})"
-        return f"{self.system or 'talkgroup'} {self.talkgroup}"
+        return f"{self.system or 'talkgroup'} ({self.talkgroup})"
 
 
 class ChannelNames:

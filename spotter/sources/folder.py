@@ -29,6 +29,7 @@ _REMEMBER_S = 7 * 24 * 3600.0
 _SAVE_EVERY_S = 30.0
 _BACKLOG_IN_HAND = 4  # few, so that a new call never queues behind hours of old ones
 _HASHED_BYTES = 4 * 1024 * 1024
+_HEADER_BYTES = 4096  # a recorder rewrites these when it closes a file
 _HORIZON = "horizon"
 
 
@@ -37,6 +38,7 @@ class _Waiting:
     stamp: Stamp
     changed_at_s: float
     read_by_s: float  # even if it is still growing
+    channel: str | None = None  # known once the sink has had no room for it
 
 
 class FolderSource(ThreadedSource):
@@ -59,12 +61,14 @@ class FolderSource(ThreadedSource):
         self._names = ChannelNames(self.name)
         self._too_old = PassingFault(faults, clock, self.name, "old-files")
         self._tree: Tree | None = None
+        self._began_s = clock.now_s()
         self._mounted = False
         self._horizon_s: float | None = None
         self._saved_at_s = -_SAVE_EVERY_S
         self._polls = 0
         self._waiting: dict[str, _Waiting] = {}
         self._in_hand: dict[str, Stamp] = {}  # given to the sink, and not yet checked
+        self._full_channels: set[str] = set()
         self._denied: dict[str, str] = {}
 
     def start(self) -> None:
@@ -129,7 +133,7 @@ class FolderSource(ThreadedSource):
             if stamp.modified_s < cutoff_s:
                 if not first_look or stamp.modified_s >= horizon_s:
                     self._skip_old(path, stamp)
-            elif first_ever and stamp.modified_s < now_s - FRESH_S:
+            elif first_ever and stamp.modified_s < min(now_s, self._began_s) - FRESH_S:
                 self._ledger.put(self._key(path), {"stamp": list(stamp)}, now_s)
             elif not self._is_own(path):
                 self._tree.follow(path, tick_s)
@@ -156,6 +160,7 @@ class FolderSource(ThreadedSource):
 
     def _offer_settled(self) -> None:
         fresh_from_s = self._clock.now_s() - FRESH_S
+        self._full_channels.clear()
         for path, waiting in sorted(
             self._waiting.items(),
             key=lambda item: (item[1].stamp.modified_s < fresh_from_s, item[1].stamp.modified_ns),
@@ -164,6 +169,8 @@ class FolderSource(ThreadedSource):
             is_backlog = waiting.stamp.modified_s < fresh_from_s
             if self._stopping.is_set() or (is_backlog and len(self._in_hand) >= _BACKLOG_IN_HAND):
                 return
+            if waiting.channel in self._full_channels:
+                continue
             tick_s = self._clock.monotonic_s()
             still_s = tick_s - waiting.changed_at_s
             if path in self._in_hand or (still_s < SETTLE_S and tick_s < waiting.read_by_s):
@@ -181,8 +188,6 @@ class FolderSource(ThreadedSource):
                 try:
                     if consider(path, stamp, patient):
                         del self._waiting[path]
-                except _SinkFullError:
-                    return
                 except OSError as error:
                     if not patient:  # Windows locks a file while it is being written
                         self._denied[path] = error.strerror or "cannot be read"
@@ -203,33 +208,38 @@ class FolderSource(ThreadedSource):
         unfinished = stamp.size <= 44 or metadata.tags_of(Path(path)).unfinished
         if patient and (unfinished or (expects_sidecar and sidecar is None)):
             return False
-        with open(path, "rb") as file:
-            entry = {"stamp": list(stamp), "digest": _digest(file.read(_HASHED_BYTES), stamp.size)}
-        renamed = self._ledger.get(f"content {entry['digest']} {stamp.modified_ns}")
+        entry: Entry = {"stamp": list(stamp), "digest": _content_digest(path, 0, stamp.size)}
+        content_key = f"content {entry['digest']} {stamp.modified_ns}"
+        renamed = self._ledger.get(content_key)
         if done.get("digest") == entry["digest"] or (renamed and not stamp_of(renamed["path"])):
             self._count("duplicate")  # only touched or moved
+            self._ledger.put(self._key(path), done | entry, self._clock.now_s())
             return True
         call = sidecar or metadata.read_call(Path(path), self._settings.timezone)
-        if call.started_at_s is None:
-            started_at_s = stamp.modified_s - metadata.duration_s(Path(path))
-            if "started_at_s" in done and stamp.size > done["stamp"][0]:
-                started_at_s = done["started_at_s"]  # the same call, grown
-            call = replace(call, started_at_s=started_at_s)
-        entries: dict[str, Entry] = {
-            self._key(path): entry | {"started_at_s": call.started_at_s},
-            f"content {entry['digest']} {stamp.modified_ns}": {"path": path},
-        }
+        started_at_s = call.started_at_s or stamp.modified_s - metadata.duration_s(Path(path))
+        channel = self._names.name_for(call)
+        if "body" in done and done["body"] == _content_digest(
+            path, _HEADER_BYTES, done["stamp"][0]
+        ):
+            # The same call, grown. Its findings keep their ids, and so do not alert again.
+            started_at_s, channel = done["started_at_s"], done["channel"]
+        call = replace(call, started_at_s=started_at_s)
+        entry |= {"started_at_s": started_at_s, "channel": channel}
+        if stamp.size > _HEADER_BYTES:
+            entry["body"] = _content_digest(path, _HEADER_BYTES, stamp.size)
+        entries: dict[str, Entry] = {self._key(path): entry, content_key: {"path": path}}
         if call.emergency:
             if self._is_taken(f"{stem}.json"):
                 call = replace(call, emergency=False)  # already raised, without the audio
             entries[self._key(f"{stem}.json")] = {}
-        self._offer(path, stamp, Path(path), call, entries)
-        return True
+        return self._offer(path, stamp, Path(path), call, channel, entries)
 
     def _consider_json(self, path: str, stamp: Stamp, patient: bool) -> bool:
         """An emergency flag counts even if its audio is encrypted, deleted or checked already."""
         call = metadata.read_sidecar(Path(path))
         if call is None or not call.emergency or self._is_taken(path):
+            return True
+        if not self._settings.wants(call.talkgroup, call.patches):
             return True
         audio = [os.path.splitext(path)[0] + suffix for suffix in metadata.AUDIO_SUFFIXES]
         if patient or any(each in self._waiting or each in self._in_hand for each in audio):
@@ -239,27 +249,37 @@ class FolderSource(ThreadedSource):
         with wave.open(str(silence), "wb") as file:
             file.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
             file.writeframes(bytes(SAMPLE_RATE_HZ))
-        self._offer(path, stamp, silence, call, {self._key(path): {}})
-        return True
+        channel = self._names.name_for(call)
+        return self._offer(path, stamp, silence, call, channel, {self._key(path): {}})
 
     def _is_taken(self, path: str) -> bool:
+        in_hand = path in self._in_hand  # asked first: it leaves the hand for the ledger
         entry = self._ledger.get(self._key(path))
-        return path in self._in_hand or (entry is not None and not entry.get("unreadable"))
+        return in_hand or (entry is not None and not entry.get("unreadable"))
 
     def _offer(
-        self, path: str, stamp: Stamp, audio: Path, call: Call, entries: dict[str, Entry]
-    ) -> None:
+        self,
+        path: str,
+        stamp: Stamp,
+        audio: Path,
+        call: Call,
+        channel: str,
+        entries: dict[str, Entry],
+    ) -> bool:
         if not self._settings.wants(call.talkgroup, call.patches):
             self._count("filtered")
-            return
-        recording = metadata.as_recording(call, audio, self.name, self._names.name_for(call))
+            return True
+        recording = metadata.as_recording(call, audio, self.name, channel)
         self._in_hand[path] = stamp
         on_checked = partial(self._checked, path, audio, entries, self._tree)
         if not self._sink.recording(replace(recording, on_checked=on_checked)):
             del self._in_hand[path]
-            raise _SinkFullError
+            self._waiting[path].channel = channel
+            self._full_channels.add(channel)
+            return False
         self._count("accepted")
         self._too_old.clear()
+        return True
 
     def _checked(
         self,
@@ -309,16 +329,18 @@ class FolderSource(ThreadedSource):
         return f"file {path[len(self._root) :]!a}"
 
 
-class _SinkFullError(Exception):
-    pass
-
-
 def _is_watched(name: str) -> bool:
     return metadata.is_audio_name(name) or (name.endswith(".json") and name[0] != ".")
 
 
-def _digest(data: bytes, size: int = 0) -> str:
-    return hashlib.sha256(b"%d " % size + data).hexdigest()[:16]
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _content_digest(path: str, start: int, end: int) -> str:
+    with open(path, "rb") as file:
+        file.seek(start)
+        return _digest(b"%d " % end + file.read(min(end - start, _HASHED_BYTES)))
 
 
 def _explain(root: str, error: OSError) -> str:

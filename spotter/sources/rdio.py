@@ -34,7 +34,6 @@ class FormReader:
             raise ValueError("not multipart")
         self.fields: dict[str, str] = {}
         self.audio = b""
-        self.complete = False
         self._parts = 0
         self._headers = bytearray()
         self._value = bytearray()
@@ -45,7 +44,6 @@ class FormReader:
                 "on_header_end": lambda: self._on_header(b"\n", 0, 1),
                 "on_part_data": lambda data, start, end: self._value.extend(data[start:end]),
                 "on_part_end": self._on_part_end,
-                "on_end": lambda: setattr(self, "complete", True),
             },
         )
 
@@ -77,8 +75,9 @@ def parse_call(fields: Mapping[str, str]) -> Call:
     speakers = _speakers(fields.get("sources") or fields.get("units") or "") or lone_speaker(
         as_id(fields.get("source") or fields.get("unit")), as_text(fields.get("talkerAlias"))
     )
+    number = system_of(fields)
     return Call(
-        system=as_text(fields.get("systemLabel")) or as_text(system_of(fields)),
+        system=as_text(fields.get("systemLabel")) or (f"system {number}" if number else None),
         talkgroup=as_id(fields.get("talkgroup") or fields.get("talkgroupId")),
         label=as_text(fields.get("talkgroupLabel")) or as_text(fields.get("talkgroupName")),
         patches=as_ids(parse_json(fields.get("patches") or fields.get("patched_talkgroups") or "")),

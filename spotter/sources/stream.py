@@ -22,6 +22,7 @@ STALL_S = 6.0
 RETRY_WAITS_S = (0.5, 1.0, 2.0, 4.0)
 REFUSED_WAIT_S = 30.0  # hosts lock accounts that keep trying a wrong password
 _STEADY_S = 10.0
+_NEW_AUDIO_S = 0.5
 _MAX_AHEAD_S = 90.0  # more than any burst; a file served as a stream is slowed to real time
 _MAX_BYTES_WITHOUT_AUDIO = 1024 * 1024
 _FORMATS = {
@@ -47,6 +48,7 @@ class StreamSource(ThreadedSource):
         self._settings = settings
         self._replays = ReplayFilter()
         self._failures = 0
+        self._new_s: float | None = None  # of audio on this connection; None before any packet
 
     def _run(self) -> None:
         began_s = time.monotonic()
@@ -63,20 +65,24 @@ class StreamSource(ThreadedSource):
 
     def _play(self) -> None:
         self._replays.reconnected()
-        due_s, flowing = time.monotonic(), False
+        began_s, flowing = time.monotonic(), False
+        # A stuck server sends the same burst at each connection, which is no recovery.
+        was_stuck, self._new_s = self._new_s is not None and self._new_s < _NEW_AUDIO_S, None
         with closing(_receive(self._settings)) as pieces:
             try:
                 for packet, blocks in pieces:
-                    if not flowing:
+                    self._new_s = self._new_s or 0.0
+                    if not flowing and (not was_stuck or self._new_s >= _NEW_AUDIO_S):
                         flowing = True
                         self._working("stream")
                     if not self._replays.is_new(packet):
                         self._count("duplicate")
                         continue
                     for block in blocks:
-                        due_s += len(block.pcm) / (2 * block.channel_count * block.rate_hz)
+                        self._new_s += len(block.pcm) / (2 * block.channel_count * block.rate_hz)
                         self._sink.audio(block)
-                    if self._stopping.wait(max(0, due_s - time.monotonic() - _MAX_AHEAD_S)):
+                    ahead_s = began_s + self._new_s - time.monotonic()
+                    if self._stopping.wait(max(0, ahead_s - _MAX_AHEAD_S)):
                         return
             except InputError:
                 # The call is not ended here: after a quick reconnection its audio carries on.

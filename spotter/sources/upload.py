@@ -12,6 +12,7 @@ import io
 import logging
 import tempfile
 import threading
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -230,10 +231,14 @@ class UploadSource(ThreadedSource):
         fresh_from_s = self._clock.monotonic_s() - _FRESH_S
         with self._lock:
             waiting = sorted(self._waiting.values(), key=lambda each: each[1] < fresh_from_s)
+            in_hand = Counter(self._names.name_for(each.call) for each in self._in_hand.values())
+        full = set()  # a flood on one talkgroup must not hold up another
         for spooled, arrived_at_s in waiting:
-            if arrived_at_s < fresh_from_s and len(self._in_hand) >= _BACKLOG_IN_HAND:
-                return
             channel = self._names.name_for(spooled.call)
+            is_backlog = arrived_at_s < fresh_from_s
+            if channel in full or (is_backlog and in_hand[channel] >= _BACKLOG_IN_HAND):
+                continue
+            in_hand[channel] += 1
             recording = as_recording(spooled.call, spooled.path, self.name, channel)
             with self._lock:
                 self._in_hand[spooled.id] = spooled
@@ -243,7 +248,7 @@ class UploadSource(ThreadedSource):
             with self._lock:
                 (self._waiting if taken else self._in_hand).pop(spooled.id)
             if not taken:
-                return
+                full.add(channel)
 
     def _checked(self, spooled: Spooled, failure: str | None) -> None:
         if failure:

@@ -1,0 +1,43 @@
+"""Stands in for sound hardware. Card n's channel c (from 1) gives the constant 100 * n + c."""
+
+import json
+import os
+import struct
+import threading
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+_PLUGGED = Path(os.environ["PLUGGED_CARDS"])
+_cards = json.loads(_PLUGGED.read_text())  # like PortAudio's list, it is never refreshed
+if _cards is None:
+    raise OSError("PortAudio library not found")
+default = SimpleNamespace(device=(0, 0))
+
+
+class PortAudioError(Exception):
+    pass
+
+
+def query_devices():
+    return [
+        {"name": name, "hostapi": 0, "max_input_channels": channels, "default_samplerate": 44100.0}
+        for name, _, channels in _cards
+    ]
+
+
+class RawInputStream:
+    def __init__(self, device, samplerate, channels, blocksize, callback, **_):
+        self._card, self._callback = _cards[device], callback
+        if (samplerate, channels) != (44100, self._card[2]):
+            raise PortAudioError("Invalid format")
+        values = [100 * self._card[1] + side + 1 for side in range(channels)]
+        self._block = struct.pack(f"{channels}h", *values) * blocksize
+
+    def start(self):
+        threading.Thread(target=self._play, daemon=True).start()
+
+    def _play(self):
+        while self._card in json.loads(_PLUGGED.read_text()):  # unplugged, it just goes quiet
+            self._callback(self._block, 0, None, None)
+            time.sleep(0.05)

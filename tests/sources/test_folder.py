@@ -1,0 +1,259 @@
+import os
+import sqlite3
+import threading
+import time
+
+import pytest
+
+from spotter.errors import InputError, UsageError
+from spotter.settings.sources import SourceSettings
+from spotter.sources import folder as folder_module
+from spotter.sources.factory import check_source
+from spotter.sources.folder import FolderSource
+from spotter.sources.tree import Tree
+from tests.sources import rig
+from tests.support import FakeClock, wait_until
+
+CALL = "101-1700000000_851000000-call_1"
+
+
+class Watch:
+    """A real folder, polled by hand on a fake clock."""
+
+    def __init__(self, tmp_path, sink, faults):
+        self.root, self.data_dir = tmp_path / "calls", tmp_path / "data"
+        self.root.mkdir()
+        self.clock, self.source = FakeClock(time.time()), None
+        self._parts = (sink, faults, self.clock, self.data_dir)
+
+    def restart(self, **keys):
+        if self.source:
+            self.source.stop()
+        self.source = FolderSource(SourceSettings(name="a", folder=self.root, **keys), *self._parts)
+
+    def write(self, name, content=None, age_s=0):
+        path = self.root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content or rig.wav())
+        os.utime(path, (self.clock.now_s() - age_s,) * 2)
+        return path
+
+    def run(self, duration_s=6):
+        for _ in range(round(duration_s / 0.5)):
+            self.source.poll()
+            self.clock.advance(0.5)
+
+
+@pytest.fixture
+def watch(tmp_path, sink, faults):
+    watch = Watch(tmp_path, sink, faults)
+    watch.restart()
+    yield watch
+    watch.source.stop()
+
+
+@pytest.mark.parametrize("order", [(".wav", ".json", ".m4a"), (".json", ".m4a", ".wav")])
+def test_audio_and_json_in_either_order_make_one_call(watch, sink, order):
+    for suffix in order:
+        content = rig.sidecar(emergency=1) if suffix == ".json" else None
+        watch.write(f"county/2026/1/2/{CALL}{suffix}", content)
+        watch.run(2)
+    watch.run()
+    [call] = sink.recordings
+    assert (call.channel, call.speakers[0].radio_id) == ("a/Fire Disp (101)", "7112")
+    assert call.emergency
+    assert call.started_at_s == 1_700_000_000  # years ago: shown as late, never dropped
+
+
+def test_a_twin_is_skipped_after_its_wav_is_deleted(watch, sink):
+    path = watch.write("a.wav")
+    watch.run()
+    path.unlink()
+    watch.write("a.m4a")
+    watch.run()
+    assert sink.names == ["a.wav"]
+
+
+def test_audio_waits_only_briefly_for_broken_json_and_a_late_flag_still_counts(watch, sink):
+    watch.write(f"{CALL}.wav")
+    watch.write(f"{CALL}.json", '{"talkgroup": 1')
+    watch.run(2)
+    assert not sink.recordings
+    watch.run()
+    watch.write(f"{CALL}.json", rig.sidecar(emergency=1))
+    watch.run()
+    watch.restart()
+    watch.run()
+    assert [each.emergency for each in sink.recordings] == [False, True]
+    assert not any(sink.contents[1][44:]) and not sink.recordings[1].path.exists()
+
+
+def test_a_half_written_file_is_read_again_as_the_same_call(watch, sink):
+    whole = rig.wav(rig.noise(4))
+    watch.write("a.wav", whole[:20000])
+    watch.run(2)
+    assert not sink.recordings
+    watch.run(30)
+    watch.write("a.wav", whole)
+    watch.run()
+    watch.write("a.wav", rig.wav(rig.noise(5, seed=1)))  # another call under the same name
+    watch.run()
+    assert sink.contents[:2] == [whole[:20000], whole]
+    first, grown, other = (each.started_at_s for each in sink.recordings)
+    assert first == grown != other
+
+
+def test_a_file_that_never_stops_growing_is_still_checked(watch, sink):
+    for step in range(1, 50):
+        watch.write("a.wav", rig.wav(rig.noise(step / 2)))
+        watch.run(0.5)
+    assert sink.names == ["a.wav"]
+
+
+def test_touching_or_renaming_a_checked_file_does_not_repeat_it(watch, sink):
+    path = watch.write("a.wav")
+    watch.run()
+    path.rename(path.with_name("b.wav"))
+    watch.run()
+    watch.write("b.wav")
+    watch.run()
+    assert sink.names == ["a.wav"]
+
+
+def test_a_restart_loses_no_call_and_repeats_none(watch, sink):
+    watch.write("checked.wav")
+    watch.run()
+    sink.checks = False
+    watch.write("in-hand.wav")
+    watch.run()
+    watch.restart()
+    watch.clock.advance(5 * 3600)
+    watch.write("while-down.wav", age_s=4 * 3600)
+    sink.checks = True
+    watch.run()
+    watch.restart()
+    watch.run()
+    assert sink.names == ["checked.wav", "in-hand.wav", "in-hand.wav", "while-down.wav"]
+
+
+def test_old_files_are_not_new_emergencies(watch, sink, faults):
+    for name, age_s in {"archive.wav": 99999, "earlier.wav": 600, "just-now.wav": 5}.items():
+        watch.write(name, age_s=age_s)
+    watch.run()
+    watch.restart()
+    watch.write("late.wav", age_s=600)
+    watch.run()
+    assert not faults.history
+    watch.write("moved-in.wav", age_s=7200)
+    watch.run()
+    assert "recorder's clock" in faults.active["a", "old-files"]
+    watch.run(10)
+    assert (sink.names, faults.active) == (["just-now.wav", "late.wav"], {})
+
+
+@pytest.mark.parametrize("step_s", [-1e7, 1e7])
+def test_a_stepped_clock_neither_deafens_nor_repeats(watch, sink, step_s):
+    watch.write("before.wav")
+    watch.run()
+    watch.clock.step(step_s)
+    watch.write("during.wav")
+    watch.run(40)
+    watch.clock.step(-step_s)
+    watch.write("after.wav")
+    watch.run()
+    assert sink.names == ["before.wav", "during.wav", "after.wav"]
+
+
+def test_a_vanished_folder_is_reported_and_resumed(watch, sink, faults):
+    watch.write("checked.wav")
+    watch.run()
+    sink.checks = False
+    watch.write("in-hand.wav")
+    watch.run()
+    away = watch.root.rename(watch.root.with_name("away"))
+    watch.run(0.5)
+    assert "mount it" in faults.active["a", "folder"]
+    with pytest.raises(InputError, match="mount it"):
+        check_source(SourceSettings(name="a", folder=watch.root))
+    sink.recordings[-1].on_checked("no such file")
+    away.rename(watch.root)
+    watch.run()
+    assert (sink.names, faults.active) == (["checked.wav", "in-hand.wav", "in-hand.wav"], {})
+
+
+def test_a_full_channel_waits_without_holding_up_another(watch, sink):
+    for talkgroup in (1, 2, 3):
+        watch.write(f"{talkgroup}.wav", rig.uniden(rig.wav(), talkgroup=talkgroup))
+    watch.restart(ignore_talkgroups=[3])
+    sink.has_room = lambda recording: recording.talkgroup != "1"
+    watch.run()
+    sink.has_room = lambda recording: True
+    watch.run()
+    assert (sink.names, watch.source.counters["filtered"]) == (["2.wav", "1.wav"], 1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX file names")
+def test_bad_files_and_hostile_names_touch_nothing_else(watch, sink, faults, caplog):
+    sink.checks = False
+    hostile = "\x1b[2J'; DROP TABLE entries;--\n$(x)\udcff.wav"
+    watch.write(hostile, b"not audio")
+    os.mkfifo(watch.root / "pipe.wav")
+    (watch.root / "loop").symlink_to(watch.root)
+    (watch.root / "broken.wav").symlink_to("nowhere")
+    deleted = watch.write("deleted.wav")
+    watch.run(0.5)
+    deleted.unlink()
+    watch.run()
+    sink.recordings[0].on_checked("not audio")
+    assert watch.source.counters["skipped"] == 2
+    watch.restart()
+    watch.write("good.wav")
+    watch.run()
+    assert (sink.names, faults.history) == ([hostile, "good.wav"], [])
+    assert "deleted.wav" in caplog.text and "\x1b[2J" not in "".join(caplog.messages)
+
+
+def test_calls_are_checked_while_the_ledger_cannot_be_written(watch, sink, faults):
+    watch.data_dir.write_text("in the way")
+    watch.write("a.wav")
+    watch.run()
+    assert sink.names == ["a.wav"] and ("a", "ledger") in faults.active
+    watch.data_dir.unlink()
+    watch.run()
+    watch.restart()
+    watch.run()
+    assert (sink.names, faults.active) == (["a.wav"], {})
+
+
+def test_a_ledger_from_a_newer_release_is_refused(watch):
+    watch.run()
+    watch.restart()
+    connection = sqlite3.connect(next(watch.data_dir.glob("*.sqlite3")))
+    connection.execute("PRAGMA user_version = 99")
+    connection.close()
+    with pytest.raises(UsageError, match="newer spotter"):
+        watch.source.start()
+
+
+def test_a_share_that_hangs_is_reported(tmp_path, sink, faults, monkeypatch):
+    monkeypatch.setattr(folder_module, "STALL_S", 1)
+    answers = threading.Event()
+    with rig.running(sink, faults, tmp_path / "data", folder=tmp_path):
+        monkeypatch.setattr(os.path, "ismount", lambda _: not answers.wait())
+        wait_until(lambda: ("radio", "folder-stalled") in faults.active)
+        answers.set()
+        (tmp_path / "data" / "own.wav").write_bytes(rig.wav())
+        (tmp_path / "a.wav").write_bytes(rig.wav())
+        wait_until(lambda: sink.recordings and not faults.active)
+    assert sink.names == ["a.wav"]
+
+
+def test_the_work_of_a_poll_does_not_grow_with_old_files(tmp_path):
+    for number in range(3000):
+        (tmp_path / f"{number}.wav").touch()
+    tree = Tree(str(tmp_path), lambda name: True)
+    assert len(list(tree.poll(0))) == 3000
+    before = tree.steps
+    (tmp_path / "new.wav").touch()
+    assert [os.path.basename(path) for path, _ in tree.poll(3)] == ["new.wav"]
+    assert tree.steps - before < 300

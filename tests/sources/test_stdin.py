@@ -1,0 +1,36 @@
+import os
+
+import pytest
+
+from spotter.clock import SystemClock
+from spotter.errors import UsageError
+from spotter.sources.factory import parse_source
+from spotter.sources.stdin import StdinSource
+from tests.support import wait_until
+
+
+@pytest.mark.parametrize("blocking", [True, False])
+def test_samples_split_between_writes_stay_whole_until_the_end(sink, faults, blocking):
+    reader, writer = os.pipe()
+    os.set_blocking(reader, blocking)
+    source = StdinSource(parse_source("-", 24000), sink, faults, SystemClock(), reader)
+    source.start()
+    os.write(writer, b"abc")
+    wait_until(lambda: sink.pcm() == b"ab")  # delivered while the pipe stays open
+    assert not source.finished
+    os.write(writer, b"defg")
+    os.close(writer)
+    wait_until(lambda: source.finished)
+    os.close(reader)
+    assert sink.pcm() == b"abcdef"
+    assert sink.blocks[-1].ends_call
+    assert {block.rate_hz for block in sink.blocks} == {24000}
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_a_keyboard_is_refused(sink, faults):
+    ends = os.openpty()
+    with pytest.raises(UsageError, match="rtl_fm"):
+        StdinSource(parse_source("-"), sink, faults, SystemClock(), ends[1]).start()
+    for end in ends:
+        os.close(end)

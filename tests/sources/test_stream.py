@@ -1,0 +1,178 @@
+import base64
+import logging
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+from spotter.errors import InputError
+from spotter.sources import stream
+from spotter.sources.factory import check_source, parse_source
+from tests.sources.rig import encoded, noise, running, wav, web_server, with_titles
+from tests.support import free_port, wait_until
+
+MP3 = encoded(noise(12, 16000))
+MP3_BYTES_PER_S = 4000
+
+
+def heard_s(sink):
+    return sum(len(each.pcm) / (2 * each.rate_hz * each.channel_count) for each in sink.blocks)
+
+
+def serving(body, **headers):
+    def respond(request, _, closing):
+        request.begin(**headers)
+        request.wfile.write(body)
+        closing.wait()
+
+    return web_server(respond)
+
+
+@pytest.mark.parametrize(
+    ("body", "headers"),
+    [
+        (with_titles(MP3, 1000), {"icy_metaint": 1000}),
+        (MP3, {"content_type": "application/octet-stream"}),
+        (encoded(noise(12, 16000), container="adts", codec="aac"), {"content_type": "audio/aac"}),
+        (
+            encoded(noise(12, 16000), container="ogg", codec="libopus"),
+            {"content_type": "audio/ogg"},
+        ),
+        (wav(noise(12)), {"content_type": "audio/wav"}),
+    ],
+    ids=["icy", "untyped", "aac", "opus", "wav"],
+)
+def test_audio_is_delivered_while_the_stream_stays_open(sink, faults, body, headers):
+    with serving(body, **headers) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}"):
+        wait_until(lambda: heard_s(sink) > 11.5)
+        assert not faults.history
+    assert heard_s(sink) < 12.3
+
+
+def test_a_burst_is_not_delivered_twice_but_what_was_missed_is(sink, faults):
+    spans_s = {1: (0, 5.01), 2: (1.003, 8.02), 3: (2.007, 12.5)}
+
+    def respond(request, number, closing):
+        request.begin()
+        start, end = (round(at_s * MP3_BYTES_PER_S) for at_s in spans_s[number])
+        request.wfile.write(MP3[start:end])
+        if number == 3:
+            closing.wait()
+
+    with web_server(respond) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}"):
+        wait_until(lambda: len(faults.history) == 4 and heard_s(sink) > 11.9)
+    assert heard_s(sink) < 12.4
+    assert [kind for kind, *_ in faults.history] == ["trouble", "recovered"] * 2
+
+
+def test_a_stall_is_reported_and_mended_by_reconnecting(sink, faults, monkeypatch):
+    monkeypatch.setattr(stream, "STALL_S", 1.0)
+    with serving(MP3) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}/a"):
+        assert "has stalled" in wait_until(lambda: faults.active.get(("radio", "stream")))
+        wait_until(lambda: ("recovered", "radio", "stream") in faults.history)
+
+
+def test_a_server_that_only_repeats_itself_stays_in_trouble(sink, faults):
+    connections = []
+
+    def respond(request, number, _):
+        connections.append(number)
+        request.begin()
+        request.wfile.write(MP3[:8000])
+
+    with web_server(respond) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}"):
+        wait_until(lambda: len(connections) >= 4)
+    assert [kind for kind, *_ in faults.history] == ["trouble", "recovered", "trouble"]
+
+
+def test_the_password_is_sent_but_never_shown(sink, faults, caplog):
+    caplog.set_level(logging.INFO)
+
+    def respond(request, _, closing):
+        right = request.headers["Authorization"] == f"Basic {base64.b64encode(b'me:a/b').decode()}"
+        request.begin(200 if right else 401)
+        request.wfile.write(MP3 * right)
+
+    with web_server(respond) as port:
+        with running(sink, faults, stream=f"http://me:hunter2@127.0.0.1:{port}/a?token=hunter2"):
+            assert "refused the login" in faults.active["radio", "stream"]
+        assert "16000 Hz" in check_source(parse_source(f"http://me:a%2Fb@127.0.0.1:{port}/a"))
+        with running(
+            sink, faults, stream=f"http://127.0.0.1:{port}", username="me", password="a/b"
+        ):
+            wait_until(lambda: sink.blocks)
+    assert "hunter2" not in caplog.text + str(faults.active)
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "message"),
+    [(404, b"", "status 404"), (200, b"#EXTM3U\nfeed.mp3\n", "not of a page or playlist")],
+)
+def test_a_wrong_address_is_explained(status, body, message):
+    def respond(request, *_):
+        request.begin(status, "audio/x-mpegurl")
+        request.wfile.write(body)
+
+    with web_server(respond) as port, pytest.raises(InputError, match=message):
+        check_source(parse_source(f"http://127.0.0.1:{port}/a"))
+
+
+@pytest.fixture
+def icecast():
+    if not shutil.which("icecast2"):
+        pytest.skip("needs icecast2")
+    port = free_port()
+    owner = "<changeowner><user>nobody</user><group>nogroup</group></changeowner>"
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o777)
+        Path(folder, "icecast.xml").write_text(f"""<icecast>
+            <limits><burst-size>65536</burst-size></limits>
+            <authentication><source-password>feed</source-password></authentication>
+            <listen-socket><port>{port}</port><bind-address>127.0.0.1</bind-address></listen-socket>
+            <mount><mount-name>/fire</mount-name><max-listener-duration>2</max-listener-duration>
+              <authentication type="htpasswd"><option name="filename" value="{folder}/users"/>
+              </authentication></mount>
+            <paths><logdir>{folder}</logdir><webroot>{folder}</webroot></paths>
+            <security><chroot>0</chroot>{owner if os.geteuid() == 0 else ""}</security>
+            </icecast>""")
+        Path(folder, "users").write_text("me:2ab96390c7dbe3439de74d0c9b0b1767\n")  # hunter2
+        server = subprocess.Popen(["icecast2", "-c", f"{folder}/icecast.xml"])
+
+        def connect():
+            try:
+                return socket.create_connection(("127.0.0.1", port))
+            except OSError:
+                return None
+
+        try:
+            with wait_until(connect) as feed:
+                feed.sendall(
+                    b"PUT /fire HTTP/1.0\r\nContent-Type: audio/mpeg\r\nAuthorization: Basic "
+                    + base64.b64encode(b"source:feed")
+                    + b"\r\n\r\n"
+                )
+                assert b"200" in feed.recv(1000)
+                yield port, feed
+        finally:
+            server.kill()
+            server.wait()
+
+
+def test_icecast_drops_its_listener_and_no_audio_is_lost_or_repeated(icecast, sink, faults):
+    port, feed = icecast
+    audio, sent = encoded(noise(90, 16000, seed=1)), 4 * MP3_BYTES_PER_S
+    feed.sendall(audio[:sent])
+    with running(sink, faults, stream=f"http://me:hunter2@127.0.0.1:{port}/fire") as source:
+        while source.counters["dropouts"] < 2 and sent < 88 * MP3_BYTES_PER_S:
+            feed.sendall(audio[sent : (sent := sent + MP3_BYTES_PER_S // 4)])
+            time.sleep(0.25)
+        wait_until(lambda: heard_s(sink) > sent / MP3_BYTES_PER_S - 0.6)
+    assert source.counters["dropouts"] >= 2 and source.counters["duplicate"] > 100
+    assert heard_s(sink) < sent / MP3_BYTES_PER_S + 0.3
+    with pytest.raises(InputError, match="refused the login"):
+        check_source(parse_source(f"http://me:wrong@127.0.0.1:{port}/fire"))

@@ -1,0 +1,134 @@
+import socket
+import struct
+
+import numpy as np
+import pytest
+
+from spotter.errors import InputError
+from spotter.sources import udp
+from spotter.sources.factory import check_source, parse_source
+from tests.sources.rig import free_udp_port, running, send, simplestream
+from tests.support import FakeClock, wait_until
+
+FLOATS = np.array([0.5, -1.5], "<f4").tobytes()
+
+
+@pytest.fixture
+def port():
+    return free_udp_port()
+
+
+def deliver(source, port, *datagrams):
+    expected = sum(source.counters.values()) + len(datagrams)
+    send(port, *datagrams)
+    wait_until(lambda: sum(source.counters.values()) == expected)
+
+
+@pytest.mark.parametrize(
+    ("keys", "datagram", "pcm", "rate_hz", "sides"),
+    [
+        ({"rate_hz": 24000}, b"abcd", b"abcd", 24000, 1),
+        ({}, simplestream(b"abcd", audio_sample_rate=8000), b"abcd", 8000, 1),
+        ({"format": "simplestream-tgid"}, b"e\0\0\0abcd", b"abcd", 8000, 1),
+        ({"format": "rtlsdr-airband"}, FLOATS, struct.pack("<2h", 16384, -32767), 8000, 1),
+        ({"format": "op25"}, b"abcd", b"abcd", 8000, 1),
+        ({"format": "gqrx", "stereo": True}, b"abcd", b"abcd", 48000, 2),
+    ],
+)
+def test_each_format_gives_its_audio(sink, faults, port, keys, datagram, pcm, rate_hz, sides):
+    with running(sink, faults, udp=port, **keys) as source:
+        deliver(source, port, b"", b"odd", datagram)
+    assert [(each.pcm, each.rate_hz, each.channel_count) for each in sink.blocks] == [
+        (pcm, rate_hz, sides)
+    ]
+    assert (source.counters["stray"], faults.history) == (2, [])
+
+
+def test_op25s_flag_ends_the_call_and_is_not_audio(sink, faults, port):
+    with running(sink, faults, udp=port, format="op25") as source:
+        deliver(source, port, bytes(320), b"\1\0")
+    assert [(len(each.pcm), each.ends_call) for each in sink.blocks] == [(320, False), (0, True)]
+
+
+def test_interleaved_talkgroups_keep_their_own_audio_and_radios(sink, faults, port):
+    with running(sink, faults, udp=port, format="simplestream", ignore_talkgroups=[9]) as source:
+        deliver(
+            source,
+            port,
+            simplestream(event="call_start", talkgroup_tag="Fire Disp"),
+            simplestream(b"a1", src=7112, src_tag="Medic 12"),
+            simplestream(b"b1", 102, src=-1, audio_sample_rate=16000),
+            simplestream(b"xx", 9),
+            simplestream(b"a2", src=104),
+            simplestream(talkgroup=102, event="call_end"),
+        )
+    assert [(b.channel, b.pcm, b.radio_id, b.rate_hz, b.ends_call) for b in sink.blocks] == [
+        ("radio/Fire Disp (101)", b"a1", "7112", 8000, False),
+        ("radio/county (102)", b"b1", None, 16000, False),
+        ("radio/Fire Disp (101)", b"a2", "104", 8000, False),
+        ("radio/county (102)", b"", None, 16000, True),
+    ]
+
+
+def test_a_late_call_end_does_not_cut_the_next_call(sink, faults, port):
+    start, end = simplestream(event="call_start"), simplestream(event="call_end")
+    with running(sink, faults, udp=port, format="simplestream") as source:
+        deliver(source, port, start, start, simplestream(b"ab"), end, simplestream(b"cd"), end)
+    assert [each.ends_call for each in sink.blocks] == [False, False, True]
+
+
+def test_a_patched_call_is_heard_once_even_through_its_silences(sink, faults, port):
+    copies = [
+        simplestream(pcm, talkgroup, patched_talkgroups=[101, 102])
+        for pcm in (b"ab", b"\0\0", b"\0\0", b"cd")
+        for talkgroup in (101, 102)
+    ]
+    with running(sink, faults, udp=port, format="simplestream") as source:
+        deliver(source, port, *copies)
+    assert sink.pcm() == sink.pcm("radio/county (101)") == b"ab\0\0\0\0cd"
+
+
+def test_only_listed_senders_are_heard(sink, faults, port):
+    with running(sink, faults, udp=f"127.0.0.1:{port}", senders=["127.0.0.2"]) as source:
+        deliver(source, port, b"ab")
+    assert (sink.blocks, source.counters["refused"]) == ([], 1)
+    with running(sink, faults, udp=f"127.0.0.1:{port}", senders=["127.0.0.0/8"]) as source:
+        deliver(source, port, b"ab")
+    assert sink.pcm() == b"ab"
+
+
+def test_channels_are_bounded_and_freed_when_idle(sink, faults, port, monkeypatch):
+    monkeypatch.setattr(udp, "MAX_OPEN_CHANNELS", 2)
+    clock = FakeClock()
+    with running(sink, faults, clock=clock, udp=port, format="simplestream") as source:
+        deliver(source, port, *(simplestream(b"ab", talkgroup) for talkgroup in (1, 2, 3, 1)))
+        assert "county (3)" in faults.active["radio", "too-many-channels"]
+        clock.advance(300)
+        deliver(source, port, simplestream(b"ab", 3))
+        wait_until(lambda: not faults.active)
+    assert [each.channel[-2] for each in sink.blocks] == ["1", "2", "1", "3"]
+
+
+def test_a_sender_in_the_wrong_format_is_trouble_but_a_burst_of_strays_is_not(sink, faults, port):
+    clock = FakeClock()
+    with running(sink, faults, clock=clock, udp=port, format="simplestream") as source:
+        deliver(source, port, *[bytes(320)] * 30)
+        assert not faults.history
+        clock.advance(6)
+        deliver(source, port, bytes(320))
+        assert "sendJSON" in wait_until(lambda: faults.active)["radio", "wrong-datagrams"]
+        deliver(source, port, simplestream(b"ab"))
+        assert not faults.active
+
+
+def test_a_taken_port_is_reported_and_taken_over_when_free(sink, faults, port):
+    with socket.socket(type=socket.SOCK_DGRAM) as holder:
+        holder.bind(("127.0.0.1", port))
+        with pytest.raises(InputError, match="another port"):
+            check_source(parse_source(f"udp://127.0.0.1:{port}"))
+        with running(sink, faults, udp=port) as source:
+            assert str(port) in faults.active["radio", "port"]
+            holder.close()
+            wait_until(lambda: not faults.active)
+            deliver(source, port, b"ab")
+    assert sink.pcm() == b"ab"

@@ -1,0 +1,176 @@
+import contextlib
+import logging
+import os
+import socket
+import threading
+
+import httpx
+import pytest
+import uvicorn
+from fastapi import FastAPI
+
+from spotter.messages import Speaker
+from spotter.settings.sources import UploadSettings
+from spotter.sources import upload
+from spotter.sources.upload import UploadSource
+from tests.sources import rig
+from tests.support import FakeClock, wait_until
+
+KEY = "hunter2-key"
+ACCEPTED = (200, "Call imported successfully.\n")
+FIELDS = {"key": KEY, "system": "1", "dateTime": "1700000000", "talkgroup": "101"}
+
+
+class Recorder:
+    def __init__(self, source, port, clock):
+        self.source, self.port, self.clock = source, port, clock
+        self.client = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, verify=False)
+
+    def send(self, **request):
+        response = self.client.post(upload.PATH, **request)
+        return response.status_code, response.text
+
+    def post(self, audio=None, file_name="call.wav", **changes):
+        part = (file_name, rig.wav() if audio is None else audio, "application/octet-stream")
+        return self.send(files={"audio": part}, data=FIELDS | changes)
+
+
+@pytest.fixture
+def serve(tmp_path, sink, faults):
+    @contextlib.contextmanager
+    def serving(**keys):
+        clock, app = FakeClock(), FastAPI()
+        source = UploadSource(UploadSettings(key=KEY, **keys), sink, faults, clock, tmp_path)
+        app.include_router(source.router)
+        server = uvicorn.Server(uvicorn.Config(app, http="h11", ws="none", log_config=None))
+        listener = socket.create_server(("127.0.0.1", 0))
+        recorder = Recorder(source, listener.getsockname()[1], clock)
+        thread = threading.Thread(target=server.run, args=([listener],))
+        source.start()
+        thread.start()
+        try:
+            with recorder.client:
+                yield recorder
+        finally:
+            server.should_exit = True
+            thread.join()
+            source.stop()
+
+    return serving
+
+
+def test_trunk_recorders_call_arrives_with_its_speakers(serve, sink):
+    m4a = rig.encoded(rig.noise(1, 16000), container="ipod", codec="aac")
+    radios = '[{"pos": 0.00, "src": 104, "tag": "E1"}, {"pos": 0.50, "src": -1}]'
+    with serve() as recorder:
+        answer = recorder.post(m4a, "../../x.m4a", sources=radios, talkgroupLabel="Fire Disp")
+        [call] = wait_until(lambda: sink.recordings)
+    assert (answer, sink.contents) == (ACCEPTED, [m4a])
+    assert (call.channel, call.started_at_s) == ("upload/Fire Disp (101)", 1_700_000_000)
+    assert call.speakers == (Speaker(0, "104", "E1"), Speaker(0.5, None))
+    assert call.path.parent.name == "uploads" and not list(call.path.parent.iterdir())
+
+
+def test_sdrtrunk_probes_and_then_uploads_with_h2c(serve, sink):
+    mp3 = rig.encoded(rig.noise(1, 16000))
+    probe = {"key": KEY, "system": 1, "test": 1}
+    with serve() as recorder:
+        assert recorder.send(**rig.sdrtrunk_form(probe)) == (
+            417,
+            "Incomplete call data: no talkgroup\n",
+        )
+        assert recorder.send(**rig.sdrtrunk_form(probe | {"key": "typo"}))[0] == 401
+        fields = FIELDS | {"source": 7112, "talkerAlias": "", "talkgroupGroup": "null"}
+        assert recorder.send(**rig.sdrtrunk_form(fields, mp3)) == ACCEPTED
+        [call] = wait_until(lambda: sink.recordings)
+    assert (call.speakers, sink.contents) == ((Speaker(0, "7112"),), [mp3])
+
+
+def test_broken_metadata_never_discards_good_audio(serve, sink):
+    radios = '[{"pos": 0.00, "src": 104, "tag": "The "Beast""}]'
+    with serve(talkgroups=[7]) as recorder:
+        assert recorder.post(talkgroup="x", dateTime="nan", sources=radios, patches="[") == ACCEPTED
+        [call] = wait_until(lambda: sink.recordings)
+    assert (call.channel, call.speakers) == ("upload", (Speaker(0, "104"),))
+    assert call.started_at_s == recorder.clock.now_s() - 0.5
+
+
+def test_a_call_is_synced_before_its_answer_and_checked_once_across_restarts(
+    serve, sink, monkeypatch
+):
+    synced, fsync = [], os.fsync
+    monkeypatch.setattr(os, "fsync", lambda fd: (synced.append(os.fstat(fd).st_ino), fsync(fd)))
+    sink.checks = False
+    with serve() as recorder:
+        assert recorder.post(source="7112") == ACCEPTED
+        synced_by_answer = set(synced)
+        assert recorder.post(source="7112") == ACCEPTED
+        path = wait_until(lambda: sink.recordings)[0].path
+    assert {path.stat().st_ino, path.parent.stat().st_ino} <= synced_by_answer
+    path.with_name("unanswered.part").write_bytes(rig.wav())
+    sink.checks = True
+    with serve():
+        wait_until(lambda: not list(path.parent.iterdir()))
+    with serve() as recorder:
+        assert recorder.post(source="7112") == ACCEPTED
+        assert recorder.source.counters["duplicate"] == 1
+    first, resumed = sink.recordings
+    assert first == resumed
+
+
+def test_refusals_are_counted_and_touch_nothing_else(serve, sink, faults, tmp_path, caplog):
+    caplog.set_level(logging.DEBUG)
+    with serve(max_size_mb=0.1, max_length_s=2) as recorder:
+        assert recorder.post(key=f"{KEY}é") == (
+            401,
+            "Invalid API key for system 1 talkgroup 101.\n",
+        )
+        assert recorder.post(bytes(44)) == (417, "Incomplete call data: no audio\n")
+        assert recorder.send(json=FIELDS)[0] == 400
+        assert recorder.client.get(upload.PATH).status_code == 405
+        assert recorder.post(b"#EXTM3U\n" * 20)[0] == 415
+        assert recorder.post(rig.wav(rig.noise(3))) == (413, "Longer than the limit of 2 s.\n")
+        assert recorder.post(**{f"field{number}": "" for number in range(99)})[0] == 400
+        form = rig.sdrtrunk_form(FIELDS, bytes(200_000))
+        assert recorder.send(headers=form["headers"], content=iter([form["content"]]))[0] == 413
+        with socket.create_connection(("127.0.0.1", recorder.port)) as client:
+            head = f"POST {upload.PATH} HTTP/1.1\r\nHost: a\r\nContent-Length: {10**12}\r\n\r\n"
+            client.sendall(head.encode())
+            assert b" 413 " in client.recv(1000)  # before any of the body
+        assert recorder.source.counters["refused"] == 7
+        assert not (tmp_path / "uploads").exists()
+        assert recorder.post() == ACCEPTED
+        wait_until(lambda: sink.recordings)
+    assert not faults.history and KEY not in caplog.text
+
+
+def test_a_flood_is_refused_and_reported_but_wrong_keys_use_no_allowance(serve, faults):
+    with serve(max_calls_per_minute=2) as recorder:
+        assert [recorder.post(key="wrong")[0] for _ in range(3)] == [401] * 3
+        assert [recorder.post(talkgroup=str(each))[0] for each in (1, 2, 3)] == [200, 200, 429]
+        assert "max_calls_per_minute" in faults.active["upload", "uploads-refused"]
+        recorder.clock.advance(30)
+        assert recorder.post() == ACCEPTED
+        wait_until(lambda: not faults.active)
+
+
+def test_a_full_channel_waits_on_disk_within_a_limit(serve, sink, monkeypatch):
+    monkeypatch.setattr(upload, "MAX_WAITING_CALLS", 2)
+    sink.checks, sink.has_room = False, lambda recording: recording.talkgroup != "1"
+    with serve(ignore_talkgroups=[9]) as recorder:
+        statuses = [recorder.post(talkgroup=str(each))[0] for each in (9, 1, 2, 3)]
+        wait_until(lambda: sink.recordings)
+        sink.has_room = lambda recording: True
+        wait_until(lambda: len(sink.recordings) == 2)
+    assert statuses == [200, 200, 200, 503]
+    assert [each.talkgroup for each in sink.recordings] == ["2", "1"]
+
+
+def test_a_call_that_cannot_be_stored_is_still_checked(serve, sink, faults, tmp_path):
+    (tmp_path / "uploads").write_text("in the way")
+    with serve() as recorder:
+        assert recorder.post()[0] == 507
+        wait_until(lambda: sink.recordings)
+        assert "Free some space" in faults.active["upload", "spool"]
+        (tmp_path / "uploads").unlink()
+        wait_until(lambda: not faults.active)
