@@ -68,7 +68,8 @@ class Cutter:
         if self.speaker and self.speaker.radio_id != speaker.radio_id:
             self._emit(self.segmenter.close(at))
             self.end_call()
-        self.speaker = speaker
+        if self.speaker is None or speaker.emergency:
+            self.speaker = speaker
 
     def _on_mark(self, mark: Mark) -> None:
         packet = mark.packet

@@ -71,7 +71,8 @@ def duration_s(path: Path) -> float | None:
     """The length by the file's header, which may be an estimate; None if unknown or unreadable."""
     try:
         with _open_file(path) as file:
-            if layout := find_layout(file):
+            layout = find_layout(file)
+            if layout and layout.seconds(1):
                 return layout.seconds(layout.held_bytes) or None
             with _open_container(path, file, None) as container:
                 return _stated_s(container) or None

@@ -48,6 +48,7 @@ class FrontEnd:
         self._unframed = NO_SAMPLES
         self._position_s = 0.0  # the end of what has been fed
         self._last_arrival_s: float | None = None
+        self._is_named_live = False
         self._tape = Tape()
         self._meter = FrameMeter()
         self._cutter = Cutter(source, channel, stream_id, speakers, self._tape)
@@ -77,6 +78,9 @@ class FrontEnd:
         if block.radio_id and cutter.speaker and cutter.speaker.radio_id != block.radio_id:
             self._close()
             cutter.end_call()
+        elif self._is_named_live and not block.radio_id and not self.in_speech:
+            # A radio with no ID must not inherit the last one's.
+            cutter.speaker, self._is_named_live = None, False
         duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
         if now_s is None:
             self._last_arrival_s = math.inf  # no gap can be known before the next block
@@ -86,6 +90,7 @@ class FrontEnd:
             # An ID that comes late belongs to the transmission already in progress.
             self._analyse()
             at_s = self._position_s - self.speech_s
+            self._is_named_live = True
             cutter.speaker = Speaker(round(at_s, 3), block.radio_id, block.alias)
         self._waiting += block.pcm
         self._position_s += duration_s
@@ -124,7 +129,7 @@ class FrontEnd:
         ):
             self._close()
             self._tape.skip(frames_in(behind_s))
-            self._position_s = self._tape.end * FRAME_S
+            self._close()  # so that pre-roll does not reach into the gap
         elif abs(behind_s) > _BREAK_S:  # a drifting sound card, or the clock was set
             self._cutter.zero_at_s += behind_s
 

@@ -25,6 +25,7 @@ _TONE_FRAMES = range(frames_in(0.1), frames_in(1.2))
 _TONE_COUNT = 6
 _TONE_GAP_FRAMES = 3
 _TONE_PURITY = 0.35
+_TONE_STEADINESS = 0.8  # a siren smears its power even where it turns
 _TONE_WIDTH_HZ = 12.0
 
 
@@ -116,4 +117,9 @@ class HiLoWatch:
         power = np.abs(np.fft.rfft(samples * np.hanning(len(samples)))[round(250 / bin_hz) :]) ** 2
         peak, width = int(power.argmax()), max(1, round(_TONE_WIDTH_HZ / bin_hz))
         in_peak = power[max(peak - width, 0) : peak + width + 1].sum()
-        return bool(samples.var() > SILENT_POWER and in_peak > _TONE_PURITY * power.sum())
+        reach = round(2 * BIN_HZ / bin_hz)
+        nearby = power[max(peak - reach, 0) : peak + reach + 1].sum()
+        return bool(
+            samples.var() > SILENT_POWER
+            and in_peak > max(_TONE_PURITY * power.sum(), _TONE_STEADINESS * nearby)
+        )
