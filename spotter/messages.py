@@ -21,6 +21,7 @@ class Speaker:
     radio_id: str | None
     alias: str | None = None  # the recorder's own name for the radio
     emergency: bool = False
+    mdc: bool = False  # the ID is hexadecimal, which "1234" does not show by itself
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +82,7 @@ class Signal:
     radio_id: str | None = None
     alias: str | None = None
     transmission_id: str | None = None  # for a radio ID sent after its transmission was cut
+    mdc: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,13 +1,21 @@
 """What every table in the config has in common."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_letter_case(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        tidy = {str(key).lower().replace("-", "_"): value for key, value in table.items()}
+        return tidy if len(tidy) == len(table) else table  # a key given twice is then refused
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:

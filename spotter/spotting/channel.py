@@ -13,9 +13,9 @@ from spotter.messages import (
     Signal,
     Speaker,
     Transmission,
-    UnitOrigin,
     Vocabulary,
 )
+from spotter.spotting.identity import different_radios, identify, is_console, radio_at
 from spotter.spotting.joining import across_the_join, join_overlapping
 from spotter.spotting.judge import TIER_ORDER, Verdict, judge, name_speaker
 from spotter.spotting.matching import find_matches
@@ -28,26 +28,19 @@ __all__ = ["ChannelSpotter", "Rules", "try_text"]
 
 OPEN_MIC_S = 30.0
 _SPLIT_GAP_S = 3.0  # two keyings this close can hold the halves of one codeword
+_PAUSE_S = 0.6  # between the padded edges of two segments: a breath, not a reply
+_CALL_SIGN_WORDS = 4
 _EXCHANGE_S = 20.0  # a unit that spoke this recently may be the one speaking now
 _SAME_CALL_S = 20.0  # in one long transmission, a codeword said again later is a new call
 _MAX_UTTERANCE_CHARACTERS = 1500
 _SIGNAL_CODEWORDS = {"emergency-button": "emergency-button", "hi-lo-tones": "abandon-tones"}
 
 
-@dataclass(frozen=True, slots=True)
-class _Identity:
-    unit: str | None
-    unit_from: UnitOrigin | None
-    spoken_unit: str | None
-    radio_unit: str | None
-    radio_id: str | None
-    relayed: bool
-
-
 @dataclass(slots=True)
 class _Call:
     finding: Finding
     naming: Naming
+    radio: Speaker | None
     phrase: str
     said_at_s: float
 
@@ -83,7 +76,8 @@ class ChannelSpotter:
         whole = [e for e in hearing.evidence if not _may_be_cut_short(e, segment, talk)]
         hearing = replace(hearing, evidence=(*whole, *self._split_evidence(talk, segment, hearing)))
         verdicts = judge(self.rules, hearing, segment.start_s <= self._open_mic_until_s)
-        naming = name_speaker(self.rules, hearing, verdicts)
+        from_console = is_console(self.rules, talk.radio)
+        naming = name_speaker(self.rules, hearing, verdicts, from_console)
         if segment.stage != "early":
             overlaps = segment.start_s < talk.end_s
             text = join_overlapping(talk.text, hearing.text, overlaps)
@@ -98,11 +92,12 @@ class ChannelSpotter:
             if segment.stage != "early" and segment.start_s - call.said_at_s <= 3 * _SAME_CALL_S:
                 self._complete(talk, call, segment)
         changed = [c.finding for name, c in talk.calls.items() if c.finding != before.get(name)]
+        changed += self._name_previous(talk, segment, naming)
         changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], finding.severity))
         return Heard(tuple(changed), self._transmission(talk, segment, hearing, naming), segment)
 
     def signal(self, signal: Signal) -> Heard:
-        radio = Speaker(signal.start_s, signal.radio_id, signal.alias)
+        radio = Speaker(signal.start_s, signal.radio_id, signal.alias, mdc=signal.mdc)
         if signal.kind == "radio-id":
             return self._late_radio_id(signal.transmission_id, radio)
         if signal.kind == "emergency-button":
@@ -110,7 +105,7 @@ class ChannelSpotter:
         codeword = self.rules.codeword(_SIGNAL_CODEWORDS[signal.kind])
         if codeword is None:
             return Heard()
-        identity = self._identify(Naming(), radio, None)
+        identity = identify(self.rules, Naming(), radio)
         place = (signal.channel, signal.start_s, signal.started_at_s, signal.radio_id)
         finding_id = _short_id(codeword.id, *place)
         finding = Finding(
@@ -128,7 +123,7 @@ class ChannelSpotter:
             started_at_s=signal.started_at_s,
             rule="Signalled by the radio; nothing needed to be said.",
         )
-        return Heard((_with_identity(finding, identity),))
+        return Heard((identity.applied_to(finding),))
 
     def _late_radio_id(self, transmission_id: str | None, radio: Speaker) -> Heard:
         talk = next((talk for talk in self._talks if talk.id == transmission_id), None)
@@ -136,14 +131,36 @@ class ChannelSpotter:
             return Heard()
         talk.radio = radio
         for call in talk.calls.values():
-            call.finding = _with_identity(call.finding, self._identify(call.naming, radio, talk))
+            call.radio = call.radio or radio
+            self._identify(talk, call)
         return Heard(tuple(call.finding for call in talk.calls.values()))
+
+    def _name_previous(self, talk: _Talk, segment: Segment, naming: Naming) -> list[Finding]:
+        """A pause after the codeword can leave the call sign in a transmission of its own."""
+        if len(self._talks) < 2 or not naming.unit or segment.stage != "final":
+            return []
+        previous = self._talks[-2]
+        if (
+            talk.start_s - previous.end_s > _PAUSE_S
+            or len(split_words(talk.text)) > _CALL_SIGN_WORDS
+            or different_radios(previous.radio, talk.radio)
+        ):
+            return []
+        unnamed = [call for call in previous.calls.values() if not call.naming.names_a_unit]
+        for call in unnamed:
+            call.naming = replace(naming, by_dispatch=False)
+            self._identify(previous, call)
+        return [call.finding for call in unnamed]
+
+    def _identify(self, talk: _Talk, call: _Call) -> None:
+        identity = identify(self.rules, call.naming, call.radio, self._earlier(talk))
+        call.finding = identity.applied_to(call.finding)
 
     def _split_evidence(self, talk: _Talk, segment: Segment, hearing: Hearing) -> list[Evidence]:
         earlier = talk if talk.text else next((t for t in reversed(self._talks) if t.text), None)
         if earlier is None or not -0.5 <= segment.start_s - earlier.end_s <= _SPLIT_GAP_S:
             return []
-        if segment.stage == "early" or _different_radios(earlier.radio, talk.radio):
+        if segment.stage == "early" or different_radios(earlier.radio, talk.radio):
             return []
         return across_the_join(earlier.text, hearing.text, self.rules.vocabulary.phrases)
 
@@ -178,14 +195,17 @@ class ChannelSpotter:
             rule=verdict.rule,
             measures=evidence.measures,
         )
-        finding = _with_identity(finding, self._identify(naming, talk.radio, talk))
-        talk.calls[codeword.id] = _Call(finding, naming, evidence.phrase, said_at_s)
+        radio = radio_at(segment.speakers, said_at_s) or talk.radio
+        call = talk.calls[codeword.id] = _Call(finding, naming, radio, evidence.phrase, said_at_s)
+        self._identify(talk, call)
 
     def _complete(self, talk: _Talk, call: _Call, segment: Segment) -> None:
         """Adds what other windows on the same transmission held."""
         if not call.naming.unit and talk.naming.unit:
             call.naming = talk.naming
-        finding = _with_identity(call.finding, self._identify(call.naming, talk.radio, talk))
+        call.radio = call.radio or radio_at(segment.speakers, call.said_at_s)
+        self._identify(talk, call)
+        finding = call.finding
         if segment.stage == "final" and len(talk.text) > len(finding.utterance):
             matches = find_matches(talk.text, [call.phrase], 1.0)
             if matches and finding.tier == "alert":
@@ -193,23 +213,6 @@ class ChannelSpotter:
                     finding, utterance=talk.text, span=matches[0].span, end_s=segment.end_s
                 )
         call.finding = finding
-
-    def _identify(self, naming: Naming, radio: Speaker | None, talk: _Talk | None) -> _Identity:
-        radio_id, alias = (radio.radio_id, radio.alias) if radio else (None, None)
-        from_console = self.rules.roster.is_dispatch(radio_id, alias)
-        radio_unit = None if from_console else self.rules.roster.name_for(radio_id) or alias
-        radio_unit = radio_unit and self.rules.call_signs.canonical(radio_unit)
-        relayed = from_console or (naming.by_dispatch and not radio_unit)
-        unit_from: UnitOrigin
-        if radio_unit:
-            unit, unit_from = radio_unit, "radio"
-        elif naming.unit:
-            unit, unit_from = naming.unit, "relayed" if relayed else "spoken"
-        elif talk and not relayed and not naming.names_a_unit and (earlier := self._earlier(talk)):
-            unit, unit_from = earlier, "earlier"
-        else:
-            return _Identity(None, None, None, None, radio_id, relayed)
-        return _Identity(unit, unit_from, naming.unit, radio_unit, radio_id, relayed)
 
     def _earlier(self, talk: _Talk) -> str | None:
         """The one unit in the exchange just before, unless that was another radio."""
@@ -219,7 +222,7 @@ class ChannelSpotter:
             if other.naming.unit
             and other is not talk
             and -1 <= talk.start_s - other.end_s <= _EXCHANGE_S
-            and (other.naming.by_dispatch or not _different_radios(other.radio, talk.radio))
+            and (other.naming.by_dispatch or not different_radios(other.radio, talk.radio))
         }
         return next(iter(units.values())) if len(units) == 1 else None
 
@@ -228,7 +231,7 @@ class ChannelSpotter:
     ) -> Transmission | None:
         if segment.stage == "early" or not hearing.text:
             return None
-        identity = self._identify(naming, talk.radio, None)
+        identity = identify(self.rules, naming, talk.radio)
         is_first_window = segment.start_s <= talk.start_s
         return Transmission(
             talk.id if is_first_window else _short_id(talk.id, segment.start_s),
@@ -264,14 +267,6 @@ def _is_new_call(call: _Call, said_at_s: float, naming: Naming) -> bool:
     apart_s = said_at_s - call.said_at_s
     units = {plain(each.unit) for each in (call.naming, naming) if each.unit}
     return apart_s > _SAME_CALL_S or (len(units) > 1 and apart_s > 4)
-
-
-def _different_radios(first: Speaker | None, second: Speaker | None) -> bool:
-    return len({radio.radio_id for radio in (first, second) if radio and radio.radio_id}) > 1
-
-
-def _with_identity(finding: Finding, identity: _Identity) -> Finding:
-    return replace(finding, **{name: getattr(identity, name) for name in identity.__slots__})
 
 
 def _short_id(*parts: object) -> str:

@@ -7,7 +7,7 @@ from spotter.messages import Evidence, Hearing, Tier
 from spotter.settings.codewords import Codeword, ContextRule
 from spotter.spotting.context import rule_that_applies
 from spotter.spotting.decision import sensitivity_needed, tier_for
-from spotter.spotting.matching import find_matches, overlap
+from spotter.spotting.matching import find_matches
 from spotter.spotting.rules import Rules
 from spotter.spotting.speaker import Naming, agree, who_is_speaking
 
@@ -37,17 +37,7 @@ def judge(rules: Rules, hearing: Hearing, open_mic: bool) -> list[Verdict]:
                 verdict = _verdict(rules, codeword, evidence, hearing, open_mic)
                 if codeword.id not in best or verdict.rank > best[codeword.id].rank:
                     best[codeword.id] = verdict
-    return [each for each in best.values() if not _is_echo(each, list(best.values()))]
-
-
-def _is_echo(verdict: Verdict, verdicts: Sequence[Verdict]) -> bool:
-    """A near miss of one codeword, on the very words that raised another."""
-    return verdict.tier == "review" and any(
-        other.tier in ("alert", "notice")
-        and overlap(other.evidence.span, verdict.evidence.span)
-        and other.evidence.score > verdict.evidence.score
-        for other in verdicts
-    )
+    return list(best.values())
 
 
 def _verdict(
@@ -82,12 +72,14 @@ def _context(
     return next(filter(None, applied), None)
 
 
-def name_speaker(rules: Rules, hearing: Hearing, verdicts: Sequence[Verdict]) -> Naming:
+def name_speaker(
+    rules: Rules, hearing: Hearing, verdicts: Sequence[Verdict], from_console: bool
+) -> Naming:
     shown = [verdict.evidence for verdict in verdicts if verdict.tier != "ignored"]
     phrases = [evidence.phrase for evidence in shown]
     texts = dict.fromkeys([*(e.reading for e in shown), hearing.text, *hearing.other_texts])
     namings = []
     for text in texts:
         spans = [match.span for match in find_matches(text, phrases, 0.95)]
-        namings.append(who_is_speaking(text, rules.call_signs, spans))
+        namings.append(who_is_speaking(text, rules.call_signs, spans, from_console))
     return agree(namings, rules.call_signs)

@@ -20,7 +20,7 @@ class Naming:
 
 
 def who_is_speaking(
-    text: str, call_signs: CallSigns, codewords: Sequence[tuple[int, int]] = ()
+    text: str, call_signs: CallSigns, codewords: Sequence[tuple[int, int]], from_console: bool
 ) -> Naming:
     """`codewords` are the characters of any codewords, which can stand inside a hail."""
     words = split_words(text)
@@ -45,6 +45,8 @@ def who_is_speaking(
             return Naming(speaker.name, by_dispatch, True, speaker.sure)
         return Naming(None, by_dispatch, bool(units))
 
+    if from_console:
+        return named(_only(units), by_dispatch=True)
     for mention in units:
         lead = between(0, mention.first)
         if lead[-1:] == ["from"] and mention is units[0] and set(lead) & set(_READS_BACK):

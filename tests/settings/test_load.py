@@ -1,0 +1,70 @@
+import pytest
+
+from spotter.errors import UsageError
+from spotter.resources import CONFIG_DIR
+from spotter.settings.load import MAX_CONFIG_BYTES, load_config
+from spotter.textfile import read_rows
+
+CLEAN = 'profiles = ["norcom"]\n\n[codewords.cafe]\nphrases = ["caf\u00e9 noir"]\n'
+
+
+def load(tmp_path, content):
+    path = tmp_path / "site.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_config(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
+    assert load(tmp_path, CLEAN.replace("\n", line_end).encode(encoding)) == load(tmp_path, CLEAN)
+
+
+def test_keys_and_profiles_may_be_in_any_letter_case(tmp_path):
+    shouted = CLEAN.replace("profiles", "Profiles").replace("norcom", "NORCOM")
+    shouted = shouted.replace("codewords.cafe", "Codewords.Cafe").replace("phrases", "PHRASES")
+    assert load(tmp_path, shouted) == load(tmp_path, CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("sensitivty = 0.5", ["sensitivty", '"sensitivity"']),
+        ("sensitivity = 5", ["sensitivity", "less than or equal to 1"]),
+        ("sensitivity = true", ["sensitivity", "number"]),
+        ('profiles = ["norcum"]', ["profiles", '"norcom"']),
+        ("[codewords.utha]\nsensitivity = 0.7", ["codewords.utha", '"utah"']),
+        ('[codewords.own]\nphrase = ["x"]', ["codewords.own.phrase", '"phrases"']),
+        ('[codewords.own]\nphrases = ["?"]', ["phrases[1]", "at least one word"]),
+        ('[codewords.utah]\nseverity = "urgant"', ["severity", '"urgent"']),
+        ('[recogniser]\ndevise = "cpu"', ["recogniser.devise", '"device"']),
+        ("model = \u201csmall\u201d", ["line 1", "curly"]),
+        ("#" * (MAX_CONFIG_BYTES + 1), ["limit"]),
+        (b"\x00\x01\x00\x00\x00\x00\x00\x00\x00", ["not a text file"]),
+    ],
+    ids=range(12),
+)
+def test_a_mistake_names_the_file_the_key_and_the_fix(tmp_path, content, words):
+    with pytest.raises(UsageError) as refusal:
+        load(tmp_path, content)
+    for word in ["site.toml", *words]:
+        assert word in str(refusal.value)
+
+
+def test_a_built_in_codeword_is_overridden_key_by_key(tmp_path):
+    utah = load(tmp_path, "[codewords.utah]\nsensitivity = 0.8").codewords_for()[0]
+    assert (utah.id, utah.sensitivity, utah.phrases) == ("utah", 0.8, ("Utah",))
+    assert utah.context
+
+
+def test_the_example_loads_and_every_codeword_has_a_meaning():
+    load_config(CONFIG_DIR / "example.toml")
+    assert all("own codeword" not in each.meaning for each in load_config().codewords_for())
+
+
+@pytest.mark.parametrize("separator", "\t,;")
+def test_a_table_reads_the_same_with_any_separator(tmp_path, separator):
+    path = tmp_path / "table.csv"
+    path.write_text('file|codeword\n\n|\n a.wav |"utah,mayday"\n'.replace("|", separator))
+    rows = [(1, ["file", "codeword"]), (4, ["a.wav", "utah,mayday"])]
+    assert read_rows(path, 1000) == rows

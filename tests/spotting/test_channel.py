@@ -1,0 +1,120 @@
+"""Timelines on one channel, with transcripts handed in."""
+
+from spotter.messages import Hearing, Segment, Signal, Speaker
+from spotter.settings.config import Config
+from spotter.settings.roster import load_roster
+from spotter.spotting.channel import ChannelSpotter, Rules
+from spotter.spotting.written import written_evidence
+
+
+class Channel:
+    def __init__(self, **settings):
+        config = Config.model_validate(settings)
+        self.spotter = ChannelSpotter(Rules(config, load_roster(config)))
+
+    def hear(self, start_s, end_s, text, stage="final", talk=None, radio=None, others=()):
+        speakers = (Speaker(start_s, *radio),) if radio else ()
+        segment = Segment(
+            talk or str(start_s), "s", "c", start_s, end_s, 1000 + start_s, b"", stage, speakers
+        )
+        evidence = written_evidence(text, self.spotter.vocabulary_for(segment).phrases)
+        heard = self.spotter.hear(segment, Hearing(text, evidence, others))
+        return [finding for finding in heard.findings if finding.tier == "alert"]
+
+    def signal(self, kind, at_s, **fields):
+        return self.spotter.signal(Signal(kind, "s", "c", at_s, 1000 + at_s, **fields)).findings
+
+
+def test_an_open_microphone_alerts_early_and_is_completed_under_one_id():
+    channel = Channel()
+    (early,) = channel.hear(0, 5, "we are code blue in the", "early", "t")
+    (again,) = channel.hear(0, 9, "we are code blue in the back room", "cut", "t")
+    (last,) = channel.hear(7, 14, "back room with the family, this is Medic 11", "final", "t")
+    assert early.id == again.id == last.id
+    assert (early.unit, last.unit) == (None, "Medic 11")
+    assert last.utterance == "we are code blue in the back room with the family, this is Medic 11"
+    assert last.utterance[slice(*last.span)] == "code blue"
+
+
+def test_an_early_look_waits_for_the_word_after_the_codeword():
+    channel = Channel()
+    assert channel.hear(0, 4, "all units, signal one", "early", "t") == []
+    assert channel.hear(0, 6, "all units, signal one hundred is lifted", "final", "t") == []
+
+
+def test_a_later_call_on_a_channel_that_never_closes_is_its_own_finding():
+    channel = Channel()
+    (first,) = channel.hear(0, 10, "Engine 1, code blue", "cut", "t")
+    (second,) = channel.hear(10, 20, "Engine 2, code blue", "cut", "t")
+    assert first.id != second.id
+    assert (first.unit, second.unit) == ("Engine 1", "Engine 2")
+
+
+def test_a_codeword_in_two_keyings_is_caught():
+    channel = Channel()
+    assert channel.hear(0, 2, "Engine 51, code 3.") == []
+    (finding,) = channel.hear(3, 4, "Cover.")
+    assert (finding.codeword, finding.unit) == ("code-3-cover", "Engine 51")
+
+
+def test_halves_far_apart_or_from_two_radios_are_not_joined():
+    channel = Channel()
+    channel.hear(0, 2, "Engine 51, code 3.")
+    assert channel.hear(9, 10, "Cover.") == []
+    channel.hear(20, 22, "Engine 51, code 3.", radio=("1",))
+    assert channel.hear(23, 24, "Cover.", radio=("2",)) == []
+
+
+def test_a_call_sign_straight_after_a_pause_completes_the_alert():
+    channel = Channel()
+    (first,) = channel.hear(0, 2, "Code blue.")
+    (update,) = channel.hear(2.2, 4, "Medic 56.")
+    assert (update.id, update.unit) == (first.id, "Medic 56")
+
+
+def test_the_unit_from_the_exchange_before_is_offered_and_marked():
+    channel = Channel()
+    channel.hear(0, 2, "Dispatch, Medic 4, on scene")
+    (finding,) = channel.hear(8, 9, "code blue")
+    assert (finding.unit, finding.unit_from) == ("Medic 4", "earlier")
+    assert channel.hear(100, 101, "code blue")[0].unit is None
+
+
+def test_no_unit_is_offered_when_two_were_talking():
+    channel = Channel()
+    channel.hear(0, 2, "Medic 4 on scene")
+    channel.hear(3, 5, "Engine 9 on scene")
+    assert channel.hear(9, 10, "code blue")[0].unit is None
+
+
+def test_transcripts_that_name_different_units_leave_it_unknown():
+    (finding,) = Channel().hear(0, 2, "Medic 15, code blue", others=("Medic 16, code blue",))
+    assert finding.unit is None
+
+
+def test_radio_and_voice_are_both_kept_when_they_disagree():
+    (finding,) = Channel().hear(0, 2, "Medic 4, code blue", radio=("7112", "Medic 12"))
+    assert (finding.unit, finding.unit_from, finding.radio_id) == ("Medic 12", "radio", "7112")
+    assert finding.spoken_unit == "Medic 4"
+
+
+def test_a_console_is_never_the_unit_but_its_relay_alerts():
+    channel = Channel(dispatch_radios=["900"])
+    (finding,) = channel.hear(0, 2, "Signal 1 for Engine 3", radio=("900", "Desk 2"))
+    assert (finding.relayed, finding.unit, finding.unit_from) == (True, "Engine 3", "relayed")
+
+
+def test_an_id_sent_after_the_speech_updates_its_finding():
+    channel = Channel()
+    (first,) = channel.hear(0, 2, "code blue", talk="t")
+    (update,) = channel.signal("radio-id", 2.7, radio_id="1A2B", transmission_id="t")
+    assert (update.id, update.radio_id) == (first.id, "1A2B")
+
+
+def test_threats_count_only_while_the_buttons_microphone_is_open():
+    channel = Channel()
+    assert channel.hear(0, 2, "put the gun down") == []
+    (button,) = channel.signal("emergency-button", 10, radio_id="1A2B")
+    assert (button.tier, button.codeword) == ("alert", "emergency-button")
+    assert [each.codeword for each in channel.hear(12, 14, "put the gun down")] == ["threat"]
+    assert channel.hear(60, 62, "put the gun down") == []
