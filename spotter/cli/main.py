@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from spotter import __version__
-from spotter.cli import accounts, check, devices, listen, models, replay, sentence
+from spotter.cli import accounts, check, devices, drill, listen, measure, models, replay, sentence
 from spotter.cli.common import say
 from spotter.errors import SpotterError
 
@@ -58,6 +58,8 @@ sentence.register(app)
 devices.register(app)
 check.register(app)
 models.register(app)
+measure.register(app)
+drill.register(app)
 accounts.register(app)
 
 

@@ -1,0 +1,238 @@
+"""`spotter eval`, `tune`, `bench` and `corpus`."""
+
+import contextlib
+import json
+import math
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from spotter.cli.common import ConfigOption, JsonOption, counted, say
+from spotter.errors import UsageError
+
+if TYPE_CHECKING:
+    from spotter.measure.labels import Clip, Labels
+    from spotter.measure.outcomes import Outcome
+    from spotter.settings.config import Config
+
+_PROGRESS_EVERY_S = 10.0
+
+LabelsArgument = Annotated[
+    Path | None,
+    typer.Argument(metavar="LABELS.tsv", help="A table with the columns file, codeword and unit."),
+]
+BackgroundOption = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="PATH...", help="Files or folders of routine traffic."),
+]
+CacheOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep what the model heard here, and use it again."),
+]
+
+
+def register(app: typer.Typer) -> None:
+    app.command("eval", cls=_TakesManyPaths)(evaluate)
+    app.command(cls=_TakesManyPaths)(tune)
+    app.command(cls=_TakesManyPaths)(corpus)
+
+
+class _TakesManyPaths(TyperCommand):
+    """Reads `--background A B` as `--background A --background B`, so that wildcards work."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in args:
+            goes_on = not word.startswith("-") and not _is_table(Path(word))
+            if goes_on and spread[-2:-1] == ["--background"]:
+                spread.append("--background")
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() in (".tsv", ".csv", ".txt")
+
+
+class _Progress:
+    """An occasional line on standard error."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+        self._said_at_s = time.monotonic()
+
+    def __call__(self, done: int, total: int) -> None:
+        if time.monotonic() - self._said_at_s >= _PROGRESS_EVERY_S:
+            self._said_at_s = time.monotonic()
+            _tell(f"{done} of {total} {self._what}")
+
+
+def _tell(message: str) -> None:
+    say(message, error=True)
+
+
+def _show(report: dict[str, Any], text: str, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(report), file=sys.stdout, flush=True)
+    else:
+        say(text)
+    for message in report["errors"]:
+        _tell(f"spotter: {message}")
+
+
+def _read(path: Path | None, config: "Config") -> "Labels":
+    from spotter.measure.labels import Labels, read_labels
+
+    return read_labels(path, config) if path else Labels()
+
+
+def _play(
+    clips: "Sequence[Clip]", background: list[Path] | None, config: "Config", cache: Path | None
+) -> "list[Outcome]":
+    from spotter.measure.cache import open_recogniser
+    from spotter.measure.labels import background_clips
+    from spotter.measure.outcomes import play_clips
+
+    clips = [*clips, *background_clips(background or [], clips)]
+    recogniser = open_recogniser(config, cache)
+    return play_clips(clips, config, recogniser, _Progress("recordings checked"))
+
+
+def evaluate(
+    labels: LabelsArgument = None,
+    background: BackgroundOption = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Also group by this column of the labels."),
+    ] = None,
+    html: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a page with the curve and every failure."),
+    ] = None,
+    cache: CacheOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure misses, false alerts and units on labelled recordings."""
+    from spotter.measure import scoring
+    from spotter.measure.eval_text import eval_text
+    from spotter.settings.load import load_config
+
+    if not labels and not background:
+        raise UsageError("Nothing to measure. Give a labels file, --background PATH, or both.")
+    settings = load_config(config)
+    table = _read(labels, settings)
+    columns = [table.heading(name) for name in by or ()]
+    if html and (html.is_dir() or not os.access(html.parent, os.W_OK)):
+        raise UsageError(f"{html}: cannot be written. Name a file in a folder that exists.")
+    report = scoring.evaluate(_play(table.clips, background, settings, cache), settings, columns)
+    report["notes"] = list(table.notes)
+    _show(report, eval_text(report), as_json)
+    if html:
+        from spotter.measure.page import eval_page
+
+        try:
+            html.write_text(eval_page(report), "utf-8", errors="replace")
+        except OSError as error:
+            raise UsageError(
+                f"{html}: cannot be written ({error.strerror}). Choose another place."
+            ) from None
+    raise typer.Exit(1 if report["errors"] else 0)
+
+
+def tune(
+    labels: LabelsArgument = None,
+    background: BackgroundOption = None,
+    budget: Annotated[
+        float, typer.Option(metavar="N", help="False alerts an hour, for all codewords together.")
+    ] = 0.25,
+    write: Annotated[
+        bool, typer.Option("--write", help="Put the result into the --config file.")
+    ] = False,
+    speak: Annotated[
+        bool, typer.Option("--speak", help="Add synthetic calls in your codewords and roster.")
+    ] = False,
+    cache: CacheOption = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Recommend each codeword's sensitivity for a budget of false alerts."""
+    from spotter.measure.tuning import recommend, tune_text
+    from spotter.settings.edit import set_sensitivities
+    from spotter.settings.load import load_config
+
+    if not labels and not speak:
+        raise UsageError("There are no calls to tune on. Give a labels file, or --speak.")
+    if not (math.isfinite(budget) and budget >= 0):
+        raise UsageError(f"--budget must be 0 or more false alerts an hour, not {budget:g}.")
+    if write and config is None:
+        raise UsageError("--write needs a file to write to. Add --config FILE.")
+    settings = load_config(config)
+    table = _read(labels, settings)
+    clips, notes = list(table.clips), list(table.notes)
+    with contextlib.ExitStack() as cleanup:
+        if speak:
+            folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
+            clips += _read(_speak(settings, folder), settings).clips
+            notes.append("The spoken calls are synthetic and calm. Real ones are harder to catch.")
+        report = recommend(_play(clips, background, settings, cache), settings, budget)
+    report["notes"] += notes
+    changes = report["changes"]
+    report["written"] = bool(write and changes and not report["errors"])
+    if config and report["written"]:
+        set_sensitivities(config, changes)
+        ending = f"{config}: {counted(len(changes), 'codeword')} changed."
+    elif not changes:
+        ending = "No change is recommended."
+    elif write:
+        ending = "Nothing was written, because some audio could not be checked."
+    else:
+        ending = "Nothing was written. To apply this, add --write."
+    _show(report, f"{tune_text(report)}\n\n{ending}", as_json)
+    raise typer.Exit(1 if report["errors"] else 0)
+
+
+def _speak(config: "Config", folder: Path) -> Path:
+    from spotter.measure.corpus import speak_test_calls
+    from spotter.settings.roster import load_roster
+
+    phrases = {
+        codeword.id: codeword.phrases
+        for codeword in config.codewords_for()
+        if codeword.phrases and codeword.severity != "advisory" and not codeword.only_after_button
+    }
+    units = load_roster(config).units
+    return speak_test_calls(phrases, units, folder, say=_tell, progress=_Progress("calls spoken"))
+
+
+def corpus(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder for tune/ and test/.")],
+    half: Annotated[
+        str | None, typer.Option(metavar="tune|test", help="Write only this half.")
+    ] = None,
+    calls: Annotated[
+        int, typer.Option(metavar="N", help="Duress calls per half, and as many sound-alikes.")
+    ] = 300,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same corpus.")] = 1,
+    background: BackgroundOption = None,
+) -> None:
+    """Speak labelled duress calls and sound-alikes through a simulated radio."""
+    from spotter.measure.corpus.generate import HALVES, generate_corpus
+
+    progress = _Progress("clips of this half spoken")
+    written = generate_corpus(
+        out,
+        halves=[half] if half else HALVES,
+        calls=calls,
+        seed=seed,
+        background=background or [],
+        progress=lambda _, done, total: progress(done, total),
+    )
+    say("\n".join(map(str, written)))

@@ -1,0 +1,85 @@
+"""Keeps what the model heard, so that scoring the same audio again costs no model time."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from spotter.errors import ModelError
+from spotter.messages import Hearing, Recogniser, Request
+from spotter.recognisers import InProcessRecogniser, fetch_models
+from spotter.settings.config import Config
+from spotter.speech.store import ensure_model
+
+FORMAT_VERSION = 1
+_SAMPLE_BYTES = 1024 * 1024
+_HEARING = TypeAdapter(Hearing)
+
+
+def open_recogniser(config: Config, cache_dir: Path | None) -> Recogniser:
+    """The model is loaded only when something must be recognised."""
+    fetch_models(config)
+    recogniser = InProcessRecogniser(config)
+    if cache_dir is None:
+        return recogniser
+    return CachedRecogniser(recogniser, cache_dir, method_key(config))
+
+
+def method_key(config: Config) -> str:
+    """Changes with the recogniser's method and with the model's weights, whatever their name."""
+    from spotter.recognition import METHOD_VERSION
+
+    weights = ensure_model(config.model) / "model.bin"
+    size = weights.stat().st_size
+    with weights.open("rb") as file:
+        file.seek(size // 2)
+        sample = hashlib.sha256(file.read(_SAMPLE_BYTES)).hexdigest()
+    settings = config.recogniser
+    return f"{METHOD_VERSION} {size} {sample} {settings.device} {settings.compute_type}"
+
+
+class CachedRecogniser:
+    """One small file for each hearing, written at once. Several runs can share a folder."""
+
+    def __init__(self, recogniser: Recogniser, folder: Path, method: str) -> None:
+        self._recogniser = recogniser
+        self._folder = folder
+        self._method = method
+
+    def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
+        return [self._hear(request) for request in requests]
+
+    def _hear(self, request: Request) -> Hearing:
+        path = self._path_for(request)
+        try:
+            stored = json.loads(path.read_bytes())
+            if stored["version"] == FORMAT_VERSION:
+                return _HEARING.validate_python(stored["hearing"])
+        except (OSError, ValueError, KeyError, TypeError):
+            pass  # absent or damaged: hear it again
+        (hearing,) = self._recogniser.recognise([request])
+        self._store(path, hearing)
+        return hearing
+
+    def _path_for(self, request: Request) -> Path:
+        digest = hashlib.sha256(json.dumps([self._method, asdict(request.vocabulary)]).encode())
+        digest.update(request.pcm)
+        return self._folder / digest.hexdigest()[:2] / f"{digest.hexdigest()[2:32]}.json"
+
+    def _store(self, path: Path, hearing: Hearing) -> None:
+        draft = path.with_suffix(f".{os.getpid()}.partial")
+        stored = {"version": FORMAT_VERSION, "hearing": asdict(hearing)}
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_text(json.dumps(stored, default=float), "utf-8")
+            draft.replace(path)
+        except OSError as error:
+            # A ModelError ends the whole replay; any other would be repeated for every clip.
+            raise ModelError(
+                f"{self._folder}: the cache cannot be written ({error.strerror}). "
+                "Give --cache another folder."
+            ) from None

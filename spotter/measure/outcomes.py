@@ -1,0 +1,103 @@
+"""Plays clips through the pipeline, and keeps what each one led to."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from spotter.events import Event
+from spotter.measure.labels import Clip
+from spotter.messages import Finding, Heard, Recogniser
+from spotter.playback import replay
+from spotter.settings.config import Config
+
+OnProgress = Callable[[int, int], None]  # clips done, clips in all
+
+
+@dataclass(slots=True)
+class Outcome:
+    clip: Clip
+    duration_s: float = 0.0
+    # By id: each alert, review item and notice as a dispatcher would last have seen it.
+    shown: dict[str, Event] = field(default_factory=dict)
+    findings: dict[str, Finding] = field(default_factory=dict)  # by id, of every tier
+    texts: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+    def take_event(self, event: Event) -> None:
+        kind = event["type"]
+        if kind in ("alert", "review", "notice"):
+            self.shown[event["id"]] = event
+        elif kind in ("update", "revised") and event["id"] in self.shown:
+            self.shown[event["id"]] = {**event, "type": self.shown[event["id"]]["type"]}
+        elif kind == "transmission":
+            self.texts.append(event["text"])
+        elif kind == "trouble":
+            self.errors.append(event["message"])
+
+    def take_heard(self, heard: Heard) -> None:
+        for finding in heard.findings:
+            # An alert is never taken back, so the best of a finding's versions is what counts.
+            versions = (finding, self.findings.get(finding.id, finding))
+            levels = [each.alerts_from for each in versions if each.alerts_from is not None]
+            self.findings[finding.id] = replace(finding, alerts_from=min(levels, default=None))
+
+    def events(self, *kinds: str, codeword: str | None = None) -> list[Event]:
+        return [
+            event
+            for event in self.shown.values()
+            if event["type"] in kinds and codeword in (None, event["codeword"])
+        ]
+
+    def unwanted(self, *kinds: str, codeword: str | None = None) -> list[Event]:
+        """Events for codewords that the clip does not hold."""
+        events = self.events(*kinds, codeword=codeword)
+        return [event for event in events if event["codeword"] not in self.clip.codewords]
+
+    def catch(self, codeword: str) -> Event | None:
+        """An advisory codeword is caught by its notice."""
+        return next(iter(self.events("alert", "notice", codeword=codeword)), None)
+
+
+def play_clips(
+    clips: Sequence[Clip],
+    config: Config,
+    recogniser: Recogniser,
+    on_progress: OnProgress = lambda done, total: None,
+) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+
+    def paths() -> Iterator[Path]:
+        for clip in clips:
+            outcomes.append(Outcome(clip))
+            if clip.path.is_dir():
+                outcomes[-1].errors.append(f"{clip.path}: this is a folder. Name one recording.")
+            else:
+                yield clip.path
+
+    def note_position(name: str, done_s: float, total_s: float | None) -> None:
+        outcomes[-1].duration_s = done_s
+        on_progress(len(outcomes) - 1, len(clips))
+
+    replay(
+        paths(),
+        config,
+        lambda event: outcomes[-1].take_event(event),
+        recogniser,
+        on_heard=lambda heard: outcomes[-1].take_heard(heard),
+        on_progress=note_position,
+    )
+    return outcomes
+
+
+def readable(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """A clip with no audio says nothing about accuracy. One that failed part-way still counts."""
+    return [outcome for outcome in outcomes if outcome.duration_s or not outcome.errors]
+
+
+def rate_basis(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """The audio that rates per hour are taken on: the background, if there is any."""
+    return [outcome for outcome in outcomes if outcome.clip.is_background] or list(outcomes)
+
+
+def hours_of(outcomes: Sequence[Outcome]) -> float:
+    return sum(outcome.duration_s for outcome in outcomes) / 3600

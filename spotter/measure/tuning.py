@@ -1,0 +1,190 @@
+"""Chooses the sensitivities that catch most calls within a budget of false alerts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+from spotter.measure.curves import SENSITIVITIES, Point, curve_for
+from spotter.measure.outcomes import Outcome, hours_of, rate_basis, readable
+from spotter.measure.stats import Json, ratio
+from spotter.measure.tables import Table, as_text, length, number
+from spotter.settings.codewords import Codeword
+from spotter.settings.config import Config
+
+MIN_CALLS = 10  # of a codeword, before its sensitivity may be lowered
+MOST_LOST = 0.1  # the share of a codeword's catches that any budget may cost
+_FALSE_ALERTS_PER_CATCH = 2  # on labelled clips, where the budget does not reach
+_MAX_HOURS_NEEDED = 24.0
+_SHOWN = (0.2, 0.35, 0.5, 0.65, 0.8, 1.0)
+
+
+@dataclass(frozen=True, slots=True)
+class _Trade:
+    codeword: Codeword
+    calls: int
+    curve: list[Point]
+    now: Point
+    choices: list[Point]
+
+
+def recommend(outcomes: Sequence[Outcome], config: Config, budget_per_hour: float) -> Json:
+    """What `spotter tune --json` prints. The budget is for all codewords together."""
+    errors = [message for outcome in outcomes for message in outcome.errors]
+    outcomes = readable(outcomes)
+    hours = hours_of(rate_basis(outcomes))
+    # In less audio than this, the budget is not even one false alert.
+    hours_needed = 1 / max(budget_per_hour, 1 / _MAX_HOURS_NEEDED)
+    trades = [
+        _trade(outcomes, codeword, hours >= hours_needed)
+        for codeword in config.codewords_for()
+        if codeword.severity != "advisory"
+    ]
+    allowed = math.floor(budget_per_hour * hours + 1e-9)
+    chosen = _best_within(trades, allowed)
+    rows = list(zip(trades, chosen, strict=True))
+    within_budget = sum(point.false_alerts for point in chosen) <= allowed
+    return {
+        "type": "tune",
+        "model": config.model,
+        "budget_per_hour": budget_per_hour,
+        "rates_on": "background" if any(o.clip.is_background for o in outcomes) else "labelled",
+        "hours": round(hours, 4),
+        "enough_audio": hours >= hours_needed,
+        "within_budget": within_budget,
+        "now": _totals(trades, [trade.now for trade in trades], hours),
+        "recommended": _totals(trades, chosen, hours),
+        "changes": {t.codeword.id: point.sensitivity for t, point in rows if point != t.now},
+        "codewords": {
+            trade.codeword.id: {
+                "calls": trade.calls,
+                "enough_calls": trade.calls >= MIN_CALLS,
+                "now": asdict(trade.now),
+                "recommended": asdict(point),
+                "curve": [asdict(each) for each in trade.curve],
+            }
+            for trade, point in rows
+        },
+        "notes": _notes(trades, hours, hours_needed, within_budget),
+        "errors": errors,
+    }
+
+
+def _trade(outcomes: Sequence[Outcome], codeword: Codeword, enough_audio: bool) -> _Trade:
+    curve = curve_for(outcomes, codeword.id, sorted({*SENSITIVITIES, codeword.sensitivity}))
+    now = next(point for point in curve if point.sensitivity == codeword.sensitivity)
+    calls = sum(codeword.id in outcome.clip.codewords for outcome in outcomes)
+    least = 0.0 if enough_audio and calls >= MIN_CALLS else now.sensitivity
+    choices = [
+        point
+        for point in curve
+        if point.sensitivity >= least and now.caught - point.caught <= MOST_LOST * now.caught
+    ]
+    return _Trade(codeword, calls, curve, now, choices)
+
+
+def _best_within(trades: Sequence[_Trade], allowed: int) -> list[Point]:
+    """A knapsack. Among equals, the choice nearest to today's settings wins."""
+    floors = [min(point.false_alerts for point in trade.choices) for trade in trades]
+    spare = max(allowed - sum(floors), 0)
+    best: dict[int, tuple[tuple[int, float], list[Point]]] = {0: ((0, 0.0), [])}  # by spare used
+    for trade, floor in zip(trades, floors, strict=True):
+        before, best = best, {}
+        for used, ((gain, nearness), points) in before.items():
+            for point in trade.choices:
+                total = used + point.false_alerts - floor
+                merit = (
+                    gain + _gain(point, trade.now),
+                    nearness - abs(point.sensitivity - trade.now.sensitivity),
+                )
+                if total <= spare and (total not in best or merit > best[total][0]):
+                    best[total] = merit, [*points, point]
+    return max(best.values(), key=lambda entry: entry[0])[1]
+
+
+def _gain(point: Point, now: Point) -> int:
+    """Sound-alikes can argue against a rise. Only the budget is a reason to go lower."""
+    added_false_alerts = max(point.other_false_alerts - now.other_false_alerts, 0)
+    return _FALSE_ALERTS_PER_CATCH * point.caught - added_false_alerts
+
+
+def _totals(trades: Sequence[_Trade], points: Sequence[Point], hours: float) -> Json:
+    false_alerts = sum(point.false_alerts for point in points)
+    return {
+        "calls": sum(trade.calls for trade in trades),
+        "caught": sum(point.caught for point in points),
+        "false_alerts": false_alerts,
+        "false_alerts_per_hour": ratio(false_alerts, hours),
+        "other_false_alerts": sum(point.other_false_alerts for point in points),
+    }
+
+
+def _notes(
+    trades: Sequence[_Trade], hours: float, hours_needed: float, within_budget: bool
+) -> list[str]:
+    notes = []
+    if hours < hours_needed:
+        notes.append(
+            f"Too little data: this budget needs {length(hours_needed)} of routine traffic and "
+            f"there is {length(hours)}, so nothing is lowered, and a rise may bring false alerts "
+            "that were not seen here. Add recordings with --background."
+        )
+    few = [t.codeword.id for t in trades if t.codeword.phrases and t.calls < MIN_CALLS]
+    if few:
+        notes.append(
+            f"Too little data: fewer than {MIN_CALLS} calls, so never lowered: {', '.join(few)}. "
+            "Label more calls, or have some spoken with --speak."
+        )
+    if not within_budget:
+        notes.append(
+            "The budget is not met: going lower would lose too many calls, or rest on too little "
+            "data. Hear the false alerts with `spotter eval --html`; a context rule may stop them."
+        )
+    return notes
+
+
+def tune_text(report: Json) -> str:
+    codewords = {
+        name: row
+        for name, row in report["codewords"].items()
+        if row["calls"] or row["curve"][-1]["false_alerts"]
+    }
+    trade = Table(
+        "The trade: calls caught / false alerts, at each sensitivity",
+        ("Codeword", "Calls", *(f"{each:g}" for each in _SHOWN)),
+        [
+            [
+                name,
+                str(row["calls"]),
+                *(_pair(p) for p in row["curve"] if p["sensitivity"] in _SHOWN),
+            ]
+            for name, row in codewords.items()
+        ],
+    )
+    shown = {"sensitivity": "Sensitivity", "caught": "Caught", "false_alerts": "False alerts"}
+    if report["rates_on"] == "background":
+        shown["other_false_alerts"] = "False on labelled clips"
+    advice = Table(
+        "Recommended",
+        ("Codeword", *shown.values()),
+        [[name, *(_change(row, key) for key in shown)] for name, row in codewords.items()],
+    )
+    audio = "background" if report["rates_on"] == "background" else "labelled clips"
+    opening = (
+        f"Budget: {report['budget_per_hour']:g} false alerts an hour, "
+        f"counted in {length(report['hours'])} of {audio}."
+    )
+    totals = "\n".join(
+        f"{title}: {report[key]['caught']} of {report[key]['calls']} calls caught, "
+        f"{number(report[key]['false_alerts_per_hour'])} false alerts an hour."
+        for key, title in (("now", "Now"), ("recommended", "As recommended, on the same audio"))
+    )
+    return as_text(opening, trade, advice, totals, *report["notes"])
+
+
+def _pair(point: Json) -> str:
+    return f"{point['caught']} / {point['false_alerts']}"
+
+
+def _change(row: Json, key: str) -> str:
+    now, then = row["now"][key], row["recommended"][key]
+    return f"{now:g}" if now == then else f"{now:g} -> {then:g}"
