@@ -150,7 +150,8 @@ class Intake:
 
     def _remove_strangers(self, incident: Incident, revised: Finding) -> list[Finding]:
         """Takes out calls that were joined before it was known whose they were."""
-        kept, strangers = incident.calls[:1], []
+        kept = incident.calls[:1]
+        strangers: list[Finding] = []
         for call in incident.calls[1:]:
             if call.id == revised.id:
                 others = [each for each in incident.calls if each not in (call, *strangers)]

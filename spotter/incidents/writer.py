@@ -46,7 +46,7 @@ class Writer:
     def __init__(self, path: Path, faults: Faults) -> None:
         """Raises UsageError for a store from a newer release; any other failure is a fault."""
         self.path = path
-        self.openings = 0  # grows whenever the file may hold something other than what it did
+        self.openings = 0  # how many different files have been open under that path
         self.set_aside_message: str | None = None  # for the desk to report and take away
         self._faults = faults
         self._changed = threading.Condition()
@@ -55,7 +55,7 @@ class Writer:
         self._dropped = 0
         self._chore: Callable[[sqlite3.Connection], bool] | None = None
         self._connection: sqlite3.Connection | None = None
-        self._inode = 0
+        self._inode: int | None = None
         self._failing = False
         self._damaged = False
         self._stopping = False
@@ -231,9 +231,11 @@ class Writer:
     def _set_aside(self) -> None:
         if self.path.exists():
             self.set_aside_message = database.set_aside(self.path)
-        self._damaged = False
+        self._inode, self._damaged = None, False
 
     def _open(self) -> sqlite3.Connection:
+        if not self.path.exists():
+            self._inode = None  # the new file may be given the old one's number
         try:
             connection = database.connect(self.path, MIGRATIONS)
         except sqlite3.DatabaseError as error:
@@ -241,9 +243,10 @@ class Writer:
                 raise
             self._set_aside()
             connection = database.connect(self.path, MIGRATIONS)
-        self._connection, self._inode = connection, self._file_inode()
-        self._damaged = False
-        self.openings += 1
+        self._connection, self._damaged = connection, False
+        if self._inode != (inode := self._file_inode()):
+            self._inode = inode
+            self.openings += 1
         return connection
 
     def _disconnect(self) -> None:

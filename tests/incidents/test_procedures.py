@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -6,6 +7,7 @@ from spotter.errors import UsageError
 from spotter.incidents.procedures import general_procedures
 from spotter.settings.config import builtin_codewords, builtin_profiles
 from spotter.settings.load import load_config
+from tests.support import REPO
 
 ADVISORY = {"tier": "notice", "severity": "advisory"}
 
@@ -213,3 +215,10 @@ def test_a_mistake_in_a_procedure_is_named(tmp_path, table, advice):
     (tmp_path / "site.toml").write_text(f"[procedures.utah]\n{table}")
     with pytest.raises(UsageError, match=advice):
         load_config(tmp_path / "site.toml")
+
+
+@pytest.mark.parametrize("page", ["procedures.md", "incidents.md"])
+def test_the_examples_in_the_docs_load(tmp_path, page):
+    examples = re.findall(r"```toml\n(.*?)```", (REPO / "docs" / page).read_text("utf-8"), re.S)
+    (tmp_path / "site.toml").write_text("\n".join(examples))
+    assert load_config(tmp_path / "site.toml") != load_config()

@@ -213,3 +213,19 @@ def test_no_corrupt_file_overwrites_another(tmp_path):
         open_database(tmp_path / "any.db", ["CREATE TABLE t (a)"], faults).close()
     assert [path.read_bytes() for path in tmp_path.glob("*.corrupt-*")] == [GARBAGE] * 2
     assert [entry[0] for entry in faults.history] == ["trouble", "recovered"] * 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
+def test_a_disk_that_refuses_writes(rig):
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1, limits[1]))
+    try:
+        call = alarm_and_acknowledge(rig)
+        message = wait_until(lambda: rig.faults.active.get(UNWRITABLE))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "cannot be written" in message
+    assert_caught_up(rig, call)
+    assert CORRUPT not in rig.faults.active
