@@ -52,6 +52,10 @@ class Cutter:
             while marks and marks[0].found_at == at:
                 self._on_mark(marks.popleft())
 
+    def take_silence(self, first: int, count: int) -> None:
+        if self.segmenter.opened_at is not None or self._coming:
+            self.take(first, Measures.of_silence(count))
+
     def close(self) -> None:
         for mark in self._bursts.look(self._tape.end - 1):
             self._on_mark(mark)

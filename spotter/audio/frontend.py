@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spotter.audio.cutter import Cutter
-from spotter.audio.frames import FrameMeter, Measures
+from spotter.audio.frames import FrameMeter
 from spotter.audio.samples import (
     FRAME_S,
     FRAME_SAMPLES,
@@ -162,6 +162,7 @@ class FrontEnd:
             self._tape.append(frames)
             if measures := self._meter.measure(frames):
                 self.stats.add_sound(frames, measures.power)
+                self._cutter.take(first, measures)
             else:
                 self.stats.add_silence(len(frames))
-            self._cutter.take(first, measures or Measures.of_silence(len(frames)))
+                self._cutter.take_silence(first, len(frames))

@@ -33,7 +33,8 @@ _PASSBAND = np.cos(np.pi / 2 * _OFF_CENTRE.clip(-1, 1)).astype(np.float32)
 _SYNC_SIGNS = 2.0 * SYNC - 1
 _SYNC_STEPS = len(SYNC) * _STEPS_PER_BIT
 _BURST_STEPS = (len(SYNC) + BLOCK_BITS) * _STEPS_PER_BIT
-_SYNC_FILTER = np.fft.fft(np.kron(_SYNC_SIGNS, np.eye(_STEPS_PER_BIT)[0]), _STEP_COUNT).conj()
+_SYNC_PULSES = np.kron(_SYNC_SIGNS, np.eye(_STEPS_PER_BIT)[0])
+_SYNC_FILTER = np.fft.fft(_SYNC_PULSES, _STEP_COUNT).conj().astype(np.complex64)
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,7 @@ from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, frames_in
 from spotter.audio.tape import Tape
 from spotter.messages import SAMPLE_RATE_HZ
 
-_DATA_SHARE = 0.5
+_DATA_SHARE = 0.65
 _DATA_FRAMES = 5  # that the shortest burst fills
 _DATA_STEADINESS = 3.0  # loudest over quietest frame; a burst has a constant envelope
 _WAIT_FRAMES = 7  # for the rest of the burst
@@ -25,7 +25,7 @@ _TONE_FRAMES = range(frames_in(0.1), frames_in(1.2))
 _TONE_COUNT = 6
 _TONE_GAP_FRAMES = 3
 _TONE_PURITY = 0.35
-_TONE_STEADINESS = 0.8  # a siren smears its power even where it turns
+_TONE_STEADINESS = 0.9  # a siren smears its power even where it turns
 _TONE_WIDTH_HZ = 12.0
 
 
@@ -114,7 +114,8 @@ class HiLoWatch:
     def _is_pure(self, start: int, end: int) -> bool:
         samples = self._tape.read(start, end)
         bin_hz = SAMPLE_RATE_HZ / len(samples)
-        power = np.abs(np.fft.rfft(samples * np.hanning(len(samples)))[round(250 / bin_hz) :]) ** 2
+        window = np.sqrt(np.hanning(len(samples)))  # flat enough to show a glide at the ends
+        power = np.abs(np.fft.rfft(samples * window)[round(250 / bin_hz) :]) ** 2
         peak, width = int(power.argmax()), max(1, round(_TONE_WIDTH_HZ / bin_hz))
         in_peak = power[max(peak - width, 0) : peak + width + 1].sum()
         reach = round(2 * BIN_HZ / bin_hz)
