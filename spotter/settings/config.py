@@ -88,9 +88,14 @@ class Config(Section):
         for source in self._named_sources().values():
             for profile in source.profiles or ():
                 _known_profile(profile)
-        for table in self.notify:
-            codeword_ids = [*builtin_codewords(), *self.codewords]
-            table.check_route(codeword_ids, self.incidents.escalation_levels)
+        codeword_ids = [*builtin_codewords(), *self.codewords]
+        for destination in self.notify:
+            destination.check_route(codeword_ids, self.incidents.escalation_levels)
+        for name in self.procedures:
+            if name not in (*codeword_ids, "manual", "drill"):
+                raise ValueError(
+                    f"procedures.{name}: there is no such codeword. {suggest(name, codeword_ids)}"
+                )
         return self
 
     def _named_sources(self) -> dict[str, ChannelRules]:
