@@ -138,4 +138,5 @@ class _Player:
 
     def _fail(self, name: str, message: str) -> None:
         self.failures.append(Failure(name, message))
-        self._publish(fault_event("trouble", name, "unreadable", message, self._clock.now_s()))
+        at_s = started_at_s(Recording(SOURCE, name, Path(name)))  # so that results repeat exactly
+        self._publish(fault_event("trouble", name, "unreadable", message, at_s))

@@ -1,6 +1,7 @@
 """`spotter listen` and `spotter demo`."""
 
 import contextlib
+import os
 import signal
 import sys
 import tempfile
@@ -131,6 +132,7 @@ def _run(
             if remark and isinstance(output, Terminal):
                 output.say(remark)
             station.run(show_levels)
+    signals.skip_exit_handlers = not station.ready.is_set()
     if not signals.count and (lost_s := sum(station.engine.losses.totals_s().values())):
         raise InputError(f"{lost_s:.1f} s of audio went unchecked; see the troubles above.")
 
@@ -140,6 +142,7 @@ class _Signals:
 
     def __init__(self) -> None:
         self.count = 0
+        self.skip_exit_handlers = False
         self._stop: Callable[[], None] = lambda: None
         self._restore = contextlib.ExitStack()
 
@@ -149,6 +152,8 @@ class _Signals:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self.count and self.skip_exit_handlers:
+            os._exit(0)  # Python would first wait for the model's download to finish
         self._restore.close()
 
     def hand_to(self, stop: Callable[[], None]) -> None:

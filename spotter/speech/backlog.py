@@ -116,6 +116,9 @@ class Backlog:
         queue = self._queues.get(channel)
         return queue.waiting_s if queue else 0.0
 
+    def total_s(self) -> float:
+        return sum(queue.waiting_s for queue in self._queues.values())
+
     def oldest_due_s(self) -> dict[str, float]:
         """By channel, for those with a finished transmission still to be heard."""
         due_s = {}

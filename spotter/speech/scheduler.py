@@ -14,7 +14,8 @@ from spotter.speech.losses import Losses
 SOURCE = "recogniser"
 MODEL_SOURCE = "model"  # for troubles that cost accuracy, but leave it listening
 BACKLOG_LAG_S = 6.0  # trouble is raised
-OVERLOAD_LAG_S = 8.0  # the cheaper model is brought in
+OVERLOAD_LAG_S = 8.0  # the cheaper model is brought in,
+OVERLOAD_WAITING_S = 10.0  # unless too little waits for it to help, as after a restart
 PROMPT_LAG_S = 1.5  # work that has waited less is on time, and keeps the main model
 CALM_S = 20.0  # on time for this long ends an overload
 MAX_FAILURES = 3  # of one clip
@@ -169,7 +170,9 @@ class Scheduler:
         if lane.fallback is None or lag_s <= PROMPT_LAG_S:
             return False
         self._late_at_s = self._clock.monotonic_s()
-        if lag_s >= OVERLOAD_LAG_S and not self._overloaded:
+        with self._changed:
+            waiting_s = self._backlog.total_s()
+        if lag_s >= OVERLOAD_LAG_S and waiting_s >= OVERLOAD_WAITING_S and not self._overloaded:
             self._overloaded = True
             self._faults.report(
                 MODEL_SOURCE,

@@ -142,12 +142,13 @@ def test_backlog_is_announced_then_the_cheaper_model_and_both_recover():
     bench.say("a", "on time")
     bench.work()
     bench.say("a", "late")
+    bench.say("a", "later", length_s=10)
     bench.wait(7)
     assert bench.causes == {"backlog"}
     bench.wait(2)
     bench.work()
     assert bench.causes == {"backlog", "overload"}
-    assert (bench.cheap.batches, bench.scheduler.on_fallback) == ([["late"]], True)
+    assert (bench.cheap.batches, bench.scheduler.on_fallback) == ([["late"], ["later"]], True)
     bench.wait(1)
     assert bench.causes == {"overload"}
     bench.wait(scheduler.CALM_S)
@@ -161,13 +162,21 @@ def test_backlog_is_announced_then_the_cheaper_model_and_both_recover():
 def test_a_flood_on_one_channel_does_not_cost_another_the_better_model():
     bench = Bench()
     for number in range(3):
-        bench.say("flood", f"noise {number}")
+        bench.say("flood", f"noise {number}", length_s=10)
     bench.wait(10)
     bench.work(1)
     bench.say("quiet", "mayday")
     bench.work()
     assert bench.main.batches == [["mayday"]]
     assert len(bench.cheap.batches) == 3
+
+
+def test_one_call_that_waited_out_a_restart_still_gets_the_better_model():
+    bench = Bench()
+    bench.say("a", "mayday")
+    bench.wait(15)
+    bench.work()
+    assert bench.main.batches == [["mayday"]]
 
 
 def test_with_no_fallback_a_backlog_is_still_worked_off():
