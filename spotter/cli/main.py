@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from spotter import __version__
-from spotter.cli import accounts, check, devices, drill, listen, measure, models, replay, sentence
+from spotter.cli import (
+    accounts,
+    check,
+    cluster,
+    devices,
+    drill,
+    listen,
+    measure,
+    models,
+    replay,
+    sentence,
+)
 from spotter.cli.common import say
 from spotter.errors import SpotterError
 
@@ -61,6 +72,7 @@ models.register(app)
 measure.register(app)
 drill.register(app)
 accounts.register(app)
+cluster.register(app)
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""Breaks real `spotter listen` processes, on loopback in a temporary folder."""

@@ -1,0 +1,1 @@
+"""Shows that time and size do not wear the station down."""

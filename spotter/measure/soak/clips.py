@@ -1,0 +1,30 @@
+"""The routine traffic that the soak repeats."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from spotter.audio.decode import decode_file
+from spotter.errors import UsageError
+from spotter.messages import Recording, Segment
+from spotter.pipeline import FileFeed
+from spotter.resources import DEMO_DIR
+from spotter.sources.metadata import find_audio
+
+MAX_CLIPS = 100
+_DEMO_ROUTINE = ("01-dispatch", "02-responding", "03-utah-hospital", "06-backup", "08-available")
+
+
+def routine_clips(paths: Sequence[Path] = ()) -> list[bytes]:
+    """One transmission each: the first in the given recordings, else the demo's routine ones."""
+    if not paths:
+        return [b"".join(decode_file(DEMO_DIR / f"{name}.flac")) for name in _DEMO_ROUTINE]
+    if clips := list(islice(_transmissions(paths), MAX_CLIPS)):
+        return clips
+    raise UsageError(f"{paths[0]}: no speech found. Name recordings of radio traffic, or none.")
+
+
+def _transmissions(paths: Sequence[Path]) -> Iterator[bytes]:
+    for path in find_audio(paths):
+        for items in FileFeed(Recording("soak", "soak", path), "soak", 0.0).steps():
+            yield from (item.pcm for item in items if isinstance(item, Segment) and item.pcm)

@@ -1,0 +1,211 @@
+"""Hours of traffic through the real station: half as a live stream, half as uploads."""
+
+import random
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+import numpy as np
+
+from spotter.audio.decode import wav_bytes
+from spotter.events import Event
+from spotter.live.station import Options
+from spotter.measure.drill.listener import Site
+from spotter.measure.drill.peers import Json, Receiver, duress_call, open_client, upload
+from spotter.measure.drill.results import PATIENCE_S, Result, judged, require, wait_for
+from spotter.measure.soak.clips import routine_clips
+from spotter.measure.soak.flatness import Sample, describe, judge_flatness, take_sample
+from spotter.measure.soak.station import SoakStation
+from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
+from spotter.settings.load import load_config
+
+PLANTED_PER_HOUR = 4
+KEPT_SHARE = 1 / 12  # of the run, so that retention is at work for most of it
+_STREAM = "stream"
+_TALKGROUPS = 8
+_HISS_RMS = 10  # about -70 dBFS: a sound card with the squelch shut
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    paths: tuple[Path, ...]
+    hours: float
+    per_hour: int
+    reuse: bool
+    model: str
+    seed: int
+
+
+class _Stream:
+    """A Source that the soak feeds by hand."""
+
+    name = _STREAM
+    finished = False
+
+    @property
+    def counters(self) -> dict[str, int]:
+        return {}
+
+    def start(self) -> None:
+        pass
+
+    def stop(self) -> None:
+        pass
+
+
+class _Watch:
+    """Keeps counts rather than events, so that it does not itself grow."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self.troubles: Counter[str] = Counter()
+        self.unanswered: list[tuple[Event, float]] = []
+        self.undelivered: set[str] = set()
+
+    def on_event(self, event: Event) -> None:
+        self.counts[event["type"]] += 1
+        if event["type"] == "trouble":
+            self.troubles[f"{event['source']} {event['cause']}"] += 1
+        elif event["type"] == "alert":
+            self.undelivered.add(event["id"])
+            self.unanswered.append((event, time.monotonic()))
+
+    def on_delivery(self, event: Json) -> None:
+        self.undelivered.discard(event["id"])
+
+
+class _Radio:
+    def __init__(self, station: SoakStation, client: httpx.Client, seed: int) -> None:
+        self._station, self._client = station, client
+        self._noise = np.random.default_rng(seed)
+        self._chance = random.Random(seed)
+        self._streamed_until_s = station.clock.monotonic_s()
+
+    def stream(self, pcm: bytes) -> float:
+        """Returns when the transmission was handed in. The hiss since the last goes before it."""
+        now_s = self._station.clock.monotonic_s()
+        pcm += self._hiss(1.0)
+        gap_s = now_s - self._streamed_until_s - len(pcm) / BYTES_PER_SECOND
+        self._streamed_until_s = now_s
+        self._feed(self._hiss(min(max(gap_s, 1.0), 115.0)))
+        handed_in_s = time.monotonic()
+        self._feed(pcm)
+        require(self._station.engine.scheduler.wait_idle(PATIENCE_S), "the recogniser is stuck")
+        return handed_in_s
+
+    def upload(self, pcm: bytes) -> float:
+        wav, handed_in_s = wav_bytes(pcm), time.monotonic()
+        fields = {
+            "talkgroup": self._chance.randint(1, _TALKGROUPS),
+            "source": self._chance.randint(1000, 9999),
+            "dateTime": int(self._station.clock.now_s() - len(pcm) / BYTES_PER_SECOND),
+        }
+        upload(self._client, wav, **fields).raise_for_status()
+        spool = self._station.data_dir / "uploads"
+        wait_for(lambda: not any(spool.glob("*.wav")), "an upload to be checked", every_s=0.01)
+        return handed_in_s
+
+    def _feed(self, pcm: bytes) -> None:
+        self._station.engine.sink.audio(AudioBlock(_STREAM, _STREAM, SAMPLE_RATE_HZ, pcm))
+        self._wait_for_new_round()  # which takes the block
+        self._wait_for_new_round()  # and so the one before has ended
+
+    def _wait_for_new_round(self) -> None:
+        since_s = time.monotonic()
+
+        def has_begun() -> bool:
+            waited_s = time.monotonic() - since_s
+            return self._station.engine.loops()["segmenting"] < waited_s
+
+        wait_for(has_begun, "the segmenter", every_s=0.01)
+
+    def _hiss(self, duration_s: float) -> bytes:
+        samples = self._noise.standard_normal(int(duration_s * SAMPLE_RATE_HZ), np.float32)
+        return (samples * _HISS_RMS).astype("<i2").tobytes()
+
+
+def soak_traffic(folder: Path, plan: Plan, progress: Callable[[str], None]) -> Iterator[Result]:
+    clips, watch = routine_clips(plan.paths), _Watch()
+    site = Site(folder, plan.model)
+    kept_days = plan.hours * KEPT_SHARE / 24
+    with Receiver(watch.on_delivery).open() as receiver:
+        site.configure(
+            f"[incidents]\nkeep_audio_hours = {24 * kept_days}\nkeep_text_days = {kept_days}\n"
+            f"keep_reviews_days = {kept_days}\nkeep_incidents_days = {kept_days}\n"
+            f'[supervision]\nheartbeat_url = "{receiver.url}"\n{receiver.config}'
+        )
+        options = Options(sources=[], config_path=site.config_path, data_dir=site.data_dir, port=0)
+        with SoakStation(load_config(site.config_path), watch.on_event, options) as station:
+            station.inputs.add(_Stream())
+            running = threading.Thread(target=station.run, name="station")
+            running.start()
+            try:
+                wait_for(lambda: station.ready.is_set() or not running.is_alive(), "the model")
+                require(station.ready.is_set(), "the model could not be loaded")
+                with open_client(station.console.url) as client:
+                    samples, missed = _play(station, client, plan, clips, watch, progress)
+            finally:
+                station.ask_to_stop()
+                running.join()
+    yield judged(
+        f"{plan.hours:g} h of traffic",
+        not watch.troubles,
+        f"{watch.counts['transmission']} transmissions; {plan.model} recognised "
+        f"{station.recogniser.recognised} clips, and {station.recogniser.reused} repeats reused a "
+        f"recognition; troubles: {dict(watch.troubles) or 'none'}",
+    )
+    planted, alerts = len(samples), watch.counts["alert"]
+    yield judged("planted calls alerted", not missed, f"{planted - missed} of {planted}")
+    delivered = alerts - len(watch.undelivered)
+    yield judged("alerts delivered", delivered == alerts, f"{delivered} of {alerts}")
+    yield from judge_flatness(samples)
+
+
+def _play(
+    station: SoakStation,
+    client: httpx.Client,
+    plan: Plan,
+    clips: list[bytes],
+    watch: _Watch,
+    progress: Callable[[str], None],
+) -> tuple[list[Sample], int]:
+    """Returns a sample for each planted call, and how many of those raised no alert."""
+    radio, chance = _Radio(station, client, plan.seed), random.Random(plan.seed)
+    began_s = station.clock.monotonic_s()
+    samples: list[Sample] = []
+    missed = 0
+    for number in range(1, round(plan.hours * plan.per_hour) + 1):
+        hours = number / plan.per_hour
+        is_planted = number * PLANTED_PER_HOUR // plan.per_hour > len(samples)
+        clip = chance.randrange(len(clips))
+        play = radio.stream if (len(samples) if is_planted else number) % 2 else radio.upload
+        with station.turn:
+            station.clock.skip_to(began_s + 3600 * hours)
+            station.recogniser.now_playing(clip if plan.reuse and not is_planted else None)
+            handed_in_s = play(duress_call() if is_planted else clips[clip])
+            caught_at_s = _answer_alerts(client, watch)
+        if is_planted:
+            missed += caught_at_s is None
+            waited_s = (caught_at_s or time.monotonic()) - handed_in_s
+            samples.append(take_sample(station.data_dir, waited_s))
+            for path in ("/api/state", "/api/status", "/api/history/transmissions", "/metrics"):
+                client.get(path).raise_for_status()
+            if len(samples) % PLANTED_PER_HOUR == 0:
+                progress(f"hour {hours:.0f}: {describe(samples[-PLANTED_PER_HOUR:])}")
+        time.sleep(0.001)  # lets a self-test that waits take its turn
+    return samples, missed
+
+
+def _answer_alerts(client: httpx.Client, watch: _Watch) -> float | None:
+    """As a dispatcher would. Returns when the planted codeword was announced, if it was."""
+    alerts, watch.unanswered = watch.unanswered, []
+    wait_for(lambda: not watch.undelivered, "the notifications")
+    for alert, _ in alerts:
+        client.post(f"/api/incidents/{alert['id']}/ack", json={}).raise_for_status()
+        closing = {"outcome": "drill"}
+        client.post(f"/api/incidents/{alert['id']}/close", json=closing).raise_for_status()
+    return next((at_s for alert, at_s in alerts if alert["codeword"] == "utah"), None)
