@@ -2,15 +2,27 @@
 
 import contextlib
 import logging
+import threading
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
+from spotter import __version__
+from spotter.audio.decode import decode_file
+from spotter.clock import SystemClock
 from spotter.errors import ModelError
-from spotter.messages import Hearing, Recogniser, Request
+from spotter.messages import Faults, Hearing, Recogniser, Request
+from spotter.pipeline import RuleBook
+from spotter.resources import SELF_TEST_CLIP
 from spotter.settings.config import Config
 from spotter.speech.scheduler import Lane
 from spotter.speech.sizing import Sizing, size_here
 from spotter.speech.store import ensure_model, installed_model
 from spotter.speech.worker import Worker
+
+if TYPE_CHECKING:  # imported where they are used, since most sites have no cluster
+    from spotter.speech.failover import ClusterLink
+    from spotter.speech.remote import RemoteRecogniser
+    from spotter.speech.wire import Identity
 
 _NOTHING_CHEAPER = ("tiny", "base")
 
@@ -56,14 +68,47 @@ class InProcessRecogniser:
 
 
 @contextlib.contextmanager
-def open_lanes(config: Config, sizing: Sizing) -> Iterator[list[Lane]]:
-    """For listening: a lane for each worker process.
+def open_for_files(config: Config, faults: Faults) -> Iterator[Recogniser]:
+    """With a cluster, the local model is loaded only if it comes to be needed."""
+    if not config.recogniser.url:
+        yield InProcessRecogniser(config)
+        return
+    from spotter.speech.failover import Failover
 
-    With `[recogniser] url`, this is where a lane's `main` becomes the remote recogniser, with the
-    local one behind it.
+    with _open_link(config, faults) as link:
+        yield Failover(link, InProcessRecogniser(config))
+
+
+@contextlib.contextmanager
+def open_lanes(
+    config: Config, sizing: Sizing, faults: Faults | None = None
+) -> Iterator[list[Lane]]:
+    """For listening. With a cluster, further lanes work only while it does, and load no model.
+
+    A cluster is used only if there is somewhere to report its `faults`.
     """
-    if config.recogniser.url:
-        _log.warning("[recogniser] url is not supported by this release; recognising locally")
+    with _open_local_lanes(config, sizing) as local:
+        if not config.recogniser.url or faults is None:
+            yield local
+            return
+        from spotter.speech.failover import Failover, Shared
+
+        with _open_link(config, faults) as link:
+            lanes, mains = [], []
+            for lane in local:
+                turn = threading.Lock()
+                mains.append(Shared(lane.main, turn))
+                fallback = Shared(lane.fallback, turn) if lane.fallback else None
+                lanes.append(Lane(Failover(link, mains[-1], keeps_local_ready=True), fallback))
+            for number in range(len(local), config.recogniser.remote_workers):
+                main = Failover(link, mains[number % len(mains)])
+                lanes.append(Lane(main, on_duty=lambda: link.is_up))
+            yield lanes
+
+
+@contextlib.contextmanager
+def _open_local_lanes(config: Config, sizing: Sizing) -> Iterator[list[Lane]]:
+    """A lane for each worker process."""
     settings = config.recogniser.model_copy(update={"threads": sizing.threads})
     fallback = usable_fallback(config)
     workers = [Worker(settings) for _ in range(sizing.workers)]
@@ -75,3 +120,38 @@ def open_lanes(config: Config, sizing: Sizing) -> Iterator[list[Lane]]:
     finally:
         for worker in workers:
             worker.close()
+
+
+def open_remote(config: Config) -> "RemoteRecogniser":
+    from spotter.speech.remote import RemoteRecogniser
+
+    return RemoteRecogniser(config.recogniser, identity_of(config.model))
+
+
+def identity_of(model: str) -> "Identity":
+    from spotter.recognition import METHOD_VERSION
+    from spotter.speech.wire import PROTOCOL_VERSION, Identity, model_sha256
+
+    return Identity(
+        protocol=PROTOCOL_VERSION,
+        method=METHOD_VERSION,
+        model=model,
+        model_sha256=model_sha256(ensure_model(model)),
+        release=__version__,
+    )
+
+
+def trial_request(config: Config | None = None) -> Request:
+    """A known call, to prove that a recogniser is working."""
+    vocabulary = RuleBook(config or Config()).for_source(None).vocabulary
+    return Request(b"".join(decode_file(SELF_TEST_CLIP)), vocabulary)
+
+
+@contextlib.contextmanager
+def _open_link(config: Config, faults: Faults) -> Iterator["ClusterLink"]:
+    from spotter.speech.failover import ClusterLink
+
+    link = ClusterLink(open_remote(config), trial_request(config), faults, SystemClock())
+    with contextlib.closing(link):
+        link.start()
+        yield link

@@ -1,5 +1,6 @@
 """Tries everything that listening will need, without starting to listen."""
 
+import contextlib
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from spotter.live.inputs import choose_sources
 from spotter.live.selftest import run_self_test
 from spotter.outputs import notifier
 from spotter.pipeline import RuleBook
-from spotter.recognisers import fetch_models, open_lanes, usable_fallback
+from spotter.recognisers import fetch_models, open_lanes, open_remote, usable_fallback
 from spotter.resources import default_data_dir
 from spotter.settings.config import Config
 from spotter.settings.notify import NotifySettings
@@ -50,6 +51,8 @@ def run_checks(
 
     yield _attempt("model", partial(_check_model, config))
     yield from _check_fallback(config)
+    if config.recogniser.url:
+        yield _attempt("cluster", partial(_check_cluster, config))
     yield _attempt("data folder", partial(_check_data_dir, config))
     for source in sources:
         result = _attempt(f"input {source.name}", partial(check_source, source))
@@ -82,6 +85,14 @@ def _check_model(config: Config) -> str:
     if failure:
         raise InputError(f'"{config.model}" failed the self-test: {failure}. Try another model.')
     return f'"{config.model}" is intact, and found the codeword in the test call'
+
+
+def _check_cluster(config: Config) -> str:
+    with contextlib.closing(open_remote(config)) as remote:
+        remote.check()
+        if failure := run_self_test(remote):
+            raise InputError(failure)
+    return f"{remote.url} has the same model, and found the codeword in time"
 
 
 def _check_fallback(config: Config) -> Iterator[Result]:

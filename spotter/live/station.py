@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -198,7 +199,8 @@ class Station:
         try:
             if self._lanes is None:
                 fetch_models(config)
-            lanes = self._recognisers.enter_context((self._lanes or open_lanes)(config, sizing))
+            opener = self._lanes or partial(open_lanes, faults=self.panel)
+            lanes = self._recognisers.enter_context(opener(config, sizing))
             self.engine.scheduler.prepare(lanes)
         except ModelError as error:
             self._load_error = error

@@ -1,10 +1,15 @@
 """The `[recogniser]` table."""
 
-from typing import Literal
+import re
+from typing import Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from spotter.settings.base import Section
+
+TOKEN_PATTERN = r"[!-~]{16,512}"
+TOKEN_RULE = "a token is 16 to 512 ASCII characters, with no spaces"
 
 
 class RecogniserSettings(Section):
@@ -16,3 +21,26 @@ class RecogniserSettings(Section):
     url: str | None = None
     token: SecretStr | None = None
     deadline_s: float = Field(3.0, gt=0, le=60)
+    remote_workers: int = Field(8, ge=1, le=256)  # batches that can be at the cluster at once
+
+    @field_validator("url")
+    @classmethod
+    def _plain_address(cls, url: str | None) -> str | None:
+        if not url:
+            return None
+        try:
+            parts = urlsplit(url)
+            is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            is_sound = False
+        # It is shown in messages, so it must have no room for a secret.
+        if not is_sound or re.search(r"[@?#\s]", url) or not url.isprintable():
+            raise ValueError('should be like "http://ray-head:8471", with no password or query')
+        return url.rstrip("/")
+
+    @model_validator(mode="after")
+    def _url_has_token(self) -> Self:
+        token = self.token.get_secret_value() if self.token else ""
+        if self.url and not re.fullmatch(TOKEN_PATTERN, token):
+            raise ValueError(f"url needs the cluster's token beside it; {TOKEN_RULE}")
+        return self

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from spotter.clock import Clock
@@ -31,6 +31,7 @@ class Lane:
 
     main: Recogniser
     fallback: Recogniser | None = None
+    on_duty: Callable[[], bool] = lambda: True  # while it is not, the lane takes no work
     failing: bool = False
     main_broken_at_s: float | None = None
     deciding_since_s: float | None = None
@@ -152,6 +153,10 @@ class Scheduler:
 
     def _serve(self, lane: Lane) -> None:
         while not self._stopping.is_set():
+            if not lane.on_duty():
+                lane.failing, lane.main_broken_at_s = False, None
+                self._stopping.wait(PING_EVERY_S)
+                continue
             self.work(lane)
             if lane.failing:
                 self._stopping.wait(0.2 if lane.main_broken_at_s is None else 2.0)

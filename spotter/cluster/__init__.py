@@ -1,0 +1,1 @@
+"""Recognition for many sites, on Ray Serve. Only this package imports Ray."""

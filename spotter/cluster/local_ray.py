@@ -1,0 +1,82 @@
+"""A Ray cluster on this machine that only uses loopback. Call `prepare_for_ray` first."""
+
+import contextlib
+import math
+import os
+import secrets
+import sys
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import psutil
+
+from spotter.cluster.plan import Plan
+from spotter.errors import UsageError
+
+LOOPBACK = "127.0.0.1"
+_OBJECT_STORE_BYTES = 80 * 1024 * 1024  # about the least that Ray accepts; clips do not stay in it
+_SYSTEM_CONFIG = {"enable_worker_prestart": False, "prestart_worker_first_driver": False}
+
+
+@contextlib.contextmanager
+def local_cluster(plan: Plan, node_count: int) -> Iterator[str]:
+    """Yields its address. Its processes end with this one, even if this one is killed."""
+    # Loopback is open to the machine's other users, and Ray runs whatever code it is sent.
+    os.environ["RAY_AUTH_MODE"] = "token"
+    os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
+    os.environ["RAY_SERVE_ENABLE_HA_PROXY"] = "0"  # it would listen on every interface
+    os.environ["RAY_SERVE_ENABLE_DIRECT_INGRESS"] = "0"
+    # Ray's sockets go in this folder, and macOS's own is too long a path for them.
+    parent = "/tmp" if sys.platform == "darwin" else None
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
+        )
+        stack.callback(_end_descendants)
+        replicas_each = math.ceil(plan.max_replicas / node_count)
+        address = None
+        for _ in range(node_count):
+            node = _start_node(address, folder, replicas_each, plan)
+            address = node.gcs_address
+        assert address
+        yield address
+
+
+def _start_node(head_address: str | None, folder: str, replicas: int, plan: Plan) -> Any:
+    from ray._private import node, parameter
+
+    base: Any = node.Node
+    if not hasattr(base, "start_api_server"):
+        raise UsageError("The try-out cannot keep this Ray release private. Install Ray 2.61.")
+
+    class QuietNode(base):  # type: ignore[misc]
+        def start_api_server(self, **_: object) -> None:
+            """Even with the dashboard and usage reports off, it asks cloud metadata services."""
+
+    parameters = parameter.RayParams(
+        gcs_address=head_address,
+        node_ip_address=LOOPBACK,
+        num_cpus=replicas * plan.threads,
+        num_gpus=None if plan.gpus else 0,  # None counts the cards
+        resources={"TPU": 0},  # finding one leads Ray to a metadata service too
+        object_store_memory=_OBJECT_STORE_BYTES,
+        temp_dir=folder,
+        include_dashboard=False,
+        include_log_monitor=False,
+        no_monitor=True,
+        min_worker_port=0,
+        max_worker_port=0,
+        dashboard_agent_listen_port=0,
+        _system_config=None if head_address else _SYSTEM_CONFIG,
+    )
+    return QuietNode(parameters, head=head_address is None, shutdown_at_exit=False)
+
+
+def _end_descendants() -> None:
+    """Ray keeps nothing here that is worth a graceful end."""
+    descendants = psutil.Process().children(recursive=True)
+    for process in descendants:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    psutil.wait_procs(descendants, timeout=3)
