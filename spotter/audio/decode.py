@@ -219,6 +219,6 @@ def _pieces(path: Path, container: Any) -> Iterator[bytes]:
 
 
 def _joined(batch: list[Samples]) -> Samples:
-    samples = np.concatenate(batch)
+    samples: Samples = np.concatenate(batch)
     samples[np.isnan(samples)] = 0  # one NaN would spread through the resampler
     return samples.clip(-1, 1)
