@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from spotter.audio.decode import duration_s
@@ -11,16 +12,18 @@ from spotter.clock import SystemClock
 from spotter.errors import InputError, ModelError
 from spotter.events import Publish, fault_event
 from spotter.incidents.desk import Desk
-from spotter.messages import Heard, Recogniser, Recording
-from spotter.pipeline import EarlyLooks, FileFeed, Item, RuleBook, check, started_at_s
+from spotter.messages import Heard, Hearing, Recogniser, Recording, Request, Segment, Signal
+from spotter.pipeline import EarlyLooks, FileFeed, Item, RuleBook, decide, needs_model, started_at_s
 from spotter.recognisers import InProcessRecogniser, fetch_models
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio, read_recording
+from spotter.speech.lookahead import Lookahead
 from spotter.spotting.channel import ChannelSpotter
 from spotter.supervision.panel import FaultPanel
 
 SOURCE = "replay"
 _REALTIME_PIECE_S = 0.1
+_LOOKAHEAD_SEGMENTS = 24
 
 OnProgress = Callable[[str, float, float | None], None]  # file, seconds done, seconds in all
 
@@ -56,6 +59,7 @@ def replay(
     player = _Player(config, rule_book, publish, recogniser, on_heard, on_progress, realtime)
     for given in paths:
         player.play_path(str(given))
+    player.finish()
     return player.failures
 
 
@@ -74,7 +78,7 @@ class _Player:
         self._config = config
         self._rules = rule_book.for_source(None)
         self._publish = publish
-        self._recogniser = recogniser
+        self._queue = Lookahead(recogniser, 1 if realtime else _LOOKAHEAD_SEGMENTS)
         self._on_heard = on_heard
         self._on_progress = on_progress
         self._realtime = realtime
@@ -88,21 +92,24 @@ class _Player:
                 found = True
                 self._play_file(path, given if path == Path(given) else str(path))
         except InputError as error:
-            self._fail(given, str(error))
+            self._queue.then(partial(self._fail, given, str(error)))
         else:
             if not found:
-                self._fail(given, f"{given}: no audio files there. Check the path.")
+                message = f"{given}: no audio files there. Check the path."
+                self._queue.then(partial(self._fail, given, message))
+
+    def finish(self) -> None:
+        self._queue.flush()
 
     def _play_file(self, path: Path, name: str) -> None:
         desk = Desk(self._config, self._clock, self._publish, self._faults, None)
         spotter = ChannelSpotter(self._rules)
         try:
             for item in self._items(replace(read_recording(path, SOURCE), channel=name)):
-                self._check(item, spotter, desk)
+                self._enqueue(item, spotter, desk)
         except InputError as error:
-            self._fail(name, str(error))
-        finally:
-            desk.close()
+            self._queue.then(partial(self._fail, name, str(error)))
+        self._queue.then(desk.close)
 
     def _items(self, recording: Recording) -> Iterator[Item]:
         feed = FileFeed(recording, recording.channel, started_at_s(recording))
@@ -119,9 +126,20 @@ class _Player:
             if spare_s >= 0 and not items and (look := looks.take_if_due()):
                 yield look
 
-    def _check(self, item: Item, spotter: ChannelSpotter, desk: Desk) -> None:
+    def _enqueue(self, item: Item, spotter: ChannelSpotter, desk: Desk) -> None:
+        step = partial(self._check, item, spotter, desk)
+        if isinstance(item, Segment) and needs_model(item):
+            self._queue.hear(Request(item.pcm, spotter.vocabulary_for(item)), step)
+            return
+        self._queue.then(partial(step, lambda: None))
+        if isinstance(item, Signal) and item.kind == "emergency-button":
+            self._queue.flush()  # it changes what the next segments are listened to for
+
+    def _check(
+        self, item: Item, spotter: ChannelSpotter, desk: Desk, hear: Callable[[], Hearing | None]
+    ) -> None:
         try:
-            heard = check(spotter, item, self._recogniser)
+            heard = decide(spotter, item, hear())
             desk.take(heard)
         except ModelError:
             raise

@@ -51,19 +51,23 @@ class CachedRecogniser:
         self._method = method
 
     def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
-        return [self._hear(request) for request in requests]
+        paths = [self._path_for(request) for request in requests]
+        known = {path: hearing for path in paths if (hearing := self._load(path))}
+        new = {path: each for path, each in zip(paths, requests, strict=True) if path not in known}
+        hearings = self._recogniser.recognise(list(new.values())) if new else []
+        for path, hearing in zip(new, hearings, strict=True):
+            self._store(path, hearing)
+            known[path] = hearing
+        return [known[path] for path in paths]
 
-    def _hear(self, request: Request) -> Hearing:
-        path = self._path_for(request)
+    def _load(self, path: Path) -> Hearing | None:
         try:
             stored = json.loads(path.read_bytes())
             if stored["version"] == FORMAT_VERSION:
                 return _HEARING.validate_python(stored["hearing"])
         except (OSError, ValueError, KeyError, TypeError):
             pass  # absent or damaged: hear it again
-        (hearing,) = self._recogniser.recognise([request])
-        self._store(path, hearing)
-        return hearing
+        return None
 
     def _path_for(self, request: Request) -> Path:
         digest = hashlib.sha256(json.dumps([self._method, asdict(request.vocabulary)]).encode())
