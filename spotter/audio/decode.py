@@ -221,4 +221,5 @@ def _pieces(path: Path, container: Any) -> Iterator[bytes]:
 def _joined(batch: list[Samples]) -> Samples:
     samples: Samples = np.concatenate(batch)
     samples[np.isnan(samples)] = 0  # one NaN would spread through the resampler
-    return samples.clip(-1, 1)
+    samples.clip(-1, 1, out=samples)
+    return samples
