@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import os
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -41,6 +40,7 @@ CacheOption = Annotated[
 def register(app: typer.Typer) -> None:
     app.command("eval", cls=_TakesManyPaths)(evaluate)
     app.command(cls=_TakesManyPaths)(tune)
+    app.command()(bench)
     app.command(cls=_TakesManyPaths)(corpus)
 
 
@@ -80,7 +80,7 @@ def _tell(message: str) -> None:
 
 def _show(report: dict[str, Any], text: str, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(report), file=sys.stdout, flush=True)
+        print(json.dumps(report), flush=True)
     else:
         say(text)
     for message in report["errors"]:
@@ -210,6 +210,80 @@ def _speak(config: "Config", folder: Path) -> Path:
     }
     units = load_roster(config).units
     return speak_test_calls(phrases, units, folder, say=_tell, progress=_Progress("calls spoken"))
+
+
+def bench(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[LABELS.tsv | PATH...]",
+            help="Labelled clips, or routine traffic. Default: the demo's clips.",
+        ),
+    ] = None,
+    limit: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Take an even sample of N clips or transmissions."),
+    ] = None,
+    capacity: Annotated[
+        bool, typer.Option("--capacity", help="Find how many channels of this traffic it holds.")
+    ] = False,
+    channels: Annotated[
+        str | None, typer.Option(metavar="N,N...", help="Capacity: try these, and do not search.")
+    ] = None,
+    seconds: Annotated[
+        int, typer.Option(metavar="S", min=5, max=600, help="Capacity: the length of a trial.")
+    ] = 40,
+    within: Annotated[
+        float, typer.Option(metavar="S", help="Capacity: the limit on the 95th percentile.")
+    ] = 3.0,
+    calls: Annotated[
+        Path | None,
+        typer.Option(metavar="LABELS.tsv", help="Capacity: the calls to plant, if not the demo's."),
+    ] = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare accuracy, speed and memory with stock faster-whisper and a fuzzy match."""
+    from spotter.measure.labels import background_clips
+    from spotter.resources import DEMO_DIR
+    from spotter.settings.load import load_config
+
+    settings, paths, demo = load_config(config), paths or [], DEMO_DIR / "labels.tsv"
+    tables = [path for path in paths if _is_table(path)]
+    if tables and len(paths) > 1:
+        raise UsageError("Give one labels file or some recordings, not both in one run.")
+    if capacity:
+        from spotter.measure.capacity import Plan, measure_capacity
+        from spotter.measure.capacity_text import capacity_text as as_text
+
+        if tables or not paths or limit:
+            raise UsageError("--capacity takes recordings of traffic, and no labels or --limit.")
+        if not (math.isfinite(within) and within > 0):
+            raise UsageError(f"--within must be more than 0 seconds, not {within:g}.")
+        plan = Plan(seconds, within, _channel_counts(channels))
+        table = _read(calls or demo, settings)
+        report = measure_capacity(background_clips(paths), table.clips, settings, plan, _tell)
+    else:
+        from spotter.measure.bench import bench_text as as_text
+        from spotter.measure.bench import compare
+
+        if channels or calls:
+            raise UsageError("--channels and --calls belong to a capacity run. Add --capacity.")
+        table = _read(next(iter(tables), None if paths else demo), settings)
+        clips = table.clips or background_clips(paths)
+        report = compare(clips, settings, limit, _Progress("compared"))
+    report["notes"] = list(table.notes)
+    _show(report, as_text(report), as_json)
+    raise typer.Exit(1 if report["errors"] else 0)
+
+
+def _channel_counts(written: str | None) -> tuple[int, ...]:
+    from spotter.measure.capacity import MAX_CHANNELS
+
+    words = (written or "").replace(",", " ").split()
+    if not all(word.isdecimal() and 1 <= float(word) <= MAX_CHANNELS for word in words):
+        raise UsageError(f"--channels takes numbers from 1 to {MAX_CHANNELS}, as in 4,8,16.")
+    return tuple(map(int, words))
 
 
 def corpus(

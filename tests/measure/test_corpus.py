@@ -10,6 +10,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from spotter.cli.main import main
 from spotter.errors import UsageError
 from spotter.measure.corpus import (
     clips,
@@ -21,7 +22,6 @@ from spotter.measure.corpus import (
     speak_test_calls,
     voices,
 )
-from spotter.measure.corpus.__main__ import main
 from spotter.measure.corpus.background import find_recordings
 from spotter.measure.corpus.dsp import RATE_HZ
 from spotter.measure.corpus.generate import COVERT, HALVES, PLAIN, plan_half, talk_for_half
@@ -168,7 +168,10 @@ def test_bad_usage_is_explained_before_anything_is_written(
     monkeypatch.setenv("PATH", str(tmp_path / "empty"))
     (tmp_path / "notes.wav").write_text("not audio")
     clips.write_clip(tmp_path / "silent.wav", np.zeros(RATE_HZ))
-    assert main(["out", *arguments]) == 2
+    monkeypatch.setattr("logging.basicConfig", lambda **_: None)
+    monkeypatch.setattr("sys.argv", ["spotter", "corpus", "out", *arguments])
+    with pytest.raises(SystemExit, match="2"):
+        main()
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
 
@@ -207,6 +210,10 @@ def test_the_fixtures_match_their_script_and_keep_off_the_test_voices():
         assert row["voice"] in generate.VOICE_SHARES["tune"]
         if row["codeword"] != "-":
             assert set(row["codeword"].split(",")) == codewords_said(row["text"])
+    demo = read_labels(FIXTURES / "demo" / "labels.tsv")
+    assert [row | {"file": f"demo/{row['file']}"} for row in demo] == [
+        row for row in labels if row["file"].startswith("demo/")
+    ]
     assert sum(path.stat().st_size for path in (FIXTURES / "demo").iterdir()) < 400_000
 
 

@@ -40,10 +40,14 @@ def make_fixtures(folder: Path) -> None:
     require_voices(line.voice for line in script)
     require_codec2()
     labels = LabelFile(folder)
+    demo_labels = LabelFile(folder / "demo")  # the demo ships without the other fixtures
     for line in script:
         for mark_s in _record(line, folder / line.file):
             print(f"{line.file}: the words before a mark end at {mark_s:.2f} s")
-        labels.add(replace(line, text=line.text.replace(MARK, " ")))
+        label = replace(line, text=line.text.replace(MARK, " "))
+        labels.add(label)
+        if label.file.startswith("demo/"):
+            demo_labels.add(replace(label, file=label.file.removeprefix("demo/")))
 
 
 def _record(line: Label, path: Path) -> list[float]:

@@ -1,0 +1,217 @@
+"""Finds how many channels one machine can watch, for us and for the stock recipe."""
+
+import contextlib
+import math
+import random
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from spotter.measure.bench import machine
+from spotter.measure.contender import SIDES, Contender, Side
+from spotter.measure.labels import Clip
+from spotter.measure.sampling import SEED
+from spotter.measure.stats import Json, percentile, ratio, share
+from spotter.measure.stock import stock_config
+from spotter.measure.traffic import Call, Traffic, load_calls, load_traffic
+from spotter.measure.trial import GRACE_S, Rig, Trial, run_trial, segmenting_core_share
+from spotter.messages import Hearing, Recogniser, Request
+from spotter.pipeline import RuleBook, check
+from spotter.recognisers import fetch_models, open_lanes
+from spotter.settings.config import Config
+from spotter.speech.scheduler import Lane
+from spotter.speech.sizing import Sizing, size_here
+from spotter.spotting.channel import ChannelSpotter
+
+MAX_CHANNELS = 1000
+MAX_TRIALS = 4
+SEGMENTING_CHANNELS = 200
+_SEGMENTING_S = 15.0
+_THROUGHPUT_SAMPLE = 12  # transmissions
+_FIRST_LOAD = 0.55  # of the throughput limit: queues grow long well before it
+_STEP = 1.4
+_MOST_PLAYED_LATE_S = 0.5  # beyond this the front end sees a gap, and times are no longer true
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    seconds: float
+    within_s: float
+    channels: tuple[int, ...] = ()  # none: search
+
+
+class _OneAtATime:
+    """A trial's last batch can outlive it; whatever comes next must wait for that."""
+
+    def __init__(self, recogniser: Recogniser) -> None:
+        self._recogniser = recogniser
+        self._lock = threading.Lock()
+
+    def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
+        with self._lock:
+            return self._recogniser.recognise(requests)
+
+
+def measure_capacity(
+    recordings: Sequence[Clip],
+    labelled: Sequence[Clip],
+    config: Config,
+    plan: Plan,
+    tell: Callable[[str], None],
+) -> Json:
+    """What `spotter bench --capacity --json` prints."""
+    errors: list[str] = []
+    calls, traffic = load_calls(labelled, errors), load_traffic(recordings, errors)
+    settings = config.recogniser.model_copy(update={"fallback_model": "", "url": None})
+    config = config.model_copy(update={"recogniser": settings})
+    fetch_models(config)
+    sizing = size_here(settings)
+    tell(f"Segmenting {SEGMENTING_CHANNELS} channels")
+    core_share = segmenting_core_share(
+        config, traffic.plain_tracks(SEGMENTING_CHANNELS, min(plan.seconds, _SEGMENTING_S))
+    )
+    sides = {}
+    for side in SIDES:
+        with _open_rig(side, config, sizing) as rig:
+            sides[side] = _measure_side(side, rig, traffic, calls, plan, tell)
+    ours, stock = sides["ours"], sides["stock"]
+    return {
+        "type": "capacity",
+        "model": config.model,
+        "machine": machine(),
+        "workers": sizing.workers,
+        "threads": sizing.threads,
+        "seconds": plan.seconds,
+        "within_s": plan.within_s,
+        "traffic": {
+            "hours": round(traffic.duration_s / 3600, 4),
+            "duty_cycle": round(traffic.duty_cycle, 4),
+            "transmissions_per_hour": round(traffic.transmissions_per_s * 3600),
+        },
+        "segmenting": {"channels": SEGMENTING_CHANNELS, "core_share": round(core_share, 4)},
+        "ours": ours,
+        "stock": stock,
+        "ratios": {
+            key: ratio(ours[key], stock[key]) for key in ("channels", "calculated_channels")
+        },
+        "errors": errors,
+    }
+
+
+@contextlib.contextmanager
+def _open_rig(side: Side, config: Config, sizing: Sizing) -> Iterator[Rig]:
+    with contextlib.ExitStack() as cleanup:
+        if side == "ours":
+            opened = cleanup.enter_context(open_lanes(config, sizing))
+            lanes = [Lane(_OneAtATime(lane.main)) for lane in opened]
+            yield Rig(config, lanes, sizing.batch_limit, looks_early=True)
+            return
+        settings = config.recogniser.model_copy(update={"threads": sizing.threads})
+        contenders = [Contender(side, config.model, settings) for _ in range(sizing.workers)]
+        for contender in contenders:
+            cleanup.callback(contender.close)
+        # Batches and early looks would only hold the stock recipe up.
+        yield Rig(stock_config(config), [Lane(each) for each in contenders], 1, looks_early=False)
+
+
+def _measure_side(
+    side: Side,
+    rig: Rig,
+    traffic: Traffic,
+    calls: Sequence[Call],
+    plan: Plan,
+    tell: Callable[[str], None],
+) -> Json:
+    tell(f"Timing the model ({side})")
+    calculated = _throughput_channels(rig, traffic, calls[0])
+    trials: dict[int, Trial] = {}
+    held: dict[int, bool] = {}
+    while channels := next_channels(held, calculated, plan.channels):
+        tell(f"Playing {channels} channel(s) for {plan.seconds:g} s ({side})")
+        tracks = traffic.tracks(channels, plan.seconds, plan.seconds + GRACE_S, calls)
+        # Twice the 5% that may be late: the rest of the trial could no longer save it.
+        hopeless_at = 3 + 0.1 * channels * plan.seconds * traffic.transmissions_per_s
+        trials[channels] = run_trial(rig, tracks, plan.seconds, plan.within_s, hopeless_at)
+        held[channels] = holds(trials[channels], plan.within_s)
+    best = max((channels for channels in held if held[channels]), default=0)
+    planted = trials[best or min(trials)].planted
+    unloaded = {call: _is_caught_alone(rig, call) for call in {call for call, _ in planted}}
+    return {
+        "channels": best,
+        "failed_at": min((channels for channels in held if not held[channels]), default=None),
+        "calculated_channels": round(calculated, 1),
+        "recall_at_channels": best or min(trials),
+        "recall_loaded": share(sum(wait_s is not None for _, wait_s in planted), len(planted)),
+        "recall_unloaded": share(sum(unloaded[call] for call, _ in planted), len(planted)),
+        "trials": [_describe(n, trials[n], held[n]) for n in sorted(trials)],
+    }
+
+
+def holds(trial: Trial, within_s: float) -> bool:
+    p95_s = percentile(trial.delays_s, 95)
+    lost = trial.dropped_s or trial.undecided or trial.stopped_early
+    on_time = p95_s is not None and p95_s < within_s
+    return on_time and not lost and trial.played_late_s <= _MOST_PLAYED_LATE_S
+
+
+def next_channels(held: Mapping[int, bool], calculated: float, given: Sequence[int]) -> int | None:
+    """The next number of channels to try, from the verdicts so far; None when done."""
+    low = max((channels for channels in held if held[channels]), default=0)
+    high = min((channels for channels in held if not held[channels]), default=None)
+    if given:
+        return None if high else min((each for each in given if each > low), default=None)
+    if not held:
+        return min(max(round(_FIRST_LOAD * calculated), 1), MAX_CHANNELS)
+    if len(held) >= MAX_TRIALS or low == MAX_CHANNELS or high == low + 1:
+        return None
+    if high is None:
+        return min(math.ceil(low * _STEP), MAX_CHANNELS)
+    # The last trial settles whether even one channel holds.
+    return 1 if not low and len(held) == MAX_TRIALS - 1 else (low + high) // 2
+
+
+def _throughput_channels(rig: Rig, traffic: Traffic, warm_up: Call) -> float:
+    """The channels that would keep every worker busy all the time, however late the alerts."""
+    vocabulary = RuleBook(rig.config).for_source(None).vocabulary
+    # One from each band of length, since length decides the cost.
+    segments = sorted(traffic.segments, key=lambda each: len(each.pcm))
+    count = min(_THROUGHPUT_SAMPLE, len(segments))
+    chosen = [segments[(2 * step + 1) * len(segments) // (2 * count)] for step in range(count)]
+    requests = [Request(each.pcm, vocabulary) for each in random.Random(SEED).sample(chosen, count)]
+
+    def work(lane: Lane) -> None:
+        for at in range(0, count, rig.batch_limit):
+            lane.main.recognise(requests[at : at + rig.batch_limit])
+
+    first = [Request(warm_up.segment.pcm, vocabulary)]
+    with ThreadPoolExecutor(len(rig.lanes)) as pool:
+        list(pool.map(lambda lane: lane.main.recognise(first), rig.lanes))
+        began_s = time.perf_counter()
+        list(pool.map(work, rig.lanes))
+        segments_per_s = count * len(rig.lanes) / (time.perf_counter() - began_s)
+    return segments_per_s / (len(segments) / traffic.duration_s)
+
+
+def _is_caught_alone(rig: Rig, call: Call) -> bool:
+    spotter = ChannelSpotter(RuleBook(rig.config).for_source(None))
+    findings = check(spotter, call.segment, rig.lanes[0].main).findings
+    return any(f.codeword == call.codeword and f.tier in ("alert", "notice") for f in findings)
+
+
+def _describe(channels: int, trial: Trial, held: bool) -> Json:
+    waits_s = [wait_s for _, wait_s in trial.planted if wait_s is not None]
+    return {
+        "channels": channels,
+        "holds": held,
+        "transmissions": len(trial.delays_s),
+        "median_s": percentile(trial.delays_s, 50),
+        "p95_s": percentile(trial.delays_s, 95),
+        "undecided": trial.undecided,
+        "dropped_s": round(trial.dropped_s, 1),
+        "stopped_early": trial.stopped_early,
+        "played_on_time": trial.played_late_s <= _MOST_PLAYED_LATE_S,
+        "planted": share(len(waits_s), len(trial.planted)),
+        "planted_p95_s": percentile(waits_s, 95),
+    }

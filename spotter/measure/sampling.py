@@ -1,0 +1,63 @@
+"""Cuts recordings into transmissions once, and samples them, for both sides of a comparison."""
+
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from spotter.errors import InputError
+from spotter.measure.labels import Clip
+from spotter.pipeline import FileFeed, Item, needs_model, started_at_s
+from spotter.playback import SOURCE
+from spotter.sources.metadata import read_recording
+
+SEED = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Cut:
+    """A clip, or one transmission from it, as the front end gave it."""
+
+    clip: Clip
+    items: tuple[Item, ...]
+
+
+def cut_clips(clips: Sequence[Clip], limit: int | None, errors: list[str]) -> list[Cut]:
+    """`limit` counts labelled clips, or else transmissions. Unreadable files go to `errors`."""
+    if limit and not all(clip.is_background for clip in clips):
+        clips, limit = sample_labelled(clips, limit), None
+    if limit is None:
+        cuts = []
+        for clip in clips:
+            known = len(errors)
+            items = tuple(_items(clip, errors))
+            if items or len(errors) == known:
+                cuts.append(Cut(clip, items))
+        return cuts
+    # A reservoir: each transmission has the same chance, and hours of audio are never held.
+    rng = random.Random(SEED)
+    kept: list[Cut] = []
+    spoken = (Cut(c, (item,)) for c in clips for item in _items(c, errors) if needs_model(item))
+    for seen, cut in enumerate(spoken):
+        if seen < limit:
+            kept.append(cut)
+        elif (place := rng.randrange(seen + 1)) < limit:
+            kept[place] = cut
+    return kept
+
+
+def sample_labelled(clips: Sequence[Clip], limit: int) -> list[Clip]:
+    """Each codeword, and routine traffic, keeps its share."""
+    if limit >= len(clips):
+        return list(clips)
+    shuffled = random.Random(SEED).sample(list(clips), len(clips))
+    shuffled.sort(key=lambda clip: clip.codewords)
+    return [shuffled[(2 * step + 1) * len(clips) // (2 * limit)] for step in range(limit)]
+
+
+def _items(clip: Clip, errors: list[str]) -> Iterator[Item]:
+    try:
+        recording = replace(read_recording(clip.path, SOURCE), channel=str(clip.path))
+        for items in FileFeed(recording, recording.channel, started_at_s(recording)).steps():
+            yield from items
+    except InputError as error:
+        errors.append(str(error))

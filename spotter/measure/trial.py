@@ -1,0 +1,194 @@
+"""Plays channels at real-time pace through the live path, and times each decision."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from spotter.clock import SystemClock
+from spotter.incidents.desk import Desk
+from spotter.live.channels import Channels
+from spotter.live.streams import Streams
+from spotter.measure.traffic import Call, Planted, Track, bytes_in, speech_end_s
+from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
+from spotter.pipeline import Item, RuleBook
+from spotter.settings.config import Config
+from spotter.speech.losses import Losses
+from spotter.speech.scheduler import Lane, Scheduler
+from spotter.supervision.panel import FaultPanel
+
+SOURCE = "bench"
+BLOCK_S = 0.1
+GRACE_S = 10.0  # traffic goes on this long, at most, for the last decisions to arrive
+_SEGMENTED_WITHIN_S = 1.5  # of a transmission's end
+
+
+@dataclass(frozen=True, slots=True)
+class Rig:
+    """One side's recognisers, and how they are driven."""
+
+    config: Config
+    lanes: Sequence[Lane]
+    batch_limit: int
+    looks_early: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    delays_s: list[float]  # for each transmission; for one still waiting, its wait so far
+    undecided: int
+    planted: list[tuple[Call, float | None]]  # each call that was played, and its time to alert
+    dropped_s: float
+    played_late_s: float  # the most that playing itself fell behind
+    stopped_early: bool
+
+
+class _FilteredChannels(Channels):
+    """Submits only what `wanted` passes."""
+
+    wanted: Callable[[Item], bool]
+
+    def submit(self, item: Item, *arguments: Any, **options: Any) -> None:
+        if self.wanted(item):
+            super().submit(item, *arguments, **options)
+
+
+class _Watch:
+    """Times are seconds into the audio, which starts on every channel at `began_s`."""
+
+    def __init__(self, counted_s: float, looks_early: bool) -> None:
+        self.began_s = 0.0
+        self._counted_s = counted_s
+        self._looks_early = looks_early
+        self._lock = threading.Lock()
+        self._waiting: dict[str, float] = {}  # when each transmission ended
+        self._delays_s: list[float] = []
+        self._alerts: list[tuple[str, str, Segment, float]] = []
+
+    def now_s(self) -> float:
+        return time.monotonic() - self.began_s
+
+    def cut(self, item: Item) -> bool:
+        if not isinstance(item, Segment):
+            return True
+        if item.stage == "final" and item.pcm and speech_end_s(item) <= self._counted_s:
+            with self._lock:
+                self._waiting[item.transmission_id] = speech_end_s(item)
+        return self._looks_early or item.stage != "early"
+
+    def decided(self, heard: Heard) -> None:
+        if (segment := heard.segment) is None:
+            return
+        with self._lock:
+            if segment.stage == "final" and segment.transmission_id in self._waiting:
+                self._delays_s.append(self.now_s() - self._waiting.pop(segment.transmission_id))
+            self._alerts += [
+                (finding.channel, finding.codeword, segment, self.now_s())
+                for finding in heard.findings
+                if finding.tier in ("alert", "notice")
+            ]
+
+    @property
+    def undecided(self) -> int:
+        return len(self._waiting)
+
+    def delays_s(self) -> list[float]:
+        with self._lock:
+            return self._delays_s + [self.now_s() - end_s for end_s in self._waiting.values()]
+
+    def time_to_alert_s(self, channel: str, planted: Planted) -> float | None:
+        with self._lock:
+            times_s = [
+                at_s - planted.speech_end_s
+                for *what, segment, at_s in self._alerts
+                if what == [channel, planted.call.codeword]
+                and segment.start_s < planted.speech_end_s
+                and segment.end_s > planted.at_s + planted.call.segment.start_s
+            ]
+        return min(times_s, default=None)
+
+
+def run_trial(
+    rig: Rig, tracks: Sequence[Track], counted_s: float, within_s: float, hopeless_at: float
+) -> Trial:
+    """Counts what ends in the first `counted_s`. Gives up once `hopeless_at` decisions are late."""
+    watch = _Watch(counted_s, rig.looks_early)
+    played_late_s, stopped_early = 0.0, False
+    with _live_path(rig, watch.cut, watch.decided) as (streams, losses):
+        watch.began_s = time.monotonic()
+        for played_s in _play(tracks, streams, watch.began_s):
+            played_late_s = max(played_late_s, watch.now_s() - played_s)
+            if played_s >= counted_s + _SEGMENTED_WITHIN_S + played_late_s and not watch.undecided:
+                break
+            if sum(delay_s > within_s for delay_s in watch.delays_s()) >= hopeless_at:
+                stopped_early = True
+                break
+        due_by_s = watch.now_s() - within_s if stopped_early else counted_s
+        planted = [
+            (each.call, watch.time_to_alert_s(_channel(index), each))
+            for index, track in enumerate(tracks)
+            for each in track.planted
+            if each.speech_end_s <= due_by_s
+        ]
+        dropped_s = sum(losses.totals_s().values())
+        return Trial(
+            watch.delays_s(), watch.undecided, planted, dropped_s, played_late_s, stopped_early
+        )
+
+
+def segmenting_core_share(config: Config, tracks: Sequence[Track]) -> float:
+    """Processor time for each second of audio, with nothing sent to a model."""
+    rig = Rig(config, (), 1, looks_early=True)
+    with _live_path(rig, lambda item: False, lambda heard: None) as (streams, _):
+        began_s = time.process_time()
+        played_s = max(_play(tracks, streams, time.monotonic()))
+        streams.close()
+        return (time.process_time() - began_s) / played_s
+
+
+@contextlib.contextmanager
+def _live_path(
+    rig: Rig, wanted: Callable[[Item], bool], on_decided: Callable[[Heard], None]
+) -> Iterator[tuple[Streams, Losses]]:
+    clock = SystemClock()
+    faults = FaultPanel(clock, lambda event: None)
+    desk = Desk(rig.config, clock, lambda event: None, faults, None)
+
+    def take(heard: Heard) -> None:
+        desk.take(heard)
+        on_decided(heard)
+
+    losses = Losses(faults, clock)
+    scheduler = Scheduler(faults, clock, losses, rig.batch_limit)
+    channels = _FilteredChannels(RuleBook(rig.config), scheduler, take)
+    channels.wanted = wanted
+    channels.rule_book.for_source(SOURCE)  # built now, not while a transmission waits
+    streams = Streams(channels, scheduler, losses, clock)
+    scheduler.prepare(rig.lanes)
+    scheduler.start()
+    streams.start()
+    try:
+        yield streams, losses
+    finally:
+        scheduler.stop()
+        channels.wanted = lambda item: False
+        streams.close()
+        desk.close()
+
+
+def _play(tracks: Sequence[Track], streams: Streams, began_s: float) -> Iterator[float]:
+    """Hands in each block when a sound card would have it. Yields the seconds played."""
+    size = bytes_in(BLOCK_S)
+    for at in range(0, len(tracks[0].pcm) - size + 1, size):
+        played_s = (at + size) / BYTES_PER_SECOND
+        time.sleep(max(began_s + played_s - time.monotonic(), 0.0))
+        for index, track in enumerate(tracks):
+            pcm = track.pcm[at : at + size]
+            streams.add(AudioBlock(SOURCE, _channel(index), SAMPLE_RATE_HZ, pcm))
+        yield played_s
+
+
+def _channel(index: int) -> str:
+    return f"channel {index + 1}"
