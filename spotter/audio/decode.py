@@ -195,7 +195,7 @@ def _interleaved(frame: Any) -> Samples:
         samples = (raw.astype(np.float32) - 128) / 128
     else:
         samples = raw.astype(np.float32) / 2 ** (8 * raw.itemsize - 1)
-    return samples
+    return np.asarray(samples, np.float32)
 
 
 def _pieces(path: Path, container: Any) -> Iterator[bytes]:
