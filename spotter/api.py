@@ -35,7 +35,7 @@ def replay(
             on_event(event)
 
     several = [paths] if isinstance(paths, str | os.PathLike) else paths
-    playback.replay(several, config or Config(), publish)
+    playback.replay(several, config or load_config(), publish)
     return events
 
 
@@ -45,7 +45,7 @@ def try_text(text: str, config: Config | None = None) -> list[Event]:
         raise UsageError(
             f"The text has more than {MAX_TEXT_CHARACTERS} characters. Try one transmission."
         )
-    config = config or Config()
+    config = config or load_config()
     events: list[Event] = []
     clock = SystemClock()
     desk = Desk(config, clock, events.append, FaultPanel(clock, events.append), None)

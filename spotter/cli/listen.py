@@ -48,13 +48,12 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
         from spotter.clock import SystemClock
         from spotter.live.demo import DemoSource
         from spotter.live.station import Options
-        from spotter.settings.config import Config
         from spotter.settings.load import load_config
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
         site = load_config(config)
         kept = ("model", "recogniser", "profiles", "sensitivity", "codewords", "procedures")
-        settings = Config().model_copy(update={key: getattr(site, key) for key in kept})
+        settings = load_config().model_copy(update={key: getattr(site, key) for key in kept})
         stays = sys.stdout.isatty() and not as_json
 
         def play(station: "Station") -> None:

@@ -26,8 +26,8 @@ class Bus:
                 subscriber(event)
             except Exception as error:
                 errors[name] = error
-        for name, error in errors.items():
-            self._report(name, error)
+        for name, raised in errors.items():
+            self._report(name, raised)
         # Taking the news of its own trouble is no proof that a subscriber has recovered.
         if self._failing and self.faults and event["type"] not in ("trouble", "recovered"):
             for name in self._failing - errors.keys():

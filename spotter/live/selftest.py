@@ -8,7 +8,7 @@ from spotter.errors import InputError
 from spotter.messages import Hearing, Recogniser, Recording, Request, Segment
 from spotter.pipeline import FileFeed, RuleBook, check
 from spotter.resources import SELF_TEST_CLIP
-from spotter.settings.config import Config
+from spotter.settings.load import load_config
 from spotter.speech.backlog import Job
 from spotter.speech.scheduler import Scheduler
 from spotter.spotting.channel import ChannelSpotter
@@ -24,7 +24,7 @@ class _NoAnswerError(Exception):
 
 def run_self_test(recogniser: Recogniser) -> str | None:
     """None if the codeword was found, else what went wrong."""
-    spotter = ChannelSpotter(RuleBook(Config()).for_source(None))
+    spotter = ChannelSpotter(RuleBook(load_config()).for_source(None))
     feed = FileFeed(Recording(CHANNEL, CHANNEL, SELF_TEST_CLIP), CHANNEL, 0.0)
     try:
         results = [check(spotter, item, recogniser) for items in feed.steps() for item in items]

@@ -20,6 +20,7 @@ MAX_BUFFERED_S = 120.0  # per channel, not yet segmented
 MAX_BURST_S = 4.0  # the longest pause that is put down to delivery in bursts
 HOLD_BACK_S = 60.0  # of speech waiting for the model, past which a source that can wait does
 _PIECE_S = 1.0  # each channel's share of a round
+_MAX_PIECE_BLOCKS = 1000
 _FORGETTABLE_AFTER_S = 60.0
 # Audio counts as lasting a little less than it does, so a fast sound clock builds up no lead.
 _PLAY_RATE = 0.95
@@ -29,11 +30,16 @@ _log = logging.getLogger(__name__)
 
 @dataclass(slots=True)
 class _Piece:
-    block: AudioBlock
-    duration_s: float
-    arrived_at_s: float  # Unix time
-    due_s: float  # monotonic: when it arrived, or would have at real-time pace
-    is_timely: bool  # its arrival tells when it was said
+    """Consecutive blocks of one format and radio."""
+
+    blocks: list[AudioBlock]
+    duration_s: float = 0.0
+    arrived_at_s: float = 0.0  # Unix time
+    due_s: float = 0.0  # monotonic: when it arrived, or would have at real-time pace
+    is_timely: bool = True  # its arrival tells when it was said
+
+    def joined(self) -> AudioBlock:
+        return replace(self.blocks[-1], pcm=b"".join([block.pcm for block in self.blocks]))
 
 
 class _Stream:
@@ -49,8 +55,6 @@ class _Stream:
         self.data_at_s = self.due_s = 0.0  # monotonic, like the next
         self.speech_at_s: float | None = None
         self.block_s = self.burst_s = 0.0
-        self.loudest_dbfs: float | None = None  # of the transmission in progress
-        self.speech_level_dbfs: float | None = None  # the same, of the last one
 
     def add(self, block: AudioBlock, duration_s: float, clock: Clock) -> None:
         now_s = clock.monotonic_s()
@@ -61,18 +65,13 @@ class _Stream:
         self.buffered_s += duration_s
         # A file poured into a pipe keeps its own time: being held back is no gap in its audio.
         is_poured = self.can_wait and (self.is_held or self.due_s - now_s > MAX_BURST_S)
-        piece = _Piece(block, duration_s, clock.now_s(), self.due_s, not is_poured)
-        if self.pieces and pause_s < STALL_S / 2 and _continues(self.pieces[-1], block):
-            last = self.pieces.pop()
-            piece.block = replace(block, pcm=last.block.pcm + block.pcm)
-            piece.duration_s += last.duration_s
-            piece.is_timely &= last.is_timely
-        self.pieces.append(piece)
-
-    def note_level(self) -> None:
-        level_dbfs = self.front_end.stats.level_dbfs
-        in_speech = self.front_end.speech_s > 0
-        self.loudest_dbfs = max(self.loudest_dbfs or level_dbfs, level_dbfs) if in_speech else None
+        if not (self.pieces and pause_s < STALL_S / 2 and _continues(self.pieces[-1], block)):
+            self.pieces.append(_Piece([]))
+        piece = self.pieces[-1]
+        piece.blocks.append(block)
+        piece.duration_s += duration_s
+        piece.arrived_at_s, piece.due_s = clock.now_s(), self.due_s
+        piece.is_timely &= not is_poured
 
     def pop(self) -> _Piece:
         piece = self.pieces.popleft()
@@ -81,9 +80,10 @@ class _Stream:
 
 
 def _continues(piece: _Piece, block: AudioBlock) -> bool:
-    last = piece.block
+    last = piece.blocks[-1]
     return (
         piece.duration_s < _PIECE_S
+        and len(piece.blocks) < _MAX_PIECE_BLOCKS
         and not last.ends_call
         and (last.rate_hz, last.channel_count, last.radio_id, last.alias)
         == (block.rate_hz, block.channel_count, block.radio_id, block.alias)
@@ -175,7 +175,7 @@ class Streams:
                 stream.source,
                 stream.channel,
                 level_dbfs=stream.front_end.stats.level_dbfs,
-                speech_level_dbfs=stream.speech_level_dbfs,
+                speech_level_dbfs=stream.front_end.stats.speech_level_dbfs,
                 clipping_share=stream.front_end.stats.clipping_share,
                 open_squelch_s=stream.front_end.stats.open_squelch_s,
                 quiet_s=None if stream.speech_at_s is None else now_s - stream.speech_at_s,
@@ -209,9 +209,10 @@ class Streams:
         )
 
     def _feed(self, stream: _Stream, piece: _Piece) -> None:
-        items = stream.front_end.feed(piece.block, piece.arrived_at_s if piece.is_timely else None)
+        items = stream.front_end.feed(
+            piece.joined(), piece.arrived_at_s if piece.is_timely else None
+        )
         self._hand_on(stream, items, piece.due_s)
-        stream.note_level()
         if stream.buffered_s < _PIECE_S and (look := stream.looks.take_if_due()):
             self._hand_on(stream, [look], piece.due_s)
 
@@ -234,7 +235,6 @@ class Streams:
         for item in items:
             if isinstance(item, Segment):
                 stream.speech_at_s = self._clock.monotonic_s()
-                stream.speech_level_dbfs = stream.loudest_dbfs
             self._channels.submit(item, due_s, held_back=stream.can_wait)
 
     def _restart(self, stream: _Stream, piece: _Piece | None, error: Exception) -> None:
