@@ -93,7 +93,7 @@ class Accounts:
     @contextmanager
     def _changing(self) -> Iterator[dict[str, str]]:
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             with FileLock(self.path.with_suffix(".lock")):
                 hashes = dict(self.hashes())
                 yield hashes

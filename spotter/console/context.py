@@ -34,10 +34,10 @@ class Status(Protocol):
 @dataclass(frozen=True, slots=True)
 class Lanes:
     acknowledge: Lane = field(default_factory=lambda: Lane(at_once=16, waiting=1000))
-    action: Lane = field(default_factory=lambda: Lane(at_once=4, waiting=100))
-    state: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=200))
+    action: Lane = field(default_factory=lambda: Lane(at_once=4, waiting=60))
+    state: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=100))
     health: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=50))
-    query: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=100))
+    query: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=60))
     export: Lane = field(default_factory=lambda: Lane(at_once=1, waiting=2))
 
 

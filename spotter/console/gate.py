@@ -5,6 +5,7 @@ import base64
 import ipaddress
 import re
 import socket
+from collections import Counter
 from collections.abc import Callable, Sequence
 from urllib.parse import urlsplit
 
@@ -21,6 +22,8 @@ from spotter.settings.console import ConsoleSettings
 
 MAX_BODY_BYTES = 16 * 1024
 BODY_TIMEOUT_S = 10
+# Refused here, a request costs far less than it would once routed.
+_MAX_IN_HAND = {"query": 60, "action": 60}
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -57,6 +60,7 @@ class Gate:
         self._keyed_app = keyed_app
         self._keyed_paths = keyed_paths
         self._rate = RateLimit(settings.max_requests_per_s, clock)
+        self._in_hand: Counter[str] = Counter()
         machine = socket.gethostname().lower()
         self._names = {*settings.hostnames, machine, f"{machine.partition('.')[0]}.local"}
 
@@ -67,20 +71,26 @@ class Gate:
             await send(message)
 
         request = Request(scope, receive)
+        kind = "other"
         try:
             if any(pattern.match(scope["path"]) for pattern in self._keyed_paths):
                 self._rate.charge(address_of(request), "keyed")
                 app = self._keyed_app
             else:
-                await self._admit(request)
+                kind = await self._admit(request)
                 app = self._app
         except Refusal as refusal:
             app = self._refuse(request, refusal)
         except ClientDisconnect:
             return
-        await app(scope, receive, send_guarded)
+        self._in_hand[kind] += 1
+        try:
+            await app(scope, receive, send_guarded)
+        finally:
+            self._in_hand[kind] -= 1
 
-    async def _admit(self, request: Request) -> None:
+    async def _admit(self, request: Request) -> str:
+        """The kind of request that it is. Raises Refusal."""
         self._check_host(request)
         self._check_origin(request)
         path = request.scope["path"]
@@ -91,11 +101,17 @@ class Gate:
             raise Refusal(401, "Sign in, or send a name and password by Basic authentication.")
         # Each alert can be acknowledged only once, so no flood can be made of these.
         acknowledged = _ACKNOWLEDGE.fullmatch(path)
-        if not (request.method == "POST" and acknowledged and self._is_sounding(acknowledged[1])):
-            self._rate.charge(client, _kind_of(request))
+        if request.method == "POST" and acknowledged and self._is_sounding(acknowledged[1]):
+            kind = "acknowledge"
+        else:
+            kind = _kind_of(request)
+            self._rate.charge(client, kind)
         request.state.body = await _read_body(request)
+        if kind in _MAX_IN_HAND and self._in_hand[kind] >= _MAX_IN_HAND[kind]:
+            raise Refusal(503, "Busy with other requests of this kind. Try again.", 1)
         if name or not self._logins:
             request.scope[ADMITTED] = True
+        return kind
 
     def _check_host(self, request: Request) -> None:
         """Stops a web page that points its own DNS name at this machine."""
@@ -166,6 +182,8 @@ def _kind_of(request: Request) -> str:
         return path
     if path.startswith("/static/"):
         return "static"
+    if path.startswith("/api/audio/"):
+        return "audio"
     return "action" if request.method == "POST" else "query"
 
 

@@ -32,6 +32,8 @@ def open_console(browser, url, size=DESK, press=True):
     context = browser.new_context(viewport=size)
     context.set_default_timeout(60_000)
     context.add_init_script(_EAR)
+    if size == PHONE:
+        context.add_init_script("delete window.SharedWorker")  # as on many phones
     context.on("weberror", lambda error: problems.append(str(error.error)))
     context.on("console", lambda line: "Security Policy" in line.text and problems.append(line))
     context.on("request", lambda sent: sent.url.startswith(url) or problems.append(sent.url))

@@ -45,15 +45,15 @@ def test_a_flood_is_refused_and_the_dispatcher_can_still_acknowledge(tmp_path):
 
 def test_slow_searches_do_not_hold_up_an_acknowledgement(rig, monkeypatch):
     alert_id = rig.alert()
-    searching, released = threading.Event(), threading.Event()
-    monkeypatch.setattr(
-        rig.desk, "search_incidents", lambda _: (searching.set(), released.wait(60), {})[-1]
-    )
-    with ThreadPoolExecutor(50) as pool:
-        searches = [pool.submit(rig.http.get, "/api/history/incidents") for _ in range(50)]
-        wait_until(searching.is_set)
+    released = threading.Event()
+    monkeypatch.setattr(rig.desk, "search_incidents", lambda _: {"waited": released.wait(120)})
+    with ThreadPoolExecutor(61) as pool:
+        searches = [pool.submit(rig.http.get, "/api/history/incidents") for _ in range(61)]
+        (one_too_many,) = wait_until(lambda: [each for each in searches if each.done()])
+        assert one_too_many.result().status_code == 503
+        assert rig.http.get(f"/api/audio/{alert_id}").status_code == 200
         assert rig.http.post(f"/api/incidents/{alert_id}/ack").status_code == 200
-        assert not any(each.done() for each in searches)
+        assert sum(each.done() for each in searches) == 1
         released.set()
 
 
@@ -64,6 +64,23 @@ def test_idle_connections_make_way_for_a_dispatcher(tmp_path):
         assert b"Too many connections" in idle[0].recv(1000)
         alert_id = rig.alert()
         assert first(events, "alert")["id"] == alert_id
+        assert rig.http.post(f"/api/incidents/{alert_id}/ack").status_code == 200
+
+
+def test_a_newcomer_is_heard_when_slow_requests_hold_every_connection(tmp_path, monkeypatch):
+    monkeypatch.setattr(connections, "GRACE_S", 600)
+    searching, released = threading.Event(), threading.Event()
+    with Rig(tmp_path, "[console]\nmax_connections = 16") as rig, ExitStack() as stack:
+        alert_id = rig.alert()
+        monkeypatch.setattr(
+            rig.desk, "incidents", lambda _: (searching.set(), released.wait(60), [])[-1]
+        )
+        stack.callback(released.set)
+        for _ in range(20):
+            stack.enter_context(connect(rig)).sendall(
+                b"GET /api/incidents HTTP/1.1\r\nHost: localhost\r\n\r\n"
+            )
+        wait_until(searching.is_set)
         assert rig.http.post(f"/api/incidents/{alert_id}/ack").status_code == 200
 
 

@@ -64,7 +64,7 @@ function condition() {
   if (state.signedOut) return ["stop", "✕ SIGNED OUT"];
   if (linkDown()) return ["stop", "✕ NO LINK"];
   const partly = state.status?.state === "deaf" && state.status.channels.some((each) => each.listening);
-  if (partly) return ["stop", "✕ Not listening to all"];
+  if (partly) return ["stop", "✕ Partly listening"];
   return CONDITIONS[state.status?.state] ?? ["dim", "Connecting…"];
 }
 

@@ -14,7 +14,7 @@ export function procedureView(procedure, incident) {
       procedure.say.length > 0 &&
         h("div.say", h("h4", "Say"), procedure.say.map((line) => h("p", h("q", line)))),
     ),
-    incident && procedure.timers.filter((timer) => timer.state !== "stopped").map((timer) => timerView(timer, incident)),
+    incident && procedure.timers.map((timer) => timerView(timer, incident)),
     incident && procedure.questions.map((question) => questionView(question, incident)),
     h("ol.steps", procedure.steps.map((step) => h("li", { "data-key": step.key }, stepView(step, incident)))),
     procedure.reference.map(({ title, lines }) =>
@@ -25,7 +25,8 @@ export function procedureView(procedure, incident) {
 
 function timerView(timer, incident) {
   const remainingS = timer.remaining_s - (performance.now() - incident.fetchedAtMs) / 1000;
-  const reading = { waiting: countdown(timer.after_s), running: `in ${countdown(remainingS)}`, due: "DUE" }[timer.state];
+  // A stopped timer keeps its place, or the checklist would move under the pointer.
+  const reading = { stopped: "off", waiting: countdown(timer.after_s), running: `in ${countdown(remainingS)}`, due: "DUE" }[timer.state];
   return h("p.timer", { "data-key": timer.key, class: timer.state },
     h("b", reading),
     h("span",
