@@ -1,5 +1,6 @@
 """Files through the pipeline: for `replay`, and for everything that measures it."""
 
+import contextlib
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +15,7 @@ from spotter.events import Publish, fault_event
 from spotter.incidents.desk import Desk
 from spotter.messages import Heard, Hearing, Recogniser, Recording, Request, Segment, Signal
 from spotter.pipeline import EarlyLooks, FileFeed, Item, RuleBook, decide, needs_model, started_at_s
-from spotter.recognisers import InProcessRecogniser, fetch_models
+from spotter.recognisers import fetch_models, open_for_files
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio, read_recording
 from spotter.speech.lookahead import Lookahead
@@ -51,15 +52,17 @@ def replay(
     To load the model once for many calls, hand in an InProcessRecogniser.
     """
     rule_book = RuleBook(config)
-    if recogniser is None:
-        fetch_models(config)
-        recogniser = InProcessRecogniser(config)
-    if realtime:
-        recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
-    player = _Player(config, rule_book, publish, recogniser, on_heard, on_progress, realtime)
-    for given in paths:
-        player.play_path(str(given))
-    player.finish()
+    with contextlib.ExitStack() as parts:
+        if recogniser is None:
+            fetch_models(config)
+            faults = FaultPanel(SystemClock(), publish)
+            recogniser = parts.enter_context(open_for_files(config, faults))
+        if realtime:
+            recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
+        player = _Player(config, rule_book, publish, recogniser, on_heard, on_progress, realtime)
+        for given in paths:
+            player.play_path(str(given))
+        player.finish()
     return player.failures
 
 

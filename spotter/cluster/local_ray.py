@@ -4,19 +4,25 @@ import contextlib
 import math
 import os
 import secrets
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
 from typing import Any
+from unittest import mock
 
 import psutil
 
 from spotter.cluster.plan import Plan
-from spotter.errors import UsageError
+from spotter.errors import SpotterError, UsageError
 
 LOOPBACK = "127.0.0.1"
 _OBJECT_STORE_BYTES = 80 * 1024 * 1024  # about the least that Ray accepts; clips do not stay in it
-_SYSTEM_CONFIG = {"enable_worker_prestart": False, "prestart_worker_first_driver": False}
+_SYSTEM_CONFIG = {
+    "enable_worker_prestart": False,
+    "prestart_worker_first_driver": False,
+    "enable_metrics_collection": False,
+}
 
 
 @contextlib.contextmanager
@@ -29,18 +35,21 @@ def local_cluster(plan: Plan, node_count: int) -> Iterator[str]:
     os.environ["RAY_SERVE_ENABLE_DIRECT_INGRESS"] = "0"
     # Ray's sockets go in this folder, and macOS's own is too long a path for them.
     parent = "/tmp" if sys.platform == "darwin" else None
-    with contextlib.ExitStack() as stack:
-        folder = stack.enter_context(
-            tempfile.TemporaryDirectory(prefix="ray-", dir=parent, ignore_cleanup_errors=True)
-        )
-        stack.callback(_end_descendants)
+    folder = tempfile.mkdtemp(prefix="ray-", dir=parent)
+    keep_logs = False
+    try:
         replicas_each = math.ceil(plan.max_replicas / node_count)
-        address = None
-        for _ in range(node_count):
-            node = _start_node(address, folder, replicas_each, plan)
-            address = node.gcs_address
-        assert address
+        address: str = _start_node(None, folder, replicas_each, plan).gcs_address
+        for _ in range(node_count - 1):
+            _start_node(address, folder, replicas_each, plan)
         yield address
+    except SpotterError as error:
+        keep_logs = True
+        raise type(error)(f"{error} Ray's logs are in {folder}.") from None
+    finally:
+        _end_descendants()
+        if not keep_logs:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _start_node(head_address: str | None, folder: str, replicas: int, plan: Plan) -> Any:
@@ -70,7 +79,17 @@ def _start_node(head_address: str | None, folder: str, replicas: int, plan: Plan
         dashboard_agent_listen_port=0,
         _system_config=None if head_address else _SYSTEM_CONFIG,
     )
-    return QuietNode(parameters, head=head_address is None, shutdown_at_exit=False)
+    # Without the dashboard's libraries, a node's agent opens no ports and starts far sooner.
+    as_if_absent = mock.patch(
+        "ray._private.utils.get_dashboard_dependency_error", return_value=ImportError()
+    )
+    try:
+        with as_if_absent:
+            return QuietNode(parameters, head=head_address is None, shutdown_at_exit=False)
+    except Exception as error:  # Ray raises the bare class
+        raise SpotterError(
+            f"Ray did not start ({error}). If the machine is busy, try again."
+        ) from None
 
 
 def _end_descendants() -> None:
