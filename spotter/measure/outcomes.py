@@ -1,8 +1,8 @@
 """Plays clips through the pipeline, and keeps what each one led to."""
 
-from collections.abc import Callable, Iterator, Sequence
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from spotter.events import Event
 from spotter.measure.labels import Clip
@@ -64,29 +64,30 @@ def play_clips(
     recogniser: Recogniser,
     on_progress: OnProgress = lambda done, total: None,
 ) -> list[Outcome]:
-    outcomes: list[Outcome] = []
+    # By name, since a replay reads several files ahead of what it has decided.
+    outcomes = {str(clip.path): Outcome(clip) for clip in clips}
+    places = {name: place for place, name in enumerate(outcomes)}
+    for name, outcome in outcomes.items():
+        if os.path.isdir(name):
+            outcome.errors.append(f"{name}: this is a folder. Name one recording.")
 
-    def paths() -> Iterator[Path]:
-        for clip in clips:
-            outcomes.append(Outcome(clip))
-            if clip.path.is_dir():
-                outcomes[-1].errors.append(f"{clip.path}: this is a folder. Name one recording.")
-            else:
-                yield clip.path
+    def take_heard(heard: Heard) -> None:
+        if heard.findings:
+            outcomes[heard.findings[0].channel].take_heard(heard)
 
     def note_position(name: str, done_s: float, total_s: float | None) -> None:
-        outcomes[-1].duration_s = done_s
-        on_progress(len(outcomes) - 1, len(clips))
+        outcomes[name].duration_s = done_s
+        on_progress(places[name], len(outcomes))
 
     replay(
-        paths(),
+        [name for name, outcome in outcomes.items() if not outcome.errors],
         config,
-        lambda event: outcomes[-1].take_event(event),
+        lambda event: outcomes[event["source"]].take_event(event),
         recogniser,
-        on_heard=lambda heard: outcomes[-1].take_heard(heard),
+        on_heard=take_heard,
         on_progress=note_position,
     )
-    return outcomes
+    return list(outcomes.values())
 
 
 def readable(outcomes: Sequence[Outcome]) -> list[Outcome]:

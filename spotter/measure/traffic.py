@@ -98,8 +98,11 @@ class Traffic:
             at_s = len(pcm) / BYTES_PER_SECOND + max(start_s - read_to_s, 0.0)
             call = next(turns)
             if call and at_s + speech_end_s(call.segment) <= counted_s:
-                pcm += self._read(read_to_s, start_s) + call.pcm
-                planted.append(Planted(call, at_s))
+                pcm += self._read(read_to_s, start_s)
+                # On a frame's edge it is cut as it is alone, so that only the load differs.
+                pcm = pcm[: len(pcm) - len(pcm) % bytes_in(FRAME_S)]
+                planted.append(Planted(call, len(pcm) / BYTES_PER_SECOND))
+                pcm += call.pcm
                 # Its silences take the place of the pause that follows, as far as that goes.
                 following = self._spans_within(end_s, 2 * _GAP_S, whole=False)
                 read_to_s = min([end_s + 2 * _GAP_S, *(span[0] for span in following)])

@@ -1,0 +1,54 @@
+"""The cache gives back exactly what was heard, and only for the same question."""
+
+import pytest
+
+from spotter.errors import SpotterError
+from spotter.measure.cache import CachedRecogniser
+from spotter.messages import Evidence, Hearing, Request, Vocabulary
+
+HEARING = Hearing(
+    "Utah.",
+    (Evidence("utah", "Utah.", (0, 4), 0.2, 0.9, (("fit", float("-inf")),)),),
+    ("You tar.",),
+)
+REQUEST = Request(b"\1\2", Vocabulary(("utah",)))
+
+
+class Counting:
+    asked = 0
+
+    def recognise(self, requests):
+        self.asked += len(requests)
+        return [HEARING] * len(requests)
+
+
+@pytest.mark.parametrize(
+    ("again", "method", "asked"),
+    [
+        (REQUEST, "1", 1),
+        (REQUEST, "2", 2),
+        (Request(b"\1\3", REQUEST.vocabulary), "1", 2),
+        (Request(REQUEST.pcm, Vocabulary(("utah",), primed=("utah",))), "1", 2),
+    ],
+)
+def test_only_the_same_question_is_answered_from_disk(tmp_path, again, method, asked):
+    model = Counting()
+    CachedRecogniser(model, tmp_path, "1").recognise([REQUEST])
+    assert CachedRecogniser(model, tmp_path, method).recognise([again]) == [HEARING]
+    assert model.asked == asked
+
+
+@pytest.mark.parametrize("damage", ["", "[]", '{"version": 1, "hearing": {}}', '{"version": 99}'])
+def test_a_damaged_entry_is_heard_again_and_mended(tmp_path, damage):
+    model = Counting()
+    cached = CachedRecogniser(model, tmp_path, "1")
+    cached.recognise([REQUEST])
+    next(tmp_path.rglob("*.json")).write_text(damage)
+    assert cached.recognise([REQUEST, REQUEST]) == [HEARING, HEARING]
+    assert model.asked == 2
+
+
+def test_a_folder_that_cannot_be_written_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(SpotterError, match="file: the cache cannot be written"):
+        CachedRecogniser(Counting(), tmp_path / "file", "1").recognise([REQUEST])
