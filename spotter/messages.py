@@ -117,6 +117,8 @@ class Hearing:
     text: str  # free of words that only the prompt suggested; empty when nothing was said
     evidence: tuple[Evidence, ...] = ()
     other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
+    # The log-probability of each number and spelt-out word, where a codeword was suspected.
+    certainty: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

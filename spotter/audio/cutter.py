@@ -98,7 +98,7 @@ class Cutter:
             drop = last_drop(self._tape, window.start, mark.start, burst_at)
             # Before the carrier's last drop, another radio may have been talking.
             keyed_at = window.start if drop is None or drop <= window.speech_from else drop
-            self._emit(window, Speaker(round(keyed_at * FRAME_S, 3), radio_id))
+            self._emit(window, Speaker(round(keyed_at * FRAME_S, 3), radio_id, mdc=True))
             return
         self._emit(window)
         last = self._unnamed
@@ -125,7 +125,7 @@ class Cutter:
             if window.speech_from - keyed.end <= reach and (
                 last_drop(self._tape, keyed.end, window.speech_from, burst_at) is None
             ):
-                speaker = Speaker(round(keyed.start * FRAME_S, 3), keyed.packet.radio_id)
+                speaker = Speaker(round(keyed.start * FRAME_S, 3), keyed.packet.radio_id, mdc=True)
                 self._named = window.opened_at, speaker
         is_later = by_end_id and frames_in(by_end_id.at_s) > window.speech_from
         if self._named and self._named[0] == window.opened_at:
@@ -183,5 +183,6 @@ class Cutter:
                 self.zero_at_s + start_s,
                 radio_id,
                 transmission_id=transmission_id,
+                mdc=radio_id is not None,
             )
         )

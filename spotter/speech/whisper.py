@@ -75,9 +75,9 @@ class Whisper:
         return str(self._tokenizer.decode([token for token in tokens if token < self._end]))
 
     def encode(self, clips: Sequence[NDArray[np.float32]], window_s: int) -> Encoded:
-        features = np.stack([self._log_mel(clip, window_s) for clip in clips])
-        encoded = self._model.encode(ctranslate2.StorageView.from_array(features), to_cpu=True)
-        return np.array(encoded)
+        # One at a time: the encoder gains nothing from a batch on a CPU, and takes more memory.
+        features = (_storage(self._log_mel(clip, window_s)[np.newaxis]) for clip in clips)
+        return np.concatenate([np.array(self._model.encode(f, to_cpu=True)) for f in features])
 
     def _log_mel(self, clip: NDArray[np.float32], window_s: int) -> NDArray[np.float32]:
         frame_count = window_s * _FRAMES_PER_SECOND

@@ -17,13 +17,13 @@ _MISHEARD_KIND_ON_ROSTER = 0.6  # the number agrees too
 _MISHEARD_CALL_SIGN = 0.82
 _CLEAR_LEAD = 0.06
 _NUMBER_HOMOPHONES = {"won": "1", "to": "2", "too": "2", "for": "4", "ate": "8"}
-_MAX_DIGITS = 5
+_MAX_DIGITS = 4
 
 
 @dataclass(frozen=True, slots=True)
 class Mention:
     role: Literal["unit", "dispatch", "party"]
-    name: str
+    name: str  # empty for a unit whose number could be read two ways
     first: int  # word positions
     stop: int
     sure: bool = True  # read as written or confirmed by the roster, not guessed from its sound
@@ -105,14 +105,19 @@ class CallSigns:
             follows is None or follows.after_pause or follows.text in ("to", "is", "from")
         ):
             number = _NUMBER_HOMOPHONES[number]
-        if not number.isdigit() or len(number) > _MAX_DIGITS or word.after_pause:
+        if not number.isdigit() or (
+            len(number) > _MAX_DIGITS and number not in self._kinds_by_number
+        ):
+            return None
+        if word.after_pause and not (word.is_number and words[index - 1].text in self._kinds):
             return None
         heads = []  # the words that could be the kind, longest first
         for first in range(index - 1, max(index - 4, -1), -1):
             if not free[first] or words[first].is_number:
                 break
             heads.insert(0, first)
-            if words[first].after_pause:
+            # A pause ends a call sign, except the stray comma in "Medic, Engine 104".
+            if words[first].after_pause and not (first and words[first - 1].text in self._kinds):
                 break
         kind, first, sure = self._kind(text, words, heads, index, number)
         if not kind or (not word.is_number and not (sure and len(kind) > 3)):
@@ -120,15 +125,20 @@ class CallSigns:
         written = text[word.start : word.end]
         digits = written if re.fullmatch(r"\d0-\d\d", written) else number
         name = self._name(kind, digits)
-        calls_someone = follows and not follows.after_pause and follows.text in self._fixed_names
-        if calls_someone and len(number) > 1 and number.endswith("2"):
-            # "Engine 1 to Dispatch" and "Engine 12, Dispatch" can be written alike.
-            shorter = self._name(kind, number[:-1])
-            if self.on_roster(shorter) != self.on_roster(name):
-                name = shorter if self.on_roster(shorter) else name
-            elif not written[-2].isalnum():
-                name = shorter
-        return Mention("unit", name, first, index + 1, sure or self.on_roster(name))
+        readings = [name]
+        if follows and not follows.after_pause and len(number) > 1 and number.endswith("2"):
+            if follows.text in self._fixed_names or follows.text in self._kinds:
+                # "Engine 90 to Dispatch" is often written "Engine 92 Dispatch".
+                shorter = [self._name(kind, number[:-1]), self._name(kind, number[:-1] + "0")]
+                readings = shorter[:1] if not written[-2].isalnum() else [name, *shorter]
+        elif follows and follows.text.isdigit() and len(number) <= 2 and len(follows.text) <= 2:
+            joined = self._name(kind, number + follows.text)  # "Engine 30, 25"
+            if self.on_roster(joined) and not self.on_roster(name):
+                return Mention("unit", joined, first, index + 2)
+        readings = [each for each in readings if self.on_roster(each)] or readings
+        name = readings[0] if len(set(readings)) == 1 else ""
+        sure = (sure and not word.after_pause) or self.on_roster(name)
+        return Mention("unit", name, first, index + 1, sure)
 
     def _kind(
         self, text: str, words: Sequence[Word], heads: Sequence[int], stop: int, number: str

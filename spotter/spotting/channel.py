@@ -177,14 +177,15 @@ class ChannelSpotter:
         if call and not naming.unit:
             naming = call.naming
         first = call.finding if call else segment
+        utterance, span = _as_said(verdict, hearing)
         finding = Finding(
             call.finding.id if call else _short_id(talk.id, codeword.id, segment.start_s),
             verdict.tier,
             *(codeword.id, codeword.label, codeword.meaning, codeword.severity),
             score=evidence.score,
             alerts_from=verdict.alerts_from,
-            utterance=evidence.reading,
-            span=evidence.span,
+            utterance=utterance,
+            span=span,
             transmission_id=talk.id,
             source=segment.source,
             channel=segment.channel,
@@ -261,6 +262,15 @@ def _may_be_cut_short(evidence: Evidence, segment: Segment, talk: _Talk) -> bool
         segment.stage == "early" or talk.end_s - segment.start_s >= 1.5
     )
     return seen_before and evidence.at_s < 0.5 and not split_words(evidence.reading[:start])
+
+
+def _as_said(verdict: Verdict, hearing: Hearing) -> tuple[str, tuple[int, int] | None]:
+    """A codeword that the audio did not bear out is not put into the speaker's mouth."""
+    evidence = verdict.evidence
+    if evidence.score >= 0.5 or verdict.tier == "alert":
+        return evidence.reading, evidence.span
+    nearest = find_matches(hearing.text, [evidence.phrase], 0.5)
+    return hearing.text, nearest[0].span if nearest else None
 
 
 def _is_new_call(call: _Call, said_at_s: float, naming: Naming) -> bool:

@@ -98,6 +98,10 @@ def _matches_of(phrase: str, runs: Sequence[_Run], least_likeness: float) -> Ite
             yield match
 
 
+def sound_count(phrase: str) -> int:
+    return len(_phrase_run(phrase).sound)
+
+
 def overlap(first: tuple[int, int], second: tuple[int, int]) -> bool:
     return first[0] < second[1] and second[0] < first[1]
 

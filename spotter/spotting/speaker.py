@@ -42,7 +42,7 @@ def who_is_speaking(
         if speaker and speaker.role == "dispatch":
             return named(_only(units), by_dispatch=True)
         if speaker and speaker.role == "unit":
-            return Naming(speaker.name, by_dispatch, True, speaker.sure)
+            return Naming(speaker.name or None, by_dispatch, True, speaker.sure)
         return Naming(None, by_dispatch, bool(units))
 
     if from_console:
