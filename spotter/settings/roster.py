@@ -28,6 +28,7 @@ _CONSOLE = re.compile(r"\b(dispatch(er)?|console)(?![a-z])", re.IGNORECASE)
 _NUMBER = re.compile(r"(\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d{1,12})(?:[.,]0{1,2})?", re.ASCII)
 _HEX = re.compile(r"(?:0X|\$)([0-9A-F]{1,8})|([0-9A-F]{4})H?")
 _RANGE = re.compile(r"(\d{1,12}) ?- ?(\d{1,12})")
+_CONTROL_CODES = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")
 _SHORTENED = re.compile(r"\d[.,]\d+E\+?\d+")
 
 
@@ -167,7 +168,10 @@ class _Columns:
 
 def _read_file(path: Path) -> list[Entry]:
     rows = read_rows(path, MAX_ROSTER_BYTES)
-    columns, first_row = _find_columns([cells for _, cells in rows[:50]])
+    try:
+        columns, first_row = _find_columns([cells for _, cells in rows[:50]])
+    except ValueError as error:
+        raise UsageError(f"{path}: {error}") from None
     entries = []
     for line_number, cells in rows[first_row:]:
         try:
@@ -181,7 +185,7 @@ def _read_file(path: Path) -> list[Entry]:
 
 def _read_row(cells: list[str], columns: _Columns) -> list[Entry]:
     by_column: dict[int | None, str] = dict(enumerate(cells))
-    name = " ".join(by_column.get(columns.name, "").split())
+    name = " ".join(_CONTROL_CODES.sub(" ", by_column.get(columns.name, "")).split())
     role = by_column.get(columns.role, "")
     dispatch = (columns.headed and role.lower() in _YES) or bool(_CONSOLE.match(role))
     entries = []
@@ -194,6 +198,8 @@ def _read_row(cells: list[str], columns: _Columns) -> list[Entry]:
                     'or head the columns "Radio ID" and "Unit".'
                 )
             entries.append(entry)
+    if not entries and name.isdigit() and not columns.headed:
+        raise ValueError(f'"{name}" has no unit beside it. Write rows such as 7112,Medic 12.')
     return entries or [Entry(name, dispatch)]
 
 
@@ -210,10 +216,12 @@ def _find_columns(rows: list[list[str]]) -> tuple[_Columns, int]:
         )
         if name is not None and (radio is not None or hexadecimal is not None or not wide):
             return _Columns(name, radio, hexadecimal, role), row + 1
+        if radio is not None and role == radio + 1:  # or "yes" and "no" would be taken for units
+            raise ValueError('no column of unit names was found. Head one "Unit".')
         if any(map(_is_id, cells)):
             break
     if not wide:
-        return _Columns(name=0), 0  # a list of call signs
+        return _Columns(name=0, headed=False), 0  # a list of call signs
     used = sorted({column for cells in wide for column, cell in enumerate(cells) if cell})
     radio = max(used, key=lambda at: sum(_is_id(cells[at]) for cells in wide if at < len(cells)))
     name = next(column for column in used if column != radio)

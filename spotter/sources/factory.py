@@ -42,7 +42,7 @@ def _keys_for(spec: str, rate_hz: int | None) -> dict[str, object]:
         options = {
             key: value.split(",") if key in _LISTS else value for key, value in parse_qsl(query)
         }
-        return {"name": address.rpartition("@")[2], "udp": address, "rate_hz": rate_hz} | options
+        return {"name": address.rpartition("@")[2], "udp": address, "rate_hz": rate_hz, **options}
     if scheme in ("http", "https"):
         try:
             return {"name": parse_stream(spec).shown.partition("://")[2], "stream": spec}

@@ -75,3 +75,10 @@ def test_a_list_of_call_signs_needs_no_ids(roster_of):
 def test_a_bad_row_is_named(roster_of, row, message):
     with pytest.raises(UsageError, match=f"radios.csv, line 2: .*{message}"):
         roster_of(f"1,Engine 1\n{row}\n")
+
+
+def test_ids_with_no_names_are_not_taken_for_call_signs(roster_of):
+    with pytest.raises(UsageError, match="no unit beside it"):
+        roster_of("7112,\n104,\n")
+    with pytest.raises(UsageError, match="no column of unit names"):
+        roster_of("Radio ID,Dispatch\n7112,no\n")
