@@ -125,7 +125,8 @@ def _miss(outcome: Outcome, codeword: str) -> Json:
         return _failure("only-review", outcome, codeword, max(reviews, key=lambda e: e["score"]))
     weak = [each for each in outcome.findings.values() if each.codeword == codeword]
     best = max(weak, key=lambda finding: finding.score, default=None)
-    return _failure("missed", outcome, codeword, best and finding_event("ignored", best.id, best))
+    nearest = finding_event("ignored", best.id, best) if best else None
+    return _failure("missed", outcome, codeword, nearest)
 
 
 def _failure(kind: str, outcome: Outcome, codeword: str, event: Event | None) -> Json:

@@ -128,7 +128,8 @@ def _notes(
             f"there is {length(hours)}, so nothing is lowered, and a rise may bring false alerts "
             "that were not seen here. Add recordings with --background."
         )
-    few = [t.codeword.id for t in trades if t.codeword.phrases and t.calls < MIN_CALLS]
+    spoken = [t for t in trades if t.codeword.phrases and not t.codeword.only_after_button]
+    few = [trade.codeword.id for trade in spoken if trade.calls < MIN_CALLS]
     if few:
         notes.append(
             f"Too little data: fewer than {MIN_CALLS} calls, so never lowered: {', '.join(few)}. "
