@@ -69,6 +69,6 @@ def _call(url: str) -> str | None:
     except (OSError, ValueError, http.client.HTTPException) as error:
         cause = getattr(error, "reason", error)
         # A certificate error's own text names the host.
-        plain = isinstance(cause, OSError) and not isinstance(cause, ValueError)
-        return (plain and cause.strerror) or type(cause).__name__
+        words = None if isinstance(cause, ValueError) else getattr(cause, "strerror", None)
+        return words or type(cause).__name__
     return None

@@ -11,6 +11,7 @@ from spotter import __version__
 from spotter.clock import Clock, iso_time
 from spotter.events import Event
 from spotter.settings.config import Config
+from spotter.settings.mistakes import suggest
 from spotter.supervision import checks
 from spotter.supervision.checks import Condition
 from spotter.supervision.deafness import deafened_source, is_deaf
@@ -64,6 +65,8 @@ class Supervisor:
             self._ledger.begin()
             self._phase = "listening"
             self._systemd.ready()
+        if event["type"] in ("ready", "reloaded"):
+            self._warn_of_unused_limits()
         elif event["type"] == "trouble":  # at once, as it may be over before the next look
             self._note_if_deaf(event["source"], event["cause"], event["message"])
 
@@ -209,6 +212,11 @@ class Supervisor:
                 failing = False
                 self._panel.clear("supervisor", f"{name}-failed")
             self._stopped.wait(TICK_S)
+
+    def _warn_of_unused_limits(self) -> None:
+        sources = self._probes.sources()
+        for name in self._settings.sources.keys() - set(sources):
+            _log.warning("supervision.sources.%s: no such source. %s", name, suggest(name, sources))
 
     def _find_conditions(self) -> list[Condition]:
         sources, channels = self._probes.sources(), self._probes.channels()

@@ -131,6 +131,12 @@ def test_limits_are_overridden_by_source_and_key(tmp_path):
     }
 
 
+def test_limits_for_a_misspelt_source_are_pointed_out(tmp_path, caplog):
+    Rig(tmp_path, sources={"frie": {"no_audio_s": 60}, "ems": {}})
+    [warning] = caplog.messages
+    assert "frie" in warning and "fire" in warning
+
+
 @pytest.mark.parametrize(("step_s", "word"), [(3600, "forward by 60 min"), (-90, "back by 90 s")])
 def test_a_clock_step_is_named_and_raises_nothing_else(tmp_path, step_s, word):
     rig = Rig(tmp_path, no_audio_s=600)

@@ -28,6 +28,7 @@ _ON_SMALL_DISK = ("unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=8m none 
 
 def disk_full(site: Site) -> str:
     site.data_dir.mkdir()
+    site.configure("[supervision]\nlow_disk_mb = 1\n")
     wrapper = (*_ON_SMALL_DISK, str(site.data_dir))
     can_mount = shutil.which("unshare") and not (
         subprocess.run([*wrapper, "true"], capture_output=True).returncode
@@ -36,8 +37,10 @@ def disk_full(site: Site) -> str:
         raise CannotTryError("needs Linux")
     with Listener(site, wrapper=wrapper if can_mount else ()) as listener:
         with (_disk_filled if can_mount else _growth_forbidden)(listener.settled()):
-            named = listener.expect_trouble("space", source="store", cause="incidents")
+            # Small writes still fit in the store's journal, so the disk's own check is first.
+            named = listener.expect_trouble("space", source="disk" if can_mount else "store")
             alert = listener.sound_alarm()
+            listener.expect_trouble("space", source="store", cause="incidents")
             status = upload(listener.http, wav_bytes(bytes(1024**2))).status_code
             require(status >= 500, f"an upload that could not be stored was answered {status}")
         listener.expect("recovered", source="store", cause="incidents")

@@ -18,6 +18,7 @@ from spotter.measure.drill.listener import Listener, Site
 from spotter.measure.drill.peers import Json, Receiver, duress_call, upload
 from spotter.measure.drill.results import BrokenPromiseError, Result, judged, wait_for
 
+CATCH_UP_WITHIN_S = 120.0
 _WORK = ("upload", "acknowledgement", "delivery")
 _SILENCE = wav_bytes(bytes(4000))
 _ESCALATE_NEVER = "[incidents]\nescalation_levels = 0\n"
@@ -165,9 +166,9 @@ def _audit(listener: Listener, account: _Account, dead_at_s: list[float]) -> lis
         )
 
     with suppress(BrokenPromiseError):  # whatever is still missing is counted below
-        wait_for(caught_up, "the backlog", every_s=0.2)
+        wait_for(caught_up, "the backlog", CATCH_UP_WITHIN_S, every_s=0.2)
         time.sleep(0.5)
-        wait_for(caught_up, "the last deliveries", every_s=0.2)
+        wait_for(caught_up, "the last deliveries", CATCH_UP_WITHIN_S, every_s=0.2)
     stored = {each["id"]: each for each in _every_incident(listener)}
     radios = Counter(each["radio_id"] for each in stored.values())
     answered = {name for name, each in stored.items() if each["acknowledged_by"] == name}

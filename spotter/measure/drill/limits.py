@@ -15,14 +15,13 @@ from spotter.audio.decode import wav_bytes
 from spotter.measure.drill.listener import Listener, Site
 from spotter.measure.drill.peers import UPLOAD_PATH, open_client, upload
 from spotter.measure.drill.results import PATIENCE_S, require, wait_for
-from spotter.settings.console import ConsoleSettings
 from spotter.settings.sources import UploadSettings
 
 MEMORY_CAP_BYTES = 1024**3 if sys.platform == "linux" else None  # elsewhere it is not enforced
 _REQUESTS_PER_S = 10
+_CONNECTIONS = 50
 _HUGE_BYTES = 4 * 1024**3
 _UPLOAD_LIMITS = UploadSettings.model_validate({"key": "-"})
-_CONSOLE_LIMITS = ConsoleSettings()
 
 
 def config_size(site: Site) -> str:
@@ -104,16 +103,16 @@ def upload_rate(listener: Listener) -> str:
 
 
 def connections(listener: Listener) -> str:
-    count = _CONSOLE_LIMITS.max_connections + 50
+    count = 3 * _CONNECTIONS  # as many again as the limit may wait to be heard
     with ExitStack() as held:
         address = ("127.0.0.1", listener.port)
         idle = [held.enter_context(socket.create_connection(address)) for _ in range(count)]
-        turned_away = wait_for(lambda: select(idle, [], [], 0)[0], "a refusal")
-        answer = turned_away[0].recv(1024)
+        wait_for(lambda: len(select(idle, [], [], 0)[0]) >= _CONNECTIONS, "refusals")
+        answer = idle[0].recv(1024)
         require(b" 503 " in answer, f"answered {answer[:40]!r}")
         with open_client(str(listener.http.base_url)) as newcomer:
             require(newcomer.get("/api/state").is_success, "they shut the dispatcher out")
-    return f"{count} idle: 503; the dispatcher still served"
+    return f"{count} idle, with {_CONNECTIONS} set: 503; dispatcher still served"
 
 
 def still_hearing(listener: Listener) -> str:
@@ -125,12 +124,15 @@ def still_hearing(listener: Listener) -> str:
 
 
 def open_capped(site: Site) -> Listener:
-    # Both rates are set low: a slow machine cannot ask as fast as the defaults allow.
-    site.configure(f"max_calls_per_minute = 20\n[console]\nmax_requests_per_s = {_REQUESTS_PER_S}")
+    # These are set low: a small machine cannot go past the defaults.
+    site.configure(
+        "max_calls_per_minute = 20\n[console]\n"
+        f"max_requests_per_s = {_REQUESTS_PER_S}\nmax_connections = {_CONNECTIONS}\n"
+    )
     return Listener(site, memory_cap_bytes=MEMORY_CAP_BYTES)
 
 
 def timed(check: Callable[[Listener], str], listener: Listener) -> str:
-    listener.settled()
+    listener.expect("ready")
     began_s = time.monotonic()
     return f"{check(listener)} ({time.monotonic() - began_s:.1f} s)"
