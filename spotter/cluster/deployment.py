@@ -81,7 +81,7 @@ def deploy(plan: Plan, say: Callable[[str], None]) -> str:
             f"release of spotter, can load the model, and has port {plan.port} free."
         ) from None
     # If Serve was running already, it has kept its own address.
-    http = serve.context._get_global_client().http_config  # type: ignore[union-attr]
+    http = serve.context._get_global_client().http_config
     host = socket.gethostname() if http.host in ("0.0.0.0", "::") else str(http.host)
     return f"http://{f'[{host}]' if ':' in host else host}:{http.port}"
 
