@@ -54,6 +54,7 @@ def serve(
     """Start the recogniser on a Ray cluster, or on this machine as a try-out."""
     from spotter.cluster.plan import Plan, prepare_for_ray
     from spotter.cluster.tokens import load_tokens
+    from spotter.speech.store import ensure_model
 
     if max_replicas is not None and max_replicas < replicas:
         raise UsageError("--max-replicas is less than --replicas. Raise it, or leave it out.")
@@ -62,6 +63,7 @@ def serve(
     tokens = load_tokens(token_file)
     plan = Plan(model, tokens, replicas, max_replicas or replicas, threads, gpus, host, port)
     prepare_for_ray()
+    ensure_model(model)  # so that a mistyped name does not take down replicas that work
     if address is None:
         _try_out(plan, nodes)
         return
@@ -119,11 +121,9 @@ def overhead(
 def _try_out(plan: "Plan", nodes: int) -> None:
     from spotter.cluster.local_ray import local_cluster
     from spotter.cluster.tryout import claim_port
-    from spotter.speech.store import ensure_model
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), claim_port(plan.host, plan.port):
-        ensure_model(plan.model)
         with local_cluster(plan, nodes) as address:
             from spotter.cluster.deployment import connected
 

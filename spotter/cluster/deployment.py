@@ -77,7 +77,7 @@ def deploy(plan: Plan, say: Callable[[str], None]) -> str:
         serve.run(_application(plan), name=APPLICATION, route_prefix=ROUTE)
     except (RayError, RuntimeError, TimeoutError, serve.exceptions.RayServeException) as error:
         raise SpotterError(
-            f"The recogniser did not start ({_last_line(error)}). Check that every node has this "
+            f"The recogniser did not start ({_cause_of(error)}). Check that every node has this "
             f"release of spotter, can load the model, and has port {plan.port} free."
         ) from None
     # If Serve was running already, it has kept its own address.
@@ -145,5 +145,10 @@ def _require_listener(address: str) -> None:
         ) from None
 
 
-def _last_line(error: Exception) -> str:
-    return (str(error).strip().splitlines() or [type(error).__name__])[-1].strip()
+def _cause_of(error: Exception) -> str:
+    """Serve's error only says that it failed; its status ends with the replica's own."""
+    text = str(error)
+    with contextlib.suppress(Exception):
+        deployments = serve.status().applications[APPLICATION].deployments
+        text = "\n".join([text, *(each.message for each in deployments.values())])
+    return (text.strip().splitlines() or [type(error).__name__])[-1].strip()

@@ -27,7 +27,7 @@ _SYSTEM_CONFIG = {
 
 @contextlib.contextmanager
 def local_cluster(plan: Plan, node_count: int) -> Iterator[str]:
-    """Yields its address. Its processes end with this one, even if this one is killed."""
+    """Yields its address. Its processes end on leaving, or soon after this one is killed."""
     # Loopback is open to the machine's other users, and Ray runs whatever code it is sent.
     os.environ["RAY_AUTH_MODE"] = "token"
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))

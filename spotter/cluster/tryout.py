@@ -21,8 +21,9 @@ def claim_port(host: str, port: int) -> Iterator[None]:
     try:
         socket.create_server((host, port), family=family).close()
     except OSError as error:
+        why = str(error.strerror).partition(" (while")[0]
         raise UsageError(
-            f"Cannot listen on {host}, port {port} ({error.strerror}). Choose another --host or "
+            f"Cannot listen on {host}, port {port} ({why}). Choose another --host or "
             f"--port, or end an earlier try-out with: spotter cluster stop --port {port}"
         ) from None
     me, path = psutil.Process(), _note_path(port)
