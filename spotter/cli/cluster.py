@@ -123,17 +123,20 @@ def _try_out(plan: "Plan", nodes: int) -> None:
     from spotter.cluster.tryout import claim_port
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), claim_port(plan.host, plan.port):
-        with local_cluster(plan, nodes) as address:
-            from spotter.cluster.deployment import connected
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        claim_port(plan.host, plan.port),
+        local_cluster(plan, nodes) as address,
+    ):
+        from spotter.cluster.deployment import connected
 
-            say(f"Started Ray at {address}, with {counted(nodes, 'node')}.")
-            with connected(address):
-                signal.signal(signal.SIGTERM, signal.default_int_handler)  # Ray has set its own
-                _deploy(plan)
-                say("This try-out runs until Ctrl-C, or `spotter cluster stop`.")
-                while True:
-                    time.sleep(60)
+        say(f"Started Ray at {address}, with {counted(nodes, 'node')}.")
+        with connected(address):
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # Ray has set its own
+            _deploy(plan)
+            say("This try-out runs until Ctrl-C, or `spotter cluster stop`.")
+            while True:
+                time.sleep(60)
 
 
 def _deploy(plan: "Plan") -> None:
