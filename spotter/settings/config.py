@@ -28,7 +28,7 @@ class Profile(Section):
 
     agency: str
     codewords: dict[str, CodewordSettings]  # each overrides `config/codewords.toml` key by key
-    procedures: dict[str, Procedure] = {}
+    procedures: dict[str, Procedure] = Field({})
 
 
 @cache
@@ -68,7 +68,7 @@ class Config(Section):
     dispatch_names: tuple[str, ...] = ()  # what crews call the centre, besides "Dispatch"
     data_dir: ConfigPath | None = None
     codewords: dict[CodewordId, CodewordSettings] = Field({}, max_length=MAX_CODEWORDS)
-    procedures: dict[CodewordId, Procedure] = {}
+    procedures: dict[CodewordId, Procedure] = Field({})
     sources: tuple[SourceSettings, ...] = ()
     upload: UploadSettings | None = None
     notify: tuple[NotifySettings, ...] = ()

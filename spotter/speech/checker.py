@@ -17,7 +17,6 @@ class Fit:
     """Log-probabilities of some characters of a reading."""
 
     total: float
-    weakest: float
     next_token: float
     at_s: float
 
@@ -56,10 +55,8 @@ class Checker:
         scored = self.scored(reading)
         stop = min(len(self._whisper.tokens(f" {reading[: span[1]]}")), len(scored.log_probs))
         first = min(len(self._whisper.tokens(f" {reading[: span[0]]}".rstrip())), stop - 1)
-        inside = scored.log_probs[first:stop]
         return Fit(
-            float(inside.sum()),
-            float(inside.min()),
+            float(scored.log_probs[first:stop].sum()),
             float(scored.log_probs[stop : stop + 1].sum()),
             float(scored.starts_s[first]),
         )

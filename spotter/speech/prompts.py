@@ -12,6 +12,8 @@ _WINDOWS_S = ((3.5, 6), (5.5, 8), (7.5, 10), (12.0, 14))  # longest clip, window
 # numbers, so that one which leaks into a transcript is not confirmed by the other.
 _PRIMED_NUMBERS = (947, 83, 639, 792, 74)
 _NEUTRAL_NUMBERS = (836, 97, 758, 649, 86)
+_ENDING = "Go ahead."
+WIDER_BY_S = 12  # for a second look at a doubtful clip
 _NEUTRAL_FRAMES = ("Dispatch from {}.", "{} to Command.", "{},", "{},", "{},")
 
 
@@ -21,6 +23,8 @@ class Prompts:
     neutral: tuple[int, ...]  # sets the scene only
     primed_examples: tuple[str, ...]
     neutral_examples: tuple[str, ...]
+    first_tokens: tuple[tuple[str, int], ...]  # how each primed phrase can begin
+    ending: str = _ENDING
 
 
 def prompts_for(whisper: Whisper, vocabulary: Vocabulary) -> Prompts:
@@ -30,14 +34,25 @@ def prompts_for(whisper: Whisper, vocabulary: Vocabulary) -> Prompts:
     )
     # A prompt that ended in a codeword or call sign would read as if that had been written
     # down already, and the model would skip it.
-    scene = whisper.tokens(f" {', '.join(('Dispatch', *primed_examples))}. Go ahead.")
+    scene = whisper.tokens(f" {', '.join(('Dispatch', *primed_examples))}. {_ENDING}")
     primed: tuple[int, ...] = ()
     for phrase in vocabulary.primed:
         tokens = whisper.tokens(f" {phrase},")
         if len(primed) + len(tokens) + len(scene) <= MAX_PROMPT_TOKENS:
             primed += tokens
-    neutral = " ".join([*map(str.format, _NEUTRAL_FRAMES, neutral_examples), "go ahead."])
-    return Prompts(primed + scene, whisper.tokens(f" {neutral}"), primed_examples, neutral_examples)
+    neutral = " ".join([*map(str.format, _NEUTRAL_FRAMES, neutral_examples), _ENDING.lower()])
+    first_tokens = dict.fromkeys(
+        (phrase, whisper.tokens(f" {form}")[0])
+        for phrase in vocabulary.primed
+        for form in (phrase, phrase.lower(), phrase.capitalize())
+    )
+    return Prompts(
+        primed + scene,
+        whisper.tokens(f" {neutral}"),
+        primed_examples,
+        neutral_examples,
+        tuple(first_tokens),
+    )
 
 
 def window_for(duration_s: float) -> int:

@@ -29,6 +29,7 @@ Tokens = Sequence[int]
 class Decoded:
     tokens: tuple[int, ...]
     no_speech: float  # probability
+    shortfalls: NDArray[np.float32]  # steps x watched tokens: log-odds below the one chosen
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +96,9 @@ class Whisper:
     def _lead_in(self, prompt: Tokens) -> list[int]:
         return [self._previous, *prompt, *self._start] if prompt else self._start
 
-    def decode(self, encoded: Encoded, prompt: Tokens, max_tokens: int) -> list[Decoded]:
+    def decode(
+        self, encoded: Encoded, prompt: Tokens, max_tokens: int, watched: Tokens = ()
+    ) -> list[Decoded]:
         """Greedy transcripts. A step costs little more for several clips than for one."""
         lead_in = [*self._lead_in(prompt), self._no_timestamps]
         results = self._model.generate(
@@ -105,11 +108,15 @@ class Whisper:
             # The library emits at most half of max_length, and no more than fits after the prompt.
             max_length=min(max(2 * max_tokens, len(lead_in) + max_tokens), _MAX_POSITIONS),
             return_no_speech_prob=True,
+            return_logits_vocab=bool(watched),
         )
-        return [
-            Decoded(tuple(result.sequences_ids[0][:max_tokens]), result.no_speech_prob)
-            for result in results
-        ]
+        decoded = []
+        for result in results:
+            tokens = tuple(result.sequences_ids[0][:max_tokens])
+            steps = (_array(step).ravel() for step in result.logits[0]) if watched else ()
+            shortfalls = np.array([step.max() - step[list(watched)] for step in steps], np.float32)
+            decoded.append(Decoded(tokens, result.no_speech_prob, shortfalls))
+        return decoded
 
     def score(self, encoded: Encoded, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:
         """How likely each token of each reading is, given the clip in the same row."""
@@ -132,3 +139,7 @@ class Whisper:
 
 def _storage(encoded: Encoded) -> "ctranslate2.StorageView":
     return ctranslate2.StorageView.from_array(np.ascontiguousarray(encoded))
+
+
+def _array(view: "ctranslate2.StorageView") -> Encoded:
+    return np.array(view if view.device == "cpu" else view.to_device(ctranslate2.Device.cpu))

@@ -3,24 +3,44 @@
 import math
 from dataclasses import asdict, dataclass
 
+# Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists.
+_BASE = 3.6
+_EXACT = 1.4
+_PER_UNLIKENESS = -4.0
+_PER_DOUBT = -6.5
+_PER_DOUBT_AND_SHORTNESS_S = -4.8  # invented codewords mostly come from short, garbled bursts
+_PER_NEXT_TOKEN = 0.43
+_SHORT_S = 3.0
+_LEAST_NEXT_TOKEN = -7.0
+
 
 @dataclass(frozen=True, slots=True)
 class Measures:
-    primed_likeness: float  # of the transcript made with the codewords suggested, 0 to 1
-    plain_likeness: float  # of the transcript made without
+    likeness: float  # to the transcript made with the codewords suggested, 0 to 1
     log_probability: float  # of the phrase, given the audio and no suggestion
     on_noise: float  # the same on noise: how rare the phrase is in itself
-    weakest_token: float
-    next_token: float  # how well the rest of the sentence follows on
-    margin: float  # the whole reading's log-probability, less the plain transcript's
-    clarity: float  # the plain transcript's mean log-probability for a token
+    next_token: float  # log-probability: how well the rest of the sentence follows on
     duration_s: float
-    no_speech: float
+
+    @property
+    def doubt(self) -> float:
+        """0 when the audio compels the phrase, 1 when it helps no more than noise does.
+
+        As a ratio it means the same for a rare phrase and a common one, a long and a short.
+        """
+        return self.log_probability / min(self.on_noise, -1.0)
+
+    @property
+    def score(self) -> float:
+        shortness_s = max(_SHORT_S - self.duration_s, 0)
+        log_odds = (
+            _BASE
+            + (_EXACT if self.likeness == 1 else _PER_UNLIKENESS * (1 - self.likeness))
+            + self.doubt * (_PER_DOUBT + _PER_DOUBT_AND_SHORTNESS_S * shortness_s)
+            + _PER_NEXT_TOKEN * max(self.next_token, _LEAST_NEXT_TOKEN)
+        )
+        return round(1 / (1 + math.exp(min(-log_odds, 50))), 4)
 
     def as_pairs(self) -> tuple[tuple[str, float], ...]:
-        return tuple((name, round(float(value), 3)) for name, value in asdict(self).items())
-
-
-def score_of(m: Measures) -> float:
-    log_odds = 0.4 * (m.log_probability - m.on_noise - 7) + 12 * (m.primed_likeness - 0.95)
-    return 1 / (1 + math.exp(-log_odds))
+        values = asdict(self) | {"doubt": self.doubt}
+        return tuple((name, round(float(value), 3)) for name, value in values.items())

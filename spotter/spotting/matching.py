@@ -34,9 +34,10 @@ class _Run:
     sound: str
     last_sound_length: int
     numbers: tuple[str, ...]
+    next_number: str | None  # straight after the run
 
 
-def _run(words: Sequence[Word]) -> _Run:
+def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _Run:
     return _Run(
         (words[0].start, words[-1].end),
         len(words),
@@ -45,6 +46,7 @@ def _run(words: Sequence[Word]) -> _Run:
         "".join(sound_of(word.text) for word in words),
         len(sound_of(words[-1].text)),
         tuple(word.text for word in words if word.is_number),
+        next((word.text for word in follows if word.is_number and not word.after_pause), None),
     )
 
 
@@ -56,7 +58,8 @@ def _phrase_run(phrase: str) -> _Run:
 def _likeness(wanted: _Run, run: _Run) -> float:
     if run.digits_and_letters == wanted.digits_and_letters and run.numbers == wanted.numbers:
         return 1.0
-    if wanted.numbers and run.numbers and not set(run.numbers) <= set(wanted.numbers):
+    numbers = run.numbers or ((run.next_number,) if run.next_number else ())
+    if wanted.numbers and not set(numbers) <= set(wanted.numbers):
         return _OTHER_NUMBER
     by_spelling = fuzz.ratio(wanted.letters, run.letters) / 100
     by_sound = sound_likeness(wanted.sound, run.sound)
@@ -73,7 +76,7 @@ def find_matches(text: str, phrases: Sequence[str], least_likeness: float) -> li
     words = split_words(text)
     longest = max((_phrase_run(phrase).word_count for phrase in phrases), default=0) + 2
     runs = [
-        _run(words[start:stop])
+        _run(words[start:stop], words[stop : stop + 1])
         for start in range(len(words))
         for stop in range(start + 1, min(start + longest, len(words)) + 1)
     ]
@@ -112,3 +115,20 @@ def rewrite(text: str, match: Match) -> tuple[str, tuple[int, int]]:
         return text, match.span
     start, end = match.span
     return text[:start] + match.phrase + text[end:], (start, start + len(match.phrase))
+
+
+def written_forms(reading: str, span: tuple[int, int]) -> list[tuple[str, tuple[int, int]]]:
+    """The reading, then with its phrase as ordinary words: "Signal 1", "signal 1", "signal one"."""
+    start, end = span
+    written = reading[start:end]
+    words = split_words(written)
+    forms = [written]
+    if len(words) > 1:
+        forms.append(written.lower())
+        forms.append(" ".join(spell(w.text) if len(w.text) == 1 else w.text for w in words))
+        if reading[:start].rstrip()[-1:] in ("", ".", "?", "!"):
+            forms[1:] = [form.capitalize() for form in forms[1:]]
+    return [
+        (reading[:start] + form + reading[end:], (start, start + len(form)))
+        for form in dict.fromkeys(forms)
+    ]
