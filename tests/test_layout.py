@@ -5,7 +5,16 @@ import pytest
 from tests.support import REPO
 
 SHARED = {"clock", "database", "errors", "events", "messages", "resources", "settings", "textfile"}
-STAGES = ["sources", "audio", "speech", "spotting", "incidents", "outputs", "supervision", "console"]
+STAGES = [
+    "sources",
+    "audio",
+    "speech",
+    "spotting",
+    "incidents",
+    "outputs",
+    "supervision",
+    "console",
+]
 
 
 def imported_parts(path):

@@ -14,6 +14,7 @@ from spotter.spotting.words import Word, plain, split_words
 
 _MISHEARD_KIND = 0.78
 _MISHEARD_KIND_ON_ROSTER = 0.6  # the number agrees too
+_MISHEARD_KIND_IN_HAIL = 0.45  # it opens the transmission, and one unit has that number
 _MISHEARD_CALL_SIGN = 0.82
 _CLEAR_LEAD = 0.06
 _NUMBER_HOMOPHONES = {"won": "1", "to": "2", "too": "2", "for": "4", "ate": "8"}
@@ -54,6 +55,10 @@ class CallSigns:
             elif not last.is_number:
                 self._fixed_names[plain(unit)] = ("unit", unit)
         self.usual_kinds = tuple(dict.fromkeys(roster_kinds or words.common_kinds))
+
+    @property
+    def has_roster(self) -> bool:
+        return bool(self._roster)
 
     def on_roster(self, unit: str) -> bool:
         return plain(unit) in self._roster
@@ -148,14 +153,15 @@ class CallSigns:
         sounds = {first: "".join(sound_of(w.text) for w in words[first:stop]) for first in heads}
         for first in heads:
             if keys[first] in self._kinds:
-                return self._kinds[keys[first]], first, True
+                return self._with_first_word(self._kinds[keys[first]], words, first, heads)
         letters = [first for first in heads if self._are_letters(text, words[first:stop])]
         if letters:
             return keys[letters[0]].upper(), letters[0], True
         on_roster = {kind: _sound(kind) for kind, _ in self._kinds_by_number.get(number, ())}
+        is_hail = len(on_roster) == 1 and stop == 1
         for kinds, least in (
             (self._common_sounds, _MISHEARD_KIND),
-            (on_roster, _MISHEARD_KIND_ON_ROSTER),
+            (on_roster, _MISHEARD_KIND_IN_HAIL if is_hail else _MISHEARD_KIND_ON_ROSTER),
         ):
             near = [
                 (sound_likeness(sounds[first], sound), kind, first)
@@ -165,6 +171,30 @@ class CallSigns:
             if near and max(near)[0] >= least:
                 return max(near)[1], max(near)[2], False
         return "", stop, False
+
+    def _with_first_word(
+        self, kind: str, words: Sequence[Word], first: int, heads: Sequence[int]
+    ) -> tuple[str, int, bool]:
+        """Medic Engine 7 is not Engine 7, even when it is written "Medical Engine 7"."""
+        for lead, sound in self._common_sounds.items() if first - 1 in heads else ():
+            longer = self._kinds.get(plain(f"{lead} {kind}"))
+            if longer and sound_likeness(sound_of(words[first - 1].text), sound) >= _MISHEARD_KIND:
+                return longer, first - 1, True
+        return kind, first, True
+
+    def nearest_on_roster(self, unit: str) -> str | None:
+        """The listed unit that this sounds clearly most like."""
+        likeness, nearest = self._nearest(_sound(unit))
+        return nearest if likeness >= _MISHEARD_CALL_SIGN else None
+
+    def _nearest(self, sound: str) -> tuple[float, str | None]:
+        nearest = process.extract(
+            sound, self._roster_sounds.keys(), scorer=fuzz.ratio, limit=4, score_cutoff=65
+        )
+        ranked = sorted(((sound_likeness(sound, e[0]), e[0]) for e in nearest), reverse=True)
+        if not ranked or (len(ranked) > 1 and ranked[0][0] - ranked[1][0] < _CLEAR_LEAD):
+            return 0.0, None
+        return ranked[0][0], self._roster_sounds[ranked[0][1]]
 
     def _are_letters(self, text: str, words: Sequence[Word]) -> bool:
         written = "".join(text[word.start : word.end] for word in words)
@@ -202,21 +232,11 @@ class CallSigns:
             for stop in range(first + 1, min(first + 3, len(words)) + 1):
                 if words[stop - 1].is_number or words[first].is_number:
                     continue
-                sound = "".join(sound_of(word.text) for word in words[first:stop])
-                nearest = process.extract(
-                    sound, list(self._roster_sounds), scorer=fuzz.ratio, limit=4, score_cutoff=65
-                )
-                ranked = sorted((sound_likeness(sound, each[0]), each[0]) for each in nearest)
-                best, unit_sound = ranked[-1] if ranked else (0.0, "")
-                runner_up = ranked[-2][0] if len(ranked) > 1 else 0.0
-                is_a_kind = "".join(word.text for word in words[first:stop]) in self._kinds
-                if (
-                    best >= _MISHEARD_CALL_SIGN
-                    and best - runner_up >= _CLEAR_LEAD
-                    and not is_a_kind
-                ):
-                    unit = self._roster_sounds[unit_sound]
-                    found.append((best, Mention("unit", unit, first, stop, sure=False)))
+                run = words[first:stop]
+                likeness, unit = self._nearest("".join(sound_of(word.text) for word in run))
+                is_a_kind = "".join(word.text for word in run) in self._kinds
+                if unit and likeness >= _MISHEARD_CALL_SIGN and not is_a_kind:
+                    found.append((likeness, Mention("unit", unit, first, stop, sure=False)))
         return [mention for _, mention in sorted(found, key=lambda each: -each[0])]
 
 

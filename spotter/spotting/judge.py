@@ -9,7 +9,7 @@ from spotter.spotting.context import rule_that_applies
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.matching import find_matches
 from spotter.spotting.rules import Rules
-from spotter.spotting.speaker import Naming, agree, who_is_speaking
+from spotter.spotting.speaker import Naming, agree, unless_guessed, who_is_speaking
 
 TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
 _OPEN_MIC_BOOST = 0.2
@@ -82,4 +82,5 @@ def name_speaker(
     for text in texts:
         spans = [match.span for match in find_matches(text, phrases, 0.95)]
         namings.append(who_is_speaking(text, rules.call_signs, spans, from_console))
-    return agree(namings, rules.call_signs)
+    agreed = agree(namings, rules.call_signs)
+    return unless_guessed(agreed, dict(hearing.certainty), rules.call_signs)

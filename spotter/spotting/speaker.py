@@ -1,13 +1,16 @@
 """Works out which of the parties that a transmission names is the one speaking."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from spotter.spotting.callsigns import CallSigns, Mention
 from spotter.spotting.words import split_words
 
 _READS_BACK = ("copies", "acknowledges", "copy", "copied", "received")
+# Log-probabilities of a call sign's number or letters, below which it is a guess.
+_GUESSED = -1.2
+_GUESSED_OFF_ROSTER = -0.4
 _TO = ("to", "2", "calling")
 
 
@@ -66,7 +69,7 @@ def who_is_speaking(
             return named(second)
         if link[-1:] and link[-1] in _TO and len(link) <= 2 and not is_spoken_about(first):
             return named(first)
-        if not link and first.role != "unit" and second.role == "unit":
+        if link in ([], ["for"]) and first.role != "unit" and second.role == "unit":
             return named(second)
     after_from = [unit for unit in units if between(0, unit.first)[-1:] == ["from"]]
     if after_from and after_from[0] is units[0]:
@@ -95,3 +98,13 @@ def agree(namings: Sequence[Naming], call_signs: CallSigns) -> Naming:
         by_dispatch=bool(namings) and all(naming.by_dispatch for naming in namings),
         names_a_unit=any(naming.names_a_unit for naming in namings),
     )
+
+
+def unless_guessed(naming: Naming, certainty: Mapping[str, float], call_signs: CallSigns) -> Naming:
+    """A wrong unit sends help to the wrong crew, so one that the model only guessed is dropped."""
+    if not naming.unit or call_signs.on_roster(naming.unit):
+        return naming
+    weakest = min(certainty.get(word.text, 0.0) for word in split_words(naming.unit))
+    if weakest >= (_GUESSED_OFF_ROSTER if call_signs.has_roster else _GUESSED):
+        return naming
+    return replace(naming, unit=call_signs.nearest_on_roster(naming.unit), sure=False)

@@ -118,3 +118,16 @@ def test_threats_count_only_while_the_buttons_microphone_is_open():
     assert (button.tier, button.codeword) == ("alert", "emergency-button")
     assert [each.codeword for each in channel.hear(12, 14, "put the gun down")] == ["threat"]
     assert channel.hear(60, 62, "put the gun down") == []
+
+
+def unit_heard(text, certainty, **settings):
+    spotter = Channel(**settings).spotter
+    hearing = Hearing(text, written_evidence(text, ["Code Blue"]), (), tuple(certainty.items()))
+    return spotter.hear(Segment("t", "s", "c", 0, 2, 0, b""), hearing).findings[0].unit
+
+
+def test_a_number_that_the_model_only_guessed_names_nobody():
+    assert unit_heard("Ladder 332, code blue", {"332": -0.1}) == "Ladder 332"
+    assert unit_heard("Ladder 332, code blue", {"332": -6.0}) is None
+    assert unit_heard("Ladder 332, code blue", {"332": -6.0}, roster=["Medic 4"]) is None
+    assert unit_heard("Ladder 332, code blue", {"332": -6.0}, roster=["Ladder 332"]) == "Ladder 332"

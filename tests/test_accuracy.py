@@ -1,0 +1,80 @@
+"""The default model on the committed fixtures. These guard against loss; they are no benchmark."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import spotter
+from spotter.audio.decode import decode_file
+from spotter.messages import Request
+from spotter.playback import replay
+from spotter.recognisers import InProcessRecogniser
+from spotter.spotting.rules import Rules
+from spotter.spotting.words import plain
+from tests.support import FIXTURES
+
+with (FIXTURES / "labels.tsv").open(encoding="utf-8") as table:
+    LABELS = [
+        row
+        for row in csv.DictReader(table, delimiter="\t")
+        if not row["file"].startswith(("demo/", "open-mic"))
+    ]
+CALLS = [row for row in LABELS if row["codeword"] != "-"]
+ROUTINE = [row for row in LABELS if row["codeword"] == "-"]
+
+
+@pytest.fixture(scope="module")
+def recogniser():
+    return InProcessRecogniser(spotter.load_config())
+
+
+@pytest.fixture(scope="module")
+def alerts(recogniser):
+    """The last state of each alert, by file name and codeword."""
+    events = []
+    paths = [FIXTURES / row["file"] for row in LABELS]
+    assert replay(paths, spotter.load_config(), events.append, recogniser) == []
+    return {
+        (event["source"].removeprefix(str(FIXTURES))[1:], event["codeword"]): event
+        for event in events
+        if event["type"] in ("alert", "update")
+    }
+
+
+def alert_for(row, alerts):
+    return alerts.get((row["file"], row["codeword"].split(",")[0]))
+
+
+def test_calls_alert(alerts):
+    missed = [row["file"] for row in CALLS if not alert_for(row, alerts)]
+    assert len(missed) <= 2, missed
+    assert "mayday-lone.wav" not in missed
+
+
+def test_sound_alikes_do_not(alerts):
+    routine = {row["file"] for row in ROUTINE}
+    assert [key for key in alerts if key[0] in routine] == []
+
+
+def test_units_are_right_or_unknown(alerts):
+    named = [(row["unit"], alert_for(row, alerts)) for row in CALLS if row["unit"]]
+    units = [(plain(want), plain(alert["unit"] or "")) for want, alert in named if alert]
+    assert sum(want == got for want, got in units) >= 0.75 * len(units), units
+    assert sum(got not in (want, "") for want, got in units) <= 1, units
+
+
+def test_noise_draws_no_codeword_and_no_words_from_the_prompt(recogniser):
+    vocabulary = Rules(spotter.load_config()).vocabulary
+    hiss = np.random.default_rng(1).normal(0, 3000, 24_000).astype("<i2").tobytes()
+    tone = (8000 * np.sin(np.arange(24_000) * 0.4)).astype("<i2").tobytes()
+    for hearing in recogniser.recognise([Request(pcm, vocabulary) for pcm in (hiss, tone, b"")]):
+        assert all(evidence.score < 0.2 for evidence in hearing.evidence)
+        assert not any(plain(word) in plain(hearing.text) for word in (*vocabulary.primed, "ahead"))
+
+
+def test_a_clip_is_heard_alike_alone_and_in_a_batch(recogniser):
+    vocabulary = Rules(spotter.load_config()).vocabulary
+    names = ("utah.wav", "signal-1.wav", "code-blue.wav")
+    requests = [Request(b"".join(decode_file(FIXTURES / name)), vocabulary) for name in names]
+    assert recogniser.recognise(requests) == [recogniser.recognise([each])[0] for each in requests]
