@@ -3,11 +3,15 @@
 import codecs
 import csv
 import io
+import re
 from pathlib import Path
 
 from spotter.errors import UsageError
 
 _SEPARATORS = "\t,;|"
+# In text decoded as UTF-8 with "surrogateescape": a byte that was invalid, and valid non-ASCII.
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_MULTI_BYTE = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,8 +20,11 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with `\\n` line ends and no byte-order mark."""
+def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
+    """The file's text, with `\\n` line ends and no byte-order mark.
+
+    UTF-8 with stray bytes in it is refused, or with `salvage` read with those bytes replaced.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -31,7 +38,14 @@ def read_text(path: Path, max_bytes: int) -> str:
         text = "\0"
     if "\0" in text:
         raise UsageError(f"{path}: not a text file. Save it as plain UTF-8 text.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not salvage and (stray := _STRAY_BYTE.search(text)):
+        line_number = text.count("\n", 0, stray.start()) + 1
+        raise UsageError(
+            f"{path}, line {line_number}: holds a character that is not UTF-8, unlike the rest of "
+            "the file. Retype that line, and save the file as UTF-8."
+        )
+    return _STRAY_BYTE.sub("\ufffd", text)
 
 
 def _decode(raw: bytes) -> str:
@@ -42,10 +56,10 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16-le")
     if raw[0::2].count(0) > len(raw) / 4:
         return raw.decode("utf-16-be")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
+    text = raw.decode("utf-8", "surrogateescape")
+    if _STRAY_BYTE.search(text) and not _MULTI_BYTE.search(text):
         return raw.decode("cp1252")  # what Excel and Notepad write in English-speaking countries
+    return text
 
 
 def read_rows(path: Path, max_bytes: int) -> list[tuple[int, list[str]]]:

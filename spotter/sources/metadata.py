@@ -122,7 +122,10 @@ def read_sidecar(audio: Path) -> Call | None:
     """trunk-recorder's JSON file beside the audio; None if absent, unfinished or broken."""
     try:
         sidecar = audio.with_suffix(".json")
-        return parse_sidecar(read_text(sidecar, MAX_SIDECAR_BYTES)) if sidecar.is_file() else None
+        if not sidecar.is_file():
+            return None
+        # One bad byte in a label must not cost the radio IDs or the emergency flag.
+        return parse_sidecar(read_text(sidecar, MAX_SIDECAR_BYTES, salvage=True))
     except (UsageError, OSError, ValueError):
         return None
 

@@ -51,6 +51,12 @@ def test_a_mistake_names_the_file_the_key_and_the_fix(tmp_path, content, words):
         assert word in str(refusal.value)
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_a_stray_byte_in_utf_8_is_refused_by_its_line(tmp_path, line_end):
+    with pytest.raises(UsageError, match=r"site\.toml, line 5: .* not UTF-8"):
+        load(tmp_path, CLEAN.replace("\n", line_end).encode() + b"# caf\xe9")
+
+
 def test_a_built_in_codeword_is_overridden_key_by_key(tmp_path):
     utah = load(tmp_path, "[codewords.utah]\nsensitivity = 0.8").codewords_for()[0]
     assert (utah.id, utah.sensitivity, utah.phrases) == ("utah", 0.8, ("Utah",))

@@ -35,6 +35,11 @@ def test_a_sidecar_gives_each_speaker_and_a_later_speakers_emergency(tmp_path):
     assert (recording.started_at_s, recording.emergency) == (1_700_000_000, True)
 
 
+def test_a_stray_byte_in_a_sidecar_does_not_cost_its_emergency_flag(tmp_path):
+    (tmp_path / "a.json").write_bytes(b'{"talkgroup_tag": "Caf\xc3\xa9 \xe9", "emergency": 1}')
+    assert read(tmp_path, "a.wav", rig.wav()).emergency
+
+
 @pytest.mark.parametrize(
     "text", ["", '{"talkgroup": 1', "[" * 99999, '{"talkgroup": [], "srcList": 5}', "\0"]
 )
