@@ -110,7 +110,8 @@ class Intake:
         if is_flood:
             del incident.calls[MAX_CALLS // 2]
         board.gather_traffic(incident)
-        quiet_s = call.started_at_s - incident.sounded_call_at_s
+        # Either way round: once a clock has been set back, a new call looks like an old one.
+        quiet_s = abs(call.started_at_s - incident.sounded_call_at_s)
         sounds_again = not call.relayed and quiet_s >= board.config.incidents.sound_again_after_s
         if sounds_again:
             incident.state = "open"

@@ -79,6 +79,23 @@ def test_a_repeat_sounds_again_only_minutes_later(rig):
     assert len(rig.at(660).changes("escalated")) == len(rig.of("alert")) == 1
 
 
+def test_a_repeat_sounds_again_though_the_clock_was_set_back(rig):
+    call = rig.call()
+    rig.desk.acknowledge(call.id, "Desk 1")
+    rig.clock.step(-3600)
+    rig.at(600).call()
+    assert [(e["state"], e["sounds_again"]) for e in rig.changes("repeat")] == [("open", True)]
+
+
+@pytest.mark.parametrize(("unit", "new_alerts"), [("Engine 7", 0), (None, 1)])
+def test_a_call_heard_again_after_a_restart_joins_only_if_its_unit_is_known(rig, unit, new_alerts):
+    call = rig.call(unit=unit)
+    rig.desk.acknowledge(call.id, "Desk 1")
+    rig.restart(down_s=20).call(unit=unit)
+    assert len(rig.of("alert")) == new_alerts
+    assert [e["sounds_again"] for e in rig.changes("repeat")] == [False] * (1 - new_alerts)
+
+
 def test_a_call_after_closing_is_a_new_incident(rig):
     rig.desk.close_incident(rig.call().id, "A", "false")
     rig.at(3).call()
