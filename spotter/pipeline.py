@@ -130,6 +130,7 @@ class FileFeed:
                 self._started_at_s + speaker.at_s,
                 speaker.radio_id,
                 speaker.alias,
+                mdc=speaker.mdc,
             )
 
 

@@ -34,7 +34,9 @@ class Engine:
         self.scheduler = Scheduler(faults, clock, self.losses, batch_limit)
         self.channels = Channels(rule_book, self.scheduler, desk.take)
         self._streams = Streams(self.channels, self.scheduler, self.losses, clock)
-        self._recordings = Recordings(self.channels, self.scheduler, desk.wait_stored, clock)
+        self._recordings = Recordings(
+            self.channels, self.scheduler, desk.wait_stored, faults, clock
+        )
         self.sink = Intake(self._streams.add, self._recordings.offer)
         self.patient_sink = replace(self.sink, can_wait=True)
 

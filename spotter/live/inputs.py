@@ -80,19 +80,31 @@ class Inputs:
     def set(self, wanted: Sequence[SourceSettings]) -> list[SpotterError]:
         """Leaves unchanged sources running. Returns the errors of those that can never work."""
         keys = {settings.name: capture_keys(settings) for settings in wanted}
+        before: dict[str, SourceSettings] = {}
         for name, (settings, source) in self._open.items():
             if settings and keys.get(name) != capture_keys(settings):
+                before[name] = settings
                 self._remove(source)
         new = [settings for settings in wanted if settings.name not in self._open]
         # Side by side, so that a stream that is slow to answer holds up no other source.
         with ThreadPoolExecutor(_OPENED_AT_ONCE) as pool:
-            return [error for error in pool.map(self._try_to_open, new) if error]
+            errors = pool.map(lambda each: self._open_or_go_back(each, before.get(each.name)), new)
+            return [error for error in errors if error]
 
     def close(self) -> None:
         with self._changing:
             self._closed = True
         with ThreadPoolExecutor(_OPENED_AT_ONCE) as pool:
             list(pool.map(lambda source: source.stop(), self.sources))
+
+    def _open_or_go_back(
+        self, settings: SourceSettings, before: SourceSettings | None
+    ) -> SpotterError | None:
+        """A mistaken edit must not leave a channel that was being heard unwatched."""
+        error = self._try_to_open(settings)
+        if error and before and not self._try_to_open(before):
+            return UsageError(f"{error} Meanwhile {settings.name} keeps its previous settings.")
+        return error
 
     def _try_to_open(self, settings: SourceSettings) -> SpotterError | None:
         sink = self._patient_sink if settings.stdin else self._sink

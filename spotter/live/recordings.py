@@ -2,15 +2,16 @@
 
 import logging
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from spotter.clock import Clock
 from spotter.errors import InputError
 from spotter.live.channels import MAX_CHANNELS, Channels
-from spotter.messages import Recording
+from spotter.messages import Faults, Recording
 from spotter.pipeline import FileFeed, started_at_s
+from spotter.sources.base import printable
 from spotter.speech.backlog import Job
 from spotter.speech.scheduler import Scheduler
 from spotter.supervision.probes import ChannelStatus
@@ -19,6 +20,7 @@ MAX_PER_CHANNEL = 100
 MAX_WAITING = 5000
 MAX_UNCONFIRMED = 10_000  # past it, the oldest are simply checked again at the next start
 READ_AHEAD_S = 10.0  # of speech, per channel
+UNREADABLE_RUN = 5  # this many in a row from one source is a broken recorder, not a bad file
 _FULL_WAIT_S = 0.05
 
 _log = logging.getLogger(__name__)
@@ -46,12 +48,15 @@ class Recordings:
         channels: Channels,
         scheduler: Scheduler,
         wait_stored: Callable[[float], bool],
+        faults: Faults,
         clock: Clock,
     ) -> None:
         self._channels = channels
         self._scheduler = scheduler
         self._wait_stored = wait_stored
+        self._faults = faults
         self._clock = clock
+        self._unreadable_in_a_row: Counter[str] = Counter()  # by source
         self._lines: dict[str, _Line] = {}
         self._waiting = 0
         self._heard: dict[str, tuple[str, float]] = {}  # by channel: its source, and when
@@ -151,11 +156,14 @@ class Recordings:
 
     def _read(self, call: _Call) -> Iterator[None]:
         recording = call.recording
+        read_s = 0.0
         try:
             began_s = started_at_s(recording)
             # The same after a restart, so that a call checked twice alerts once.
             stream_id = f"{recording.channel}/{recording.path.name}@{began_s}"
-            for items in FileFeed(recording, stream_id, began_s).steps():
+            feed = FileFeed(recording, stream_id, began_s)
+            for items in feed.steps():
+                read_s = feed.position_s
                 for item in items:
                     # A long file is late only if it is checked more slowly than it plays.
                     due_s = call.offered_at_s + item.start_s
@@ -172,9 +180,25 @@ class Recordings:
         except Exception as error:
             _log.exception("could not read %s", recording.path)
             call.problem = f"{recording.path}: a fault in spotter ({type(error).__name__})."
+        self._mind_unreadable(recording.source, None if read_s else call.problem)
         now_s = self._clock.monotonic_s()
         end = Job(recording.channel, now_s, lambda _: self._finish(call), held_back=True)
         self._scheduler.submit(end)
+
+    def _mind_unreadable(self, source: str, problem: str | None) -> None:
+        """Files that keep arriving pass for traffic, so no other check would notice."""
+        if problem is None:
+            del self._unreadable_in_a_row[source]
+            self._faults.clear(source, "unreadable")
+            return
+        self._unreadable_in_a_row[source] += 1
+        if (count := self._unreadable_in_a_row[source]) >= UNREADABLE_RUN:
+            self._faults.report(
+                source,
+                "unreadable",
+                f"None of the last {count} recordings could be read. Check the recorder's audio "
+                f"format and its disk space. The latest: {printable(problem, 400)}",
+            )
 
     def _finish(self, call: _Call) -> None:
         with self._changed:

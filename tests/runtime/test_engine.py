@@ -13,13 +13,16 @@ from spotter.live import recordings, streams
 from spotter.live.bus import Bus
 from spotter.live.channels import Channels
 from spotter.live.engine import Engine
+from spotter.live.inputs import Inputs
 from spotter.live.streams import Streams
 from spotter.messages import BYTES_PER_SECOND, AudioBlock, Hearing, Recording, Speaker
-from spotter.pipeline import RuleBook
+from spotter.pipeline import FileFeed, RuleBook
 from spotter.settings.config import Config
+from spotter.settings.sources import SourceSettings
 from spotter.speech.losses import Losses
 from spotter.speech.scheduler import Lane, Scheduler
 from spotter.spotting.written import written_evidence
+from spotter.supervision.panel import FaultPanel
 from tests.listening import pcm_of
 from tests.support import FIXTURES, FakeClock, FaultLog, wait_until
 
@@ -151,7 +154,7 @@ def live():
     events, faults, clock = [], FaultLog(), SystemClock()
     desk = Desk(Config(), clock, events.append, faults, None)
     engine = Engine(RuleBook(Config()), desk, faults, clock, batch_limit=1)
-    engine.events, engine.model = events, Parrot()
+    engine.events, engine.faults, engine.model = events, faults, Parrot()
     engine.of_type = lambda event_type: [each for each in events if each["type"] == event_type]
     engine.scheduler.prepare([Lane(engine.model)])
     engine.scheduler.start()
@@ -206,6 +209,37 @@ def test_a_bad_recording_is_named_and_the_next_is_heard(live, tmp_path):
     bad, good = offer(live, tmp_path / "bad.wav"), offer(live)
     assert wait_until(lambda: good) == [None]
     assert "bad.wav" in bad[0]
+
+
+def test_a_recorder_that_writes_only_unreadable_files_is_a_trouble_until_a_good_one(live, tmp_path):
+    empty = tmp_path / "empty.wav"
+    empty.touch()
+    for _ in range(recordings.UNREADABLE_RUN - 1):
+        wait_until(offer(live, empty).copy)
+    assert not live.faults.active
+    wait_until(offer(live, empty).copy)
+    assert "empty.wav" in live.faults.active["folder", "unreadable"]
+    wait_until(offer(live).copy)
+    assert ("folder", "unreadable") not in live.faults.active
+
+
+def test_a_flagged_radio_keeps_its_hexadecimal_id():
+    speakers = (Speaker(0, "1234", emergency=True, mdc=True),)
+    recording = Recording("folder", "fire", ROUTINE, speakers=speakers)
+    (signal,) = next(FileFeed(recording, "call", 0.0).steps())
+    assert (signal.radio_id, signal.mdc) == ("1234", True)
+
+
+def test_a_source_edited_so_that_it_cannot_open_goes_on_as_it_was(live, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    clock = SystemClock()
+    inputs = Inputs(live.sink, live.sink, FaultPanel(clock, print), clock, tmp_path / "data")
+    assert not inputs.set([SourceSettings(name="fire", folder=tmp_path)])
+    (error,) = inputs.set([SourceSettings(name="fire", stdin=True)])
+    (tmp_path / "call.wav").write_bytes(ROUTINE.read_bytes())
+    assert wait_until(lambda: live.of_type("transmission"))[0]["source"] == "fire"
+    assert "previous settings" in str(error)
+    inputs.close()
 
 
 def test_a_full_queue_refuses_that_channel_alone(live):
