@@ -122,6 +122,9 @@ class Station:
     def channels(self) -> Sequence[ChannelStatus]:
         return self.engine.statuses(set(self.sources()))
 
+    def counters(self) -> Mapping[str, Mapping[str, int]]:
+        return {source.name: source.counters for source in self.inputs.sources}
+
     def loops(self) -> Mapping[str, float]:
         timers = {"timers": self._clock.monotonic_s() - self._ticked_at_s}
         return self.engine.loops() | (timers if self.ready.is_set() else {})

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from typing import Literal
 
+from spotter.clock import in_words
 from spotter.events import Event
 from spotter.outputs import wording
 from spotter.outputs.wording import plain
@@ -62,7 +63,7 @@ def body(letter: Letter, now_s: float) -> str:
         lines.append(f"Time: {when}")
     age_s = wording.age_s(event, now_s) if letter.kind == "alert" else now_s - letter.written_at_s
     if age_s >= _LATE_S:
-        lines.append(f"DELAYED: this happened {wording.duration(age_s)} ago.")
+        lines.append(f"DELAYED: this happened {in_words(age_s)} ago.")
     return _unmentioned("\n".join(lines))
 
 

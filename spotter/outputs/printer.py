@@ -12,7 +12,7 @@ from spotter.events import Event
 from spotter.messages import Faults
 
 MAX_WAITING_EVENTS = 5000  # of each class: routine, and all others
-_ROUTINE_TYPES = ("transmission", "review")
+_ROUTINE_TYPES = ("transmission", "review", "revised", "reviewed")
 _STALLED_S = 3.0
 _BEAT_S = 0.25
 

@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.segment import Segment, SegmentLines
 from rich.text import Text
 
-from spotter.clock import Clock, SystemClock
+from spotter.clock import Clock, SystemClock, in_words
 from spotter.events import Event
 from spotter.messages import Faults
 from spotter.outputs import views, wording
@@ -105,6 +105,10 @@ class Terminal:
             case "review" | "notice" if (event["type"], event["id"]) not in self._quiet_ids:
                 self._quiet_ids.append((event["type"], event["id"]))
                 self._log(views.quiet_line(event, self._live))
+            case "revised":
+                self._log(views.quiet_line(event, self._live))
+            case "reviewed" if event["verdict"] == "dismissed":  # the others come with an alert
+                self._log(Text(f"A review item was dismissed by {plain(event['by'])}.", "dim"))
             case "trouble" | "recovered":
                 key = (event["source"], event.get("cause", ""))
                 self._troubles.pop(key, None)
@@ -165,7 +169,7 @@ class Terminal:
 
     def _age(self, alert: Event) -> str:
         age_s = wording.age_s(alert, self._clock.now_s())
-        return f"{wording.duration(age_s)} ago" if self._live and age_s >= LATE_S else ""
+        return f"{in_words(age_s)} ago" if self._live and age_s >= LATE_S else ""
 
     def _log(self, text: Text) -> None:
         if self._draws:

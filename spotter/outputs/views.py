@@ -92,7 +92,7 @@ def alert_line(alert: Event, live: bool, tag: str, detail: str = "") -> Text:
 def quiet_line(event: Event, live: bool) -> Text:
     """A review item or a notice, with its reason."""
     rule = (event.get("why") or {}).get("rule")
-    reason = rule if event["type"] == "review" else event.get("meaning") or rule
+    reason = rule if event.get("tier", event["type"]) == "review" else event.get("meaning") or rule
     return line(
         event,
         live,

@@ -80,13 +80,6 @@ def age_s(event: Event, now_s: float) -> float:
     return now_s - said.timestamp() - length_s if said else 0.0
 
 
-def duration(length_s: float) -> str:
-    for unit_s, name in ((86400, "days"), (3600, "h"), (60, "min")):
-        if length_s >= 2 * unit_s:
-            return f"{length_s / unit_s:.0f} {name}"
-    return f"{length_s:.0f} s"
-
-
 def offset(at_s: float) -> str:
     minutes, seconds = divmod(int(max(at_s, 0)), 60)
     hours, minutes = divmod(minutes, 60)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from spotter.clock import Clock
+from spotter.clock import Clock, in_words
 from spotter.settings.supervision import SourceLimits, SupervisionSettings
 from spotter.supervision.probes import ChannelStatus
 
@@ -22,13 +22,6 @@ class Condition:
     cause: str
     message: str
     began_ago_s: float = 0.0
-
-
-def in_words(duration_s: float) -> str:
-    for unit, unit_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if duration_s >= 2 * unit_s:
-            return f"{duration_s / unit_s:.0f} {unit}"
-    return f"{duration_s:.0f} s"
 
 
 class AudioCheck:

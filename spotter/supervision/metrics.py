@@ -34,6 +34,7 @@ class Readings:
     free_disk_bytes: int | None
     sources: Sequence[str]
     channels: Sequence[ChannelStatus]
+    counters: Mapping[str, Mapping[str, int]]  # by source
     faults: Sequence[Fault]
     destinations: Sequence[Mapping[str, Any]]
 
@@ -75,7 +76,7 @@ class Metrics:
         self._events.labels(self._type(event["type"])).inc()
         if event["type"] == "trouble":
             self._faults.labels(self._cause(event.get("cause"))).inc()
-        elif event["type"] == "alert" and not event.get("drill"):
+        elif event["type"] == "alert" and not (event.get("drill") or event.get("restored")):
             self._alerts.labels(self._codeword(event.get("codeword"))).inc()
             began_s = datetime.fromisoformat(event["time"]).timestamp()
             ended_s = began_s + event["end_s"] - event["start_s"]
@@ -129,13 +130,18 @@ def _by_source(readings: Readings) -> Iterator[Metric]:
     unchecked = CounterMetricFamily(
         "spotter_unchecked_seconds", "Audio that was given up on.", labels=["source"]
     )
+    inputs = CounterMetricFamily(
+        "spotter_inputs", "What became of calls, files and packets.", labels=["source", "result"]
+    )
     for source in readings.sources:
+        for result, count in readings.counters.get(source, {}).items():
+            inputs.add_metric([source, result], count)
         own = [channel for channel in readings.channels if channel.source == source]
         heard_s = [readings.now_s - each.quiet_s for each in own if each.quiet_s is not None]
         lag.add_metric([source], max((channel.lag_s for channel in own), default=0))
         last_audio.add_metric([source], max(heard_s, default=0))
         unchecked.add_metric([source], sum(channel.unchecked_s for channel in own))
-    yield from (lag, last_audio, unchecked)
+    yield from (lag, last_audio, unchecked, inputs)
 
 
 def _by_destination(destinations: Sequence[Mapping[str, Any]]) -> Iterator[Metric]:

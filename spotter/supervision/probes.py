@@ -26,6 +26,9 @@ class Probes(Protocol):
 
     def channels(self) -> Sequence[ChannelStatus]: ...
 
+    def counters(self) -> Mapping[str, Mapping[str, int]]:
+        """Each source's running totals, by its name."""
+
     def loops(self) -> Mapping[str, float]:
         """Seconds since each pipeline loop last went round, by name. An idle loop goes round."""
 

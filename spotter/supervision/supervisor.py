@@ -147,6 +147,7 @@ class Supervisor:
                 free_disk_bytes=self._free_disk_bytes,
                 sources=self._probes.sources(),
                 channels=self._probes.channels(),
+                counters=self._probes.counters(),
                 faults=self._panel.active(),
                 destinations=self._probes.destinations(),
             )

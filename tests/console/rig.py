@@ -29,6 +29,9 @@ class Probes:
     def channels(self):
         return self.channel_list
 
+    def counters(self):
+        return {}
+
     def loops(self):
         return {}
 

@@ -192,3 +192,13 @@ def test_a_long_replay_shows_progress(clock, is_terminal):
         terminal.show_progress("[b]night.wav", 900, 3600)
         clock.advance(60)
         wait_until(lambda: "25%, 15:00 of 1:00:00  [b]night.wav" in screen.text)
+
+
+def test_a_review_item_is_followed_to_its_verdict(clock):
+    review = alert(type="review", tier="review", unit=None)
+    revised = alert(type="revised", tier="review", unit="Medic 11")
+    verdict = {"type": "reviewed", "id": "a1", "verdict": "dismissed", "by": "Desk 1"}
+    *_, first, second, third = shown(clock, READY, review, revised, verdict).splitlines()
+    assert "unit unknown" in first
+    assert "revised" in second and "Medic 11" in second
+    assert "dismissed by Desk 1" in third

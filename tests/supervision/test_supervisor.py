@@ -44,6 +44,9 @@ class Rig:
     def channels(self):
         return [ChannelStatus(name, name, **status) for name, status in self.status.items()]
 
+    def counters(self):
+        return {"fire": {"accepted": 9, "refused": 4}}
+
     def loops(self):
         return {"audio": self.loop_idle_s}
 
@@ -358,6 +361,18 @@ def test_metrics(tmp_path):
     rig.panel.report("fire", "unplugged", "Gone.")
     samples = rig.samples()
     assert (samples["spotter_listening",], samples["spotter_active_faults", "unplugged"]) == (0, 1)
+
+
+def test_each_sources_counters_are_metrics(tmp_path):
+    lines = Rig(tmp_path).supervisor.metrics().decode().splitlines()
+    assert 'spotter_inputs_total{result="refused",source="fire"} 4.0' in lines
+
+
+def test_an_alert_sounded_again_after_a_restart_is_not_measured_as_a_slow_one(tmp_path):
+    rig = Rig(tmp_path)
+    rig.clock.advance(600)
+    rig.publish(finding_event("alert", "a1", finding()) | {"restored": True})
+    assert rig.samples()["spotter_time_to_alert_seconds_count",] == 0
 
 
 def test_metric_labels_are_bounded(tmp_path):

@@ -169,10 +169,13 @@ export function take(event) {
     case "review":
     case "reviewed":
       return refresh.reviews();
+    case "revised":
+      return event.tier === "notice" ? refresh.notices() : refresh.reviews();
     case "notice":
       state.notices = [{ procedures: [], ...event }, ...state.notices.filter((each) => each.id !== event.id)];
       refresh.notices();
       break;
+    case "reloaded": // the codewords and roster may have changed
     case "resync":
       return refreshAll();
     case "heartbeat":
