@@ -62,11 +62,15 @@ class ChannelSpotter:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self._talks: deque[_Talk] = deque(maxlen=6)
-        self._open_mic_until_s = float("-inf")
+        self._button_at_s = float("-inf")
 
     def vocabulary_for(self, segment: Segment) -> Vocabulary:
-        open_mic = segment.start_s <= self._open_mic_until_s
-        return self.rules.open_mic_vocabulary if open_mic else self.rules.vocabulary
+        return (
+            self.rules.open_mic_vocabulary if self._is_open_mic(segment) else self.rules.vocabulary
+        )
+
+    def _is_open_mic(self, segment: Segment) -> bool:
+        return segment.start_s - OPEN_MIC_S <= self._button_at_s <= segment.end_s
 
     def hear(self, segment: Segment, hearing: Hearing) -> Heard:
         if not self._talks or self._talks[-1].id != segment.transmission_id:
@@ -75,7 +79,7 @@ class ChannelSpotter:
         talk.radio = segment.speakers[-1] if segment.speakers else talk.radio
         whole = [e for e in hearing.evidence if not _may_be_cut_short(e, segment, talk)]
         hearing = replace(hearing, evidence=(*whole, *self._split_evidence(talk, segment, hearing)))
-        verdicts = judge(self.rules, hearing, segment.start_s <= self._open_mic_until_s)
+        verdicts = judge(self.rules, hearing, self._is_open_mic(segment))
         from_console = is_console(self.rules, talk.radio)
         naming = name_speaker(self.rules, hearing, verdicts, from_console)
         if segment.stage != "early":
@@ -101,7 +105,7 @@ class ChannelSpotter:
         if signal.kind == "radio-id":
             return self._late_radio_id(signal.transmission_id, radio)
         if signal.kind == "emergency-button":
-            self._open_mic_until_s = signal.start_s + OPEN_MIC_S
+            self._button_at_s = signal.start_s
         codeword = self.rules.codeword(_SIGNAL_CODEWORDS[signal.kind])
         if codeword is None:
             return Heard()

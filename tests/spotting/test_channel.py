@@ -118,6 +118,7 @@ def test_threats_count_only_while_the_buttons_microphone_is_open():
     assert (button.tier, button.codeword) == ("alert", "emergency-button")
     assert [each.codeword for each in channel.hear(12, 14, "put the gun down")] == ["threat"]
     assert channel.hear(60, 62, "put the gun down") == []
+    assert channel.hear(3, 5, "put the gun down") == []  # an older recording, caught up late
 
 
 def unit_heard(text, certainty, **settings):
