@@ -44,17 +44,14 @@ class CallSigns:
         self._kinds = {plain(kind): kind for kind in (*words.common_kinds, *words.other_kinds)}
         self._common_sounds = {kind: _sound(kind) for kind in words.common_kinds}
         self._dispatch_sound = _sound(words.dispatch[0])
-        roster_kinds = []
         for unit in self._roster.values():
             *kind_words, last = split_words(unit)
             if kind_words and last.is_number:
                 kind = unit[: last.start].strip(" -")
                 self._kinds.setdefault(plain(kind), kind)
                 self._kinds_by_number[last.text].append((kind, unit))
-                roster_kinds.append(kind)
             elif not last.is_number:
                 self._fixed_names[plain(unit)] = ("unit", unit)
-        self.usual_kinds = tuple(dict.fromkeys(roster_kinds or words.common_kinds))
 
     @property
     def has_roster(self) -> bool:

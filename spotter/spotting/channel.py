@@ -271,7 +271,8 @@ def _may_be_cut_short(evidence: Evidence, segment: Segment, talk: _Talk) -> bool
 def _as_said(verdict: Verdict, hearing: Hearing) -> tuple[str, tuple[int, int] | None]:
     """A codeword that the audio did not bear out is not put into the speaker's mouth."""
     evidence = verdict.evidence
-    if evidence.score >= 0.5 or verdict.tier == "alert":
+    is_as_written = dict(evidence.measures).get("likeness") == 1 and evidence.score >= 0.5
+    if is_as_written or verdict.tier in ("alert", "notice"):
         return evidence.reading, evidence.span
     nearest = find_matches(hearing.text, [evidence.phrase], 0.5)
     return hearing.text, nearest[0].span if nearest else None

@@ -32,7 +32,7 @@ class Rules:
         return Vocabulary(
             phrases=tuple(dict.fromkeys(p for codeword in wanted for p in codeword.phrases)),
             primed=tuple(dict.fromkeys(primed)),
-            unit_kinds=self.call_signs.usual_kinds,
+            unit_kinds=call_sign_words().common_kinds,
         )
 
     def codewords_with(self, phrase: str) -> list[Codeword]:
