@@ -4,7 +4,7 @@ import json
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from ctranslate2.specs import WhisperSpec
@@ -16,7 +16,7 @@ _TIMESTAMP_STEP_S = 0.02
 
 class _Checkpoint:
     def __init__(self, path: Path) -> None:
-        self._file: Any = safe_open(path, framework="numpy")
+        self._file = cast(Any, safe_open(path, framework="numpy"))
         self._names = set(self._file.keys())
 
     def tensor(self, name: str) -> NDArray[np.float32]:

@@ -65,7 +65,10 @@ class Whisper:
         self._end = self._special("endoftext")
 
     def _special(self, name: str) -> int:
-        return int(self._tokenizer.token_to_id(f"<|{name}|>"))
+        token = self._tokenizer.token_to_id(f"<|{name}|>")
+        if token is None:
+            raise ModelError(f"tokenizer.json has no <|{name}|>. Name a Whisper model.")
+        return int(token)
 
     def tokens(self, text: str) -> tuple[int, ...]:
         """The tokens of `text`, which should start with a space as Whisper's own does."""

@@ -113,7 +113,7 @@ class CallSigns:
             return None
         if word.after_pause and not (word.is_number and words[index - 1].text in self._kinds):
             return None
-        heads = []  # the words that could be the kind, longest first
+        heads: list[int] = []  # the words that could be the kind, longest first
         for first in range(index - 1, max(index - 4, -1), -1):
             if not free[first] or words[first].is_number:
                 break
