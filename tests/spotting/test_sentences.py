@@ -26,6 +26,9 @@ def first_finding(text, **config):
         ("Engine 104, code 4, Utah", "utah"),
         ("Dispatch from Utah Engine 9", "utah"),
         ("We're checking in, Utah", "utah"),
+        ("County, Utah, Engine 10, what time is it?", "utah"),
+        ("Code 3 cover for Engine 30", "code-3-cover"),
+        ("firefighter needs help getting away from this man", "firefighter-needs-help"),
         ("The patient is from Utah. Utah Medic 3 is on scene.", "utah"),
         ("Medic 11, we are CODE BLUE here", "code-blue"),
         ("code blew", "code-blue"),
@@ -52,6 +55,8 @@ def test_a_codeword_alerts(text, codeword):
     [
         ("transporting to University of Utah", "utah"),
         ("the car has Utah plates", "utah"),
+        ("stage at the corner of Ninth and Utah", "utah"),
+        ("they received a signal one hour ago", "signal-1"),
         ("she lives in Provo, Utah", "utah"),
         ("respond non-emergency, traffic is light", "emergency-traffic"),
         ("at the traffic signal, one block east", "signal-1"),
