@@ -11,6 +11,7 @@ _READS_BACK = ("copies", "acknowledges", "copy", "copied", "received")
 # Log-probabilities of a call sign's number or letters, below which it is a guess.
 _GUESSED = -1.2
 _GUESSED_OFF_ROSTER = -0.4
+_MANY_SPELLINGS = 2.0  # "104" shares its probability with "1-0-4" and "one oh four"
 _TO = ("to", "2", "calling")
 
 
@@ -104,7 +105,10 @@ def unless_guessed(naming: Naming, certainty: Mapping[str, float], call_signs: C
     """A wrong unit sends help to the wrong crew, so one that the model only guessed is dropped."""
     if not naming.unit or call_signs.on_roster(naming.unit):
         return naming
-    weakest = min(certainty.get(word.text, 0.0) for word in split_words(naming.unit))
+    weakest = min(
+        certainty.get(word.text, 0.0) + (_MANY_SPELLINGS if "0" in word.text[1:-1] else 0.0)
+        for word in split_words(naming.unit)
+    )
     if weakest >= (_GUESSED_OFF_ROSTER if call_signs.has_roster else _GUESSED):
         return naming
     return replace(naming, unit=call_signs.nearest_on_roster(naming.unit), sure=False)

@@ -121,19 +121,23 @@ def test_memory_does_not_grow_with_the_file_and_progress_reaches_its_end(config,
         assert latest["now"][1] == pytest.approx(latest["now"][2], abs=0.1)
         return peak
 
-    short = peak_bytes(6)
-    assert peak_bytes(60) < 1.5 * short
+    short = peak_bytes(30)  # enough to fill the look-ahead
+    assert peak_bytes(120) < 1.5 * short
 
 
 def test_an_exception_on_one_transmission_is_a_failure_and_the_rest_are_checked(config, tmp_path):
-    class FailsOnce(Deaf):
+    class FailsOnTheFirstClip(Deaf):
+        odd = None
+
         def recognise(self, requests):
-            self.recognise = Deaf().recognise
-            raise RuntimeError("odd clip")
+            self.odd = self.odd or requests[0]
+            if any(request is self.odd for request in requests):
+                raise RuntimeError("odd clip")
+            return super().recognise(requests)
 
     path = write_wav(tmp_path / "two.wav", (pcm_of(UTAH) + bytes(2 * BYTES_PER_SECOND)) * 2)
     heard = []
-    (failure,) = playback.replay([path], config, print, FailsOnce(), heard.append)
+    (failure,) = playback.replay([path], config, print, FailsOnTheFirstClip(), heard.append)
     assert "two.wav" in failure.message and "odd clip" in failure.message
     assert len(heard) == 1
 
