@@ -45,7 +45,7 @@ def install(extras):
     extras = sorted({*extras, *recorded[1:]})
     print(f"Installing spotter into {VENV}; this takes a minute, once.", file=sys.stderr)
     target = f".[{','.join(extras)}]" if extras else "."
-    options = ["--quiet", "--no-compile", "--disable-pip-version-check", "--editable", target]
+    options = ["--quiet", "--disable-pip-version-check", "--editable", target]
     command = [*pip_command(), "install", *options]
     if subprocess.run(
         command, cwd=CHECKOUT, stdin=subprocess.DEVNULL, stdout=sys.stderr

@@ -33,6 +33,8 @@ def local_cluster(plan: Plan, node_count: int) -> Iterator[str]:
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     os.environ["RAY_SERVE_ENABLE_HA_PROXY"] = "0"  # it would listen on every interface
     os.environ["RAY_SERVE_ENABLE_DIRECT_INGRESS"] = "0"
+    # On a busy machine the proxy needs more than 5 s to start, and Serve would keep replacing it.
+    os.environ.setdefault("RAY_SERVE_PROXY_READY_CHECK_TIMEOUT_S", "50")
     # Ray's sockets go in this folder, and macOS's own is too long a path for them.
     parent = "/tmp" if sys.platform == "darwin" else None
     folder = tempfile.mkdtemp(prefix="ray-", dir=parent)
