@@ -3,12 +3,13 @@
 import math
 from dataclasses import asdict, dataclass
 
-# Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists.
+# Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists. The weight
+# on shortness is then eased, so that a codeword said alone still alerts.
 _BASE = 3.6
 _EXACT = 1.4
 _PER_UNLIKENESS = -4.0
 _PER_DOUBT = -6.5
-_PER_DOUBT_AND_SHORTNESS_S = -4.8  # invented codewords mostly come from short, garbled bursts
+_PER_DOUBT_AND_SHORTNESS_S = -3.0  # invented codewords mostly come from short, garbled bursts
 _PER_NEXT_TOKEN = 0.43
 _SHORT_S = 3.0
 _LEAST_NEXT_TOKEN = -7.0

@@ -11,7 +11,7 @@ _READS_BACK = ("copies", "acknowledges", "copy", "copied", "received")
 # Log-probabilities of a call sign's number or letters, below which it is a guess.
 _GUESSED = -1.2
 _GUESSED_OFF_ROSTER = -0.4
-_MANY_SPELLINGS = 2.0  # "104" shares its probability with "1-0-4" and "one oh four"
+_MANY_SPELLINGS = 2.5  # "104" shares its probability with "1-0-4" and "one oh four"
 _TO = ("to", "2", "calling")
 
 
@@ -106,7 +106,7 @@ def unless_guessed(naming: Naming, certainty: Mapping[str, float], call_signs: C
     if not naming.unit or call_signs.on_roster(naming.unit):
         return naming
     weakest = min(
-        certainty.get(word.text, 0.0) + (_MANY_SPELLINGS if "0" in word.text[1:-1] else 0.0)
+        certainty.get(word.text, 0.0) + _MANY_SPELLINGS * word.text[1:-1].count("0")
         for word in split_words(naming.unit)
     )
     if weakest >= (_GUESSED_OFF_ROSTER if call_signs.has_roster else _GUESSED):
