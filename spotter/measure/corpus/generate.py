@@ -37,10 +37,17 @@ PLAIN = (
 )
 CODEWORD_SHARES = dict.fromkeys(COVERT, 55 / len(COVERT)) | dict.fromkeys(PLAIN, 45 / len(PLAIN))
 
-# Each half has one diphone voice (kal16, ked), the least natural kind, with a small share.
+# The diphone voices (kal16, ked) are the least natural kind, so have a small share.
 VOICE_SHARES = {
-    "tune": {"piper-john": 40, "flite-slt": 32, "flite-awb": 20, "flite-kal16": 8},
-    "test": {"piper-ljspeech": 42, "flite-rms": 42, "piper-cori": 8, "festival-ked": 8},
+    "tune": {
+        "piper-john": 30,
+        "flite-slt": 25,
+        "flite-rms": 20,
+        "flite-awb": 15,
+        "flite-kal16": 5,
+        "festival-ked": 5,
+    },
+    "test": {"piper-ljspeech": 88, "piper-cori": 12},
 }
 
 
