@@ -157,7 +157,7 @@ def test_each_half_hears_its_own_background(tmp_path, files):
         (["--background", "notes.wav"], "notes.wav is not readable audio"),
         (["--background", "silent.wav"], "silent.wav is silent"),
         (["--half", "tune"], "apt install flite"),
-        (["--half", "test"], "festvox-kdlpc16k"),
+        (["--half", "tune"], "festvox-kdlpc16k"),
     ],
 )
 def test_bad_usage_is_explained_before_anything_is_written(
