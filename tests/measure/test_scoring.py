@@ -84,7 +84,7 @@ def test_recall_precision_and_failures():
         [
             labelled("utah", heard(), condition="fm"),
             labelled("utah", heard(alerts_from=0.6), condition="siren"),
-            labelled("utah", heard("mayday"), heard(alerts_from=0.9), condition="siren"),
+            labelled("utah", heard("mayday"), heard(alerts_from=0.95), condition="siren"),
             labelled("evacuation", heard("evacuation", severity="advisory"), condition="fm"),
             labelled(None, heard(), condition="fm"),
             labelled(None, heard("withdraw", severity="advisory"), condition="fm"),
