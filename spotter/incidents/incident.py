@@ -7,6 +7,7 @@ from spotter.messages import Finding, Transmission
 from spotter.settings.incidents import Procedure
 
 BUTTON = "emergency-button"
+NO_CHANNEL = "console"  # of an alert raised by hand, when the dispatcher names none
 
 
 @dataclass(frozen=True, slots=True)

@@ -85,7 +85,7 @@ class Intake:
         # any of several unknown callers gets an alert of its own.
         named = [fit for fit in fits if joining.surely_same_unit(fit[0].face(), call)]
         if named or len(fits) == 1 or (fits and not (call.relayed and call.unit)):
-            incident, reason = max(named or fits, key=lambda fit: fit[0].last_call_at_s)
+            incident, reason = max(named or fits, key=lambda fit: _nearness(fit[0], call))
             self._join(incident, call, reason)
         else:
             incident = board.open(call, "radio", None, bool(item and item.has_audio))
@@ -225,7 +225,7 @@ class Intake:
         board = self._board
         face = incident.face()
         is_read_back = any(c.relayed and c.transmission_id == keying_id for c in incident.calls)
-        from_unit = not is_read_back and joining.is_from_unit(face, said)
+        from_unit = not is_read_back and joining.is_from_unit(face, incident.calls, said)
         spoke = {"time": iso_time(said.started_at_s), "text": said.text, "transmission_id": said.id}
         if from_unit and keying_id != face.transmission_id and spoke != incident.unit_spoke:
             is_first = incident.unit_spoke is None
@@ -262,6 +262,10 @@ class Intake:
                     self._board.touch(incident)
                     self._board.tell(incident, "audio", "The open microphone can be heard.")
         return found
+
+
+def _nearness(incident: Incident, call: Finding) -> tuple[bool, float]:
+    return joining.is_home_channel(incident.calls, call.channel), incident.last_call_at_s
 
 
 def _who(call: Finding) -> tuple[str | None, ...]:

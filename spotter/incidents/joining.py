@@ -1,17 +1,22 @@
-"""Whether a call belongs to an incident. In doubt it does not: a second alert costs less."""
+"""Whether a call belongs to an incident. In doubt it does not: a second alert costs less.
+
+Neighbouring agencies each have an "Engine 1", and can share radio IDs too. So neither says who is
+speaking on another channel without more to go on.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
 
 from rapidfuzz import fuzz, utils
 
-from spotter.incidents.incident import ended_at_s
+from spotter.incidents.incident import NO_CHANNEL, ended_at_s
 from spotter.messages import Finding, Transmission
 
 Reason = Literal["same-call", "same-unit", "same-radio", "read-back"]
 
 SAME_CALL_GAP_S = 5.0
 READ_BACK_WITHIN_S = 120.0  # when one side names no unit
+ELSEWHERE_WITHIN_S = 120.0  # on another channel: a late feed, or a relay to other crews
 OPEN_MICROPHONE_S = 45.0  # the 30 s window, and the button's own bursts before it
 SAME_RADIO_DURESS_S = 300.0
 _SIMULTANEOUS_S = 3.0
@@ -27,17 +32,25 @@ def reason_to_join(
     gap_s = min(_gap_s(earlier, call) for earlier in calls)
     if gap_s > within_s:
         return None
+    at_home = is_home_channel(calls, call.channel)
+    names_hold = at_home or gap_s <= ELSEWHERE_WITHIN_S
     if call.relayed:
-        if surely_same_unit(face, call):
+        if names_hold and surely_same_unit(face, call):
             return "read-back"
         on_channel = any(earlier.channel == call.channel for earlier in calls)
         return "read-back" if on_channel and gap_s <= READ_BACK_WITHIN_S else None
     own_calls = [earlier for earlier in calls if not earlier.relayed]
-    if surely_same_unit(face, call):
+    if at_home and surely_same_unit(face, call):
         return "same-unit"
-    if call.radio_id and any(earlier.radio_id == call.radio_id for earlier in own_calls):
+    if names_hold and call.radio_id and any(each.radio_id == call.radio_id for each in own_calls):
         return "same-radio"
     return "same-call" if any(_same_call(earlier, call) for earlier in own_calls) else None
+
+
+def is_home_channel(calls: Sequence[Finding], channel: str) -> bool:
+    """Whether the incident began on this channel, or its unit has called on it since."""
+    homes = {calls[0].channel, *(each.channel for each in calls if not each.relayed)}
+    return channel in homes or homes == {NO_CHANNEL}
 
 
 def is_another_unit(face: Finding, call: Finding) -> bool:
@@ -65,11 +78,13 @@ def follows_button(button: Finding, pressed_at_s: Sequence[float], call: Finding
     )
 
 
-def is_from_unit(face: Finding, said: Transmission) -> bool:
+def is_from_unit(face: Finding, calls: Sequence[Finding], said: Transmission) -> bool:
     """Only on direct evidence: "the crew has answered" must never be a guess."""
-    if face.radio_id and not face.relayed and face.radio_id == said.radio_id:
+    at_home = is_home_channel(calls, said.channel)
+    same_radio = bool(face.radio_id) and not face.relayed and face.radio_id == said.radio_id
+    if same_radio and (at_home or said.source == face.source):
         return not (face.unit and said.unit) or same_unit(face.unit, said.unit)
-    return said.unit_from in ("spoken", "radio") and same_unit(face.unit, said.unit)
+    return at_home and said.unit_from in ("spoken", "radio") and same_unit(face.unit, said.unit)
 
 
 def surely_same_unit(one: Finding, other: Finding) -> bool:
@@ -94,9 +109,10 @@ def _voice(call: Finding) -> str | None:
 def _same_call(one: Finding, other: Finding) -> bool:
     if one.channel == other.channel:
         return one.transmission_id == other.transmission_id or _gap_s(one, other) <= SAME_CALL_GAP_S
-    return (
-        abs(one.started_at_s - other.started_at_s) <= _SIMULTANEOUS_S
-        and bool(one.transmission_id and one.span and other.span)  # both were spoken
+    if abs(one.started_at_s - other.started_at_s) > _SIMULTANEOUS_S:
+        return False
+    return surely_same_unit(one, other) or (
+        bool(one.transmission_id and one.span and other.span)  # both were spoken
         and fuzz.ratio(one.utterance, other.utterance, processor=utils.default_process)
         >= _SAME_WORDS_RATIO
     )

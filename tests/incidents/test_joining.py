@@ -8,6 +8,7 @@ from tests.incidents.rig import Rig, pcm_of, sound
 NOBODY = {"unit": None}
 RELAY = {"relayed": True}
 GUESS = {"unit_from": "earlier"}
+ELSEWHERE = {"source": "county", "channel": "county"}
 WORDS = {"unit": None, "utterance": "Utah, we have arrived at the house"}
 
 
@@ -15,7 +16,10 @@ WORDS = {"unit": None, "utterance": "Utah, we have arrived at the house"}
     ("first", "after_s", "second", "joins"),
     [
         ({}, 30, {}, True),
-        ({}, 30, {"unit": "engine  7", "channel": "tac-2"}, True),
+        ({}, 30, {"unit": "engine  7"}, True),
+        ({}, 1, ELSEWHERE | {"utterance": "Utah, and the rest in other words"}, True),
+        ({"radio_id": "1"}, 30, ELSEWHERE | {"radio_id": "1"}, True),
+        ({}, 30, ELSEWHERE | RELAY, True),
         ({"radio_id": "1"}, 30, {"radio_id": "2"}, True),
         ({"radio_id": "1"}, 30, NOBODY | {"radio_id": "1"}, True),
         ({}, 10, RELAY, True),
@@ -26,6 +30,12 @@ WORDS = {"unit": None, "utterance": "Utah, we have arrived at the house"}
         (WORDS, 1, WORDS | {"channel": "stream"}, True),
         ({}, 300, {}, True),
         ({}, 1, {"unit": "Engine 17"}, False),
+        ({}, 30, ELSEWHERE, False),
+        ({}, 30, {"channel": "fire-main/County (102)"}, False),
+        ({"radio_id": "1"}, 30, ELSEWHERE | {"radio_id": "2"}, False),
+        ({"radio_id": "1"}, 200, ELSEWHERE | {"radio_id": "1"}, False),
+        ({}, 200, ELSEWHERE | RELAY, False),
+        (RELAY, 20, ELSEWHERE, False),
         ({"radio_id": "1"}, 3, {"unit": "Medic 2", "radio_id": "1"}, False),
         ({"radio_id": "1"}, 3, {"spoken_unit": "Medic 2", "radio_id": "1"}, False),
         (NOBODY | {"radio_id": "1"}, 1, NOBODY | {"radio_id": "2"}, False),
@@ -49,6 +59,47 @@ def test_what_joins_in_a_replay(first, after_s, second, joins):
     rig.at(after_s).call(**second)
     assert len(rig.of("alert")) == (1 if joins else 2)
     assert len(rig.changes("repeat") + rig.changes("read-back")) == joins
+
+
+def test_two_agencies_with_an_engine_7_each_get_their_own_alert_and_read_back(rig):
+    city = rig.call()
+    rig.desk.acknowledge(city.id, "A")
+    county = rig.at(20).call(**ELSEWHERE)
+    rig.at(30).call(relayed=True)
+    rig.at(40).call(relayed=True, **ELSEWHERE)
+    assert [event["source"] for event in rig.of("alert")] == ["fire-main", "county"]
+    assert [event["id"] for event in rig.changes("read-back")] == [city.id, county.id]
+
+
+def test_a_relay_on_another_channel_does_not_hide_that_channels_own_unit(rig):
+    rig.call()
+    rig.at(10).call(relayed=True, **ELSEWHERE)
+    rig.at(30).call(**ELSEWHERE)
+    assert [event["source"] for event in rig.of("alert")] == ["fire-main", "county"]
+
+
+@pytest.mark.parametrize(
+    ("call", "said", "answered"),
+    [
+        ({}, {}, True),
+        ({}, {"channel": "tac-2", "radio_id": "1"}, True),
+        ({}, {"channel": "tac-2"}, False),
+        (ELSEWHERE, {}, False),
+        (ELSEWHERE, {"radio_id": "1"}, False),
+    ],
+)
+def test_another_agencys_engine_7_never_passes_for_the_crew_answering(rig, call, said, answered):
+    rig.call(radio_id="1", **call)
+    rig.at(20).say("Engine 7 is available", "Engine 7", **said)
+    assert len(rig.changes("unit-spoke")) == answered
+
+
+def test_an_alert_raised_by_hand_with_no_channel_follows_its_unit_on_any(rig):
+    rig.desk.raise_manual("A", "utah", "Engine 7")
+    rig.at(10).say("Engine 7 on scene", "Engine 7")
+    assert len(rig.changes("unit-spoke")) == 1
+    assert rig.at(20).call() and len(rig.of("alert")) == 1
+    assert rig.at(40).call(**ELSEWHERE) and len(rig.of("alert")) == 2
 
 
 def test_a_relay_of_a_missed_call_alerts(rig):
