@@ -4,7 +4,7 @@ import secrets
 from typing import cast, get_args
 
 from spotter.incidents.board import Board
-from spotter.incidents.incident import Incident, Item, Tick
+from spotter.incidents.incident import NO_CHANNEL, Incident, Item, Tick
 from spotter.incidents.procedures import checklists, fill
 from spotter.incidents.shapes import (
     MAX_NAME_CHARACTERS,
@@ -123,7 +123,7 @@ def _require_unclosed(incident: Incident) -> None:
 def all_codewords(config: Config) -> dict[str, tuple[Codeword, str]]:
     """Each codeword in use, and a source that listens for it ("" if the site as a whole does)."""
     found: dict[str, tuple[Codeword, str]] = {}
-    for source in ("", *(each.name for each in (*config.sources, config.upload) if each)):
+    for source in ("", *config.named_sources()):
         for codeword in config.codewords_for(source or None):
             found.setdefault(codeword.id, (codeword, source))
     return found
@@ -150,9 +150,8 @@ def raise_manual(
             raise RefusedError(f"No such codeword is in use. Choose from: {', '.join(known)}.")
         codeword, source = known[codeword_id]
     unit = clean(unit, "A unit") or None
-    channel = clean(channel, "A channel") or "console"
-    if any(each.name == channel for each in board.config.sources):
-        source = channel
+    channel = clean(channel, "A channel") or NO_CHANNEL
+    source = board.config.source_of(channel) or source
     call = Finding(
         id=secrets.token_hex(6),
         tier="alert",

@@ -85,7 +85,7 @@ class Config(Section):
                     f"codewords.{name}: not a built-in codeword, so it needs "
                     f'phrases = ["..."]. {suggest(name, builtin_codewords())}'
                 )
-        for source in self._named_sources().values():
+        for source in self.named_sources().values():
             for profile in source.profiles or ():
                 _known_profile(profile)
         codeword_ids = [*builtin_codewords(), *self.codewords]
@@ -98,17 +98,22 @@ class Config(Section):
                 )
         return self
 
-    def _named_sources(self) -> dict[str, ChannelRules]:
+    def named_sources(self) -> dict[str, ChannelRules]:
         return {each.name: each for each in (*self.sources, self.upload) if each is not None}
 
+    def source_of(self, channel: str) -> str | None:
+        """A channel bears its source's name, or that and its own: "county/Fire Disp (101)"."""
+        names = [name for name in self.named_sources() if f"{channel}/".startswith(f"{name}/")]
+        return max(names, key=len, default=None)
+
     def profiles_for(self, source: str | None = None) -> list[Profile]:
-        rules = self._named_sources().get(source or "", ChannelRules())
+        rules = self.named_sources().get(source or "", ChannelRules())
         names = self.profiles if rules.profiles is None else rules.profiles
         return [builtin_profiles()[_known_profile(name)] for name in names]
 
     def codewords_for(self, source: str | None = None) -> tuple[Codeword, ...]:
         """The enabled codewords on one source, with every override applied."""
-        rules = self._named_sources().get(source or "", ChannelRules())
+        rules = self.named_sources().get(source or "", ChannelRules())
         sensitivity = self.sensitivity if rules.sensitivity is None else rules.sensitivity
         profiles = self.profiles_for(source)
         from_profiles = {name: CodewordSettings() for name in _IN_EVERY_PROFILE}

@@ -222,3 +222,15 @@ def test_the_examples_in_the_docs_load(tmp_path, page):
     examples = re.findall(r"```toml\n(.*?)```", (REPO / "docs" / page).read_text("utf-8"), re.S)
     (tmp_path / "site.toml").write_text("\n".join(examples))
     assert load_config(tmp_path / "site.toml") != load_config()
+
+
+@pytest.mark.parametrize("channel", ["county", "county/Fire Disp (101)", "upload/Tac (102)"])
+def test_a_manual_alert_gets_the_procedure_of_its_channels_agency(rig, channel):
+    rig.configure(
+        'profiles = ["norcom"]\n'
+        'sources = [{ name = "county", udp = 9000, profiles = ["unified-fire"] }]\n'
+        'upload = { key = "k", profiles = ["unified-fire"] }'
+    )
+    raised = rig.desk.raise_manual("A", "mayday", "Engine 7", channel)
+    (procedure,) = rig.desk.incident(raised["id"])["procedures"]
+    assert procedure["agency"] == rig.config.profiles_for("county")[0].agency
