@@ -10,6 +10,8 @@ from spotter.messages import Faults, Sink
 
 log = logging.getLogger("spotter.sources")
 
+FRESH_S = 60.0  # a recording older than this is backlog
+BACKLOG_IN_HAND = 4  # few, so that a new call never queues behind hours of old ones
 _START_TIMEOUT_S = 15.0
 _STOP_TIMEOUT_S = 2.0
 

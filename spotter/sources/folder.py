@@ -13,7 +13,7 @@ from spotter.errors import InputError
 from spotter.messages import SAMPLE_RATE_HZ, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources import metadata
-from spotter.sources.base import PassingFault, ThreadedSource, printable
+from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S, PassingFault, ThreadedSource, printable
 from spotter.sources.calls import Call, ChannelNames
 from spotter.sources.ledger import Entry, Ledger
 from spotter.sources.tree import Stamp, Tree, stamp_of
@@ -23,11 +23,9 @@ SETTLE_S = 0.6  # a file is read once it has been still for this long,
 PATIENCE_S = 4.0  # or for this long if it looks unfinished or its metadata is missing,
 GROWING_S = 20.0  # or as far as it goes, if it grows for this long
 STALL_S = 8.0
-FRESH_S = 60.0
 MAX_CATCH_UP_S = 24 * 3600.0
 _REMEMBER_S = 7 * 24 * 3600.0
 _SAVE_EVERY_S = 30.0
-_BACKLOG_IN_HAND = 4  # few, so that a new call never queues behind hours of old ones
 _HASHED_BYTES = 4 * 1024 * 1024
 _HEADER_BYTES = 4096  # a recorder rewrites these when it closes a file
 _HORIZON = "horizon"
@@ -167,7 +165,7 @@ class FolderSource(ThreadedSource):
         ):
             self._polls += 1
             is_backlog = waiting.stamp.modified_s < fresh_from_s
-            if self._stopping.is_set() or (is_backlog and len(self._in_hand) >= _BACKLOG_IN_HAND):
+            if self._stopping.is_set() or (is_backlog and len(self._in_hand) >= BACKLOG_IN_HAND):
                 return
             if waiting.channel in self._full_channels:
                 continue

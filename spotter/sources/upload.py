@@ -5,16 +5,12 @@ which ask for an upgrade to HTTP/2.
 """
 
 import asyncio
-import contextlib
 import hashlib
 import hmac
 import io
 import logging
-import tempfile
 import threading
-from collections import Counter
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from fastapi import APIRouter, Request
@@ -24,24 +20,17 @@ from starlette.requests import ClientDisconnect
 from spotter.clock import Clock
 from spotter.messages import Faults, Sink
 from spotter.settings.sources import UploadSettings
-from spotter.sources import spool
 from spotter.sources.base import PassingFault, ThreadedSource
-from spotter.sources.calls import Call, ChannelNames
-from spotter.sources.ledger import Ledger
-from spotter.sources.metadata import as_recording
+from spotter.sources.calls import Call
+from spotter.sources.inbox import Inbox, InboxFullError, NotStoredError
 from spotter.sources.probe import probe
 from spotter.sources.rdio import FormReader, parse_call, system_of
-from spotter.sources.spool import Spooled
 
 PATH = "/api/call-upload"
 ACCEPTED = "Call imported successfully."  # SDRTrunk looks for exactly this
-MAX_WAITING_CALLS = 5000
-MAX_WAITING_BYTES = 2 * 1024**3
 MAX_BYTES_ARRIVING = 128 * 1024**2
 BODY_TIMEOUT_S = 120.0
-_FRESH_S = 60.0
-_BACKLOG_IN_HAND = 4  # few, so that a new call never queues behind hours of old ones
-_REMEMBER_S = 24 * 3600.0
+_TIDY_EVERY_S = 3600.0
 _WAV_HEADER_BYTES = 44
 
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # it logs every malformed form
@@ -63,36 +52,22 @@ class UploadSource(ThreadedSource):
         self.router.add_api_route(PATH, self._post, methods=["POST"])
         self.router.add_api_route(PATH, _wrong_method, methods=["GET"], include_in_schema=False)
         self._settings = settings
-        self._folder = data_dir / "uploads"
-        self._spare_folder: Path | None = None
-        self._ledger = Ledger(data_dir / "uploads.sqlite3", self.name, faults, clock)
-        self._names = ChannelNames(self.name)
+        self._inbox = Inbox(self.name, sink, faults, clock, data_dir, self._count)
         self._overloaded = PassingFault(faults, clock, self.name, "uploads-refused")
         self._lock = threading.Lock()
-        self._wake = threading.Event()
-        self._waiting: dict[str, tuple[Spooled, float]] = {}  # with the time each arrived
-        self._in_hand: dict[str, Spooled] = {}
-        self._finished: list[Path] = []
-        self._disk_failed = False
         self._bytes_arriving = 0
         self._allowance = float(settings.max_calls_per_minute)
         self._allowance_at_s = clock.monotonic_s()
 
     def start(self) -> None:
-        self._ledger.get("")  # refuses a ledger from a newer release
-        with self._lock:
-            for spooled in spool.left_over(self._folder):
-                if self._ledger.get(spooled.id) is None:
-                    self._waiting.setdefault(spooled.id, (spooled, -float("inf")))
-                else:
-                    spool.remove(spooled.path)
+        self._inbox.open()
         super().start()
 
     def stop(self) -> None:
         self._stopping.set()
-        self._wake.set()
+        self._inbox.changed.set()
         super().stop()
-        self._close()
+        self._inbox.close()
 
     async def _post(self, request: Request) -> PlainTextResponse:
         try:
@@ -160,7 +135,7 @@ class UploadSource(ThreadedSource):
         latest_start_s = self._clock.now_s() - container.duration_s
         if call.started_at_s is None or call.started_at_s > self._clock.now_s():
             call = replace(call, started_at_s=latest_start_s)
-        self._keep(self._folder / f"{call_id}{container.suffix}", form.audio, call)
+        self._keep(f"{call_id}{container.suffix}", form.audio, call)
 
     def _spend_allowance(self) -> None:
         per_minute = self._settings.max_calls_per_minute
@@ -177,110 +152,26 @@ class UploadSource(ThreadedSource):
         )
         raise _RefusedError(429, f"More than {per_minute} calls a minute.")
 
-    def _keep(self, path: Path, audio: bytes, call: Call) -> None:
-        with self._lock:
-            held = {key: each for key, (each, _) in self._waiting.items()} | self._in_hand
-            if (same := held.get(path.stem)) and same.path != path:
-                raise _RefusedError(507, "The call is being checked, but could not be stored.")
-            if same or self._ledger.get(path.stem) is not None:
-                self._count("duplicate")
-                return
-            if (
-                len(held) >= MAX_WAITING_CALLS
-                or sum(each.size for each in held.values()) > MAX_WAITING_BYTES
-            ):
-                self._overloaded.report(
-                    f"Calls are being refused: {len(held)} are waiting to be checked. "
-                    "Upload fewer talkgroups, or choose a smaller model."
-                )
-                raise _RefusedError(503, "Too many calls are waiting to be checked.")
-            try:
-                self._queue(spool.store(path, audio, call))
-            except OSError as error:
-                self._disk_failed = True
-                self._failed(
-                    "spool",
-                    f"Uploads cannot be stored in {self._folder} ({error.strerror}). "
-                    "Free some space, or correct the folder's permissions.",
-                )
-                # The alarm must still sound if it can; the error makes the recorder send again.
-                with contextlib.suppress(OSError):
-                    self._spare_folder = self._spare_folder or Path(tempfile.mkdtemp("-spotter"))
-                    self._queue(spool.store(self._spare_folder / path.name, audio, call))
-                raise _RefusedError(507, "The call could not be stored.") from None
-
-    def _queue(self, spooled: Spooled) -> None:
-        self._waiting[spooled.id] = (spooled, self._clock.monotonic_s())
-        self._count("accepted")
-        self._wake.set()
+    def _keep(self, file_name: str, audio: bytes, call: Call) -> None:
+        try:
+            self._inbox.keep(file_name, audio, call)
+        except InboxFullError as error:
+            self._overloaded.report(
+                f"Calls are being refused: {error}. "
+                "Upload fewer talkgroups, or choose a smaller model."
+            )
+            raise _RefusedError(503, "Too many calls are waiting to be checked.") from None
+        except NotStoredError as error:
+            raise _RefusedError(507, str(error)) from None
 
     def _run(self) -> None:
-        self._ledger.save(forget_before_s=self._clock.now_s() - _REMEMBER_S)
+        self._inbox.forget_old_calls()
         self._working()
-        tidy_at_s = self._clock.monotonic_s() + 3600
+        tidy_at_s = self._clock.monotonic_s() + _TIDY_EVERY_S
         while not self._stopping.is_set() and self._clock.monotonic_s() < tidy_at_s:
-            self._wake.clear()
-            self._offer_waiting()
-            self._remove_finished()
+            self._inbox.tend()
             self._overloaded.tick()
-            if self._disk_failed:
-                self._try_disk()
-            self._wake.wait(0.5)
-
-    def _offer_waiting(self) -> None:
-        fresh_from_s = self._clock.monotonic_s() - _FRESH_S
-        with self._lock:
-            waiting = sorted(self._waiting.values(), key=lambda each: each[1] < fresh_from_s)
-            in_hand = Counter(self._names.name_for(each.call) for each in self._in_hand.values())
-        full = set()  # a flood on one talkgroup must not hold up another
-        for spooled, arrived_at_s in waiting:
-            channel = self._names.name_for(spooled.call)
-            is_backlog = arrived_at_s < fresh_from_s
-            if channel in full or (is_backlog and in_hand[channel] >= _BACKLOG_IN_HAND):
-                continue
-            in_hand[channel] += 1
-            recording = as_recording(spooled.call, spooled.path, self.name, channel)
-            with self._lock:
-                self._in_hand[spooled.id] = spooled
-            taken = self._sink.recording(
-                replace(recording, on_checked=partial(self._checked, spooled))
-            )
-            with self._lock:
-                (self._waiting if taken else self._in_hand).pop(spooled.id)
-            if not taken:
-                full.add(channel)
-
-    def _checked(self, spooled: Spooled, failure: str | None) -> None:
-        if failure:
-            self._count("skipped", f"a call on {spooled.call.channel or self.name}: {failure}")
-        self._ledger.put(spooled.id, {}, self._clock.now_s())
-        with self._lock:
-            self._in_hand.pop(spooled.id, None)
-            self._finished.append(spooled.path)
-        self._wake.set()
-        if self._stopping.is_set():
-            self._close()
-
-    def _remove_finished(self) -> None:
-        with self._lock:
-            finished, self._finished = self._finished, []
-        self._ledger.save()
-        for path in finished:
-            spool.remove(path)
-
-    def _close(self) -> None:
-        self._remove_finished()
-        self._ledger.close()
-        if self._spare_folder:
-            with contextlib.suppress(OSError):
-                self._spare_folder.rmdir()
-
-    def _try_disk(self) -> None:
-        with contextlib.suppress(OSError):
-            trial = spool.store(self._folder / "trial.part", bytes(256 * 1024), Call())
-            spool.remove(trial.path)
-            self._disk_failed = False
-            self._faults.clear(self.name, "spool")
+            self._inbox.changed.wait(0.5)
 
 
 def _wrong_method() -> PlainTextResponse:

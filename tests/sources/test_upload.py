@@ -11,7 +11,7 @@ from fastapi import FastAPI
 
 from spotter.messages import Speaker
 from spotter.settings.sources import UploadSettings
-from spotter.sources import upload
+from spotter.sources import inbox, upload
 from spotter.sources.upload import UploadSource
 from tests.sources import rig
 from tests.support import FakeClock, wait_until
@@ -155,7 +155,7 @@ def test_a_flood_is_refused_and_reported_but_wrong_keys_use_no_allowance(serve, 
 
 
 def test_a_full_channel_waits_on_disk_within_a_limit(serve, sink, monkeypatch):
-    monkeypatch.setattr(upload, "MAX_WAITING_CALLS", 2)
+    monkeypatch.setattr(inbox, "MAX_WAITING_CALLS", 2)
     sink.checks, sink.has_room = False, lambda recording: recording.talkgroup != "1"
     with serve(ignore_talkgroups=[9]) as recorder:
         statuses = [recorder.post(talkgroup=str(each))[0] for each in (9, 1, 2, 3)]
