@@ -12,6 +12,7 @@ from spotter.settings.sources import SourceSettings
 from spotter.sources.base import PassingFault, ThreadedSource
 from spotter.sources.calls import ChannelNames
 from spotter.sources.datagrams import DEFAULT_RATES_HZ, Packet, parse_datagram
+from spotter.sources.refusals import Refusals
 
 MAX_OPEN_CHANNELS = 128
 RETRY_S = 2.0
@@ -45,6 +46,7 @@ class UdpSource(ThreadedSource):
         self._first_stray_s = self._last_stray_s = 0.0
         self._only_strays = PassingFault(faults, clock, self.name, "wrong-datagrams")
         self._crowded = PassingFault(faults, clock, self.name, "too-many-channels")
+        self._unlisted = Refusals(faults, clock, self.name, "unlisted-sender", _STRAY_RUN)
 
     def _run(self) -> None:
         try:
@@ -61,13 +63,21 @@ class UdpSource(ThreadedSource):
                     self._receive(data, sender[0])
                 self._only_strays.tick()
                 self._crowded.tick()
+                self._unlisted.tick()
 
     def _receive(self, data: bytes, sender: str) -> None:
         if not self._may_send(sender):
+            # All senders share one run: a recorder that has moved is never accepted again.
+            self._unlisted.refused(
+                self.name,
+                f"Audio from {sender} is not being checked, and none comes from a listed sender. "
+                "If that is your recorder, add its address to senders.",
+            )
             self._count("refused", f"a datagram from {sender}, which is not in senders")
         elif packet := parse_datagram(data, self._settings.format, self._sides):
             self._strays_in_a_row = 0
             self._only_strays.clear()
+            self._unlisted.accepted(self.name)
             self._take(packet)
         else:
             self._stray(sender)

@@ -20,11 +20,12 @@ from starlette.requests import ClientDisconnect
 from spotter.clock import Clock
 from spotter.messages import Faults, Sink
 from spotter.settings.sources import UploadSettings
-from spotter.sources.base import PassingFault, ThreadedSource
+from spotter.sources.base import PassingFault, ThreadedSource, printable
 from spotter.sources.calls import Call
 from spotter.sources.inbox import Inbox, InboxFullError, NotStoredError
-from spotter.sources.probe import probe
+from spotter.sources.probe import Container, probe
 from spotter.sources.rdio import FormReader, parse_call, system_of
+from spotter.sources.refusals import Refusals
 
 PATH = "/api/call-upload"
 ACCEPTED = "Call imported successfully."  # SDRTrunk looks for exactly this
@@ -54,6 +55,8 @@ class UploadSource(ThreadedSource):
         self._settings = settings
         self._inbox = Inbox(self.name, sink, faults, clock, data_dir, self._count)
         self._overloaded = PassingFault(faults, clock, self.name, "uploads-refused")
+        self._wrong_key = Refusals(faults, clock, self.name, "wrong-key")
+        self._bad_audio = Refusals(faults, clock, self.name, "bad-audio")
         self._lock = threading.Lock()
         self._bytes_arriving = 0
         self._allowance = float(settings.max_calls_per_minute)
@@ -70,14 +73,16 @@ class UploadSource(ThreadedSource):
         self._inbox.close()
 
     async def _post(self, request: Request) -> PlainTextResponse:
+        address = request.client.host if request.client else "an unknown address"
         try:
             form = await self._read_form(request)
-            self._check_key(form)
-            await asyncio.to_thread(self._accept, form)
+            # One trunk-recorder has a key for each of its systems, and only some may be wrong.
+            recorder = f"{printable(address)} (system {system_of(form.fields) or 0})"
+            self._check_key(form, recorder)
+            await asyncio.to_thread(self._accept, form, recorder)
         except _RefusedError as refusal:
             if refusal.status != 417:  # SDRTrunk's probe is answered with this, and is no mistake
-                sender = request.client.host if request.client else "an unknown address"
-                self._count("refused", f"refused an upload from {sender}: {refusal}")
+                self._count("refused", f"refused an upload from {address}: {refusal}")
             return PlainTextResponse(f"{refusal}\n", refusal.status)
         return PlainTextResponse(f"{ACCEPTED}\n")
 
@@ -108,15 +113,23 @@ class UploadSource(ThreadedSource):
             self._bytes_arriving -= received
         return form
 
-    def _check_key(self, form: FormReader) -> None:
+    def _check_key(self, form: FormReader, recorder: str) -> None:
         given = form.fields.get("key", "").strip().encode()
-        if not hmac.compare_digest(given, self._settings.key.get_secret_value().strip().encode()):
-            system, talkgroup = system_of(form.fields), parse_call(form.fields).talkgroup
-            raise _RefusedError(
-                401, f"Invalid API key for system {system or 0} talkgroup {talkgroup or 0}."
+        if hmac.compare_digest(given, self._settings.key.get_secret_value().strip().encode()):
+            self._wrong_key.accepted(recorder)
+            return
+        if "key" in form.fields:  # with or without audio: SDRTrunk probes until its key is taken
+            self._wrong_key.refused(
+                recorder,
+                f"The recorder at {recorder} has the wrong key, so its calls are not being "
+                "checked. Give it the key in [upload], or stop it if it is not yours.",
             )
+        system, talkgroup = system_of(form.fields), parse_call(form.fields).talkgroup
+        raise _RefusedError(
+            401, f"Invalid API key for system {system or 0} talkgroup {talkgroup or 0}."
+        )
 
-    def _accept(self, form: FormReader) -> None:
+    def _accept(self, form: FormReader, recorder: str) -> None:
         call = parse_call(form.fields)
         if len(form.audio) <= _WAV_HEADER_BYTES:
             missing = "audio" if call.talkgroup else "talkgroup"
@@ -125,17 +138,29 @@ class UploadSource(ThreadedSource):
             self._count("filtered")
             return
         self._spend_allowance()
-        container = probe(io.BytesIO(form.audio))
-        if container is None:
-            raise _RefusedError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
-        if container.duration_s > self._settings.max_length_s:
-            raise _RefusedError(413, f"Longer than the limit of {self._settings.max_length_s:g} s.")
+        container = self._check_audio(form.audio, recorder)
         facts = repr((system_of(form.fields), call.talkgroup, call.started_at_s)).encode()
         call_id = hashlib.sha256(facts + form.audio).hexdigest()[:32]
         latest_start_s = self._clock.now_s() - container.duration_s
         if call.started_at_s is None or call.started_at_s > self._clock.now_s():
             call = replace(call, started_at_s=latest_start_s)
         self._keep(f"{call_id}{container.suffix}", form.audio, call)
+
+    def _check_audio(self, audio: bytes, recorder: str) -> Container:
+        container = probe(io.BytesIO(audio))
+        if container is None:
+            refusal = _RefusedError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
+        elif container.duration_s > (limit_s := self._settings.max_length_s):
+            refusal = _RefusedError(413, f"Longer than the limit of {limit_s:g} s.")
+        else:
+            self._bad_audio.accepted(recorder)
+            return container
+        self._bad_audio.refused(
+            recorder,
+            f"Every call from the recorder at {recorder} is being refused. {refusal} "
+            "Check the recorder's audio format, and upload.max_length_s.",
+        )
+        raise refusal
 
     def _spend_allowance(self) -> None:
         per_minute = self._settings.max_calls_per_minute
@@ -170,7 +195,8 @@ class UploadSource(ThreadedSource):
         tidy_at_s = self._clock.monotonic_s() + _TIDY_EVERY_S
         while not self._stopping.is_set() and self._clock.monotonic_s() < tidy_at_s:
             self._inbox.tend()
-            self._overloaded.tick()
+            for fault in (self._overloaded, self._wrong_key, self._bad_audio):
+                fault.tick()
             self._inbox.changed.wait(0.5)
 
 

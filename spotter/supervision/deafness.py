@@ -6,10 +6,13 @@ from collections.abc import Collection
 _SHARED_PARTS = frozenset({"recogniser", "pipeline", "self-test", "supervisor"})
 # With these, audio is still checked. Any other fault of a source or shared part counts as deaf.
 _STILL_HEARING = frozenset({"open-squelch", "clipping", "low-level", "backlog", "ledger"})
+# A stranger can cause these, and must not be able to stop the heartbeat or write the record.
+_FROM_ANYONE = frozenset({"wrong-key", "unlisted-sender"})
 
 
 def is_deaf(source: str, cause: str, audio_sources: Collection[str]) -> bool:
-    return (source in _SHARED_PARTS or source in audio_sources) and cause not in _STILL_HEARING
+    on_audio_path = source in _SHARED_PARTS or source in audio_sources
+    return on_audio_path and cause not in _STILL_HEARING | _FROM_ANYONE
 
 
 def deafened_source(source: str) -> str | None:

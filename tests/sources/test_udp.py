@@ -97,6 +97,18 @@ def test_only_listed_senders_are_heard(sink, faults, port):
     assert sink.pcm() == b"ab"
 
 
+def test_a_recorder_that_has_moved_to_an_unlisted_address_is_trouble(sink, faults, port):
+    clock, keys = FakeClock(), {"udp": f"127.0.0.1:{port}", "senders": ["127.0.0.2"]}
+    with running(sink, faults, clock=clock, **keys) as source:
+        deliver(source, port, *[b"ab"] * 30)
+        assert not faults.history
+        clock.advance(30)
+        deliver(source, port, b"ab")
+        assert "127.0.0.1" in wait_until(lambda: faults.active.get(("radio", "unlisted-sender")))
+        clock.advance(3600)
+        wait_until(lambda: not faults.active)
+
+
 def test_channels_are_bounded_and_freed_when_idle(sink, faults, port, monkeypatch):
     monkeypatch.setattr(udp, "MAX_OPEN_CHANNELS", 2)
     clock = FakeClock()

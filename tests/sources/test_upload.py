@@ -144,6 +144,31 @@ def test_refusals_are_counted_and_touch_nothing_else(serve, sink, faults, tmp_pa
     assert not faults.history and KEY not in caplog.text
 
 
+def test_a_recorder_with_the_wrong_key_is_trouble_until_it_has_the_right_one(serve, faults):
+    probe = {"key": "typo", "system": 2, "test": 1}
+    with serve() as recorder:
+        for _ in range(3):
+            recorder.clock.advance(20)
+            assert recorder.send(files={"photo": b"no recorder's"}, data={"system": 3})[0] == 401
+            assert recorder.send(**rig.sdrtrunk_form(probe))[0] == 401
+            assert recorder.post() == ACCEPTED  # the same address, but another system
+        message = wait_until(lambda: faults.active.get(("upload", "wrong-key")))
+        assert "127.0.0.1 (system 2)" in message and "typo" not in message
+        assert recorder.send(**rig.sdrtrunk_form(probe | {"key": KEY}))[0] == 417
+        wait_until(lambda: not faults.active)
+    assert [kind for kind, *_ in faults.history] == ["trouble", "recovered"]
+
+
+def test_a_recorder_whose_every_call_is_refused_is_trouble_until_a_good_one(serve, faults):
+    with serve() as recorder:
+        for _ in range(3):
+            recorder.clock.advance(20)
+            assert recorder.post(b"#EXTM3U\n" * 20)[0] == 415
+        assert "not WAV" in wait_until(lambda: faults.active.get(("upload", "bad-audio")))
+        assert recorder.post() == ACCEPTED
+        wait_until(lambda: not faults.active)
+
+
 def test_a_flood_is_refused_and_reported_but_wrong_keys_use_no_allowance(serve, faults):
     with serve(max_calls_per_minute=2) as recorder:
         assert [recorder.post(key="wrong")[0] for _ in range(3)] == [401] * 3

@@ -286,6 +286,8 @@ def test_heartbeat_stops_while_deaf_and_only_then(tmp_path, monitor):
     rig = Rig(tmp_path, heartbeat_url=url)
     assert calls == [("/ping/key", "Basic YTpi")]
     rig.panel.report("pager", "failing", "Failing.")
+    rig.panel.report("fire", "wrong-key", "Refused.")
+    rig.panel.report("fire", "unlisted-sender", "Refused.")
     rig.wait(30).wait(30)
     assert len(calls) == 2
     rig.panel.report("fire", "unplugged", "Gone.")

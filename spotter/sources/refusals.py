@@ -1,0 +1,66 @@
+"""Tells a recorder that is set up wrongly, whose calls go unchecked, from a stray request."""
+
+import threading
+from dataclasses import dataclass
+
+from spotter.clock import Clock
+from spotter.messages import Faults
+
+RUN_S = 30.0  # a shorter burst is somebody trying things out
+FORGET_AFTER_S = 3600.0  # long, since a quiet channel's recorder sends seldom
+MAX_SENDERS = 100
+
+
+@dataclass(slots=True)
+class _Run:
+    first_at_s: float
+    last_at_s: float = 0.0
+    count: int = 0
+    message: str = ""
+
+
+class Refusals:
+    """One trouble, which stands while any sender has been refused `in_a_row` times over RUN_S.
+
+    A sender's run ends when it is accepted, or has stopped. Thread-safe; one thread calls `tick`.
+    """
+
+    def __init__(self, faults: Faults, clock: Clock, source: str, cause: str, in_a_row: int = 3):
+        self._faults, self._clock, self._in_a_row = faults, clock, in_a_row
+        self._key = (source, cause)
+        self._runs: dict[str, _Run] = {}
+        self._lock = threading.Lock()
+        self._reported: str | None = None
+
+    def refused(self, sender: str, message: str) -> None:
+        now_s = self._clock.monotonic_s()
+        with self._lock:
+            self._forget_stopped(now_s)
+            if sender not in self._runs and len(self._runs) >= MAX_SENDERS:
+                del self._runs[min(self._runs, key=lambda each: self._runs[each].count)]
+            run = self._runs.setdefault(sender, _Run(now_s))
+            run.last_at_s, run.count, run.message = now_s, run.count + 1, message
+
+    def accepted(self, sender: str) -> None:
+        with self._lock:
+            self._runs.pop(sender, None)
+
+    def tick(self) -> None:
+        with self._lock:
+            self._forget_stopped(self._clock.monotonic_s())
+            message = next((run.message for run in self._runs.values() if self._lasts(run)), None)
+        before, self._reported = self._reported, message
+        if message and message != before:
+            self._faults.report(*self._key, message)
+        elif before and not message:
+            self._faults.clear(*self._key)
+
+    def _lasts(self, run: _Run) -> bool:
+        return run.count >= self._in_a_row and run.last_at_s - run.first_at_s >= RUN_S
+
+    def _forget_stopped(self, now_s: float) -> None:
+        self._runs = {
+            sender: run
+            for sender, run in self._runs.items()
+            if now_s - run.last_at_s < FORGET_AFTER_S
+        }
