@@ -10,6 +10,7 @@ Incident (also the body of `alert` and `update` events): a Finding, and
     escalation: 0, 1, ...                          alarms: times it has sounded, from 1
     calls: findings joined, from 1                 last_call_at, opened_at: time
     late_s: age of the call when it was raised     revision: grows with every change
+    heard_on: [channel], of every call joined; the first is `source`
     acknowledged_by, acknowledged_at, closed_by, closed_at: or null
     outcome: "real" | "false" | "drill" | null
     unit_spoke: null | {time, text, transmission_id}, the unit's latest words since the call

@@ -23,6 +23,7 @@ def incident_view(incident: Incident) -> Json:
         "escalation": incident.escalation,
         "alarms": incident.alarms,
         "calls": incident.call_count,
+        "heard_on": list(dict.fromkeys(call.channel for call in incident.calls)),
         "opened_at": iso_time(incident.opened_at_s),
         "last_call_at": iso_time(incident.last_call_at_s),
         "late_s": round(max(0.0, incident.opened_at_s - ended_at_s(face)), 1),

@@ -85,7 +85,8 @@ def _wants(settings: NotifySettings, event: Event) -> bool:
         state != "open" or event.get("escalation", 0) < settings.escalation
     ):
         return False
-    return settings.routes(event["codeword"], event["severity"], event.get("source") or "")
+    channels = event.get("heard_on") or [event.get("source") or ""]
+    return any(settings.routes(event["codeword"], event["severity"], each) for each in channels)
 
 
 def _change(settings: NotifySettings, event: Event, told: Told) -> str | None:

@@ -102,6 +102,13 @@ def test_an_alert_raised_by_hand_with_no_channel_follows_its_unit_on_any(rig):
     assert rig.at(40).call(**ELSEWHERE) and len(rig.of("alert")) == 2
 
 
+def test_an_incident_names_every_channel_that_its_calls_came_on(rig):
+    rig.call()
+    rig.at(1).call(**ELSEWHERE)
+    rig.at(9).call()
+    assert [event["heard_on"] for event in rig.changes("repeat")] == [["fire-main", "county"]] * 2
+
+
 def test_a_relay_of_a_missed_call_alerts(rig):
     rig.call(relayed=True)
     assert [(e["unit"], e["relayed"]) for e in rig.of("alert")] == [("Engine 7", True)]

@@ -48,6 +48,11 @@ def test_routes(keys, event, sent):
     assert bool(told(event, **keys)) == sent
 
 
+def test_a_channels_destination_is_told_of_a_call_there_that_joins_another_channels_incident():
+    joined = update(change="repeat", heard_on=["fire-main", "ems"])
+    assert told(alert(heard_on=["fire-main"]), joined, joined, channels=["ems"]) == ["alert"]
+
+
 def test_people_hear_of_the_alert_its_unit_and_its_closing_and_nothing_else():
     assert told(
         alert(unit=None),
