@@ -50,6 +50,7 @@ class ConsoleServer:
         check_certificate(settings)
         self._settings = settings
         self._faults = faults
+        self._upload_source = upload.name if (upload := get_config().upload) else None
         self._port = settings.port if port is None else port
         self._context = Context(
             desk=desk,
@@ -132,10 +133,24 @@ class ConsoleServer:
             # Inherited by connections, where a small reply would otherwise wait 40 ms.
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._port = listener.getsockname()[1]
-            self._faults.clear("console", "port")
+            self._clear_port_fault()
             return listener
-        self._faults.report("console", "port", problem)
+        self._report_port_fault(problem)
         return None
+
+    def _report_port_fault(self, message: str) -> None:
+        self._faults.report("console", "port", message)
+        if self._upload_source:  # under its own name too, so that it counts as not listening
+            self._faults.report(
+                self._upload_source,
+                "port",
+                "Uploads cannot arrive while the console's port is shut; see that trouble.",
+            )
+
+    def _clear_port_fault(self) -> None:
+        self._faults.clear("console", "port")
+        if self._upload_source:
+            self._faults.clear(self._upload_source, "port")
 
     def _serve(self, listener: socket.socket | None) -> None:
         while True:
@@ -145,7 +160,7 @@ class ConsoleServer:
                         self._server.run([listener])
                     except Exception as error:
                         message = f"The console stopped ({error}) and is being started again."
-                        self._faults.report("console", "port", message)
+                        self._report_port_fault(message)
             if self._stopping.wait(RETRY_S):
                 return
             listener = self._open_port()

@@ -154,10 +154,11 @@ def test_with_no_port_chosen_two_run_side_by_side(tmp_path):
 def test_a_taken_port_is_reported_and_retried(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as holder:
         port = holder.getsockname()[1]
-        with Rig(tmp_path, port=port) as rig:
+        with Rig(tmp_path, '[upload]\nname = "county"\nkey = "k"', port=port) as rig:
             assert f"port {port}" in rig.troubles()["console", "port"]
+            assert "Uploads cannot arrive" in rig.troubles()["county", "port"]
             holder.close()
-            wait_until(lambda: ("console", "port") not in rig.troubles())
+            wait_until(lambda: all(cause != "port" for _, cause in rig.troubles()))
             assert rig.http.get("/").status_code == 200
 
 
