@@ -1,6 +1,8 @@
 """Options and output that several commands share."""
 
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +11,8 @@ import typer
 if TYPE_CHECKING:
     from spotter.outputs.jsonlines import JsonLines
     from spotter.outputs.terminal import Terminal
+
+_PROGRESS_EVERY_S = 10.0
 
 ConfigOption = Annotated[
     Path | None,
@@ -33,6 +37,19 @@ def say(message: str, error: bool = False) -> None:
     text = "".join(each if each.isprintable() or each == "\n" else " " for each in message)
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def progress_lines(words: Callable[..., str]) -> Callable[..., None]:
+    """A callback that says `words` of its arguments on standard error, now and then."""
+    said_at_s = time.monotonic()
+
+    def report(*progress: object) -> None:
+        nonlocal said_at_s
+        if time.monotonic() - said_at_s >= _PROGRESS_EVERY_S:
+            said_at_s = time.monotonic()
+            say(words(*progress), error=True)
+
+    return report
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,23 +5,20 @@ import json
 import math
 import os
 import tempfile
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from spotter.cli.common import ConfigOption, JsonOption, counted, say
+from spotter.cli.common import ConfigOption, JsonOption, counted, progress_lines, say
 from spotter.errors import UsageError
 
 if TYPE_CHECKING:
     from spotter.measure.labels import Clip, Labels
     from spotter.measure.outcomes import Outcome
     from spotter.settings.config import Config
-
-_PROGRESS_EVERY_S = 10.0
 
 LabelsArgument = Annotated[
     Path | None,
@@ -61,17 +58,8 @@ def _is_table(path: Path) -> bool:
     return path.suffix.lower() in (".tsv", ".csv", ".txt")
 
 
-class _Progress:
-    """An occasional line on standard error."""
-
-    def __init__(self, what: str) -> None:
-        self._what = what
-        self._said_at_s = time.monotonic()
-
-    def __call__(self, done: int, total: int) -> None:
-        if time.monotonic() - self._said_at_s >= _PROGRESS_EVERY_S:
-            self._said_at_s = time.monotonic()
-            _tell(f"{done} of {total} {self._what}")
+def _progress(what: str) -> Callable[[int, int], None]:
+    return progress_lines(lambda done, total: f"{done} of {total} {what}")
 
 
 def _tell(message: str) -> None:
@@ -102,7 +90,7 @@ def _play(
 
     clips = [*clips, *background_clips(background or [], clips)]
     recogniser = open_recogniser(config, cache)
-    return play_clips(clips, config, recogniser, _Progress("recordings checked"))
+    return play_clips(clips, config, recogniser, _progress("recordings checked"))
 
 
 def evaluate(
@@ -209,7 +197,7 @@ def _speak(config: "Config", folder: Path) -> Path:
         if codeword.phrases and codeword.severity != "advisory" and not codeword.only_after_button
     }
     units = load_roster(config).units
-    return speak_test_calls(phrases, units, folder, say=_tell, progress=_Progress("calls spoken"))
+    return speak_test_calls(phrases, units, folder, say=_tell, progress=_progress("calls spoken"))
 
 
 def bench(
@@ -271,7 +259,7 @@ def bench(
             raise UsageError("--channels and --calls belong to a capacity run. Add --capacity.")
         table = _read(next(iter(tables), None if paths else demo), settings)
         clips = table.clips or background_clips(paths)
-        report = compare(clips, settings, limit, _Progress("compared"))
+        report = compare(clips, settings, limit, _progress("compared"))
     report["notes"] = list(table.notes)
     _show(report, as_text(report), as_json)
     raise typer.Exit(1 if report["errors"] else 0)
@@ -300,7 +288,7 @@ def corpus(
     """Speak labelled duress calls and sound-alikes through a simulated radio."""
     from spotter.measure.corpus.generate import HALVES, generate_corpus
 
-    progress = _Progress("clips of this half spoken")
+    progress = _progress("clips of this half spoken")
     written = generate_corpus(
         out,
         halves=[half] if half else HALVES,

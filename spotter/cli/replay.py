@@ -1,15 +1,12 @@
 """`spotter replay`."""
 
 import sys
-import time
 from collections import Counter
 from typing import Annotated
 
 import typer
 
-from spotter.cli.common import ConfigOption, JsonOption, counted, open_output, say
-
-_PROGRESS_EVERY_S = 10.0
+from spotter.cli.common import ConfigOption, JsonOption, counted, open_output, progress_lines, say
 
 
 def register(app: typer.Typer) -> None:
@@ -31,6 +28,7 @@ def replay(
     from spotter import playback
     from spotter.events import Event
     from spotter.outputs.terminal import Terminal
+    from spotter.outputs.views import progress_words
 
     counts: Counter[str] = Counter()
     with open_output(as_json) as output:
@@ -43,7 +41,8 @@ def replay(
             if as_json or event["type"] != "trouble" or not _shares_screen():
                 output(event)
 
-        progress = output.show_progress if isinstance(output, Terminal) else _ProgressLines()
+        lines = progress_lines(lambda *progress: f"Checked {progress_words(*progress)}")
+        progress = output.show_progress if isinstance(output, Terminal) else lines
         failures = playback.replay(
             paths, settings, publish, on_progress=progress, realtime=realtime
         )
@@ -58,17 +57,3 @@ def replay(
 
 def _shares_screen() -> bool:
     return sys.stdout.isatty() and sys.stderr.isatty()
-
-
-class _ProgressLines:
-    """An occasional line on standard error, while standard output holds JSON."""
-
-    def __init__(self) -> None:
-        self._said_at_s = time.monotonic()
-
-    def __call__(self, name: str, done_s: float, total_s: float | None) -> None:
-        from spotter.outputs.views import progress_words
-
-        if time.monotonic() - self._said_at_s >= _PROGRESS_EVERY_S:
-            self._said_at_s = time.monotonic()
-            say(f"Checked {progress_words(name, done_s, total_s)}", error=True)

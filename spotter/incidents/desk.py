@@ -122,11 +122,8 @@ class Desk:
             if self._keeper:
                 self._keeper.sweep_soon()
 
-    def stored(self) -> bool:
-        """Whether everything taken so far is on disk."""
-        return self._keeper is None or self._keeper.writer.is_stored()
-
     def wait_stored(self, timeout_s: float = 5.0) -> bool:
+        """Whether everything taken so far is on disk by then."""
         return self._keeper is None or self._keeper.writer.wait(timeout_s)
 
     def open_alerts(self) -> list[Json]:

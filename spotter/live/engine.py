@@ -9,7 +9,7 @@ from dataclasses import replace
 from spotter.clock import Clock
 from spotter.incidents.desk import Desk
 from spotter.live.channels import Channels
-from spotter.live.inputs import Intake
+from spotter.live.inputs import Inlet
 from spotter.live.recordings import Recordings
 from spotter.live.selftest import QueuedRecogniser, run_self_test
 from spotter.live.streams import Streams
@@ -37,7 +37,7 @@ class Engine:
         self._recordings = Recordings(
             self.channels, self.scheduler, desk.wait_stored, faults, clock
         )
-        self.sink = Intake(self._streams.add, self._recordings.offer)
+        self.sink = Inlet(self._streams.add, self._recordings.offer)
         self.patient_sink = replace(self.sink, can_wait=True)
 
     def start(self) -> None:

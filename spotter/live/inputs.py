@@ -19,7 +19,7 @@ _OPENED_AT_ONCE = 32
 
 
 @dataclass(frozen=True, slots=True)
-class Intake:
+class Inlet:
     """A Sink."""
 
     add_audio: Callable[[AudioBlock, bool], None]

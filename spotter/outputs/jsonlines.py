@@ -3,11 +3,11 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Self, TextIO
+from typing import TextIO
 
 from spotter.events import Event
 from spotter.messages import Faults
-from spotter.outputs.printer import Printer, QuietStream
+from spotter.outputs.printer import PrintedOutput, Printer, QuietStream
 
 
 def to_json(value: object) -> str:
@@ -25,25 +25,12 @@ def _finite(value: object) -> object:
     return value
 
 
-class JsonLines:
-    """Writes one object a line, flushed at once. Leaving the `with` block writes what remains."""
+class JsonLines(PrintedOutput):
+    """Writes one object a line, flushed at once."""
 
     def __init__(self, stream: TextIO, faults: Faults | None = None) -> None:
         self._stream = QuietStream(stream)
-        self._printer = Printer(self._stream, self._write, faults)
-
-    def __call__(self, event: Event) -> None:
-        self._printer.put(event)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._printer.close()
-
-    def report_to(self, faults: Faults) -> None:
-        """Makes a closed or blocked pipe a fault while listening."""
-        self._printer.faults = faults
+        super().__init__(Printer(self._stream, self._write, faults))
 
     def _write(self, event: Event) -> None:
         self._stream.write(to_json(event) + "\n")

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import TextIO
+from typing import Self, TextIO
 
 from spotter.events import Event
 from spotter.messages import Faults
@@ -148,3 +148,23 @@ class Printer:
                 self._report(f"Standard output cannot be written ({self._stream.failure})")
             elif self.faults is not None and event is None:
                 self.faults.clear("output", "unread")
+
+
+class PrintedOutput:
+    """Takes events from any thread. Leaving the `with` block writes what remains."""
+
+    def __init__(self, printer: Printer) -> None:
+        self._printer = printer
+
+    def __call__(self, event: Event) -> None:
+        self._printer.put(event)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._printer.close()
+
+    def report_to(self, faults: Faults) -> None:
+        """Makes a closed, blocked or paused stream a fault while listening."""
+        self._printer.faults = faults

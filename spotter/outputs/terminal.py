@@ -3,7 +3,7 @@
 import sys
 from collections import deque
 from collections.abc import Mapping
-from typing import IO, Self, TextIO, cast
+from typing import IO, TextIO, cast
 
 from rich.console import Console, RenderableType
 from rich.live import Live
@@ -14,7 +14,7 @@ from spotter.clock import Clock, SystemClock, in_words
 from spotter.events import Event
 from spotter.messages import Faults
 from spotter.outputs import views, wording
-from spotter.outputs.printer import Printer, QuietStream
+from spotter.outputs.printer import PrintedOutput, Printer, QuietStream
 from spotter.outputs.wording import plain
 
 LATE_S = 15.0
@@ -28,7 +28,7 @@ _CHANGES_SHOWN = ("repeat", "read-back", "duress", "timer", "all-clear", "tones"
 Rows = list[list[Segment]]
 
 
-class Terminal:
+class Terminal(PrintedOutput):
     """Safe to call from any thread. Where the stream is no terminal, it writes plain lines.
 
     Until the `ready` event (or with `live` false), events are taken to come from files, and
@@ -63,21 +63,8 @@ class Terminal:
         self._progress_said_s = self._clock.monotonic_s()
         self._file = ""
         self._footer = ""
-        self._printer = Printer(self._stream, self._show, faults, self._redraw, self._finish)
+        super().__init__(Printer(self._stream, self._show, faults, self._redraw, self._finish))
         self._printer.live = live
-
-    def __call__(self, event: Event) -> None:
-        self._printer.put(event)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._printer.close()
-
-    def report_to(self, faults: Faults) -> None:
-        """Makes a closed or paused terminal a fault while listening."""
-        self._printer.faults = faults
 
     def say(self, message: str) -> None:
         """Adds a line of our own to the log, in order with the events."""
@@ -117,7 +104,7 @@ class Terminal:
                 self._log(views.fault_line(event))
             case "ready":
                 sources = ", ".join(map(plain, event.get("sources") or ()))
-                url = plain(event.get("console") or event.get("url"))
+                url = plain(event.get("url"))
                 self._footer = f"Console: {url}" if url else ""
                 listening = f"Listening to {sources}." if sources else "Listening."
                 self._log(Text(f"{listening} {self._footer}".strip(), "green"))

@@ -1,4 +1,4 @@
-"""The network addresses that sources are given."""
+"""The network addresses in the config."""
 
 import ipaddress
 import re
@@ -14,18 +14,22 @@ class StreamAddress:
     password: str | None = field(default=None, repr=False)
 
 
+def is_url(text: str, schemes: tuple[str, ...] = ("http", "https")) -> bool:
+    try:
+        parts = urlsplit(text)
+        return parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
+    except ValueError:  # its message would quote the URL, which can hold a secret
+        return False
+
+
 def parse_stream(text: str) -> StreamAddress:
     """Raises ValueError, whose message never repeats the text."""
     scheme, _, rest = text.strip().partition("://")
     # The last "@" ends the login, since people paste passwords that hold "/", "#" or "@".
     login, _, location = rest.rpartition("@")
-    try:
-        parts = urlsplit(f"{scheme}://{location}")
-        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or not location.isprintable():
+    if not is_url(f"{scheme}://{location}") or not location.isprintable():
         raise ValueError("should look like http://HOST:PORT/MOUNT")
+    parts = urlsplit(f"{scheme}://{location}")
     username, _, password = login.partition(":")
     shown = f"{parts.scheme}://{parts.netloc}{parts.path}"
     return StreamAddress(parts.geturl(), shown, unquote(username) or None, unquote(password))

@@ -6,11 +6,11 @@ import re
 from collections.abc import Collection
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from spotter.messages import Severity
+from spotter.settings.addresses import is_url
 from spotter.settings.base import ConfigPath, Section
 from spotter.settings.mistakes import suggest
 
@@ -108,12 +108,7 @@ class NotifySettings(Section):
         return self
 
     def _check_address(self, schemes: tuple[str, str]) -> None:
-        try:
-            parts = urlsplit(self.url.get_secret_value())
-            usable = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
-        except ValueError:  # its message would quote the URL
-            usable = False
-        if not usable:
+        if not is_url(self.url.get_secret_value(), schemes):
             raise ValueError(
                 f'kind = "{self.kind}" needs a url like "{schemes[0]}://HOST:PORT" or '
                 f'"{schemes[1]}://HOST:PORT"; percent-encode any symbols in a password'

@@ -1,9 +1,8 @@
 """The `[supervision]` table."""
 
-from urllib.parse import urlsplit
-
 from pydantic import ConfigDict, Field, SecretStr, field_validator
 
+from spotter.settings.addresses import is_url
 from spotter.settings.base import Section
 
 
@@ -16,9 +15,8 @@ class SourceLimits(Section):
     open_squelch_s: float = Field(120, ge=0, strict=True)
     clipping_share: float = Field(0.05, ge=0, le=1, strict=True)
     low_level_dbfs: float = Field(-45, ge=-100, le=0, strict=True)
-    bad_level_s: float = Field(
-        30, ge=0, strict=True
-    )  # how long the two above must last; 0: at once
+    # How long the two above must last; 0: at once.
+    bad_level_s: float = Field(30, ge=0, strict=True)
 
 
 class SupervisionSettings(SourceLimits):
@@ -31,14 +29,7 @@ class SupervisionSettings(SourceLimits):
     @field_validator("heartbeat_url")
     @classmethod
     def _check_url(cls, url: SecretStr | None) -> SecretStr | None:
-        if url is None:
-            return None
-        try:
-            parts = urlsplit(url.get_secret_value())
-            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            usable = False
-        if not usable:
+        if url is not None and not is_url(url.get_secret_value()):
             raise ValueError('must be a web address, such as "https://monitor.example/ping/KEY"')
         return url
 

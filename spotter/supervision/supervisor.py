@@ -23,7 +23,6 @@ from spotter.supervision.probes import ChannelStatus, Probes
 from spotter.supervision.selftest import SelfTest
 from spotter.supervision.systemd import Systemd
 
-METRICS_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 TICK_S = 0.5
 FROZEN_AFTER_S = 10.0
 
@@ -137,7 +136,7 @@ class Supervisor:
         return phase.get(self._phase, []) + reasons
 
     def metrics(self) -> bytes:
-        """To be served as METRICS_CONTENT_TYPE."""
+        """In Prometheus's text format."""
         return self._metrics.render(
             Readings(
                 now_s=self._clock.now_s(),

@@ -39,7 +39,7 @@ def alarm_and_acknowledge(rig):
 
 
 def assert_caught_up(rig, call):
-    rig.until(lambda: UNWRITABLE not in rig.faults.active and rig.desk.stored())
+    rig.until(lambda: UNWRITABLE not in rig.faults.active and rig.desk.wait_stored(0))
     detail = rig.restart().desk.incident(call.id)
     assert [entry["kind"] for entry in detail["timeline"][:2]] == ["opened", "acknowledged"]
     assert pcm_of(rig.desk.audio(call.id)) == sound(9)
@@ -50,7 +50,7 @@ def test_a_locked_store_is_noticed_while_idle_and_caught_up(rig):
         other.execute("BEGIN EXCLUSIVE")
         assert "locked" in wait_until(lambda: rig.faults.active.get(UNWRITABLE))
         call = alarm_and_acknowledge(rig)
-        assert not rig.desk.stored()
+        assert not rig.desk.wait_stored(0)
     assert_caught_up(rig, call)
     assert rig.faults.history == [("trouble", *UNWRITABLE), ("recovered", *UNWRITABLE)]
 
