@@ -20,6 +20,11 @@ MP3 = encoded(noise(12, 16000))
 MP3_BYTES_PER_S = 4000
 
 
+@pytest.fixture
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(stream, "RETRY_WAITS_S", (0.02,))
+
+
 def heard_s(sink):
     return sum(len(each.pcm) / (2 * each.rate_hz * each.channel_count) for each in sink.blocks)
 
@@ -54,7 +59,7 @@ def test_audio_is_delivered_while_the_stream_stays_open(sink, faults, body, head
     assert heard_s(sink) < 12.3
 
 
-def test_a_burst_is_not_delivered_twice_but_what_was_missed_is(sink, faults):
+def test_a_burst_is_not_delivered_twice_but_what_was_missed_is(sink, faults, quick_retries):
     spans_s = {1: (0, 5.01), 2: (1.003, 8.02), 3: (2.007, 12.5)}
 
     def respond(request, number, closing):
@@ -77,7 +82,7 @@ def test_a_stall_is_reported_and_mended_by_reconnecting(sink, faults, monkeypatc
         wait_until(lambda: ("recovered", "radio", "stream") in faults.history)
 
 
-def test_a_server_that_only_repeats_itself_stays_in_trouble(sink, faults):
+def test_a_server_that_only_repeats_itself_stays_in_trouble(sink, faults, quick_retries):
     connections = []
 
     def respond(request, number, _):
