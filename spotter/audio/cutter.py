@@ -1,6 +1,7 @@
 """Turns a channel's frames into segments and signals, and says whose each one is."""
 
 import hashlib
+import itertools
 from collections import deque
 from collections.abc import Sequence
 from typing import Literal
@@ -42,8 +43,14 @@ class Cutter:
 
     def take(self, first: int, measures: Measures) -> None:
         found = self._bursts.scan(first, measures) + self._hi_lo.scan(first, measures)
-        marks = deque(sorted(found, key=lambda mark: mark.found_at))
         step = self.segmenter.step
+        if not found and not self._coming:
+            for ended in filter(
+                None, map(step, itertools.count(first), measures.rose, measures.fell)
+            ):
+                self._emit(ended)
+            return
+        marks = deque(sorted(found, key=lambda mark: mark.found_at))
         for at, (rose, fell) in enumerate(zip(measures.rose, measures.fell, strict=True), first):
             while self._coming and self._coming[0].at_s < (at + 0.5) * FRAME_S:
                 self._change_speaker(at, self._coming.popleft())

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from spotter.audio.cutter import Cutter
-from spotter.audio.frames import FrameMeter
+from spotter.audio.frames import FrameMeter, Measures, measure
 from spotter.audio.samples import (
     FRAME_S,
     FRAME_SAMPLES,
     NO_SAMPLES,
     MonoStream,
-    Samples,
+    Stored,
     frames_in,
-    from_pcm,
 )
 from spotter.audio.tape import Tape
 from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
@@ -24,6 +24,13 @@ STALL_S = 0.6  # with no data for this long, the caller should flush
 _BREAK_S = 2.0  # a gap that ends a transmission even if the caller did not flush
 _CLOCK_SLACK_S = 0.5
 _BATCH_FRAMES = frames_in(4)
+
+
+@dataclass(slots=True)
+class _Ready:
+    frames: Stored
+    is_measured: bool = False
+    measures: Measures | None = None
 
 
 class FrontEnd:
@@ -45,7 +52,8 @@ class FrontEnd:
         self.channel = channel
         self._stream = MonoStream(SAMPLE_RATE_HZ, 1)
         self._waiting = bytearray()
-        self._unframed = NO_SAMPLES
+        self._unframed: Stored = NO_SAMPLES
+        self._ready: _Ready | None = None  # between `add` and `collect`
         self._position_s = 0.0  # the end of what has been fed
         self._last_arrival_s: float | None = None
         self._is_named_live = False
@@ -54,6 +62,7 @@ class FrontEnd:
         self._cutter = Cutter(source, channel, stream_id, speakers, self._tape)
         self._cutter.zero_at_s = started_at_s
         self.stats = self._cutter.stats
+        self._plan_analysis()
 
     @property
     def in_speech(self) -> bool:
@@ -70,6 +79,11 @@ class FrontEnd:
 
     def feed(self, block: AudioBlock, now_s: float | None = None) -> list[Segment | Signal]:
         """`now_s` is when a live block arrived, and keeps times true across squelch gaps."""
+        self.add(block, now_s)
+        return self.collect()
+
+    def add(self, block: AudioBlock, now_s: float | None = None) -> bool:
+        """The first half of `feed`. True if `collect` has work to do, and must be called next."""
         stream, cutter = self._stream, self._cutter
         if block.rate_hz != stream.rate_hz or block.channel_count != stream.channel_count:
             self._drain()
@@ -97,8 +111,29 @@ class FrontEnd:
         if block.ends_call:
             self._close()
             cutter.end_call()
-        elif self._position_s + 1e-6 >= cutter.segmenter.next_decision(self._tape.end) * FRAME_S:
-            self._analyse()
+        elif self._position_s >= self._analyse_at_s:
+            self._ready = _Ready(self._whole_frames(self._converted()))
+        return bool(self._ready or cutter.out)
+
+    @staticmethod
+    def measure_together(front_ends: Sequence["FrontEnd"]) -> None:
+        """Optional, between `add` and `collect`: does part of their work at less cost."""
+        due = [
+            (each._meter, ready)
+            for each in front_ends
+            if (ready := each._ready) and 0 < len(ready.frames) <= _BATCH_FRAMES
+        ]
+        results = measure([(meter, ready.frames) for meter, ready in due])
+        for (_, ready), measures in zip(due, results, strict=True):
+            ready.is_measured, ready.measures = True, measures
+
+    def collect(self) -> list[Segment | Signal]:
+        """The second half of `feed`."""
+        ready, self._ready = self._ready, None
+        if ready and ready.is_measured:
+            self._cut(ready.frames, ready.measures)
+        elif ready:
+            self._measure(ready.frames)
         return self._results()
 
     def flush(self) -> list[Segment | Signal]:
@@ -136,33 +171,47 @@ class FrontEnd:
     def _close(self) -> None:
         self._drain()
         self._cutter.close()
+        self._plan_analysis()
+
+    def _plan_analysis(self) -> None:
+        self._analyse_at_s = self._cutter.segmenter.next_decision(self._tape.end) * FRAME_S - 1e-6
 
     def _drain(self) -> None:
         self._analyse(last=True)
-        self._measure(np.zeros(-len(self._unframed) % FRAME_SAMPLES, np.float32))
+        padding = np.zeros(-len(self._unframed) % FRAME_SAMPLES, self._unframed.dtype)
+        self._measure(self._whole_frames(padding))
         self._position_s = self._tape.end * FRAME_S
 
     def _analyse(self, last: bool = False) -> None:
+        if self._waiting or last:
+            self._measure(self._whole_frames(self._converted(last)))
+
+    def _converted(self, last: bool = False) -> Stored:
         # Part of a sample stays, even over a flush, or all that follows would be misread.
         whole = len(self._waiting) - len(self._waiting) % (2 * self._stream.channel_count)
-        if whole or last:
-            samples = from_pcm(bytes(self._waiting[:whole]))
-            del self._waiting[:whole]
-            self._measure(self._stream.convert(samples, last))
+        pcm = self._waiting[:whole]
+        del self._waiting[:whole]
+        return self._stream.convert_pcm(pcm, last)
 
-    def _measure(self, samples: Samples) -> None:
+    def _whole_frames(self, samples: Stored) -> Stored:
         if len(self._unframed):
             samples = np.concatenate((self._unframed, samples))
         whole = len(samples) - len(samples) % FRAME_SAMPLES
         self._unframed = samples[whole:]
-        all_frames = samples[:whole].reshape(-1, FRAME_SAMPLES)
+        return samples[:whole].reshape(-1, FRAME_SAMPLES)
+
+    def _measure(self, all_frames: Stored) -> None:
         for at in range(0, len(all_frames), _BATCH_FRAMES):
             frames = all_frames[at : at + _BATCH_FRAMES]
-            first = self._tape.end
-            self._tape.append(frames)
-            if measures := self._meter.measure(frames):
-                self.stats.add_sound(frames, measures.power)
-                self._cutter.take(first, measures)
-            else:
-                self.stats.add_silence(len(frames))
-                self._cutter.take_silence(first, len(frames))
+            self._cut(frames, measure([(self._meter, frames)])[0])
+
+    def _cut(self, frames: Stored, measures: Measures | None) -> None:
+        first = self._tape.end
+        self._tape.append(frames)
+        if measures:
+            self.stats.add_sound(measures)
+            self._cutter.take(first, measures)
+        else:
+            self.stats.add_silence(len(frames))
+            self._cutter.take_silence(first, len(frames))
+        self._plan_analysis()

@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 
 from spotter.audio.frames import LAG_FRAMES
-from spotter.audio.samples import FRAME_SAMPLES, frames_in, levelled, without_offset
+from spotter.audio.samples import FRAME_SAMPLES, frames_in, levelled, remove_offset
+from spotter.audio.spectra import Spectra
 from spotter.audio.tape import Tape
 from spotter.audio.voice import speech_frames
 
@@ -47,6 +48,7 @@ class _Open:
     active_count: int = 0
     sent_until: int | None = None  # the end of the last "cut" window
     was_seen: bool = False  # by a window of any stage, so a final one is owed
+    spectra: Spectra = field(default_factory=Spectra)
 
 
 class Segmenter:
@@ -77,7 +79,8 @@ class Segmenter:
             return None
         if is_active:
             pause_from = current.last_active
-            current.last_active = max(pause_from, active_at)
+            if active_at > pause_from:
+                current.last_active = active_at
             current.active_count += 1
             if active_at - pause_from > _CLEAR_PAUSE and pause_from - current.start >= _SOFT_LENGTH:
                 return self._cut(current, pause_from + TAIL, max(pause_from, active_at - PRE_ROLL))
@@ -122,8 +125,9 @@ class Segmenter:
     def _window(self, current: _Open, start: int, end: int, stage: Stage) -> Window | None:
         if end - start < _MIN_ACTIVE:
             return None
-        samples = without_offset(self._tape.read(start, end))
-        speech, is_speech = speech_frames(samples)
+        samples = self._tape.read(start, end)
+        remove_offset(samples)
+        speech, is_speech = speech_frames(current.spectra.of(samples, start, stage == "early"))
         if not is_speech:
             return None
         found = np.flatnonzero(speech)

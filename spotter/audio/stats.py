@@ -3,12 +3,10 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from spotter.audio.samples import FRAME_S, SILENCE_DBFS, Samples, dbfs
+from spotter.audio.frames import Measures
+from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, SILENCE_DBFS, dbfs
 
 _OPEN_POWER = 10 ** (-45 / 10)  # above the hum of an idle line
-_CLIPPED = 0.99
 _MEMORY_S = 10.0
 _METER_FRAMES = 10
 
@@ -27,16 +25,20 @@ class ChannelStats:
         self.silent_s += frame_count * FRAME_S
         self.pause()
 
-    def add_sound(self, frames: Samples, power: list[float]) -> None:
+    def add_sound(self, measures: Measures) -> None:
+        power = measures.power
         duration_s = len(power) * FRAME_S
         self.audio_s += duration_s
         self.level_dbfs = dbfs(max(power[-_METER_FRAMES:]))
-        for frame_power in power:
-            self.open_squelch_s = self.open_squelch_s + FRAME_S if frame_power > _OPEN_POWER else 0
+        if min(power) > _OPEN_POWER:
+            self.open_squelch_s += duration_s
+        else:
+            open_frames = next(at for at, each in enumerate(power[::-1]) if each <= _OPEN_POWER)
+            self.open_squelch_s = open_frames * FRAME_S
         self.silent_s = 0.0 if max(power) > 1e-8 else self.silent_s + duration_s
-        share = np.count_nonzero(np.abs(frames) > _CLIPPED) / frames.size
+        share = measures.clipped_samples / (len(power) * FRAME_SAMPLES)
         memory = math.exp(-duration_s / _MEMORY_S)
-        self.clipping_share = float(share + (self.clipping_share - share) * memory)
+        self.clipping_share = share + (self.clipping_share - share) * memory
 
     def add_speech(self, level_dbfs: float, duration_s: float) -> None:
         """A short, faint segment may be no speech at all, so it counts for little."""

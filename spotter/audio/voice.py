@@ -5,19 +5,17 @@ recognition, and a refused one could be a call for help.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from spotter.audio.frames import SILENT_POWER
-from spotter.audio.samples import FRAME_SAMPLES, Samples
+from spotter.audio.samples import Samples
+from spotter.audio.spectra import BIN_COUNT
 
 Mask = NDArray[np.bool_]
 
-_SIZE = 2 * FRAME_SAMPLES  # 25 Hz bins, fine enough to show the harmonics of a voice
-_FIRST_BIN, _BAND_BINS, _BAND_COUNT = 10, 16, 8
-_BINS = np.arange(_BAND_BINS * _BAND_COUNT)
-_HANN = np.hanning(_SIZE + 1)[:-1]
-_WINDOW = (_HANN * np.sqrt(2 * _SIZE / (_HANN**2).sum())).astype(np.float32)
+_BAND_BINS = 16
+_BAND_COUNT = BIN_COUNT // _BAND_BINS
+_BINS = np.arange(BIN_COUNT)
 
 _TONE_HALF_WIDTH_BINS = 4
 _NOTCHES = (np.abs(_BINS - _BINS[:, None]) > _TONE_HALF_WIDTH_BINS).astype(np.float32)
@@ -38,36 +36,43 @@ _SHAPE_LAG = 5
 _SHAPE_CHANGE = 0.5  # nepers; noise of one colour, at any level, gives about 0.3
 
 
-def speech_frames(samples: Samples) -> tuple[Mask, bool]:
-    """The frames that stand out from hiss and tones, and whether they add up to speech."""
-    padded = np.pad(samples, FRAME_SAMPLES // 2)
-    windows = sliding_window_view(padded, _SIZE)[::FRAME_SAMPLES]
-    spectra = np.fft.rfft(windows * _WINDOW, norm="forward")
-    bins = np.abs(spectra[:, _FIRST_BIN : _FIRST_BIN + len(_BINS)]) ** 2
-    power = bins.sum(axis=1)
+def speech_frames(bins: Samples) -> tuple[Mask, bool]:
+    """The frames that stand out from hiss and tones, and whether they add up to speech.
+
+    `bins` are a window's spectra, and are overwritten.
+    """
+    power = np.einsum("ij->i", bins)
     audible = power > SILENT_POWER
-    if audible.sum() < _MIN_FRAMES:
+    if np.count_nonzero(audible) < _MIN_FRAMES:
         return audible, False
 
-    rest = _without_tones(bins, power) + (power * _LEAKAGE + SILENT_POWER)[:, None] / len(_BINS)
-    grouped = rest.reshape(len(rest), _BAND_COUNT, _BAND_BINS)
-    bands = grouped.mean(axis=2)
+    _remove_tones(bins, power)
+    bins += ((power * _LEAKAGE + SILENT_POWER) / len(_BINS))[:, None]
+    grouped = bins.reshape(len(bins), _BAND_COUNT, _BAND_BINS)
+    bands = _band_means(grouped)
     # Measured against the loudest tone too, or its own leakage would stand out.
     least = (power * _LEAKAGE / _BAND_BINS)[:, None]
     standing, raised = _above_floor(bands, audible, least)
-    if standing.sum() < _MIN_FRAMES:
+    if np.count_nonzero(standing) < _MIN_FRAMES:
         return standing, False
-    if _is_narrow(standing, raised) or _is_voiced(grouped[standing], raised[standing]):
+    if _is_voiced(grouped[standing], bands[standing], raised[standing]):
         return standing, True
     # What stood out from an idle line may be the carrier's hiss, with weak speech in it.
-    return standing, _is_narrow(*_above_floor(bands, standing, least)) or _changes_shape(
-        bands[standing]
+    return standing, (
+        _is_narrow(standing, raised)
+        or _is_narrow(*_above_floor(bands, standing, least))
+        or _changes_shape(bands[standing])
     )
+
+
+def _band_means(grouped: Samples) -> Samples:
+    means: Samples = np.einsum("ijk->ij", grouped) / _BAND_BINS  # a third of the cost of `mean`
+    return means
 
 
 def _above_floor(bands: Samples, among: Mask, least: Samples) -> tuple[Mask, Mask]:
     """Which frames, and which of their bands, stand above the quieter frames `among` them."""
-    rank = int(among.sum()) // 4
+    rank = np.count_nonzero(among) // 4
     floor = np.partition(bands[among], rank, axis=0)[rank]
     raised = bands > _ABOVE_FLOOR * np.maximum(floor, least)
     return _in_runs(among & raised.any(axis=1), _MIN_RUN_FRAMES), raised
@@ -79,30 +84,29 @@ def _is_narrow(standing: Mask, raised: Mask) -> bool:
     return bool(_in_runs(narrow, 3).sum() >= max(_MIN_NARROW_FRAMES, standing.sum() // 6))
 
 
-def _is_voiced(grouped: Samples, raised: Mask) -> bool:
-    bands = grouped.mean(axis=2)
-    peakiness = np.log(bands) - np.log(grouped).mean(axis=2)
+def _is_voiced(grouped: Samples, bands: Samples, raised: Mask) -> bool:
+    peakiness = np.log(bands) - _band_means(np.log(grouped))
     weights = np.sqrt(bands) * raised
-    voiced = (peakiness * weights).sum(axis=1) > _PEAKINESS * weights.sum(axis=1)
-    return bool(voiced.sum() >= max(_MIN_VOICED_FRAMES, len(voiced) // 8))
+    voiced = np.einsum("ij,ij->i", peakiness - _PEAKINESS, weights) > 0
+    return bool(np.count_nonzero(voiced) >= max(_MIN_VOICED_FRAMES, len(voiced) // 8))
 
 
-def _without_tones(bins: Samples, power: Samples) -> Samples:
-    """Removes up to two peaks from each frame that is a tone.
+def _remove_tones(bins: Samples, power: Samples) -> None:
+    """Removes up to two peaks, in place, from each frame that is a tone.
 
     In weak speech one or two harmonics may be all that shows, but they do not hold still.
     """
     peaks = bins.argmax(axis=1)
-    rest = bins * _NOTCHES[peaks]
-    rest *= _NOTCHES[rest.argmax(axis=1)]
-    left = rest.sum(axis=1)
-    held = _in_runs(np.abs(np.diff(peaks, prepend=peaks[0])) <= 1, _HELD_FRAMES)
+    rest = _NOTCHES.take(peaks, axis=0)
+    rest *= bins
+    rest *= _NOTCHES.take(rest.argmax(axis=1), axis=0)
+    left = np.einsum("ij->i", rest)
+    held = _in_runs(np.abs(peaks - np.concatenate((peaks[:1], peaks[:-1]))) <= 1, _HELD_FRAMES)
     is_tone = left < np.where(held, 1 - _HELD_TONE_SHARE, 1 - _TONE_SHARE) * power
-    tones, gaps = bins[is_tone], rest[is_tone]
-    filling = np.minimum(tones, (left[is_tone] / len(_BINS))[:, None])
-    result = bins.copy()
-    result[is_tone] = np.where(gaps > 0, gaps, filling)
-    return result
+    if np.count_nonzero(is_tone):
+        tones, gaps = bins[is_tone], rest[is_tone]
+        filling = np.minimum(tones, (left[is_tone] / len(_BINS))[:, None])
+        bins[is_tone] = np.where(gaps > 0, gaps, filling)
 
 
 def _changes_shape(bands: Samples) -> bool:
@@ -120,4 +124,4 @@ def _in_runs(mask: Mask, length: int) -> Mask:
     if len(mask) < length:
         return np.zeros_like(mask)
     run = np.ones(length, np.int8)
-    return np.convolve(np.convolve(mask, run, "valid") == length, run) > 0
+    return np.correlate(np.correlate(mask, run, "valid") == length, run, "full") > 0

@@ -21,6 +21,7 @@ MAX_BURST_S = 4.0  # the longest pause that is put down to delivery in bursts
 HOLD_BACK_S = 60.0  # of speech waiting for the model, past which a source that can wait does
 _PIECE_S = 1.0  # each channel's share of a round
 _MAX_PIECE_BLOCKS = 1000
+_MEASURED_TOGETHER = 8  # channels; more would outgrow the processor's cache
 _FORGETTABLE_AFTER_S = 60.0
 # Audio counts as lasting a little less than it does, so a fast sound clock builds up no lead.
 _PLAY_RATE = 0.95
@@ -39,6 +40,8 @@ class _Piece:
     is_timely: bool = True  # its arrival tells when it was said
 
     def joined(self) -> AudioBlock:
+        if len(self.blocks) == 1:
+            return self.blocks[0]
         return replace(self.blocks[-1], pcm=b"".join([block.pcm for block in self.blocks]))
 
 
@@ -100,7 +103,8 @@ class Streams:
         self._clock = clock
         self._streams: dict[str, _Stream] = {}
         self._active: dict[str, _Stream] = {}  # the others have stalled, and cost nothing
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()  # taken directly for each block, which is cheaper
+        self._changed = threading.Condition(self._lock)
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="segmenter", daemon=True)
         self.went_round_at_s = clock.monotonic_s()
@@ -112,7 +116,7 @@ class Streams:
         """Returns at once, unless the source can wait and is far ahead of the model."""
         duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
         lost: list[tuple[float, float]] = []
-        with self._changed:
+        with self._lock:
             stream = self._stream_for(block, duration_s, can_wait)
             if stream is None:
                 why = f"there are more than {MAX_CHANNELS} channels"
@@ -151,19 +155,29 @@ class Streams:
 
     def go_round(self) -> bool:
         """Gives each channel one turn. True if any has more waiting."""
-        self.went_round_at_s = self._clock.monotonic_s()
+        now_s = self.went_round_at_s = self._clock.monotonic_s()
         with self._changed:
-            turns = [(s, s.pop() if s.pieces else None) for s in self._active.values()]
+            turns = [
+                (stream, stream.pop() if stream.pieces else None)
+                for stream in self._active.values()
+                if stream.pieces or now_s - stream.data_at_s >= STALL_S
+            ]
             has_more = any(stream.pieces for stream, _ in turns)
+        due: list[tuple[_Stream, _Piece]] = []
         for stream, piece in turns:
             try:
-                if piece:
-                    self._feed(stream, piece)
-                else:
+                if piece is None:
                     self._mind_pause(stream)
+                elif stream.front_end.add(
+                    piece.joined(), piece.arrived_at_s if piece.is_timely else None
+                ):
+                    due.append((stream, piece))
+                else:
+                    self._look_early(stream, piece)
             except Exception as error:
-                _log.exception("could not segment %s", stream.channel)
                 self._restart(stream, piece, error)
+        for at in range(0, len(due), _MEASURED_TOGETHER):
+            self._collect(due[at : at + _MEASURED_TOGETHER])
         return has_more
 
     def statuses(self) -> list[ChannelStatus]:
@@ -208,11 +222,20 @@ class Streams:
             or self._scheduler.waiting_s(stream.channel) >= HOLD_BACK_S
         )
 
-    def _feed(self, stream: _Stream, piece: _Piece) -> None:
-        items = stream.front_end.feed(
-            piece.joined(), piece.arrived_at_s if piece.is_timely else None
-        )
-        self._hand_on(stream, items, piece.due_s)
+    def _collect(self, turns: list[tuple[_Stream, _Piece]]) -> None:
+        try:
+            FrontEnd.measure_together([stream.front_end for stream, _ in turns])
+        except Exception:
+            # Each is then measured alone, so that one channel's fault costs the others nothing.
+            _log.exception("could not measure channels together")
+        for stream, piece in turns:
+            try:
+                self._hand_on(stream, stream.front_end.collect(), piece.due_s)
+                self._look_early(stream, piece)
+            except Exception as error:
+                self._restart(stream, piece, error)
+
+    def _look_early(self, stream: _Stream, piece: _Piece) -> None:
         if stream.buffered_s < _PIECE_S and (look := stream.looks.take_if_due()):
             self._hand_on(stream, [look], piece.due_s)
 
@@ -238,6 +261,7 @@ class Streams:
             self._channels.submit(item, due_s, held_back=stream.can_wait)
 
     def _restart(self, stream: _Stream, piece: _Piece | None, error: Exception) -> None:
+        _log.error("could not segment %s", stream.channel, exc_info=error)
         now_s = self._clock.now_s()
         lost_s = stream.front_end.speech_s + (piece.duration_s if piece else 0.0)
         why = f"a fault in spotter ({type(error).__name__}; see the log)"
