@@ -139,13 +139,27 @@ def run_trial(
 
 
 def segmenting_core_share(config: Config, tracks: Sequence[Track]) -> float:
-    """Processor time for each second of audio, with nothing sent to a model."""
+    """Processor time for each second of audio, with nothing sent to a model.
+
+    The blocks are made beforehand, so that taking them in is counted and playing them is not.
+    """
+    size = bytes_in(BLOCK_S)
+    rounds = [
+        [
+            AudioBlock(SOURCE, _channel(index), SAMPLE_RATE_HZ, track.pcm[at : at + size])
+            for index, track in enumerate(tracks)
+        ]
+        for at in range(0, len(tracks[0].pcm) - size + 1, size)
+    ]
     rig = Rig(config, (), 1, looks_early=True)
     with _live_path(rig, lambda item: False, lambda heard: None) as (streams, _):
-        began_s = time.process_time()
-        played_s = max(_play(tracks, streams, time.monotonic()))
+        began_s, used_before_s = time.monotonic(), time.process_time()
+        for count, blocks in enumerate(rounds, 1):
+            time.sleep(max(began_s + count * BLOCK_S - time.monotonic(), 0.0))
+            for block in blocks:
+                streams.add(block)
         streams.close()
-        return (time.process_time() - began_s) / played_s
+        return (time.process_time() - used_before_s) / (len(rounds) * BLOCK_S)
 
 
 @contextlib.contextmanager
