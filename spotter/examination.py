@@ -1,163 +1,178 @@
-"""Tests what looks like a codeword in one clip's primed transcript against the audio itself."""
+"""Tests each lead in one clip against the audio itself, and writes up what was heard."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from spotter.messages import Evidence, Hearing, Vocabulary
 from spotter.speech.checker import Checker
-from spotter.speech.prompts import Prompts
-from spotter.spotting.acoustic import Measures
-from spotter.spotting.matching import (
-    Match,
-    find_matches,
-    overlap,
-    rewrite,
-    sound_count,
-    written_forms,
-)
-from spotter.spotting.transcripts import without_phrases
+from spotter.speech.prompts import Prompts, token_limit
+from spotter.spotting.acoustic import BORNE_OUT, Measures
+from spotter.spotting.leads import Draft, Lead, find_leads
+from spotter.spotting.matching import find_matches, likeness_in, overlap
+from spotter.spotting.transcripts import without_loops, without_phrases
 from spotter.spotting.words import split_words
 
-ACCEPTED = 0.5
-_MOST_CANDIDATES = 4  # near misses; every exact match is tested
-_DECISIVE = -1.5  # log-probability at which a decode with no suggestion would agree
-_HOPELESS_DOUBT = 0.9
-_PROMISING_DOUBT = 0.62
-_PROMISING_SCORE = 0.15
+_LEAST_PRIMED_LOG_PROBABILITY = -7.0  # of a phrase that neither draft holds
+_MOST_UNWRITTEN = 2
+_SAME_WORDS_LIKENESS = 0.85
+_REST_OF_WORD = re.compile(r"^[^\W\d]+")  # "abandon" that the model goes on to make "abandoned"
 # On a wordless key-up the model writes "You" or the end of its prompt, and knows that it did.
 _NO_SPEECH = 0.5
 _STOCK_PHRASE_WORDS = 3
-_SENTENCE_S = 2.5
 
 
 @dataclass(frozen=True, slots=True)
-class Draft:
-    """A transcript made with the codewords suggested."""
+class Ear:
+    """The clip as heard under one prompt."""
 
-    text: str
-    duration_s: float
-    no_speech: float
-    # A phrase that the model nearly began, and the transcript up to there.
-    near_starts: tuple[tuple[str, str], ...] = ()
+    draft: Draft
+    checker: Checker
 
 
+@dataclass(frozen=True, slots=True)
 class Examination:
-    def __init__(
-        self,
-        draft: Draft,
-        vocabulary: Vocabulary,
-        prompts: Prompts,
-        checker: Checker,
-        on_noise: Callable[[str], float],
-    ) -> None:
-        self._draft = draft
-        self._prompts = prompts
-        self._checker = checker
-        self._on_noise = on_noise
-        self._evidence = [e for m in _candidates(draft.text, vocabulary) for e in self._test(m)]
-        accepted = {each.phrase for each in self._evidence if each.score >= ACCEPTED}
-        suggested = find_matches(draft.text, [*prompts.primed_examples, *vocabulary.primed], 1.0)
-        self._suspect = [match.phrase for match in suggested if match.phrase not in accepted]
+    primed: Ear
+    plain: Ear
+    duration_s: float
+    vocabulary: Vocabulary
+    prompts: Prompts
+    on_noise: Callable[[tuple[str, ...]], float]
 
-    def _measure(self, reading: str, span: tuple[int, int], likeness: float) -> Measures:
-        fit = self._checker.fit(reading, span)
-        on_noise = self._on_noise(reading[slice(*span)])
-        return Measures(likeness, fit.total, on_noise, fit.next_token, self._draft.duration_s)
-
-    def _test(self, match: Match) -> Iterator[Evidence]:
-        # The prompt's capitals and digits are not what the model would write by itself.
-        tried = {}
-        for form in written_forms(*rewrite(self._draft.text, match)):
-            measures = tried[form] = self._measure(*form, match.likeness)
-            if measures.doubt > _HOPELESS_DOUBT and not match.exact:
-                return
-            if measures.log_probability >= _DECISIVE:
-                break
-        (reading, _), measures = max(tried.items(), key=lambda each: each[1].score)
-        # Later uses take the first one's score: the model believes any word it has just written.
-        for use in find_matches(reading, [match.phrase], 1.0):
-            at_s = round(min(self._checker.fit(reading, use.span).at_s, measures.duration_s), 2)
-            yield Evidence(
-                match.phrase, reading, use.span, at_s, measures.score, measures.as_pairs()
-            )
+    def hearing(self) -> Hearing:
+        leads = self._promising(find_leads([self.primed.draft, self.plain.draft], self.vocabulary))
+        plain_text = self._without_unconfirmed(self.plain.draft.text, self.prompts.plain_examples)
+        if not leads:
+            return Hearing("" if self._is_wordless else plain_text)
+        spellings = [spelling for lead in leads for spelling in lead.spellings()]
+        readings = [each.reading for each in (*leads, *spellings)]
+        self.plain.checker.read([self.plain.draft.text, *readings])
+        evidence = [each for lead in leads for each in self._weigh(lead)]
+        best = max(evidence, key=lambda each: each.score, default=None)
+        if best is None or best.score < BORNE_OUT:
+            text = "" if self._is_wordless else plain_text
+            return Hearing(text, tuple(self._cleaned(evidence)), (plain_text,))
+        cleaned = self._cleaned(evidence)
+        certainty = word_certainty([best.reading, self.plain.draft.text], self._checkers)
+        return Hearing(cleaned[evidence.index(best)].reading, (*cleaned,), (plain_text,), certainty)
 
     @property
-    def best_score(self) -> float:
-        return max((each.score for each in self._evidence), default=0.0)
+    def _checkers(self) -> tuple[Checker, Checker]:
+        return self.primed.checker, self.plain.checker
 
     @property
-    def _is_stock_phrase(self) -> bool:
-        return not self._evidence and len(split_words(self._draft.text)) <= _STOCK_PHRASE_WORDS
-
-    def deserves_wider_window(self) -> bool:
-        """Whether a codeword may be there that the short window could not make out."""
-        if self.best_score >= ACCEPTED:
-            return False
-        draft = self._draft
-        echoes = find_matches(draft.text, [self._prompts.ending, *self._prompts.primed_examples], 1)
-        if echoes and self._is_stock_phrase and draft.duration_s >= _SENTENCE_S:
-            return True
-        if self.best_score >= _PROMISING_SCORE:
-            return True
-        for phrase, before in draft.near_starts:
-            reading = f"{before} {phrase}".lstrip()
-            span = (len(reading) - len(phrase), len(reading))
-            if self._measure(reading, span, 0.0).doubt <= _PROMISING_DOUBT:
-                return True
-        return False
+    def _texts(self) -> tuple[str, str]:
+        return self.primed.draft.text, self.plain.draft.text
 
     @property
-    def needs_plain_text(self) -> bool:
-        """Whether the draft holds words that may have come from the prompt alone."""
-        return bool(self._suspect)
-
-    def hearing(self, plain_text: str | None) -> Hearing:
-        """`plain_text` is a transcript made with no codewords suggested, if one was needed."""
-        text = self._draft.text
-        if self._is_stock_phrase and self._draft.no_speech > _NO_SPEECH:
-            return Hearing("")
-        if plain_text is None:
-            return Hearing(text, tuple(self._evidence), (), self._certainty())
-        invented = [each for each in self._suspect if not find_matches(plain_text, [each], 1.0)]
-        leaked = [
-            each for each in self._prompts.neutral_examples if not find_matches(text, [each], 1)
-        ]
-        plain_text = without_phrases(plain_text, leaked)
-        text = without_phrases(text, invented) if self.best_score >= ACCEPTED else plain_text
-        evidence = tuple(_without(each, invented) for each in self._evidence)
-        return Hearing(text, evidence, (plain_text,), self._certainty())
-
-    def _certainty(self) -> tuple[tuple[str, float], ...]:
-        if not self._evidence:
-            return ()
-        text = max(self._evidence, key=lambda each: each.score).reading
-        return tuple(
-            (word.text, round(self._checker.fit(text, (word.start, word.end)).total, 2))
-            for word in split_words(text)
-            if word.is_number or text[word.start : word.end].isupper()
+    def _is_wordless(self) -> bool:
+        drafts = (self.primed.draft, self.plain.draft)
+        return all(draft.no_speech > _NO_SPEECH for draft in drafts) and any(
+            len(split_words(draft.text)) <= _STOCK_PHRASE_WORDS for draft in drafts
         )
 
+    def _promising(self, leads: Sequence[Lead]) -> list[Lead]:
+        """Those worth a closer look, each with the words that follow it."""
+        checker = self.primed.checker
+        checker.read(spelling.reading for lead in leads for spelling in lead.spellings()[:2])
+        kept = [lead for lead in leads if lead.after is not None]
+        unwritten: list[Lead] = []
+        for lead in sorted(leads, key=self._primed_log_probability, reverse=True):
+            if (
+                self._primed_log_probability(lead) > _LEAST_PRIMED_LOG_PROBABILITY
+                and len(unwritten) < _MOST_UNWRITTEN
+                and not any(_are_rivals(lead, other) for other in (*kept, *unwritten))
+            ):
+                spellings = lead.spellings()[:2]
+                unwritten.append(max(spellings, key=lambda each: _total(checker, [each])))
+        texts = checker.finish([lead.reading for lead in unwritten], token_limit(self.duration_s))
+        for lead, text in zip(unwritten, map(without_loops, texts), strict=True):
+            after = text[lead.span[1] :] if text.startswith(lead.reading) else ""
+            kept.append(replace(lead, after=_REST_OF_WORD.sub("", after)))
+        return kept
 
-def _candidates(text: str, vocabulary: Vocabulary) -> list[Match]:
-    """The best match of each phrase that is worth putting to the model."""
-    kept: list[Match] = []
-    for match in find_matches(text, vocabulary.phrases, 0.7):
-        # Ordinary talk is full of near misses of a short phrase.
-        least_likeness = 0.8 if sound_count(match.phrase) <= 7 else 0.7
-        is_outdone = len(kept) >= _MOST_CANDIDATES or any(overlap(k.span, match.span) for k in kept)
-        if all(other.phrase != match.phrase for other in kept) and (
-            match.exact or (match.likeness >= least_likeness and not is_outdone)
-        ):
-            kept.append(match)
-    return kept
+    def _primed_log_probability(self, lead: Lead) -> float:
+        return _total(self.primed.checker, lead.spellings()[:2])
+
+    def _weigh(self, lead: Lead) -> Iterator[Evidence]:
+        checker, spellings = self.plain.checker, lead.spellings()
+        likeliest = max(spellings, key=lambda each: _total(checker, [each]))
+        tokens = checker.log_probs(likeliest.reading, likeliest.span)
+        measures = Measures(
+            likeness=likeness_in(self.plain.draft.text, lead.phrase),
+            drafted=any(find_matches(text, [lead.phrase], 1.0) for text in self._texts),
+            token_count=len(tokens),
+            duration_s=self.duration_s,
+            primed=self._primed_log_probability(lead),
+            log_probability=_total(checker, spellings),
+            first_token=float(tokens[0]),
+            on_noise=self.on_noise(tuple(each.written for each in spellings)),
+            other_words=_mean(checker.log_probs_around(lead.reading, lead.span)),
+            plain_reading=_mean(checker.log_probs(self.plain.draft.text)),
+        )
+        # Later uses take the first one's score: the model believes any word it has just written.
+        for use in find_matches(lead.reading, [lead.phrase], 1.0):
+            at_s = round(min(checker.start_s(lead.reading, use.span), self.duration_s), 2)
+            pairs = measures.as_pairs()
+            yield Evidence(lead.phrase, lead.reading, use.span, at_s, measures.score, pairs)
+
+    def _without_unconfirmed(self, text: str, phrases: Sequence[str]) -> str:
+        return without_phrases(text, self._unconfirmed(phrases))
+
+    def _unconfirmed(self, phrases: Sequence[str]) -> list[str]:
+        """The phrases that are not in both drafts, so may have come from a prompt."""
+        return [p for p in phrases if not all(find_matches(t, [p], 1.0) for t in self._texts)]
+
+    def _cleaned(self, evidence: Sequence[Evidence]) -> list[Evidence]:
+        """With other words that a prompt put into each reading taken out."""
+        borne_out = {each.phrase for each in evidence if each.score >= BORNE_OUT}
+        prompts = self.prompts
+        suggested = [*self.vocabulary.primed, *prompts.primed_examples, *prompts.plain_examples]
+        invented = self._unconfirmed([each for each in suggested if each not in borne_out])
+        return [_without(each, [p for p in invented if p != each.phrase]) for each in evidence]
+
+
+def word_certainty(
+    texts: Sequence[str], checkers: Sequence[Checker]
+) -> tuple[tuple[str, float], ...]:
+    """Each word's log-probability. Over both prompts, so that neither can vouch for its own."""
+    for checker in checkers:
+        checker.read(texts)
+    certainty: dict[str, float] = {}
+    for text in texts:
+        for word in split_words(text):
+            totals = [each.log_probs(text, (word.start, word.end)).sum() for each in checkers]
+            mean = round(float(np.mean(totals)), 2)
+            certainty[word.text] = max(mean, certainty.get(word.text, mean))
+    return tuple(certainty.items())
+
+
+def _total(checker: Checker, spellings: Sequence[Lead]) -> float:
+    """The log-probability that the phrase was written in any of these ways."""
+    return float(
+        np.logaddexp.reduce([checker.log_probs(s.reading, s.span).sum() for s in spellings])
+    )
+
+
+def _mean(log_probs: np.ndarray) -> float | None:
+    return float(log_probs.mean()) if len(log_probs) else None
+
+
+def _are_rivals(first: Lead, second: Lead) -> bool:
+    """One phrase twice, or two wordings of one codeword in the same place."""
+    return first.phrase == second.phrase or (
+        overlap(first.span, second.span)
+        and likeness_in(first.phrase, second.phrase) >= _SAME_WORDS_LIKENESS
+    )
 
 
 def _without(evidence: Evidence, invented: list[str]) -> Evidence:
-    """The same evidence, with other words that the prompt put into its reading taken out."""
-    if not invented:
-        return evidence
     start, end = evidence.span
-    before, after = evidence.reading[:start], evidence.reading[end:]
-    before, after = (without_phrases(part, invented) for part in (before, after))
+    before, after = (
+        without_phrases(part, invented) if find_matches(part, invented, 1.0) else part
+        for part in (evidence.reading[:start], evidence.reading[end:])
+    )
     reading = before + evidence.reading[start:end] + after
     return replace(evidence, reading=reading, span=(len(before), len(before) + end - start))

@@ -66,7 +66,8 @@ class Segment:
     pcm: bytes = field(repr=False)  # levelled, mono, signed 16-bit at SAMPLE_RATE_HZ
     # "early": a look at speech still in progress, which later windows cover again.
     # "cut": more of the transmission follows, in a window that may overlap this one.
-    stage: Literal["early", "cut", "final"] = "final"
+    # "again": a window that raised something, heard once more to name its unit from the roster.
+    stage: Literal["early", "cut", "final", "again"] = "final"
     speakers: tuple[Speaker, ...] = ()
 
 
@@ -92,6 +93,7 @@ class Vocabulary:
     phrases: tuple[str, ...]
     primed: tuple[str, ...] = ()  # the phrases that the model is told to expect
     unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
+    units: tuple[str, ...] = ()  # with these, the clip is heard only for which of them it names
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +119,7 @@ class Hearing:
     text: str  # free of words that only the prompt suggested; empty when nothing was said
     evidence: tuple[Evidence, ...] = ()
     other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
-    # The log-probability of each number and spelt-out word, where a codeword was suspected.
+    # The log-probability of each word, where a codeword was borne out.
     certainty: tuple[tuple[str, float], ...] = ()
 
 
@@ -176,6 +178,7 @@ class Heard:
     findings: tuple[Finding, ...] = ()
     transmission: Transmission | None = None  # None for early looks, signals and wordless audio
     segment: Segment | None = None
+    again: Segment | None = None  # to be heard once these findings are on their way
 
 
 class Faults(Protocol):

@@ -81,6 +81,7 @@ class _Player:
         self._config = config
         self._rules = rule_book.for_source(None)
         self._publish = publish
+        self._recogniser = recogniser
         self._queue = Lookahead(recogniser, 1 if realtime else _LOOKAHEAD_SEGMENTS)
         self._on_heard = on_heard
         self._on_progress = on_progress
@@ -156,6 +157,9 @@ class _Player:
             return
         if self._on_heard:
             self._on_heard(heard)
+        if again := heard.again:
+            request = Request(again.pcm, spotter.vocabulary_for(again))
+            self._check(again, spotter, desk, lambda: self._recogniser.recognise([request])[0])
 
     def _fail(self, name: str, message: str) -> None:
         self.failures.append(Failure(name, message))

@@ -12,6 +12,7 @@ _BUNDLE_DIR = _PACKAGE_DIR.parent if _IN_CHECKOUT else _PACKAGE_DIR / "bundled"
 CONFIG_DIR = _BUNDLE_DIR / "config"
 DEMO_DIR = _BUNDLE_DIR / "audio_fixtures" / "demo"
 SELF_TEST_CLIP = _BUNDLE_DIR / "audio_fixtures" / "utah.wav"
+REFERENCE_CLIP = _BUNDLE_DIR / "audio_fixtures" / "reference.wav"
 
 
 def models_dir() -> Path:

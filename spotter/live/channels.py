@@ -49,8 +49,8 @@ class Channels:
         def finish(hearing: Hearing | None) -> None:
             if hearing is None and needs_model(item):
                 on_lost()
-            else:
-                self._decide(item, hearing, offset_s)
+            elif again := self._decide(item, hearing, offset_s):
+                self.submit(again, due_s, held_back, offset_s=offset_s)
 
         job = Job(item.channel, due_s, finish, held_back=held_back)
         if isinstance(item, Segment) and needs_model(item):
@@ -67,7 +67,8 @@ class Channels:
         with self._lock:
             return self._spotter_for(segment).vocabulary_for(segment)
 
-    def _decide(self, item: Item, hearing: Hearing | None, offset_s: float) -> None:
+    def _decide(self, item: Item, hearing: Hearing | None, offset_s: float) -> Segment | None:
+        """Returns what is to be heard again, if anything."""
         with self._lock:
             heard = decide(self._spotter_for(item), item, hearing)
             self._take(
@@ -77,6 +78,7 @@ class Channels:
                     heard.segment and _moved(heard.segment, -offset_s),
                 )
             )
+        return heard.again and _moved(heard.again, -offset_s)
 
     def _spotter_for(self, item: Item) -> ChannelSpotter:
         rules = self.rule_book.for_source(item.source)

@@ -62,9 +62,11 @@ class Backlog:
         if job.is_look:
             queue.look = job
             return []
-        if job.segment:
-            queue.look = None
-        queue.jobs.append(job)
+        if job.segment and job.segment.stage == "again":
+            queue.jobs.appendleft(job)  # it completes the one just heard
+        else:
+            queue.look = None if job.segment else queue.look
+            queue.jobs.append(job)
         queue.waiting_s += job.weight_s
         dropped = []
         while crowded := self._too_long():

@@ -1,62 +1,87 @@
-"""Asks the audio how likely a reading is, with no codeword suggested."""
+"""Asks one clip's audio how likely a reading of it is."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spotter.messages import SAMPLE_RATE_HZ
-from spotter.speech.whisper import Encoded, Scored, Whisper
+from spotter.speech.engines.base import MAX_TEXT_POSITIONS, Dictation, Scored, Tokens
+from spotter.speech.whisper import Whisper
 
 _NOISE_S = 3
-_LEAD_IN = " Okay,"
+_LEAD_IN = "Okay, "
+_CONTROL_TOKENS = 6  # around a prompt
+
+Span = tuple[int, int]
 
 
-@dataclass(frozen=True, slots=True)
-class Fit:
-    """Log-probabilities of some characters of a reading."""
+class Checker:
+    """For one clip under one prompt. Each reading is put to the model once."""
 
-    total: float
-    next_token: float
-    at_s: float
+    def __init__(self, whisper: Whisper, encoded: Any, prompt: Tokens) -> None:
+        self._whisper = whisper
+        self._encoded = encoded
+        self._prompt = prompt
+        self._room = MAX_TEXT_POSITIONS - len(prompt) - _CONTROL_TOKENS
+        self._scored: dict[str, Scored] = {"": Scored(np.zeros(0), np.zeros(0))}
+
+    def read(self, readings: Iterable[str]) -> None:
+        """Far cheaper for many readings at once than for each when it is needed."""
+        if new := [each for each in dict.fromkeys(readings) if each not in self._scored]:
+            tokens = [self._tokens(reading) for reading in new]
+            scored = self._whisper.engine.score(self._encoded, self._prompt, tokens)
+            self._scored.update(zip(new, scored, strict=True))
+
+    def log_probs(self, reading: str, span: Span | None = None) -> NDArray[np.float64]:
+        """Of the tokens that hold these characters."""
+        self.read([reading])
+        return self._scored[reading].log_probs[self._rows(reading, span or (0, len(reading)))]
+
+    def log_probs_around(self, reading: str, span: Span) -> NDArray[np.float64]:
+        return np.delete(self.log_probs(reading), self._rows(reading, span))
+
+    def start_s(self, reading: str, span: Span) -> float:
+        self.read([reading])
+        return float(self._scored[reading].starts_s[self._rows(reading, span).start])
+
+    def finish(self, beginnings: Sequence[str], max_tokens: int) -> list[str]:
+        """Each text, and what the model would write after it."""
+        begun = [self._tokens(text)[: self._room - 1] for text in beginnings]
+        limit = min(max_tokens, self._room)
+        dictations = [
+            Dictation(self._encoded, self._prompt, max(limit - len(each), 1), each)
+            for each in begun
+        ]
+        rests = self._whisper.engine.decode(dictations, ()) if dictations else []
+        return [
+            text + self._whisper.text(rest.tokens)
+            for text, rest in zip(beginnings, rests, strict=True)
+        ]
+
+    def _tokens(self, text: str) -> Tokens:
+        return self._whisper.tokens(f" {text}".rstrip())[: self._room]
+
+    def _rows(self, reading: str, span: Span) -> slice:
+        stop = min(len(self._tokens(reading[: span[1]])), len(self._tokens(reading)))
+        return slice(min(len(self._tokens(reading[: span[0]])), stop - 1), stop)
 
 
 class Rarity:
     """How unlikely each phrase is on audio that does not hold it."""
 
     def __init__(self, whisper: Whisper) -> None:
-        self._whisper = whisper
         noise = np.random.default_rng(0).normal(0, 0.02, _NOISE_S * SAMPLE_RATE_HZ)
-        self._noise = lru_cache(1)(lambda window_s: whisper.encode([noise.astype("f")], window_s))
+        self._whisper = whisper
+        self._noise = whisper.engine.encode(noise.astype(np.float32))
         self.on_noise = lru_cache(4096)(self._on_noise)
 
-    def _on_noise(self, written: str, prompt: tuple[int, ...], window_s: int) -> float:
-        lead_in, tokens = self._whisper.tokens(_LEAD_IN), self._whisper.tokens(f" {written}")
-        (scored,) = self._whisper.score(self._noise(window_s), prompt, [lead_in + tokens])
-        return float(scored.log_probs[len(lead_in) :].sum())
-
-
-class Checker:
-    """For one clip. Each reading is put to the model once."""
-
-    def __init__(self, whisper: Whisper, encoded: Encoded, prompt: tuple[int, ...]) -> None:
-        self._whisper = whisper
-        self._encoded = encoded
-        self._prompt = prompt
-        self._scored: dict[str, Scored] = {}
-
-    def scored(self, reading: str) -> Scored:
-        if reading not in self._scored:
-            tokens = self._whisper.tokens(f" {reading}")
-            (self._scored[reading],) = self._whisper.score(self._encoded, self._prompt, [tokens])
-        return self._scored[reading]
-
-    def fit(self, reading: str, span: tuple[int, int]) -> Fit:
-        scored = self.scored(reading)
-        stop = min(len(self._whisper.tokens(f" {reading[: span[1]]}")), len(scored.log_probs))
-        first = min(len(self._whisper.tokens(f" {reading[: span[0]]}".rstrip())), stop - 1)
-        return Fit(
-            float(scored.log_probs[first:stop].sum()),
-            float(scored.log_probs[stop : stop + 1].sum()),
-            float(scored.starts_s[first]),
-        )
+    def _on_noise(self, forms: tuple[str, ...], prompt: Tokens) -> float:
+        """The log-probability of a phrase that can be written in these ways."""
+        checker = Checker(self._whisper, self._noise, prompt)
+        readings = [_LEAD_IN + form for form in forms]
+        checker.read(readings)
+        totals = [checker.log_probs(each, (len(_LEAD_IN), len(each))).sum() for each in readings]
+        return float(np.logaddexp.reduce(totals))

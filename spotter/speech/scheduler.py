@@ -267,6 +267,7 @@ class Scheduler:
             self._note_loss(job, f"a fault in spotter ({type(error).__name__}; see the log)")
 
     def _note_loss(self, job: Job, why: str) -> None:
-        if (segment := job.segment) and not job.is_look and segment.end_s > segment.start_s:
+        segment = job.segment
+        if segment and segment.stage in ("cut", "final") and segment.end_s > segment.start_s:
             duration_s = segment.end_s - segment.start_s
             self._losses.note(job.channel, segment.started_at_s, duration_s, why)

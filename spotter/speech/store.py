@@ -54,6 +54,11 @@ def ensure_model(name: str, show_progress: bool = True) -> Path:
     return folder
 
 
+def is_converted_size(folder: Path) -> bool:
+    """Whether this is tiny, base or small, as spotter converted it."""
+    return folder.name in _CONVERTED_SIZES and (folder / _MANIFEST).exists()
+
+
 def verify_model(folder: Path) -> None:
     """Compares a model that spotter installed with the checksums taken at the time."""
     manifest = folder / _MANIFEST

@@ -90,7 +90,7 @@ def past_limit(request: Request) -> str | None:
     if len(request.pcm) > MAX_CLIP_S * BYTES_PER_SECOND:
         return f"the clip is longer than {MAX_CLIP_S} s"
     vocabulary = request.vocabulary
-    for phrases in (vocabulary.phrases, vocabulary.primed, vocabulary.unit_kinds):
+    for phrases in (vocabulary.phrases, vocabulary.primed, vocabulary.unit_kinds, vocabulary.units):
         if len(phrases) > MAX_PHRASES:
             return f"there are more than {MAX_PHRASES} phrases"
         if any(len(phrase) > MAX_PHRASE_CHARACTERS for phrase in phrases):

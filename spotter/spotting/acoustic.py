@@ -3,25 +3,35 @@
 import math
 from dataclasses import asdict, dataclass
 
-# Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists. The weight
-# on shortness is then eased, so that a codeword said alone still alerts.
-_BASE = 3.6
-_EXACT = 1.4
-_PER_UNLIKENESS = -4.0
+BORNE_OUT = 0.5  # from this score on, the codeword is written into the transcript
+
+# Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists.
+_BASE = 2.2
+_PER_LIKENESS = 2.75
+_PER_PRIMED = 0.43
 _PER_DOUBT = -6.5
-_PER_DOUBT_AND_SHORTNESS_S = -3.0  # invented codewords mostly come from short, garbled bursts
-_PER_NEXT_TOKEN = 0.43
+_PER_FIRST_TOKEN = -0.235  # any phrase is unlikely to begin; what counts is whether it goes on
+_PER_OTHER_WORDS = 1.4  # in a garbled clip, anything can be heard
+_PER_PLAIN_READING = -1.2  # a clear reading of something else speaks against it
+_PER_SHORTNESS_S = -0.46
 _SHORT_S = 3.0
-_LEAST_NEXT_TOKEN = -7.0
+_LEAST_PRIMED = -12.0
+_USUAL_TOKEN = -1.0  # where there are no words to judge by
 
 
 @dataclass(frozen=True, slots=True)
 class Measures:
-    likeness: float  # to the transcript made with the codewords suggested, 0 to 1
-    log_probability: float  # of the phrase, given the audio and no suggestion
-    on_noise: float  # the same on noise: how rare the phrase is in itself
-    next_token: float  # log-probability: how well the rest of the sentence follows on
-    duration_s: float
+    likeness: float  # of the phrase to the plain transcript, 0 to 1
+    drafted: bool  # the model wrote the phrase itself, with or without the suggestion
+    token_count: int  # of the phrase
+    duration_s: float  # of the clip
+    # The rest are log-probabilities, with no suggestion unless stated.
+    primed: float  # of the phrase, with the codewords suggested
+    log_probability: float  # of the phrase
+    first_token: float  # of the phrase
+    on_noise: float  # of the phrase on noise: how rare it is in itself
+    other_words: float | None  # the mean for each token around the phrase
+    plain_reading: float | None  # the mean for each token of the plain transcript
 
     @property
     def doubt(self) -> float:
@@ -33,15 +43,24 @@ class Measures:
 
     @property
     def score(self) -> float:
-        shortness_s = max(_SHORT_S - self.duration_s, 0)
+        other_words, plain_reading = (
+            _USUAL_TOKEN if mean is None else mean
+            for mean in (self.other_words, self.plain_reading)
+        )
         log_odds = (
             _BASE
-            + (_EXACT if self.likeness == 1 else _PER_UNLIKENESS * (1 - self.likeness))
-            + self.doubt * (_PER_DOUBT + _PER_DOUBT_AND_SHORTNESS_S * shortness_s)
-            + _PER_NEXT_TOKEN * max(self.next_token, _LEAST_NEXT_TOKEN)
+            + _PER_LIKENESS * self.likeness
+            + _PER_PRIMED * max(self.primed, _LEAST_PRIMED)
+            + _PER_DOUBT * self.doubt
+            + _PER_FIRST_TOKEN * self.first_token
+            + _PER_OTHER_WORDS * other_words
+            + _PER_PLAIN_READING * plain_reading
+            + _PER_SHORTNESS_S * max(_SHORT_S - self.duration_s, 0)
         )
         return round(1 / (1 + math.exp(min(-log_odds, 50))), 4)
 
     def as_pairs(self) -> tuple[tuple[str, float], ...]:
         values = asdict(self) | {"doubt": self.doubt}
-        return tuple((name, round(float(value), 3)) for name, value in values.items())
+        return tuple(
+            (name, round(float(value), 3)) for name, value in values.items() if value is not None
+        )

@@ -179,10 +179,14 @@ class CallSigns:
                 return longer, first - 1, True
         return kind, first, True
 
-    def nearest_on_roster(self, unit: str) -> str | None:
-        """The listed unit that this sounds clearly most like."""
-        likeness, nearest = self._nearest(_sound(unit))
-        return nearest if likeness >= _MISHEARD_CALL_SIGN else None
+    def likeliest_units(self, texts: Sequence[str], limit: int) -> tuple[str, ...]:
+        """The roster, or those on it that sound most like something in the texts."""
+        sounds = [_sound(text) for text in texts]
+        units = sorted(
+            self._roster.values(),
+            key=lambda unit: -max(fuzz.partial_ratio(_sound(unit), each) for each in sounds),
+        )
+        return tuple(sorted(units[:limit]))
 
     def _nearest(self, sound: str) -> tuple[float, str | None]:
         nearest = process.extract(

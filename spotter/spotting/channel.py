@@ -15,10 +15,12 @@ from spotter.messages import (
     Transmission,
     Vocabulary,
 )
+from spotter.spotting.acoustic import BORNE_OUT
 from spotter.spotting.identity import different_radios, identify, is_console, radio_at
 from spotter.spotting.joining import across_the_join, join_overlapping
-from spotter.spotting.judge import TIER_ORDER, Verdict, judge, name_speaker
+from spotter.spotting.judge import TIER_ORDER, Verdict, judge
 from spotter.spotting.matching import find_matches
+from spotter.spotting.naming import Witness, most_trusted, witnesses
 from spotter.spotting.rules import Rules
 from spotter.spotting.speaker import Naming
 from spotter.spotting.words import plain, split_words
@@ -45,6 +47,15 @@ class _Call:
     said_at_s: float
 
 
+@dataclass(frozen=True, slots=True)
+class _Question:
+    """A window that is to be heard again with the roster suggested."""
+
+    vocabulary: Vocabulary
+    witnesses: list[Witness]
+    finding_ids: set[str]
+
+
 @dataclass(slots=True)
 class _Talk:
     """One transmission, over all of its windows."""
@@ -56,6 +67,7 @@ class _Talk:
     naming: Naming = field(default_factory=Naming)
     radio: Speaker | None = None
     calls: dict[str, _Call] = field(default_factory=dict)
+    questions: dict[float, _Question] = field(default_factory=dict)  # by the window's start
 
 
 class ChannelSpotter:
@@ -65,6 +77,9 @@ class ChannelSpotter:
         self._button_at_s = float("-inf")
 
     def vocabulary_for(self, segment: Segment) -> Vocabulary:
+        talk = self._talk(segment.transmission_id) if segment.stage == "again" else None
+        if talk and segment.start_s in talk.questions:
+            return talk.questions[segment.start_s].vocabulary
         return (
             self.rules.open_mic_vocabulary if self._is_open_mic(segment) else self.rules.vocabulary
         )
@@ -72,7 +87,12 @@ class ChannelSpotter:
     def _is_open_mic(self, segment: Segment) -> bool:
         return segment.start_s - OPEN_MIC_S <= self._button_at_s <= segment.end_s
 
+    def _talk(self, transmission_id: str | None) -> _Talk | None:
+        return next((talk for talk in self._talks if talk.id == transmission_id), None)
+
     def hear(self, segment: Segment, hearing: Hearing) -> Heard:
+        if segment.stage == "again":
+            return self._answer(segment, hearing)
         if not self._talks or self._talks[-1].id != segment.transmission_id:
             self._talks.append(_Talk(segment.transmission_id, segment.start_s))
         talk = self._talks[-1]
@@ -80,8 +100,11 @@ class ChannelSpotter:
         whole = [e for e in hearing.evidence if not _may_be_cut_short(e, segment, talk)]
         hearing = replace(hearing, evidence=(*whole, *self._split_evidence(talk, segment, hearing)))
         verdicts = judge(self.rules, hearing, self._is_open_mic(segment))
-        from_console = is_console(self.rules, talk.radio)
-        naming = name_speaker(self.rules, hearing, verdicts, from_console)
+        shown = [verdict.evidence for verdict in verdicts if verdict.tier != "ignored"]
+        phrases = tuple(dict.fromkeys(evidence.phrase for evidence in shown))
+        texts = [*(evidence.reading for evidence in shown), hearing.text, *hearing.other_texts]
+        heard = self._witnesses(talk, hearing, texts, phrases)
+        naming = most_trusted(heard)
         if segment.stage != "early":
             overlaps = segment.start_s < talk.end_s
             text = join_overlapping(talk.text, hearing.text, overlaps)
@@ -98,7 +121,41 @@ class ChannelSpotter:
         changed = [c.finding for name, c in talk.calls.items() if c.finding != before.get(name)]
         changed += self._name_previous(talk, segment, naming)
         changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], finding.severity))
-        return Heard(tuple(changed), self._transmission(talk, segment, hearing, naming), segment)
+        again = None
+        ids = {talk.calls[v.codeword.id].finding.id for v in verdicts if v.tier != "ignored"}
+        if ids and segment.pcm and segment.stage != "early" and self.rules.call_signs.has_roster:
+            vocabulary = self.rules.naming_vocabulary(phrases, texts)
+            talk.questions[segment.start_s] = _Question(vocabulary, heard, ids)
+            again = replace(segment, stage="again")
+        transmission = self._transmission(talk, segment, hearing, naming)
+        return Heard(tuple(changed), transmission, segment, again)
+
+    def _witnesses(
+        self, talk: _Talk, hearing: Hearing, texts: list[str], phrases: tuple[str, ...]
+    ) -> list[Witness]:
+        from_console = is_console(self.rules, talk.radio)
+        return witnesses(hearing, texts, phrases, self.rules.call_signs, from_console)
+
+    def _answer(self, segment: Segment, hearing: Hearing) -> Heard:
+        talk = self._talk(segment.transmission_id)
+        if talk is None or (question := talk.questions.pop(segment.start_s, None)) is None:
+            return Heard()
+        heard = self._witnesses(talk, hearing, [hearing.text], question.vocabulary.primed)
+        first, second = most_trusted(question.witnesses), most_trusted(question.witnesses + heard)
+        if second.unit == first.unit:
+            return Heard()
+        if talk.naming.unit == first.unit:
+            talk.naming = second
+        calls = [
+            call
+            for call in talk.calls.values()
+            # Another window may have named the unit meanwhile.
+            if call.finding.id in question.finding_ids and call.naming.unit == first.unit
+        ]
+        for call in calls:
+            call.naming = second
+            self._identify(talk, call)
+        return Heard(tuple(call.finding for call in calls))
 
     def signal(self, signal: Signal) -> Heard:
         radio = Speaker(signal.start_s, signal.radio_id, signal.alias, mdc=signal.mdc)
@@ -130,7 +187,7 @@ class ChannelSpotter:
         return Heard((identity.applied_to(finding),))
 
     def _late_radio_id(self, transmission_id: str | None, radio: Speaker) -> Heard:
-        talk = next((talk for talk in self._talks if talk.id == transmission_id), None)
+        talk = self._talk(transmission_id)
         if talk is None:
             return Heard()
         talk.radio = radio
@@ -271,8 +328,8 @@ def _may_be_cut_short(evidence: Evidence, segment: Segment, talk: _Talk) -> bool
 def _as_said(verdict: Verdict, hearing: Hearing) -> tuple[str, tuple[int, int] | None]:
     """A codeword that the audio did not bear out is not put into the speaker's mouth."""
     evidence = verdict.evidence
-    is_as_written = dict(evidence.measures).get("likeness") == 1 and evidence.score >= 0.5
-    if is_as_written or verdict.tier in ("alert", "notice"):
+    is_borne_out = evidence.score >= BORNE_OUT and evidence.reading == hearing.text
+    if is_borne_out or verdict.tier in ("alert", "notice"):
         return evidence.reading, evidence.span
     nearest = find_matches(hearing.text, [evidence.phrase], 0.5)
     return hearing.text, nearest[0].span if nearest else None

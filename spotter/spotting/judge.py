@@ -1,6 +1,5 @@
-"""Weighs the evidence in one hearing: which codewords, how surely, and said by whom."""
+"""Weighs the evidence in one hearing: which codewords, and how surely."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spotter.messages import Evidence, Hearing, Tier
@@ -9,10 +8,10 @@ from spotter.spotting.context import rule_that_applies
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.matching import find_matches
 from spotter.spotting.rules import Rules
-from spotter.spotting.speaker import Naming, agree, unless_guessed, who_is_speaking
 
 TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
 _OPEN_MIC_BOOST = 0.2
+_SAME_USE_LIKENESS = 0.85  # "abandoned"
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,22 +64,8 @@ def _context(
     places = [(evidence.reading, evidence.span)]
     for text in hearing.other_texts:
         # Another transcript may have kept the word that makes this use innocent.
-        same = find_matches(text, [evidence.phrase], 1.0)
+        same = find_matches(text, [evidence.phrase], _SAME_USE_LIKENESS)
         if len(same) == 1 and len(find_matches(evidence.reading, [evidence.phrase], 1.0)) == 1:
             places.append((text, same[0].span))
     applied = (rule_that_applies(codeword.context, *place, rules.call_signs) for place in places)
     return next(filter(None, applied), None)
-
-
-def name_speaker(
-    rules: Rules, hearing: Hearing, verdicts: Sequence[Verdict], from_console: bool
-) -> Naming:
-    shown = [verdict.evidence for verdict in verdicts if verdict.tier != "ignored"]
-    phrases = [evidence.phrase for evidence in shown]
-    texts = dict.fromkeys([*(e.reading for e in shown), hearing.text, *hearing.other_texts])
-    namings = []
-    for text in texts:
-        spans = [match.span for match in find_matches(text, phrases, 0.95)]
-        namings.append(who_is_speaking(text, rules.call_signs, spans, from_console))
-    agreed = agree(namings, rules.call_signs)
-    return unless_guessed(agreed, dict(hearing.certainty), rules.call_signs)

@@ -11,6 +11,7 @@ from spotter.spotting.words import Word, spell, split_words
 
 _SAME_SOUND = 0.97  # "code blew": just under the right spelling
 _FUSED = 0.9  # the phrase is only the start of a longer word, as in "Utomatic"
+_UNLIKE = 0.4
 _OTHER_NUMBER = 0.0  # "Signal 10" is a different signal, however alike it looks
 
 
@@ -101,34 +102,22 @@ def _matches_of(phrase: str, runs: Sequence[_Run], least_likeness: float) -> Ite
             yield match
 
 
-def sound_count(phrase: str) -> int:
-    return len(_phrase_run(phrase).sound)
+def likeness_in(text: str, phrase: str) -> float:
+    """Of the nearest match; anything less like it than _UNLIKE counts as that."""
+    return max((match.likeness for match in find_matches(text, [phrase], _UNLIKE)), default=_UNLIKE)
 
 
 def overlap(first: tuple[int, int], second: tuple[int, int]) -> bool:
     return first[0] < second[1] and second[0] < first[1]
 
 
-def rewrite(text: str, match: Match) -> tuple[str, tuple[int, int]]:
-    """The text with the phrase in place of what matched it, and where the phrase then is."""
-    if match.exact:
-        return text, match.span
-    start, end = match.span
-    return text[:start] + match.phrase + text[end:], (start, start + len(match.phrase))
-
-
-def written_forms(reading: str, span: tuple[int, int]) -> list[tuple[str, tuple[int, int]]]:
-    """The reading, then with its phrase as ordinary words: "Signal 1", "signal 1", "signal one"."""
-    start, end = span
-    written = reading[start:end]
+def written_forms(written: str, opens_sentence: bool) -> list[str]:
+    """The phrase, then as ordinary words: "Signal 1", "signal 1", "signal one"."""
     words = split_words(written)
-    forms = [written]
-    if len(words) > 1:
-        forms.append(written.lower())
-        forms.append(" ".join(spell(w.text) if len(w.text) == 1 else w.text for w in words))
-        if reading[:start].rstrip()[-1:] in ("", ".", "?", "!"):
-            forms[1:] = [form.capitalize() for form in forms[1:]]
-    return [
-        (reading[:start] + form + reading[end:], (start, start + len(form)))
-        for form in dict.fromkeys(forms)
-    ]
+    spelt = " ".join(spell(word.text) if len(word.text) == 1 else word.text for word in words)
+    forms = [written.lower(), spelt]
+    if opens_sentence:
+        forms = [form.capitalize() for form in forms]
+    elif len(words) == 1:
+        forms = []
+    return list(dict.fromkeys([written, *forms]))

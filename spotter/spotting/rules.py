@@ -1,11 +1,16 @@
 """Everything that decides what one source's words mean."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from spotter.messages import Vocabulary
 from spotter.settings.call_signs import call_sign_words
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster
 from spotter.spotting.callsigns import CallSigns
+
+_UNITS_SUGGESTED = 40  # about as many as a prompt holds
 
 
 class Rules:
@@ -34,6 +39,11 @@ class Rules:
             primed=tuple(dict.fromkeys(primed)),
             unit_kinds=call_sign_words().common_kinds,
         )
+
+    def naming_vocabulary(self, phrases: tuple[str, ...], texts: Sequence[str]) -> Vocabulary:
+        """For asking which unit said `phrases`, in a clip that was heard as `texts`."""
+        units = self.call_signs.likeliest_units(texts, _UNITS_SUGGESTED)
+        return replace(self.vocabulary, phrases=phrases, primed=phrases, units=units)
 
     def codewords_with(self, phrase: str) -> list[Codeword]:
         return self._by_phrase.get(phrase, [])

@@ -1,17 +1,13 @@
 """Works out which of the parties that a transmission names is the one speaking."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 from spotter.spotting.callsigns import CallSigns, Mention
 from spotter.spotting.words import split_words
 
 _READS_BACK = ("copies", "acknowledges", "copy", "copied", "received")
-# Log-probabilities of a call sign's number or letters, below which it is a guess.
-_GUESSED = -1.2
-_GUESSED_OFF_ROSTER = -0.4
-_MANY_SPELLINGS = 2.5  # "104" shares its probability with "1-0-4" and "one oh four"
 _TO = ("to", "2", "calling")
 
 
@@ -21,6 +17,7 @@ class Naming:
     by_dispatch: bool = False
     names_a_unit: bool = False  # even if it is unclear which one is speaking
     sure: bool = True
+    words: tuple[str, ...] = ()  # the call sign as it was transcribed
 
 
 def who_is_speaking(
@@ -46,7 +43,8 @@ def who_is_speaking(
         if speaker and speaker.role == "dispatch":
             return named(_only(units), by_dispatch=True)
         if speaker and speaker.role == "unit":
-            return Naming(speaker.name or None, by_dispatch, True, speaker.sure)
+            heard = tuple(word.text for word in words[speaker.first : speaker.stop])
+            return Naming(speaker.name or None, by_dispatch, True, speaker.sure, heard)
         return Naming(None, by_dispatch, bool(units))
 
     if from_console:
@@ -86,29 +84,3 @@ def who_is_speaking(
 
 def _only(units: Sequence[Mention]) -> Mention | None:
     return units[0] if len({unit.name for unit in units}) == 1 else None
-
-
-def agree(namings: Sequence[Naming], call_signs: CallSigns) -> Naming:
-    """One answer from several transcripts of the same audio: unknown if they name two units."""
-    named = [naming for naming in namings if naming.unit]
-    for trusted in (lambda n: call_signs.on_roster(n.unit), lambda n: n.sure):
-        named = list(filter(trusted, named)) or named
-    if len({(naming.unit or "").replace("-", "") for naming in named}) == 1:
-        return named[0]
-    return Naming(
-        by_dispatch=bool(namings) and all(naming.by_dispatch for naming in namings),
-        names_a_unit=any(naming.names_a_unit for naming in namings),
-    )
-
-
-def unless_guessed(naming: Naming, certainty: Mapping[str, float], call_signs: CallSigns) -> Naming:
-    """A wrong unit sends help to the wrong crew, so one that the model only guessed is dropped."""
-    if not naming.unit or call_signs.on_roster(naming.unit):
-        return naming
-    weakest = min(
-        certainty.get(word.text, 0.0) + _MANY_SPELLINGS * word.text[1:-1].count("0")
-        for word in split_words(naming.unit)
-    )
-    if weakest >= (_GUESSED_OFF_ROSTER if call_signs.has_roster else _GUESSED):
-        return naming
-    return replace(naming, unit=call_signs.nearest_on_roster(naming.unit), sure=False)

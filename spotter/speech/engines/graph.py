@@ -1,0 +1,127 @@
+"""Builds an ONNX graph from the layers of an int8 transformer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import onnxruntime
+from numpy.typing import ArrayLike, NDArray
+from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
+
+from spotter.speech.engines.weights import Weights, as_floats
+
+HEAD_WIDTH = 64
+_RUNTIME_OPS = "com.microsoft"
+_INLINE_BYTES = 100_000  # larger arrays go straight from the model's file to the runtime
+_ZERO_POINT = np.uint8(128)
+
+Value = str  # the name of an edge in the graph
+
+
+@dataclass(frozen=True, slots=True)
+class Quantised:
+    values: Value
+    scales: Value
+
+
+class Graph:
+    """Activations are rows x width, or heads x rows x HEAD_WIDTH inside attention."""
+
+    def __init__(self, weights: Weights) -> None:
+        self.weights = weights
+        self._head_count = int(weights["encoder/num_heads"])
+        self._nodes: list[NodeProto] = []
+        self._constants: list[TensorProto] = []
+        self._large: dict[str, NDArray[Any]] = {}
+        self._inputs: list[ValueInfoProto] = []
+
+    def input(self, name: str, dtype: type = np.float32) -> Value:
+        kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
+        self._inputs.append(helper.make_tensor_value_info(name, kind, None))
+        return name
+
+    def op(self, kind: str, *inputs: Value | ArrayLike, **attributes: Any) -> Value:
+        return self._node(kind, inputs, 1, attributes)[0]
+
+    def runtime_op(self, kind: str, *inputs: Value | ArrayLike, **attributes: Any) -> Value:
+        return self.op(kind, *inputs, domain=_RUNTIME_OPS, **attributes)
+
+    def norm(self, rows: Value, name: str) -> Value:
+        gain, bias = (as_floats(self.weights, f"{name}/{part}") for part in ("gamma", "beta"))
+        return self.op("LayerNormalization", rows, gain, bias)
+
+    def zero_points(self, rows: Value) -> Value:
+        return self.op("Expand", _ZERO_POINT, self.op("Shape", rows, end=1))
+
+    def quantise(self, rows: Value, zero_points: Value) -> Quantised:
+        """A scale for each row: a few rows are far larger than the rest, and would drown them."""
+        peaks = self.op("ReduceMax", self.op("Abs", rows), axes=[1])
+        scales = self.op("Mul", peaks, np.float32(1 / 127))
+        flat = self.op("Reshape", scales, [-1])
+        return Quantised(self.op("QuantizeLinear", rows, flat, zero_points, axis=0), scales)
+
+    def product(self, rows: Quantised, name: str) -> Value:
+        """The layer without its bias."""
+        matrix = self.op("Transpose", self.weights[f"{name}/weight"])
+        steps = 1 / self.weights[f"{name}/weight_scale"]
+        return self.runtime_op(
+            "MatMulIntegerToFloat", rows.values, matrix, rows.scales, steps, _ZERO_POINT
+        )
+
+    def linear(self, rows: Quantised, name: str) -> Value:
+        return self.op("Add", self.product(rows, name), as_floats(self.weights, f"{name}/bias"))
+
+    def heads(self, rows: Value, part_count: int) -> list[Value]:
+        shaped = self.op("Reshape", rows, [0, part_count * self._head_count, HEAD_WIDTH])
+        by_head = self.op("Transpose", shaped, perm=[1, 0, 2])
+        return self._node("Split", [by_head], part_count, {}) if part_count > 1 else [by_head]
+
+    def attention(self, queries: Value, keys: Value, *biases: Value) -> Value:
+        scaled = self.op("Mul", queries, np.float32(HEAD_WIDTH**-0.5))
+        log_odds = self.runtime_op("FusedMatMul", scaled, keys, transB=1)
+        for bias in biases:
+            log_odds = self.op("Add", log_odds, bias)
+        return self.op("Softmax", log_odds)
+
+    def attended(self, attention: Value, values: Value) -> Value:
+        by_row = self.op("Transpose", self.op("MatMul", attention, values), perm=[1, 0, 2])
+        return self.op("Reshape", by_row, [0, -1])
+
+    def session(self, outputs: list[Value], threads: int) -> onnxruntime.InferenceSession:
+        described = [helper.make_tensor_value_info(n, TensorProto.FLOAT, None) for n in outputs]
+        model = helper.make_model(
+            helper.make_graph(self._nodes, "whisper", self._inputs, described, self._constants),
+            opset_imports=[helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME_OPS, 1)],
+            ir_version=8,
+        )
+        onnxruntime.disable_telemetry_events()
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = threads
+        options.log_severity_level = 3
+        options.enable_mem_pattern = False  # no two clips have the same length
+        options.add_session_config_entry("session.force_spinning_stop", "1")  # idle costs nothing
+        arrays = [onnxruntime.OrtValue.ortvalue_from_numpy(each) for each in self._large.values()]
+        options.add_external_initializers(list(self._large), arrays)
+        return onnxruntime.InferenceSession(
+            model.SerializeToString(), options, providers=["CPUExecutionProvider"]
+        )
+
+    def _node(self, kind: str, inputs: Any, count: int, attributes: dict[str, Any]) -> list[Value]:
+        names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
+        outputs = [f"{kind}{len(self._nodes)}.{index}" for index in range(count)]
+        self._nodes.append(helper.make_node(kind, names, outputs, **attributes))
+        return outputs
+
+    def _constant(self, values: ArrayLike) -> Value:
+        array = np.array(values, np.int64) if isinstance(values, list) else np.asarray(values)
+        name = f"constant{len(self._constants)}"
+        if array.nbytes <= _INLINE_BYTES:
+            self._constants.append(numpy_helper.from_array(array, name))
+            return name
+        kind = helper.np_dtype_to_tensor_dtype(array.dtype)
+        tensor = TensorProto(name=name, dims=array.shape, data_type=kind)
+        tensor.data_location = TensorProto.EXTERNAL
+        tensor.external_data.add(key="location", value="memory")
+        self._constants.append(tensor)
+        self._large[name] = array
+        return name

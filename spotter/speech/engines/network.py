@@ -1,0 +1,197 @@
+"""Whisper's encoder and decoder on ONNX Runtime, with what they attend to open to the caller."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spotter.speech.engines.base import Floats
+from spotter.speech.engines.graph import HEAD_WIDTH, Graph, Value
+from spotter.speech.engines.weights import Weights, as_floats
+
+_HIDDEN = np.float32(-1e9)
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class Memory:
+    """What one layer attends to. Each array is heads x positions x its own width."""
+
+    keys: Floats
+    values: Floats
+    log_counts: Floats  # of the positions that each one stands for; its width is 1
+
+    @staticmethod
+    def plain(keys: Floats, values: Floats) -> "Memory":
+        return Memory(keys, values, np.zeros((*keys.shape[:2], 1), np.float32))
+
+    @staticmethod
+    def joined(parts: Sequence["Memory"]) -> "Memory":
+        columns = zip(*((part.keys, part.values, part.log_counts) for part in parts), strict=True)
+        return Memory(*(np.concatenate(column, axis=1) for column in columns))
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    logits: Floats  # wanted rows x vocabulary
+    looked_at: Floats  # rows x audio positions, by the heads that follow the speech
+    past: list[Floats]  # keys and values of all the tokens so far, layer by layer
+
+
+class Network:
+    def __init__(
+        self, weights: Weights, alignment_heads: Sequence[Sequence[int]], threads: int
+    ) -> None:
+        self.band_count = weights["encoder/conv1/weight"].shape[1]
+        self._audio_positions = as_floats(weights, "encoder/position_encodings/encodings")
+        self._text_positions = as_floats(weights, "decoder/position_encodings/encodings")
+        self._embeddings = np.array(weights["decoder/embeddings/weight"])
+        self._embedding_scales = np.array(weights["decoder/embeddings/weight_scale"])
+        self._head_count = int(weights["encoder/num_heads"])
+        self._decoder_depth = len(_layers(weights, "decoder"))
+        self._encoder_depth = len(_layers(weights, "encoder"))
+        encoder, decoder = Graph(weights), Graph(weights)
+        self._encoded = _build_encoder(encoder)
+        self._encoder = encoder.session(self._encoded, threads)
+        self._decoder = decoder.session(_build_decoder(decoder, alignment_heads), threads)
+        self._nothing = np.zeros((self._head_count, 0, HEAD_WIDTH), np.float32)
+
+    def encode(self, mel: Floats, beyond: Sequence[Memory]) -> list[Memory]:
+        """The decoder's memory of the audio. `beyond` stands for the rest of the window."""
+        return self._encode(mel, beyond, self._encoded[: 2 * self._decoder_depth])
+
+    def encode_whole(self, mel: Floats) -> tuple[list[Memory], list[Memory]]:
+        """The encoder's own memory of a full window, and the decoder's."""
+        empty = [Memory.plain(self._nothing, self._nothing)] * self._encoder_depth
+        memories = self._encode(mel, empty, self._encoded)
+        return memories[self._decoder_depth :], memories[: self._decoder_depth]
+
+    def _encode(self, mel: Floats, beyond: Sequence[Memory], wanted: list[Value]) -> list[Memory]:
+        count = mel.shape[1] // 2
+        feed = {"mel": mel[np.newaxis], "positions": self._audio_positions[:count]}
+        for index, memory in enumerate(beyond):
+            counts = np.pad(memory.log_counts, ((0, 0), (count, 0), (0, 0)))
+            feed |= _feed(index, Memory(memory.keys, memory.values, counts))
+        results = self._encoder.run(wanted, feed)
+        return list(map(Memory.plain, results[::2], results[1::2]))
+
+    def step(
+        self,
+        tokens: Sequence[int],
+        positions: Sequence[int],
+        past: Sequence[Floats],
+        sees_text: Mask,  # rows x (past + rows)
+        audio: Sequence[Memory],
+        sees_audio: Mask | None = None,  # rows x audio positions
+        wanted_rows: Sequence[int] | None = None,
+    ) -> Step:
+        ids = list(tokens)
+        embedded = self._embeddings[ids] / self._embedding_scales[ids, np.newaxis]
+        feed = {
+            "rows": embedded + self._text_positions[list(positions)],
+            "text_mask": ~sees_text * _HIDDEN,
+            "audio_mask": np.zeros(1, np.float32) if sees_audio is None else ~sees_audio * _HIDDEN,
+            "wanted": np.array(range(len(ids)) if wanted_rows is None else wanted_rows, np.int64),
+        }
+        for index, memory in enumerate(audio):
+            feed |= _feed(index, memory)
+        for index, part in enumerate(past or [self._nothing] * (2 * self._decoder_depth)):
+            feed[f"past{index}"] = part
+        logits, looked_at, *present = self._decoder.run(None, feed)
+        return Step(logits, looked_at, present)
+
+
+def _feed(index: int, memory: Memory) -> dict[str, Floats]:
+    return {
+        f"keys{index}": memory.keys,
+        f"values{index}": memory.values,
+        f"log_counts{index}": memory.log_counts.reshape(len(memory.keys), 1, -1),
+    }
+
+
+def _layers(weights: Weights, stack: str) -> list[str]:
+    count = sum(n.startswith(stack) and n.endswith("ffn/linear_0/weight") for n in weights)
+    return [f"{stack}/layer_{index}" for index in range(count)]
+
+
+class _Stack:
+    """The rows as they pass through the layers."""
+
+    def __init__(self, graph: Graph, rows: Value) -> None:
+        self.rows = rows
+        self._graph = graph
+        self._zero_points = graph.zero_points(rows)
+
+    def project(self, block: str, part_count: int) -> list[Value]:
+        graph = self._graph
+        normed = graph.quantise(graph.norm(self.rows, f"{block}/layer_norm"), self._zero_points)
+        return graph.heads(graph.linear(normed, f"{block}/linear_0"), part_count)
+
+    def add(self, rows: Value, layer: str) -> None:
+        graph = self._graph
+        change = graph.linear(graph.quantise(rows, self._zero_points), layer)
+        self.rows = graph.op("Add", self.rows, change)
+
+    def feed_forward(self, block: str) -> None:
+        graph = self._graph
+        normed = graph.quantise(graph.norm(self.rows, f"{block}/layer_norm"), self._zero_points)
+        bias = as_floats(graph.weights, f"{block}/linear_0/bias")
+        wide = graph.runtime_op("BiasGelu", graph.product(normed, f"{block}/linear_0"), bias)
+        self.add(wide, f"{block}/linear_1")
+
+
+def _build_encoder(graph: Graph) -> list[Value]:
+    sound = graph.input("mel")
+    for stride in (1, 2):
+        taps, bias = (
+            as_floats(graph.weights, f"encoder/conv{stride}/{part}") for part in ("weight", "bias")
+        )
+        sound = graph.op("Conv", sound, taps, bias, pads=[1, 1], strides=[stride])
+        sound = graph.runtime_op("Gelu", sound)
+    frames = graph.op("Transpose", graph.op("Squeeze", sound, [0]), perm=[1, 0])
+    stack = _Stack(graph, graph.op("Add", frames, graph.input("positions")))
+    own = []
+    for index, layer in enumerate(_layers(graph.weights, "encoder")):
+        queries, keys, values = stack.project(f"{layer}/self_attention", 3)
+        own += [keys, values]
+        keys = graph.op("Concat", keys, graph.input(f"keys{index}"), axis=1)
+        values = graph.op("Concat", values, graph.input(f"values{index}"), axis=1)
+        attention = graph.attention(queries, keys, graph.input(f"log_counts{index}"))
+        stack.add(graph.attended(attention, values), f"{layer}/self_attention/linear_1")
+        stack.feed_forward(f"{layer}/ffn")
+    normed = graph.norm(stack.rows, "encoder/layer_norm")
+    encoded = graph.quantise(normed, graph.zero_points(normed))
+    for_decoder = []
+    for layer in _layers(graph.weights, "decoder"):
+        for_decoder += graph.heads(graph.linear(encoded, f"{layer}/attention/linear_1"), 2)
+    return for_decoder + own
+
+
+def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> list[Value]:
+    stack = _Stack(graph, graph.input("rows"))
+    text_mask, audio_mask = graph.input("text_mask"), graph.input("audio_mask")
+    present, aligned = [], []
+    for index, layer in enumerate(_layers(graph.weights, "decoder")):
+        queries, keys, values = stack.project(f"{layer}/self_attention", 3)
+        keys = graph.op("Concat", graph.input(f"past{2 * index}"), keys, axis=1)
+        values = graph.op("Concat", graph.input(f"past{2 * index + 1}"), values, axis=1)
+        present += [keys, values]
+        attention = graph.attention(queries, keys, text_mask)
+        stack.add(graph.attended(attention, values), f"{layer}/self_attention/linear_1")
+
+        (queries,) = stack.project(f"{layer}/attention", 1)
+        keys, values, log_counts = (
+            graph.input(f"{name}{index}") for name in ("keys", "values", "log_counts")
+        )
+        attention = graph.attention(queries, keys, log_counts, audio_mask)
+        if heads := [head for depth, head in alignment_heads if depth == index]:
+            aligned.append(graph.op("Gather", attention, heads))
+        stack.add(graph.attended(attention, values), f"{layer}/attention/linear_2")
+        stack.feed_forward(f"{layer}/ffn")
+    wanted = graph.op("Gather", stack.rows, graph.input("wanted", np.int64))
+    normed = graph.norm(wanted, "decoder/layer_norm")
+    logits = graph.product(graph.quantise(normed, graph.zero_points(normed)), "decoder/projection")
+    looked_at = graph.op("ReduceMean", graph.op("Concat", *aligned, axis=0), axes=[0], keepdims=0)
+    return [logits, looked_at, *present]
