@@ -1,0 +1,130 @@
+"""The short window against the same model in Whisper's own 30 s window."""
+
+import numpy as np
+import pytest
+
+from spotter.audio.decode import decode_file
+from spotter.messages import Request
+from spotter.recognition import WhisperRecogniser
+from spotter.settings.config import Config
+from spotter.speech.engines.base import Dictation
+from spotter.speech.engines.full_window import FullWindowEngine
+from spotter.speech.engines.network import Memory
+from spotter.speech.engines.padding import Padding, cached, summarise
+from spotter.speech.engines.short_window import ShortWindowEngine
+from spotter.speech.store import ensure_model
+from spotter.speech.whisper import Whisper, samples_of
+from spotter.spotting.rules import Rules
+from spotter.spotting.words import plain
+from tests.support import FIXTURES
+
+SAID = " Dispatch, Medic 11, we are code blue."
+PCM = b"".join(decode_file(FIXTURES / "code-blue.wav"))
+
+
+class Listener:
+    def __init__(self, compute_type):
+        self.whisper = Whisper(ensure_model("base"), "cpu", compute_type, threads=2)
+        self.engine = self.whisper.engine
+        self.clip = self.engine.encode(samples_of(PCM))
+        self.prompt = self.whisper.tokens(" Dispatch from Engine 836, Medic 97. Go ahead.")
+
+    def decode(self, begun="", max_tokens=40, watched=()):
+        dictation = Dictation(self.clip, self.prompt, max_tokens, self.whisper.tokens(begun))
+        return self.engine.decode([dictation], watched)[0]
+
+    def score(self, *texts):
+        return self.engine.score(self.clip, self.prompt, [*map(self.whisper.tokens, texts)])
+
+
+@pytest.fixture(scope="module")
+def short():
+    listener = Listener("int8")
+    assert isinstance(listener.engine, ShortWindowEngine)
+    return listener
+
+
+@pytest.fixture(scope="module")
+def full():
+    listener = Listener("float32")
+    assert isinstance(listener.engine, FullWindowEngine)
+    return listener
+
+
+@pytest.fixture(params=["short", "full"])
+def listener(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_it_writes_what_was_said(listener):
+    decoded = listener.decode()
+    assert plain(listener.whisper.text(decoded.tokens)) == plain(SAID)
+    assert decoded.no_speech < 0.3
+
+
+def test_it_goes_on_from_a_beginning_and_stops_at_the_limit(listener):
+    assert plain(listener.whisper.text(listener.decode(" Dispatch, Medic 11,").tokens)) == (
+        "wearecodeblue"
+    )
+    assert listener.decode(max_tokens=3).tokens == listener.decode().tokens[:3]
+
+
+@pytest.mark.parametrize("begun", ["", " Dispatch, Medic 11,"])
+def test_a_watched_token_falls_short_except_where_it_is_written(listener, begun):
+    (are,) = listener.whisper.tokens(" are")
+    decoded = listener.decode(begun, watched=(are,))
+    assert [step[0] == 0 for step in decoded.shortfalls] == [t == are for t in decoded.tokens]
+    assert are in decoded.tokens
+
+
+def test_both_windows_find_the_words_about_as_likely_and_in_the_same_place(short, full):
+    wrong = SAID.replace("blue", "green")
+    (said, other), (said_in_full, other_in_full) = (e.score(SAID, wrong) for e in (short, full))
+    assert np.abs(said.log_probs - said_in_full.log_probs).mean() < 0.2
+    assert other.log_probs[-2] < -4 > other_in_full.log_probs[-2]
+    assert said.starts_s[-2] == pytest.approx(said_in_full.starts_s[-2], abs=0.4)
+
+
+def test_readings_scored_together_do_not_see_each_other(short):
+    readings = [SAID, " Dispatch, Medic 7, we are here.", " Utah"]
+    for together, reading in zip(short.score(*readings), readings, strict=True):
+        assert together.log_probs == pytest.approx(short.score(reading)[0].log_probs, abs=0.5)
+
+
+def test_clips_decoded_together_do_not_hear_each_other(short):
+    other = short.engine.encode(samples_of(b"".join(decode_file(FIXTURES / "signal-1.wav"))))
+    dictations = [Dictation(clip, short.prompt, 40) for clip in (short.clip, other)]
+    alone = [short.engine.decode([each], ())[0].tokens for each in dictations]
+    assert [each.tokens for each in short.engine.decode(dictations, ())] == alone
+    assert alone[0] != alone[1]
+
+
+def test_a_codeword_is_heard_in_the_full_window_too(full):
+    request = Request(PCM, Rules(Config()).vocabulary)
+    (hearing,) = WhisperRecogniser(full.whisper).recognise([request])
+    assert [each.phrase for each in hearing.evidence if each.score > 0.8] == ["Code Blue"]
+
+
+def some_padding():
+    keys, values = np.random.default_rng(0).normal(size=(2, 3, 200, 64)).astype(np.float32)
+    layers = [summarise(Memory.plain(keys, values), first_position=50)]
+    return Padding(layers, layers)
+
+
+def test_the_summary_stands_for_every_position_of_the_padding():
+    assert np.exp(some_padding().for_encoder[0].log_counts).sum(axis=1) == pytest.approx(150)
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 10, 20_000])
+def test_a_damaged_summary_is_made_again(tmp_path, kept_bytes):
+    path = tmp_path / "summary.npz"
+    made = cached(path, some_padding)
+    path.write_bytes(path.read_bytes()[:kept_bytes])
+    cached(path, some_padding)
+    loaded = cached(path, lambda: pytest.fail("it was not stored"))
+    assert np.array_equal(loaded.for_decoder[0].values, made.for_decoder[0].values)
+
+
+def test_a_summary_that_cannot_be_stored_is_still_used(tmp_path):
+    (tmp_path / "file").touch()
+    assert cached(tmp_path / "file" / "summary.npz", some_padding).for_encoder
