@@ -1,11 +1,15 @@
 """A second pair of ears for covert duress codewords on fire and EMS radio."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from spotter.errors import SpotterError
 
 if TYPE_CHECKING:
     from spotter.api import load_config, replay, try_text
+
+# ONNX Runtime reports to its makers from the moment that it loads, unless this is already set.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 __version__ = "1.0.0"
 __all__ = ["SpotterError", "__version__", "load_config", "replay", "try_text"]

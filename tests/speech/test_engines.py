@@ -1,5 +1,8 @@
 """The short window against the same model in Whisper's own 30 s window."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -16,7 +19,7 @@ from spotter.speech.store import ensure_model
 from spotter.speech.whisper import Whisper, samples_of
 from spotter.spotting.rules import Rules
 from spotter.spotting.words import plain
-from tests.support import FIXTURES
+from tests.support import FIXTURES, REPO
 
 SAID = " Dispatch, Medic 11, we are code blue."
 PCM = b"".join(decode_file(FIXTURES / "code-blue.wav"))
@@ -103,6 +106,14 @@ def test_a_codeword_is_heard_in_the_full_window_too(full):
     request = Request(PCM, Rules(Config()).vocabulary)
     (hearing,) = WhisperRecogniser(full.whisper).recognise([request])
     assert [each.phrase for each in hearing.evidence if each.score > 0.8] == ["Code Blue"]
+
+
+def test_the_runtime_starts_no_telemetry(tmp_path):
+    """Once started, it stores a device ID in the home folder and a session in the temporary one."""
+    environment = {"PYTHONPATH": str(REPO), "HOME": str(tmp_path), "TMPDIR": str(tmp_path)}
+    program = "import spotter.speech.engines.graph"
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+    assert not list(tmp_path.iterdir())
 
 
 def some_padding():

@@ -94,7 +94,7 @@ class Graph:
             opset_imports=[helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME_OPS, 1)],
             ir_version=8,
         )
-        onnxruntime.disable_telemetry_events()
+        onnxruntime.disable_telemetry_events()  # for builds that trace through Windows
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = threads
         options.log_severity_level = 3
