@@ -102,12 +102,12 @@ class Examination:
         tokens = checker.log_probs(likeliest.reading, likeliest.span)
         measures = Measures(
             likeness=likeness_in(self.plain.draft.text, lead.phrase),
-            drafted=any(find_matches(text, [lead.phrase], 1.0) for text in self._texts),
             token_count=len(tokens),
             duration_s=self.duration_s,
             primed=self._primed_log_probability(lead),
             log_probability=_total(checker, spellings),
             first_token=float(tokens[0]),
+            next_token=checker.log_prob_after(lead.reading, lead.span),
             on_noise=self.on_noise(tuple(each.written for each in spellings)),
             other_words=_mean(checker.log_probs_around(lead.reading, lead.span)),
             plain_reading=_mean(checker.log_probs(self.plain.draft.text)),

@@ -43,6 +43,10 @@ class Checker:
     def log_probs_around(self, reading: str, span: Span) -> NDArray[np.float64]:
         return np.delete(self.log_probs(reading), self._rows(reading, span))
 
+    def log_prob_after(self, reading: str, span: Span) -> float:
+        """Of the next token; 0 if there is none."""
+        return float(self.log_probs(reading)[self._rows(reading, span).stop :][:1].sum())
+
     def start_s(self, reading: str, span: Span) -> float:
         self.read([reading])
         return float(self._scored[reading].starts_s[self._rows(reading, span).start])

@@ -6,14 +6,16 @@ from dataclasses import asdict, dataclass
 BORNE_OUT = 0.5  # from this score on, the codeword is written into the transcript
 
 # Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists.
-_BASE = 2.2
-_PER_LIKENESS = 2.75
-_PER_PRIMED = 0.43
-_PER_DOUBT = -6.5
-_PER_FIRST_TOKEN = -0.235  # any phrase is unlikely to begin; what counts is whether it goes on
-_PER_OTHER_WORDS = 1.4  # in a garbled clip, anything can be heard
-_PER_PLAIN_READING = -1.2  # a clear reading of something else speaks against it
-_PER_SHORTNESS_S = -0.46
+_BASE = 0.28
+_PER_LIKENESS = 2.0
+_PER_TOKEN = 0.93  # a longer phrase is less often met by chance
+_PER_PRIMED = 0.56
+_PER_DOUBT = -7.9
+_PER_FIRST_TOKEN = -0.46  # any phrase is unlikely to begin; what counts is whether it goes on
+_PER_OTHER_WORDS = 1.17  # in a garbled clip, anything can be heard
+_PER_PLAIN_READING = -0.85  # a clear reading of something else speaks against it
+_PER_SHORTNESS_S = -0.13
+_MOST_TOKENS = 3
 _SHORT_S = 3.0
 _LEAST_PRIMED = -12.0
 _USUAL_TOKEN = -1.0  # where there are no words to judge by
@@ -22,13 +24,13 @@ _USUAL_TOKEN = -1.0  # where there are no words to judge by
 @dataclass(frozen=True, slots=True)
 class Measures:
     likeness: float  # of the phrase to the plain transcript, 0 to 1
-    drafted: bool  # the model wrote the phrase itself, with or without the suggestion
     token_count: int  # of the phrase
     duration_s: float  # of the clip
     # The rest are log-probabilities, with no suggestion unless stated.
     primed: float  # of the phrase, with the codewords suggested
     log_probability: float  # of the phrase
     first_token: float  # of the phrase
+    next_token: float  # the first of the other words to follow it; it counts among those
     on_noise: float  # of the phrase on noise: how rare it is in itself
     other_words: float | None  # the mean for each token around the phrase
     plain_reading: float | None  # the mean for each token of the plain transcript
@@ -50,6 +52,7 @@ class Measures:
         log_odds = (
             _BASE
             + _PER_LIKENESS * self.likeness
+            + _PER_TOKEN * min(self.token_count, _MOST_TOKENS)
             + _PER_PRIMED * max(self.primed, _LEAST_PRIMED)
             + _PER_DOUBT * self.doubt
             + _PER_FIRST_TOKEN * self.first_token

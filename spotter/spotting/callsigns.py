@@ -15,7 +15,9 @@ from spotter.spotting.words import Word, plain, split_words
 _MISHEARD_KIND = 0.78
 _MISHEARD_KIND_ON_ROSTER = 0.6  # the number agrees too
 _MISHEARD_KIND_IN_HAIL = 0.45  # it opens the transmission, and one unit has that number
-_MISHEARD_CALL_SIGN = 0.82
+_MISHEARD_CALL_SIGN = 0.84
+_FUSED_CALL_SIGN = 0.92  # with no roster to bear it out
+_BEFORE_A_CALL_SIGN = ("from", "is", "for")
 _CLEAR_LEAD = 0.06
 _NUMBER_HOMOPHONES = {"won": "1", "to": "2", "too": "2", "for": "4", "ate": "8"}
 _MAX_DIGITS = 4
@@ -35,9 +37,11 @@ class CallSigns:
         self, words: CallSignWords, roster: Sequence[str] = (), dispatch_names: Sequence[str] = ()
     ) -> None:
         self.spoken_about = frozenset(words.spoken_about)
+        self.messages = frozenset(words.messages)
         self._not_letters = frozenset(words.not_letters)
         self._roster = {plain(unit): unit for unit in roster if plain(unit)}
-        self._roster_sounds = {_sound(unit): unit for unit in self._roster.values()}
+        small = [f"{kind} {number}" for kind in words.common_kinds for number in range(1, 10)]
+        self._unit_sounds = {_sound(unit): unit for unit in self._roster.values() or small}
         self._kinds_by_number: dict[str, list[tuple[str, str]]] = defaultdict(list)
         self._fixed_names = {plain(name): ("party", name) for name in words.other_parties}
         self._fixed_names |= {plain(n): ("dispatch", n) for n in (*words.dispatch, *dispatch_names)}
@@ -81,7 +85,7 @@ class CallSigns:
         for length in (3, 2, 1):
             for first in range(len(words) - length + 1):
                 claim(self._fixed_name(words, first, first + length))
-        for mention in self._roster_by_sound(words):
+        for mention in self._units_by_sound(words, free):
             claim(mention)
         return sorted(mentions, key=lambda mention: mention.first)
 
@@ -124,6 +128,8 @@ class CallSigns:
         kind, first, sure = self._kind(text, words, heads, index, number)
         if not kind or (not word.is_number and not (sure and len(kind) > 3)):
             return None
+        if rest := _rest_after_zero(words, index):
+            return Mention("unit", self._name(kind, number + rest[0]), first, rest[1], sure)
         written = text[word.start : word.end]
         digits = written if re.fullmatch(r"\d0-\d\d", written) else number
         name = self._name(kind, digits)
@@ -190,12 +196,12 @@ class CallSigns:
 
     def _nearest(self, sound: str) -> tuple[float, str | None]:
         nearest = process.extract(
-            sound, self._roster_sounds.keys(), scorer=fuzz.ratio, limit=4, score_cutoff=65
+            sound, self._unit_sounds.keys(), scorer=fuzz.ratio, limit=4, score_cutoff=65
         )
         ranked = sorted(((sound_likeness(sound, e[0]), e[0]) for e in nearest), reverse=True)
         if not ranked or (len(ranked) > 1 and ranked[0][0] - ranked[1][0] < _CLEAR_LEAD):
             return 0.0, None
-        return ranked[0][0], self._roster_sounds[ranked[0][1]]
+        return ranked[0][0], self._unit_sounds[ranked[0][1]]
 
     def _are_letters(self, text: str, words: Sequence[Word]) -> bool:
         written = "".join(text[word.start : word.end] for word in words)
@@ -226,19 +232,34 @@ class CallSigns:
         ]
         return near[0] if len(near) == 1 else heard
 
-    def _roster_by_sound(self, words: Sequence[Word]) -> list[Mention]:
+    def _units_by_sound(self, words: Sequence[Word], free: Sequence[bool]) -> list[Mention]:
         """Call signs that were written as ordinary words, such as "Medicaid" for Medic 8."""
         found = []
-        for first in range(len(words) if self._roster else 0):
-            for stop in range(first + 1, min(first + 3, len(words)) + 1):
+        most_words, least = (3, _MISHEARD_CALL_SIGN) if self._roster else (1, _FUSED_CALL_SIGN)
+        for first, word in enumerate(words):
+            before = words[first - 1].text
+            if not (word.after_pause or not free[first - 1] or before in _BEFORE_A_CALL_SIGN):
+                continue
+            for stop in range(first + 1, min(first + most_words, len(words)) + 1):
                 if words[stop - 1].is_number or words[first].is_number:
                     continue
                 run = words[first:stop]
                 likeness, unit = self._nearest("".join(sound_of(word.text) for word in run))
                 is_a_kind = "".join(word.text for word in run) in self._kinds
-                if unit and likeness >= _MISHEARD_CALL_SIGN and not is_a_kind:
+                if unit and likeness >= least and not is_a_kind:
                     found.append((likeness, Mention("unit", unit, first, stop, sure=False)))
         return [mention for _, mention in sorted(found, key=lambda each: -each[0])]
+
+
+def _rest_after_zero(words: Sequence[Word], index: int) -> tuple[str, int] | None:
+    """The digits and the end of a number that was broken at its "oh": "1 of 2", "1, 07"."""
+    after = " ".join(word.text for word in words[index + 1 : index + 3])
+    if words[index].is_number and len(words[index].text) <= 2:
+        if re.fullmatch(r"(oh?|of) \d", after):
+            return f"0{after[-1]}", index + 3
+        if re.match(r"0\d\b", after):
+            return after[:2], index + 2
+    return None
 
 
 def _sound(text: str) -> str:

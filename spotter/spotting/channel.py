@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from spotter.messages import (
     Evidence,
@@ -20,9 +20,10 @@ from spotter.spotting.identity import different_radios, identify, is_console, ra
 from spotter.spotting.joining import across_the_join, join_overlapping
 from spotter.spotting.judge import TIER_ORDER, Verdict, judge
 from spotter.spotting.matching import find_matches
-from spotter.spotting.naming import Witness, most_trusted, witnesses
+from spotter.spotting.naming import Witness, is_settled, most_trusted, witnesses
 from spotter.spotting.rules import Rules
 from spotter.spotting.speaker import Naming
+from spotter.spotting.talk import SAME_CALL_S, Call, Question, Talk
 from spotter.spotting.words import plain, split_words
 from spotter.spotting.written import written_evidence
 
@@ -33,47 +34,14 @@ _SPLIT_GAP_S = 3.0  # two keyings this close can hold the halves of one codeword
 _PAUSE_S = 0.6  # between the padded edges of two segments: a breath, not a reply
 _CALL_SIGN_WORDS = 4
 _EXCHANGE_S = 20.0  # a unit that spoke this recently may be the one speaking now
-_SAME_CALL_S = 20.0  # in one long transmission, a codeword said again later is a new call
 _MAX_UTTERANCE_CHARACTERS = 1500
 _SIGNAL_CODEWORDS = {"emergency-button": "emergency-button", "hi-lo-tones": "abandon-tones"}
-
-
-@dataclass(slots=True)
-class _Call:
-    finding: Finding
-    naming: Naming
-    radio: Speaker | None
-    phrase: str
-    said_at_s: float
-
-
-@dataclass(frozen=True, slots=True)
-class _Question:
-    """A window that is to be heard again with the roster suggested."""
-
-    vocabulary: Vocabulary
-    witnesses: list[Witness]
-    finding_ids: set[str]
-
-
-@dataclass(slots=True)
-class _Talk:
-    """One transmission, over all of its windows."""
-
-    id: str
-    start_s: float
-    end_s: float = 0.0  # of the last window that was not an early look
-    text: str = ""
-    naming: Naming = field(default_factory=Naming)
-    radio: Speaker | None = None
-    calls: dict[str, _Call] = field(default_factory=dict)
-    questions: dict[float, _Question] = field(default_factory=dict)  # by the window's start
 
 
 class ChannelSpotter:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
-        self._talks: deque[_Talk] = deque(maxlen=6)
+        self._talks: deque[Talk] = deque(maxlen=6)
         self._button_at_s = float("-inf")
 
     def vocabulary_for(self, segment: Segment) -> Vocabulary:
@@ -87,17 +55,17 @@ class ChannelSpotter:
     def _is_open_mic(self, segment: Segment) -> bool:
         return segment.start_s - OPEN_MIC_S <= self._button_at_s <= segment.end_s
 
-    def _talk(self, transmission_id: str | None) -> _Talk | None:
+    def _talk(self, transmission_id: str | None) -> Talk | None:
         return next((talk for talk in self._talks if talk.id == transmission_id), None)
 
     def hear(self, segment: Segment, hearing: Hearing) -> Heard:
         if segment.stage == "again":
             return self._answer(segment, hearing)
         if not self._talks or self._talks[-1].id != segment.transmission_id:
-            self._talks.append(_Talk(segment.transmission_id, segment.start_s))
+            self._talks.append(Talk(segment.transmission_id, segment.start_s))
         talk = self._talks[-1]
         talk.radio = segment.speakers[-1] if segment.speakers else talk.radio
-        whole = [e for e in hearing.evidence if not _may_be_cut_short(e, segment, talk)]
+        whole = [e for e in hearing.evidence if not talk.may_have_cut_short(e, segment)]
         hearing = replace(hearing, evidence=(*whole, *self._split_evidence(talk, segment, hearing)))
         verdicts = judge(self.rules, hearing, self._is_open_mic(segment))
         shown = [verdict.evidence for verdict in verdicts if verdict.tier != "ignored"]
@@ -116,22 +84,23 @@ class ChannelSpotter:
         for verdict in verdicts:
             self._record(talk, segment, hearing, verdict, naming)
         for call in talk.calls.values():
-            if segment.stage != "early" and segment.start_s - call.said_at_s <= 3 * _SAME_CALL_S:
+            if segment.stage != "early" and segment.start_s - call.said_at_s <= 3 * SAME_CALL_S:
                 self._complete(talk, call, segment)
         changed = [c.finding for name, c in talk.calls.items() if c.finding != before.get(name)]
         changed += self._name_previous(talk, segment, naming)
         changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], finding.severity))
         again = None
         ids = {talk.calls[v.codeword.id].finding.id for v in verdicts if v.tier != "ignored"}
-        if ids and segment.pcm and segment.stage != "early" and self.rules.call_signs.has_roster:
+        is_worth_asking = ids and not is_settled(heard, self.rules.call_signs.has_roster)
+        if is_worth_asking and segment.pcm and segment.stage != "early":
             vocabulary = self.rules.naming_vocabulary(phrases, texts)
-            talk.questions[segment.start_s] = _Question(vocabulary, heard, ids)
+            talk.questions[segment.start_s] = Question(vocabulary, heard, ids)
             again = replace(segment, stage="again")
         transmission = self._transmission(talk, segment, hearing, naming)
         return Heard(tuple(changed), transmission, segment, again)
 
     def _witnesses(
-        self, talk: _Talk, hearing: Hearing, texts: list[str], phrases: tuple[str, ...]
+        self, talk: Talk, hearing: Hearing, texts: list[str], phrases: tuple[str, ...]
     ) -> list[Witness]:
         from_console = is_console(self.rules, talk.radio)
         return witnesses(hearing, texts, phrases, self.rules.call_signs, from_console)
@@ -196,7 +165,7 @@ class ChannelSpotter:
             self._identify(talk, call)
         return Heard(tuple(call.finding for call in talk.calls.values()))
 
-    def _name_previous(self, talk: _Talk, segment: Segment, naming: Naming) -> list[Finding]:
+    def _name_previous(self, talk: Talk, segment: Segment, naming: Naming) -> list[Finding]:
         """A pause after the codeword can leave the call sign in a transmission of its own."""
         if len(self._talks) < 2 or not naming.unit or segment.stage != "final":
             return []
@@ -213,11 +182,11 @@ class ChannelSpotter:
             self._identify(previous, call)
         return [call.finding for call in unnamed]
 
-    def _identify(self, talk: _Talk, call: _Call) -> None:
+    def _identify(self, talk: Talk, call: Call) -> None:
         identity = identify(self.rules, call.naming, call.radio, self._earlier(talk))
         call.finding = identity.applied_to(call.finding)
 
-    def _split_evidence(self, talk: _Talk, segment: Segment, hearing: Hearing) -> list[Evidence]:
+    def _split_evidence(self, talk: Talk, segment: Segment, hearing: Hearing) -> list[Evidence]:
         earlier = talk if talk.text else next((t for t in reversed(self._talks) if t.text), None)
         if earlier is None or not -0.5 <= segment.start_s - earlier.end_s <= _SPLIT_GAP_S:
             return []
@@ -226,12 +195,12 @@ class ChannelSpotter:
         return across_the_join(earlier.text, hearing.text, self.rules.vocabulary.phrases)
 
     def _record(
-        self, talk: _Talk, segment: Segment, hearing: Hearing, verdict: Verdict, naming: Naming
+        self, talk: Talk, segment: Segment, hearing: Hearing, verdict: Verdict, naming: Naming
     ) -> None:
         codeword, evidence = verdict.codeword, verdict.evidence
         said_at_s = segment.start_s + evidence.at_s
         call = talk.calls.get(codeword.id)
-        if call and _is_new_call(call, said_at_s, naming):
+        if call and call.is_another(said_at_s, naming):
             call = None
         if call and TIER_ORDER[verdict.tier] < TIER_ORDER[call.finding.tier]:
             return
@@ -258,10 +227,10 @@ class ChannelSpotter:
             measures=evidence.measures,
         )
         radio = radio_at(segment.speakers, said_at_s) or talk.radio
-        call = talk.calls[codeword.id] = _Call(finding, naming, radio, evidence.phrase, said_at_s)
+        call = talk.calls[codeword.id] = Call(finding, naming, radio, evidence.phrase, said_at_s)
         self._identify(talk, call)
 
-    def _complete(self, talk: _Talk, call: _Call, segment: Segment) -> None:
+    def _complete(self, talk: Talk, call: Call, segment: Segment) -> None:
         """Adds what other windows on the same transmission held."""
         if not call.naming.unit and talk.naming.unit:
             call.naming = talk.naming
@@ -276,7 +245,7 @@ class ChannelSpotter:
                 )
         call.finding = finding
 
-    def _earlier(self, talk: _Talk) -> str | None:
+    def _earlier(self, talk: Talk) -> str | None:
         """The one unit in the exchange just before, unless that was another radio."""
         units = {
             plain(other.naming.unit): other.naming.unit
@@ -289,7 +258,7 @@ class ChannelSpotter:
         return next(iter(units.values())) if len(units) == 1 else None
 
     def _transmission(
-        self, talk: _Talk, segment: Segment, hearing: Hearing, naming: Naming
+        self, talk: Talk, segment: Segment, hearing: Hearing, naming: Naming
     ) -> Transmission | None:
         if segment.stage == "early" or not hearing.text:
             return None
@@ -314,17 +283,6 @@ def try_text(rules: Rules, text: str) -> Heard:
     return ChannelSpotter(rules).hear(segment, hearing)
 
 
-def _may_be_cut_short(evidence: Evidence, segment: Segment, talk: _Talk) -> bool:
-    """At a window's edge, "Signal 1 (hundred)" and "(no) shots fired" wait for a better view."""
-    start, end = evidence.span
-    if segment.stage == "early" and not split_words(evidence.reading[end:]):
-        return True
-    seen_before = segment.start_s > talk.start_s and (
-        segment.stage == "early" or talk.end_s - segment.start_s >= 1.5
-    )
-    return seen_before and evidence.at_s < 0.5 and not split_words(evidence.reading[:start])
-
-
 def _as_said(verdict: Verdict, hearing: Hearing) -> tuple[str, tuple[int, int] | None]:
     """A codeword that the audio did not bear out is not put into the speaker's mouth."""
     evidence = verdict.evidence
@@ -333,12 +291,6 @@ def _as_said(verdict: Verdict, hearing: Hearing) -> tuple[str, tuple[int, int] |
         return evidence.reading, evidence.span
     nearest = find_matches(hearing.text, [evidence.phrase], 0.5)
     return hearing.text, nearest[0].span if nearest else None
-
-
-def _is_new_call(call: _Call, said_at_s: float, naming: Naming) -> bool:
-    apart_s = said_at_s - call.said_at_s
-    units = {plain(each.unit) for each in (call.naming, naming) if each.unit}
-    return apart_s > _SAME_CALL_S or (len(units) > 1 and apart_s > 4)
 
 
 def _short_id(*parts: object) -> str:

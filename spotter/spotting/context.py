@@ -21,7 +21,8 @@ def rule_that_applies(
     words = split_words(text)
     names = [word.text for word in words]
     for unit in call_signs.find(text, [span]):
-        if unit.role == "unit":
+        # With no roster to vouch for it, "Medicaid" is an ordinary word here.
+        if unit.role == "unit" and (unit.stop - unit.first > 1 or call_signs.on_roster(unit.name)):
             names[unit.first : unit.stop] = ["<unit>"] + [""] * (unit.stop - unit.first - 1)
     before = after = ""
     for word, name in zip(words, names, strict=True):

@@ -8,7 +8,7 @@ from spotter.messages import Severity, Tier
 # and 1 from 0.1.
 _DEFAULT_LOG_ODDS = 0.85
 _LOG_ODDS_RANGE = 6.0
-_REVIEW_BAND = 0.4  # what would alert at this much more sensitivity goes to review
+_REVIEW_BAND = 0.25  # what would alert at this much more sensitivity goes to review
 
 
 def sensitivity_needed(score: float) -> float:

@@ -3,7 +3,8 @@
 A wrong unit sends help to the wrong crew, so one that the model only guessed is dropped.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from spotter.messages import Hearing
@@ -12,14 +13,22 @@ from spotter.spotting.matching import find_matches
 from spotter.spotting.speaker import Naming, who_is_speaking
 from spotter.spotting.words import plain
 
-# All are log-probabilities of a call sign's number or letters.
-_GUESSED = -1.2
-_CLEAR_LEAD = 1.0
-_ON_ROSTER = 3.0
+# Log-odds that a unit is right, fitted to the tuning audio.
+_ENOUGH = 0.0
+_CLEAR_LEAD = 0.5
+_SETTLED = 0.5
+_BASE = -0.3
+_PER_NUMBER = 1.1  # the log-probability of the call sign's number,
+_PER_KIND = 0.6  # and of its other words
+_AS_WRITTEN = 1.3  # not a near miss that was put right
+_ON_ROSTER = 2.5
 _OFF_ROSTER = -0.8
-_KIND_BY_SOUND = -1.0
+_DOUBTFUL_LETTER = -2.9
+_PER_AGREEMENT = 0.35
+_PER_DISAGREEMENT = -1.5  # by a witness that is itself sure
+_PER_UNCLEAR = -0.8  # a witness that cannot tell which of two units is speaking
+_LEAST_CERTAINTY = -5.0
 _MANY_SPELLINGS = 2.5  # "104" shares its probability with "1-0-4" and "one oh four"
-_DOUBTFUL_LETTER = -1.0
 # A radio cuts off the hiss that tells these from F, and the onset that tells them from E.
 _DOUBTFUL_LETTERS = frozenset("sbcdgptvz")
 
@@ -49,30 +58,56 @@ def witnesses(
 def _trust(naming: Naming, certainty: dict[str, float], call_signs: CallSigns) -> float:
     if not naming.unit:
         return 0.0
-    telling = [word for word in naming.words if word.isdigit() or len(word) <= 2]
-    trust = min(
-        (
-            min(certainty.get(word, 0.0) + _MANY_SPELLINGS * word[1:-1].count("0"), 0.0)
-            for word in telling
-        ),
-        default=0.0,
+
+    def least(words: Iterable[str]) -> float:
+        each = (certainty.get(w, 0.0) + _MANY_SPELLINGS * w[1:-1].count("0") for w in words)
+        return max(min([0.0, *each]), _LEAST_CERTAINTY)
+
+    kind = [word for word in naming.words if not word.isdigit()]
+    trust = (
+        _BASE
+        + _PER_NUMBER * least(word for word in naming.words if word.isdigit())
+        + _PER_KIND * least(kind)
+        + _AS_WRITTEN * ("".join(naming.words) == plain(naming.unit))
     )
     if call_signs.on_roster(naming.unit):
         return trust + _ON_ROSTER
-    letters = "".join(word for word in telling if not word.isdigit())
-    if certainty and _DOUBTFUL_LETTERS & set(letters):
+    letters = {letter for word in kind if len(word) <= 2 for letter in word}
+    if certainty and _DOUBTFUL_LETTERS & letters:
         trust += _DOUBTFUL_LETTER
-    return trust + _KIND_BY_SOUND * (not naming.sure) + _OFF_ROSTER * call_signs.has_roster
+    return trust + _OFF_ROSTER * call_signs.has_roster
 
 
 def most_trusted(heard: Sequence[Witness]) -> Naming:
-    named = sorted((each for each in heard if each.naming.unit), key=lambda each: -each.trust)
-    if named and named[0].trust >= _GUESSED:
-        best = named[0]
-        rivals = [w for w in named if plain(w.naming.unit or "") != plain(best.naming.unit or "")]
-        if not rivals or best.trust - rivals[0].trust >= _CLEAR_LEAD:
-            return best.naming
+    named = [each for each in heard if each.naming.unit]
+    odds: dict[str | None, tuple[float, Naming]] = {}
+    for witness in sorted(named, key=lambda each: -each.trust):
+        if not any(_is_short_for(witness, other) for other in named):
+            support = sum(_support(witness, other) for other in heard)
+            odds.setdefault(witness.naming.unit, (witness.trust + support, witness.naming))
+    best, *rest = [*sorted(odds.values(), key=lambda each: -each[0]), (-math.inf, Naming())]
+    if best[0] >= _ENOUGH and best[0] - rest[0][0] >= _CLEAR_LEAD:
+        return best[1]
     return Naming(
         by_dispatch=bool(heard) and all(each.naming.by_dispatch for each in heard),
         names_a_unit=any(each.naming.names_a_unit for each in heard),
     )
+
+
+def is_settled(heard: Sequence[Witness], has_roster: bool) -> bool:
+    """Whether hearing the audio again would be a waste."""
+    least = _SETTLED + _ON_ROSTER * has_roster
+    return len({each.naming.unit for each in heard}) == 1 and heard[0].trust >= least
+
+
+def _support(witness: Witness, other: Witness) -> float:
+    if not other.naming.unit:
+        return _PER_UNCLEAR * other.naming.names_a_unit
+    if other.naming.unit == witness.naming.unit or _is_short_for(other, witness):
+        return _PER_AGREEMENT
+    return _PER_DISAGREEMENT / (1 + math.exp(-other.trust))
+
+
+def _is_short_for(witness: Witness, other: Witness) -> bool:
+    """As "Engine 7" is what is left of "Medic Engine 7" when its first word is lost."""
+    return str(other.naming.unit).endswith(f" {witness.naming.unit}")

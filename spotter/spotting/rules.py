@@ -41,9 +41,13 @@ class Rules:
         )
 
     def naming_vocabulary(self, phrases: tuple[str, ...], texts: Sequence[str]) -> Vocabulary:
-        """For asking which unit said `phrases`, in a clip that was heard as `texts`."""
+        """For asking which unit said `phrases`, in a clip that was heard as `texts`.
+
+        With no roster the kinds alone are suggested, so that no example's number can mislead.
+        """
         units = self.call_signs.likeliest_units(texts, _UNITS_SUGGESTED)
-        return replace(self.vocabulary, phrases=phrases, primed=phrases, units=units)
+        suggested = units or self.vocabulary.unit_kinds
+        return replace(self.vocabulary, phrases=phrases, primed=phrases, units=suggested)
 
     def codewords_with(self, phrase: str) -> list[Codeword]:
         return self._by_phrase.get(phrase, [])

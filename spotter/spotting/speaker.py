@@ -37,6 +37,13 @@ def who_is_speaking(
 
     def is_spoken_about(mention: Mention) -> bool:
         before = words[mention.first - 1].text if mention.first else ""
+        if before == "for" and mention.first > 1:
+            # "Signal 1 for Engine 3" is that crew's call, but "traffic for" it is a message.
+            last = words[mention.first - 2]
+            if last.text not in call_signs.messages and not between(
+                mention.first - 2, mention.first - 1
+            ):
+                return False
         return before in call_signs.spoken_about and not words[mention.first].after_pause
 
     def named(speaker: Mention | None, by_dispatch: bool = False) -> Naming:
@@ -63,6 +70,8 @@ def who_is_speaking(
     for first, second in pairwise(mentions):
         link = between(first.stop, second.first)
         if link[-1:] == ["from"] and len(link) <= 3 and (len(link) == 1 or first.role == "party"):
+            return named(second)
+        if link[:1] == ["from"] and len(link) == 2 and second.role == "unit":
             return named(second)
         if link[-2:] == ["this", "is"] and len(link) == 2:
             return named(second)

@@ -1,5 +1,7 @@
 """Timelines on one channel, with transcripts handed in."""
 
+import pytest
+
 from spotter.messages import Hearing, Segment, Signal, Speaker
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
@@ -131,4 +133,42 @@ def test_a_number_that_the_model_only_guessed_names_nobody():
     assert unit_heard("Ladder 332, code blue", {"332": -0.1}) == "Ladder 332"
     assert unit_heard("Ladder 332, code blue", {"332": -6.0}) is None
     assert unit_heard("Ladder 332, code blue", {"332": -6.0}, roster=["Medic 4"]) is None
-    assert unit_heard("Ladder 332, code blue", {"332": -6.0}, roster=["Ladder 332"]) == "Ladder 332"
+    assert unit_heard("Ladder 332, code blue", {"332": -2.0}) is None
+    assert unit_heard("Ladder 332, code blue", {"332": -2.0}, roster=["Ladder 332"]) == "Ladder 332"
+
+
+def test_a_letter_that_a_radio_blurs_needs_the_roster():
+    assert unit_heard("LF3, code blue", {"3": -0.1}) == "LF3"
+    assert unit_heard("LS3, code blue", {"3": -0.1}) is None
+    assert unit_heard("LS3, code blue", {"3": -0.1}, roster=["LS3"]) == "LS3"
+
+
+def test_a_transcript_that_lost_the_call_signs_first_word_does_not_disagree():
+    (finding,) = Channel().hear(0, 2, "Utah Medic Engine 104", others=("Utomatic Engine 104",))
+    assert finding.unit == "Medic Engine 104"
+
+
+def first_hearing(text, **settings):
+    spotter = Channel(**settings).spotter
+    segment = Segment("t", "s", "c", 0, 2, 0, b"audio")
+    return spotter, spotter.hear(segment, Hearing(text, written_evidence(text, ["Code Blue"])))
+
+
+def test_the_alert_goes_first_and_a_second_hearing_with_the_roster_names_its_unit():
+    spotter, heard = first_hearing("Dispatch, a mullens, code blue", roster=["Ambulance 6"])
+    (alert,) = heard.findings
+    assert (alert.tier, alert.unit) == ("alert", None)
+    assert spotter.vocabulary_for(heard.again).units == ("Ambulance 6",)
+    answer = spotter.hear(heard.again, Hearing("Dispatch, Ambulance 6, code blue"))
+    assert [(each.id, each.unit) for each in answer.findings] == [(alert.id, "Ambulance 6")]
+    assert (answer.transmission, answer.again) == (None, None)
+
+
+@pytest.mark.parametrize("text", ["Medic 4, code blue", "Dispatch, a mullens, on scene"])
+def test_a_clear_unit_or_routine_talk_is_not_heard_again(text):
+    assert first_hearing(text, roster=["Medic 4"])[1].again is None
+
+
+def test_a_second_hearing_never_takes_the_alert_back():
+    spotter, heard = first_hearing("Medic 5, code blue", roster=["Medic 4"])
+    assert spotter.hear(heard.again, Hearing("")).findings == ()

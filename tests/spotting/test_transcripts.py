@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from spotter.spotting.acoustic import Measures
@@ -25,10 +27,30 @@ def test_words_from_the_prompt_are_replaced_by_a_gap():
     assert without_phrases("Utah.", ["Utah"]) == ""
 
 
+CLEAR = Measures(
+    likeness=1,
+    token_count=2,
+    duration_s=4,
+    primed=-0.1,
+    log_probability=-2,
+    first_token=-1,
+    next_token=-0.3,
+    on_noise=-16,
+    other_words=-0.3,
+    plain_reading=-0.3,
+)
+
+
 def test_a_rare_phrase_and_a_common_one_score_alike_for_the_same_support():
-    rare, common = Measures(1, -10, -30, 0, 4), Measures(1, -4, -12, 0, 4)
-    assert rare.score == common.score > 0.5
+    rare = replace(CLEAR, log_probability=-10, on_noise=-30)
+    common = replace(CLEAR, log_probability=-4, on_noise=-12)
+    assert rare.score == common.score > 0.7
 
 
-def test_a_transcript_that_the_audio_does_not_support_scores_too_low_to_alert():
-    assert Measures(1, -14, -15, 0, 4).score < 0.5
+def test_a_phrase_that_only_the_suggestion_brought_out_scores_too_low_to_alert():
+    invented = replace(CLEAR, likeness=0.4, log_probability=-15, first_token=-6)
+    assert invented.score < 0.5 < CLEAR.score
+
+
+def test_a_phrase_in_garble_scores_lower_than_among_clear_words():
+    assert replace(CLEAR, other_words=-2.5).score < CLEAR.score

@@ -1,0 +1,56 @@
+"""What is known so far of one transmission, over all of its windows."""
+
+from dataclasses import dataclass, field
+
+from spotter.messages import Evidence, Finding, Segment, Speaker, Vocabulary
+from spotter.spotting.naming import Witness
+from spotter.spotting.speaker import Naming
+from spotter.spotting.words import plain, split_words
+
+SAME_CALL_S = 20.0  # in one long transmission, a codeword said again later is a new call
+_SAME_UNIT_S = 4.0
+
+
+@dataclass(slots=True)
+class Call:
+    finding: Finding
+    naming: Naming
+    radio: Speaker | None
+    phrase: str
+    said_at_s: float
+
+    def is_another(self, said_at_s: float, naming: Naming) -> bool:
+        apart_s = said_at_s - self.said_at_s
+        units = {plain(each.unit) for each in (self.naming, naming) if each.unit}
+        return apart_s > SAME_CALL_S or (len(units) > 1 and apart_s > _SAME_UNIT_S)
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    """A window that is to be heard again for its unit."""
+
+    vocabulary: Vocabulary
+    witnesses: list[Witness]
+    finding_ids: set[str]
+
+
+@dataclass(slots=True)
+class Talk:
+    id: str
+    start_s: float
+    end_s: float = 0.0  # of the last window that was not an early look
+    text: str = ""
+    naming: Naming = field(default_factory=Naming)
+    radio: Speaker | None = None
+    calls: dict[str, Call] = field(default_factory=dict)
+    questions: dict[float, Question] = field(default_factory=dict)  # by the window's start
+
+    def may_have_cut_short(self, evidence: Evidence, segment: Segment) -> bool:
+        """At a window's edge, "Signal 1 (hundred)" and "(no) shots fired" wait for a wider view."""
+        start, end = evidence.span
+        if segment.stage == "early" and not split_words(evidence.reading[end:]):
+            return True
+        seen_before = segment.start_s > self.start_s and (
+            segment.stage == "early" or self.end_s - segment.start_s >= 1.5
+        )
+        return seen_before and evidence.at_s < 0.5 and not split_words(evidence.reading[:start])
