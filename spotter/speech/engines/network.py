@@ -29,6 +29,8 @@ class Memory:
 
     @staticmethod
     def joined(parts: Sequence["Memory"]) -> "Memory":
+        if len(parts) == 1:
+            return parts[0]
         columns = zip(*((part.keys, part.values, part.log_counts) for part in parts), strict=True)
         return Memory(*(np.concatenate(column, axis=1) for column in columns))
 
