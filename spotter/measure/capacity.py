@@ -106,14 +106,14 @@ def _open_rig(side: Side, config: Config, sizing: Sizing) -> Iterator[Rig]:
         if side == "ours":
             opened = cleanup.enter_context(open_lanes(config, sizing))
             lanes = [Lane(_OneAtATime(lane.main)) for lane in opened]
-            yield Rig(config, lanes, sizing.batch_limit, looks_early=True)
+            yield Rig(config, lanes, sizing.batch_limit, has_extras=True)
             return
         settings = config.recogniser.model_copy(update={"threads": sizing.threads})
         contenders = [Contender(side, config.model, settings) for _ in range(sizing.workers)]
         for contender in contenders:
             cleanup.callback(contender.close)
-        # Batches and early looks would only hold the stock recipe up.
-        yield Rig(stock_config(config), [Lane(each) for each in contenders], 1, looks_early=False)
+        # Batches, early looks and second hearings would only hold the stock recipe up.
+        yield Rig(stock_config(config), [Lane(each) for each in contenders], 1, has_extras=False)
 
 
 def _measure_side(

@@ -32,7 +32,7 @@ class Rig:
     config: Config
     lanes: Sequence[Lane]
     batch_limit: int
-    looks_early: bool
+    has_extras: bool  # early looks, and a second hearing for the unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,10 +58,10 @@ class _FilteredChannels(Channels):
 class _Watch:
     """Times are seconds into the audio, which starts on every channel at `began_s`."""
 
-    def __init__(self, counted_s: float, looks_early: bool) -> None:
+    def __init__(self, counted_s: float, has_extras: bool) -> None:
         self.began_s = 0.0
         self._counted_s = counted_s
-        self._looks_early = looks_early
+        self._has_extras = has_extras
         self._lock = threading.Lock()
         self._waiting: dict[str, float] = {}  # when each transmission ended
         self._delays_s: list[float] = []
@@ -76,7 +76,7 @@ class _Watch:
         if item.stage == "final" and item.pcm and speech_end_s(item) <= self._counted_s:
             with self._lock:
                 self._waiting[item.transmission_id] = speech_end_s(item)
-        return self._looks_early or item.stage != "early"
+        return self._has_extras or item.stage in ("cut", "final")
 
     def decided(self, heard: Heard) -> None:
         if (segment := heard.segment) is None:
@@ -114,7 +114,7 @@ def run_trial(
     rig: Rig, tracks: Sequence[Track], counted_s: float, within_s: float, hopeless_at: float
 ) -> Trial:
     """Counts what ends in the first `counted_s`. Gives up once `hopeless_at` decisions are late."""
-    watch = _Watch(counted_s, rig.looks_early)
+    watch = _Watch(counted_s, rig.has_extras)
     played_late_s, stopped_early = 0.0, False
     with _live_path(rig, watch.cut, watch.decided) as (streams, losses):
         watch.began_s = time.monotonic()
@@ -151,7 +151,7 @@ def segmenting_core_share(config: Config, tracks: Sequence[Track]) -> float:
         ]
         for at in range(0, len(tracks[0].pcm) - size + 1, size)
     ]
-    rig = Rig(config, (), 1, looks_early=True)
+    rig = Rig(config, (), 1, has_extras=True)
     with _live_path(rig, lambda item: False, lambda heard: None) as (streams, _):
         began_s, used_before_s = time.monotonic(), time.process_time()
         for count, blocks in enumerate(rounds, 1):

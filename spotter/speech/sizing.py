@@ -21,7 +21,9 @@ def size_for(settings: RecogniserSettings, cores: int, gpu: bool) -> Sizing:
     if gpu:
         return Sizing(settings.workers or 1, settings.threads or min(cores, 4), batch_limit=16)
     workers = settings.workers or min(max(cores // 4, 1), 8)
-    return Sizing(workers, settings.threads or min(max(cores // workers, 1), 8), batch_limit=4)
+    threads = settings.threads or min(max(cores // workers, 1), 8)
+    # A processor gains nothing from a batch, whose first clip would wait for its last.
+    return Sizing(workers, threads, batch_limit=4 if settings.url else 1)
 
 
 def size_here(settings: RecogniserSettings) -> Sizing:

@@ -113,6 +113,21 @@ def test_an_open_microphone_is_looked_at_early_and_often():
     assert len(rig.segments("early")) <= 30 / 1.5
 
 
+def test_an_alert_goes_out_before_its_unit_is_listened_for():
+    rig = Rig()
+    rig.lane.main.text = "Code blue."
+    rig.streams.add(AudioBlock("radio", "fire", 16_000, speech(3), ends_call=True))
+    while rig.streams.go_round():
+        pass
+    rig.scheduler.work(rig.lane)
+    ((alert,),) = (heard.findings for heard in rig.heard)
+    rig.lane.main.text = "Medic 4, code blue."
+    rig.turn()
+    (update,) = rig.heard[-1].findings
+    assert (alert.unit, update.unit, update.id) == (None, "Medic 4", alert.id)
+    assert len([heard for heard in rig.heard if heard.transmission]) == 1
+
+
 def test_a_short_transmission_costs_no_look():
     rig = Rig()
     rig.play(speech(3) + bytes(2 * BYTES_PER_SECOND))

@@ -308,3 +308,10 @@ def test_sizing_never_asks_for_more_cores_than_there_are(cores):
 def test_the_config_overrides_the_sizing():
     sizing = size_for(RecogniserSettings(workers=3, threads=5), cores=2, gpu=False)
     assert (sizing.workers, sizing.threads) == (3, 5)
+
+
+def test_only_a_gpu_or_a_cluster_is_given_batches():
+    cluster = RecogniserSettings(url="http://127.0.0.1:8471", token="a-token-of-some-length")
+    assert size_for(RecogniserSettings(), 8, gpu=False).batch_limit == 1
+    assert size_for(RecogniserSettings(), 8, gpu=True).batch_limit > 1
+    assert size_for(cluster, 8, gpu=False).batch_limit > 1

@@ -49,7 +49,7 @@ class _Opening:
 
 
 class ShortWindowEngine:
-    clips_at_once = 1
+    clips_at_once = 1  # more measured no faster, and would round each clip's scores differently
 
     def __init__(
         self, folder: Path, controls: Controls, threads: int, reference: Floats, cache_dir: Path
