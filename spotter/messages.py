@@ -66,7 +66,7 @@ class Segment:
     pcm: bytes = field(repr=False)  # levelled, mono, signed 16-bit at SAMPLE_RATE_HZ
     # "early": a look at speech still in progress, which later windows cover again.
     # "cut": more of the transmission follows, in a window that may overlap this one.
-    # "again": a window that raised something, heard once more to name its unit.
+    # "again": heard once more, to name its unit or joined to the keying before it.
     stage: Literal["early", "cut", "final", "again"] = "final"
     speakers: tuple[Speaker, ...] = ()
 

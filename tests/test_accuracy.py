@@ -1,13 +1,14 @@
 """The default model on the committed fixtures. The bounds guard what it reaches on them."""
 
 import csv
+import wave
 
 import numpy as np
 import pytest
 
 import spotter
 from spotter.audio.decode import decode_file
-from spotter.messages import Request
+from spotter.messages import SAMPLE_RATE_HZ, Request
 from spotter.playback import replay
 from spotter.recognisers import InProcessRecogniser
 from spotter.spotting.rules import Rules
@@ -48,7 +49,7 @@ def alert_for(row, alerts):
 
 def test_calls_alert(alerts):
     missed = [row["file"] for row in CALLS if not alert_for(row, alerts)]
-    assert len(missed) <= 2, missed
+    assert len(missed) <= 1, missed
     assert "mayday-lone.wav" not in missed
 
 
@@ -63,6 +64,19 @@ def test_units_are_right_or_unknown(alerts):
     units = [(plain(want), plain(alert["unit"] or "")) for want, alert in named if alert]
     assert sum(want == got for want, got in units) >= 0.6 * len(units), units
     assert sum(got not in (want, "") for want, got in units) <= 2, units
+
+
+def test_a_codeword_cut_in_two_by_a_drop_out_alerts(recogniser, tmp_path):
+    pcm = b"".join(decode_file(FIXTURES / "code-3-cover.wav"))
+    config, events = spotter.load_config(), []
+    (hearing,) = recogniser.recognise([Request(pcm, Rules(config).vocabulary)])
+    cut = 2 * round((hearing.evidence[0].at_s + 0.3) * SAMPLE_RATE_HZ)
+    with wave.open(str(tmp_path / "cut.wav"), "wb") as file:
+        file.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
+        file.writeframes(pcm[:cut] + bytes(3 * SAMPLE_RATE_HZ) + pcm[cut:])
+    replay([tmp_path / "cut.wav"], config, events.append, recogniser)
+    assert len([each for each in events if each["type"] == "transmission"]) == 2
+    assert [each["codeword"] for each in events if each["type"] == "alert"] == ["code-3-cover"]
 
 
 def test_noise_draws_no_codeword_and_no_words_from_the_prompt(recogniser):

@@ -5,7 +5,6 @@ from collections import deque
 from dataclasses import replace
 
 from spotter.messages import (
-    Evidence,
     Finding,
     Heard,
     Hearing,
@@ -17,13 +16,13 @@ from spotter.messages import (
 )
 from spotter.spotting.acoustic import BORNE_OUT
 from spotter.spotting.identity import different_radios, identify, is_console, radio_at
-from spotter.spotting.joining import across_the_join, join_overlapping
+from spotter.spotting.joining import across_the_join, join_overlapping, joined, maybe_split, tail_of
 from spotter.spotting.judge import TIER_ORDER, Verdict, judge
 from spotter.spotting.matching import find_matches
 from spotter.spotting.naming import Witness, is_settled, most_trusted, witnesses
 from spotter.spotting.rules import Rules
 from spotter.spotting.speaker import Naming
-from spotter.spotting.talk import SAME_CALL_S, Call, Question, Talk
+from spotter.spotting.talk import SAME_CALL_S, Call, Join, Question, Talk
 from spotter.spotting.words import plain, split_words
 from spotter.spotting.written import written_evidence
 
@@ -43,6 +42,7 @@ class ChannelSpotter:
         self.rules = rules
         self._talks: deque[Talk] = deque(maxlen=6)
         self._button_at_s = float("-inf")
+        self._tail = b""  # of the last window with words in it
 
     def vocabulary_for(self, segment: Segment) -> Vocabulary:
         talk = self._talk(segment.transmission_id) if segment.stage == "again" else None
@@ -66,7 +66,10 @@ class ChannelSpotter:
         talk = self._talks[-1]
         talk.radio = segment.speakers[-1] if segment.speakers else talk.radio
         whole = [e for e in hearing.evidence if not talk.may_have_cut_short(e, segment)]
-        hearing = replace(hearing, evidence=(*whole, *self._split_evidence(talk, segment, hearing)))
+        earlier = self._just_before(talk, segment)
+        lead_in = earlier.text if earlier else ""
+        split = across_the_join(lead_in, hearing.text, self.rules.vocabulary.phrases)
+        hearing = replace(hearing, evidence=(*whole, *split))
         verdicts = judge(self.rules, hearing, self._is_open_mic(segment))
         shown = [verdict.evidence for verdict in verdicts if verdict.tier != "ignored"]
         phrases = tuple(dict.fromkeys(evidence.phrase for evidence in shown))
@@ -89,10 +92,12 @@ class ChannelSpotter:
         changed = [c.finding for name, c in talk.calls.items() if c.finding != before.get(name)]
         changed += self._name_previous(talk, segment, naming)
         changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], finding.severity))
-        again = None
+        again = self._ask_across(talk, earlier, lead_in, segment, hearing) if earlier else None
+        if segment.stage != "early" and hearing.text:
+            self._tail = tail_of(segment)
         ids = {talk.calls[v.codeword.id].finding.id for v in verdicts if v.tier != "ignored"}
         is_worth_asking = ids and not is_settled(heard, self.rules.call_signs.has_roster)
-        if is_worth_asking and segment.pcm and segment.stage != "early":
+        if is_worth_asking and not again and segment.pcm and segment.stage != "early":
             vocabulary = self.rules.naming_vocabulary(phrases, texts)
             talk.questions[segment.start_s] = Question(vocabulary, heard, ids)
             again = replace(segment, stage="again")
@@ -109,6 +114,8 @@ class ChannelSpotter:
         talk = self._talk(segment.transmission_id)
         if talk is None or (question := talk.questions.pop(segment.start_s, None)) is None:
             return Heard()
+        if isinstance(question, Join):
+            return self._hear_across(talk, question, segment, hearing)
         heard = self._witnesses(talk, hearing, [hearing.text], question.vocabulary.primed)
         first, second = most_trusted(question.witnesses), most_trusted(question.witnesses + heard)
         if second.unit == first.unit:
@@ -186,13 +193,39 @@ class ChannelSpotter:
         identity = identify(self.rules, call.naming, call.radio, self._earlier(talk))
         call.finding = identity.applied_to(call.finding)
 
-    def _split_evidence(self, talk: Talk, segment: Segment, hearing: Hearing) -> list[Evidence]:
+    def _just_before(self, talk: Talk, segment: Segment) -> Talk | None:
+        """What was said so shortly before that a codeword could have begun in it."""
         earlier = talk if talk.text else next((t for t in reversed(self._talks) if t.text), None)
         if earlier is None or not -0.5 <= segment.start_s - earlier.end_s <= _SPLIT_GAP_S:
-            return []
-        if segment.stage == "early" or different_radios(earlier.radio, talk.radio):
-            return []
-        return across_the_join(earlier.text, hearing.text, self.rules.vocabulary.phrases)
+            return None
+        is_same_voice = not different_radios(earlier.radio, talk.radio)
+        return earlier if is_same_voice and segment.stage != "early" else None
+
+    def _ask_across(
+        self, talk: Talk, earlier: Talk, lead_in: str, segment: Segment, hearing: Hearing
+    ) -> Segment | None:
+        calls = (*earlier.calls.values(), *talk.calls.values())
+        if not (self._tail and segment.pcm) or any(c.finding.tier == "alert" for c in calls):
+            return None
+        vocabulary = self.rules.vocabulary
+        if not (phrases := maybe_split(lead_in, hearing.text, vocabulary.primed)):
+            return None
+        both = joined(self._tail, segment)
+        later = replace(segment, pcm=b"")
+        talk.questions[both.start_s] = Join(vocabulary, phrases, later)
+        return both
+
+    def _hear_across(self, talk: Talk, join: Join, both: Segment, hearing: Hearing) -> Heard:
+        found = tuple(replace(e, at_s=0.0) for e in hearing.evidence if e.phrase in join.phrases)
+        hearing = replace(hearing, evidence=found)
+        verdicts = judge(self.rules, hearing, self._is_open_mic(join.later))
+        if not (alerts := [verdict for verdict in verdicts if verdict.tier == "alert"]):
+            return Heard()
+        texts = [hearing.text, *hearing.other_texts]
+        naming = most_trusted(self._witnesses(talk, hearing, texts, join.phrases))
+        for verdict in alerts:
+            self._record(talk, join.later, hearing, verdict, naming)
+        return Heard(tuple(talk.calls[each.codeword.id].finding for each in alerts), segment=both)
 
     def _record(
         self, talk: Talk, segment: Segment, hearing: Hearing, verdict: Verdict, naming: Naming

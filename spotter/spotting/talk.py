@@ -34,6 +34,15 @@ class Question:
     finding_ids: set[str]
 
 
+@dataclass(frozen=True, slots=True)
+class Join:
+    """Two keyings that are to be heard as one, for a codeword that may be split between them."""
+
+    vocabulary: Vocabulary
+    phrases: tuple[str, ...]
+    later: Segment
+
+
 @dataclass(slots=True)
 class Talk:
     id: str
@@ -43,7 +52,7 @@ class Talk:
     naming: Naming = field(default_factory=Naming)
     radio: Speaker | None = None
     calls: dict[str, Call] = field(default_factory=dict)
-    questions: dict[float, Question] = field(default_factory=dict)  # by the window's start
+    questions: dict[float, Question | Join] = field(default_factory=dict)  # by their start
 
     def may_have_cut_short(self, evidence: Evidence, segment: Segment) -> bool:
         """At a window's edge, "Signal 1 (hundred)" and "(no) shots fired" wait for a wider view."""

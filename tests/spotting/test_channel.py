@@ -169,6 +169,30 @@ def test_a_clear_unit_or_routine_talk_is_not_heard_again(text):
     assert first_hearing(text, roster=["Medic 4"])[1].again is None
 
 
+def keying(spotter, start_s, text):
+    segment = Segment(str(start_s), "s", "c", start_s, start_s + 2, start_s, bytes(64_000))
+    return spotter.hear(segment, Hearing(text))
+
+
+def test_keyings_with_half_of_a_codeword_at_the_join_are_heard_as_one():
+    spotter = Channel().spotter
+    keying(spotter, 10, "Engine 51, go free.")
+    heard = keying(spotter, 13, "Cover.")
+    assert (heard.findings, len(heard.again.pcm)) == ((), pytest.approx(120_000, rel=0.1))
+    text = "Engine 51, Code 3 Cover."
+    answer = spotter.hear(heard.again, Hearing(text, written_evidence(text, ["Code 3 Cover"])))
+    (alert,) = answer.findings
+    assert (alert.tier, alert.unit, alert.utterance) == ("alert", "Engine 51", text)
+    assert answer.segment == heard.again  # so that both halves can be played
+
+
+@pytest.mark.parametrize(("gap_s", "text"), [(1, "Go ahead."), (8, "Cover.")])
+def test_other_keyings_are_not(gap_s, text):
+    spotter = Channel().spotter
+    keying(spotter, 10, "Dispatch from Engine 51.")
+    assert keying(spotter, 12 + gap_s, text).again is None
+
+
 def test_a_second_hearing_never_takes_the_alert_back():
     spotter, heard = first_hearing("Medic 5, code blue", roster=["Medic 4"])
     assert spotter.hear(heard.again, Hearing("")).findings == ()
