@@ -131,7 +131,11 @@ def _run(
             if remark and isinstance(output, Terminal):
                 output.say(remark)
             station.run(show_levels)
+            ended = {source.name for source in station.inputs.sources if source.finished}
+            broken = [f for f in station.panel.active() if f.source in ended and f.cause == "input"]
     signals.skip_exit_handlers = not station.ready.is_set()
+    if broken:
+        raise InputError(broken[0].message)
     if not signals.count and (lost_s := sum(station.engine.losses.totals_s().values())):
         raise InputError(f"{lost_s:.1f} s of audio went unchecked; see the troubles above.")
 

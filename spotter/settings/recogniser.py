@@ -2,10 +2,10 @@
 
 import re
 from typing import Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from spotter.settings.addresses import is_url
 from spotter.settings.base import Section
 
 TOKEN_PATTERN = r"[!-~]{16,512}"
@@ -28,13 +28,8 @@ class RecogniserSettings(Section):
     def _plain_address(cls, url: str | None) -> str | None:
         if not url:
             return None
-        try:
-            parts = urlsplit(url)
-            is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            is_sound = False
         # It is shown in messages, so it must have no room for a secret.
-        if not is_sound or re.search(r"[@?#\s]", url) or not url.isprintable():
+        if not is_url(url) or re.search(r"[@?#\s]", url) or not url.isprintable():
             raise ValueError('should be like "http://ray-head:8471", with no password or query')
         return url.rstrip("/")
 

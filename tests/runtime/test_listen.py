@@ -74,6 +74,14 @@ def test_a_file_poured_in_before_the_model_has_loaded_is_checked_whole(tmp_path)
     assert any("blocked" in each["message"] for each in events_in(result.stdout, "trouble"))
 
 
+def test_standard_input_that_cannot_be_read_ends_with_status_1(tmp_path):
+    flags = ["--port", 0, "--config", write_config(tmp_path), "--data-dir", tmp_path / "data"]
+    with (tmp_path / "for-writing-only").open("wb") as stdin:
+        result = run_spotter("listen", "-", "--json", *flags, stdin=stdin)
+    assert result.returncode == 1
+    assert "Standard input cannot be read" in result.stderr
+
+
 @pytest.mark.parametrize("signal_name", ["SIGTERM", "SIGINT"])
 def test_a_signal_finishes_the_transmission_in_hand(tmp_path, signal_name):
     number = getattr(signal, signal_name)
