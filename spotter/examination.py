@@ -17,6 +17,7 @@ from spotter.spotting.words import split_words
 
 _LEAST_PRIMED_LOG_PROBABILITY = -7.0  # of a phrase that neither draft holds
 _MOST_UNWRITTEN = 2
+_WORTH_NAMING = 0.1  # a score that can alert
 _SAME_WORDS_LIKENESS = 0.85
 _REST_OF_WORD = re.compile(r"^[^\W\d]+")  # "abandon" that the model goes on to make "abandoned"
 # On a wordless key-up the model writes "You" or the end of its prompt, and knows that it did.
@@ -51,12 +52,14 @@ class Examination:
         self.plain.checker.read([self.plain.draft.text, *readings])
         evidence = [each for lead in leads for each in self._weigh(lead)]
         best = max(evidence, key=lambda each: each.score, default=None)
-        if best is None or best.score < BORNE_OUT:
-            text = "" if self._is_wordless else plain_text
-            return Hearing(text, tuple(self._cleaned(evidence)), (plain_text,))
+        text = "" if self._is_wordless else plain_text
+        certainty: tuple[tuple[str, float], ...] = ()
+        if best and best.score >= _WORTH_NAMING:
+            certainty = word_certainty([best.reading, self.plain.draft.text], self._checkers)
         cleaned = self._cleaned(evidence)
-        certainty = word_certainty([best.reading, self.plain.draft.text], self._checkers)
-        return Hearing(cleaned[evidence.index(best)].reading, (*cleaned,), (plain_text,), certainty)
+        if best and best.score >= BORNE_OUT:
+            text = cleaned[evidence.index(best)].reading
+        return Hearing(text, tuple(cleaned), (plain_text,), certainty)
 
     @property
     def _checkers(self) -> tuple[Checker, Checker]:

@@ -119,7 +119,7 @@ class Hearing:
     text: str  # free of words that only the prompt suggested; empty when nothing was said
     evidence: tuple[Evidence, ...] = ()
     other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
-    # The log-probability of each word, where a codeword was borne out.
+    # The log-probability of each word, where a codeword may have been said.
     certainty: tuple[tuple[str, float], ...] = ()
 
 

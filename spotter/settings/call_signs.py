@@ -14,6 +14,7 @@ class CallSignWords(Section):
     dispatch: tuple[str, ...]
     other_parties: tuple[str, ...]
     spoken_about: tuple[str, ...]
+    introductions: tuple[str, ...]
     messages: tuple[str, ...]
 
 

@@ -30,6 +30,7 @@ class ContextRule(Section):
     before: tuple[str, ...] = ()  # words that end just before the codeword
     after: tuple[str, ...] = ()  # words that start just after it
     anywhere: tuple[str, ...] = ()
+    boost: float = Field(0.0, ge=0, le=1)  # more sensitivity, for the form that crews are taught
 
 
 class CodewordSettings(Section):

@@ -37,6 +37,7 @@ class CallSigns:
         self, words: CallSignWords, roster: Sequence[str] = (), dispatch_names: Sequence[str] = ()
     ) -> None:
         self.spoken_about = frozenset(words.spoken_about)
+        self.introductions = frozenset(words.introductions)
         self.messages = frozenset(words.messages)
         self._not_letters = frozenset(words.not_letters)
         self._roster = {plain(unit): unit for unit in roster if plain(unit)}

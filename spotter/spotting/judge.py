@@ -44,9 +44,9 @@ def _verdict(
 ) -> Verdict:
     context = _context(rules, codeword, evidence, hearing)
     innocent = context is not None and context.then == "review"
-    needed = sensitivity_needed(evidence.score)
-    if open_mic:
-        needed = max(0.0, round(needed - _OPEN_MIC_BOOST, 2))
+    boost = context.boost if context else 0.0
+    needed = sensitivity_needed(evidence.score) - boost - _OPEN_MIC_BOOST * open_mic
+    needed = max(0.0, round(needed, 2))
     tier = tier_for(needed, codeword.sensitivity, codeword.severity, innocent)
     if context and innocent:
         rule = f"Held back as {context.why}."
@@ -54,7 +54,8 @@ def _verdict(
         verb = "is enough" if needed <= codeword.sensitivity else "is too low"
         rule = f"A score of {evidence.score:.2f} {verb} at sensitivity {codeword.sensitivity:g}"
         rule += " after an emergency button" if open_mic else ""
-        rule += f"; {context.why}." if context else "."
+        rule += f"; {context.why}" if context else ""
+        rule += f", which adds {boost:g}." if boost else "."
     return Verdict(codeword, evidence, tier, None if innocent or needed > 1 else needed, rule)
 
 
@@ -67,5 +68,5 @@ def _context(
         same = find_matches(text, [evidence.phrase], _SAME_USE_LIKENESS)
         if len(same) == 1 and len(find_matches(evidence.reading, [evidence.phrase], 1.0)) == 1:
             places.append((text, same[0].span))
-    applied = (rule_that_applies(codeword.context, *place, rules.call_signs) for place in places)
-    return next(filter(None, applied), None)
+    found = [rule_that_applies(codeword.context, *place, rules.call_signs) for place in places]
+    return min(filter(None, found), key=codeword.context.index, default=None)

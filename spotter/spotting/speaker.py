@@ -8,6 +8,7 @@ from spotter.spotting.callsigns import CallSigns, Mention
 from spotter.spotting.words import split_words
 
 _READS_BACK = ("copies", "acknowledges", "copy", "copied", "received")
+_SPEAKS_OF_ITSELF = ("here", "is", "has", "needs", "requesting")
 _TO = ("to", "2", "calling")
 
 
@@ -36,15 +37,19 @@ def who_is_speaking(
         ]
 
     def is_spoken_about(mention: Mention) -> bool:
-        before = words[mention.first - 1].text if mention.first else ""
-        if before == "for" and mention.first > 1:
+        *_, last, before = ["", "", *(word.text for word in words[: mention.first])]
+        if before == "for" and last and not between(mention.first - 2, mention.first - 1):
             # "Signal 1 for Engine 3" is that crew's call, but "traffic for" it is a message.
-            last = words[mention.first - 2]
-            if last.text not in call_signs.messages and not between(
-                mention.first - 2, mention.first - 1
-            ):
-                return False
-        return before in call_signs.spoken_about and not words[mention.first].after_pause
+            return last in call_signs.messages
+        return (
+            before in call_signs.spoken_about
+            and not words[mention.first].after_pause
+            and f"{last} {before}" not in call_signs.introductions
+            and next_word(mention) != "s"  # "to Engine 3's location"
+        )
+
+    def next_word(mention: Mention) -> str:
+        return next((w.text for w in words[mention.stop :][:1] if not w.after_pause), "")
 
     def named(speaker: Mention | None, by_dispatch: bool = False) -> Naming:
         if speaker and speaker.role == "dispatch":
@@ -78,6 +83,8 @@ def who_is_speaking(
         if link[-1:] and link[-1] in _TO and len(link) <= 2 and not is_spoken_about(first):
             return named(first)
         if link in ([], ["for"]) and first.role != "unit" and second.role == "unit":
+            return named(second)
+        if not link and second.role == "unit" and next_word(second) in _SPEAKS_OF_ITSELF:
             return named(second)
     after_from = [unit for unit in units if between(0, unit.first)[-1:] == ["from"]]
     if after_from and after_from[0] is units[0]:

@@ -1,5 +1,7 @@
 """Timelines on one channel, with transcripts handed in."""
 
+from dataclasses import replace
+
 import pytest
 
 from spotter.messages import Hearing, Segment, Signal, Speaker
@@ -196,3 +198,19 @@ def test_other_keyings_are_not(gap_s, text):
 def test_a_second_hearing_never_takes_the_alert_back():
     spotter, heard = first_hearing("Medic 5, code blue", roster=["Medic 4"])
     assert spotter.hear(heard.again, Hearing("")).findings == ()
+
+
+@pytest.mark.parametrize(
+    ("reading", "plain", "tier"),
+    [
+        ("Utah Medic 4 has arrived", "", "alert"),
+        ("Medic 4, Utah", "", "alert"),
+        ("okay then, Utah, thanks", "", "review"),
+        ("Medic 4, Utah, plates are expired", "Medic 4, Utah plates are expired", "review"),
+    ],
+)
+def test_a_faint_utah_alerts_only_beside_a_unit_id(reading, plain, tier):
+    evidence = tuple(replace(each, score=0.55) for each in written_evidence(reading, ["Utah"]))
+    segment = Segment("t", "s", "c", 0, 2, 0, b"")
+    (finding,) = Channel().spotter.hear(segment, Hearing(reading, evidence, (plain,))).findings
+    assert finding.tier == tier
