@@ -8,10 +8,12 @@ from spotter.spotting.context import rule_that_applies
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.matching import find_matches
 from spotter.spotting.rules import Rules
+from spotter.spotting.words import split_words
 
 TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
 _OPEN_MIC_BOOST = 0.2
 _SAME_USE_LIKENESS = 0.85  # "abandoned"
+_LONGER_NUMBER = ContextRule(why="the start of a longer number")
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +64,8 @@ def _verdict(
 def _context(
     rules: Rules, codeword: Codeword, evidence: Evidence, hearing: Hearing
 ) -> ContextRule | None:
+    if _is_start_of_longer_number(evidence, hearing):
+        return _LONGER_NUMBER
     places = [(evidence.reading, evidence.span)]
     for text in hearing.other_texts:
         # Another transcript may have kept the word that makes this use innocent.
@@ -70,3 +74,13 @@ def _context(
             places.append((text, same[0].span))
     found = [rule_that_applies(codeword.context, *place, rules.call_signs) for place in places]
     return min(filter(None, found), key=codeword.context.index, default=None)
+
+
+def _is_start_of_longer_number(evidence: Evidence, hearing: Hearing) -> bool:
+    """Told to expect "Signal 1", the model writes "signal one five" as "Signal 1, 5"."""
+    *words, last = (word.text for word in split_words(evidence.phrase))
+    after = [word.text for word in split_words(evidence.reading[evidence.span[1] :])]
+    if not (last.isdigit() and after and after[0].isdigit() and len(after[0]) == 1):
+        return False
+    longer = " ".join([*words, last + after[0]])
+    return any(find_matches(text, [longer], 1.0) for text in hearing.other_texts)

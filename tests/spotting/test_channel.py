@@ -214,3 +214,9 @@ def test_a_faint_utah_alerts_only_beside_a_unit_id(reading, plain, tier):
     segment = Segment("t", "s", "c", 0, 2, 0, b"")
     (finding,) = Channel().spotter.hear(segment, Hearing(reading, evidence, (plain,))).findings
     assert finding.tier == tier
+
+
+def test_a_number_that_only_the_suggestion_cut_short_does_not_alert():
+    assert not Channel().hear(0, 2, "Car 4, Signal 1, 3.", others=("Car 4, signal one three.",))
+    assert Channel().hear(0, 2, "Signal 1, 3 men here.", others=("Signal one, three men here.",))
+    assert Channel().hear(0, 2, "Signal 1, 475 Oak.", others=("Signal 1475 Oak.",))
