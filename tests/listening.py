@@ -122,9 +122,9 @@ class Listening:
         self.process.stdin.write(pcm)
         self.process.stdin.flush()
 
-    def play(self, path, realtime=False):
+    def play(self, path, realtime=False, from_s=0, to_s=3600):
         """Sends a file to standard input, which then stays open and silent."""
-        pcm = pcm_of(path)
+        pcm = pcm_of(path)[from_s * BYTES_PER_SECOND : to_s * BYTES_PER_SECOND]
         step = BYTES_PER_SECOND // 10 if realtime else len(pcm)
         began_s = time.monotonic()
         for at in range(0, len(pcm), step):

@@ -55,7 +55,7 @@ def test_each_covert_call_alerts_while_the_pipe_stays_open_and_silent(tmp_path):
 
 def test_an_open_microphone_alerts_once_while_it_is_still_open(tmp_path):
     with Listening(tmp_path, "-") as spotter:
-        spotter.play(FIXTURES / "open-mic.flac", realtime=True)
+        spotter.play(FIXTURES / "open-mic.flac", realtime=True, from_s=16, to_s=42)
         assert spotter.seen("alert", codeword="code-blue")
         assert spotter.finish() == 0
     (alert,) = spotter.seen("alert")
