@@ -45,14 +45,14 @@ class Examination:
     def hearing(self) -> Hearing:
         leads = self._promising(find_leads([self.primed.draft, self.plain.draft], self.vocabulary))
         plain_text = self._without_unconfirmed(self.plain.draft.text, self.prompts.plain_examples)
+        text = "" if self._is_wordless else plain_text
         if not leads:
-            return Hearing("" if self._is_wordless else plain_text)
+            return Hearing(text)
         spellings = [spelling for lead in leads for spelling in lead.spellings()]
         readings = [each.reading for each in (*leads, *spellings)]
         self.plain.checker.read([self.plain.draft.text, *readings])
         evidence = [each for lead in leads for each in self._weigh(lead)]
         best = max(evidence, key=lambda each: each.score, default=None)
-        text = "" if self._is_wordless else plain_text
         certainty: tuple[tuple[str, float], ...] = ()
         if best and best.score >= _WORTH_NAMING:
             certainty = word_certainty([best.reading, self.plain.draft.text], self._checkers)
@@ -88,8 +88,7 @@ class Examination:
                 and len(unwritten) < _MOST_UNWRITTEN
                 and not any(_are_rivals(lead, other) for other in (*kept, *unwritten))
             ):
-                spellings = lead.spellings()[:2]
-                unwritten.append(max(spellings, key=lambda each: _total(checker, [each])))
+                unwritten.append(_likeliest(checker, lead.spellings()[:2]))
         texts = checker.finish([lead.reading for lead in unwritten], token_limit(self.duration_s))
         for lead, text in zip(unwritten, map(without_loops, texts), strict=True):
             after = text[lead.span[1] :] if text.startswith(lead.reading) else ""
@@ -101,7 +100,7 @@ class Examination:
 
     def _weigh(self, lead: Lead) -> Iterator[Evidence]:
         checker, spellings = self.plain.checker, lead.spellings()
-        likeliest = max(spellings, key=lambda each: _total(checker, [each]))
+        likeliest = _likeliest(checker, spellings)
         tokens = checker.log_probs(likeliest.reading, likeliest.span)
         measures = Measures(
             likeness=likeness_in(self.plain.draft.text, lead.phrase),
@@ -157,6 +156,10 @@ def _total(checker: Checker, spellings: Sequence[Lead]) -> float:
     return float(
         np.logaddexp.reduce([checker.log_probs(s.reading, s.span).sum() for s in spellings])
     )
+
+
+def _likeliest(checker: Checker, spellings: Sequence[Lead]) -> Lead:
+    return max(spellings, key=lambda each: _total(checker, [each]))
 
 
 def _mean(log_probs: np.ndarray) -> float | None:

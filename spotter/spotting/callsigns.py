@@ -188,11 +188,13 @@ class CallSigns:
 
     def likeliest_units(self, texts: Sequence[str], limit: int) -> tuple[str, ...]:
         """The roster, or those on it that sound most like something in the texts."""
-        sounds = [_sound(text) for text in texts]
-        units = sorted(
-            self._roster.values(),
-            key=lambda unit: -max(fuzz.partial_ratio(_sound(unit), each) for each in sounds),
-        )
+        sounds = {_sound(text) for text in texts}
+
+        def likeness(unit: str) -> float:
+            sound = _sound(unit)
+            return max(fuzz.partial_ratio(sound, each) for each in sounds)
+
+        units = sorted(self._roster.values(), key=likeness, reverse=True)
         return tuple(sorted(units[:limit]))
 
     def _nearest(self, sound: str) -> tuple[float, str | None]:

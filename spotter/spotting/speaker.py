@@ -17,7 +17,6 @@ class Naming:
     unit: str | None = None  # the speaker; when `by_dispatch`, the unit spoken to or about
     by_dispatch: bool = False
     names_a_unit: bool = False  # even if it is unclear which one is speaking
-    sure: bool = True
     words: tuple[str, ...] = ()  # the call sign as it was transcribed
 
 
@@ -56,7 +55,7 @@ def who_is_speaking(
             return named(_only(units), by_dispatch=True)
         if speaker and speaker.role == "unit":
             heard = tuple(word.text for word in words[speaker.first : speaker.stop])
-            return Naming(speaker.name or None, by_dispatch, True, speaker.sure, heard)
+            return Naming(speaker.name or None, by_dispatch, True, heard)
         return Naming(None, by_dispatch, bool(units))
 
     if from_console:
