@@ -56,6 +56,7 @@ ADVICE = {
     ("norcom", "withdraw"): "Do not sound the abandonment tones",
     ("norcom", "evacuation"): "Sheriff's Office",
     ("norcom", "police-backup"): "priority 3",
+    ("norcom", "police-request"): "priority 3",
     ("norcom", "not-clear-to-copy"): "Wait until Engine 7",
     ("norcom", "abandon-tones"): "heard on fire-main",
     (None, "road-closed"): "For your awareness",

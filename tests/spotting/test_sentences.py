@@ -96,7 +96,7 @@ def test_routine_talk_does_not_alert(text):
     [
         ("Evacuation in progress", "evacuation"),
         ("I'm not clear to copy", "not-clear-to-copy"),
-        ("requesting police backup", "police-backup"),
+        ("Dispatch from LF3, can we get PD for crowd control", "police-request"),
         ("all crews withdraw", "withdraw"),
         ("priority traffic", "priority-traffic"),
     ],
