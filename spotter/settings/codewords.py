@@ -43,6 +43,7 @@ class CodewordSettings(Section):
     sensitivity: Sensitivity | None = None
     enabled: bool = Field(True, strict=True)
     context: tuple[ContextRule, ...] = ()
+    exceptions: tuple[Phrase, ...] = Field((), max_length=200)  # such as "Utah Street"
     prime_all: bool = True  # False: tell the model to expect the first phrase only
     only_after_button: bool = False  # listened for only while an emergency button's mic is open
 
@@ -58,3 +59,4 @@ class Codeword:
     context: tuple[ContextRule, ...] = ()
     prime_all: bool = True
     only_after_button: bool = False
+    exceptions: tuple[str, ...] = ()

@@ -153,6 +153,7 @@ def _resolve(name: str, table: CodewordSettings, default_sensitivity: float) -> 
         phrases=table.phrases,
         sensitivity=default_sensitivity if table.sensitivity is None else table.sensitivity,
         context=table.context,
+        exceptions=table.exceptions,
         prime_all=table.prime_all,
         only_after_button=table.only_after_button,
     )

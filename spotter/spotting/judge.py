@@ -6,7 +6,7 @@ from spotter.messages import Evidence, Hearing, Tier
 from spotter.settings.codewords import Codeword, ContextRule
 from spotter.spotting.context import rule_that_applies
 from spotter.spotting.decision import sensitivity_needed, tier_for
-from spotter.spotting.matching import find_matches
+from spotter.spotting.matching import find_matches, overlap
 from spotter.spotting.rules import Rules
 from spotter.spotting.words import split_words
 
@@ -72,6 +72,10 @@ def _context(
         same = find_matches(text, [evidence.phrase], _SAME_USE_LIKENESS)
         if len(same) == 1 and len(find_matches(evidence.reading, [evidence.phrase], 1.0)) == 1:
             places.append((text, same[0].span))
+    for text, span in places:
+        for match in find_matches(text, codeword.exceptions, 1.0):
+            if overlap(match.span, span):
+                return ContextRule(why=f'the exception "{match.phrase}"')
     found = [rule_that_applies(codeword.context, *place, rules.call_signs) for place in places]
     return min(filter(None, found), key=codeword.context.index, default=None)
 

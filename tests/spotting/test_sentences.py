@@ -210,3 +210,9 @@ def test_a_poor_codeword_is_warned_of(phrase, warning):
 def test_the_built_in_codewords_and_a_good_one_draw_no_warning():
     config = Config(roster=("Engine 1",), codewords={"own": {"phrases": ["red kite"]}})
     assert codeword_warnings(Rules(config)) == []
+
+
+def test_an_exception_holds_back_that_use_and_no_other():
+    own = {"utah": {"exceptions": ["Utah Medic Supply"]}}
+    assert raised("Engine 4, Utah Medic Supply is here", codewords=own) == {"utah": "review"}
+    assert raised("Utah Medic Supply is here. Utah Medic 4.", codewords=own) == {"utah": "alert"}
