@@ -97,22 +97,26 @@ def as_time_s(value: object) -> float | None:
 
 
 def as_speakers(value: object) -> tuple[Speaker, ...]:
-    """From trunk-recorder's `srcList` or `sources`, or Rdio Scanner's `units`.
+    """From trunk-recorder's `srcList` or `sources`, or either spelling of Rdio Scanner's `units`.
 
     An unknown radio stays in the list, since it ends the turn of the one before it.
     """
     items = value[:MAX_LIST_ITEMS] if isinstance(value, list) else []
     speakers = [
         Speaker(
-            at_s=max(0.0, as_number(item.get("pos", item.get("offset"))) or 0.0),
-            radio_id=as_id(item.get("src", item.get("id"))),
-            alias=as_text(item.get("tag") or item.get("tag_ota") or item.get("label")),
+            at_s=max(0.0, as_number(_first_of(item, "pos", "offset", "Offset")) or 0.0),
+            radio_id=as_id(_first_of(item, "src", "id", "UnitRef", "unitRef")),
+            alias=as_text(_first_of(item, "tag", "tag_ota", "label")),
             emergency=as_flag(item.get("emergency")),
         )
         for item in items
         if isinstance(item, dict)
     ]
     return tuple(sorted(speakers, key=lambda speaker: speaker.at_s))
+
+
+def _first_of(item: dict[str, Any], *keys: str) -> object:
+    return next(filter(None, map(item.get, keys)), None)
 
 
 def lone_speaker(radio_id: str | None, alias: str | None = None) -> tuple[Speaker, ...]:

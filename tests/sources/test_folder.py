@@ -7,10 +7,10 @@ import pytest
 
 from spotter.errors import InputError, UsageError
 from spotter.settings.sources import SourceSettings
-from spotter.sources import folder as folder_module
 from spotter.sources.factory import check_source
 from spotter.sources.folder import FolderSource
-from spotter.sources.tree import Tree
+from spotter.sources.folder import source as folder_module
+from spotter.sources.folder.tree import Tree
 from tests.sources import rig
 from tests.support import FakeClock, wait_until
 

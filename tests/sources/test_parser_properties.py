@@ -11,11 +11,11 @@ from spotter.errors import UsageError
 from spotter.settings.addresses import parse_stream
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
-from spotter.sources.datagrams import DEFAULT_RATES_HZ, parse_datagram
-from spotter.sources.icy import ReplayFilter, TitleStripper
 from spotter.sources.metadata import call_from_tags, parse_sidecar
-from spotter.sources.rdio import FormReader, parse_call
+from spotter.sources.stream.icy import ReplayFilter, TitleStripper
 from spotter.sources.tags import read_tags
+from spotter.sources.udp.datagrams import DEFAULT_RATES_HZ, parse_datagram
+from spotter.sources.upload.forms import FormReader, parse_call
 from tests.sources import rig
 
 seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from spotter.errors import InputError
-from spotter.sources import stream
 from spotter.sources.factory import check_source, parse_source
+from spotter.sources.stream import source as stream
 from tests.sources.rig import encoded, noise, running, wav, web_server, with_titles
 from tests.support import free_port, wait_until
 

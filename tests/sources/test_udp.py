@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from spotter.errors import InputError
-from spotter.sources import udp
 from spotter.sources.factory import check_source, parse_source
+from spotter.sources.udp import source as udp
 from tests.sources.rig import free_udp_port, running, send, simplestream
 from tests.support import FakeClock, wait_until
 

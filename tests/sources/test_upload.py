@@ -11,8 +11,8 @@ from fastapi import FastAPI
 
 from spotter.messages import Speaker
 from spotter.settings.sources import UploadSettings
-from spotter.sources import inbox, upload
-from spotter.sources.upload import UploadSource
+from spotter.sources.upload import UploadSource, inbox
+from spotter.sources.upload import source as upload
 from tests.sources import rig
 from tests.support import FakeClock, wait_until
 
@@ -199,3 +199,34 @@ def test_a_call_that_cannot_be_stored_is_still_checked(serve, sink, faults, tmp_
         assert "Free some space" in faults.active["upload", "spool"]
         (tmp_path / "uploads").unlink()
         wait_until(lambda: not faults.active)
+
+
+def test_an_openmhz_upload_brings_the_emergency_flag(serve, sink):
+    form = {
+        "api_key": KEY,
+        "talkgroup_num": "101",
+        "start_time": "1700000000",
+        "emergency": "1",
+        "patch_list": "[101,102]",
+        "source_list": '[{ "pos": 0.00, "src": 104 }, { "pos": 0.25, "src": 9 }]',
+    }
+    audio = {"call": ("a.m4a", rig.wav(), "application/octet-stream")}
+    with serve(talkgroups=[102]) as recorder:
+        statuses = [
+            recorder.client.post("/county/upload", data=form | change, files=audio).status_code
+            for change in ({"api_key": "typo"}, {}, {}, {"emergency": "0", "talkgroup_num": "102"})
+        ]
+        wait_until(lambda: len(sink.recordings) == 2)
+    flagged, routine = sink.recordings
+    assert statuses == [401, 200, 200, 200]
+    assert (flagged.channel, flagged.started_at_s) == ("upload/county (101)", 1_700_000_000)
+    assert flagged.speakers == (Speaker(0, "104"), Speaker(0.25, "9"))
+    assert (flagged.emergency, routine.emergency) == (True, False)
+
+
+def test_an_rdio_scanner_7_downstream_keeps_its_radios(serve, sink):
+    units = '[{"Id":0,"CallId":5,"Offset":0,"UnitRef":104},{"Id":0,"Offset":0.25,"UnitRef":9}]'
+    with serve() as recorder:
+        assert recorder.post(units=units, sources="[]") == ACCEPTED
+        [call] = wait_until(lambda: sink.recordings)
+    assert call.speakers == (Speaker(0, "104"), Speaker(0.25, "9"))

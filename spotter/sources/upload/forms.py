@@ -1,4 +1,4 @@
-"""The form that recorders post to an Rdio Scanner server."""
+"""The forms that recorders post to an Rdio Scanner or OpenMHz server."""
 
 import re
 from collections.abc import Mapping
@@ -23,6 +23,15 @@ from spotter.sources.calls import (
 MAX_PARTS = 64
 MAX_FIELD_BYTES = 128 * 1024
 _MAX_HEADER_BYTES = 8 * 1024
+_AUDIO_PARTS = (b"audio", b"call")
+_OPENMHZ_AS_RDIO = {
+    "api_key": "key",
+    "talkgroup_num": "talkgroup",
+    "start_time": "dateTime",
+    "source_list": "sources",
+    "patch_list": "patches",
+    "emergency": "emergency",
+}
 
 
 class FormReader:
@@ -62,7 +71,7 @@ class FormReader:
         # The file name is never used, and is removed first because it could hold `; name=`.
         headers = re.sub(rb'(?i)filename="[^"]*"', b"", self._headers)
         found = re.search(rb'(?i);\s*name="?(\w+)', headers)
-        if found and found[1] == b"audio":
+        if found and found[1] in _AUDIO_PARTS:
             self.audio = bytes(self._value)
         elif found:
             self.fields[found[1].decode()] = self._value[:MAX_FIELD_BYTES].decode(errors="replace")
@@ -70,12 +79,19 @@ class FormReader:
         self._value.clear()
 
 
+def from_openmhz(fields: Mapping[str, str], system: str) -> dict[str, str]:
+    """The same facts under Rdio Scanner's names."""
+    renamed = {rdio: fields[name] for name, rdio in _OPENMHZ_AS_RDIO.items() if name in fields}
+    return renamed | {"systemLabel": system}
+
+
 def parse_call(fields: Mapping[str, str]) -> Call:
     """Whatever can be understood; the rest is left empty."""
-    speakers = _speakers(fields.get("sources") or fields.get("units") or "") or lone_speaker(
+    listed = _speakers(fields.get("sources", "")) or _speakers(fields.get("units", ""))
+    speakers = listed or lone_speaker(
         as_id(fields.get("source") or fields.get("unit")), as_text(fields.get("talkerAlias"))
     )
-    number = system_of(fields)
+    number = _system_number(fields)
     return Call(
         system=as_text(fields.get("systemLabel")) or (f"system {number}" if number else None),
         talkgroup=as_id(fields.get("talkgroup") or fields.get("talkgroupId")),
@@ -83,12 +99,15 @@ def parse_call(fields: Mapping[str, str]) -> Call:
         patches=as_ids(parse_json(fields.get("patches") or fields.get("patched_talkgroups") or "")),
         started_at_s=_time_s(fields.get("dateTime", "")) or as_time_s(fields.get("timestamp")),
         speakers=speakers,
-        # No recorder sends this yet, but a site's own script can.
         emergency=as_flag(fields.get("emergency")) or any(each.emergency for each in speakers),
     )
 
 
 def system_of(fields: Mapping[str, str]) -> str | None:
+    return _system_number(fields) or as_text(fields.get("systemLabel"))
+
+
+def _system_number(fields: Mapping[str, str]) -> str | None:
     return as_id(fields.get("system") or fields.get("systemId"))
 
 

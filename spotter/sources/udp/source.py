@@ -11,8 +11,8 @@ from spotter.messages import AudioBlock, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import PassingFault, ThreadedSource
 from spotter.sources.calls import ChannelNames
-from spotter.sources.datagrams import DEFAULT_RATES_HZ, Packet, parse_datagram
 from spotter.sources.refusals import Refusals
+from spotter.sources.udp.datagrams import DEFAULT_RATES_HZ, Packet, parse_datagram
 
 MAX_OPEN_CHANNELS = 128
 RETRY_S = 2.0

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from spotter.clock import Clock
 from spotter.messages import Faults, Sink
-from spotter.sources import spool
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S
 from spotter.sources.calls import Call, ChannelNames
 from spotter.sources.ledger import Ledger
 from spotter.sources.metadata import as_recording
-from spotter.sources.spool import Spooled
+from spotter.sources.upload import spool
+from spotter.sources.upload.spool import Spooled
 
 MAX_WAITING_CALLS = 5000
 MAX_WAITING_BYTES = 2 * 1024**3

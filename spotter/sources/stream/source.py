@@ -15,8 +15,8 @@ from spotter.messages import AudioBlock, Faults, Sink
 from spotter.settings.addresses import parse_stream
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import ThreadedSource
-from spotter.sources.icy import ReplayFilter, TitleStripper
 from spotter.sources.probe import SAFE_FORMATS
+from spotter.sources.stream.icy import ReplayFilter, TitleStripper
 
 STALL_S = 6.0
 RETRY_WAITS_S = (0.5, 1.0, 2.0, 4.0)

@@ -1,4 +1,4 @@
-"""The Rdio Scanner upload API, as trunk-recorder and SDRTrunk speak it.
+"""The Rdio Scanner and OpenMHz upload APIs, as trunk-recorder and SDRTrunk speak them.
 
 Serve `router` with uvicorn's `http="h11"`: httptools drops the body of SDRTrunk's uploads,
 which ask for an upgrade to HTTP/2.
@@ -22,12 +22,13 @@ from spotter.messages import Faults, Sink
 from spotter.settings.sources import UploadSettings
 from spotter.sources.base import PassingFault, ThreadedSource, printable
 from spotter.sources.calls import Call
-from spotter.sources.inbox import Inbox, InboxFullError, NotStoredError
 from spotter.sources.probe import Container, probe
-from spotter.sources.rdio import FormReader, parse_call, system_of
 from spotter.sources.refusals import Refusals
+from spotter.sources.upload.forms import FormReader, from_openmhz, parse_call, system_of
+from spotter.sources.upload.inbox import Inbox, InboxFullError, NotStoredError
 
 PATH = "/api/call-upload"
+OPENMHZ_PATH = "/{system}/upload"
 ACCEPTED = "Call imported successfully."  # SDRTrunk looks for exactly this
 MAX_BYTES_ARRIVING = 128 * 1024**2
 BODY_TIMEOUT_S = 120.0
@@ -50,8 +51,9 @@ class UploadSource(ThreadedSource):
         counters = ("accepted", "refused", "skipped", "filtered", "duplicate")
         super().__init__(settings.name, sink, faults, clock, counters)
         self.router = APIRouter()
-        self.router.add_api_route(PATH, self._post, methods=["POST"])
-        self.router.add_api_route(PATH, _wrong_method, methods=["GET"], include_in_schema=False)
+        for path in (PATH, OPENMHZ_PATH):
+            self.router.add_api_route(path, self._post, methods=["POST"])
+            self.router.add_api_route(path, _wrong_method, methods=["GET"])
         self._settings = settings
         self._inbox = Inbox(self.name, sink, faults, clock, data_dir, self._count)
         self._overloaded = PassingFault(faults, clock, self.name, "uploads-refused")
@@ -76,6 +78,8 @@ class UploadSource(ThreadedSource):
         address = request.client.host if request.client else "an unknown address"
         try:
             form = await self._read_form(request)
+            if system := request.path_params.get("system"):
+                form.fields = from_openmhz(form.fields, system)
             # One trunk-recorder has a key for each of its systems, and only some may be wrong.
             recorder = f"{printable(address)} (system {system_of(form.fields) or 0})"
             self._check_key(form, recorder)

@@ -15,8 +15,8 @@ from spotter.settings.sources import SourceSettings
 from spotter.sources import metadata
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S, PassingFault, ThreadedSource, printable
 from spotter.sources.calls import Call, ChannelNames
+from spotter.sources.folder.tree import Stamp, Tree, stamp_of
 from spotter.sources.ledger import Entry, Ledger
-from spotter.sources.tree import Stamp, Tree, stamp_of
 
 POLL_S = 0.2
 SETTLE_S = 0.6  # a file is read once it has been still for this long,
