@@ -34,6 +34,11 @@ Procedure, with the unit filled in and only the chosen branches' parts:
               remaining_s: number | null, repeats: bool, marks: times it has fallen due}]
     reference: [{title, lines: [str]}]
     watch_unit: bool, whether "has the unit spoken since" (`unit_spoke`) is part of it
+    document: str | null, what citations refer to      next: key of the step to do now | null
+    say_lines: [{text, cue: str | null, basis}]        do_not_lines: [{text, basis}]
+  Steps, questions, timers and reference entries also have a `basis`, a step's words a `say_basis`,
+  and the summary a `summary_basis`: {kind: "agency" | "suggestion" | "site" | "unrecorded", mark}.
+  A question's `after_step` is the key of the step that it follows, or null.
 
 Item (a review item, notice or tuning row): a Finding, and
     tier: "alert" | "review" | "notice" | "ignored"    alerts_from: number | null

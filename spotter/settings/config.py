@@ -4,15 +4,16 @@ import tomllib
 from functools import cache
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, ValidationError, model_validator
 
 from spotter.resources import CONFIG_DIR
 from spotter.settings.base import ConfigPath, Section, Sensitivity
 from spotter.settings.codewords import Codeword, CodewordSettings
 from spotter.settings.console import ConsoleSettings
-from spotter.settings.incidents import IncidentSettings, Procedure
-from spotter.settings.mistakes import suggest
+from spotter.settings.incidents import IncidentSettings, Procedure, ProcedureChanges
+from spotter.settings.mistakes import describe, suggest
 from spotter.settings.notify import NotifySettings
+from spotter.settings.procedures import changed, general_procedure, read_bundled
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import ChannelRules, SourceSettings, UploadSettings
 from spotter.settings.supervision import SupervisionSettings
@@ -35,10 +36,13 @@ class Profile(Section):
 
 @cache
 def builtin_profiles() -> dict[str, Profile]:
-    return {
-        path.stem: Profile.model_validate(tomllib.loads(path.read_text("utf-8")))
-        for path in sorted((CONFIG_DIR / "profiles").glob("*.toml"))
-    }
+    profiles = {}
+    for path in sorted((CONFIG_DIR / "profiles").glob("*.toml")):
+        tables = tomllib.loads(path.read_text("utf-8"))
+        profiles[path.stem] = Profile(
+            agency=tables["agency"], codewords=tables["codewords"], procedures=read_bundled(tables)
+        )
+    return profiles
 
 
 @cache
@@ -70,7 +74,7 @@ class Config(Section):
     dispatch_names: tuple[str, ...] = ()  # what crews call the centre, besides "Dispatch"
     data_dir: ConfigPath | None = None
     codewords: dict[CodewordId, CodewordSettings] = Field({}, max_length=MAX_CODEWORDS)
-    procedures: dict[CodewordId, Procedure] = Field({})
+    procedures: dict[CodewordId, ProcedureChanges] = Field({})
     sources: tuple[SourceSettings, ...] = ()
     upload: UploadSettings | None = None
     notify: tuple[NotifySettings, ...] = ()
@@ -98,6 +102,11 @@ class Config(Section):
                 raise ValueError(
                     f"procedures.{name}: there is no such codeword. {suggest(name, codeword_ids)}"
                 )
+            try:
+                for source_name in (None, *self.named_sources()):
+                    self.procedures_for(name, source_name)
+            except ValidationError as error:
+                raise ValueError(f"procedures.{name}: {describe(error, Procedure)[0]}") from None
         return self
 
     def named_sources(self) -> dict[str, ChannelRules]:
@@ -112,6 +121,19 @@ class Config(Section):
         rules = self.named_sources().get(source or "", ChannelRules())
         names = self.profiles if rules.profiles is None else rules.profiles
         return [builtin_profiles()[_known_profile(name)] for name in names]
+
+    def bundled_procedures(
+        self, codeword: str, source: str | None = None, advisory: bool = False
+    ) -> list[Procedure]:
+        """That of each agency on the source, else general guidance."""
+        agencies = [each.procedures.get(codeword) for each in self.profiles_for(source)]
+        return [each for each in agencies if each] or [general_procedure(codeword, advisory)]
+
+    def procedures_for(
+        self, codeword: str, source: str | None = None, advisory: bool = False
+    ) -> list[Procedure]:
+        bundled = self.bundled_procedures(codeword, source, advisory)
+        return changed(bundled, self.procedures.get(codeword))
 
     def codewords_for(self, source: str | None = None) -> tuple[Codeword, ...]:
         """The enabled codewords on one source, with every override applied."""

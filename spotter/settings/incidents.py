@@ -1,7 +1,7 @@
 """The `[incidents]` and `[procedures]` tables."""
 
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
@@ -10,6 +10,7 @@ from spotter.settings.mistakes import suggest
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _PLACEHOLDER_NAMES = ("unit", "channel", "codeword", "minutes")
+_NEEDS_STEPS = 'a procedure needs some steps, such as steps = ["Call the police"]'
 
 Amount = Annotated[float, Field(ge=0, le=1e7, strict=True, allow_inf_nan=False)]
 
@@ -40,14 +41,19 @@ Text = Annotated[
     AfterValidator(_known_placeholders),
 ]
 PartId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
+Author = Literal["agency", "suggestion", "site"]
 
 
-class Step(Section):
+class Sourced(Section):
+    """A part of a procedure, and whose it is."""
+
+    cite: Text | None = None  # the section of the document that it restates
+    # Set from the file that it was read from. Incidents stored by the first release lack it.
+    author: Author | None = None
+
+
+class Line(Sourced):
     text: Text
-    id: PartId | None = None  # needed only if a timer refers to it
-    say: Text | None = None
-    when: PartId | None = None  # shown only on this branch
-    asks_ago: bool = False  # its timers count from a moment that the dispatcher supplies
 
     @model_validator(mode="before")
     @classmethod
@@ -55,7 +61,19 @@ class Step(Section):
         return {"text": value} if isinstance(value, str) else value
 
 
-class Branch(Section):
+class Spoken(Line):
+    cue: Text | None = None  # when or how to say it; never spoken
+
+
+class Step(Line):
+    id: PartId | None = None  # needed only if a timer refers to it
+    say: Text | None = None
+    say_cite: Text | None = None  # an agency may set a step and leave its wording open
+    when: PartId | None = None  # shown only on this branch
+    asks_ago: bool = False  # its timers count from a moment that the dispatcher supplies
+
+
+class Branch(Sourced):
     """One answer to a question. Branches with the same question exclude one another."""
 
     id: PartId
@@ -65,36 +83,58 @@ class Branch(Section):
     on_duress: bool = False  # chosen unasked when the open microphone carries a codeword or threat
 
 
-class Timer(Section):
+class Timer(Sourced):
     text: Text  # what to do when it falls due
     after_s: Amount = Field(ge=1)
     repeats: bool = False
     starts_on: PartId | None = None  # a step or branch; otherwise the alert
+    due_on: tuple[PartId, ...] = ()  # answers that leave nothing to wait for
     stops_on: tuple[PartId, ...] = ()
     when: PartId | None = None
 
+    @property
+    def refers_to(self) -> set[str]:
+        return {each for each in (self.starts_on, *self.due_on, *self.stops_on) if each}
 
-class Reference(Section):
+
+class Reference(Sourced):
     title: Text
     lines: tuple[Text, ...]
 
 
-class Procedure(Section):
+class ProcedureTable(Section):
+    """A `[procedures.ID]` table, which may refer to parts of the procedure that it changes."""
+
     title: Text | None = None
     agency: Text | None = None
-    summary: Text | None = None
-    say: tuple[Text, ...] = Field((), max_length=20)
-    do_not: tuple[Text, ...] = Field((), max_length=20)
+    document: Text | None = None  # what its citations refer to
+    summary: Line | None = None
+    say: tuple[Spoken, ...] = Field((), max_length=20)
+    do_not: tuple[Line, ...] = Field((), max_length=20)
     steps: tuple[Step, ...] = Field((), max_length=50)
     branches: tuple[Branch, ...] = Field((), max_length=20)
     timers: tuple[Timer, ...] = Field((), max_length=20)
     reference: tuple[Reference, ...] = Field((), max_length=20)
     watch_unit: bool = False
 
+
+class ProcedureChanges(ProcedureTable):
+    replace: bool = Field(False, strict=True)  # keep nothing of the bundled procedure
+
+    @model_validator(mode="after")
+    def _check_not_empty(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError(_NEEDS_STEPS)
+        return self
+
+
+class Procedure(ProcedureTable):
+    """A whole procedure, as an incident keeps it."""
+
     @model_validator(mode="after")
     def _check_references(self) -> Self:
         if not (self.steps or self.say or self.do_not or self.summary):
-            raise ValueError('a procedure needs some steps, such as steps = ["Call the police"]')
+            raise ValueError(_NEEDS_STEPS)
         branch_ids = [branch.id for branch in self.branches]
         ids = [step.id for step in self.steps if step.id] + branch_ids
         if repeated := next((each for each in ids if ids.count(each) > 1), None):
@@ -105,7 +145,7 @@ class Procedure(Section):
             _require(step.when, branch_ids, "branch")
         for timer in self.timers:
             _require(timer.when, branch_ids, "branch")
-            for name in (timer.starts_on, *timer.stops_on):
+            for name in sorted(timer.refers_to):
                 _require(name, ids, "step or branch")
         return self
 

@@ -4,10 +4,12 @@ import re
 import pytest
 
 from spotter.errors import UsageError
-from spotter.incidents.procedures import general_procedures
-from spotter.settings.config import builtin_codewords, builtin_profiles
+from spotter.incidents.procedures import Checklist, general_procedures
+from spotter.settings.config import Config, builtin_codewords, builtin_profiles
+from spotter.settings.incidents import Procedure
 from spotter.settings.load import load_config
-from tests.support import REPO
+from spotter.spotting.channel import Rules, try_text
+from tests.support import REPO, finding
 
 ADVISORY = {"tier": "notice", "severity": "advisory"}
 
@@ -31,6 +33,7 @@ TIMELINES = {
     ("unified-fire", "threat"): ([60], ["police"]),
     ("unified-fire", "mayday"): ([10], ["answered"]),
     ("unified-fire", "active-shooter"): ([], ["police"]),
+    ("unified-fire", "shots-fired"): ([60], ["police"]),
     ("unified-fire", "emergency-button"): ([30], ["?fire", "mayday"]),
     ("fauquier", "signal-1"): ([60], ["reply", "police"]),
     ("solano", "code-3-cover"): ([10, 45], ["check", "?no-answer", "police"]),
@@ -41,12 +44,18 @@ TIMELINES = {
     ("norcom", "abandon"): ([20], ["tones"]),
     ("norcom", "emergency-traffic"): ([15], ["heard"]),
     ("norcom", "emergency-button"): ([20], ["contact", "?false"]),
+    ("norcom", "police-backup"): ([60], ["police"]),
     ("halifax", "active-shooter"): ([60], ["police"]),
     ("halifax", "shots-fired"): ([60], ["police"]),
     ("halifax", "hostile-incident"): ([60], ["police"]),
     ("halifax", "rapid-police-response"): ([60], ["police"]),
     ("halifax", "emergency-traffic"): ([], ["?hostile", "police"]),
     (None, "red-kite"): ([60], ["help"]),
+    (None, "mayday"): ([10], ["answered"]),
+    (None, "emergency-traffic"): ([15], ["heard"]),
+    (None, "abandon"): ([20], ["announce"]),
+    (None, "shots-fired"): ([60], ["police"]),
+    (None, "active-shooter"): ([60], ["police"]),
     (None, "threat"): ([60], ["police"]),
     (None, "emergency-button"): ([45], ["check", "?safe"]),
     (None, "drill"): ([], ["1"]),
@@ -55,7 +64,6 @@ ADVICE = {
     ("norcom", "priority-traffic"): "Hold routine traffic",
     ("norcom", "withdraw"): "Do not sound the abandonment tones",
     ("norcom", "evacuation"): "Sheriff's Office",
-    ("norcom", "police-backup"): "priority 3",
     ("norcom", "police-request"): "priority 3",
     ("norcom", "not-clear-to-copy"): "Wait until Engine 7",
     ("norcom", "abandon-tones"): "heard on fire-main",
@@ -102,6 +110,7 @@ def test_signal_1_has_the_set_reply_six_steps_and_four_parts(rig):
     procedure = rig.procedure(under(rig, "fauquier", "signal-1", unit="Engine 1"))
     assert procedure["say"] == ["Fauquier copies Signal 1 from Engine 1."]
     assert "confirm or deny" in procedure["do_not"][0]
+    assert "Engine 1 stays on its original channel" in procedure["steps"][3]["text"]
     assert (len(procedure["steps"]), len(procedure["reference"][0]["lines"])) == (6, 4)
 
 
@@ -120,13 +129,141 @@ def test_code_3_cover_silence_check_police_and_whether_the_unit_has_spoken(rig):
     assert len(rig.at(45).timers) == 2  # only the dispatcher can say that it was an error
 
 
+@pytest.mark.parametrize(
+    ("profile", "codeword", "answers", "step", "words"),
+    [
+        ("solano", "code-3-cover", ["no-answer"], "police", "request law enforcement"),
+        ("solano", "code-3-cover", ["more"], "police", "request law enforcement"),
+        ("unified-fire", "emergency-button", ["other", "no-answer"], "police-unanswered", "police"),
+        ("norcom", "mayday", ["missed"], "relay", "repeat the Mayday"),
+        ("norcom", "emergency-button", ["unconfirmed"], "warn", "Tell Command"),
+        (None, "emergency-button", ["danger"], "help", "Send help"),
+    ],
+)
+def test_a_bad_answer_brings_the_prompt_forward(rig, profile, codeword, answers, step, words):
+    def due():
+        return [each["text"] for each in rig.procedure(call)["timers"] if each["state"] == "due"]
+
+    call = under(rig, profile, codeword)
+    for answer in answers:
+        rig.choose(call, answer)
+    assert words in rig.at(1).timers[0]
+    assert due() == rig.timers
+    assert rig.restart().procedure(call)["next"] == f"1.{step}"
+    rig.do(call, step)
+    assert due() == []
+
+
+def test_the_next_step_follows_ticks_and_answers(rig):
+    call = under(rig, "solano", "code-3-cover")
+    procedure = rig.procedure(call)
+    assert (procedure["next"], procedure["questions"][0]["after_step"]) == ("1.silence", "1.check")
+    rig.choose(call, "error")
+    rig.do(call, "3")
+    assert rig.procedure(call)["next"] == "1.resolved"
+    call = under(rig, "norcom", "code-blue")
+    rig.choose(call, "ours")
+    assert rig.procedure(call)["next"] == "1.police"  # saying whose area it is sends nobody
+
+
+def bases(procedure):
+    keys = ("say_lines", "do_not_lines", "steps", "questions", "timers", "reference")
+    found = [line["basis"] for key in keys for line in procedure[key]]
+    found += [step["say_basis"] for step in procedure["steps"] if step["say"]]
+    return found + [procedure["summary_basis"]] * bool(procedure["summary"])
+
+
+@pytest.mark.parametrize(("profile", "codeword"), TIMELINES)
+def test_every_line_cites_its_section_or_is_marked_as_ours(rig, profile, codeword):
+    procedure = rig.procedure(under(rig, profile, codeword))
+    assert bool(procedure["document"]) == bool(profile)
+    for basis in bases(procedure):
+        is_cited = profile and basis["kind"] == "agency" and re.match("\u00a7 \\w", basis["mark"])
+        assert is_cited or basis == {"kind": "suggestion", "mark": "spotter's suggestion"}
+    # No other document sets any wording, or any time but the incident clock's.
+    wording = [each["basis"] for each in procedure["say_lines"]]
+    wording += [each["say_basis"] for each in procedure["steps"] if each["say"]]
+    assert all((each["kind"] == "agency") == (profile == "fauquier") for each in wording)
+    assert all(
+        (each["basis"]["kind"] == "agency") == each["repeats"] for each in procedure["timers"]
+    )
+
+
+def test_stage_directions_stay_out_of_the_words_to_say(rig):
+    procedure = rig.procedure(under(rig, "solano", "code-3-cover"))
+    assert procedure["say"] == ["Engine 7, status check."]
+    assert procedure["say_lines"][0]["cue"] == "After the silence"
+
+
+def test_a_procedure_stored_without_citations_claims_none():
+    stored = {
+        "agency": "NORCOM",
+        "summary": "A",
+        "say": ["B"],
+        "steps": [{"text": "C", "say": "D"}],
+    }
+    view = Checklist(1, Procedure.model_validate(stored), {}).view(finding(), 0)
+    assert [each["kind"] for each in bases(view)] == ["unrecorded"] * 4
+
+
+def test_an_override_changes_what_it_names_and_no_more(rig):
+    before = rig.procedure(under(rig, "fauquier", "signal-1", unit="Medic 2"))
+    rig.configure('profiles = ["fauquier"]\nprocedures.signal-1.say = ["County copies."]')
+    after = rig.procedure(rig.call("signal-1", channel="other", unit="Medic 3"))
+    after = json.loads(
+        json.dumps(after).replace("Medic 3", "Medic 2").replace("other:", "fire-main:")
+    )
+    assert after["say_lines"] == [
+        {"text": "County copies.", "cue": None, "basis": {"kind": "site", "mark": "this site"}}
+    ]
+    before["steps"][0] |= {"say": None, "say_basis": None}  # the old words are offered nowhere
+    assert {key for key in before if before[key] != after[key]} == {"say", "say_lines"}
+
+
+def test_an_override_may_refer_to_the_agencys_steps(rig):
+    rig.configure(
+        'procedures.utah.timers = [{ after_s = 5, stops_on = ["chief"], text = "Chief?" }]'
+    )
+    rig.call()
+    rig.do(rig.call(unit="Medic 2"), "chief")
+    assert rig.at(600).timers == ["Chief?"]
+
+
+@pytest.mark.parametrize(("more", "cautions"), [("", 3), ("replace = true", 0)])
+def test_new_steps_leave_no_reminder_that_nothing_can_stop(rig, more, cautions):
+    rig.configure(f'[procedures.code-3-cover]\nsteps = ["Ring security"]\n{more}')
+    procedure = rig.procedure(rig.call("code-3-cover"))
+    assert (procedure["timers"], procedure["questions"]) == ([], [])
+    assert (procedure["agency"], len(procedure["do_not"])) == ("This site", cautions)
+
+
+@pytest.mark.parametrize("profile", builtin_profiles())
+def test_the_calls_of_every_fire_service_are_in_every_profile(profile):
+    common = {"mayday", "emergency-traffic", "abandon", "shots-fired", "active-shooter"}
+    assert common <= {each.id for each in Config(profiles=[profile]).codewords_for()}
+    assert not common & {each.id for each in Config(profiles=[]).codewords_for()}
+
+
+@pytest.mark.parametrize(
+    ("profile", "text", "codeword"),
+    [
+        ("halifax", "Engine 2, we have a hostage situation", "hostile-incident"),
+        ("halifax", "Fire Alarm, this is a violent incident", "hostile-incident"),
+        ("norcom", "Engine 66 requesting police backup", "police-backup"),
+    ],
+)
+def test_an_agencys_own_words_sound(profile, text, codeword):
+    findings = try_text(Rules(Config(profiles=[profile])), text).findings
+    assert [each.codeword for each in findings if each.tier == "alert"] == [codeword]
+
+
 def test_a_missed_mayday_is_relayed_and_stays_timed(rig):
     call = under(rig, "norcom", "mayday")
     assert "Repeat the Mayday" not in rig.steps(call)
     rig.at(8).choose(call, "missed")
     assert "Repeat the Mayday" in rig.steps(call)
-    assert rig.at(29).timers == []
-    assert "Keep calling Command" in rig.at(30).timers[0]
+    assert len(rig.at(29).timers) == 1
+    assert "Keep calling Command" in rig.at(30).timers[1]
 
 
 def test_the_incident_clock_counts_from_the_first_arrival(rig):
