@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spotter.errors import UsageError
+
 if TYPE_CHECKING:
     from spotter.outputs.jsonlines import JsonLines
     from spotter.outputs.terminal import Terminal
+    from spotter.settings.config import Config
 
 _PROGRESS_EVERY_S = 10.0
 
@@ -18,7 +21,30 @@ ConfigOption = Annotated[
     Path | None,
     typer.Option("--config", "-c", metavar="FILE", help="A TOML config. Every key is optional."),
 ]
+DataDirOption = Annotated[
+    Path | None, typer.Option("--data-dir", metavar="DIR", help="As given to `spotter listen`.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+
+
+def site_config(config: Path | None, data_dir: Path | None) -> "Config":
+    """The config as `listen` would use it: with the changes made at the console."""
+    from spotter.resources import default_data_dir
+    from spotter.settings.load import load_config
+    from spotter.settings.tuned import FILE_NAME, read_tuning, tuned_config
+
+    written = load_config(config)
+    folder = data_dir or written.data_dir or default_data_dir()
+    try:
+        tuned = tuned_config(written, read_tuning(folder))
+    except UsageError as error:
+        if data_dir:
+            raise
+        say(f"spotter: {error} Going on without the console's changes.", error=True)
+        return written
+    if tuned != written:
+        say(f"Using the changes made at the console, in {folder / FILE_NAME}.", error=True)
+    return tuned
 
 
 def open_output(as_json: bool, live: bool = False) -> "JsonLines | Terminal":

@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from spotter.cli.common import ConfigOption, JsonOption, counted, open_output, progress_lines, say
+from spotter.cli.common import (
+    ConfigOption,
+    DataDirOption,
+    JsonOption,
+    counted,
+    open_output,
+    progress_lines,
+    say,
+    site_config,
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -19,12 +28,11 @@ def replay(
         bool, typer.Option("--realtime", help="Play at the audio's own pace, as if live.")
     ] = False,
     config: ConfigOption = None,
+    data_dir: DataDirOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Check recordings. Nobody is notified, and nothing is stored."""
-    from spotter.settings.load import load_config
-
-    settings = load_config(config)
+    settings = site_config(config, data_dir)
     from spotter import playback
     from spotter.events import Event
     from spotter.outputs.terminal import Terminal

@@ -5,7 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from spotter.cli.common import ConfigOption, JsonOption, open_output, say
+from spotter.cli.common import (
+    ConfigOption,
+    DataDirOption,
+    JsonOption,
+    open_output,
+    say,
+    site_config,
+)
 
 _OUTCOMES = {
     "alert": "ALERT",
@@ -21,12 +28,13 @@ def register(app: typer.Typer) -> None:
 def try_sentence(
     words: Annotated[list[str], typer.Argument(metavar="TEXT", help="What is said on the radio.")],
     config: ConfigOption = None,
+    data_dir: DataDirOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show what a sentence would raise, and why. Loads no model."""
-    from spotter.api import load_config, try_text
+    from spotter.api import try_text
 
-    events = try_text(" ".join(words), load_config(config))
+    events = try_text(" ".join(words), site_config(config, data_dir))
     if as_json:
         with open_output(as_json) as output:
             for event in events:

@@ -1,18 +1,24 @@
 """Named accounts, in a file that `spotter account` may change while the console runs."""
 
+import getpass
 import hashlib
 import hmac
 import json
+import os
 import re
 import secrets
+import time
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from filelock import FileLock
 
+from spotter.console.roles import FULL_ROLE, Role, role_named
 from spotter.errors import UsageError
+from spotter.settings.changelog import ChangeLog
 from spotter.settings.edit import replace_file
 
 FORMAT_VERSION = 1
@@ -44,34 +50,33 @@ def password_matches(password: str, stored: str | None) -> bool:
     return hmac.compare_digest(found.encode(), expected.encode())
 
 
+@dataclass(frozen=True, slots=True)
+class _Account:
+    password: str  # its hash
+    role: Role
+
+
 class Accounts:
     def __init__(self, data_dir: Path) -> None:
         self.path = data_dir / "accounts.json"
+        self._log = ChangeLog(data_dir)
         self._read_at: tuple[int, int] | None = None
-        self._hashes: dict[str, str] = {}
+        self._accounts: dict[str, _Account] = {}
 
     def hashes(self) -> dict[str, str]:
         """Password hashes by name, as the file is now."""
-        try:
-            status = self.path.stat()
-            version = (status.st_ino, status.st_mtime_ns)
-            if version != self._read_at:
-                self._hashes, self._read_at = self._parse(self.path.read_bytes()), version
-        except (FileNotFoundError, NotADirectoryError):
-            self._hashes, self._read_at = {}, None
-        except OSError as error:
-            raise UsageError(
-                f"{self.path}: cannot be read ({error.strerror}). Check its owner and permissions."
-            ) from None
-        return self._hashes
+        return {name: account.password for name, account in self._read().items()}
+
+    def roles(self) -> dict[str, Role]:
+        return {name: account.role for name, account in self._read().items()}
 
     def find(self, typed_name: str) -> str | None:
         """The account's own spelling of a name typed in any letter case."""
         wanted = typed_name.strip().casefold()
-        return next((name for name in self.hashes() if name.casefold() == wanted), None)
+        return next((name for name in self._read() if name.casefold() == wanted), None)
 
-    def add(self, name: str, password: str) -> None:
-        """Makes the account, or gives it a new password."""
+    def add(self, name: str, password: str, role: str | None = None) -> None:
+        """Makes the account, or gives it a new password and leaves its role unless one is given."""
         if not _NAME.fullmatch(name.strip()):
             raise UsageError("A name has 1 to 60 letters, digits, spaces or . @ ' - _")
         if not MIN_PASSWORD_CHARACTERS <= len(password) <= MAX_PASSWORD_CHARACTERS:
@@ -79,40 +84,82 @@ class Accounts:
                 f"A password has {MIN_PASSWORD_CHARACTERS} to {MAX_PASSWORD_CHARACTERS} "
                 "characters. A few words make a good one."
             )
-        with self._changing() as hashes:
-            hashes[self.find(name) or name.strip()] = hash_password(password)
+        with self._changing() as accounts:
+            name = self.find(name) or name.strip()
+            chosen = role_named(role) if role else self.roles().get(name, FULL_ROLE)
+            accounts[name] = _Account(hash_password(password), chosen)
+
+    def set_role(self, name: str, role: str) -> None:
+        with self._changing() as accounts:
+            name = self._existing(name)
+            accounts[name] = replace(accounts[name], role=role_named(role))
 
     def remove(self, name: str) -> None:
-        with self._changing() as hashes:
-            if (found := self.find(name)) is None:
-                raise UsageError(
-                    f'{self.path}: there is no account "{name}". See `spotter account list`.'
-                )
-            del hashes[found]
+        with self._changing() as accounts:
+            del accounts[self._existing(name)]
+
+    def _existing(self, name: str) -> str:
+        if found := self.find(name):
+            return found
+        raise UsageError(f'{self.path}: there is no account "{name}". See `spotter account list`.')
+
+    def _read(self) -> dict[str, _Account]:
+        try:
+            status = self.path.stat()
+            version = (status.st_ino, status.st_mtime_ns)
+            if version != self._read_at:
+                self._accounts, self._read_at = self._parse(self.path.read_bytes()), version
+        except (FileNotFoundError, NotADirectoryError):
+            self._accounts, self._read_at = {}, None
+        except OSError as error:
+            raise UsageError(
+                f"{self.path}: cannot be read ({error.strerror}). Check its owner and permissions."
+            ) from None
+        return self._accounts
 
     @contextmanager
-    def _changing(self) -> Iterator[dict[str, str]]:
+    def _changing(self) -> Iterator[dict[str, _Account]]:
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             with FileLock(self.path.with_suffix(".lock")):
-                hashes = dict(self.hashes())
-                yield hashes
-                accounts = {name: {"password": hashed} for name, hashed in hashes.items()}
+                before = self._read()
+                yield (after := dict(before))
+                accounts = {name: asdict(account) for name, account in after.items()}
                 stored = {"version": FORMAT_VERSION, "accounts": accounts}
                 replace_file(self.path, json.dumps(stored, indent=2).encode())
+                for name in before | after:
+                    if text := _change_in_words(before.get(name), after.get(name)):
+                        self._log.add(time.time(), _user(), "command line", f"account {name}", text)
         except OSError as error:
             raise UsageError(
-                f"{self.path}: cannot be written ({error.strerror}). "
+                f"{self.path.parent}: cannot be written ({error.strerror}). "
                 "Run this as the user that runs spotter."
             ) from None
 
-    def _parse(self, raw: bytes) -> dict[str, str]:
+    def _parse(self, raw: bytes) -> dict[str, _Account]:
         try:
             stored = json.loads(raw)
             if stored["version"] > FORMAT_VERSION:
                 raise UsageError(f"{self.path}: written by a newer spotter. Upgrade this one.")
-            return {name: str(each["password"]) for name, each in stored["accounts"].items()}
+            return {
+                name: _Account(str(each["password"]), role_named(each.get("role", FULL_ROLE)))
+                for name, each in stored["accounts"].items()
+            }
         except (ValueError, KeyError, TypeError, AttributeError):
             raise UsageError(
                 f"{self.path}: damaged. Restore it, or delete it and add the accounts again."
             ) from None
+
+
+def _change_in_words(before: _Account | None, after: _Account | None) -> str:
+    if before is None or after is None:
+        return f"Added as a {after.role}." if after else "Removed."
+    parts = [f"From {before.role} to {after.role}."] * (before.role != after.role)
+    return " ".join(parts + ["New password."] * (before.password != after.password))
+
+
+def _user() -> str | None:
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (OSError, KeyError, ImportError):  # a container's user may have no name
+        return None

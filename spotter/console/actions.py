@@ -1,17 +1,14 @@
-"""Routes that change something."""
+"""Routes that act on incidents and review items."""
 
 from typing import Annotated, Self
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from spotter.console.context import Console, body_of
-from spotter.console.limits import Refusal
-from spotter.errors import UsageError
+from spotter.console.context import Console, body_of, needs
 from spotter.incidents.shapes import MAX_NAME_CHARACTERS, MAX_NOTE_CHARACTERS, Json, Outcome
-from spotter.settings.edit import set_sensitivities
 
-router = APIRouter(prefix="/api")
+router = APIRouter(prefix="/api", dependencies=[needs("dispatcher")])
 
 Name = Annotated[str, Field(max_length=MAX_NAME_CHARACTERS)]
 Note = Annotated[str, Field(max_length=MAX_NOTE_CHARACTERS)]
@@ -58,11 +55,6 @@ class Raising(Action):
     drill: bool = False
 
 
-class Tuning(BaseModel):
-    codeword: str
-    sensitivity: float = Field(ge=0, le=1)
-
-
 @router.post("/incidents/{incident_id}/ack")
 async def acknowledge(incident_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
@@ -76,6 +68,12 @@ async def close(incident_id: str, request: Request, console: Console) -> Json:
     return await console.lanes.action.run(
         lambda: console.desk.close_incident(incident_id, body.by, body.outcome, body.note)
     )
+
+
+@router.post("/incidents/{incident_id}/reopen")
+async def reopen(incident_id: str, request: Request, console: Console) -> Json:
+    by = Action.of(request).by
+    return await console.lanes.action.run(lambda: console.desk.reopen(incident_id, by))
 
 
 @router.post("/incidents/{incident_id}/note")
@@ -110,7 +108,7 @@ async def set_unit(incident_id: str, request: Request, console: Console) -> Json
     )
 
 
-@router.post("/incidents/{incident_id}/remove")
+@router.post("/incidents/{incident_id}/remove", dependencies=[needs("supervisor")])
 async def remove(incident_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
     await console.lanes.action.run(lambda: console.desk.remove_incident(incident_id, by))
@@ -134,21 +132,3 @@ async def dismiss(item_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
     await console.lanes.action.run(lambda: console.desk.dismiss(item_id, by))
     return {"id": item_id}
-
-
-@router.post("/tuning")
-async def save_sensitivity(request: Request, console: Console) -> Json:
-    body = body_of(request, Tuning)
-    if (path := console.config_path) is None:
-        raise Refusal(409, "There is no config file to save to. Start spotter with --config FILE.")
-
-    def save() -> None:
-        if body.codeword not in {each["id"] for each in console.desk.codewords()}:
-            raise Refusal(404, "No such codeword is being listened for.")
-        try:
-            set_sensitivities(path, {body.codeword: body.sensitivity})
-        except UsageError as error:
-            raise Refusal(409, str(error)) from None
-
-    await console.lanes.action.run(save)
-    return body.model_dump()

@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Route
 
-from spotter.console import actions, exports, pages, queries
+from spotter.console import actions, exports, pages, queries, tuning
 from spotter.console.context import Context
 from spotter.console.gate import Gate
 from spotter.console.limits import Refusal
@@ -16,7 +16,7 @@ from spotter.errors import SpotterError
 from spotter.incidents.shapes import NotFoundError, RefusedError
 from spotter.settings.console import ConsoleSettings
 
-ROUTERS = (pages.router, queries.router, actions.router, exports.router)
+ROUTERS = (pages.router, queries.router, actions.router, tuning.router, exports.router)
 
 
 def build_app(

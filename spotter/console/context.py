@@ -1,8 +1,6 @@
 """What the routes work with."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Any, Protocol, TypeVar
 
 from fastapi import Depends, Request
@@ -11,10 +9,11 @@ from pydantic import BaseModel, ValidationError
 from spotter.clock import Clock, iso_time
 from spotter.console.limits import Lane, Refusal
 from spotter.console.logins import Logins
+from spotter.console.roles import FULL_ROLE, Role, may_act_as
 from spotter.console.stream import Broadcast
 from spotter.events import Event
 from spotter.incidents.desk import Desk
-from spotter.settings.config import Config
+from spotter.settings.site import SiteSettings
 
 Body = TypeVar("Body", bound=BaseModel)
 
@@ -48,10 +47,12 @@ class Context:
     clock: Clock
     broadcast: Broadcast
     logins: Logins | None  # None where no login is needed
-    config_path: Path | None
-    get_config: Callable[[], Config]
+    settings: SiteSettings
     lanes: Lanes = field(default_factory=Lanes)
     sounding: set[str] = field(default_factory=set)  # ids that await acknowledgement
+
+    def role_of(self, request: Request) -> Role:
+        return self.logins.role_of(request.state.account) if self.logins else FULL_ROLE
 
     def announce(self, event: Event) -> None:
         if event["type"] in ("alert", "update"):
@@ -77,6 +78,16 @@ async def _context_of(request: Request) -> Context:
 
 
 Console = Annotated[Context, Depends(_context_of)]
+
+
+def needs(needed: Role) -> Any:
+    """A route's dependency, which refuses any account below that role."""
+
+    async def check(request: Request, console: Console) -> None:
+        if not may_act_as(role := console.role_of(request), needed):
+            raise Refusal(403, f"This needs a {needed}'s account, and yours is a {role}'s.")
+
+    return Depends(check)
 
 
 def body_of(request: Request, model: type[Body]) -> Body:

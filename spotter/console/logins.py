@@ -13,6 +13,7 @@ from pathlib import Path
 from spotter.clock import Clock
 from spotter.console.accounts import Accounts, password_matches
 from spotter.console.limits import Lane, Recent, Refusal
+from spotter.console.roles import Role
 from spotter.errors import UsageError
 from spotter.messages import Faults
 from spotter.settings.edit import replace_file
@@ -50,6 +51,7 @@ class Logins:
         self._lock = threading.Lock()
         self._saving = threading.Lock()
         self._hashes: dict[str, str] = {}
+        self._roles: dict[str, Role] = {}
         self._sessions = self._load()
         self._saved_at_s = clock.monotonic_s()
         self._failures: Recent[tuple[str | None, str | None], deque[float]] = Recent(deque)
@@ -60,7 +62,7 @@ class Logins:
     def accounts(self) -> dict[str, str]:
         """Hashes by name. A damaged file is reported, and the last good one stays."""
         try:
-            self._hashes = self._accounts.hashes()
+            self._hashes, self._roles = self._accounts.hashes(), self._accounts.roles()
             problem = None
             if not self._hashes:
                 problem = (
@@ -74,6 +76,9 @@ class Logins:
         else:
             self._faults.clear("console", "accounts")
         return self._hashes
+
+    def role_of(self, name: str) -> Role:
+        return self._roles.get(name, "viewer")
 
     async def verify(self, typed_name: str, password: str, address: str) -> str:
         """The account's name. Raises Refusal."""

@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
 from starlette.responses import JSONResponse, Response, StreamingResponse
@@ -10,7 +10,9 @@ from starlette.responses import JSONResponse, Response, StreamingResponse
 from spotter.clock import iso_time
 from spotter.console.context import Console
 from spotter.console.limits import Refusal
+from spotter.errors import UsageError
 from spotter.incidents.shapes import MAX_PAGE, Json, Outcome, Search, State
+from spotter.settings.roster import load_roster
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 DEFAULT_GAP_SPAN_S = 7 * 24 * 3600
@@ -96,6 +98,7 @@ async def events(request: Request, console: Console) -> Response:
 async def state(request: Request, console: Console) -> Json:
     return {
         "account": request.state.account,
+        "role": console.role_of(request),
         "incidents": await console.lanes.state.run(console.desk.active),
         "time": iso_time(console.clock.now_s()),
     }
@@ -147,7 +150,11 @@ async def codewords(console: Console) -> list[Json]:
 
 @router.get("/api/roster")
 async def roster(console: Console) -> list[str]:
-    return list(console.get_config().roster)
+    config = console.settings.config
+    try:
+        return list((await console.lanes.query.run(lambda: load_roster(config))).units)
+    except UsageError:  # the file has been broken since it was loaded, which is a trouble already
+        return list(config.roster)
 
 
 @router.get("/api/history/incidents")
@@ -158,14 +165,6 @@ async def search_incidents(search: Filters, console: Console) -> Json:
 @router.get("/api/history/transmissions")
 async def search_transmissions(search: Filters, console: Console) -> Json:
     return await console.lanes.query.run(lambda: console.desk.search_transmissions(search))
-
-
-@router.get("/api/tuning")
-async def tuning(console: Console, codeword: Words = None) -> dict[str, Any]:
-    return {
-        "items": await console.lanes.query.run(lambda: console.desk.tuning(codeword)),
-        "can_save": console.config_path is not None,
-    }
 
 
 @router.get("/api/audio/{any_id}")

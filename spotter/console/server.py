@@ -5,7 +5,7 @@ import logging
 import socket
 import ssl
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import uvicorn
@@ -21,8 +21,8 @@ from spotter.errors import UsageError
 from spotter.events import Event
 from spotter.incidents.desk import Desk
 from spotter.messages import Faults
-from spotter.settings.config import Config
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
+from spotter.settings.site import SiteSettings
 
 HEARTBEAT_S = 1.0
 RETRY_S = 2.0
@@ -43,14 +43,13 @@ class ConsoleServer:
         clock: Clock,
         faults: Faults,
         port: int | None,
-        config_path: Path | None,
-        get_config: Callable[[], Config],
+        site: SiteSettings,
         extra_routers: Sequence[APIRouter] = (),
     ) -> None:
         check_certificate(settings)
         self._settings = settings
         self._faults = faults
-        self._upload_source = upload.name if (upload := get_config().upload) else None
+        self._upload_source = upload.name if (upload := site.config.upload) else None
         self._port = settings.port if port is None else port
         self._context = Context(
             desk=desk,
@@ -58,8 +57,7 @@ class ConsoleServer:
             clock=clock,
             broadcast=Broadcast(max_listeners=settings.max_connections // 4),
             logins=Logins(data_dir, clock, faults) if settings.needs_login else None,
-            config_path=config_path,
-            get_config=get_config,
+            settings=site,
         )
         self.app = build_app(settings, self._context, extra_routers)
         self._server = uvicorn.Server(

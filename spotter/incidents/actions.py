@@ -57,6 +57,14 @@ def close(board: Board, incident: Incident, by: str, outcome: str, note: str) ->
     board.record(incident, "closed", f"{how} {_CLOSED_AS[outcome]}. {note}".strip(), by)
 
 
+def reopen(board: Board, incident: Incident, by: str) -> None:
+    """Undoes a closing. Whoever does so has seen the alert, so it does not sound."""
+    if incident.state == "closed":
+        incident.state, incident.outcome = "acknowledged", None
+        incident.closed_by = incident.closed_at_s = None
+        board.record(incident, "reopened", "Closing undone.", by)
+
+
 def add_note(board: Board, incident: Incident, by: str, text: str) -> None:
     if not (text := clean(text, "A note", MAX_NOTE_CHARACTERS)):
         raise RefusedError("The note is empty.")

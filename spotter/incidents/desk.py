@@ -145,6 +145,9 @@ class Desk:
         """Closing again with another outcome corrects it."""
         return self._act(actions.close, incident_id, by, outcome, note)
 
+    def reopen(self, incident_id: str, by: str) -> Json:
+        return self._act(actions.reopen, incident_id, by)
+
     def add_note(self, incident_id: str, by: str, text: str) -> Json:
         return self._act(actions.add_note, incident_id, by, text)
 

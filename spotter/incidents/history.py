@@ -1,5 +1,6 @@
 """Reads the store. Each query has a connection of its own, and delays no write."""
 
+import json
 import logging
 import re
 import sqlite3
@@ -13,11 +14,11 @@ from spotter.incidents import schema, views
 from spotter.incidents.clips import Piece, Wanted
 from spotter.incidents.incident import Entry, Incident, Item
 from spotter.incidents.joining import unit_key
+from spotter.incidents.searching import Term, fits, other_names, plain_words, terms_of
 from spotter.incidents.shapes import MAX_PAGE, Json, RefusedError, Search, StoreUnavailableError
 from spotter.incidents.writer import Writer, connect_to_read
 from spotter.messages import Transmission
 
-MAX_SEARCH_CHARACTERS = 200
 _MAX_PIECES = 40
 _LAST_KEY = 2**63 - 1
 _TRANSMISSION = (
@@ -36,12 +37,15 @@ class History:
         self._writer = writer
         self._clock = clock
 
-    def _rows(self, query: str, values: Sequence[Any] = ()) -> list[Any]:
+    def _rows(
+        self, query: str, values: Sequence[Any] = (), terms: list[Term] | None = None
+    ) -> list[Any]:
         if self._writer is None:
             return []
         values = [v.encode(errors="replace").decode() if isinstance(v, str) else v for v in values]
         try:
             with closing(connect_to_read(self._writer.path)) as connection:
+                connection.create_function("fits_terms", 1, lambda text: fits(terms or [], text))
                 return connection.execute(query, values).fetchall()
         except (sqlite3.Error, OSError) as error:
             if database.is_corruption(error):
@@ -77,16 +81,18 @@ class History:
 
     def find_incidents(self, search: Search) -> tuple[list[Incident], str | None]:
         """A page of incidents, without their timelines, and the cursor for the next."""
+        terms = terms_of(search.text)
+        unit_keys = search.unit and json.dumps([*map(unit_key, _spellings(search.unit))])
         filters = [
             ("number < ?", _cursor(search)),
             ("channel = ?", search.channel),
-            ("unit_key = ?", search.unit and unit_key(search.unit)),
+            ("unit_key IN (SELECT value FROM json_each(?))", unit_keys),
             ("codeword = ?", search.codeword),
             ("state = ?", search.state),
             ("outcome = ?", search.outcome),
             ("at_s >= ?", search.from_s),
             ("at_s <= ?", search.to_s),
-            *(("instr(words, ?)", term.casefold()) for term in _terms(search.text)),
+            ("fits_terms(words) = ?", True if terms else None),
         ]
         used = [each for each in filters if each[1] not in (None, "")]
         limit = page_size(search.limit)
@@ -94,6 +100,7 @@ class History:
             f"SELECT number, document FROM incidents WHERE {' AND '.join(sql for sql, _ in used)} "
             "ORDER BY number DESC LIMIT ?",
             [*(value for _, value in used), limit + 1],
+            terms,
         )
         return _decoded(self._incident, (row[1] for row in rows[:limit])), _next(rows, limit)
 
@@ -124,11 +131,11 @@ class History:
     def find_transmissions(
         self, search: Search
     ) -> tuple[list[tuple[Transmission, bool]], str | None]:
-        words = [f'{{text unit radio_id}}: "{term}"' for term in _terms(search.text)]
+        words = [_any_of(term) for term in terms_of(search.text)]
         if search.channel:
             words.append(f"tags: {schema.channel_tag(search.channel)}")
         if search.unit:
-            words.append(f"tags: {schema.unit_tag(search.unit)}")
+            words.append(f"tags: ({' OR '.join(map(schema.unit_tag, _spellings(search.unit)))})")
         end_key = _LAST_KEY if search.to_s is None else schema.first_key(search.to_s + 0.001)
         limit = page_size(search.limit)
         values = [schema.first_key(search.from_s or 0), min(end_key, _cursor(search)), limit + 1]
@@ -189,13 +196,13 @@ def _decoded(decode: Callable[[str], T], documents: Iterable[str]) -> list[T]:
     return decoded
 
 
-def _terms(text: str) -> list[str]:
-    """Words and quoted phrases, with nothing left in them that a query would take as syntax."""
-    if len(text) > MAX_SEARCH_CHARACTERS:
-        raise RefusedError(f"A search can have {MAX_SEARCH_CHARACTERS} characters at most.")
-    text = "".join(c if c.isprintable() else " " for c in re.sub("[\u201c\u201d]", '"', text))
-    terms = (phrase or word for phrase, word in re.findall(r'"([^"]*)"|([^\s"]+)', text))
-    return [term.strip(" ,.;:!?") for term in terms if any(c.isalnum() for c in term)]
+def _any_of(term: Term) -> str:
+    ways = (" AND ".join(f'"{phrase}"' for phrase in way) for way in term)
+    return f"({' OR '.join(f'({way})' for way in ways)})"
+
+
+def _spellings(unit: str) -> list[str]:
+    return [unit, plain_words(unit), *other_names(unit)]
 
 
 def _cursor(search: Search) -> int:

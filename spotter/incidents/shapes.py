@@ -16,8 +16,9 @@ Incident (also the body of `alert` and `update` events): a Finding, and
     unit_spoke: null | {time, text, transmission_id}, the unit's latest words since the call
   An `update` adds `change` and `detail` (a sentence). `change` is one of unit, utterance, repeat,
   read-back, acknowledged, closed, escalated, duress, linked, split, timer, step, branch, note,
-  all-clear, tones, unit-spoke, audio. A repeat has `sounds_again`: true when it has reopened the
-  incident. An `alert` published again at start has `restored: true`.
+  all-clear, tones, unit-spoke, audio, reopened (a closing undone). A repeat has `sounds_again`:
+  true when it has made the incident sound again.
+  An `alert` published again at start has `restored: true`.
 
 Detail: an Incident, and
     procedures: [Procedure]

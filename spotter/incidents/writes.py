@@ -1,5 +1,6 @@
 """Changes to the store. Each takes its snapshot at once, and is safe to run again."""
 
+import re
 from collections.abc import Callable
 from sqlite3 import Connection
 from typing import Any
@@ -8,6 +9,7 @@ from spotter.incidents import schema
 from spotter.incidents.clips import Piece
 from spotter.incidents.incident import BUTTON, Incident, Item, ended_at_s
 from spotter.incidents.joining import OPEN_MICROPHONE_S, unit_key
+from spotter.incidents.searching import plain_words
 from spotter.messages import Transmission
 from spotter.settings.incidents import IncidentSettings
 
@@ -94,6 +96,8 @@ def save_item(item: Item) -> Write:
 
 def save_transmission(said: Transmission, now_s: float) -> Write:
     tags = [schema.channel_tag(said.channel), *([schema.unit_tag(said.unit)] if said.unit else [])]
+    if set((plain := plain_words(said.text)).split()) - set(re.findall(r"\w+", said.text.lower())):
+        tags.append(plain)  # so that "Signal one" is found by "signal 1"
     row = _storable(
         schema.row_key(said.started_at_s, said.channel, said.id),
         said.id,

@@ -26,6 +26,7 @@ from spotter.outputs.notifier import Notifier
 from spotter.pipeline import RuleBook
 from spotter.recognisers import fetch_models, open_lanes
 from spotter.settings.config import Config
+from spotter.settings.site import SiteSettings
 from spotter.settings.sources import SourceSettings
 from spotter.sources.upload import UploadSource
 from spotter.speech.scheduler import Lane
@@ -143,11 +144,15 @@ class Station:
     def _open(self, parts: contextlib.ExitStack) -> None:
         """Each part is closed in the reverse of this order."""
         config, options, clock, panel = self.config, self._options, self._clock, self.panel
-        rule_book = RuleBook(config)
         sources = choose_sources(config, options.sources)
         chosen_dir, names = options.data_dir or config.data_dir, [each.name for each in sources]
         data_dir = self.data_dir = parts.enter_context(claim_data_dir(chosen_dir, names))
 
+        self.settings = SiteSettings(
+            config, options.config_path, data_dir, clock, panel, self._reconfigure
+        )
+        config = self.config = self.settings.config
+        rule_book = RuleBook(config)
         self.desk = Desk(config, clock, self.bus, panel, data_dir)
         parts.callback(self.desk.close)
         sizing = size_here(config.recogniser)
@@ -164,8 +169,7 @@ class Station:
             clock,
             panel,
             options.port,
-            options.config_path,
-            lambda: self.config,
+            self.settings,
             extra_routers=[upload.router] if upload else [],
         )
         self.bus.subscribe("console", self.console)
@@ -190,11 +194,9 @@ class Station:
             self.console.start()
             unless_all_open.pop_all()
         parts.callback(self.console.stop)
-        if options.config_path:
-            watcher = ConfigWatcher(options.config_path, config, self._reconfigure, panel)
-            threading.Thread(
-                target=self._watch, args=(watcher,), name="config", daemon=True
-            ).start()
+        path = options.config_path
+        watcher = ConfigWatcher(path, config, self.settings.take_config, panel) if path else None
+        threading.Thread(target=self._watch, args=(watcher,), name="config", daemon=True).start()
         self._sources_open.set()
 
     def _load(self, sizing: Sizing) -> None:
@@ -222,11 +224,15 @@ class Station:
         about = {"sources": self.sources(), "model": self.model(), "version": __version__}
         self.bus({"type": event_type, **fields, **about, "time": iso_time(self._clock.now_s())})
 
-    def _watch(self, watcher: ConfigWatcher) -> None:
+    def _watch(self, watcher: ConfigWatcher | None) -> None:
         while not self._closed.wait(_TICK_S):
-            watcher.poll()
+            if watcher:
+                watcher.poll()
+            self.settings.retry_tuning()
 
     def _reconfigure(self, config: Config) -> None:
+        if self._closed.is_set():  # the sources must stay shut
+            return
         rule_book = RuleBook(config)
         sources = choose_sources(config, self._options.sources)
         for source in sources:

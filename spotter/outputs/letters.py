@@ -73,7 +73,8 @@ def _about_call(letter: Letter) -> list[str]:
     if letter.change == "unit":
         lines.append(f"The unit is now: {wording.unit_name(event)}.")
     elif letter.change == "reopened":
-        lines.append("The alert is sounding again.")
+        is_sounding = event.get("state", "open") == "open"
+        lines.append("The alert is sounding again." if is_sounding else "The closing was undone.")
     if event.get("state", "open") != "open":
         lines.append(f"This alert was {wording.state_words(event)}.")
     lines.append(f"{wording.label(event)}: {plain(event.get('meaning'))}")

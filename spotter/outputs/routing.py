@@ -95,6 +95,8 @@ def _change(settings: NotifySettings, event: Event, told: Told) -> str | None:
     may_correct = is_program or told.corrections < MAX_CORRECTIONS
     if state == "closed":
         return None if told.state == "closed" else "closed"
+    if told.state == "closed":
+        return "reopened"
     if (event["codeword"], event["severity"]) != (told.codeword, told.severity):
         return "codeword"
     if event.get("unit") != told.unit and (may_correct or event.get("unit_from") == "manual"):

@@ -10,6 +10,7 @@ from spotter.console.server import ConsoleServer
 from spotter.incidents.desk import Desk
 from spotter.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
 from spotter.settings.load import load_config
+from spotter.settings.site import SiteSettings
 from spotter.supervision.panel import FaultPanel
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
@@ -59,13 +60,17 @@ class Rig:
         self._verify = verify
         self._count = 0
         self.panel = FaultPanel(self.clock, self.publish)
+        self.settings = SiteSettings(
+            self.config, self.config_path, self.data_dir, self.clock, self.panel, self._reconfigure
+        )
+        self.config = self.settings.config
         self.desk = Desk(self.config, self.clock, self.publish, self.panel, self.data_dir)
         self.supervisor = Supervisor(
             self.config, self.panel, self.clock, self.data_dir, self.probes
         )
         self.server = ConsoleServer(
             self.config.console, self.desk, self.supervisor, self.data_dir, self.clock,
-            self.panel, port, self.config_path, lambda: self.config, routers,
+            self.panel, port, self.settings, routers,
         )  # fmt: skip
         self._subscribers = [self.supervisor, self.server]
 
@@ -90,6 +95,11 @@ class Rig:
     def publish(self, event):
         for subscriber in self._subscribers:
             subscriber(event)
+
+    def _reconfigure(self, config):
+        self.config = config
+        self.desk.reconfigure(config)
+        self.publish({"type": "reloaded"})
 
     def troubles(self):
         return {(fault.source, fault.cause): fault.message for fault in self.panel.active()}

@@ -1,0 +1,83 @@
+"""Reads stored transcripts again under changed settings. No audio is heard again."""
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+from spotter.incidents.desk import Desk
+from spotter.incidents.shapes import MAX_PAGE, Json, Search
+from spotter.messages import Finding
+from spotter.settings.config import Config
+from spotter.settings.roster import load_roster
+from spotter.spotting.channel import try_text
+from spotter.spotting.rules import Rules
+
+LATEST_PAGES = 4
+LONGEST_S = 8.0  # it shares the processor with listening, and the page waits 15 s
+_GRAVEST_FIRST = ("alert", "notice", "review")
+
+
+def try_on_traffic(
+    desk: Desk, before: Config, after: Config, codeword: str, sought: Sequence[str], sentence: str
+) -> Json:
+    """The transmissions in which `codeword` would come out differently."""
+    roster = load_roster(before)
+
+    @cache
+    def rules(source: str | None) -> tuple[Rules, Rules]:
+        return Rules(before, roster, source), Rules(after, roster, source)
+
+    def found(under: Rules, text: str) -> Finding | None:
+        if under.codeword(codeword) is None:
+            return None
+        own = [each for each in try_text(under, text).findings if each.codeword == codeword]
+        return next((each for tier in _GRAVEST_FIRST for each in own if each.tier == tier), None)
+
+    def compared(text: str, channel: str) -> Json:
+        old, new = (found(each, text) for each in rules(before.source_of(channel)))
+        shown = new or old
+        return {
+            "utterance": shown.utterance if shown else text,
+            "span": shown and shown.span,
+            "before": old and old.tier,
+            "after": new and new.tier,
+        }
+
+    deadline_s = time.monotonic() + LONGEST_S
+    checked: set[str] = set()
+    items, complete = [], True
+    for transmission_id, text, said in _traffic(desk, codeword, sought):
+        if time.monotonic() > deadline_s:
+            complete = False
+            break
+        if transmission_id not in checked:
+            checked.add(transmission_id)
+            result = compared(text, said["source"])
+            if result["before"] != result["after"]:
+                kept = ("id", "time", "source", "unit", "has_audio", "outcome", "verdict")
+                items.append({name: said.get(name) for name in kept} | result)
+    return {
+        "codeword": codeword,
+        "checked": len(checked),
+        "complete": complete,
+        "items": sorted(items, key=lambda item: item["time"], reverse=True),
+        "sentence": compared(sentence, "") if sentence.strip() else None,
+    }
+
+
+def _traffic(desk: Desk, codeword: str, sought: Sequence[str]) -> Iterator[tuple[str, str, Json]]:
+    """What matters most comes first, in case time runs out."""
+    for incident in desk.search_incidents(Search(codeword=codeword, limit=MAX_PAGE))["items"]:
+        if incident["transmission_id"]:
+            yield incident["transmission_id"], incident["utterance"], incident
+    for item in desk.tuning(codeword):
+        yield item["transmission_id"], item["utterance"], item
+    for phrase in sought:
+        for said in desk.search_transmissions(Search(text=phrase, limit=MAX_PAGE))["items"]:
+            yield said["id"], said["text"], said
+    cursor = None
+    for _ in range(LATEST_PAGES):
+        page = desk.search_transmissions(Search(before=cursor, limit=MAX_PAGE))
+        yield from ((said["id"], said["text"], said) for said in page["items"])
+        if (cursor := page["next"]) is None:
+            return
