@@ -8,8 +8,11 @@ from typing import Any, cast
 
 import numpy as np
 from ctranslate2.specs import WhisperSpec
+from ctranslate2.specs.model_spec import index_spec
 from numpy.typing import NDArray
 from safetensors import safe_open
+
+from spotter.speech.engines.weights import read_weights
 
 _TIMESTAMP_STEP_S = 0.02
 
@@ -59,7 +62,25 @@ class _Checkpoint:
                 self.fill_linear(attention.linear[2], f"{cross}.out_proj")
 
 
-def convert(checkpoint_dir: Path, model_dir: Path) -> None:
+def _fill_from_checkpoint(spec: Any, path: Path) -> None:
+    checkpoint = _Checkpoint(path)
+    checkpoint.fill_linear(spec.encoder.conv1, "encoder.conv1")
+    checkpoint.fill_linear(spec.encoder.conv2, "encoder.conv2")
+    checkpoint.fill_stack(spec.encoder, "encoder")
+    checkpoint.fill_stack(spec.decoder, "decoder")
+    embeddings = checkpoint.tensor("decoder.embed_tokens.weight")
+    spec.decoder.embeddings.weight = spec.decoder.projection.weight = embeddings
+
+
+def _fill_from_half_size(spec: Any, path: Path) -> None:
+    for name, values in read_weights(path).items():
+        if values.ndim:  # the rest are settings, which the spec has already
+            layer, _, key = name.rpartition("/")
+            setattr(index_spec(spec, layer), key, values.astype(np.float32))
+
+
+def convert(checkpoint_dir: Path, model_dir: Path, half_size: Path | None = None) -> None:
+    """`half_size` is a float16 CTranslate2 model.bin, to stand in for model.safetensors."""
     shape, generation, tokenizer = (
         json.loads((checkpoint_dir / name).read_text("utf-8"))
         for name in ("config.json", "generation_config.json", "tokenizer.json")
@@ -70,13 +91,10 @@ def convert(checkpoint_dir: Path, model_dir: Path) -> None:
         shape["decoder_layers"],
         shape["decoder_attention_heads"],
     )
-    checkpoint = _Checkpoint(checkpoint_dir / "model.safetensors")
-    checkpoint.fill_linear(spec.encoder.conv1, "encoder.conv1")
-    checkpoint.fill_linear(spec.encoder.conv2, "encoder.conv2")
-    checkpoint.fill_stack(spec.encoder, "encoder")
-    checkpoint.fill_stack(spec.decoder, "decoder")
-    embeddings = checkpoint.tensor("decoder.embed_tokens.weight")
-    spec.decoder.embeddings.weight = spec.decoder.projection.weight = embeddings
+    if half_size:
+        _fill_from_half_size(spec, half_size)
+    else:
+        _fill_from_checkpoint(spec, checkpoint_dir / "model.safetensors")
 
     ids = tokenizer["model"]["vocab"] | {t["content"]: t["id"] for t in tokenizer["added_tokens"]}
     tokens = sorted(ids, key=ids.get)
@@ -98,4 +116,4 @@ def convert(checkpoint_dir: Path, model_dir: Path) -> None:
 
 
 if __name__ == "__main__":
-    convert(Path(sys.argv[1]), Path(sys.argv[2]))
+    convert(*map(Path, sys.argv[1:]))

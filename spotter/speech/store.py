@@ -1,5 +1,6 @@
 """Finds, fetches and checks models. Once a model is here, the network is never touched."""
 
+import contextlib
 import hashlib
 import json
 import logging
@@ -22,6 +23,21 @@ _MANIFEST_VERSION = 1
 _NEEDED_FILES = ("model.bin", "config.json", "tokenizer.json")
 # These are converted from OpenAI's own weights; larger sizes come ready-made.
 _CONVERTED_SIZES = ("tiny", "base", "small")
+# The same weights in float16, from faster-whisper's makers, by the SHA-256 of their model.bin.
+# OpenAI's float32 values all fit in float16, so half the download converts to the same bytes.
+_HALF_SIZE_COPIES = {
+    "openai/whisper-base": (
+        "Systran/faster-whisper-base",
+        "d01c3014881c9c6f3133c182f3d2887eb6ca1c789a7538c5c007196857a0a6a9",
+    ),
+    "openai/whisper-small": (
+        "Systran/faster-whisper-small",
+        "3e305921506d8872816023e4c273e75d2419fb89b24da97b4fe7bce14170d671",
+    ),
+}
+_DESCRIPTION_FILES = ["*config.json", "tokenizer.json", "vocabulary.*"]
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +48,7 @@ class InstalledModel:
 
 
 def installed_model(name: str) -> Path | None:
-    for folder in (Path(name).expanduser(), _home_of(name)):
+    for folder in (Path(name).expanduser(), home_of(name)):
         if (folder / "model.bin").is_file():
             return folder
     return None
@@ -87,7 +103,8 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _home_of(name: str) -> Path:
+def home_of(name: str) -> Path:
+    """Where a model is kept once it has been fetched or converted."""
     if Path(name).expanduser().is_dir() and name not in _CONVERTED_SIZES:
         name = str(Path(name).expanduser().resolve())
     name = name.removeprefix("openai/whisper-")
@@ -95,7 +112,7 @@ def _home_of(name: str) -> Path:
 
 
 def _install(name: str, show_progress: bool) -> Path:
-    home = _home_of(name)
+    home = home_of(name)
     checkpoint = Path(name).expanduser()
     repo = None if (checkpoint / "model.safetensors").is_file() else _hub_id(name)
     # Built beside its home and renamed, so an interrupted run leaves nothing that looks whole.
@@ -107,11 +124,13 @@ def _install(name: str, show_progress: bool) -> Path:
                 return home
             if show_progress:
                 print(f'Setting up the speech model "{name}"; this happens once.', file=sys.stderr)
+            half_size = _half_size_weights(repo, show_progress) if repo else None
             if repo:
-                checkpoint = _download(repo, show_progress)
+                weights = [] if half_size else ["model.bin", "model.safetensors"]
+                checkpoint = _download(repo, _DESCRIPTION_FILES + weights, show_progress)
             shutil.rmtree(staging, ignore_errors=True)
             staging.mkdir()
-            _fill(staging, checkpoint)
+            _fill(staging, checkpoint, half_size)
             shutil.rmtree(home, ignore_errors=True)
             staging.rename(home)
     except OSError as error:
@@ -138,15 +157,27 @@ def _hub_id(name: str) -> str:
     raise ModelError(f'model: "{name}" is no size, hub id or folder. {suggest(name, ready_made)}')
 
 
-def _download(repo: str, show_progress: bool) -> Path:
+def _half_size_weights(repo: str, show_progress: bool) -> Path | None:
+    if repo not in _HALF_SIZE_COPIES:
+        return None
+    copy, checksum = _HALF_SIZE_COPIES[repo]
+    with contextlib.suppress(ModelError, OSError):
+        weights = _download(copy, ["model.bin"], show_progress) / "model.bin"
+        if _sha256(weights) == checksum:
+            return weights
+    _log.debug("%s is out of reach or has changed, so %s is fetched whole", copy, repo)
+    return None
+
+
+def _download(repo: str, wanted: list[str], show_progress: bool) -> Path:
     os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    os.environ.setdefault("HF_HUB_DISABLE_SYMLINKS_WARNING", "1")  # most Windows accounts have none
     import huggingface_hub
     from huggingface_hub.utils.tqdm import disable_progress_bars
 
     logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
     if not show_progress:
         disable_progress_bars()
-    wanted = ["*config.json", "tokenizer.json", "vocabulary.*", "model.bin", "model.safetensors"]
     try:
         folder = Path(huggingface_hub.snapshot_download(repo, allow_patterns=wanted))
     except Exception as error:  # the hub's client raises many unrelated types
@@ -158,13 +189,16 @@ def _download(repo: str, show_progress: bool) -> Path:
     return folder
 
 
-def _fill(staging: Path, checkpoint: Path) -> None:
+def _fill(staging: Path, checkpoint: Path, half_size: Path | None) -> None:
     if (checkpoint / "model.bin").is_file():
         shutil.copytree(checkpoint, staging, dirs_exist_ok=True)
     else:
         # In its own process, so that the float weights do not stay in this one's memory.
         command = [sys.executable, "-m", "spotter.speech.convert", str(checkpoint), str(staging)]
-        result = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        command += [str(half_size)] if half_size else []
+        result = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL
+        )
         if result.returncode:
             cause = (result.stderr.strip().splitlines() or ["out of memory"])[-1]
             raise ModelError(
