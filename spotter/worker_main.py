@@ -12,20 +12,22 @@ from typing import IO, Any
 
 from spotter.errors import ModelError
 from spotter.messages import Recogniser
+from spotter.windows import take_standard_input
 
 _PR_SET_PDEATHSIG = 1
 
 
 def main() -> None:
     # A service manager signals every process; the parent still needs this one to finish up.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     if sys.platform == "linux":  # works even if this process is stopped or wedged
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a library's stray print must not land among the answers
     questions: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    stream = os.fdopen(os.dup(0), "rb")
+    stream = os.fdopen(take_standard_input(), "rb")
     threading.Thread(target=_read_until_orphaned, args=(stream, questions), daemon=True).start()
     models: dict[str, Recogniser] = {}
     while True:

@@ -6,6 +6,7 @@ from tests.support import REPO
 
 PACKAGE = REPO / "spotter"
 SHARED = {"clock", "database", "errors", "events", "messages", "resources", "settings", "textfile"}
+SHARED |= {"windows"}
 STAGES = ["sources", "audio", "speech", "spotting", "incidents"]
 LAST_STAGES = {"outputs", "supervision", "console"}  # side by side: none imports another
 DRIVERS = ["live", "cluster", "measure", "cli"]  # after the stages and the modules that wire them

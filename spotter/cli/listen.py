@@ -13,6 +13,7 @@ import typer
 
 from spotter.cli.common import ConfigOption, JsonOption, open_output
 from spotter.errors import InputError, UsageError
+from spotter.windows import keep_awake
 
 if TYPE_CHECKING:
     from spotter.live.station import Options, Station
@@ -116,6 +117,7 @@ def _run(
     from spotter.live.station import Station
     from spotter.outputs.terminal import Terminal
 
+    keep_awake()
     with open_output(as_json, live=True) as output:
         station = Station(config, output, options)
         output.report_to(station.panel)

@@ -22,6 +22,7 @@ from spotter.cli import (
 )
 from spotter.cli.common import say
 from spotter.errors import SpotterError
+from spotter.windows import require_cpp_runtime
 
 app = typer.Typer(
     name="spotter",
@@ -51,6 +52,7 @@ def _start(
     logging.basicConfig(handlers=[_StandardErrorHandler()], format="spotter: %(message)s")
     # Only our own: other libraries' detail can hold a destination's password.
     logging.getLogger("spotter").setLevel(logging.DEBUG if verbose else logging.WARNING)
+    require_cpp_runtime()
 
 
 class _StandardErrorHandler(logging.Handler):

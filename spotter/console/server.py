@@ -1,9 +1,11 @@
 """Runs the console's web server in a thread of its own."""
 
+import asyncio
 import errno
 import logging
 import socket
 import ssl
+import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,6 +29,8 @@ from spotter.settings.site import SiteSettings
 HEARTBEAT_S = 1.0
 RETRY_S = 2.0
 _PORTS_TO_TRY = 100
+# On Windows, select() takes 512 sockets, and as many again as the limit may be waiting.
+_MOST_CONNECTIONS = 240 if sys.platform == "win32" else sys.maxsize
 
 _log = logging.getLogger(__name__)
 
@@ -63,9 +67,8 @@ class ConsoleServer:
         self._server = uvicorn.Server(
             uvicorn.Config(
                 self.app,
-                http=limited_protocol(settings.max_connections),
+                http=limited_protocol(min(settings.max_connections, _MOST_CONNECTIONS)),
                 ws="none",
-                loop="asyncio",
                 lifespan="off",
                 log_config=None,
                 log_level="error",  # a stray request is no news, and must not flood the terminal
@@ -155,7 +158,9 @@ class ConsoleServer:
             if listener is not None:
                 with listener:
                     try:
-                        self._server.run([listener])
+                        # Windows' default loop shuts the port if a client resets as it connects.
+                        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                            runner.run(self._server.serve([listener]))
                     except Exception as error:
                         message = f"The console stopped ({error}) and is being started again."
                         self._report_port_fault(message)

@@ -18,6 +18,7 @@ from spotter.settings.config import Config
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 from spotter.settings.mistakes import describe
 from spotter.textfile import read_text
+from spotter.windows import rename
 
 _editing = threading.Lock()
 
@@ -85,6 +86,6 @@ def replace_file(path: Path, content: bytes) -> None:
             # Under sudo, the service's own user must still be able to read the result.
             owner = (path if path.exists() else path.parent).stat()
             os.chown(draft, owner.st_uid, owner.st_gid)
-        os.replace(draft, path)
+        rename(Path(draft), path)
     finally:
         Path(draft).unlink(missing_ok=True)

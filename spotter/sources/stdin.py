@@ -8,6 +8,7 @@ from spotter.errors import UsageError
 from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import ThreadedSource
+from spotter.windows import take_standard_input
 
 
 class StdinSource(ThreadedSource):
@@ -25,7 +26,7 @@ class StdinSource(ThreadedSource):
 
     def start(self) -> None:
         if self._descriptor is None and sys.stdin is not None:
-            self._descriptor = sys.stdin.fileno()
+            self._descriptor = take_standard_input()
         if self._descriptor is None or os.isatty(self._descriptor):
             raise UsageError(
                 "Nothing is piped to standard input. Pipe raw 16-bit mono audio in, as in: "

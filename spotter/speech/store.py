@@ -17,6 +17,7 @@ from filelock import FileLock
 from spotter.errors import ModelError
 from spotter.resources import models_dir
 from spotter.settings.mistakes import suggest
+from spotter.windows import rename
 
 _MANIFEST = "spotter.json"
 _MANIFEST_VERSION = 1
@@ -132,7 +133,7 @@ def _install(name: str, show_progress: bool) -> Path:
             staging.mkdir()
             _fill(staging, checkpoint, half_size)
             shutil.rmtree(home, ignore_errors=True)
-            staging.rename(home)
+            rename(staging, home)
     except OSError as error:
         raise ModelError(
             f"{home}: cannot store the model ({error.strerror or error}). Free some space, or set "

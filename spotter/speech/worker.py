@@ -16,6 +16,7 @@ import psutil
 from spotter.errors import ModelError
 from spotter.messages import Hearing, Request
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.windows import OWN_GROUP
 
 WORKER_MODULE = "spotter.worker_main"
 POLL_S = 0.5
@@ -149,8 +150,8 @@ class _Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                start_new_session=True,  # out of reach of Ctrl-C
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                start_new_session=True,
+                creationflags=OWN_GROUP,
             )
         except OSError as error:
             self._answers.put(("ended", f"its process cannot be started: {error.strerror}"))

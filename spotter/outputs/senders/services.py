@@ -89,7 +89,7 @@ class AppriseSender(Sender):
 
 
 def _attachment(wav: bytes) -> AttachMemory:
-    wav_type = mimetypes.types_map[".wav"]  # Apprise refuses any other name for it
+    wav_type, _ = mimetypes.guess_type("alert.wav")  # Apprise accepts only this system's name
     return AttachMemory(wav, "alert.wav", wav_type)  # type: ignore[no-untyped-call]
 
 
