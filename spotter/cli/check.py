@@ -1,13 +1,25 @@
 """`spotter check`."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.common import ConfigOption, JsonOption, counted, open_output, say
-from spotter.cli.listen import RateOption, SourcesArgument, parse_sources
+from spotter.cli.common import (
+    ConfigOption,
+    DataDirOption,
+    JsonOption,
+    counted,
+    open_output,
+    say,
+    site_config,
+)
+from spotter.cli.listen import PortOption, RateOption, SourcesArgument, parse_sources
+
+if TYPE_CHECKING:
+    from spotter.live.checkup import Result
 
 
 def register(app: typer.Typer) -> None:
@@ -20,26 +32,39 @@ def check(
     send_test: Annotated[
         bool, typer.Option("--send-test", help="Send each destination a message marked as a test.")
     ] = False,
+    port: PortOption = None,
+    data_dir: DataDirOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Test the config, codewords, model, inputs and destinations."""
-    from spotter.settings.load import load_config
-
-    settings, given = load_config(config), parse_sources(sources, rate)
+    """Test the config, codewords, model, console, inputs and destinations."""
+    settings, given = site_config(config, data_dir), parse_sources(sources, rate)
     from spotter.live.checkup import run_checks
 
+    console = settings.console.model_copy(update={} if port is None else {"port": port})
+    settings = settings.model_copy(
+        update={"console": console, "data_dir": data_dir or settings.data_dir}
+    )
+    raise typer.Exit(show_results(run_checks(settings, given, send_test), as_json))
+
+
+def show_results(results: "Iterable[Result]", as_json: bool = False) -> int:
+    """Prints each as it comes, then the verdict. Returns the exit status."""
+    from spotter.live.checkup import NO_INPUT
+
     outcomes: Counter[str] = Counter()
-    exit_status = 0
+    exit_status, verdict = 0, "Ready"
     with open_output(as_json=True) as json_lines:
-        for result in run_checks(settings, given, send_test):
+        for result in results:
             outcomes[result.outcome] += 1
             exit_status = max(exit_status, result.exit_status)
+            if result.subject == NO_INPUT:
+                verdict = "Not ready until it has an input to listen to"
             if as_json:
                 json_lines({"type": "check", **asdict(result)})
             else:
                 say(f"{result.outcome.upper():<8} {result.subject}: {result.message}")
     if not as_json:
         totals = [counted(outcomes["failed"], "failure"), counted(outcomes["warning"], "warning")]
-        say(f"{'Not ready' if exit_status else 'Ready'}: {', '.join(totals)}.")
-    raise typer.Exit(exit_status)
+        say(f"{'Not ready' if exit_status else verdict}: {', '.join(totals)}.")
+    return exit_status

@@ -1,14 +1,20 @@
 """Tries everything that listening will need, without starting to listen."""
 
 import contextlib
+import errno
+import os
+import socket
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Literal
 
+from spotter.console.accounts import Accounts
 from spotter.console.server import check_certificate
 from spotter.errors import InputError, ModelError, SpotterError
+from spotter.live.datadir import is_claimed
 from spotter.live.inputs import choose_sources
 from spotter.live.selftest import run_self_test
 from spotter.outputs import notifier
@@ -16,6 +22,8 @@ from spotter.pipeline import RuleBook
 from spotter.recognisers import fetch_models, open_lanes, open_remote, usable_fallback
 from spotter.resources import default_data_dir
 from spotter.settings.config import Config
+from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
+from spotter.settings.doubts import doubts_about
 from spotter.settings.notify import NotifySettings
 from spotter.settings.sources import SourceSettings
 from spotter.sources.factory import check_source
@@ -23,6 +31,8 @@ from spotter.speech.sizing import size_here
 from spotter.speech.store import ensure_model, installed_model, verify_model
 from spotter.speech.worker import WorkerError
 from spotter.spotting.advice import codeword_warnings
+
+NO_INPUT = "default input"
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +56,12 @@ def run_checks(
     count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
     profiles = ", ".join(config.profiles) or "none"
     yield Result("config", "ok", f"{count} codewords; profiles: {profiles}")
+    for doubt in doubts_about(config):
+        yield Result("config", "warning", doubt)
+    for name in names:
+        if not config.spoken_alarms(name):
+            advice = "Choose a profile, or add a codeword of your own."
+            yield Result("codeword", "failed", f"nothing said on {name} can alert. {advice}", 1)
     for warning in dict.fromkeys(each for rules in all_rules for each in codeword_warnings(rules)):
         yield Result("codeword", "warning", warning)
 
@@ -53,12 +69,14 @@ def run_checks(
     yield from _check_fallback(config)
     if config.recogniser.url:
         yield _attempt("cluster", partial(_check_cluster, config))
-    yield _attempt("data folder", partial(_check_data_dir, config))
+    data_dir = (config.data_dir or default_data_dir()).absolute()
+    yield _attempt("data folder", partial(_check_data_dir, data_dir))
+    yield _attempt("console", partial(check_console, config.console, data_dir))
     for source in sources:
         result = _attempt(f"input {source.name}", partial(check_source, source))
         if result.exit_status and not given and not config.sources:
             # Sources may yet be named on the command line.
-            result = Result("default input", "warning", result.message)
+            result = Result(NO_INPUT, "warning", result.message)
         yield result
     if config.upload:
         yield Result(f"input {config.upload.name}", "ok", "POST /api/call-upload is turned on")
@@ -108,8 +126,29 @@ def _check_fallback(config: Config) -> Iterator[Result]:
         yield Result("fallback model", "warning", f'"{name}" is not installed, {advice}')
 
 
-def _check_data_dir(config: Config) -> str:
-    folder = (config.data_dir or default_data_dir()).absolute()
+def check_console(settings: ConsoleSettings, data_dir: Path) -> str:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        socket.create_server((settings.host, settings.port or 0), family=family).close()
+    except OSError as error:
+        if not (error.errno == errno.EADDRINUSE and is_claimed(data_dir)):  # as by this very site
+            raise InputError(
+                f"cannot be served on {settings.host}, port {settings.port or DEFAULT_PORT} "
+                f"({os.strerror(error.errno or 0)}). Correct host or port in [console]."
+            ) from None
+    if not settings.needs_login:
+        return "opens on this computer only, with no login"
+    accounts = Accounts(data_dir)
+    able = [name for name, role in accounts.roles().items() if role != "viewer"]
+    if not able:
+        raise InputError(
+            f"no dispatcher can log in: {accounts.path} has no account that may answer an alert. "
+            f'Add one: spotter account add NAME --data-dir "{data_dir}"'
+        )
+    return f"{len(able)} account(s) can log in and answer an alert"
+
+
+def _check_data_dir(folder: Path) -> str:
     nearest = next(each for each in (folder, *folder.parents) if each.exists())
     try:
         with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:

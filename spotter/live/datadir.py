@@ -45,6 +45,17 @@ def claim_data_dir(chosen: Path | None, source_names: Iterable[str]) -> Iterator
     )
 
 
+def is_claimed(folder: Path) -> bool:
+    """Whether an instance is running on it."""
+    if not (folder / _LOCK_NAME).exists():
+        return False
+    try:
+        with FileLock(folder / _LOCK_NAME, timeout=0):
+            return False
+    except OSError as error:
+        return isinstance(error, Timeout)
+
+
 def _defaults(source_names: Iterable[str]) -> Iterator[Path]:
     yield default_data_dir()
     key = "\0".join(sorted(source_names)).encode(errors="replace")

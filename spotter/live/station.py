@@ -26,6 +26,7 @@ from spotter.outputs.notifier import Notifier
 from spotter.pipeline import RuleBook
 from spotter.recognisers import fetch_models, open_lanes
 from spotter.settings.config import Config
+from spotter.settings.doubts import doubts_about
 from spotter.settings.site import SiteSettings
 from spotter.settings.sources import SourceSettings
 from spotter.sources.upload import UploadSource
@@ -152,6 +153,7 @@ class Station:
             config, options.config_path, data_dir, clock, panel, self._reconfigure
         )
         config = self.config = self.settings.config
+        _log_doubts(config)
         rule_book = RuleBook(config)
         self.desk = Desk(config, clock, self.bus, panel, data_dir)
         parts.callback(self.desk.close)
@@ -247,6 +249,7 @@ class Station:
             self.panel.report("config", "source", message)
         else:
             self.panel.clear("config", "source")
+        _log_doubts(config)
         self._announce("reloaded")
 
     def _tick(self) -> None:
@@ -273,3 +276,8 @@ class Station:
         asked_at_s = self._stop_asked_at_s
         in_time = asked_at_s is None or time.monotonic() - asked_at_s < STOP_WITHIN_S
         return in_time and self._load_error is None
+
+
+def _log_doubts(config: Config) -> None:
+    for doubt in doubts_about(config):
+        _log.warning("%s", doubt)

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
+from spotter.settings.mistakes import path_problem
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
@@ -20,7 +22,10 @@ class Section(BaseModel):
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    found_at = folder / path.expanduser()
+    if problem := path_problem(str(path), found_at):
+        raise ValueError(problem)
+    return found_at
 
 
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]  # relative to the config file

@@ -160,6 +160,14 @@ class Config(Section):
                 resolved.append(_resolve(name, table, sensitivity))
         return tuple(resolved)
 
+    def spoken_alarms(self, source: str | None = None) -> list[Codeword]:
+        """The codewords that sound an alert by being said."""
+        return [
+            each
+            for each in self.codewords_for(source)
+            if each.phrases and each.severity != "advisory" and not each.only_after_button
+        ]
+
 
 def _overlay(*tables: CodewordSettings | None) -> CodewordSettings:
     keys = {key: getattr(each, key) for each in tables if each for key in each.model_fields_set}

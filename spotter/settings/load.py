@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from spotter.errors import UsageError
 from spotter.settings.config import Config
-from spotter.settings.mistakes import describe
+from spotter.settings.mistakes import describe, path_problem, syntax_hint
 from spotter.textfile import read_text
 
 MAX_CONFIG_BYTES = 1024 * 1024
@@ -22,19 +22,15 @@ def load_config(path: Path | str | None = None) -> Config:
     try:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UsageError(f"{path}: not valid TOML: {error}. {_syntax_hint(text)}") from None
-    beside = path.parent / str(tables.get("model", ""))
-    if isinstance(tables.get("model"), str) and (beside / "model.bin").is_file():
-        tables["model"] = str(beside.resolve())
+        hint = syntax_hint(text, str(error))
+        raise UsageError(f"{path}: not valid TOML: {error}. {hint}") from None
+    if isinstance(model := tables.get("model"), str):
+        beside = path.parent / model
+        if problem := path_problem(model, beside):
+            raise UsageError(f"{path}: model: {problem}")
+        if (beside / "model.bin").is_file():
+            tables["model"] = str(beside.resolve())
     try:
         return Config.model_validate(tables, context={"folder": path.parent})
     except ValidationError as error:
         raise UsageError("\n".join(f"{path}: {line}" for line in describe(error, Config))) from None
-
-
-def _syntax_hint(text: str) -> str:
-    if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
-        return 'Replace curly quotation marks with straight ones (").'
-    if "\\" in text:
-        return "Put Windows paths in single quotes, as in 'C:\\calls'."
-    return 'Lines look like key = "text", key = 0.5 or [table].'

@@ -1,7 +1,11 @@
-"""Turns validation errors into messages that name the key and the fix."""
+"""Turns mistakes in a config into messages that name the key, the cause and the fix."""
 
+import os
+import re
 import typing
+import unicodedata
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 from rapidfuzz import fuzz, process
@@ -18,6 +22,36 @@ _PLAIN_WORDS = {
     "too_short": "cannot be empty",
     "string_pattern_mismatch": "should be made of letters, digits and hyphens",
 }
+# What people call a key, where spelling alone would not find it.
+_ALSO_CALLED = {
+    "roster": "units unit apparatus call_signs callsigns vehicles crews fleet",
+    "roster_file": "units_file unit_file radios radio_ids radios_file aliases",
+    "profiles": "agency agencies department preset presets",
+    "sensitivity": "threshold confidence",
+    "model": "whisper whisper_model size",
+    "codewords": "keywords keyword triggers",
+    "phrases": "words word keywords text",
+    "enabled": "active on disabled off",
+    "severity": "priority level",
+    "sources": "input inputs feeds feed audio",
+    "folder": "path dir directory watch",
+    "stream": "url address",
+    "device": "input mic microphone card soundcard",
+    "notify": "notifications notification alerts webhook webhooks destinations email",
+    "url": "address webhook endpoint to",
+    "key": "api_key apikey password token secret",
+    "console": "web http server ui",
+    "host": "ip bind listen address",
+    "data_dir": "data database db storage",
+    "steps": "checklist actions",
+    "say": "reply script",
+    "do_not": "dont cautions warnings",
+}
+_ESCAPED = re.compile(r"[\x00-\x1f]")
+_WINDOWS_PATH = (
+    "Between double quotes a backslash starts an escape, so a Windows path with backslashes needs "
+    "single quotes, as in 'C:\\calls', or forward slashes."
+)
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
@@ -38,23 +72,93 @@ def describe(error: ValidationError, root: type[BaseModel]) -> list[str]:
         if any(other["loc"][:-1] == location for other in problems if other["loc"]):
             continue  # a list is "empty" only because its items were refused
         if problem["type"] == "extra_forbidden":
-            cause = f"unknown key. {suggest(str(location[-1]), _keys_at(root, location[:-1]))}"
+            cause = f"unknown key. {_right_key(root, location)}"
         elif problem["type"] == "literal_error":
             choices = problem["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
             cause = f"not a valid choice. {suggest(str(problem['input']), choices)}"
         else:
             cause = _PLAIN_WORDS.get(problem["type"], problem["msg"])
             cause = cause.removeprefix("Value error, ").removeprefix("Input ")
+        pasted = problem["type"] != "extra_forbidden" and unseen_in(problem["input"])
+        if pasted and pasted not in cause:
+            cause = f"{cause.rstrip('. ')}. It {pasted}"
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
         lines.append(f"{key[1:]}: {cause}" if key else cause)
     return lines
 
 
-def _keys_at(model: type[BaseModel], location: Sequence[int | str]) -> list[str]:
-    for part in location:
-        field = model.model_fields.get(str(part))
-        model = (field and _model_inside(field.annotation)) or model
-    return [field.alias or name for name, field in model.model_fields.items()]
+def unseen_in(value: object) -> str | None:
+    """Says so if text holds a character that looks like a space, or like nothing."""
+    for character in value if isinstance(value, str) else "":
+        if character != " " and unicodedata.category(character) in ("Zs", "Cf"):
+            is_blank = unicodedata.category(character) == "Zs"
+            kind = "a non-breaking space" if is_blank else "an invisible character"
+            return (
+                f"holds {kind} (U+{ord(character):04X}), as text pasted from a web page or "
+                "document often does. Delete it, and type that part again."
+            )
+    return None
+
+
+def syntax_hint(text: str, message: str) -> str:
+    """The likely cause of what TOML refused, judged by the line that `message` names."""
+    lines = text.split("\n")
+    place = re.search(r"at line (\d+), column (\d+)", message)
+    line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if place and (pasted := unseen_in(line[int(place[2]) - 1 :][:1])):
+        return f"That line {pasted}"
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return 'Replace curly quotation marks with straight ones (").'
+    if "\\" in line:
+        return _WINDOWS_PATH
+    if re.search("twice|overwrite", message):
+        return "That key or table is already set further up. Keep one."
+    return 'Lines look like key = "text", key = 0.5, key = true or [table].'
+
+
+def path_problem(written: str, found_at: Path) -> str | None:
+    """Why a path that leads nowhere cannot be what was meant."""
+    if os.path.exists(found_at):
+        return None
+    if _ESCAPED.search(written):  # "C:\temp" is valid TOML, with a tab in it
+        return f"part of this path was lost. {_WINDOWS_PATH}"
+    if os.name != "nt" and "\\" in written:
+        return (
+            "this is a Windows path with backslashes. On this computer, paths look like /srv/calls."
+        )
+    pasted = unseen_in(written)
+    return pasted and f"there is no such path. It {pasted}"
+
+
+def _right_key(root: type[BaseModel], location: Sequence[int | str]) -> str:
+    name, table = str(location[-1]), root
+    for part in location[:-1]:
+        field = table.model_fields.get(str(part))
+        table = (field and _model_inside(field.annotation)) or table
+    meant = [name, *(key for key, names in _ALSO_CALLED.items() if name in names.split())]
+    if pasted := unseen_in(name):
+        return f"It {pasted}"
+    if name in root.model_fields:
+        return "It belongs at the top of the file, above the first [heading]."
+    if key := next((each for each in meant if each in table.model_fields), None):
+        return f'Did you mean "{key}"?'
+    if key := next((each for each in meant if each in root.model_fields), None):
+        return f'Did you mean "{key}", at the top of the file, above the first [heading]?'
+    is_misspelt = process.extractOne(
+        name, list(table.model_fields), scorer=fuzz.ratio, score_cutoff=80
+    )
+    if not is_misspelt and (headings := _headings_with(root, name)):
+        return f"It belongs under {' or '.join(headings)}."
+    return suggest(name, table.model_fields)
+
+
+def _headings_with(root: type[BaseModel], key: str) -> list[str]:
+    forms: dict[object, str] = {tuple: "[[{}]]", dict: "[{}.ID]"}
+    return [
+        forms.get(typing.get_origin(field.annotation), "[{}]").format(name)
+        for name, field in root.model_fields.items()
+        if (table := _model_inside(field.annotation)) and key in table.model_fields
+    ]
 
 
 def _model_inside(annotation: object) -> type[BaseModel] | None:

@@ -127,6 +127,7 @@ def test_check_tries_every_part_and_fails_for_a_dead_destination(command, tmp_pa
         "codeword": "warning",
         "model": "ok",
         "data folder": "ok",
+        "console": "ok",
         "input calls": "ok",
         "notify 1 (json)": "failed",
     }

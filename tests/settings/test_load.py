@@ -1,7 +1,10 @@
+from itertools import count
+
 import pytest
 
 from spotter.errors import UsageError
 from spotter.resources import CONFIG_DIR
+from spotter.settings.doubts import doubts_about
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 from spotter.textfile import read_rows
 
@@ -39,10 +42,26 @@ def test_keys_and_profiles_may_be_in_any_letter_case(tmp_path):
         ('[codewords.utah]\nseverity = "urgant"', ["severity", '"urgent"']),
         ('[recogniser]\ndevise = "cpu"', ["recogniser.devise", '"device"']),
         ("model = \u201csmall\u201d", ["line 1", "curly"]),
+        ('units = ["Engine 7"]', ['units: unknown key. Did you mean "roster"?']),
+        ('agency = "norcom"', ['"profiles"']),
+        ('[[sources]]\nname = "a"\npath = "."', ['Did you mean "folder"?']),
+        ("port = 8000", ["belongs under [console]"]),
+        ('[console]\nroster = ["Engine 7"]', ["console.roster", "above the first [heading]"]),
+        ('[console]\nunits = ["Engine 7"]', ['"roster", at the top']),
+        ('roster_file = "C:\\Users\\radios.csv"', ["line 1", "backslash", "single quotes"]),
+        ('# It\u2019s here\ndata_dir = "D:\\calls\\"', ["backslash"]),
+        ('roster_file = "C:\\temp\\radios.csv"', ["roster_file", "backslash", "single quotes"]),
+        ('model = "D:\\new"', ["model", "backslash"]),
+        ("# C:\\calls\nsensitivity\u00a0= 0.5", ["line 2", "non-breaking space"]),
+        ('roster = [\n\u00a0 "Engine 7"]', ["line 2", "non-breaking space"]),
+        ("\u200bsensitivity = 0.5", ["invisible character"]),
+        ('profiles = ["unified\u00a0fire"]', ["profiles", "non-breaking space"]),
+        ('roster_file = "our\u00a0radios.csv"', ["roster_file", "non-breaking space"]),
+        ("model = 'a'\nmodel = 'b'\n", ["line 2", "already set"]),
         ("#" * (MAX_CONFIG_BYTES + 1), ["limit"]),
         (b"\x00\x01\x00\x00\x00\x00\x00\x00\x00", ["not a text file"]),
     ],
-    ids=range(12),
+    ids=count(),
 )
 def test_a_mistake_names_the_file_the_key_and_the_fix(tmp_path, content, words):
     with pytest.raises(UsageError) as refusal:
@@ -63,8 +82,39 @@ def test_a_built_in_codeword_is_overridden_key_by_key(tmp_path):
     assert utah.context
 
 
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("[codewords.utah]\nsensitivity = 0.8", 'Add "unified-fire" to profiles'),
+        ('[procedures.utah]\nsay = ["Copy."]', "procedures.utah has no effect"),
+        ('codewords.mayday.enabled = false\nprocedures.mayday.say = ["A"]', "enabled = false"),
+        ("[codewords.mayday]", "sets no key"),
+        ("[codewords.emergency-button]\nsensitivity = 0.9", "not spoken"),
+        ('[procedures.code-blue]\nsay = ["{unit}, copy."]', "says the same"),
+        ('[procedures.code-blue]\nsteps = ["Ring"]', "branches and timers of NORCOM were dropped"),
+        ('[[notify]]\nurl = "json://127.0.0.1/"\ncodewords = ["utah"]', "told of no alert"),
+        ('[upload]\nkey = "hunter2\u00a0"', "upload.key holds a non-breaking space"),
+        ('[[sources]]\nname = "a"\ndevice = "USB\u00a0Audio"', "sources[1].device holds"),
+    ],
+)
+def test_what_has_no_effect_is_reported(tmp_path, content, words):
+    (doubt,) = doubts_about(load(tmp_path, f'profiles = ["norcom"]\n{content}'))
+    assert words in doubt
+    assert "hunter2" not in doubt
+
+
+def test_an_override_that_one_source_uses_is_not_doubted(tmp_path):
+    content = """
+        profiles = ["norcom"]
+        upload = { key = "k", profiles = ["unified-fire"] }
+        codewords.utah.sensitivity = 0.8
+        procedures.utah.say = ["Copy."]
+    """
+    assert doubts_about(load(tmp_path, content)) == []
+
+
 def test_the_example_loads_and_every_codeword_has_a_meaning():
-    load_config(CONFIG_DIR / "example.toml")
+    assert doubts_about(load_config(CONFIG_DIR / "example.toml")) == []
     assert all("own codeword" not in each.meaning for each in load_config().codewords_for())
 
 

@@ -1,0 +1,105 @@
+"""Finds what a valid config says in vain, or says otherwise than its writer can see."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import SecretStr
+
+from spotter.settings.codewords import Codeword
+from spotter.settings.config import Config, builtin_codewords, builtin_profiles
+from spotter.settings.incidents import Procedure
+from spotter.settings.mistakes import unseen_in
+
+_BY_HAND = ("manual", "drill")
+_FOR_SPEECH = {"sensitivity", "context", "exceptions", "prime_all", "only_after_button"}
+_MATCHED_EXACTLY = {"sources", "upload", "notify", "recogniser", "supervision"}
+
+
+def doubts_about(config: Config) -> list[str]:
+    sources = (None, *config.named_sources())
+    in_use = {each.id: each for source in sources for each in config.codewords_for(source)}
+    doubts = [*_about_codewords(config, in_use), *_about_routes(config, in_use)]
+    for name in config.procedures:
+        if name in (*in_use, *_BY_HAND):
+            doubts += [
+                each for source in sources for each in _about_procedure(config, name, source)
+            ]
+        else:
+            doubts.append(f"procedures.{name} has no effect: {_why_off(config, name)}")
+    for name, table in config.model_dump(include=_MATCHED_EXACTLY, exclude_unset=True).items():
+        doubts += _about_pasted_text(name, table)
+    return list(dict.fromkeys(doubts))
+
+
+def _why_off(config: Config, name: str) -> str:
+    if name in config.codewords and not config.codewords[name].enabled:
+        return "that codeword has enabled = false."
+    owners = [f'"{key}"' for key, each in builtin_profiles().items() if name in each.codewords]
+    return (
+        f"none of your profiles has that codeword. Add {' or '.join(owners)} to profiles, "
+        f"or enabled = true under [codewords.{name}]."
+    )
+
+
+def _about_codewords(config: Config, in_use: dict[str, Codeword]) -> Iterator[str]:
+    for name, table in config.codewords.items():
+        if not table.enabled:
+            continue
+        if name not in in_use:
+            yield f"codewords.{name} has no effect: {_why_off(config, name)}"
+        elif not table.model_fields_set and name in builtin_codewords():
+            yield f"codewords.{name} has no effect: it sets no key."
+        elif not in_use[name].phrases:
+            for key in sorted(table.model_fields_set & _FOR_SPEECH):
+                yield f"codewords.{name}.{key} has no effect: that signal is not spoken."
+
+
+def _about_procedure(config: Config, name: str, source: str | None) -> Iterator[str]:
+    changes = config.procedures[name]
+    before = config.bundled_procedures(name, source)
+    after = config.procedures_for(name, source)
+    if list(map(_wording, before)) == list(map(_wording, after)):
+        yield f"procedures.{name} has no effect: the bundled procedure says the same."
+    elif before[0].document and not changes.replace:
+        lost = [
+            part
+            for part in ("steps", "branches", "timers")
+            if part not in changes.model_fields_set
+            and len(getattr(after[0], part)) < len(getattr(before[0], part))
+        ]
+        if lost:
+            yield (
+                f"procedures.{name}: {' and '.join(lost)} of {before[0].agency} were dropped, as "
+                "they hung on what you replaced. Keep the bundled ids, write your own, or add "
+                "replace = true."
+            )
+
+
+def _wording(procedure: Procedure) -> str:
+    unsigned = {"author": True, "cite": True, "say_cite": True}
+    lists = ("say", "do_not", "steps", "branches", "timers", "reference")
+    exclude: dict[str, Any] = {key: {"__all__": unsigned} for key in lists}
+    return procedure.model_dump_json(exclude=exclude | {"summary": unsigned})
+
+
+def _about_routes(config: Config, in_use: dict[str, Codeword]) -> Iterator[str]:
+    calls = [(each.id, each.severity) for each in in_use.values()]
+    calls += [(name, "emergency") for name in _BY_HAND]
+    for number, destination in enumerate(config.notify, start=1):
+        anywhere = destination.model_copy(update={"channels": ("*",)})
+        if destination.alerts and not any(anywhere.routes(*call, "") for call in calls):
+            yield (
+                f"notify[{number}] is told of no alert: no codeword in use fits its codewords and "
+                "severities."
+            )
+
+
+def _about_pasted_text(key: str, value: Any) -> Iterator[str]:
+    if isinstance(value, dict):
+        for name, part in value.items():
+            yield from _about_pasted_text(f"{key}.{name}", part)
+    elif isinstance(value, tuple):
+        for number, part in enumerate(value, start=1):
+            yield from _about_pasted_text(f"{key}[{number}]", part)
+    elif pasted := unseen_in(value.get_secret_value() if isinstance(value, SecretStr) else value):
+        yield f"{key} {pasted}"
