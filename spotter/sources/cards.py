@@ -1,6 +1,7 @@
 """Sound cards, each read through a child process and shared by the sources that name it."""
 
 import json
+import logging
 import queue
 import subprocess
 import sys
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any, Protocol, Self
 
 from spotter.errors import InputError, SpotterError, UsageError
+from spotter.sources.capture import lasting_name
+from spotter.windows import OWN_GROUP
 
 OPEN_TIMEOUT_S = 10.0
 STALL_S = 3.0
@@ -17,13 +20,16 @@ RETRY_S = 2.0
 _BLOCK_S = 0.05
 _QUEUED_BLOCKS = 1200
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, slots=True)
 class Opened:
     name: str
-    pin: str  # the name to ask for from now on
     rate_hz: int
     channels: int
+    has_twin: bool  # another card's name differs only in its number
+    renumbered: bool  # found under another number than was asked for
 
 
 class Capture:
@@ -32,11 +38,12 @@ class Capture:
     def __init__(self, request: dict[str, Any]) -> None:
         script = str(Path(__file__).with_name("capture.py"))
         self._child = subprocess.Popen(
-            [sys.executable, "-P", script, json.dumps(request)],
+            [sys.executable, "-P", script, json.dumps({"has_twin": False} | request)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # ALSA prints a page of warnings at every start
             start_new_session=True,  # Ctrl-C is for the parent, which then ends this
+            creationflags=OWN_GROUP,
         )
         self._pieces: queue.Queue[bytes] = queue.Queue(_QUEUED_BLOCKS)
         threading.Thread(target=self._pump, name="capture", daemon=True).start()
@@ -96,7 +103,10 @@ class Card:
 
     def __init__(self, wanted: str, rate_hz: int | None) -> None:
         self.listeners: tuple[Listener, ...] = ()
-        self._request: dict[str, Any] = {"device": wanted, "pinned": False, "rate_hz": rate_hz}
+        self.wanted = wanted
+        self.has_twin = False  # once true, only the card's number tells it from another
+        self._rate_hz = rate_hz
+        self._pin: str | None = None
         self._closing = threading.Event()
         self._capture: Capture | None = None
         self._thread = threading.Thread(target=self._keep_open, name="card", daemon=True)
@@ -129,10 +139,23 @@ class Card:
 
     def _listen(self) -> None:
         asked_for = self._channels_needed()
-        with Capture(self._request | {"channels": asked_for}) as self._capture:
+        request = {
+            "device": self._pin or self.wanted,
+            "pinned": self._pin is not None,
+            "has_twin": self.has_twin,
+            "rate_hz": self._rate_hz,
+            "channels": asked_for,
+        }
+        with Capture(request) as self._capture:
             opened = Opened(**self._capture.answer())
-            self._request |= {"device": opened.pin, "pinned": True}
+            self.has_twin |= opened.has_twin
+            if opened.renumbered:
+                _log.warning('the sound input "%s" is now "%s"', request["device"], opened.name)
+            else:
+                self._pin = opened.name
             while not self._closing.is_set():
+                if opened.renumbered and self.has_twin:
+                    return  # it may be the card of a source that has just joined
                 if self._channels_needed() > max(asked_for, opened.channels):
                     return  # reopen, wider, for a listener that has just joined
                 if not (pcm := self._capture.read(STALL_S)):
@@ -149,9 +172,19 @@ _cards: dict[str, Card] = {}
 _cards_lock = threading.Lock()
 
 
+def _are_twins(*names: str) -> bool:
+    """Whether two names, whole or cut short, may differ only in the card's number."""
+    shorter, longer = sorted((lasting_name(name).casefold() for name in names), key=len)
+    return shorter in longer
+
+
 def attach(wanted: str, rate_hz: int | None, listener: Listener) -> None:
     with _cards_lock:
-        _cards.setdefault(wanted.casefold(), Card(wanted, rate_hz)).add(listener)
+        card = _cards.setdefault(wanted.casefold(), Card(wanted, rate_hz))
+        for other in _cards.values():
+            if other is not card and _are_twins(card.wanted, other.wanted):
+                card.has_twin = other.has_twin = True
+        card.add(listener)
 
 
 def detach(wanted: str, listener: Listener) -> None:

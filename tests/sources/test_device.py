@@ -84,7 +84,53 @@ def test_an_unplugged_card_is_reported_and_only_it_is_reopened(plug, sink, fault
 def test_one_of_two_like_cards_never_stands_in_for_the_other():
     twin = {"name": "USB Scanner (hw:2,0)", "host_api": 0, "is_default": True}
     with pytest.raises(RefusedError, match="not found"):
-        choose([twin], "USB Scanner (hw:1,0)", pinned=True)
+        choose([twin], "USB Scanner (hw:1,0)", pinned=True, has_twin=True)
+
+
+LINE = "Line In ({}USB Audio CODEC for Radio)"
+
+
+@pytest.fixture
+def plug_into_windows(plug, monkeypatch):
+    monkeypatch.setenv("SOUND_APIS", "MME,Windows DirectSound,Windows WASAPI")
+    return plug
+
+
+def test_windows_inputs_are_listed_once_and_whole(plug_into_windows):
+    plug_into_windows([[LINE.format(""), 1, 2], [LINE.format("2- "), 2, 2]])
+    listed = [(each.name, each.is_default) for each in list_inputs()]
+    assert listed == [(LINE.format(""), True), (LINE.format("2- "), False)]
+
+
+@pytest.mark.parametrize("cut", [31, None])
+@pytest.mark.parametrize(("was", "now"), [("", ""), ("", "2- "), ("2- ", ""), ("2- ", "13- ")])
+def test_a_name_finds_its_card_though_cut_or_renumbered(was, now, cut):
+    names = ["Line In (USB Webcam)", LINE.format(now)]
+    inputs = [{"name": name, "host_api": 0} for name in names]
+    assert choose(inputs, LINE.format(was)[:cut], pinned=False)["name"] == LINE.format(now)
+    with pytest.raises(RefusedError, match="not found"):
+        choose(inputs[:1], "Line In (2- USB", pinned=False)
+
+
+def test_a_card_moved_to_another_usb_port_is_followed(plug_into_windows, sink, faults):
+    plug_into_windows([[LINE.format(""), 1, 2]])
+    with running(sink, faults, device=LINE.format("")[:31], channel="left"):
+        plug_into_windows([["Line In (USB Webcam)", 9, 2], [LINE.format("2- "), 2, 2]])
+        wait_until(lambda: values(sink, "radio") == {101, 201} and not faults.active)
+
+
+def test_a_twin_that_is_missing_at_the_start_is_a_trouble(plug_into_windows, sink, faults):
+    fire, ems = [LINE.format(""), 1, 2], [LINE.format("2- "), 2, 2]
+    plug_into_windows([ems])
+    with (
+        running(sink, faults, name="fire", device=fire[0], channel="left"),
+        running(sink, faults, name="ems", device=ems[0], channel="left"),
+    ):
+        wait_until(lambda: "not found" in faults.active.get(("fire", "device"), ""))
+        sink.blocks.clear()
+        plug_into_windows([ems, fire])
+        wait_until(lambda: not faults.active and sink.pcm("fire") and sink.pcm("ems"))
+    assert (values(sink, "fire"), values(sink, "ems")) == ({101}, {201})
 
 
 def test_a_card_that_is_missing_at_the_start_is_waited_for(plug, sink, faults):

@@ -12,6 +12,7 @@ _PLUGGED = Path(os.environ["PLUGGED_CARDS"])
 _cards = json.loads(_PLUGGED.read_text())  # like PortAudio's list, it is never refreshed
 if _cards is None:
     raise OSError("PortAudio library not found")
+_APIS = os.environ.get("SOUND_APIS", "ALSA").split(",")
 default = SimpleNamespace(device=(0, 0))
 
 
@@ -19,16 +20,34 @@ class PortAudioError(Exception):
     pass
 
 
+def WasapiSettings(auto_convert):
+    return None
+
+
+def query_hostapis():
+    ranges = [range(at * len(_cards), (at + 1) * len(_cards)) for at in range(len(_APIS))]
+    return [
+        {"name": name, "devices": list(indexes), "default_input_device": indexes.start}
+        for name, indexes in zip(_APIS, ranges, strict=True)
+    ]
+
+
 def query_devices():
     return [
-        {"name": name, "hostapi": 0, "max_input_channels": channels, "default_samplerate": 44100.0}
+        {
+            "name": name[:31] if api == "MME" else name,
+            "hostapi": number,
+            "max_input_channels": channels,
+            "default_samplerate": 44100.0,
+        }
+        for number, api in enumerate(_APIS)
         for name, _, channels in _cards
     ]
 
 
 class RawInputStream:
     def __init__(self, device, samplerate, channels, blocksize, callback, **_):
-        self._card, self._callback = _cards[device], callback
+        self._card, self._callback = _cards[device % len(_cards)], callback
         if (samplerate, channels) != (44100, self._card[2]):
             raise PortAudioError("Invalid format")
         values = [100 * self._card[1] + side + 1 for side in range(channels)]
