@@ -19,6 +19,7 @@ from spotter.cli import (
     models,
     replay,
     sentence,
+    service,
 )
 from spotter.cli.common import say
 from spotter.errors import SpotterError
@@ -71,6 +72,7 @@ sentence.register(app)
 devices.register(app)
 check.register(app)
 models.register(app)
+service.register(app)
 measure.register(app)
 drill.register(app)
 accounts.register(app)

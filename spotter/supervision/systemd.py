@@ -1,4 +1,4 @@
-"""Tells systemd that we are ready and alive. Does nothing under any other parent."""
+"""Tells systemd, or our Windows service, that we are ready and alive. Elsewhere it is silent."""
 
 import os
 import socket
@@ -8,10 +8,17 @@ from contextlib import suppress
 _MAX_STATUS_CHARS = 300
 
 
+def _address(named: str) -> str | tuple[str, int]:
+    if named.startswith("udp:"):
+        return "127.0.0.1", int(named[4:])
+    if not hasattr(socket, "AF_UNIX"):
+        return ""
+    return "\0" + named[1:] if named.startswith("@") else named
+
+
 class Systemd:
     def __init__(self, environment: Mapping[str, str] = os.environ) -> None:
-        address = environment.get("NOTIFY_SOCKET", "") if hasattr(socket, "AF_UNIX") else ""
-        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._address = _address(environment.get("NOTIFY_SOCKET", ""))
         own_pid = str(os.getpid())
         self._watched = (
             "WATCHDOG_USEC" in environment and environment.get("WATCHDOG_PID", own_pid) == own_pid
@@ -37,6 +44,7 @@ class Systemd:
     def _send(self, assignment: str) -> None:
         if not self._address:
             return
-        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+        family = socket.AF_INET if isinstance(self._address, tuple) else socket.AF_UNIX
+        with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as sender:
             sender.settimeout(0.5)
             sender.sendto(assignment.encode(errors="replace"), self._address)

@@ -1,0 +1,70 @@
+"""`spotter service`."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spotter.cli.common import say
+from spotter.errors import UsageError
+
+service = typer.Typer(
+    help="On Windows, listen from boot and restart after a failure.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+def _plain_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
+        raise UsageError("--name takes a letter, then up to 39 letters, digits, - or _.")
+    return name
+
+
+NameOption = Annotated[
+    str, typer.Option(callback=_plain_name, help="The service's name, if you run several.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    app.add_typer(service, name="service")
+
+
+@service.command()
+def install(
+    config: Annotated[
+        Path, typer.Option("--config", "-c", metavar="FILE", help="It names the sources.")
+    ],
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Default: the config's, else ProgramData\\NAME."),
+    ] = None,
+    name: NameOption = "spotter",
+) -> None:
+    """Install or replace the service, and start it."""
+    from spotter.live.inputs import choose_sources
+    from spotter.recognisers import fetch_models
+    from spotter.service import host, registration
+    from spotter.settings.load import load_config
+
+    registration.require_administrator()
+    settings = load_config(config)
+    choose_sources(settings, None)
+    fetch_models(settings)  # the service may read the models, but not write them
+    folder = (data_dir or settings.data_dir or Path(os.environ["PROGRAMDATA"], name)).absolute()
+    registration.install(name, config.absolute(), folder)
+    say(f'The service "{name}" has started, and will start with Windows.')
+    say(f"Its console's address and any trouble appear in {folder / host.LOG_NAME}")
+
+
+@service.command()
+def remove(name: NameOption = "spotter") -> None:
+    """Stop the service and remove it. What it stored is kept."""
+    from spotter.service import registration
+
+    registration.require_administrator()
+    if not registration.remove(name):
+        raise UsageError(f'There is no service "{name}". Give its --name.')
+    say(f'The service "{name}" is removed. Nothing is listening in its place.')

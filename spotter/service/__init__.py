@@ -1,0 +1,1 @@
+"""Keeps `spotter listen` running as a Windows service, as systemd does on Linux."""
