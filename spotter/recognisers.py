@@ -14,6 +14,8 @@ from spotter.messages import Faults, Hearing, Recogniser, Request
 from spotter.pipeline import RuleBook
 from spotter.resources import SELF_TEST_CLIP
 from spotter.settings.config import Config
+from spotter.settings.recogniser import RecogniserSettings
+from spotter.speech import gpu
 from spotter.speech.scheduler import Lane
 from spotter.speech.sizing import Sizing, size_here
 from spotter.speech.store import ensure_model, installed_model
@@ -50,6 +52,15 @@ def usable_fallback(config: Config) -> str | None:
     return name
 
 
+def _on_working_device(config: Config) -> RecogniserSettings:
+    """A card is tried once, here, rather than by each worker at each start."""
+    settings = config.recogniser
+    if settings.device != "auto" or not gpu.has_card():
+        return settings
+    device, compute = gpu.choose_device(ensure_model(config.model), "auto", settings.compute_type)
+    return settings.model_copy(update={"device": device, "compute_type": compute})
+
+
 class InProcessRecogniser:
     """For files. The model is loaded when there is first something to hear."""
 
@@ -61,7 +72,7 @@ class InProcessRecogniser:
         if self._loaded is None:
             from spotter.recognition import load_recogniser
 
-            settings = self._config.recogniser.model_copy(update={"workers": 1})
+            settings = _on_working_device(self._config).model_copy(update={"workers": 1})
             settings = settings.model_copy(update={"threads": size_here(settings).threads})
             self._loaded = load_recogniser(self._config.model, settings)
         return self._loaded.recognise(requests)
@@ -109,12 +120,20 @@ def open_lanes(
 @contextlib.contextmanager
 def _open_local_lanes(config: Config, sizing: Sizing) -> Iterator[list[Lane]]:
     """A lane for each worker process."""
-    settings = config.recogniser.model_copy(update={"threads": sizing.threads})
+    settings, batch_limit = _on_working_device(config), None
+    if settings.device != config.recogniser.device:  # `sizing` trusted the card untried
+        sizing = size_here(settings)
+        batch_limit = sizing.batch_limit
+    settings = settings.model_copy(update={"threads": sizing.threads})
     fallback = usable_fallback(config)
     workers = [Worker(settings) for _ in range(sizing.workers)]
     try:
         yield [
-            Lane(worker.with_model(config.model), worker.with_model(fallback) if fallback else None)
+            Lane(
+                worker.with_model(config.model),
+                worker.with_model(fallback) if fallback else None,
+                batch_limit=batch_limit,
+            )
             for worker in workers
         ]
     finally:

@@ -27,6 +27,7 @@ from spotter.settings.doubts import doubts_about
 from spotter.settings.notify import NotifySettings
 from spotter.settings.sources import SourceSettings
 from spotter.sources.factory import check_source
+from spotter.speech import gpu
 from spotter.speech.sizing import size_here
 from spotter.speech.store import ensure_model, installed_model, verify_model
 from spotter.speech.worker import WorkerError
@@ -66,6 +67,7 @@ def run_checks(
         yield Result("codeword", "warning", warning)
 
     yield _attempt("model", partial(_check_model, config))
+    yield from _check_card(config)
     yield from _check_fallback(config)
     if config.recogniser.url:
         yield _attempt("cluster", partial(_check_cluster, config))
@@ -103,6 +105,13 @@ def _check_model(config: Config) -> str:
     if failure:
         raise InputError(f'"{config.model}" failed the self-test: {failure}. Try another model.')
     return f'"{config.model}" is intact, and found the codeword in the test call'
+
+
+def _check_card(config: Config) -> Iterator[Result]:
+    folder, settings = installed_model(config.model), config.recogniser
+    if folder and settings.device == "auto" and gpu.has_card():
+        problem = gpu.card_problem(folder, settings.compute_type)
+        yield Result("graphics card", "warning" if problem else "ok", problem or "it is in use")
 
 
 def _check_cluster(config: Config) -> str:

@@ -32,6 +32,7 @@ class Lane:
     main: Recogniser
     fallback: Recogniser | None = None
     on_duty: Callable[[], bool] = lambda: True  # while it is not, the lane takes no work
+    batch_limit: int | None = None  # in place of the scheduler's
     failing: bool = False
     main_broken_at_s: float | None = None
     deciding_since_s: float | None = None
@@ -132,7 +133,7 @@ class Scheduler:
     def work(self, lane: Lane) -> bool:
         """Passes one batch through the lane. False if nothing was waiting."""
         with self._changed:
-            batch = self._backlog.take(self._batch_limit)
+            batch = self._backlog.take(lane.batch_limit or self._batch_limit)
         spoken = [job for job in batch if job.segment]
         try:
             requests = [Request(job.segment.pcm, job.vocabulary()) for job in spoken if job.segment]

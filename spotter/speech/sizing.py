@@ -2,11 +2,11 @@
 
 import math
 import os
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.speech.gpu import has_card
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,10 +41,4 @@ def usable_cores() -> int:
 
 
 def _uses_gpu(settings: RecogniserSettings) -> bool:
-    if settings.device != "auto":
-        return settings.device == "cuda"
-    if not shutil.which("nvidia-smi"):  # spares most machines a heavy import
-        return False
-    import ctranslate2
-
-    return bool(ctranslate2.get_cuda_device_count())
+    return has_card() if settings.device == "auto" else settings.device == "cuda"

@@ -11,6 +11,7 @@ from spotter.errors import ModelError
 from spotter.messages import SAMPLE_RATE_HZ
 from spotter.resources import REFERENCE_CLIP, models_dir
 from spotter.speech.engines.base import WINDOW_S, Controls, Engine, Floats, Tokens
+from spotter.speech.gpu import choose_device
 from spotter.speech.store import is_converted_size
 
 _MULTILINGUAL_END = 50257  # English-only models have one text token fewer
@@ -20,10 +21,7 @@ class Whisper:
     def __init__(
         self, folder: Path, device: str = "auto", compute_type: str = "auto", threads: int = 0
     ) -> None:
-        if device == "auto":
-            import ctranslate2
-
-            device = "cuda" if ctranslate2.get_cuda_device_count() else "cpu"
+        device, compute_type = choose_device(folder, device, compute_type)
         if compute_type == "auto" and device == "cpu":
             compute_type = "int8"
         try:

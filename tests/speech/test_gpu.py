@@ -1,0 +1,25 @@
+import ctranslate2
+import pytest
+
+from spotter.live.selftest import run_self_test
+from spotter.recognisers import open_lanes
+from spotter.settings.config import Config
+from spotter.speech import gpu
+from spotter.speech.sizing import size_for
+from spotter.speech.store import ensure_model
+
+
+@pytest.mark.skipif(ctranslate2.get_cuda_device_count() > 0, reason="needs CUDA to fail")
+def test_a_card_that_cannot_run_the_model_gives_way_to_the_processor(monkeypatch, caplog):
+    monkeypatch.setattr(gpu, "has_card", lambda: True)
+    gpu.card_problem.cache_clear()
+    config = Config(model="base", recogniser={"compute_type": "float16", "workers": 1})
+    with open_lanes(config, size_for(config.recogniser, 1, gpu=True)) as lanes:
+        assert run_self_test(lanes[0].main) is None
+        assert lanes[0].batch_limit == 1
+    assert caplog.text.count("so the processor is used") == 1
+    assert "CUDA" in caplog.text.partition("so the processor")[0]
+
+
+def test_the_trial_passes_on_a_device_that_works():
+    assert gpu._trial_failure(ensure_model("base"), "cpu", "auto") is None
