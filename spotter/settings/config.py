@@ -23,7 +23,7 @@ MAX_ROSTER_UNITS = 5000
 # The button and the talk that follows it mean the same everywhere, even with no profile.
 _ALWAYS_ON = ("emergency-button", "threat")
 # Every fire service uses these, whether or not an agency's document on duress mentions them.
-_IN_EVERY_PROFILE = ("mayday", "emergency-traffic", "abandon", "shots-fired", "active-shooter")
+IN_EVERY_PROFILE = ("mayday", "emergency-traffic", "abandon", "shots-fired", "active-shooter")
 
 
 class Profile(Section):
@@ -140,7 +140,7 @@ class Config(Section):
         rules = self.named_sources().get(source or "", ChannelRules())
         sensitivity = self.sensitivity if rules.sensitivity is None else rules.sensitivity
         profiles = self.profiles_for(source)
-        common = _ALWAYS_ON + (_IN_EVERY_PROFILE if profiles else ())
+        common = _ALWAYS_ON + (IN_EVERY_PROFILE if profiles else ())
         from_profiles = {name: CodewordSettings() for name in common}
         for profile in reversed(profiles):  # where agencies differ, the first listed wins
             from_profiles |= profile.codewords
