@@ -14,6 +14,7 @@ from spotter.cli import (
     cluster,
     devices,
     drill,
+    init,
     listen,
     measure,
     models,
@@ -66,6 +67,7 @@ class _StandardErrorHandler(logging.Handler):
             return  # with nowhere to log to, listening goes on
 
 
+init.register(app)
 listen.register(app)
 replay.register(app)
 sentence.register(app)

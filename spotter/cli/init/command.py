@@ -1,0 +1,87 @@
+"""The command's flags, and the order of its steps."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spotter.cli.check import show_results
+from spotter.cli.common import say
+from spotter.cli.init.asking import Asker, command_line
+from spotter.cli.listen import RateOption
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+
+
+def _flag(metavar: str, help_text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help_text, show_default=False, **more)
+
+
+def init(
+    config: Annotated[
+        Path, typer.Option("--config", "-c", metavar="FILE", help="The config to write.")
+    ] = Path("site.toml"),
+    profile: Annotated[
+        list[str] | None, _flag("NAME", 'An agency\'s profile, or "none" for common calls only.')
+    ] = None,
+    codeword: Annotated[list[str] | None, _flag("PHRASE", "A codeword of your own.")] = None,
+    source: Annotated[
+        list[str] | None, _flag("INPUT", 'An input as for `listen`, or "upload".')
+    ] = None,
+    rate: RateOption = None,
+    upload_key: Annotated[str | None, _flag("KEY", "For uploads. Otherwise one is made.")] = None,
+    roster: Annotated[
+        str | None, _flag("FILE", "A file of your units, or their call signs with commas.")
+    ] = None,
+    notify: Annotated[list[str] | None, _flag("URL", "An Apprise URL to tell of alerts.")] = None,
+    send_test: Annotated[bool, typer.Option(help="Send each notification a test.")] = True,
+    share: Annotated[bool | None, typer.Option(help="Let other PCs open the console.")] = None,
+    port: Annotated[int | None, _flag("N", "The console's port.", min=1, max=65535)] = None,
+    account: Annotated[str | None, _flag("NAME", "The first account, a supervisor.")] = None,
+    password: Annotated[
+        str | None,
+        _flag("TEXT", "Its password. Safer on standard input.", envvar="SPOTTER_PASSWORD"),
+    ] = None,
+    test_call: Annotated[
+        bool | None, typer.Option(help="End by listening for a test call on the radio.")
+    ] = None,
+    wait: Annotated[
+        int, typer.Option(metavar="S", min=1, max=3600, help="How long to wait for that call.")
+    ] = 180,
+    data_dir: Annotated[Path | None, _flag("DIR", "Where incidents and accounts are kept.")] = None,
+    model: Annotated[str | None, _flag("NAME", "The speech model, if not small.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace an existing config, and keep a copy of it.")
+    ] = False,
+    yes: Annotated[
+        bool, typer.Option("--yes", "-y", help="Ask nothing: what no flag answers is left out.")
+    ] = False,
+) -> None:
+    """Set up a site by answering questions. Every answer can be a flag."""
+    from spotter.cli.init import inputs, questions
+    from spotter.cli.init.draft import Draft
+    from spotter.cli.init.first_call import hear_first_call
+    from spotter.live.checkup import run_checks
+
+    asker = Asker(is_asking=sys.stdin.isatty() and not yes)
+    draft = Draft(questions.choose_file(asker, config, force))
+    draft.set(model=model, data_dir=data_dir and str(data_dir.expanduser().absolute()))
+    questions.choose_codewords(asker, draft, profile, codeword)
+    inputs.choose_inputs(asker, draft, source, rate, upload_key)
+    questions.choose_roster(asker, draft, roster)
+    all_delivered = questions.choose_notifications(asker, draft, notify, send_test)
+    questions.choose_access(asker, draft, share, port, account, password)
+    settings = draft.write()
+
+    say("\nChecking it. The first time, this fetches the speech model (1.2 GB).")
+    untried = settings.model_copy(update={"notify": ()})  # those have had their test
+    status = show_results(run_checks(untried, None, send_test=False))
+    if status:
+        say(f"Mend that, then run: {command_line('check', draft.path)}")
+        raise typer.Exit(status)
+    heard = hear_first_call(asker, settings, test_call, wait)
+    say(f"\nspotter is not listening yet. Start it with:\n  {command_line('listen', draft.path)}")
+    raise typer.Exit(0 if all_delivered and heard else 1)

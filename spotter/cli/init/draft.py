@@ -1,0 +1,95 @@
+"""The config as the answers build it up, and as it is written."""
+
+import itertools
+import json
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from spotter.cli.common import say
+from spotter.errors import UsageError
+from spotter.settings.config import Config
+from spotter.settings.edit import replace_file
+from spotter.settings.load import load_config
+from spotter.settings.mistakes import describe
+
+_OPENING = """\
+# Written by `spotter init`. docs/config.md lists every key. Most edits apply without a restart.
+"""
+# In the order of the file: TOML needs plain keys above the first table.
+_COMMENTS = {
+    "profiles": "Whose codewords and procedures to use.",
+    "roster": "Your call signs, which correct near misses.",
+    "roster_file": "Your units, and their radio IDs if it has them.",
+    "model": "The speech model.",
+    "data_dir": "Where incidents and accounts are kept.",
+    "codewords": "Codewords besides those of the profiles.",
+    "sources": "What to listen to.",
+    "upload": "Recorders send their calls here with this key, as to an Rdio Scanner server.",
+    "notify": "Who else is told of an alert.",
+    "console": "Who may open the console. Add people with `spotter account add NAME`.",
+}
+
+
+class Draft:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.config = Config()
+        self._tables: dict[str, Any] = {}
+
+    def trying(self, **keys: Any) -> Config:
+        """The config as it would be with these keys. Raises UsageError."""
+        try:
+            return Config.model_validate(self._with(keys))
+        except ValidationError as error:
+            raise UsageError(f"{' '.join(describe(error, Config)).rstrip('.')}.") from None
+
+    def set(self, **keys: Any) -> None:
+        """A key that is None is left out."""
+        self.config, self._tables = self.trying(**keys), self._with(keys)
+
+    def write(self) -> Config:
+        """Keeps a copy of what was there. Returns the config as `listen` will read it."""
+        parts = [
+            f"\n# {comment}\n{_as_toml(key, self._tables[key])}"
+            for key, comment in _COMMENTS.items()
+            if key in self._tables
+        ]
+        try:
+            if self.path.exists():
+                copy = next(each for each in _copy_names(self.path) if not each.exists())
+                shutil.copy2(self.path, copy)
+                say(f"\nThe old config is kept as {copy}.")
+            replace_file(self.path, "".join([_OPENING, *parts]).encode(errors="replace"))
+        except OSError as error:
+            raise UsageError(
+                f"{self.path}: cannot be written ({error.strerror}). Name another with --config."
+            ) from None
+        say(f"\nWrote {self.path}.")
+        return load_config(self.path)
+
+    def _with(self, keys: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in (self._tables | keys).items() if value is not None}
+
+
+def _copy_names(path: Path) -> Iterator[Path]:
+    for number in itertools.count(1):
+        yield path.with_name(f"{path.name}.{number}.bak")
+
+
+def _as_toml(key: str, value: Any) -> str:
+    if key == "codewords":
+        return "".join(_as_toml(f"{key}.{name}", table) for name, table in value.items())
+    if isinstance(value, dict):
+        return f"[{key}]\n{_pairs(value)}"
+    if value and isinstance(value, list) and isinstance(value[0], dict):
+        return "\n".join(f"[[{key}]]\n{_pairs(table)}" for table in value)
+    return _pairs({key: value})
+
+
+def _pairs(table: dict[str, Any]) -> str:
+    # JSON's text, numbers and lists are TOML's too.
+    return "".join(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in table.items())

@@ -1,0 +1,141 @@
+"""Listens as `spotter listen` will, until a test call raises an alert."""
+
+import contextlib
+import ipaddress
+import socket
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from urllib.parse import urlsplit
+
+import psutil
+
+from spotter.cli.common import say
+from spotter.cli.init.asking import Asker
+from spotter.events import Event
+from spotter.live.station import Options, Station
+from spotter.outputs.terminal import Terminal
+from spotter.resources import default_data_dir
+from spotter.settings.codewords import Codeword
+from spotter.settings.config import IN_EVERY_PROFILE, Config
+from spotter.settings.roster import load_roster
+
+_BEAT_S = 0.1
+_UNIT_FOLLOWS_S = 2.0  # a second hearing may name the unit
+
+
+class _Ear:
+    """Notes what the station hears, and shows it for as long as it has a terminal."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self.terminal: Terminal | None = terminal
+        self.alert: Event | None = None
+        self.has_heard_speech = False
+
+    def __call__(self, event: Event) -> None:
+        if terminal := self.terminal:
+            terminal(event)
+        self.has_heard_speech |= event["type"] == "transmission"
+        if event["type"] == "alert" and not event.get("restored"):
+            self.alert = self.alert or event
+
+
+def hear_first_call(asker: Asker, config: Config, wanted: bool | None, wait_s: float) -> bool:
+    """False if a call was to be made and none alerted."""
+    if not (wanted or (wanted is None and asker.is_asking)):
+        return True
+    asker.heading("A test call")
+    say("The test raises a real alert. First warn everyone who hears the radio or is notified.")
+    if not asker.agrees("Listen for a test call now?", wanted, default=True):
+        return True
+    while not _listen_once(asker, config, wait_s):
+        if not asker.agrees("Try again?", default=True):
+            return False
+    return True
+
+
+def _listen_once(asker: Asker, config: Config, wait_s: float) -> bool:
+    options = Options(data_dir=config.data_dir or default_data_dir())
+    with contextlib.ExitStack() as display, contextlib.ExitStack() as listening:
+        terminal = display.enter_context(Terminal(live=True))
+        ear = _Ear(terminal)
+        station = listening.enter_context(Station(config, ear, options))
+        running = listening.enter_context(ThreadPoolExecutor(1)).submit(station.run)
+        listening.callback(station.ask_to_stop)
+
+        def watch(until: Callable[[], object], for_s: float) -> None:
+            _show_levels_until(until, for_s, station, running, terminal)
+
+        codeword = _most_their_own(station.config)
+        unit = next(iter(load_roster(config).units), "Engine 1")
+        with contextlib.suppress(KeyboardInterrupt):
+            watch(station.ready.is_set, float("inf"))
+            terminal.say(f"Open the console at {' or '.join(_addresses(station))}")
+            terminal.say(f'Now say on the radio: "Dispatch, {unit}, {codeword.phrases[0]}"')
+            watch(lambda: ear.alert, wait_s)
+            watch(lambda: not ear.alert, _UNIT_FOLLOWS_S)
+        ear.terminal = None
+        display.close()
+        if ear.alert is None:
+            say(f"No alert was raised. {_advice(ear.has_heard_speech)}")
+            return False
+        _close_if_test(asker, station, ear.alert, codeword)
+    return True
+
+
+def _show_levels_until(
+    until: Callable[[], object],
+    for_s: float,
+    station: Station,
+    running: Future[None],
+    terminal: Terminal,
+) -> None:
+    deadline_s = time.monotonic() + for_s
+    while not until() and time.monotonic() < deadline_s:
+        if running.done():
+            return running.result()
+        levels = {each.channel: each.level_dbfs for each in station.channels()}
+        terminal.show_levels({name: dbfs for name, dbfs in levels.items() if dbfs is not None})
+        time.sleep(_BEAT_S)
+
+
+def _close_if_test(asker: Asker, station: Station, alert: Event, asked_for: Codeword) -> None:
+    """A real call can come at any time, so only the test is closed."""
+    say("It works: that alert is on every open console now.")
+    question = "Was that your test? Answer once you have seen it there, and it closes as a drill"
+    is_test = None if asker.is_asking else alert["codeword"] == asked_for.id
+    if asker.agrees(question, is_test, default=True):
+        station.desk.close_incident(alert["id"], "spotter init", "drill", "The set-up's test call.")
+    else:
+        say(
+            "It stays open, and sounds again when spotter starts. If it may be real, act on it now."
+        )
+
+
+def _most_their_own(config: Config) -> Codeword:
+    """A test "Mayday" would alarm everyone in range."""
+    alarms = config.spoken_alarms()
+    own = [each for each in alarms if each.id not in IN_EVERY_PROFILE]
+    return (own or sorted(alarms, key=lambda each: each.severity == "emergency"))[0]
+
+
+def _addresses(station: Station) -> list[str]:
+    url = station.console.url
+    if station.config.console.host != "0.0.0.0":
+        return [url]
+    found = [
+        each.address
+        for addresses in psutil.net_if_addrs().values()
+        for each in addresses
+        if each.family == socket.AF_INET and not ipaddress.ip_address(each.address).is_link_local
+    ]
+    found.sort(key=lambda address: ipaddress.ip_address(address).is_loopback)
+    return [f"http://{address}:{urlsplit(url).port}" for address in found]
+
+
+def _advice(has_heard_speech: bool) -> str:
+    if has_heard_speech:
+        return (
+            "Speech was heard, as above. If the words are wrong, check the level and speak again."
+        )
+    return "No speech reached spotter. Check the cable and the volume, or the recorder's settings."
