@@ -1,28 +1,47 @@
 """`spotter eval`, `tune`, `bench` and `corpus`."""
 
-import contextlib
 import json
 import math
 import os
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from spotter.cli.common import ConfigOption, JsonOption, counted, progress_lines, say
-from spotter.errors import UsageError
+from spotter.cli.common import (
+    ConfigOption,
+    DataDirOption,
+    JsonOption,
+    counted,
+    progress_lines,
+    say,
+    site_config,
+)
+from spotter.errors import SpotterError, UsageError
 
 if TYPE_CHECKING:
     from spotter.measure.labels import Clip, Labels
     from spotter.measure.outcomes import Outcome
+    from spotter.messages import Recogniser
+    from spotter.settings.codewords import Codeword
     from spotter.settings.config import Config
 
 LabelsArgument = Annotated[
     Path | None,
-    typer.Argument(metavar="LABELS.tsv", help="A table with the columns file, codeword and unit."),
+    typer.Argument(
+        metavar="LABELS", help="The console's labels.zip, or a table of file, codeword and unit."
+    ),
+]
+HoursOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="H", min=0.001, max=1e6, help="How much listening the console's export covers."
+    ),
 ]
 BackgroundOption = Annotated[
     list[Path] | None,
@@ -47,7 +66,7 @@ class _TakesManyPaths(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         spread: list[str] = []
         for word in args:
-            goes_on = not word.startswith("-") and not _is_table(Path(word))
+            goes_on = not word.startswith("-") and not _is_labels(Path(word))
             if goes_on and spread[-2:-1] == ["--background"]:
                 spread.append("--background")
             spread.append(word)
@@ -56,6 +75,10 @@ class _TakesManyPaths(TyperCommand):
 
 def _is_table(path: Path) -> bool:
     return path.suffix.lower() in (".tsv", ".csv", ".txt")
+
+
+def _is_labels(path: Path) -> bool:
+    return _is_table(path) or path.suffix.lower() == ".zip"
 
 
 def _progress(what: str) -> Callable[[int, int], None]:
@@ -75,21 +98,27 @@ def _show(report: dict[str, Any], text: str, as_json: bool) -> None:
         _tell(f"spotter: {message}")
 
 
+def _as_named(report: dict[str, Any], table: "Labels") -> dict[str, Any]:
+    """With each clip named by the zip that the user gave, not by where it was unpacked."""
+    folder, archive = (json.dumps(each)[1:-1] for each in table.unpacked)
+    return dict(json.loads(json.dumps(report).replace(folder, archive)))
+
+
 def _read(path: Path | None, config: "Config") -> "Labels":
     from spotter.measure.labels import Labels, read_labels
 
     return read_labels(path, config) if path else Labels()
 
 
-def _play(
-    clips: "Sequence[Clip]", background: list[Path] | None, config: "Config", cache: Path | None
-) -> "list[Outcome]":
-    from spotter.measure.cache import open_recogniser
+def _with_background(table: "Labels", background: list[Path] | None) -> "list[Clip]":
     from spotter.measure.labels import background_clips
+
+    return [*table.clips, *background_clips(background or [], table.clips)]
+
+
+def _play(clips: "Sequence[Clip]", config: "Config", recogniser: "Recogniser") -> "list[Outcome]":
     from spotter.measure.outcomes import play_clips
 
-    clips = [*clips, *background_clips(background or [], clips)]
-    recogniser = open_recogniser(config, cache)
     return play_clips(clips, config, recogniser, _progress("recordings checked"))
 
 
@@ -104,35 +133,46 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE", help="Write a page with the curve and every failure."),
     ] = None,
+    hours: HoursOption = None,
     cache: CacheOption = None,
     config: ConfigOption = None,
+    data_dir: DataDirOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Measure misses, false alerts and units on labelled recordings."""
     from spotter.measure import scoring
+    from spotter.measure.cache import open_recogniser
     from spotter.measure.eval_text import eval_text
-    from spotter.settings.load import load_config
+    from spotter.measure.exported import open_labels
 
     if not labels and not background:
         raise UsageError("Nothing to measure. Give a labels file, --background PATH, or both.")
-    settings = load_config(config)
-    table = _read(labels, settings)
-    columns = [table.heading(name) for name in by or ()]
-    if html and (html.is_dir() or not os.access(html.parent, os.W_OK)):
-        raise UsageError(f"{html}: cannot be written. Name a file in a folder that exists.")
-    report = scoring.evaluate(_play(table.clips, background, settings, cache), settings, columns)
-    report["notes"] = list(table.notes)
-    _show(report, eval_text(report), as_json)
-    if html:
-        from spotter.measure.page import eval_page
-
-        try:
-            html.write_text(eval_page(report), "utf-8", errors="replace")
-        except OSError as error:
-            raise UsageError(
-                f"{html}: cannot be written ({error.strerror}). Choose another place."
-            ) from None
+    settings = site_config(config, data_dir)
+    with open_labels(labels, settings, hours) as table:
+        columns = [table.heading(name) for name in by or ()]
+        if html and (html.is_dir() or not os.access(html.parent, os.W_OK)):
+            raise UsageError(f"{html}: cannot be written. Name a file in a folder that exists.")
+        clips = _with_background(table, background)
+        outcomes = _play(clips, settings, open_recogniser(settings, cache))
+        report = scoring.evaluate(outcomes, settings, columns) | {"notes": list(table.notes)}
+        shown = _as_named(report, table)
+        _show(shown, eval_text(shown), as_json)
+        if html:
+            _write_page(html, report, table)
     raise typer.Exit(1 if report["errors"] else 0)
+
+
+def _write_page(path: Path, report: dict[str, Any], table: "Labels") -> None:
+    from spotter.measure.page import eval_page
+
+    folder, archive = map(escape, table.unpacked)
+    page = eval_page(report).replace(folder, archive)
+    try:
+        path.write_text(page, "utf-8", errors="replace")
+    except OSError as error:
+        raise UsageError(
+            f"{path}: cannot be written ({error.strerror}). Choose another place."
+        ) from None
 
 
 def tune(
@@ -145,16 +185,24 @@ def tune(
         bool, typer.Option("--write", help="Put the result into the --config file.")
     ] = False,
     speak: Annotated[
-        bool, typer.Option("--speak", help="Add synthetic calls in your codewords and roster.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            help="Add synthetic calls in your codewords and roster. By default, labels that lack "
+            "real calls get them for the codewords that raise false alerts."
+        ),
+    ] = None,
+    hours: HoursOption = None,
     cache: CacheOption = None,
     config: ConfigOption = None,
+    data_dir: DataDirOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Recommend each codeword's sensitivity for a budget of false alerts."""
-    from spotter.measure.tuning import recommend, tune_text
+    from spotter.measure.cache import open_recogniser
+    from spotter.measure.exported import open_labels
+    from spotter.measure.outcomes import basis_kind
+    from spotter.measure.tuning import recommend, short_of_calls, tune_text
     from spotter.settings.edit import set_sensitivities
-    from spotter.settings.load import load_config
 
     if not labels and not speak:
         raise UsageError("There are no calls to tune on. Give a labels file, or --speak.")
@@ -162,15 +210,24 @@ def tune(
         raise UsageError(f"--budget must be 0 or more false alerts an hour, not {budget:g}.")
     if write and config is None:
         raise UsageError("--write needs a file to write to. Add --config FILE.")
-    settings = load_config(config)
-    table = _read(labels, settings)
-    clips, notes = list(table.clips), list(table.notes)
-    with contextlib.ExitStack() as cleanup:
+    settings = site_config(config, data_dir)
+    with open_labels(labels, settings, hours) as table, tempfile.TemporaryDirectory() as folder:
+        clips, notes = _with_background(table, background), list(table.notes)
         if speak:
-            folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-            clips += _read(_speak(settings, folder), settings).clips
-            notes.append("The spoken calls are synthetic and calm. Real ones are harder to catch.")
-        report = recommend(_play(clips, background, settings, cache), settings, budget)
+            clips += _speak(settings.spoken_alarms(), settings, Path(folder))
+        recogniser = open_recogniser(settings, cache)
+        outcomes = _play(clips, settings, recogniser)
+        lacks_calls = basis_kind(outcomes) == "listening" or not any(c.codewords for c in clips)
+        if speak is None and lacks_calls and (wanting := short_of_calls(outcomes, settings)):
+            try:
+                spoken = _speak(wanting, settings, Path(folder))
+            except SpotterError as error:
+                notes.append(f"The cost in recall could not be estimated. {error}")
+            else:
+                outcomes += _play(spoken, settings, recogniser)
+        report = _as_named(recommend(outcomes, settings, budget), table)
+    if any(outcome.clip.is_synthetic for outcome in outcomes):
+        notes.append("The spoken calls are synthetic and calm. Real ones are harder to catch.")
     report["notes"] += notes
     changes = report["changes"]
     report["written"] = bool(write and changes and not report["errors"])
@@ -179,6 +236,8 @@ def tune(
         ending = f"{config}: {counted(len(changes), 'codeword')} changed."
     elif not changes:
         ending = "No change is recommended."
+        if report["within_budget"] and report["now"]["false_alerts"]:
+            ending += " These false alerts are within the budget; to cut them, lower --budget."
     elif write:
         ending = "Nothing was written, because some audio could not be checked."
     else:
@@ -187,17 +246,14 @@ def tune(
     raise typer.Exit(1 if report["errors"] else 0)
 
 
-def _speak(config: "Config", folder: Path) -> Path:
+def _speak(codewords: "Sequence[Codeword]", config: "Config", folder: Path) -> "list[Clip]":
     from spotter.measure.corpus import speak_test_calls
     from spotter.settings.roster import load_roster
 
-    phrases = {
-        codeword.id: codeword.phrases
-        for codeword in config.codewords_for()
-        if codeword.phrases and codeword.severity != "advisory" and not codeword.only_after_button
-    }
-    units = load_roster(config).units
-    return speak_test_calls(phrases, units, folder, say=_tell, progress=_progress("calls spoken"))
+    phrases, units = {each.id: each.phrases for each in codewords}, load_roster(config).units
+    _tell(f"Speaking test calls for: {', '.join(phrases)}.")
+    table = speak_test_calls(phrases, units, folder, say=_tell, progress=_progress("calls spoken"))
+    return [replace(clip, is_synthetic=True) for clip in _read(table, config).clips]
 
 
 def bench(

@@ -46,7 +46,7 @@ def summary(report: Json) -> str:
 
 
 def basis_words(report: Json) -> str:
-    audio = "background" if report["rates_on"] == "background" else "labelled clips"
+    audio = "labelled clips" if report["rates_on"] == "labelled" else report["rates_on"]
     return f"{length(report['hours'])} of {audio}"
 
 
@@ -61,7 +61,7 @@ def eval_tables(report: Json) -> list[Table]:
         if row is report["overall"] or any(row[rate]["count"] for rate in _RATES)
     ]
     title = f"Raised without cause, in {basis_words(report)}"
-    if report["rates_on"] != "background":
+    if report["rates_on"] == "labelled":
         title += " (for a real rate, add --background)"
     headings = ("Codeword", "Alerts", "per hour", "Review items", "per hour", "Notices", "per hour")
     return [*tables, Table(title, headings, rates)]

@@ -33,6 +33,9 @@ class Clip:
     unit: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # its whole row
     is_background: bool = False
+    is_synthetic: bool = False
+    # In the console's export: its share of the listening in which these clips were raised.
+    stands_for_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +43,7 @@ class Labels:
     clips: tuple[Clip, ...] = ()
     headings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    unpacked: tuple[str, str] = ("", "")  # a temporary folder, and the zip that it stands in for
 
     def heading(self, name: str) -> str:
         if _heading(name) not in self.headings:
@@ -78,7 +82,10 @@ def read_labels(path: Path, config: Config) -> Labels:
         )
         clips[clip.path] = _merged(clips.get(clip.path, clip), clip)
     if not clips:
-        raise UsageError(f"{path}: no recordings are listed. Add a row for each.")
+        raise UsageError(
+            f"{path}: no recordings are listed. Add a row for each. In the console, "
+            "close alerts as real or false before you export."
+        )
     notes = [
         f'"{name}" is not enabled in this config, so {count} label(s) for it are left out.'
         for name, count in switched_off.items()

@@ -96,9 +96,16 @@ def readable(outcomes: Sequence[Outcome]) -> list[Outcome]:
 
 
 def rate_basis(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """The audio that rates per hour are taken on: the background, if there is any."""
-    return [outcome for outcome in outcomes if outcome.clip.is_background] or list(outcomes)
+    """What rates per hour are taken on: the background and the console's export, if any."""
+    real = [o for o in outcomes if o.clip.is_background or o.clip.stands_for_s is not None]
+    return real or [o for o in outcomes if not o.clip.is_synthetic] or list(outcomes)
+
+
+def basis_kind(outcomes: Sequence[Outcome]) -> str:
+    if any(outcome.clip.stands_for_s is not None for outcome in outcomes):
+        return "listening"
+    return "background" if any(outcome.clip.is_background for outcome in outcomes) else "labelled"
 
 
 def hours_of(outcomes: Sequence[Outcome]) -> float:
-    return sum(outcome.duration_s for outcome in outcomes) / 3600
+    return sum(max(o.duration_s, o.clip.stands_for_s or 0.0) for o in outcomes) / 3600

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from spotter.events import Event, finding_event
 from spotter.measure.curves import SENSITIVITIES, curve_for
-from spotter.measure.outcomes import Outcome, hours_of, rate_basis, readable
+from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
 from spotter.measure.stats import Json, ratio, share
 from spotter.settings.config import Config
 from spotter.spotting.words import plain
@@ -25,7 +25,7 @@ def evaluate(outcomes: Sequence[Outcome], config: Config, by: Sequence[str] = ()
         "model": config.model,
         "clips": len(labelled),
         "background_files": len(outcomes) - len(labelled),
-        "rates_on": "labelled" if len(labelled) == len(outcomes) else "background",
+        "rates_on": basis_kind(outcomes),
         "hours": round(hours_of(basis), 4),
         "overall": accuracy(labelled) | _rates(basis),
         "codewords": {

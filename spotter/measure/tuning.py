@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 from spotter.measure.curves import SENSITIVITIES, Point, curve_for
-from spotter.measure.outcomes import Outcome, hours_of, rate_basis, readable
-from spotter.measure.stats import Json, ratio
-from spotter.measure.tables import Table, as_text, length, number
+from spotter.measure.eval_text import basis_words
+from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
+from spotter.measure.stats import Json, ratio, share
+from spotter.measure.tables import Table, as_text, interval, length, number, out_of
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 
@@ -22,6 +23,7 @@ _SHOWN = (0.2, 0.35, 0.5, 0.65, 0.8, 1.0)
 class _Trade:
     codeword: Codeword
     calls: int
+    spoken_calls: int  # how many of those are synthetic
     curve: list[Point]
     now: Point
     choices: list[Point]
@@ -34,12 +36,18 @@ def recommend(outcomes: Sequence[Outcome], config: Config, budget_per_hour: floa
     hours = hours_of(rate_basis(outcomes))
     # In less audio than this, the budget is not even one false alert.
     hours_needed = 1 / max(budget_per_hour, 1 / _MAX_HOURS_NEEDED)
+    basis = basis_kind(outcomes)
+    # An export's false alerts really sounded. More of them than `hours_needed` allows are over
+    # the budget however little time it covers.
+    hours_judged = max(hours, hours_needed) if basis == "listening" else hours
+    # It lacks whatever a higher sensitivity would have raised, so it cannot justify one.
+    may_rise = basis != "listening"
     trades = [
-        _trade(outcomes, codeword, hours >= hours_needed)
+        _trade(outcomes, codeword, hours_judged >= hours_needed, may_rise)
         for codeword in config.codewords_for()
         if codeword.severity != "advisory"
     ]
-    allowed = math.floor(budget_per_hour * hours + 1e-9)
+    allowed = math.floor(budget_per_hour * hours_judged + 1e-9)
     chosen = _best_within(trades, allowed)
     rows = list(zip(trades, chosen, strict=True))
     within_budget = sum(point.false_alerts for point in chosen) <= allowed
@@ -47,7 +55,7 @@ def recommend(outcomes: Sequence[Outcome], config: Config, budget_per_hour: floa
         "type": "tune",
         "model": config.model,
         "budget_per_hour": budget_per_hour,
-        "rates_on": "background" if any(o.clip.is_background for o in outcomes) else "labelled",
+        "rates_on": basis,
         "hours": round(hours, 4),
         "enough_audio": hours >= hours_needed,
         "within_budget": within_budget,
@@ -57,29 +65,58 @@ def recommend(outcomes: Sequence[Outcome], config: Config, budget_per_hour: floa
         "codewords": {
             trade.codeword.id: {
                 "calls": trade.calls,
+                "spoken_calls": trade.spoken_calls,
                 "enough_calls": trade.calls >= MIN_CALLS,
                 "now": asdict(trade.now),
                 "recommended": asdict(point),
+                "lowering": _lowering(trade),
                 "curve": [asdict(each) for each in trade.curve],
             }
             for trade, point in rows
         },
-        "notes": _notes(trades, hours, hours_needed, within_budget),
+        "notes": _notes(trades, hours_judged, hours_needed, within_budget, basis),
         "errors": errors,
     }
 
 
-def _trade(outcomes: Sequence[Outcome], codeword: Codeword, enough_audio: bool) -> _Trade:
+def short_of_calls(outcomes: Sequence[Outcome], config: Config) -> list[Codeword]:
+    """Those that raise false alerts, with too few calls to say what lowering them would cost."""
+    trades = [_trade(readable(outcomes), each, False, False) for each in config.spoken_alarms()]
+    return [each.codeword for each in trades if each.calls < MIN_CALLS and each.now.false_alerts]
+
+
+def _trade(
+    outcomes: Sequence[Outcome], codeword: Codeword, may_fall: bool, may_rise: bool
+) -> _Trade:
     curve = curve_for(outcomes, codeword.id, sorted({*SENSITIVITIES, codeword.sensitivity}))
     now = next(point for point in curve if point.sensitivity == codeword.sensitivity)
-    calls = sum(codeword.id in outcome.clip.codewords for outcome in outcomes)
-    least = 0.0 if enough_audio and calls >= MIN_CALLS else now.sensitivity
+    calls = [outcome.clip for outcome in outcomes if codeword.id in outcome.clip.codewords]
+    least = 0.0 if may_fall and len(calls) >= MIN_CALLS else now.sensitivity
+    most = 1.0 if may_rise else now.sensitivity
     choices = [
         point
         for point in curve
-        if point.sensitivity >= least and now.caught - point.caught <= MOST_LOST * now.caught
+        if least <= point.sensitivity <= most
+        and now.caught - point.caught <= MOST_LOST * now.caught
     ]
-    return _Trade(codeword, calls, curve, now, choices)
+    spoken_calls = sum(clip.is_synthetic for clip in calls)
+    return _Trade(codeword, len(calls), spoken_calls, curve, now, choices)
+
+
+def _lowering(trade: _Trade) -> list[Json]:
+    """Each highest sensitivity at which more false alerts stop, and the catches that it loses."""
+    steps, left = [], trade.now.false_alerts
+    for point in reversed(trade.curve):
+        if point.sensitivity < trade.now.sensitivity and point.false_alerts < left:
+            left = point.false_alerts
+            steps.append(
+                {
+                    "sensitivity": point.sensitivity,
+                    "stopped": share(trade.now.false_alerts - left, trade.now.false_alerts),
+                    "lost": share(trade.now.caught - point.caught, trade.now.caught),
+                }
+            )
+    return steps
 
 
 def _best_within(trades: Sequence[_Trade], allowed: int) -> list[Point]:
@@ -119,7 +156,7 @@ def _totals(trades: Sequence[_Trade], points: Sequence[Point], hours: float) -> 
 
 
 def _notes(
-    trades: Sequence[_Trade], hours: float, hours_needed: float, within_budget: bool
+    trades: Sequence[_Trade], hours: float, hours_needed: float, within_budget: bool, basis: str
 ) -> list[str]:
     notes = []
     if hours < hours_needed:
@@ -129,12 +166,22 @@ def _notes(
             "that were not seen here. Add recordings with --background."
         )
     spoken = [t for t in trades if t.codeword.phrases and not t.codeword.only_after_button]
+    if basis == "listening":  # nothing else could change
+        spoken = [trade for trade in spoken if trade.now.false_alerts]
     few = [trade.codeword.id for trade in spoken if trade.calls < MIN_CALLS]
     if few:
         notes.append(
             f"Too little data: fewer than {MIN_CALLS} calls, so never lowered: {', '.join(few)}. "
             "Label more calls, or have some spoken with --speak."
         )
+    for trade in spoken:
+        left = trade.choices[0].false_alerts
+        if left and basis != "labelled" and trade.calls >= MIN_CALLS and hours >= hours_needed:
+            notes.append(
+                f"{trade.codeword.id}: {left} of {trade.now.false_alerts} false alert(s) would "
+                "remain at the lowest safe sensitivity. Where the words were really said, as in a "
+                "street's name, make them an exception in the console."
+            )
     if not within_budget:
         notes.append(
             "The budget is not met: going lower would lose too many calls, or rest on too little "
@@ -169,17 +216,40 @@ def tune_text(report: Json) -> str:
         ("Codeword", *shown.values()),
         [[name, *(_change(row, key) for key in shown)] for name, row in codewords.items()],
     )
-    audio = "background" if report["rates_on"] == "background" else "labelled clips"
     opening = (
         f"Budget: {report['budget_per_hour']:g} false alerts an hour, "
-        f"counted in {length(report['hours'])} of {audio}."
+        f"counted in {basis_words(report)}."
     )
     totals = "\n".join(
         f"{title}: {report[key]['caught']} of {report[key]['calls']} calls caught, "
         f"{number(report[key]['false_alerts_per_hour'])} false alerts an hour."
         for key, title in (("now", "Now"), ("recommended", "As recommended, on the same audio"))
     )
-    return as_text(opening, trade, advice, totals, *report["notes"])
+    return as_text(opening, trade, _lowering_table(codewords), advice, totals, *report["notes"])
+
+
+def _lowering_table(codewords: Json) -> Table | str:
+    rows = [
+        [
+            name,
+            f"{step['sensitivity']:g}",
+            out_of(step["stopped"]),
+            out_of(step["lost"]),
+            interval(step["lost"]),
+            f"{row['calls'] - row['spoken_calls']} real, {row['spoken_calls']} synthetic",
+        ]
+        for name, row in codewords.items()
+        for step in row["lowering"]
+    ]
+    headings = (
+        "Codeword",
+        "Down to",
+        "False alerts stopped",
+        "Catches lost",
+        "95% CI",
+        "Calls tried",
+    )
+    return Table("What lowering would gain, and cost in recall", headings, rows) if rows else ""
 
 
 def _pair(point: Json) -> str:

@@ -4,6 +4,8 @@ import json
 import shutil
 import sys
 import tomllib
+import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -53,6 +55,25 @@ def test_eval_scores_names_missing_audio_and_needs_no_model_a_second_time(
     assert status == 0
     assert "By condition" in out
     assert "mayday.wav at 0 s, mayday" in out
+
+
+def test_the_consoles_zip_of_false_alerts_is_taken_as_it_is(spotter, tmp_path, monkeypatch):
+    names = ["audio/20270115080000-1.wav", "audio/20270115100000-2.wav"]
+    with zipfile.ZipFile(tmp_path / "labels.zip", "w") as archive:
+        for name in names:
+            archive.write(FIXTURES / "mayday.wav", name)
+        archive.writestr("labels.tsv", "file\tcodeword\n" + "".join(f"{n}\t-\n" for n in names))
+    given = "labels.zip -c site.toml --cache heard"
+    report = json.loads(spotter(f"eval {given} --json --html page.html")[1])
+    assert report["overall"]["false_alerts"] == {"count": 2, "per_hour": 1.0}
+    assert Path(report["failures"][0]["file"]) == Path("labels.zip", names[0])
+    assert "<audio" in (tmp_path / "page.html").read_text()
+
+    monkeypatch.setitem(sys.modules, "piper", None)  # as without the voices extra
+    status, out, err = spotter(f"tune {given}")
+    assert status == 0
+    assert "Speaking test calls for: mayday." in err
+    assert "2.0 h of listening" in out and "could not be estimated" in out
 
 
 def test_tune_writes_only_when_asked_and_keeps_comments(spotter, tmp_path, monkeypatch):

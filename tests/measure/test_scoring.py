@@ -18,7 +18,7 @@ from spotter.measure.outcomes import Outcome
 from spotter.measure.page import eval_page
 from spotter.measure.scoring import evaluate
 from spotter.measure.stats import percentile, wilson_interval
-from spotter.measure.tuning import recommend, tune_text
+from spotter.measure.tuning import recommend, short_of_calls, tune_text
 from spotter.messages import Heard
 from spotter.settings.config import Config
 from spotter.spotting.decision import tier_for
@@ -217,3 +217,37 @@ def test_the_page_holds_the_curve_and_the_audio_of_each_failure():
     assert all(abs(sound).max() > 0.1 for sound in sounds)
     assert "polyline" in dict(page.tags)
     assert "No speech was heard." in page.text
+
+
+def exported(hours, *levels):
+    clip = Clip(Path("a.wav"), stands_for_s=hours * 3600 / len(levels))
+    return [played(clip, [heard("utah", level)]) for level in levels]
+
+
+def spoken(*levels):
+    clip = Clip(Path("b.wav"), ("utah",), is_synthetic=True)
+    return [played(clip, [heard("utah", level)]) for level in levels]
+
+
+@pytest.mark.parametrize(
+    ("hours", "changes"), [(0.1, {"utah": 0.25}), (8, {"utah": 0.35}), (168, {})]
+)
+def test_false_alerts_alone_get_advice_priced_in_spoken_calls(hours, changes):
+    false_alerts = exported(hours, 0.0, 0.3, 0.4, 0.45)
+    assert [each.id for each in short_of_calls(false_alerts, CONFIG)] == ["utah"]
+    report = recommend(false_alerts + spoken(*[0.1] * 18, 0.35, 0.8), CONFIG, 0.25)
+    assert (report["changes"], report["hours"]) == (changes, hours)  # and never a rise to 0.8
+    steps = report["codewords"]["utah"]["lowering"]
+    assert [(s["sensitivity"], counts(s["stopped"]), counts(s["lost"])) for s in steps] == [
+        (0.4, (1, 4), (0, 19)),
+        (0.35, (2, 4), (0, 19)),
+        (0.25, (3, 4), (1, 19)),
+    ]
+    assert "0 real, 20 synthetic" in tune_text(report)
+    assert "utah: 1 of 4 false alert(s) would remain" in tune_text(report)
+
+
+def test_with_no_calls_to_price_it_nothing_is_lowered():
+    report = recommend(exported(1, 0.3, 0.4, 0.45), CONFIG, 0.25)
+    assert (report["changes"], report["within_budget"]) == ({}, False)
+    assert len(report["codewords"]["utah"]["lowering"]) == 3
