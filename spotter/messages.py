@@ -32,7 +32,7 @@ class AudioBlock:
     channel: str  # what events call `source`: the source's name, or one of its talkgroups
     rate_hz: int
     pcm: bytes = field(repr=False)  # signed 16-bit little-endian, interleaved
-    channel_count: int = 1  # more than one: all are the same radio, to be mixed
+    channel_count: int = 1  # sides are mixed, unless they prove to be different radios
     radio_id: str | None = None
     alias: str | None = None
     ends_call: bool = False
@@ -51,6 +51,8 @@ class Recording:
     talkgroup: str | None = None
     # Called once, with None or the reason it was unreadable, after its alerts have been stored.
     on_checked: Callable[[str | None], None] | None = field(default=None, compare=False)
+    checked_s: float = 0.0  # of a file that has grown: how much it held when it was last read
+    on_read: Callable[[float], None] | None = field(default=None, compare=False)  # told its length
 
 
 @dataclass(frozen=True, slots=True)

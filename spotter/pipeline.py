@@ -5,23 +5,16 @@
 `spotter.playback` takes them in turn; `spotter.live` takes them on threads, with queues between.
 """
 
-from collections.abc import Iterator
-
-from spotter.audio.decode import decode_file
+from spotter.audio.files import FileFeed as FileFeed
+from spotter.audio.files import started_at_s as started_at_s
 from spotter.audio.frontend import FrontEnd
-from spotter.errors import InputError
 from spotter.messages import (
-    BYTES_PER_SECOND,
-    SAMPLE_RATE_HZ,
-    AudioBlock,
     Heard,
     Hearing,
     Recogniser,
-    Recording,
     Request,
     Segment,
     Signal,
-    Speaker,
 )
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
@@ -82,63 +75,3 @@ class EarlyLooks:
             return None
         self._looked_at_s = speech_s
         return self._front_end.early_look()
-
-
-class FileFeed:
-    """One recording through a front end of its own, a piece at a time."""
-
-    def __init__(self, recording: Recording, stream_id: str, started_at_s: float) -> None:
-        self.position_s = 0.0
-        self.front_end = FrontEnd(
-            recording.source, recording.channel, stream_id, started_at_s, recording.speakers
-        )
-        self._recording = recording
-        self._started_at_s = started_at_s
-
-    def steps(self, longest_s: float | None = None) -> Iterator[list[Item]]:
-        """What each piece led to. Raises InputError after yielding all that a bad file holds."""
-        source, channel = self._recording.source, self._recording.channel
-        yield [*self._button_signals()]
-        try:
-            for pcm in decode_file(self._recording.path):
-                size = 2 * round(longest_s * SAMPLE_RATE_HZ) if longest_s else max(len(pcm), 1)
-                for at in range(0, len(pcm), size):
-                    piece = pcm[at : at + size]
-                    self.position_s += len(piece) / BYTES_PER_SECOND
-                    yield self.front_end.feed(AudioBlock(source, channel, SAMPLE_RATE_HZ, piece))
-        except InputError:
-            yield self.front_end.flush()
-            raise
-        yield self.front_end.flush()
-
-    def _button_signals(self) -> Iterator[Signal]:
-        recording = self._recording
-        pressed: dict[str | None, Speaker] = {}
-        for speaker in recording.speakers:
-            if speaker.emergency:
-                pressed.setdefault(speaker.radio_id, speaker)
-        if recording.emergency and not pressed:
-            # With several radios on the call and none of them flagged, any name would be a guess.
-            alone = len({speaker.radio_id for speaker in recording.speakers}) == 1
-            pressed[None] = recording.speakers[0] if alone else Speaker(0.0, None)
-        for speaker in pressed.values():
-            yield Signal(
-                "emergency-button",
-                recording.source,
-                recording.channel,
-                speaker.at_s,
-                self._started_at_s + speaker.at_s,
-                speaker.radio_id,
-                speaker.alias,
-                mdc=speaker.mdc,
-            )
-
-
-def started_at_s(recording: Recording) -> float:
-    """By the recorder's metadata, else by the file's modification time."""
-    if recording.started_at_s is not None:
-        return recording.started_at_s
-    try:
-        return recording.path.stat().st_mtime
-    except OSError:
-        return 0.0  # decoding names the cause

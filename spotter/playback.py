@@ -11,7 +11,7 @@ from pathlib import Path
 from spotter.audio.decode import duration_s
 from spotter.clock import SystemClock
 from spotter.errors import InputError, ModelError
-from spotter.events import Publish, fault_event
+from spotter.events import Event, Publish, fault_event
 from spotter.incidents.desk import Desk
 from spotter.messages import Heard, Hearing, Recogniser, Recording, Request, Segment, Signal
 from spotter.pipeline import EarlyLooks, FileFeed, Item, RuleBook, decide, needs_model, started_at_s
@@ -106,14 +106,25 @@ class _Player:
         self._queue.flush()
 
     def _play_file(self, path: Path, name: str) -> None:
-        desk = Desk(self._config, self._clock, self._publish, self._faults, None)
-        spotter = ChannelSpotter(self._rules)
+        parts: dict[str, tuple[ChannelSpotter, Desk]] = {}
         try:
             for item in self._items(replace(read_recording(path, SOURCE), channel=name)):
-                self._enqueue(item, spotter, desk)
+                part = item.channel.removeprefix(name).lstrip("/")
+                if part not in parts:
+                    parts[part] = ChannelSpotter(self._rules), self._desk_for(part)
+                self._enqueue(replace(item, channel=name), *parts[part])
         except InputError as error:
             self._queue.then(partial(self._fail, name, str(error)))
-        self._queue.then(desk.close)
+        for _, desk in parts.values():
+            self._queue.then(desk.close)
+
+    def _desk_for(self, part: str) -> Desk:
+        """An event's `source` is always the file, so its side or track is a field of its own."""
+
+        def publish(event: Event) -> None:
+            self._publish({**event, "part": part} if part else event)
+
+        return Desk(self._config, self._clock, publish, self._faults, None)
 
     def _items(self, recording: Recording) -> Iterator[Item]:
         feed = FileFeed(recording, recording.channel, started_at_s(recording))

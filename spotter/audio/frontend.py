@@ -54,7 +54,7 @@ class FrontEnd:
         self._waiting = bytearray()
         self._unframed: Stored = NO_SAMPLES
         self._ready: _Ready | None = None  # between `add` and `collect`
-        self._position_s = 0.0  # the end of what has been fed
+        self.position_s = 0.0  # the end of what has been fed
         self._last_arrival_s: float | None = None
         self._is_named_live = False
         self._tape = Tape()
@@ -75,7 +75,7 @@ class FrontEnd:
     def speech_s(self) -> float:
         """How long the transmission in progress has lasted."""
         opened_at = self._cutter.segmenter.opened_at
-        return 0.0 if opened_at is None else self._position_s - opened_at * FRAME_S
+        return 0.0 if opened_at is None else self.position_s - opened_at * FRAME_S
 
     def feed(self, block: AudioBlock, now_s: float | None = None) -> list[Segment | Signal]:
         """`now_s` is when a live block arrived, and keeps times true across squelch gaps."""
@@ -103,15 +103,15 @@ class FrontEnd:
         if block.radio_id and not cutter.speaker:
             # An ID that comes late belongs to the transmission already in progress.
             self._analyse()
-            at_s = self._position_s - self.speech_s
+            at_s = self.position_s - self.speech_s
             self._is_named_live = True
             cutter.speaker = Speaker(round(at_s, 3), block.radio_id, block.alias)
         self._waiting += block.pcm
-        self._position_s += duration_s
+        self.position_s += duration_s
         if block.ends_call:
             self._close()
             cutter.end_call()
-        elif self._position_s >= self._analyse_at_s:
+        elif self.position_s >= self._analyse_at_s:
             self._ready = _Ready(self._whole_frames(self._converted()))
         return bool(self._ready or cutter.out)
 
@@ -142,6 +142,13 @@ class FrontEnd:
         self.stats.pause()
         return self._results()
 
+    def skip_to(self, at_s: float) -> None:
+        """Passes over the part of a file that is not fed. Frames fall where they would have."""
+        if at_s - self.position_s > _CLOCK_SLACK_S:
+            frame_count, rest = divmod(round(at_s * SAMPLE_RATE_HZ), FRAME_SAMPLES)
+            self._skip(frame_count * FRAME_S - self.position_s)
+            self.add(AudioBlock(self.source, self.channel, SAMPLE_RATE_HZ, bytes(2 * rest)))
+
     def early_look(self) -> Segment | None:
         """The last few seconds of speech in progress; None if there is none worth hearing."""
         self._analyse()
@@ -156,17 +163,20 @@ class FrontEnd:
         began_at_s = now_s - duration_s
         gap_s = _BREAK_S if self._last_arrival_s is None else began_at_s - self._last_arrival_s
         self._last_arrival_s = now_s
-        behind_s = began_at_s - self._cutter.zero_at_s - self._position_s
+        behind_s = began_at_s - self._cutter.zero_at_s - self.position_s
         if (
             behind_s > _CLOCK_SLACK_S
             and gap_s > _CLOCK_SLACK_S
             and (gap_s >= _BREAK_S or not self.in_speech)
         ):
-            self._close()
-            self._tape.skip(frames_in(behind_s))
-            self._close()  # so that pre-roll does not reach into the gap
+            self._skip(behind_s)
         elif abs(behind_s) > _BREAK_S:  # a drifting sound card, or the clock was set
             self._cutter.zero_at_s += behind_s
+
+    def _skip(self, duration_s: float) -> None:
+        self._close()
+        self._tape.skip(frames_in(duration_s))
+        self._close()  # so that pre-roll does not reach into the gap
 
     def _close(self) -> None:
         self._drain()
@@ -180,7 +190,7 @@ class FrontEnd:
         self._analyse(last=True)
         padding = np.zeros(-len(self._unframed) % FRAME_SAMPLES, self._unframed.dtype)
         self._measure(self._whole_frames(padding))
-        self._position_s = self._tape.end * FRAME_S
+        self.position_s = self._tape.end * FRAME_S
 
     def _analyse(self, last: bool = False) -> None:
         if self._waiting or last:

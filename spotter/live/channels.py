@@ -36,13 +36,16 @@ class Channels:
         held_back: bool = False,
         on_lost: Callable[[], None] = lambda: None,
         offset_s: float = 0.0,
+        queue: str | None = None,
     ) -> None:
         """`offset_s` is where the item's file begins on its channel's time line.
 
         Each file's times start from zero, yet the spotter must know how far apart two calls were.
+        `queue` is the channel in whose turn it waits, if not its own: a file's sides stay in order.
         """
         item = _moved(item, offset_s)
-        if self._cannot_wait(item):
+        queue = queue or item.channel
+        if self._cannot_wait(item, queue):
             self._decide(item, None, offset_s)
             return
 
@@ -50,18 +53,18 @@ class Channels:
             if hearing is None and needs_model(item):
                 on_lost()
             elif again := self._decide(item, hearing, offset_s):
-                self.submit(again, due_s, held_back, offset_s=offset_s)
+                self.submit(again, due_s, held_back, offset_s=offset_s, queue=queue)
 
-        job = Job(item.channel, due_s, finish, held_back=held_back)
+        job = Job(queue, due_s, finish, held_back=held_back)
         if isinstance(item, Segment) and needs_model(item):
             segment = job.segment = item
             job.vocabulary = lambda: self._vocabulary_for(segment)
         self._scheduler.submit(job)
 
-    def _cannot_wait(self, item: Item) -> bool:
+    def _cannot_wait(self, item: Item, queue: str) -> bool:
         """An emergency button needs no model, so it jumps a queue that is held up."""
         is_button = isinstance(item, Signal) and item.kind == "emergency-button"
-        return is_button and self._scheduler.is_held_up(item.channel)
+        return is_button and self._scheduler.is_held_up(queue)
 
     def _vocabulary_for(self, segment: Segment) -> Vocabulary:
         with self._lock:

@@ -166,13 +166,14 @@ class Recordings:
                 read_s = feed.position_s
                 for item in items:
                     # A long file is late only if it is checked more slowly than it plays.
-                    due_s = call.offered_at_s + item.start_s
+                    due_s = call.offered_at_s + max(0.0, item.start_s - recording.checked_s)
                     self._channels.submit(
                         item,
                         due_s,
                         held_back=True,
                         on_lost=call.note_loss,
                         offset_s=round(began_s, 3),
+                        queue=recording.channel,
                     )
                 yield
         except InputError as error:

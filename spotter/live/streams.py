@@ -1,6 +1,7 @@
 """Live audio: buffered as it arrives, and segmented on one thread for all channels."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 from spotter.audio.frontend import STALL_S, FrontEnd
 from spotter.clock import Clock
 from spotter.live.channels import MAX_CHANNELS, Channels
+from spotter.live.stereo import Stereo
 from spotter.messages import AudioBlock, Segment
 from spotter.pipeline import EarlyLooks, Item
 from spotter.speech.losses import Losses
@@ -103,6 +105,8 @@ class Streams:
         self._clock = clock
         self._streams: dict[str, _Stream] = {}
         self._active: dict[str, _Stream] = {}  # the others have stalled, and cost nothing
+        self._stereo = Stereo()
+        self._stereo_lock = threading.Lock()  # held until its blocks are in, to keep their order
         self._lock = threading.RLock()  # taken directly for each block, which is cheaper
         self._changed = threading.Condition(self._lock)
         self._closing = False
@@ -114,6 +118,19 @@ class Streams:
 
     def add(self, block: AudioBlock, can_wait: bool = False) -> None:
         """Returns at once, unless the source can wait and is far ahead of the model."""
+        if block.channel_count == 1 and not self._stereo.knows(block.channel):
+            self._add(block, can_wait)
+            return
+        with self._stereo_lock:
+            for each in self._stereo.feed(block, self._clock.monotonic_s()):
+                self._add(each, can_wait=False)
+
+    def _add_held_back(self, now_s: float) -> None:
+        with self._stereo_lock:
+            for block in self._stereo.paused(now_s):
+                self._add(block, can_wait=False)
+
+    def _add(self, block: AudioBlock, can_wait: bool) -> None:
         duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
         lost: list[tuple[float, float]] = []
         with self._lock:
@@ -148,6 +165,7 @@ class Streams:
         self.release()
         if self._thread.is_alive():
             self._thread.join()
+        self._add_held_back(math.inf)
         while self.go_round():
             pass
         for stream in list(self._active.values()):
@@ -156,6 +174,7 @@ class Streams:
     def go_round(self) -> bool:
         """Gives each channel one turn. True if any has more waiting."""
         now_s = self.went_round_at_s = self._clock.monotonic_s()
+        self._add_held_back(now_s)
         with self._changed:
             turns = [
                 (stream, stream.pop() if stream.pieces else None)

@@ -93,7 +93,7 @@ class _Index:
 
     def find(self, radio_id: str | None, mdc: bool) -> tuple[Entry, str] | None:
         text = (radio_id or "").strip().upper()
-        if not 0 < len(text) <= 16:
+        if not 0 < len(text) <= 24:
             return None
         decimal = text
         if re.fullmatch("[0-9A-F]{4}", text) and (mdc or text[0] == "0" or not text.isdigit()):

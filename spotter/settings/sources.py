@@ -93,7 +93,7 @@ class SourceSettings(ChannelRules):
     channel: Annotated[DeviceChannel, BeforeValidator(_side_as_number)] | None = None
     channel_names: tuple[str, ...] = Field((), max_length=MAX_DEVICE_CHANNELS)
     timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
-    max_age_s: float = Field(3600, ge=60, allow_inf_nan=False)
+    max_age_s: float | None = Field(None, ge=60, allow_inf_nan=False)
     format: Annotated[UdpFormat, BeforeValidator(_lower)] = "pcm"
     stereo: bool = False
     senders: tuple[Annotated[str, AfterValidator(_network)], ...] = ()

@@ -1,10 +1,11 @@
-"""Finds recordings, and reads what trunk-recorder, SDRTrunk or a Uniden scanner says of them."""
+"""Finds recordings, and reads what their recorder says of them."""
 
+import bisect
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -18,23 +19,19 @@ from spotter.sources.calls import (
     as_speakers,
     as_text,
     as_time_s,
-    lone_speaker,
     parse_json,
 )
+from spotter.sources.names import kind_of_file
 from spotter.sources.probe import probe
+from spotter.sources.recorders import call_from_tags
 from spotter.sources.tags import Tags, read_tags
 from spotter.textfile import read_text
 
-AUDIO_SUFFIXES = (".wav", ".mp3", ".flac", ".m4a", ".mp4", ".aac", ".ogg", ".oga", ".opus")
 MAX_SIDECAR_BYTES = 1024 * 1024
 TRUNK_RECORDER_NAME = re.compile(r"-call_\d+$|^\d+-\d{10}(\.\d+)?_\d+")
-_SDRTRUNK_NAME = re.compile(r"(\d{8}_\d{6})(?:_|$)")
-_UNIDEN_NAME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d")
-
-
-def is_audio_name(name: str) -> bool:
-    lower = name.lower()
-    return lower.endswith(AUDIO_SUFFIXES) and not lower.endswith(".raw.wav") and name[0] != "."
+# What trunk-recorder's transmissionArchive leaves beside a call, for each keying in it.
+TRANSMISSION_NAME = re.compile(r"(\d+)-(\d{10})(?:\d{3}|\.\d+)?_\d+(?:\.\d)?\.wav")
+_CALLS_AT_ONCE = 4  # on one talkgroup: two slots, and other sites
 
 
 def find_audio(paths: Iterable[Path | str]) -> Iterator[Path]:
@@ -60,11 +57,40 @@ def _walk(folder: Path, visited: set[str]) -> Iterator[Path]:
     except OSError:
         yield folder
         return
-    for name in sorted(entries):
+    names = sorted(entries)
+    for name in names:
         if entries[name] and name[0] != ".":
             yield from _walk(folder / name, visited)
-        elif is_audio_name(name) and not (name.endswith(".m4a") and f"{name[:-4]}.wav" in entries):
+        elif _may_be_audio(folder / name) and not (
+            (name.endswith(".m4a") and f"{name[:-4]}.wav" in entries)
+            or is_part_of_a_call(folder / name, names)
+        ):
             yield folder / name
+
+
+def _may_be_audio(path: Path) -> bool:
+    try:
+        return kind_of_file(str(path)) != "other"
+    except OSError:
+        return True  # whoever reads it will name the cause
+
+
+def is_part_of_a_call(path: Path, sorted_names: Sequence[str]) -> bool:
+    """Whether it is one transmission out of a call that lies beside it, whole."""
+    found = TRANSMISSION_NAME.fullmatch(path.name)
+    if not found or path.with_suffix(".json").exists():
+        return False
+    at_s = int(found[2])
+    first, end = (bisect.bisect(sorted_names, f"{found[1]}-{each}") for each in ("", at_s + 2))
+    for name in [each for each in sorted_names[first:end] if each.endswith(".json")][
+        -_CALLS_AT_ONCE:
+    ]:
+        fields = parse_json(_sidecar_text(call := path.with_name(name)))
+        if isinstance(fields, dict) and any(call.with_suffix(s).exists() for s in (".wav", ".m4a")):
+            start_s, stop_s = (as_time_s(fields.get(key)) for key in ("start_time", "stop_time"))
+            if start_s and stop_s and start_s - 1 <= at_s <= stop_s:
+                return True
+    return False
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:
@@ -90,8 +116,10 @@ def read_call(path: Path, timezone: str | tzinfo | None = None) -> Call:
     """`timezone` is for recorders that write local time; None is this computer's."""
     if call := read_sidecar(path):
         return call
+    if found := TRANSMISSION_NAME.fullmatch(path.name):
+        return Call(talkgroup=as_id(found[1]), started_at_s=as_time_s(found[2]))
     zone = ZoneInfo(timezone) if isinstance(timezone, str) else timezone
-    call, timed_at_end = call_from_tags(path.stem, tags_of(path), zone)
+    call, timed_at_end = call_from_tags(path, tags_of(path), zone)
     if timed_at_end and call.started_at_s:
         return replace(call, started_at_s=call.started_at_s - duration_s(path))
     return call
@@ -120,14 +148,16 @@ def duration_s(path: Path) -> float:
 
 def read_sidecar(audio: Path) -> Call | None:
     """trunk-recorder's JSON file beside the audio; None if absent, unfinished or broken."""
+    return parse_sidecar(_sidecar_text(audio))
+
+
+def _sidecar_text(audio: Path) -> str:
     try:
         sidecar = audio.with_suffix(".json")
-        if not sidecar.is_file():
-            return None
         # One bad byte in a label must not cost the radio IDs or the emergency flag.
-        return parse_sidecar(read_text(sidecar, MAX_SIDECAR_BYTES, salvage=True))
+        return read_text(sidecar, MAX_SIDECAR_BYTES, salvage=True) if sidecar.is_file() else ""
     except (UsageError, OSError, ValueError):
-        return None
+        return ""
 
 
 def parse_sidecar(text: str) -> Call | None:
@@ -144,61 +174,3 @@ def parse_sidecar(text: str) -> Call | None:
         speakers=speakers,
         emergency=as_flag(fields.get("emergency")) or any(each.emergency for each in speakers),
     )
-
-
-def call_from_tags(stem: str, tags: Tags, zone: tzinfo | None) -> tuple[Call, bool]:
-    """The call, and whether its time is that of its end."""
-    if tags.uniden is not None or tags.text.get("ITCH", "").startswith("UID:"):
-        call = _uniden(tags)
-        named = _UNIDEN_NAME.match(stem)
-        if started_at_s := _local_time_s(named[0] if named else "", zone):
-            return replace(call, started_at_s=started_at_s), False
-        return replace(call, started_at_s=_local_time_s(tags.text.get("ICRD", ""), zone)), True
-    is_tagged = "sdrtrunk" in tags.text.get("ISFT", "").lower() or bool(
-        re.match(r"Date:\d{4}-.*;", tags.text.get("ICMT", ""))
-    )
-    if is_tagged or (_SDRTRUNK_NAME.match(stem) and re.search("_(TO|FROM)_", stem)):
-        return _sdrtrunk(stem, tags.text if is_tagged else {}, zone), True
-    return Call(), False
-
-
-def _uniden(tags: Tags) -> Call:
-    talkgroup = re.search(rb"TGID:(\d[\d-]{0,15})\0", tags.uniden or b"")
-    return Call(
-        system=as_text(tags.text.get("IART")),
-        talkgroup=(
-            talkgroup[1].decode()
-            if talkgroup
-            else as_id(tags.text.get("ICMT", "").removeprefix("TGID:"))
-        ),
-        label=as_text(tags.text.get("INAM")),
-        speakers=lone_speaker(as_id(tags.text.get("ITCH", "").removeprefix("UID:"))),
-    )
-
-
-def _sdrtrunk(stem: str, text: dict[str, str], zone: tzinfo | None) -> Call:
-    comment = dict(pair.partition(":")[::2] for pair in text.get("ICMT", "").split(";"))
-    numbers, _, aliases = text.get("INAM", "").partition('"')
-    radio, _, alias = text.get("IART", "").strip().partition(" ")
-    named = dict(re.findall(r"_(TO|FROM)_(?:P[:-]?)?(\d+)(?=_|-{2}|$)", stem))
-    talkgroups = as_ids(re.findall(r"\d+(?:-\d+)?", numbers))
-    written = _SDRTRUNK_NAME.match(stem)
-    return Call(
-        system=as_text(text.get("ISBJ")) or as_text(comment.get("System")),
-        talkgroup=talkgroups[0] if talkgroups else as_id(named.get("TO")),
-        label=as_text(aliases.partition('"')[0]) or as_text(text.get("IPRD")),
-        patches=talkgroups[1:],
-        started_at_s=_local_time_s(comment.get("Date", ""), zone)
-        or _local_time_s(written[1] if written else "", zone),
-        speakers=lone_speaker(as_id(radio) or as_id(named.get("FROM")), as_text(alias)),
-    )
-
-
-def _local_time_s(text: str, zone: tzinfo | None) -> float | None:
-    """From any spelling of year, month, day, hour, minute and second, in that order."""
-    digits = re.sub(r"\D", "", text)[:14]
-    try:
-        moment = datetime.strptime(digits, "%Y%m%d%H%M%S").replace(tzinfo=zone)
-        return as_time_s(moment.timestamp()) if len(digits) == 14 else None
-    except (ValueError, OverflowError, OSError):
-        return None

@@ -97,6 +97,38 @@ def test_a_streamed_wav_of_unknown_size_is_not_truncated(tmp_path, size):
     assert decoded(write(tmp_path / "a.wav", content)) == PCM
 
 
+@pytest.mark.parametrize("stated", [2, 4000, 40000, len(PCM) + 16, len(PCM) + 3200])
+def test_the_bytes_outrank_a_header_that_is_stale_or_a_little_long(tmp_path, stated):
+    content = wav_bytes(b"")[:40] + struct.pack("<I", stated) + PCM
+    assert decoded(write(tmp_path / "a.wav", content)) == PCM
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec"),
+    [
+        ("wav", "pcm_s16le"),
+        ("ogg", "libopus"),
+        ("ogg", "flac"),
+        ("flac", "flac"),
+        ("mp3", "libmp3lame"),
+        ("aac", "aac"),
+    ],
+)
+def test_files_joined_end_to_end_are_read_whole(tmp_path, suffix, codec):
+    halves = [encode(tmp_path / f"a.{suffix}", codec, hz).read_bytes() for hz in (48000, 16000)]
+    pcm = decoded(write(tmp_path / "joined", b"".join(halves)))
+    assert len(pcm) / 32000 == pytest.approx(6, abs=0.4)
+    assert np.abs(np.fft.rfft(np.frombuffer(pcm, "<i2")[-48000:-16000])).argmax() / 2 == 440
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_file_that_changes_codec_is_not_counted_as_checked(tmp_path, order):
+    halves = [encode(tmp_path / "a.mp3", "libmp3lame"), encode(tmp_path / "a.aac", "aac")]
+    content = b"".join(each.read_bytes() for each in halves[::order])
+    pcm, message = decoded_until_error(write(tmp_path / "joined", content))
+    assert pcm and "went unchecked" in message
+
+
 @pytest.mark.parametrize("rate_hz", [8000, 16000])
 def test_nan_and_infinity_spoil_only_their_own_samples(tmp_path, rate_hz):
     content = bytearray(encode(tmp_path / "a.wav", "pcm_f32le", rate_hz).read_bytes())

@@ -57,7 +57,7 @@ def write_wav(path, pcm):
 def test_bad_files_are_named_the_rest_are_checked_and_nothing_is_stored(tmp_path):
     (tmp_path / "empty.wav").touch()
     (tmp_path / "notes.mp3").write_text("not audio")
-    (tmp_path / "cut.wav").write_bytes(UTAH.read_bytes()[:-2000])
+    (tmp_path / "cut.wav").write_bytes(UTAH.read_bytes()[:-16000])
     (tmp_path / "nothing").mkdir()
     names = ("empty.wav", "notes.mp3", "missing.wav", "cut.wav", "nothing")
     bad = [str(tmp_path / name) for name in names]

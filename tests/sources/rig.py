@@ -68,12 +68,13 @@ def wav(pcm=None, rate_hz=8000):
     return buffer.getvalue()
 
 
-def encoded(pcm, rate_hz=16000, container="mp3", codec="libmp3lame", bit_rate=32000):
+def encoded(pcm, rate_hz=16000, container="mp3", codec="libmp3lame", bit_rate=32000, sides=1):
+    layout = ("mono", "stereo")[sides - 1]
     options = {"write_xing": "0", "id3v2_version": "0"} if container == "mp3" else {}
     with av.open(buffer := io.BytesIO(), "w", format=container, options=options) as output:
-        stream = output.add_stream(codec, rate=rate_hz, layout="mono")
+        stream = output.add_stream(codec, rate=rate_hz, layout=layout)
         stream.bit_rate = bit_rate
-        frame = av.AudioFrame.from_ndarray(np.frombuffer(pcm, "<i2")[None], "s16", "mono")
+        frame = av.AudioFrame.from_ndarray(np.frombuffer(pcm, "<i2")[None], "s16", layout)
         frame.sample_rate, frame.pts = rate_hz, 0
         output.mux([*stream.encode(frame), *stream.encode(None)])
     return buffer.getvalue()

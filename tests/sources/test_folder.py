@@ -11,6 +11,7 @@ from spotter.sources.factory import check_source
 from spotter.sources.folder import FolderSource
 from spotter.sources.folder import source as folder_module
 from spotter.sources.folder.tree import Tree
+from spotter.sources.metadata import find_audio
 from tests.sources import rig
 from tests.support import FakeClock, wait_until
 
@@ -143,12 +144,97 @@ def test_old_files_are_not_new_emergencies(watch, sink, faults):
     watch.restart()
     watch.write("late.wav", age_s=600)
     watch.run()
-    assert not faults.history
-    watch.write("moved-in.wav", age_s=7200)
+    assert (sink.names, faults.history) == (["just-now.wav", "late.wav"], [])
+
+
+@pytest.mark.parametrize("behind_s", [3700, 9 * 3600, -3700, 1.5e9])
+def test_a_file_that_appears_is_new_whatever_the_clock_of_its_share(watch, sink, faults, behind_s):
     watch.run()
+    watch.write("a.wav", age_s=behind_s)
+    watch.run()
+    assert (sink.names, faults.history) == (["a.wav"], [])
+    assert watch.clock.now_s() - sink.recordings[0].started_at_s == pytest.approx(6.5)
+
+
+def test_a_share_with_a_slow_clock_is_caught_up_after_a_restart(watch, sink):
+    watch.write("before-the-first-start.wav", age_s=3 * 3600)
+    watch.run()
+    watch.write("a.wav", age_s=3 * 3600)
+    watch.run()
+    watch.restart()
+    watch.write("while-down.wav", age_s=3 * 3600)
+    watch.run()
+    assert sink.names == ["a.wav", "while-down.wav"]
+
+
+@pytest.mark.parametrize(("keys", "count"), [({"max_age_s": 3600}, 1), ({}, 30)])
+def test_old_files_that_are_passed_over_are_trouble_until_a_new_one(
+    watch, sink, faults, keys, count
+):
+    watch.restart(**keys)
+    watch.run()
+    for number in range(count):
+        watch.write(f"archive/{number}.wav", age_s=30 * 86400)
+    watch.run(60)
     assert "recorder's clock" in faults.active["a", "old-files"]
-    watch.run(10)
-    assert (sink.names, faults.active) == (["just-now.wav", "late.wav"], {})
+    watch.write("new.wav")
+    watch.run()
+    assert (sink.names, faults.active) == (["new.wav"], {})
+
+
+def test_audio_is_found_by_its_content_under_any_name(watch, sink, faults):
+    mp3 = rig.encoded(rig.noise(1, 16000))
+    heard = {
+        "a.au": rig.encoded(rig.noise(1, 16000), container="au", codec="pcm_s16be"),
+        "b.mp3.part": mp3,
+        ".c.wav.Xy12": rig.wav(),
+        "d": mp3[100:],
+    }
+    for name, content in (heard | {"notes": "text", "e.bin": rig.noise(2)}).items():
+        watch.write(name, content)
+    watch.run()
+    watch.root.joinpath("b.mp3.part").rename(watch.root / "b.mp3")
+    watch.run()
+    assert (sorted(sink.names), faults.history) == (sorted(heard), [])
+    assert watch.source.counters["skipped"] == 0
+
+
+def test_a_name_that_is_soon_changed_is_heard_under_its_real_one(watch, sink):
+    path = watch.write("a.wav.tmp")
+    watch.run(2)
+    path.rename(watch.root / "a.wav")
+    watch.run()
+    assert (sink.names, watch.source.counters["skipped"]) == (["a.wav"], 0)
+
+
+def test_audio_with_no_header_is_trouble(watch, sink, faults):
+    watch.write("a.pcm", rig.noise())
+    watch.run(60)
+    assert "a.pcm" in faults.active["a", "headerless-files"] and not sink.recordings
+
+
+def test_a_file_that_is_added_to_says_how_much_was_checked(watch, sink):
+    audio, sink.checks = rig.encoded(rig.noise(9, 16000)), False
+    for content, length_s in ((audio[:12000], 3), (audio, 9), (audio[::-1], 0)):
+        watch.write("log.mp3", content)
+        watch.run()
+        sink.recordings[-1].on_read(length_s)
+        sink.recordings[-1].on_checked(None)
+        watch.restart()
+    assert [each.checked_s for each in sink.recordings] == [0, 3, 0]
+
+
+def test_archived_transmissions_are_not_checked_again_nor_past_the_filter(watch, sink):
+    watch.restart(ignore_talkgroups=[9])
+    watch.write(f"{CALL}.json", rig.sidecar(stop_time=1_700_000_020))
+    watch.write(f"{CALL}.wav")
+    alone = "101-1700000500_851000000.wav"
+    for name in ("101-1700000000_851000000.wav", "101-1700000011_851000000.1.wav", alone):
+        watch.write(name)
+    watch.write("9-1700000003_851000000.wav")
+    watch.run()
+    assert sink.names == [f"{CALL}.wav", alone]
+    assert len(list(find_audio([watch.root]))) == 3  # replay has no filter
 
 
 @pytest.mark.parametrize("step_s", [-1e7, 1e7])

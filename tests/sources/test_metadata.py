@@ -66,6 +66,40 @@ def test_an_sdrtrunk_name_serves_when_tags_are_missing(tmp_path):
     assert (recording.talkgroup, recording.speakers) == ("101", (Speaker(0, "7112"),))
 
 
+@pytest.mark.parametrize(
+    ("name", "tags", "radio_id"),
+    [
+        ("TO_101_FROM_781824_941_4567", None, "781824.941.4567"),
+        ("TO_781824_941_101_FROM_88_781824_941_4567__V2", None, "88"),
+        ("", ("781824.941.4567 Visitor", '781824.941.101"Fire"'), "781824.941.4567"),
+        ("", ("88(781824.941.4567)", '101(781824.941.7)"Fire"'), "88"),
+    ],
+)
+def test_a_radio_from_another_system_keeps_its_own_id(tmp_path, name, tags, radio_id):
+    content = (rig.sdrtrunk_tag(*tags) if tags else b"") + rig.encoded(rig.noise(1, 16000))
+    recording = read(tmp_path, f"20260102_030405_County__{name}.mp3", content)
+    assert (recording.talkgroup, recording.speakers[0].radio_id) == ("101", radio_id)
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "speakers"),
+    [
+        (
+            "030405_004_DMR(BS)_1-7_DCC1_Slot2_GC_310[Fire_Disp_2]_52[Medic_12]",
+            "Fire Disp 2 (310)",
+            (Speaker(0, "52", "Medic 12"),),
+        ),
+        ("030405_011_P25_BEE00.1A2-1.5_GC_310[---]_9[9]", "P25 (310)", (Speaker(0, "9"),)),
+        ("030405_002_NEXEDGE48(CB)__RAN5_GC_310_", "NEXEDGE48(CB) (310)", ()),
+    ],
+)
+def test_dsdplus_names_the_call_in_its_path(tmp_path, name, channel, speakers):
+    (tmp_path / "20260102").mkdir()
+    recording = read(tmp_path, f"20260102/{name}.wav", rig.wav())
+    assert (recording.channel, recording.speakers) == (channel, speakers)
+    assert recording.started_at_s == WRITTEN_S
+
+
 def test_uniden_time_is_local_to_the_source(tmp_path):
     recording = read(tmp_path, "2026-01-02_03-04-05.wav", rig.uniden(rig.wav()), "America/Denver")
     assert recording.started_at_s == WRITTEN_S + 7 * 3600

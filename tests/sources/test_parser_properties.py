@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+from pathlib import Path
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +12,8 @@ from spotter.errors import UsageError
 from spotter.settings.addresses import parse_stream
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
-from spotter.sources.metadata import call_from_tags, parse_sidecar
+from spotter.sources.metadata import parse_sidecar
+from spotter.sources.recorders import call_from_tags
 from spotter.sources.stream.icy import ReplayFilter, TitleStripper
 from spotter.sources.tags import read_tags
 from spotter.sources.udp.datagrams import DEFAULT_RATES_HZ, parse_datagram
@@ -44,7 +46,7 @@ def assert_sound(call):
 
 
 def tagged(data):
-    return call_from_tags("call", read_tags(io.BytesIO(data)), None)[0]
+    return call_from_tags(Path("call"), read_tags(io.BytesIO(data)), None)[0]
 
 
 @seeded

@@ -6,10 +6,13 @@ import socket
 import subprocess
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from spotter.audio.samples import to_pcm
 from spotter.errors import InputError
 from spotter.sources.factory import check_source, parse_source
 from spotter.sources.stream import source as stream
@@ -73,6 +76,85 @@ def test_a_burst_is_not_delivered_twice_but_what_was_missed_is(sink, faults, qui
         wait_until(lambda: len(faults.history) == 4 and heard_s(sink) > 11.9)
     assert heard_s(sink) < 12.4
     assert [kind for kind, *_ in faults.history] == ["trouble", "recovered"] * 2
+
+
+def coded_tone(kind, rate_hz, tone_hz):
+    pcm = to_pcm(0.3 * np.sin(np.arange(2 * rate_hz, dtype="f4") * 2 * np.pi * tone_hz / rate_hz))
+    codec = {"mp3": "libmp3lame", "adts": "aac", "ogg": "libopus", "flac": "flac", "oga": "flac"}
+    if kind == "wav":
+        return wav(pcm * 3, rate_hz)  # FFmpeg looks at 64 kB before it gives any
+    return encoded(pcm, rate_hz, kind, codec[kind])
+
+
+def tone_lengths_s(sink):
+    lengths_s = Counter()
+    for block in sink.blocks:
+        samples = np.frombuffer(block.pcm, "<i2")
+        peak_hz = np.abs(np.fft.rfft(samples)).argmax() * block.rate_hz / len(samples)
+        lengths_s[round(peak_hz, -2)] += len(samples) / block.rate_hz
+    return lengths_s
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "cut"),
+    [
+        (("mp3", 44100), ("mp3", 16000), 77),
+        (("mp3", 22050), ("adts", 22050), 0),
+        (("adts", 44100), ("adts", 16000), 77),
+        (("ogg", 48000), ("ogg", 16000), 0),
+        (("ogg", 16000), ("oga", 16000), 77),
+        (("ogg", 16000), ("mp3", 16000), 0),
+        (("mp3", 16000), ("wav", 8000), 77),
+        (("wav", 22050), ("wav", 8000), 0),
+        (("wav", 8000), ("mp3", 16000), 0),
+        (("flac", 16000), ("ogg", 16000), 0),
+    ],
+    ids=str,
+)
+def test_audio_after_a_change_of_codec_rate_or_headers_is_heard(sink, faults, first, second, cut):
+    intro = coded_tone(*first, 500)
+    body = intro[: len(intro) - cut] + coded_tone(*second, 1000)
+    with serving(body) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}"):
+        wait_until(lambda: tone_lengths_s(sink)[1000] > 1.6, 20)
+        assert tone_lengths_s(sink)[500] > 1.6 and not faults.history
+
+
+def test_a_wav_stream_plays_on_past_its_stated_length(sink, faults):
+    body = wav(noise(1)) + noise(5, seed=1)
+    with serving(body) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}"):
+        wait_until(lambda: heard_s(sink) > 5.5)
+        assert not faults.history
+
+
+def test_old_audio_is_recognised_after_an_advert(sink, faults, quick_retries):
+    advert = encoded(noise(3, 16000, seed=2))
+
+    def respond(request, number, closing):
+        request.begin()
+        request.wfile.write(MP3[: 8 * MP3_BYTES_PER_S] if number == 1 else advert + MP3)
+        if number > 1:
+            closing.wait()
+
+    with web_server(respond) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}") as s:
+        wait_until(lambda: s.counters["duplicate"] > 200 and heard_s(sink) > 14.8)
+    assert heard_s(sink) < 15.5
+
+
+def test_shoutcast_1_is_heard_and_can_refuse_a_login(sink, faults):
+    def respond(request, _, closing):
+        if not request.headers["Authorization"]:
+            request.wfile.write(b"ICY 401 Service Unavailable\r\n\r\n")
+            return
+        request.wfile.write(b"ICY 200 OK\r\nicy-name:Caf\xe9\r\nicy-metaint:1000\r\n\r\n")
+        request.wfile.write(with_titles(MP3, 1000))
+        closing.wait()
+
+    with web_server(respond) as port:
+        with running(sink, faults, stream=f"http://me:a@127.0.0.1:{port}/;"):
+            wait_until(lambda: heard_s(sink) > 11.5)
+            assert not faults.history
+        with pytest.raises(InputError, match="refused the login"):
+            check_source(parse_source(f"http://127.0.0.1:{port}"))
 
 
 def test_a_stall_is_reported_and_mended_by_reconnecting(sink, faults, monkeypatch):

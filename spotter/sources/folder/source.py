@@ -1,6 +1,6 @@
 """A watched folder, into which a recorder writes one file for each call."""
 
-import hashlib
+import math
 import os
 import threading
 import wave
@@ -12,9 +12,10 @@ from spotter.clock import Clock
 from spotter.errors import InputError
 from spotter.messages import SAMPLE_RATE_HZ, Faults, Sink
 from spotter.settings.sources import SourceSettings
-from spotter.sources import metadata
+from spotter.sources import metadata, names
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S, PassingFault, ThreadedSource, printable
 from spotter.sources.calls import Call, ChannelNames
+from spotter.sources.folder.contents import describe, digest, has_only_grown
 from spotter.sources.folder.tree import Stamp, Tree, stamp_of
 from spotter.sources.ledger import Entry, Ledger
 
@@ -24,10 +25,11 @@ PATIENCE_S = 4.0  # or for this long if it looks unfinished or its metadata is m
 GROWING_S = 20.0  # or as far as it goes, if it grows for this long
 STALL_S = 8.0
 MAX_CATCH_UP_S = 24 * 3600.0
+ARCHIVE_FILES = 20  # more than this at once were copied or mounted, not just recorded
+_CLOCK_SLACK_S = 3600.0
+_PASSED_OVER_STANDS_S = 3600.0
 _REMEMBER_S = 7 * 24 * 3600.0
 _SAVE_EVERY_S = 30.0
-_HASHED_BYTES = 4 * 1024 * 1024
-_HEADER_BYTES = 4096  # a recorder rewrites these when it closes a file
 _HORIZON = "horizon"
 
 
@@ -36,14 +38,15 @@ class _Waiting:
     stamp: Stamp
     changed_at_s: float
     read_by_s: float  # even if it is still growing
+    written_s: float  # by our own clock, if it was seen to happen
     channel: str | None = None  # known once the sink has had no room for it
 
 
 class FolderSource(ThreadedSource):
-    """Age is judged by when a file was written, never by the time in its name or tags.
+    """A file that appears while the folder is watched is new, whatever its time.
 
-    The horizon is the time before which files are old. It trails the clock by `max_age_s`, and
-    stands still while the folder is not being watched.
+    Of those found when watching begins, the ones before the horizon are old. It trails the
+    folder's own clock, and stands still while the folder is not being watched.
     """
 
     def __init__(
@@ -54,10 +57,15 @@ class FolderSource(ThreadedSource):
         self._settings = settings
         self._root = os.path.abspath(settings.folder or ".")
         self._own_dir = Path(os.path.abspath(data_dir))
-        self._id = _digest(os.fsencode(f"{settings.name}\n{self._root}"))
+        self._id = digest(os.fsencode(f"{settings.name}\n{self._root}"))
         self._ledger = Ledger(data_dir / f"folder-{self._id}.sqlite3", self.name, faults, clock)
         self._names = ChannelNames(self.name)
-        self._too_old = PassingFault(faults, clock, self.name, "old-files")
+        self._too_old = PassingFault(faults, clock, self.name, "old-files", _PASSED_OVER_STANDS_S)
+        self._headerless = PassingFault(
+            faults, clock, self.name, "headerless-files", _PASSED_OVER_STANDS_S
+        )
+        self._slack_s = settings.max_age_s or _CLOCK_SLACK_S
+        self._behind_s = 0.0  # how far the latest file's time was behind our clock
         self._tree: Tree | None = None
         self._began_s = clock.now_s()
         self._mounted = False
@@ -89,6 +97,7 @@ class FolderSource(ThreadedSource):
         """One look at the folder."""
         self._polls += 1
         self._too_old.tick()
+        self._headerless.tick()
         try:
             self._scan()
         except OSError as error:
@@ -103,7 +112,7 @@ class FolderSource(ThreadedSource):
                 *(each.stamp for each in self._waiting.values()),
                 *self._in_hand.copy().values(),
             ]
-            trailing_s = self._clock.now_s() - self._settings.max_age_s
+            trailing_s = self._clock.now_s() - self._behind_s - self._slack_s
             self._horizon_s = min([trailing_s, *(stamp.modified_s - 1 for stamp in stamps)])
         if self._clock.monotonic_s() - self._saved_at_s >= _SAVE_EVERY_S:
             self._save_horizon()
@@ -123,21 +132,50 @@ class FolderSource(ThreadedSource):
         self._mounted = is_mount
         if self._horizon_s is None and (saved := self._ledger.get(_HORIZON)):
             self._horizon_s = saved["unix_s"]
-        first_ever, first_look = self._horizon_s is None, self._tree is None
-        horizon_s = min(self._horizon_s or now_s, now_s - self._settings.max_age_s)
-        cutoff_s = max(horizon_s, now_s - self._settings.max_age_s - MAX_CATCH_UP_S)
+        first_look = self._tree is None
         self._tree = self._tree or Tree(self._root, _is_watched)
-        for path, stamp in self._tree.poll(tick_s):
-            if stamp.modified_s < cutoff_s:
-                if not first_look or stamp.modified_s >= horizon_s:
-                    self._skip_old(path, stamp)
-            elif first_ever and stamp.modified_s < min(now_s, self._began_s) - FRESH_S:
+        changes = self._tree.poll(tick_s)
+        oldest_s = now_s - self._slack_s - MAX_CATCH_UP_S
+        if first_look:
+            for path, stamp in changes:
+                self._take_found(path, stamp, oldest_s)
+            return
+        appeared = list(changes)
+        stale_count = sum(stamp.modified_s < now_s - FRESH_S for _, stamp in appeared)
+        is_archive = stale_count > ARCHIVE_FILES
+        if self._settings.max_age_s:
+            oldest_s = now_s - self._settings.max_age_s
+        elif not is_archive:
+            oldest_s = -math.inf
+        for path, stamp in appeared:
+            if stamp.modified_s < oldest_s:
+                self._skip_old(path, stamp)
+            elif is_archive or abs(now_s - stamp.modified_s) < FRESH_S:
+                self._wait_for(path, stamp, stamp.modified_s)
+            else:
+                self._wait_for(path, stamp, now_s)
+
+    def _take_found(self, path: str, stamp: Stamp, oldest_s: float) -> None:
+        """A file that was there before watching began, or began again."""
+        now_s = self._clock.now_s()
+        if self._horizon_s is None:
+            if stamp.modified_s >= min(now_s, self._began_s) - FRESH_S:
+                self._wait_for(path, stamp, stamp.modified_s)
+            elif stamp.modified_s >= oldest_s:  # the horizon may come to lie this far back
                 self._ledger.put(self._key(path), {"stamp": list(stamp)}, now_s)
-            elif not self._is_own(path):
-                self._tree.follow(path, tick_s)
-                earlier = self._waiting.get(path)
-                read_by_s = earlier.read_by_s if earlier else tick_s + GROWING_S
-                self._waiting[path] = _Waiting(stamp, tick_s, read_by_s)
+        elif stamp.modified_s >= min(self._horizon_s, now_s - self._slack_s):
+            if stamp.modified_s < oldest_s:
+                self._skip_old(path, stamp)
+            else:
+                self._wait_for(path, stamp, stamp.modified_s)
+
+    def _wait_for(self, path: str, stamp: Stamp, written_s: float) -> None:
+        if self._tree and not self._is_own(path):
+            tick_s = self._clock.monotonic_s()
+            self._tree.follow(path, tick_s)
+            earlier = self._waiting.get(path)
+            read_by_s = earlier.read_by_s if earlier else tick_s + GROWING_S
+            self._waiting[path] = _Waiting(stamp, tick_s, read_by_s, written_s)
 
     def _is_own(self, path: str) -> bool:
         """The data folder holds audio too, and may lie inside the watched one."""
@@ -146,12 +184,13 @@ class FolderSource(ThreadedSource):
         return Path(path).is_relative_to(self._own_dir)
 
     def _skip_old(self, path: str, stamp: Stamp) -> None:
-        if path.endswith(".json") or self._is_own(path) or self._ledger.get(self._key(path)):
+        if not _has_audio_name(path) or self._is_own(path) or self._ledger.get(self._key(path)):
             return
         age_h = (self._clock.now_s() - stamp.modified_s) / 3600
         message = (
             f"{printable(path, 300)} was written {age_h:.1f} hours ago, so it was not checked. "
-            "Use spotter replay for old files; if it is new, correct the recorder's clock."
+            "Use spotter replay for old files; if it is new, correct the recorder's clock "
+            "or max_age_s."
         )
         self._count("old", message)
         self._too_old.report(message)
@@ -161,10 +200,10 @@ class FolderSource(ThreadedSource):
         self._full_channels.clear()
         for path, waiting in sorted(
             self._waiting.items(),
-            key=lambda item: (item[1].stamp.modified_s < fresh_from_s, item[1].stamp.modified_ns),
+            key=lambda item: (item[1].written_s < fresh_from_s, item[1].stamp.modified_ns),
         ):
             self._polls += 1
-            is_backlog = waiting.stamp.modified_s < fresh_from_s
+            is_backlog = waiting.written_s < fresh_from_s
             if self._stopping.is_set() or (is_backlog and len(self._in_hand) >= BACKLOG_IN_HAND):
                 return
             if waiting.channel in self._full_channels:
@@ -176,7 +215,7 @@ class FolderSource(ThreadedSource):
             stamp = stamp_of(path)
             if stamp is None:
                 del self._waiting[path]
-                if not path.endswith(".json"):
+                if _has_audio_name(path):
                     self._count("skipped", f"{path}: deleted before it could be read")
             elif stamp != waiting.stamp and tick_s < waiting.read_by_s:
                 waiting.stamp, waiting.changed_at_s = stamp, tick_s
@@ -196,41 +235,65 @@ class FolderSource(ThreadedSource):
         done = self._ledger.get(self._key(path)) or {}
         if done.get("stamp") == list(stamp):
             return True
+        if not _has_audio_name(path):
+            if patient:  # it may be about to get its real name
+                return False
+            if not self._holds_audio(path, stamp):
+                return True
         twin = stem + {".m4a": ".wav", ".wav": ".m4a"}.get(suffix, suffix)
         if twin != path and (self._is_taken(twin) or (suffix == ".m4a" and stamp_of(twin))):
             return True
         sidecar = metadata.read_sidecar(Path(path))
+        if sidecar is None and self._is_part_of_a_call(Path(path)):
+            self._count("duplicate")
+            self._ledger.put(self._key(path), {"stamp": list(stamp)}, self._clock.now_s())
+            return True
         expects_sidecar = metadata.TRUNK_RECORDER_NAME.search(
             os.path.basename(stem)
         ) or os.path.exists(f"{stem}.json")
         unfinished = stamp.size <= 44 or metadata.tags_of(Path(path)).unfinished
         if patient and (unfinished or (expects_sidecar and sidecar is None)):
             return False
-        entry: Entry = {"stamp": list(stamp), "digest": _content_digest(path, 0, stamp.size)}
+        entry = describe(path, stamp)
         content_key = f"content {entry['digest']} {stamp.modified_ns}"
         renamed = self._ledger.get(content_key)
         if done.get("digest") == entry["digest"] or (renamed and not stamp_of(renamed["path"])):
             self._count("duplicate")  # only touched or moved
             self._ledger.put(self._key(path), done | entry, self._clock.now_s())
             return True
+        written_s = self._waiting[path].written_s
+        self._behind_s = min(max(0.0, written_s - stamp.modified_s), MAX_CATCH_UP_S)
+        if has_only_grown(path, done):
+            # The same call. Its findings keep their ids, and so do not alert again.
+            entry |= {key: done[key] for key in done.keys() & {"started_at_s", "channel", "read_s"}}
         call = sidecar or metadata.read_call(Path(path), self._settings.timezone)
-        started_at_s = call.started_at_s or stamp.modified_s - metadata.duration_s(Path(path))
-        channel = self._names.name_for(call)
-        if "body" in done and done["body"] == _content_digest(
-            path, _HEADER_BYTES, done["stamp"][0]
-        ):
-            # The same call, grown. Its findings keep their ids, and so do not alert again.
-            started_at_s, channel = done["started_at_s"], done["channel"]
-        call = replace(call, started_at_s=started_at_s)
-        entry |= {"started_at_s": started_at_s, "channel": channel}
-        if stamp.size > _HEADER_BYTES:
-            entry["body"] = _content_digest(path, _HEADER_BYTES, stamp.size)
+        if "channel" not in entry:
+            entry["started_at_s"] = call.started_at_s or written_s - metadata.duration_s(Path(path))
+            entry["channel"] = self._names.name_for(call)
+        call, channel = replace(call, started_at_s=entry["started_at_s"]), entry["channel"]
         entries: dict[str, Entry] = {self._key(path): entry, content_key: {"path": path}}
         if call.emergency:
             if self._is_taken(f"{stem}.json"):
                 call = replace(call, emergency=False)  # already raised, without the audio
             entries[self._key(f"{stem}.json")] = {}
         return self._offer(path, stamp, Path(path), call, channel, entries)
+
+    def _holds_audio(self, path: str, stamp: Stamp) -> bool:
+        kind = names.kind_of_file(path)
+        if kind == "headerless":
+            message = (
+                f"{printable(path, 300)} has no header to give its format, so it was not checked. "
+                "Set the recorder to write WAV, MP3 or FLAC."
+            )
+            self._count("skipped", message)
+            self._headerless.report(message)
+            self._ledger.put(self._key(path), {"stamp": list(stamp)}, self._clock.now_s())
+        return kind == "audio"
+
+    def _is_part_of_a_call(self, path: Path) -> bool:
+        if not (self._tree and metadata.TRANSMISSION_NAME.fullmatch(path.name)):
+            return False
+        return metadata.is_part_of_a_call(path, sorted(self._tree.names_in(str(path.parent))))
 
     def _consider_json(self, path: str, stamp: Stamp, patient: bool) -> bool:
         """An emergency flag counts even if its audio is encrypted, deleted or checked already."""
@@ -239,10 +302,10 @@ class FolderSource(ThreadedSource):
             return True
         if not self._settings.wants(call.talkgroup, call.patches):
             return True
-        audio = [os.path.splitext(path)[0] + suffix for suffix in metadata.AUDIO_SUFFIXES]
-        if patient or any(each in self._waiting or each in self._in_hand for each in audio):
+        twins = names.twins(path)
+        if patient or any(each in self._waiting or each in self._in_hand for each in twins):
             return False
-        silence = self._own_dir / "silence" / f"{_digest(os.fsencode(path))}.wav"
+        silence = self._own_dir / "silence" / f"{digest(os.fsencode(path))}.wav"
         silence.parent.mkdir(parents=True, exist_ok=True)
         with wave.open(str(silence), "wb") as file:
             file.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
@@ -267,16 +330,22 @@ class FolderSource(ThreadedSource):
         if not self._settings.wants(call.talkgroup, call.patches):
             self._count("filtered")
             return True
-        recording = metadata.as_recording(call, audio, self.name, channel)
+        entry = entries[self._key(path)]
+        recording = replace(
+            metadata.as_recording(call, audio, self.name, channel),
+            on_checked=partial(self._checked, path, audio, entries, self._tree),
+            checked_s=entry.get("read_s", 0.0),
+            on_read=lambda length_s: entry.update(read_s=length_s),
+        )
         self._in_hand[path] = stamp
-        on_checked = partial(self._checked, path, audio, entries, self._tree)
-        if not self._sink.recording(replace(recording, on_checked=on_checked)):
+        if not self._sink.recording(recording):
             del self._in_hand[path]
             self._waiting[path].channel = channel
             self._full_channels.add(channel)
             return False
         self._count("accepted")
         self._too_old.clear()
+        self._headerless.clear()
         return True
 
     def _checked(
@@ -328,17 +397,11 @@ class FolderSource(ThreadedSource):
 
 
 def _is_watched(name: str) -> bool:
-    return metadata.is_audio_name(name) or (name.endswith(".json") and name[0] != ".")
+    return names.kind_of_name(name) != "other" or (name.endswith(".json") and name[0] != ".")
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
-
-
-def _content_digest(path: str, start: int, end: int) -> str:
-    with open(path, "rb") as file:
-        file.seek(start)
-        return _digest(b"%d " % end + file.read(min(end - start, _HASHED_BYTES)))
+def _has_audio_name(path: str) -> bool:
+    return names.kind_of_name(os.path.basename(path)) == "audio"
 
 
 def _explain(root: str, error: OSError) -> str:
@@ -351,7 +414,7 @@ def _explain(root: str, error: OSError) -> str:
 def check_folder(settings: SourceSettings) -> str:
     root = os.path.abspath(settings.folder or ".")
     try:
-        files = list(Tree(root, metadata.is_audio_name).poll(0))
+        files = list(Tree(root, _has_audio_name).poll(0))
     except OSError as error:
         raise InputError(_explain(root, error)) from None
     if not files:

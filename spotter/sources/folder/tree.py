@@ -89,6 +89,9 @@ class Tree:
         if len(self._followed) > _MAX_FOLLOWED:
             del self._followed[next(iter(self._followed))]
 
+    def names_in(self, path: str) -> list[str]:
+        return list(self._folders[path].files) if path in self._folders else []
+
     def _everything(self) -> Iterator[tuple[str, str | None]]:
         for path, folder in list(self._folders.items()):
             yield path, None

@@ -1,9 +1,8 @@
 """Two habits of Icecast: titles inside the audio, and old audio sent again on every connection."""
 
-from collections import deque
+from collections import Counter, deque
 
 _REMEMBERED_PACKETS = 8000  # over three minutes at any MP3 rate
-_NEW_PACKETS_TO_END = 8
 
 
 class TitleStripper:
@@ -35,29 +34,31 @@ class TitleStripper:
 class ReplayFilter:
     """Recognises, after a reconnection, the compressed packets that were delivered before it.
 
-    They must come in their old order, so matching ends at the last one delivered. Whatever was
-    said during the outage comes after that, and is kept.
+    They may come anywhere in the first minutes, since an intro or advert can precede them.
+    Whatever was said during the outage is new, and is kept.
     """
 
     def __init__(self) -> None:
         self._delivered: deque[int] = deque(maxlen=_REMEMBERED_PACKETS)
-        self._expected: list[int] = []
-        self._at = 0
-        self._new_in_a_row = 0
+        self.reconnected()
 
     def reconnected(self) -> None:
-        self._expected, self._at, self._new_in_a_row = list(self._delivered), 0, 0
+        self._expected = Counter(self._delivered)
+        # Silence is the same bytes every time, so it is old only in the company of old audio.
+        self._silences = {each for each, count in self._expected.items() if count > 1}
+        self._is_in_old = True
+        self._new_count = 0
 
     def is_new(self, packet: bytes) -> bool:
         fingerprint = hash(packet)
-        # A few unknown packets prove nothing: a connection can start in the middle of one.
-        if self._new_in_a_row < _NEW_PACKETS_TO_END:
-            try:
-                self._at = self._expected.index(fingerprint, self._at) + 1
-            except ValueError:
-                self._new_in_a_row += 1
-            else:
-                self._new_in_a_row = 0
-                return False
-        self._delivered.append(fingerprint)
-        return True
+        self._is_in_old = (
+            self._expected[fingerprint] > 0
+            and (self._is_in_old or fingerprint not in self._silences)
+            and self._new_count < _REMEMBERED_PACKETS
+        )
+        if self._is_in_old:
+            self._expected[fingerprint] -= 1
+        else:
+            self._new_count += 1
+            self._delivered.append(fingerprint)
+        return not self._is_in_old
