@@ -25,6 +25,7 @@ from spotter.settings.config import Config
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.doubts import doubts_about
 from spotter.settings.notify import NotifySettings
+from spotter.settings.roster import load_roster
 from spotter.settings.sources import SourceSettings
 from spotter.sources.factory import check_source
 from spotter.speech import gpu
@@ -59,6 +60,8 @@ def run_checks(
     yield Result("config", "ok", f"{count} codewords; profiles: {profiles}")
     for doubt in doubts_about(config):
         yield Result("config", "warning", doubt)
+    if config.roster_file and not load_roster(config).units:
+        yield Result("roster", "warning", f"{config.roster_file} lists no call signs.")
     for name in names:
         if not config.spoken_alarms(name):
             advice = "Choose a profile, or add a codeword of your own."

@@ -17,6 +17,7 @@ _PLAIN_WORDS = {
     "model_type": "should be a table, under a [heading]",
     "string_type": "should be text in quotation marks",
     "float_type": "should be a number, with no quotation marks",
+    "int_type": "should be a whole number, with no quotation marks",
     "bool_type": "should be true or false, with no quotation marks",
     "missing": "is required",
     "too_short": "cannot be empty",
@@ -111,6 +112,8 @@ def syntax_hint(text: str, message: str) -> str:
         return 'Replace curly quotation marks with straight ones (").'
     if "\\" in line:
         return _WINDOWS_PATH
+    if line.lstrip().startswith("```"):
+        return "Delete the ``` lines, which came with a pasted example."
     if re.search("twice|overwrite", message):
         return "That key or table is already set further up. Keep one."
     return 'Lines look like key = "text", key = 0.5, key = true or [table].'

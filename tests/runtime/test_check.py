@@ -14,9 +14,12 @@ from tests.listening import run_spotter, write_config
 
 
 def test_a_site_with_no_account_and_no_codeword_is_not_ready(tmp_path):
-    config = write_config(tmp_path, "profiles = []\nconsole.require_login = true")
+    (tmp_path / "units.csv").write_text("Radio ID,Unit\n")
+    text = 'profiles = []\nroster_file = "units.csv"\nconsole.require_login = true'
+    config = write_config(tmp_path, text)
     result = run_spotter("check", "-", "--config", config, "--data-dir", tmp_path / "data")
     assert result.returncode == 1
+    assert "units.csv lists no call signs" in result.stdout
     assert "FAILED   codeword: nothing said on stdin can alert" in result.stdout
     assert f'spotter account add NAME --data-dir "{tmp_path / "data"}"' in result.stdout
     assert result.stdout.splitlines()[-1].startswith("Not ready: 2 failures")

@@ -45,6 +45,8 @@ def test_keys_and_profiles_may_be_in_any_letter_case(tmp_path):
         ('units = ["Engine 7"]', ['units: unknown key. Did you mean "roster"?']),
         ('agency = "norcom"', ['"profiles"']),
         ('[[sources]]\nname = "a"\npath = "."', ['Did you mean "folder"?']),
+        ('[console]\nport = "8000"', ["console.port", "no quotation marks"]),
+        ("```toml\nsensitivity = 0.5\n```", ["line 1", "Delete the ```"]),
         ("port = 8000", ["belongs under [console]"]),
         ('[console]\nroster = ["Engine 7"]', ["console.roster", "above the first [heading]"]),
         ('[console]\nunits = ["Engine 7"]', ['"roster", at the top']),

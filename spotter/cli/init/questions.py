@@ -116,7 +116,8 @@ def choose_roster(asker: Asker, draft: Draft, given: str | None) -> None:
         keys = {"roster_file": str(path)} if is_file else {"roster": _listed(answer)}
         units = load_roster(draft.trying(**keys)).units
         draft.set(**keys)
-        say(f"Roster: {counted(len(units), 'call sign')}, such as {', '.join(units[:3])}.")
+        examples = f", such as {', '.join(units[:3])}" if units else ""
+        say(f"Roster: {counted(len(units), 'call sign')}{examples}.")
 
     if given is not None:
         take(given)
