@@ -22,7 +22,8 @@ make_windows() {
         "${as_root[@]}" apt-get install -y -qq --no-install-recommends "${packages[@]}"
     micromamba create -y -q -p "$home/python" -c conda-forge --platform win-64 "python=$python"
     wine winecfg -v win10
-    # Wine 8 has neither a call that _wmi makes, nor the source of random bytes that Rust uses.
+    # Wine 8 lacks CopyFile2, a call that _wmi makes, and the source of random bytes that Rust uses.
+    echo 'import _winapi; del _winapi.CopyFile2' >"$home/python/Lib/sitecustomize.py"
     rm "$home/python/DLLs/_wmi.pyd"
     cat >"$home/random.c" <<'C'
 extern unsigned char SystemFunction036(void *buffer, unsigned long length);
