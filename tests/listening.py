@@ -8,7 +8,6 @@ with Listening(tmp_path, "-", config='roster = ["Engine 7"]') as spotter:
 import contextlib
 import json
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -16,6 +15,7 @@ import time
 
 from spotter.audio.decode import decode_file
 from spotter.messages import BYTES_PER_SECOND
+from spotter.windows import OWN_GROUP, STOP_SIGNAL
 from tests.support import REPO, wait_until
 
 COMMAND = [sys.executable, "-m", "spotter"]
@@ -78,6 +78,7 @@ class Listening:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=ENVIRONMENT,
+                creationflags=OWN_GROUP,
             )
         self._reader = threading.Thread(target=self._collect, daemon=True)
         self._reader.start()
@@ -136,7 +137,7 @@ class Listening:
         self.process.stdin.close()
         return self._wait()
 
-    def stop(self, signal_number=signal.SIGTERM):
+    def stop(self, signal_number=STOP_SIGNAL):
         self.process.send_signal(signal_number)
         return self._wait()
 

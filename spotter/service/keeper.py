@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import signal
 import socket
 import subprocess
 import threading
@@ -11,10 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import IO
 
-from spotter.windows import OWN_GROUP
+from spotter.windows import OWN_GROUP, STOP_SIGNAL
 
 _POLL_S = 0.25
-_STOP_SIGNAL = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM)
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +60,7 @@ def _run_once(command: Sequence[str], stopping: threading.Event, limits: Limits)
             _watch(listener, notices, stopping, limits)
             if stopping.is_set():
                 with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-                    listener.send_signal(_STOP_SIGNAL)
+                    listener.send_signal(STOP_SIGNAL)
                     listener.wait(limits.stop_s)
         finally:
             listener.kill()
