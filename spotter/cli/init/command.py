@@ -76,7 +76,7 @@ def init(
     questions.choose_access(asker, draft, share, port, account, password)
     settings = draft.write()
 
-    say("\nChecking it. The first time, this fetches the speech model (1.2 GB).")
+    say("\nChecking it. The first time, this fetches the speech model.")
     untried = settings.model_copy(update={"notify": ()})  # those have had their test
     status = show_results(run_checks(untried, None, send_test=False))
     if status:

@@ -103,8 +103,8 @@ def _close_if_test(asker: Asker, station: Station, alert: Event, asked_for: Code
     """A real call can come at any time, so only the test is closed."""
     say("It works: that alert is on every open console now.")
     question = "Was that your test? Answer once you have seen it there, and it closes as a drill"
-    is_test = None if asker.is_asking else alert["codeword"] == asked_for.id
-    if asker.agrees(question, is_test, default=True):
+    is_expected = alert["codeword"] == asked_for.id
+    if asker.agrees(question, None if asker.is_asking else is_expected, default=is_expected):
         station.desk.close_incident(alert["id"], "spotter init", "drill", "The set-up's test call.")
     else:
         say(
