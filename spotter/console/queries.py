@@ -150,7 +150,7 @@ async def codewords(console: Console) -> list[Json]:
 
 @router.get("/api/roster")
 async def roster(console: Console) -> list[str]:
-    config = console.settings.config
+    config = await console.lanes.query.run(console.settings.settled)
     try:
         return list((await console.lanes.query.run(lambda: load_roster(config))).units)
     except UsageError:  # the file has been broken since it was loaded, which is a trouble already

@@ -4,16 +4,20 @@ import time
 from collections.abc import Iterator, Sequence
 from functools import cache
 
+from spotter.incidents.actions import all_codewords
 from spotter.incidents.desk import Desk
 from spotter.incidents.shapes import MAX_PAGE, Json, Search
 from spotter.messages import Finding
+from spotter.settings.call_signs import call_sign_words
 from spotter.settings.config import Config
-from spotter.settings.roster import load_roster
+from spotter.settings.roster import Roster, load_roster
 from spotter.spotting.channel import try_text
 from spotter.spotting.rules import Rules
 
 LATEST_PAGES = 4
 LONGEST_S = 8.0  # it shares the processor with listening, and the page waits 15 s
+_MAX_PHRASES_TRIED = 5
+_MAX_KINDS_TRIED = 20
 _GRAVEST_FIRST = ("alert", "notice", "review")
 
 
@@ -43,6 +47,10 @@ def try_on_traffic(
             "after": new and new.tier,
         }
 
+    def is_lost(text: str) -> bool:
+        result = compared(text, "")
+        return bool(result["before"] == "alert" != result["after"])
+
     deadline_s = time.monotonic() + LONGEST_S
     checked: set[str] = set()
     items, complete = [], True
@@ -61,8 +69,19 @@ def try_on_traffic(
         "checked": len(checked),
         "complete": complete,
         "items": sorted(items, key=lambda item: item["time"], reverse=True),
+        "calls_lost": [text for text in _plain_calls(before, roster, codeword) if is_lost(text)],
         "sentence": compared(sentence, "") if sentence.strip() else None,
     }
+
+
+def _plain_calls(config: Config, roster: Roster, codeword_id: str) -> Iterator[str]:
+    """Most sites have had no real call, so their traffic cannot show what a change would cost."""
+    codeword, _ = all_codewords(config).get(codeword_id, (None, ""))
+    usual = [f"{kind} 7" for kind in call_sign_words().common_kinds]
+    one_of_each = {unit.rstrip("0123456789 "): unit for unit in (*usual, *roster.units)}
+    for phrase in codeword.phrases[:_MAX_PHRASES_TRIED] if codeword else ():
+        for unit in list(one_of_each.values())[:_MAX_KINDS_TRIED]:
+            yield from (f"{phrase} {unit}", f"{unit} {phrase}")
 
 
 def _traffic(desk: Desk, codeword: str, sought: Sequence[str]) -> Iterator[tuple[str, str, Json]]:

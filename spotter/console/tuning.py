@@ -88,6 +88,7 @@ async def settings(console: Console) -> Json:
 
 @router.get("/settings/log")
 async def settings_log(console: Console, limit: Limit = 100) -> list[Json]:
+    await console.lanes.query.run(console.settings.settled)
     return (await console.lanes.query.run(console.settings.log.latest))[:limit]
 
 
@@ -128,8 +129,8 @@ async def trial(request: Request, console: Console) -> Json:
 
 def _settings_view(console: Context) -> Json:
     site = console.settings
-    log = site.log.latest()
-    in_use = all_codewords(site.config)
+    config, log = site.settled(), site.log.latest()
+    in_use = all_codewords(config)
     codewords = [
         {
             **{key: getattr(each, key) for key in _CODEWORD_KEYS},
@@ -137,7 +138,7 @@ def _settings_view(console: Context) -> Json:
             "added": _is_added(name, site.written),
             "added_exceptions": site.tuning.get(name, Tuned()).exceptions,
         }
-        for name, each in _with_those_off(site.config).items()
+        for name, each in _with_those_off(config).items()
     ]
     weakened = [
         {
@@ -147,7 +148,7 @@ def _settings_view(console: Context) -> Json:
             "source": source,
             "change": next((entry for entry in log if entry["setting"] == setting), None),
         }
-        for codeword, source, how, setting in _weakened(site.config)
+        for codeword, source, how, setting in _weakened(config)
     ]
     return {"codewords": codewords, "weakened": weakened}
 

@@ -49,6 +49,11 @@ class SiteSettings:
         self._is_tuning_unusable = False
         self._take(written, lambda _: None)
 
+    def settled(self) -> Config:
+        """The config in use, once any change under way has been applied and logged."""
+        with self._lock:
+            return self.config
+
     def take_config(self, written: Config) -> None:
         """The config file has been edited."""
         with self._lock:

@@ -2,9 +2,10 @@
 
 from contextlib import contextmanager
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-DESK = {"width": 1440, "height": 900}
+DESK = {"width": 1366, "height": 768}
 PHONE = {"width": 390, "height": 844}
 
 # Records each sound as it starts and stops, and works out its tune from the samples themselves.
@@ -60,3 +61,43 @@ def expect_tune(page, tune):
 
 def button(scope, name):
     return scope.get_by_role("button", name=name, exact=True)
+
+
+def expect_in_sight(locator):
+    """Whole, without scrolling, and with nothing lying over it."""
+    expect(locator).to_be_in_viewport(ratio=0.99)
+    assert locator.evaluate("""(node) => {
+        const { x, y, width, height } = node.getBoundingClientRect();
+        return [0.1, 0.5, 0.9].every((part) =>
+            node.contains(document.elementFromPoint(x + width * part, y + height * part)));
+    }""")
+
+
+def expect_tidy(page):
+    """Nothing is wider than the screen, and no control or heading lies over another."""
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    overlapping = page.evaluate("""() => {
+        scrollTo(0, 0);
+        const parts = [...document.querySelectorAll("button, input, h2, .pill, .beat, blockquote")]
+            .filter((node) => node.checkVisibility() && !node.closest(".rows, .scroll, .channels"))
+            .map((node) => [node.textContent, node.getBoundingClientRect()])
+            .filter(([, box]) => box.width > 1);
+        return parts.flatMap(([one, a], at) => parts.slice(at + 1).filter(([, b]) =>
+            Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1 &&
+            Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1,
+        ).map(([other]) => [one, other]));
+    }""")
+    assert overlapping == [], overlapping
+
+
+def expect_accessible(page):
+    results = Axe().run(page)
+    assert results.violations_count == 0, results.generate_report()
+
+
+def tab_to(page, locator, at_most):
+    for _ in range(at_most):
+        page.keyboard.press("Tab")
+        if locator.evaluate("(node) => node === document.activeElement"):
+            return
+    raise AssertionError(f"not reached in {at_most} presses of Tab")

@@ -34,14 +34,14 @@ def test_an_alert_from_the_radio_to_its_closing(browser, tmp_path):
         alert_id = first_run.wait_for("alert")["id"]
         first_run.wait_for("transmission")
         for page in consoles:
-            expect(page.locator(".card.open h2")).to_have_text("Utah")
+            expect(page.locator(".card.open .what")).to_have_text("Utah")
             expect(page.locator(".card .unit")).to_have_text("Medic Engine 104")
             expect(page.locator(".card mark")).to_have_text(re.compile("utah", re.IGNORECASE))
             expect_tune(page, "rising")
 
         player = desk.locator("#player")
         assert player.evaluate("(audio) => audio.played.length") == 0
-        button(desk.locator(".card"), "Hear").click()
+        button(desk.locator(".band"), "Hear").click()
         wait_until(lambda: player.evaluate("(audio) => audio.ended"))
         assert player.evaluate("(audio) => audio.duration") > 1.5
 
@@ -69,7 +69,7 @@ def test_an_alert_from_the_radio_to_its_closing(browser, tmp_path):
             button(phone, "Real").click()
             button(phone, "Close on every console").click()
             for page in consoles:
-                expect(page.locator(".card")).to_have_count(0)
+                expect(page.locator(".card")).to_contain_text("Closed: Real")
 
             desk.goto(f"{first_run.url}/report/{alert_id}")
             expect(desk.locator("dl")).to_contain_text("Closed: Real")

@@ -14,7 +14,15 @@ import spotter.console
 from spotter.console.accounts import Accounts
 from spotter.settings.load import load_config
 from spotter.supervision.probes import ChannelStatus
-from tests.console.page import PHONE, button, expect_tune, open_console
+from tests.console.page import (
+    PHONE,
+    button,
+    expect_accessible,
+    expect_in_sight,
+    expect_tidy,
+    expect_tune,
+    open_console,
+)
 from tests.console.rig import PASSWORD, Rig
 from tests.support import FakeClock, wait_until
 
@@ -45,6 +53,7 @@ def test_markup_stays_text_in_every_view(browser, rig):
             expect(page.locator("nav [aria-current=true]")).to_have_text(view)
             expect(page.locator("#view")).to_contain_text(MARKUP)
             assert page.locator("img, u").count() == 0
+            expect_accessible(page)
         page.goto(f"{rig.url}/report/{alert_id}")
         expect(page.locator("h1")).to_contain_text(MARKUP)
         assert (page.locator("img, u").count(), page.locator("audio").count() > 0) == (0, True)
@@ -83,37 +92,88 @@ def test_it_says_when_it_cannot_alarm_and_trouble_sounds_different(browser, tmp_
         expect_tune(page, "rising")
 
 
-def test_several_alerts_by_keyboard_on_a_phone(browser, tmp_path):
-    with Rig(tmp_path, clock=FakeClock()) as rig, open_console(browser, rig.url, PHONE) as page:
-        rig.alert(
-            **SOLANO,
-            spoken_unit="Engine 21",
-            radio_unit="Truck 4",
-            started_at_s=rig.clock.now_s() - 302,
+def test_solano_prompts_for_police_when_there_is_no_answer(browser, tmp_path):
+    with Rig(tmp_path, clock=FakeClock()) as rig, open_console(browser, rig.url) as page:
+        late_s = rig.clock.now_s() - 302
+        alert_id = rig.alert(
+            **SOLANO, spoken_unit="Engine 21", radio_unit="Truck 4", started_at_s=late_s
         )
-        cover = page.get_by_role("article", name="Code 3 Cover")
-        expect(cover).to_contain_text("Voice says Engine 21, but the radio is Truck 4")
-        expect(cover).to_contain_text("Late call: it reached spotter 5 min")
-        rig.clock.advance(1)
-        rig.alert(channel="a-channel-with-a-very-long-name-" * 3)
-        expect(page.locator(".card.open")).to_have_count(2)
-        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+        card = page.get_by_role("article", name="Code 3 Cover")
+        expect(card).to_contain_text("Voice says Engine 21, but the radio is Truck 4")
+        expect(card).to_contain_text("Late call: it reached spotter 5 min")
+        expect(card).to_contain_text("Nothing heard from Engine 21")
+        expect(card.locator(".say")).to_have_text("Engine 21, status check.")
+        expect(card.locator(".wording")).to_contain_text("spotter's suggestion")
+        expect(card.locator(".next")).to_contain_text("\u00a7 II.C")
 
+        rig.clock.advance(9.5)  # and there it stays, so the server never calls the timer
         page.keyboard.press("a")
-        expect(cover).to_contain_text("Acknowledged")
-        expect_tune(page, "rising")
-        expect(page.locator(".work")).to_contain_text("Nothing heard from Engine 21")
-        rig.clock.advance(11)
-        rig.desk.tick()
-        expect(cover.locator(".due")).to_contain_text("make the status check on Engine 21")
+        expect(card.locator(".due")).to_contain_text("make the status check on Engine 21")
+        expect(card.locator(".timer", has_text="0:00")).to_have_count(0)
+
+        button(page, "No answer").click()
+        expect(card.locator(".due")).to_contain_text("request law enforcement now")
+        expect(card.locator(".next")).to_contain_text("Request law enforcement")
+        expect_in_sight(card.locator(".due"))
+        card.locator(".next button").dblclick()
+        expect(card.locator(".timer")).to_have_count(0)
+        expect(card.get_by_role("checkbox", checked=True)).to_have_count(1)
         rig.hear(routine=True, unit="Engine 21", utterance="Engine 21, stand by.")
         expect(page.locator(".spoke")).to_contain_text("Engine 21 has spoken since")
-        button(page, "Yes: they need help").press("Enter")
-        expect(page.get_by_role("checkbox", name="Pass what they said on")).to_be_visible()
 
-        page.keyboard.press("a")
-        expect(page.locator(".work > h2")).to_have_text("Utah · Engine 7")
-        expect_tune(page, "quiet")
+        page.goto(f"{rig.url}/report/{alert_id}")
+        expect(page.get_by_role("row", name="Keep radio silence")).to_contain_text("\u00a7 II.C")
+        expect(page.get_by_role("row", name="Do not ask")).to_contain_text("spotter's suggestion")
+        expect_accessible(page)
+
+
+def test_a_supervisor_makes_an_exception_and_a_codeword_and_a_viewer_is_told(browser, tmp_path):
+    for name in ("supervisor", "viewer"):
+        Accounts(tmp_path / "data").add(name, PASSWORD, name)
+    with (
+        Rig(tmp_path, "[console]\nrequire_login = true") as rig,
+        open_console(browser, rig.url, press=False) as page,
+        open_console(browser, rig.url, PHONE, press=False) as viewer,
+    ):
+        expect_accessible(viewer)
+        for console, name in ((page, "supervisor"), (viewer, "viewer")):
+            console.get_by_label("Name").fill(name)
+            console.get_by_label("Password").fill(PASSWORD)
+            button(console, "Sign in").click()
+            expect(console.locator("#identity")).to_contain_text(f"({name})")
+        rig.hear(routine=True, utterance="Medic 2, blue heron.")
+        rig.alert(utterance="Engine 7, Utah Lofts.", span=(10, 14))
+        expect(viewer.locator(".card")).to_contain_text("Not acknowledged")
+        assert viewer.locator(".card button:enabled:not(.hear), #raising button").count() == 0
+        button(viewer, "Silence").click()
+        expect_tune(viewer, "quiet")
+
+        button(page, "False alarm").click()
+        button(page, "Close on every console").click()
+        button(page.locator(".card"), "Make an exception…").click()
+        expect(page.get_by_label("New exception")).to_have_value("Utah Lofts")
+        expect(page.locator(".trial").first).to_contain_text("held back 1 alert")
+        expect_accessible(page)
+        page.get_by_label("New exception").fill("Utah Engine")
+        expect(button(page, "Save the exception")).to_have_count(0)
+        page.keyboard.press("Enter")
+        expect(page.locator(".trial").first).to_contain_text("would no longer sound")
+        page.get_by_label("New exception").fill("Utah Lofts")
+        page.keyboard.press("Enter")
+        button(page, "Save the exception").click()
+        expect(button(page, "Remove Utah Lofts")).to_be_visible()
+
+        page.get_by_label("Phrases").fill("blue heron")
+        page.keyboard.press("Enter")
+        expect(page.locator(".trial").last).to_contain_text("raised 1 alert")
+        button(page, "Add the codeword").click()
+        expect(page.locator("#view")).to_contain_text("Exceptions to Blue Heron")
+        page.get_by_text("Turn off…").click()
+        button(page, "Turn Blue Heron off").click()
+        for console in (page, viewer):
+            expect(console.locator(".weakened")).to_contain_text("Blue Heron: off (supervisor")
+        expect(page.locator(".log tbody tr").first).to_contain_text("blue-heron.enabled")
+        expect_tidy(viewer)
 
 
 def test_review_tuning_drill_and_history(browser, rig):
@@ -122,6 +182,11 @@ def test_review_tuning_drill_and_history(browser, rig):
     rig.hear(tier="review", alerts_from=0.7, utterance="Utah plates on it.")
     with open_console(browser, rig.url) as page:
         expect(page.locator(".channels li").first).to_contain_text("TG 999")
+
+        rig.hear(routine=True, unit="Medic 11", utterance="Medic 11 is clear.")
+        page.get_by_label("Filter").fill("M11")
+        expect(page.locator(".transcript li")).to_have_text([re.compile("Medic 11 is clear")])
+        page.keyboard.press("Escape")
 
         page.keyboard.press("5")
         expect(page.locator(".effect")).to_contain_text("0 of 1")

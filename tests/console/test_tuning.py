@@ -109,6 +109,9 @@ def test_an_exception_is_tried_on_past_traffic_before_it_is_saved(rig):
     assert held[false_id] == ("alert", "review", "false")
     assert raised(rig, "Engine 7, Utah Lofts.") == [("alert", "utah")]
 
+    careless = change(rig, path="/api/tuning/trial", codeword="utah", add_exception="Utah Medic")
+    assert (tried["calls_lost"], careless["calls_lost"][0].lower()) == ([], "utah medic 7")
+
     change(rig, **asked)
     for each in rig.desk.incidents():  # the trial told the truth about every one
         expected = "review" if each["id"] in held else "alert"

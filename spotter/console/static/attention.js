@@ -1,7 +1,9 @@
 // What needs a person: the sound, the tab's title, the condition line and the banners.
 import { byId, h } from "./dom.js";
+import { alarmKey, sounding } from "./queue.js";
+import { weakenedPill } from "./settings.js";
 import { sound } from "./sound.js";
-import { changed, linkDown, nowMs, silentS, state, unacknowledged } from "./state.js";
+import { changed, linkDown, may, nowMs, silentS, state } from "./state.js";
 import * as words from "./words.js";
 
 const MAX_TROUBLE_BANNERS = 3;
@@ -18,10 +20,10 @@ let announced = new Set();
 const notifications = new Map();
 
 const faults = () => (linkDown() ? [] : state.status?.faults ?? []);
-const alarmKey = (incident) => `${incident.id} ${incident.alarms}`;
+const unacknowledged = () => state.incidents.filter((each) => each.state === "open");
 const troubleKeys = () => (linkDown() ? ["link"] : faults().map((each) => `${each.source} ${each.cause} ${each.since}`));
-// With no link an alert cannot be acknowledged, and only then can its alarm be silenced here.
-const silenceable = () => [...troubleKeys(), ...(linkDown() ? unacknowledged().map(alarmKey) : [])];
+// Only a console that cannot acknowledge an alert may silence its alarm.
+const silenceable = () => [...troubleKeys(), ...(linkDown() || !may("dispatcher") ? unacknowledged().map(alarmKey) : [])];
 
 function silence() {
   silenced = new Set(silenceable());
@@ -30,20 +32,18 @@ function silence() {
 
 /** Runs at once on every change, and not on an animation frame, which a hidden tab never gets. */
 export function callForAttention() {
-  if (!linkDown()) silenced = new Set(troubleKeys().filter((key) => silenced.has(key)));
-  const open = unacknowledged();
-  const alarming = open.some((each) => !silenced.has(alarmKey(each)));
+  if (!linkDown()) silenced = new Set(silenceable().filter((key) => silenced.has(key)));
+  const open = sounding();
+  const alarming = unacknowledged().some((each) => !silenced.has(alarmKey(each)));
   const troubled = troubleKeys().some((key) => !silenced.has(key));
   sound.repeat(alarming ? "alarm" : troubled ? "trouble" : null);
-  const headline = (each) => `${each.drill ? "DRILL " : ""}${each.label} · ${words.unitName(each)}`;
-  document.title = open.length ? `(${open.length}) ALERT ${headline(open[0])}` : `${condition()[1]} · spotter`;
+  document.title = open.length ? `(${open.length}) ALERT ${words.name(open[0])}` : `${condition()[1]} · spotter`;
 
   const fresh = open.filter((each) => !announced.has(alarmKey(each)));
   announced = new Set(open.map(alarmKey));
   // A screen reader would say the codeword aloud, so it is told only that there is an alert.
   if (fresh.length || !open.length) byId("announcer").textContent = open.length ? `${words.count(open.length, "alert")} to acknowledge.` : "";
-  if (fresh.length && !document.activeElement.matches("input, select")) scrollTo(0, 0);
-  if (document.hidden) fresh.forEach((each) => notify(each.id, headline(each), each.source));
+  if (document.hidden) fresh.forEach((each) => notify(each.id, words.name(each), each.source));
   for (const [id, notification] of notifications) {
     if (open.some((each) => each.id === id)) continue;
     notification.close();
@@ -75,6 +75,7 @@ export function conditionView() {
     state.status && !linkDown() &&
       h("span.beat", { title: "Moves with each heartbeat from spotter" }, `${state.beats % 2 ? "●" : "○"} ${words.clockTime(nowMs())}`),
     sound.blocked() && h("b.pill.stop", "✕ Sound off"),
+    weakenedPill(),
   ];
 }
 
@@ -95,6 +96,8 @@ export function bannersView() {
         silenceButton),
     sound.blocked() &&
       banner("sound", "stop", "✕ Sound is off.", "The browser keeps this console silent until you press something.", h("button", "Turn sound on")),
+    !may("dispatcher") && !linkDown() && unacknowledged().some((each) => !silenced.has(alarmKey(each))) &&
+      banner("viewer", "trouble", "You are a viewer.", "A dispatcher must acknowledge this.", silenceButton),
     worstFirst.slice(0, MAX_TROUBLE_BANNERS).map((fault, index) =>
       banner(`${fault.source} ${fault.cause}`, "trouble", `▲ ${fault.deaf ? "Not listening" : "Trouble"}: ${fault.source}.`,
         [fault.message, fault.settling && " (Better just now; being watched.)"], index === 0 && silenceButton),

@@ -77,10 +77,13 @@ export const submitted = (handle) => (event) => {
   handle(Object.fromEntries(new FormData(event.target, event.submitter)), event.target);
 };
 
+/** The second half of a double click would land on whatever has taken the button's place. */
+export const onePress = (handle) => (event) => event.detail > 1 || handle(event);
+
 export const field = (label, control) => h("label", label, control);
 
 export const table = (headings, rows) =>
-  h("div.scroll", h("table",
+  h("div.scroll", { tabindex: 0 }, h("table",
     h("thead", h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)))),
     h("tbody", rows.map((cells) => h("tr", cells.map((cell) => h("td", cell))))),
   ));

@@ -2,7 +2,8 @@ import { call, query, reportUrl } from "./api.js";
 import { field, h, submitted, table } from "./dom.js";
 import { transmissionRow } from "./live.js";
 import { hearButton } from "./player.js";
-import { changed, state } from "./state.js";
+import { choose } from "./queue.js";
+import { changed, loadIncident, state, toast } from "./state.js";
 import * as words from "./words.js";
 
 const DAY_MS = 24 * 3600 * 1000;
@@ -60,21 +61,30 @@ export function historyView() {
   );
 }
 
+async function open(id) {
+  const incident = await loadIncident(id);
+  if (incident) choose(incident);
+  else toast("That incident could not be fetched.", true);
+}
+
 function results() {
   if (found.problem) return h("p.warn", `▲ ${found.problem}`);
   if (!found.items.length) return h("p.dim", found.done ? "Nothing found." : "Searching…");
   if (found.kind === "transmissions") return h("ul.rows", found.items.map(transmissionRow));
   return table(
-    ["", "When", "What", "Unit", "Channel", "Said", "State", ""],
+    ["Audio", "When", "What", "Unit", "Channel", "Said", "State", "More"],
     found.items.map((each) => [
-      hearButton(each, true),
+      hearButton(each, { compact: true }),
       words.dateTime(each.time),
       h("b", each.drill && "DRILL · ", each.label),
       words.unitName(each),
       each.source,
       words.marked(each),
       words.stateWords(each),
-      h("a", { href: reportUrl(each.id), target: "_blank" }, "Report"),
+      h("span.line",
+        h("button", { "aria-label": `Open ${words.name(each)}`, onclick: () => open(each.id) }, "Open"),
+        h("a", { href: reportUrl(each.id), target: "_blank" }, "Report"),
+      ),
     ]),
   );
 }

@@ -1,16 +1,19 @@
 // The transcript, the channels and the notices.
+import { call, query } from "./api.js";
 import { h } from "./dom.js";
 import { hearButton } from "./player.js";
 import { procedureView } from "./procedure.js";
-import { changed, linkDown, secondsSince, state } from "./state.js";
+import { changed, linkDown, MAX_TRANSMISSIONS, secondsSince, state } from "./state.js";
 import * as words from "./words.js";
 
 const FRESH_NOTICE_S = 300;
 const MAX_FRESH_NOTICES = 3;
+const SEARCH_AFTER_MS = 300;
 const FLOOR_DBFS = -70;
 const LAG_WORTH_SHOWING_S = 3;
 const dismissedNotices = new Set();
 let filter = "";
+let search = { ids: new Set() };
 
 function setFilter(text) {
   filter = text;
@@ -18,11 +21,27 @@ function setFilter(text) {
   changed();
 }
 
+/** The server knows that "M11" is Medic 11. It is asked again whenever there is more traffic. */
+function searched() {
+  const text = filter.trim();
+  const about = `${state.transmissions[0]?.id} ${state.transmissions[0]?.text} ${text}`;
+  if (text && search.about !== about) {
+    clearTimeout(search.timer);
+    const mine = (search = { about, text, ids: search.text === text ? search.ids : new Set() });
+    mine.timer = setTimeout(async () => {
+      const { items } = await call(`/api/history/transmissions?${query({ text, limit: MAX_TRANSMISSIONS })}`).catch(() => ({ items: [] }));
+      mine.ids = new Set(items.map((each) => each.id));
+      changed();
+    }, SEARCH_AFTER_MS);
+  }
+  return search.ids;
+}
+
 const fits = (...texts) => texts.some((text) => text?.toLowerCase().includes(filter.trim().toLowerCase()));
 
 export function transmissionRow(said) {
   return h("li", { "data-key": said.id },
-    hearButton(said, true),
+    hearButton(said, { compact: true }),
     h("time", words.when(said.time)),
     h("span.channel", said.source),
     h("span.said", said.unit && h("b", { title: words.unitOrigin(said) }, `${said.unit}: `), said.text),
@@ -30,13 +49,14 @@ export function transmissionRow(said) {
 }
 
 export function liveView() {
-  const transmissions = state.transmissions.filter((each) => fits(each.source, each.unit, each.text));
+  const found = searched();
+  const transmissions = state.transmissions.filter((each) => found.has(each.id) || fits(each.source, each.unit, each.text));
   return h("div.columns",
     h("section.panel",
       h("div.line",
         h("h2", "Transcript"),
         h("input", {
-          id: "live-filter", type: "search", value: filter, placeholder: "Channel, unit or words", "aria-label": "Filter",
+          id: "live-filter", type: "search", value: filter, maxlength: 200, placeholder: "Channel, unit or words", "aria-label": "Filter",
           oninput: (event) => setFilter(event.target.value),
         }),
       ),
@@ -87,7 +107,7 @@ const NATURAL = new Intl.Collator(undefined, { numeric: true });
 
 function noticeView(notice, extra) {
   return h("div.notice", { "data-key": notice.id },
-    hearButton(notice, true),
+    hearButton(notice, { compact: true }),
     h("details",
       h("summary",
         h("b", `Notice: ${notice.label}`),

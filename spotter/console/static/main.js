@@ -1,15 +1,16 @@
 // Wires the link, the views and the keyboard.
-import { acknowledge, alertsView, select } from "./alerts.js";
 import { bannersView, callForAttention, conditionView } from "./attention.js";
+import { cardView, correctUnit } from "./card.js";
 import { byId, field, h, patch } from "./dom.js";
 import { healthView, loadGaps } from "./health.js";
 import { historyView, search } from "./history.js";
 import { freshNotices, liveView } from "./live.js";
-import { hear } from "./player.js";
+import { acknowledge, chooseNext, followAlerts, hearCall, hold, inHand, keyTargets, queueView, sounding } from "./queue.js";
 import { openRaise } from "./raise.js";
 import { reviewView } from "./review.js";
+import { weakenedView } from "./settings.js";
 import { sound } from "./sound.js";
-import { act, changed, onChange, refreshAll, selected, state, take, toast, typedName, unacknowledged } from "./state.js";
+import { act, changed, may, onChange, refreshAll, state, take, toast, typedName } from "./state.js";
 import { loadTuning, tuningView } from "./tuning.js";
 
 const WORKER_SILENT_MS = 10_000;
@@ -23,21 +24,22 @@ const VIEWS = {
 const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "live";
 
 const REGIONS = {
-  alerts: alertsView,
+  alerts: cardView,
+  queue: queueView,
+  weakened: weakenedView,
   banners: bannersView,
   condition: conditionView,
-  sounding: () => {
-    const open = unacknowledged();
-    const label = `${open.length} not acknowledged`;
-    return open.length > 0 && h("button", { onclick: () => reveal(open.at(-1)) }, label);
-  },
   identity: () =>
     state.account
-      ? [h("span", state.account), h("button", { onclick: signOut }, "Sign out")]
+      ? [h("span", `${state.account} (${state.role})`), h("button", { onclick: signOut }, "Sign out")]
       : state.loaded && field("Your name", h("input", {
         value: typedName.get(), maxlength: 100, placeholder: "Name", oninput: (event) => typedName.set(event.target.value),
       })),
-  "fresh-notices": () => !state.incidents.length && freshNotices(), // else beside the alerts
+  raising: () => may("dispatcher") && [
+    h("button", { onclick: () => openRaise(true) }, "Drill…"),
+    h("button", { title: "Key: M", onclick: () => openRaise(false) }, "Manual alert…"),
+  ],
+  "fresh-notices": freshNotices,
   tabs: () => Object.entries(VIEWS).map(([name, { title }]) =>
     h("a", { href: `#${name}`, "aria-current": name === viewName() }, title()),
   ),
@@ -47,7 +49,7 @@ const REGIONS = {
 };
 
 let drawPending = false;
-let rosterDrawn = null;
+let unitsDrawn = null;
 
 function draw() {
   drawPending = false;
@@ -58,18 +60,15 @@ function draw() {
       reportError(error); // one broken part must not hide the rest
     }
   }
-  if (rosterDrawn !== state.roster) patch(byId("unit-names"), state.roster.map((value) => h("option", { value })));
-  rosterDrawn = state.roster;
-}
-
-function reveal(incident) {
-  select(incident);
-  requestAnimationFrame(() => document.querySelector(".card.selected")?.scrollIntoView({ block: "nearest" }));
+  // A roster can hold thousands, so this list is drawn only when it changes.
+  const units = [...new Set([...state.roster, ...state.transmissions.map((each) => each.unit).filter(Boolean).sort()])];
+  if (unitsDrawn !== units.join()) patch(byId("unit-names"), units.map((value) => h("option", { value })));
+  unitsDrawn = units.join();
 }
 
 function showView(name) {
   location.hash = name;
-  if (!unacknowledged().length) byId("tabs").scrollIntoView();
+  if (!sounding().length) byId("tabs").scrollIntoView();
 }
 
 async function signOut() {
@@ -83,14 +82,17 @@ async function testSound() {
   toast("That was the alarm. If you heard nothing, check the speakers, and that this tab is not muted.");
 }
 
+const focusOn = (...selectors) => selectors.map((each) => document.querySelector(each)).find(Boolean)?.focus();
+
 const KEYS = {
-  a: () => {
-    const incident = selected()?.state === "open" ? selected() : unacknowledged()[0];
-    if (incident) acknowledge(incident).then(() => reveal(incident));
-  },
-  h: () => selected() && hear(state.selectedId),
-  n: () => selected() && reveal(state.incidents[(state.incidents.indexOf(selected()) + 1) % state.incidents.length]),
-  m: () => openRaise(false),
+  a: () => may("dispatcher") && keyTargets().a && acknowledge(keyTargets().a),
+  h: () => keyTargets().h && hearCall(keyTargets().h),
+  n: chooseNext,
+  c: () => focusOn(".work > .procedure .next button", ".card .step"),
+  u: () => may("dispatcher") && inHand() && correctUnit(),
+  t: () => focusOn("#note-input"),
+  x: () => focusOn(".card .undo", ".closing button"),
+  m: () => may("dispatcher") && openRaise(false),
   s: testSound,
   ...Object.fromEntries(Object.keys(VIEWS).map((name, index) => [index + 1, () => showView(name)])),
 };
@@ -116,7 +118,8 @@ function joinLink(shared = "SharedWorker" in window) {
     workerHeardAtMs = performance.now();
     take(event);
     if (["timer", "repeat"].includes(event.change) && event.state === "acknowledged") sound.once("reminder");
-    if (event.change === "closed" && viewName() === "history") search();
+    if (["closed", "reopened"].includes(event.change) && viewName() === "history") search();
+    if (event.type === "reloaded" && viewName() === "tuning") loadTuning();
   };
 }
 
@@ -127,6 +130,7 @@ function stayAwake() {
 onChange(() => {
   if (!drawPending) requestAnimationFrame(draw);
   drawPending = true;
+  followAlerts();
   callForAttention();
 });
 sound.onChange(changed);
@@ -140,9 +144,8 @@ addEventListener("hashchange", () => {
 addEventListener("pagehide", () => leaveLink());
 addEventListener("pageshow", ({ persisted }) => persisted && joinLink());
 document.addEventListener("visibilitychange", stayAwake);
+for (const touch of ["pointerdown", "focusin"]) byId("alerts").addEventListener(touch, hold);
 byId("test-sound").onclick = testSound;
-byId("start-manual").onclick = () => openRaise(false);
-byId("start-drill").onclick = () => openRaise(true);
 // A browser does not put a tab to sleep while it holds a lock.
 navigator.locks?.request("console", { mode: "shared" }, () => new Promise(() => {}));
 

@@ -18,19 +18,22 @@ player.onerror = () => {
   toast("There is no audio for this, or it could not be fetched.", true);
 };
 
+export function stopHearing() {
+  if (playingId === null) return;
+  player.pause();
+  setPlaying(null);
+}
+
 /** Plays a recording, or stops it if it is the one playing. Never called but by a person. */
 export function hear(id) {
-  if (playingId === id) {
-    player.pause();
-    return setPlaying(null);
-  }
+  if (playingId === id) return stopHearing();
   player.src = audioUrl(id);
   player.play().catch(() => {}); // reported by `onerror`, unless another recording took over
   setPlaying(id);
 }
 
-export function hearButton(item, compact = false) {
+export function hearButton(item, { compact, of, hint, onclick = () => hear(item.id) } = {}) {
   const [icon, word] = playingId === item.id ? ["■", "Stop"] : ["▶\ufe0e", "Hear"];
-  const properties = { onclick: () => hear(item.id), disabled: item.has_audio === false, "aria-label": word };
-  return h("button.hear", properties, compact ? icon : `${icon} ${word}`);
+  const properties = { onclick, disabled: item.has_audio === false, "aria-label": of ? `${word} ${of}` : word };
+  return h("button.hear", properties, compact ? icon : `${icon} ${word}`, hint);
 }

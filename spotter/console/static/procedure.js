@@ -1,63 +1,92 @@
-// The agency's procedure: what to say, what not to, timers, branches and the checklist.
-import { h, submitted } from "./dom.js";
-import { actOn } from "./state.js";
-import { clockTime, countdown } from "./words.js";
+// One procedure: what to say, the next step, what not to do, and the whole checklist.
+import { h, onePress, submitted } from "./dom.js";
+import { actOn, afterDrawing, may } from "./state.js";
+import { dueTimers, runningTimers } from "./timers.js";
+import { basis, clockTime, procedureSource } from "./words.js";
 
-/** With no `incident` (a notice), it is only to be read. */
-export function procedureView(procedure, incident) {
-  return h("section.procedure", { "data-key": `${procedure.agency} ${procedure.title}` },
-    h("h3", procedure.title, " ", h("span.dim", procedure.agency)),
-    procedure.summary && h("p", procedure.summary),
-    h("div.wording",
-      procedure.do_not.length > 0 &&
-        h("div.do-not", h("h4", "✕ Do not"), h("ul", procedure.do_not.map((line) => h("li", line)))),
-      procedure.say.length > 0 &&
-        h("div.say", h("h4", "Say"), procedure.say.map((line) => h("p", h("q", line)))),
+/** With no `incident` (a notice), it is only to be read. `beside` goes under the cautions. */
+export function procedureView(procedure, incident, beside) {
+  const next = incident && procedure.steps.find((step) => step.key === procedure.next);
+  return h("div.procedure", { "data-key": `${procedure.agency} ${procedure.title}` },
+    h("div.doing",
+      h("h3", procedure.title, " ", h("span.dim", procedureSource(procedure))),
+      procedure.say_lines.map((line) => sayView(line.text, line.basis, line.cue)),
+      next && nextView(next, procedure, incident),
+      incident && procedure.questions.map((question) => questionView(question, incident)),
+      h("div.checklist",
+        incident && procedure.steps.length > 0 &&
+          h("h4", `All steps: ${procedure.steps.filter((step) => step.done).length} of ${procedure.steps.length} done`),
+        h("ol.steps", procedure.steps.map((step) =>
+          h("li", { "data-key": step.key, class: step === next && "is-next" }, stepView(step, incident)),
+        )),
+        procedure.reference.map((part) =>
+          h("details", { "data-key": part.title },
+            h("summary", part.title, basis(part.basis)),
+            h("ul", part.lines.map((line) => h("li", line))),
+          ),
+        ),
+      ),
     ),
-    incident && procedure.timers.map((timer) => timerView(timer, incident)),
-    incident && procedure.questions.map((question) => questionView(question, incident)),
-    h("ol.steps", procedure.steps.map((step) => h("li", { "data-key": step.key }, stepView(step, incident)))),
-    procedure.reference.map(({ title, lines }) =>
-      h("details", { "data-key": title }, h("summary", title), h("ul", lines.map((line) => h("li", line)))),
+    h("div.minding",
+      incident && dueTimers(procedure, incident),
+      procedure.do_not_lines.length > 0 && h("div.do-not",
+        h("h4", "✕ Do not"),
+        h("ul", procedure.do_not_lines.map((line) => h("li", line.text, basis(line.basis)))),
+      ),
+      procedure.summary && h("p.summary", procedure.summary, basis(procedure.summary_basis)),
+      incident && runningTimers(procedure, incident),
+      beside,
     ),
   );
 }
 
-function timerView(timer, incident) {
-  const remainingS = timer.remaining_s - (performance.now() - incident.fetchedAtMs) / 1000;
-  // A stopped timer keeps its place, or the checklist would move under the pointer.
-  const reading = { stopped: "off", waiting: countdown(timer.after_s), running: `in ${countdown(remainingS)}`, due: "DUE" }[timer.state];
-  return h("p.timer", { "data-key": timer.key, class: timer.state },
-    h("b", reading),
-    h("span",
-      timer.state !== "due" && "Reminder: ",
-      timer.text,
-      timer.state === "waiting" && " (not started)",
-      timer.repeats && timer.marks > 0 && ` (${timer.marks} so far)`,
+/** The box holds the words to be spoken and nothing else. */
+const sayView = (text, lineBasis, cue) =>
+  h("div.wording",
+    h("p", h("b.label", "Say"), cue && h("b.cue", ` ${cue}:`), basis(lineBasis)),
+    h("p.say", h("q", text)),
+  );
+
+function nextView(step, procedure, incident) {
+  const done = async ({ target }) => {
+    const column = target.closest(".doing");
+    await actOn(incident, "step", { key: step.key });
+    // The button has gone, and the focus with it, unless that has been put somewhere else since.
+    afterDrawing(() => document.activeElement === document.body && column.querySelector(".next button, .step")?.focus({ preventScroll: true }));
+  };
+  // Keyed by its step: if another desk ticks this one, a press under way cannot tick the next.
+  return h("div.next", { "data-key": step.key },
+    h("div",
+      h("p", h("b.label", "Next step"), basis(step.basis)),
+      h("p.text", step.text),
+      step.say && !procedure.say.includes(step.say) && sayView(step.say, step.say_basis),
     ),
+    may("dispatcher") && h("button", { "aria-label": `Done: ${step.text}`, onclick: onePress(done) }, "Done"),
   );
 }
 
-function questionView({ question, answers }, incident) {
+function questionView({ question, answers, basis: questionBasis }, incident) {
   return h("div.question", { role: "group", "aria-label": question, "data-key": question },
-    h("b", question),
+    h("p", h("b", question), basis(questionBasis)),
     answers.map(({ key, answer, chosen }) =>
-      h("button", { "aria-pressed": chosen, onclick: () => actOn(incident, "branch", { key }) }, chosen && "✓ ", answer),
+      h("button", { "aria-pressed": chosen, disabled: !may("dispatcher"), onclick: onePress(() => actOn(incident, "branch", { key })) },
+        chosen && "✓ ", answer,
+      ),
     ),
   );
 }
 
 function stepView(step, incident) {
-  const words = h("span", step.text, step.say && h("q.spoken", step.say));
+  const words = h("span", step.text, basis(step.basis), step.say && h("span.spoken", h("q", step.say), basis(step.say_basis)));
   if (!incident) return words;
   const toggle = () => actOn(incident, "step", { key: step.key, done: !step.done });
   const backdate = ({ minutes }) => actOn(incident, "step", { key: step.key, ago_s: minutes * 60 });
-  const box = h("button.step", { role: "checkbox", "aria-checked": step.done, onclick: toggle },
+  const box = h("button.step", { role: "checkbox", "aria-checked": step.done, disabled: !may("dispatcher"), onclick: onePress(toggle) },
     h("span.box", { "aria-hidden": true }, step.done && "✓"),
     words,
-    step.done && h("small.dim", `${step.by} ${clockTime(step.time)}`),
+    step.done && h("small.by", `${step.by} ${clockTime(step.time)}`),
   );
-  if (step.done || !step.asks_ago) return box;
+  if (step.done || !step.asks_ago || !may("dispatcher")) return box;
   return [box, h("form.line.ago", { onsubmit: submitted(backdate) },
     h("input", { name: "minutes", type: "number", min: 0, max: 720, required: true, "aria-label": "Minutes ago" }),
     h("button", "minutes ago"),

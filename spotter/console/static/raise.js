@@ -1,6 +1,6 @@
 // The form for a manual alert or a drill.
-import { select } from "./alerts.js";
 import { byId, field, h, submitted } from "./dom.js";
+import { choose } from "./queue.js";
 import { act, state } from "./state.js";
 
 const dialog = byId("raise");
@@ -13,7 +13,7 @@ export function openRaise(drill) {
     form.inert = false;
     if (!incident) return;
     dialog.close();
-    select(incident);
+    choose(incident);
   };
   const alarming = state.codewords.filter((each) => each.severity !== "advisory");
   dialog.replaceChildren(

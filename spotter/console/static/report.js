@@ -15,11 +15,35 @@ async function remove(incident) {
   patch(byId("report"), h("p", outcome));
 }
 
+function procedureRecord(procedure) {
+  const lines = [
+    ...(procedure.summary ? [["Summary", procedure.summary, procedure.summary_basis]] : []),
+    ...procedure.say_lines.map((each) => ["Say", [each.cue && `${each.cue}: `, h("q", each.text)], each.basis]),
+    ...procedure.do_not_lines.map((each) => ["Caution", each.text, each.basis]),
+    ...procedure.questions.map(({ question, answers, basis }) =>
+      ["Question", [`${question} `, h("b", answers.find((each) => each.chosen)?.answer ?? "Not answered")], basis],
+    ),
+    ...procedure.timers.map((each) => ["Reminder", each.text, each.basis]),
+  ];
+  return [
+    h("h2", `${procedure.agency}: ${procedure.title}`),
+    procedure.document && h("p.dim", `§ marks a section of ${procedure.document}.`),
+    table(["Step", "Source", "Ticked"], procedure.steps.map((step) => [
+      [step.text, step.say && h("p", h("q", step.say), words.basis(step.say_basis))],
+      step.basis.mark,
+      byWhom(step.by, step.done && step.time),
+    ])),
+    lines.length > 0 && table(["Also shown", "Wording", "Source"], lines.map(([kind, text, basis]) => [kind, text, basis.mark])),
+  ];
+}
+
 function report(incident) {
   const facts = {
     "Said at": words.dateTime(incident.time),
     Channel: incident.source,
     Unit: [words.unitName(incident), words.unitOrigin(incident), words.unitConflict(incident)].filter(Boolean).join("; "),
+    ...(incident.later_calls?.length && { "First said": incident.first_utterance }),
+    ...(incident.also?.length && { "Also said": incident.also.map((each) => each.label).join(", ") }),
     Meaning: incident.meaning,
     Severity: incident.severity,
     Raised: [words.dateTime(incident.opened_at), words.lateness(incident)].filter(Boolean).join(". "),
@@ -41,15 +65,9 @@ function report(incident) {
     words.reasons(incident),
     h("h2", "Timeline"),
     table(["Time", "Who", "What"], incident.timeline.map((each) => [words.dateTime(each.time), each.by ?? "spotter", each.text])),
-    incident.procedures.map((procedure) => [
-      h("h2", `${procedure.agency}: ${procedure.title}`),
-      procedure.questions.map(({ question, answers }) =>
-        h("p", `${question} `, h("b", answers.find((each) => each.chosen)?.answer ?? "Not answered")),
-      ),
-      table(["Step", "Ticked"], procedure.steps.map((step) => [step.text, byWhom(step.by, step.done && step.time)])),
-    ]),
+    incident.procedures.map(procedureRecord),
     h("h2", "Traffic"),
-    table(["Time", "Unit", "Said", ""], incident.traffic.map((each) => [
+    table(["Time", "Unit", "Said", "Audio"], incident.traffic.map((each) => [
       words.clockTime(each.time),
       each.unit,
       each.relation === "call" ? h("b", each.text) : each.text,

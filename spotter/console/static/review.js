@@ -1,7 +1,7 @@
 // Near misses: quiet, and one press from being an alert.
-import { h } from "./dom.js";
+import { h, onePress } from "./dom.js";
 import { hearButton } from "./player.js";
-import { act, refresh, state } from "./state.js";
+import { act, may, refresh, state } from "./state.js";
 import * as words from "./words.js";
 
 export function reviewView() {
@@ -14,11 +14,10 @@ export function reviewView() {
 }
 
 function row(item) {
-  const decide = (verdict) => async (event) => {
-    if (event.detail > 1) return; // a double click would decide the next item too
+  const decide = (verdict) => onePress(async () => {
     await act(`/api/reviews/${encodeURIComponent(item.id)}/${verdict}`);
     refresh.reviews();
-  };
+  });
   return h("li", { "data-key": item.id },
     h("div.said",
       h("p", h("b", `${item.label}?`), ` · ${words.unitName(item)} · ${item.source} · ${words.when(item.time)}`),
@@ -27,8 +26,10 @@ function row(item) {
     ),
     h("div.line",
       hearButton(item),
-      h("button.danger", { onclick: decide("promote") }, "Make it an alert"),
-      h("button", { onclick: decide("dismiss") }, "Not a call"),
+      may("dispatcher") && [
+        h("button.danger", { onclick: decide("promote") }, "Make it an alert"),
+        h("button", { onclick: decide("dismiss") }, "Not a call"),
+      ],
     ),
   );
 }

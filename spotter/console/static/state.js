@@ -2,19 +2,21 @@
 import { call, incidentUrl } from "./api.js";
 
 const LINK_SILENT_MS = 6000;
-const MAX_TRANSMISSIONS = 200;
+export const MAX_TRANSMISSIONS = 200;
 const TOAST_MS = 8000;
+const ROLES = ["viewer", "dispatcher", "supervisor"];
 
 export const state = {
-  incidents: [], // not closed, newest first
-  selectedId: null,
+  incidents: [], // all that are not closed, and those lately closed or fetched from History
   reviews: [],
   notices: [],
   transmissions: [],
   codewords: [],
+  settings: { codewords: [], weakened: [] },
   roster: [],
   status: null,
   account: null,
+  role: "dispatcher", // until the server says; it is the one that refuses
   loaded: false,
   signedOut: false,
   beats: 0,
@@ -25,7 +27,6 @@ export const state = {
 let beatAtMs = performance.now();
 let serverAheadMs = 0;
 let listener = () => {};
-let pushedDuringFetch = [];
 
 export const onChange = (callback) => (listener = callback);
 export const changed = () => listener();
@@ -33,8 +34,15 @@ export const nowMs = () => Date.now() + serverAheadMs;
 export const secondsSince = (time) => (nowMs() - Date.parse(time)) / 1000;
 export const silentS = () => (performance.now() - beatAtMs) / 1000;
 export const linkDown = () => performance.now() - beatAtMs > LINK_SILENT_MS;
-export const unacknowledged = () => state.incidents.filter((each) => each.state === "open");
-export const selected = () => state.incidents.find((each) => each.id === state.selectedId);
+export const may = (role) => ROLES.indexOf(state.role) >= ROLES.indexOf(role);
+export const afterDrawing = (callback) => requestAnimationFrame(callback); // `changed` asked for its frame first
+const unclosed = () => state.incidents.filter((each) => each.state !== "closed");
+
+/** By the desk's own count where there is one, which a change of the clock does not upset. */
+export function ageS(incident) {
+  if (!incident.fetchedAtMs) return incident.late_s;
+  return incident.late_s + incident.age_s + (performance.now() - incident.fetchedAtMs) / 1000;
+}
 
 export function toast(text, failed = false) {
   state.toast = { text, failed, untilMs: performance.now() + TOAST_MS };
@@ -61,24 +69,25 @@ export const typedName = {
 export async function act(path, body = {}) {
   try {
     const answer = await call(path, { by: typedName.get(), ...body });
-    if (answer.state) mergeIncident(answer);
+    if (answer.state) {
+      mergeIncident(answer);
+      await refresh.incidents();
+    }
     return answer;
   } catch (error) {
     toast(`Not done: ${error.message}`, true);
+    if (error.status === 403) refresh.incidents(); // the account's role has changed
     return null;
   }
 }
 
 export const actOn = (incident, action, body) => act(`${incidentUrl(incident.id)}/${action}`, body);
 
-/** One fetch at a time; asking again meanwhile brings exactly one more. */
+/** One fetch at a time; asking again meanwhile brings exactly one more, and waits for it. */
 function refresher(name, fetchOnce) {
-  let running = false;
+  let running = null;
   let again = false;
-  return async () => {
-    again = true;
-    if (running) return;
-    running = true;
+  async function run() {
     while (again) {
       again = false;
       try {
@@ -90,7 +99,11 @@ function refresher(name, fetchOnce) {
       }
       changed();
     }
-    running = false;
+    running = null;
+  }
+  return () => {
+    again = true;
+    return (running ??= run());
   };
 }
 
@@ -98,18 +111,18 @@ const listRefresher = (name) => refresher(name, async () => (state[name] = await
 
 export const refresh = {
   incidents: refresher("incidents", async () => {
-    pushedDuringFetch = [];
-    const { incidents, account, time } = await call("/api/state");
+    const { incidents, account, role, time } = await call("/api/state");
     serverAheadMs = Date.parse(time) - Date.now();
-    Object.assign(state, { account, loaded: true, signedOut: false });
-    const fetchedAtMs = performance.now();
-    // The answer may be older than an event that overtook it.
-    const fetched = incidents.map((each) => ({ ...each, fetchedAtMs }));
-    setIncidents(pushedDuringFetch.reduce(withIncident, fetched));
+    Object.assign(state, { account, role, loaded: true, signedOut: false });
+    const left = state.incidents.filter((known) => !incidents.some((each) => each.id === known.id));
+    incidents.forEach(keepDetail);
+    // One that has left stays on screen, to say who closed it and how.
+    for (const each of left) if (each.detailRevision !== each.revision || each.state !== "closed") loadIncident(each.id);
   }),
   reviews: listRefresher("reviews"),
   notices: listRefresher("notices"),
   codewords: listRefresher("codewords"),
+  settings: listRefresher("settings"),
   roster: listRefresher("roster"),
   transmissions: refresher("transmissions", async () => {
     const fetched = await call("/api/transmissions");
@@ -120,23 +133,33 @@ export const refresh = {
 
 export const refreshAll = () => Object.values(refresh).forEach((each) => each());
 
-function withIncident(incidents, incident) {
-  const known = incidents.find((each) => each.id === incident.id);
-  if (known?.revision > incident.revision) return incidents;
-  const others = incidents.filter((each) => each !== known);
-  if (incident.state === "closed") return others;
-  return [...others, { procedures: [], timeline: [], traffic: [], ...known, ...incident }];
+/** An answer may be older than an event that overtook it. */
+function keep(incident) {
+  const known = state.incidents.find((each) => each.id === incident.id);
+  if (known?.revision > incident.revision) return;
+  const closedSeenAtMs = incident.state === "closed" ? known?.closedSeenAtMs ?? performance.now() : undefined;
+  const merged = { procedures: [], timeline: [], traffic: [], ...known, ...incident, closedSeenAtMs };
+  state.incidents = [...state.incidents.filter((each) => each !== known), merged];
 }
 
-function setIncidents(incidents) {
-  // The order never depends on state, so that a press cannot land on a neighbour.
-  state.incidents = incidents.sort((a, b) => b.opened_at.localeCompare(a.opened_at) || a.id.localeCompare(b.id));
-  if (!selected()) state.selectedId = (unacknowledged()[0] ?? state.incidents[0])?.id ?? null;
+const keepDetail = (detail) => keep({ ...detail, fetchedAtMs: performance.now(), detailRevision: detail.revision });
+const isKept = (id) => state.incidents.some((each) => each.id === id);
+
+/** Resolves to the incident, or to nothing if it is gone. */
+export async function loadIncident(id) {
+  const wasKept = isKept(id);
+  try {
+    const detail = await call(incidentUrl(id));
+    if (isKept(id) || !wasKept) keepDetail(detail); // unless it has been put away meanwhile
+  } catch (error) {
+    if (error.status === 404) state.incidents = state.incidents.filter((each) => each.id !== id);
+  }
+  changed();
+  return state.incidents.find((each) => each.id === id);
 }
 
 function mergeIncident(incident) {
-  pushedDuringFetch.push(incident);
-  setIncidents(withIncident(state.incidents, incident));
+  if (incident.state !== "closed" || isKept(incident.id)) keep(incident);
   changed();
   refresh.incidents();
 }
@@ -151,8 +174,8 @@ function takeHeartbeat({ time, status, revisions }) {
   state.status = status;
   state.beats += 1;
   const inStep =
-    Object.keys(revisions).length === state.incidents.length &&
-    state.incidents.every((each) => revisions[each.id] === each.revision);
+    Object.keys(revisions).length === unclosed().length &&
+    unclosed().every((each) => revisions[each.id] === each.revision);
   if (!inStep) refresh.incidents();
   for (const name of Object.keys(state.problems)) refresh[name]();
 }
@@ -164,7 +187,7 @@ export function take(event) {
       return mergeIncident(event);
     case "transmission":
       setTransmissions([event, ...state.transmissions.filter((each) => each.id !== event.id)]);
-      if (state.incidents.length) refresh.incidents(); // for the traffic beside them
+      if (unclosed().length) refresh.incidents(); // for the traffic beside them
       break;
     case "review":
     case "reviewed":

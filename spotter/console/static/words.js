@@ -37,6 +37,8 @@ export function countdown(remainingS) {
 
 export const unitName = (item) => item.unit ?? "Unit unknown";
 
+export const name = (incident) => `${incident.drill ? "DRILL " : ""}${incident.label} · ${unitName(incident)}`;
+
 export const unitOrigin = (item) =>
   [item.unit && UNIT_ORIGINS[item.unit_from], item.radio_id && `radio ${item.radio_id}`]
     .filter(Boolean)
@@ -55,17 +57,29 @@ export function stateWords(incident) {
   return incident.state === "open" ? "Not acknowledged" : "Acknowledged";
 }
 
-/** The utterance with the codeword marked. Spans count code points, as Python does. */
+export const closedBy = (incident) => `${stateWords(incident)}, by ${incident.closed_by} at ${when(incident.closed_at)}`;
+
+export const verdict = (item) => OUTCOMES[item.outcome] ?? { promoted: "Real", dismissed: "Not a call" }[item.verdict] ?? "";
+
+/** Before, within and after a span, which counts code points as Python does. */
+export const splitAt = (text, [from, to]) => [[0, from], [from, to], [to]].map((part) => [...text].slice(...part).join(""));
+
+/** The utterance with the codeword marked. */
 export function marked({ utterance, span }) {
   if (!span) return utterance;
-  const part = (from, to) => [...utterance].slice(from, to).join("");
-  return [part(0, span[0]), h("mark", part(span[0], span[1])), part(span[1])];
+  const [before, word, after] = splitAt(utterance, span);
+  return [before, h("mark", word), after];
 }
+
+/** Whose line of a procedure it is: the section of the agency's document, or our suggestion. */
+export const basis = (given) => given && [" ", h("small.basis", { class: given.kind }, given.mark)];
+export const procedureSource = (procedure) => procedure.document ?? procedure.agency;
 
 export function reasons({ why, score }) {
   const measures = Object.entries(why.scores).map(([name, value]) => `${name.replaceAll("_", " ")} ${value}`);
   return h("ul.plain",
     why.rule && h("li", why.rule),
+    why.reading && h("li", why.reading),
     why.heard && h("li", "Heard with no codewords suggested: ", h("q", why.heard)),
     h("li.dim",
       `Score ${score.toFixed(2)}`,
