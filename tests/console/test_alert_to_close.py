@@ -50,12 +50,16 @@ def test_an_alert_from_the_radio_to_its_closing(browser, tmp_path):
         desk.get_by_role("checkbox", name="Police Dispatch").click()
         expect(phone.get_by_role("checkbox", name="Police Dispatch")).to_be_checked()
 
+        assert desk.request.post(f"{first_run.url}/api/tuning", data={"phrases": ["red kite"]}).ok
+        assert "red-kite" in desk.request.get(f"{first_run.url}/api/codewords").text()
+
         first_run.kill()
         expect(desk.locator("#banners")).to_contain_text("No link")
         button(desk, "Silence").click()
         expect_tune(desk, "quiet")
 
         with listen():
+            assert "red-kite" in desk.request.get(f"{first_run.url}/api/codewords").text()
             for page in consoles:
                 expect(page.locator("#banners")).not_to_contain_text("No link")
                 expect_tune(page, "rising")

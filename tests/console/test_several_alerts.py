@@ -19,7 +19,7 @@ from tests.console.page import (
 )
 from tests.console.rig import Rig
 
-CONFIG = 'profiles = ["unified-fire", "norcom", "solano"]\nroster_file = "units.csv"'
+CONFIG = 'profiles = ["norcom", "unified-fire", "solano"]\nroster_file = "units.csv"'
 EITHER_DESK = pytest.mark.parametrize(
     "sizes", [(DESK, PHONE), (PHONE, DESK)], ids=["desk", "phone"]
 )
