@@ -36,7 +36,7 @@ class FileFeed:
     def steps(self, longest_s: float | None = None) -> Iterator[list[Segment | Signal]]:
         """What each piece led to. Raises InputError after yielding all that a bad file holds."""
         recording = self._recording
-        yield [*self._button_signals()]
+        yield [*button_signals(recording, self._started_at_s)]
         problem = None
         try:
             for piece in decode_parts(recording.path, max(0.0, recording.checked_s - _RUN_UP_S)):
@@ -79,26 +79,27 @@ class FileFeed:
             if (item.end_s if isinstance(item, Segment) else item.start_s + _SIGNAL_S) >= checked_s
         ]
 
-    def _button_signals(self) -> Iterator[Signal]:
-        recording = self._recording
-        pressed: dict[str | None, Speaker] = {}
-        for speaker in recording.speakers:
-            if speaker.emergency:
-                pressed.setdefault(speaker.radio_id, speaker)
-        if recording.emergency and not pressed:
-            # A call's flag comes from the grant that opened it, so it is the first radio's.
-            pressed[None] = recording.speakers[0] if recording.speakers else Speaker(0.0, None)
-        for speaker in pressed.values():
-            yield Signal(
-                "emergency-button",
-                recording.source,
-                recording.channel,
-                speaker.at_s,
-                self._started_at_s + speaker.at_s,
-                speaker.radio_id,
-                speaker.alias,
-                mdc=speaker.mdc,
-            )
+
+def button_signals(recording: Recording, started_at_s: float) -> Iterator[Signal]:
+    """The emergency buttons that the recorder has flagged."""
+    pressed: dict[str | None, Speaker] = {}
+    for speaker in recording.speakers:
+        if speaker.emergency:
+            pressed.setdefault(speaker.radio_id, speaker)
+    if recording.emergency and not pressed:
+        # A call's flag comes from the grant that opened it, so it is the first radio's.
+        pressed[None] = recording.speakers[0] if recording.speakers else Speaker(0.0, None)
+    for speaker in pressed.values():
+        yield Signal(
+            "emergency-button",
+            recording.source,
+            recording.channel,
+            speaker.at_s,
+            started_at_s + speaker.at_s,
+            speaker.radio_id,
+            speaker.alias,
+            mdc=speaker.mdc,
+        )
 
 
 def started_at_s(recording: Recording) -> float:

@@ -142,6 +142,13 @@ class FrontEnd:
         self.stats.pause()
         return self._results()
 
+    def take_refused_s(self) -> float:
+        """The sound that was plainly not speech, since this was last asked."""
+        if self._cutter.segmenter.opened_at is not None or self.stats.open_squelch_s:
+            return 0.0
+        refused_s, self.stats.refused_s = self.stats.refused_s, 0.0
+        return max(0.0, refused_s)
+
     def skip_to(self, at_s: float) -> None:
         """Passes over the part of a file that is not fed. Frames fall where they would have."""
         if at_s - self.position_s > _CLOCK_SLACK_S:

@@ -9,6 +9,7 @@ from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, SILENCE_DBFS, dbfs
 _OPEN_POWER = 10 ** (-45 / 10)  # above the hum of an idle line
 _MEMORY_S = 10.0
 _METER_FRAMES = 10
+_LONGEST_BURST_S = 30.0  # beyond that it is an open squelch, which has its own warning
 
 
 @dataclass(slots=True)
@@ -19,6 +20,7 @@ class ChannelStats:
     open_squelch_s: float = 0.0  # unbroken sound, up to now
     silent_s: float = 0.0  # unbroken silence, up to now, in the audio received
     audio_s: float = 0.0  # all audio received
+    refused_s: float = 0.0  # bursts of sound that have ended, less the speech found in them
 
     def add_silence(self, frame_count: int) -> None:
         self.audio_s += frame_count * FRAME_S
@@ -34,7 +36,9 @@ class ChannelStats:
             self.open_squelch_s += duration_s
         else:
             open_frames = next(at for at, each in enumerate(power[::-1]) if each <= _OPEN_POWER)
+            self._end_burst()
             self.open_squelch_s = open_frames * FRAME_S
+            self.refused_s += (sum(each > _OPEN_POWER for each in power) - open_frames) * FRAME_S
         self.silent_s = 0.0 if max(power) > 1e-8 else self.silent_s + duration_s
         share = measures.clipped_samples / (len(power) * FRAME_SAMPLES)
         memory = math.exp(-duration_s / _MEMORY_S)
@@ -42,6 +46,7 @@ class ChannelStats:
 
     def add_speech(self, level_dbfs: float, duration_s: float) -> None:
         """A short, faint segment may be no speech at all, so it counts for little."""
+        self.refused_s -= duration_s
         before = self.speech_level_dbfs
         if before is None:
             self.speech_level_dbfs = level_dbfs if duration_s >= 1 else None
@@ -51,4 +56,8 @@ class ChannelStats:
 
     def pause(self) -> None:
         self.level_dbfs = SILENCE_DBFS
+        self._end_burst()
+
+    def _end_burst(self) -> None:
+        self.refused_s += min(self.open_squelch_s, _LONGEST_BURST_S)
         self.open_squelch_s = 0.0

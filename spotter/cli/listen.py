@@ -37,6 +37,8 @@ RateOption = Annotated[
     typer.Option(metavar="HZ", help="The sample rate of raw audio (standard input: 16000)."),
 ]
 
+_BROKEN = ("input", "sample-format")  # causes with which standard input went unheard
+
 
 def register(app: typer.Typer) -> None:
     app.command()(demo)
@@ -134,7 +136,7 @@ def _run(
                 output.say(remark)
             station.run(show_levels)
             ended = {source.name for source in station.inputs.sources if source.finished}
-            broken = [f for f in station.panel.active() if f.source in ended and f.cause == "input"]
+            broken = [f for f in station.panel.active() if f.source in ended and f.cause in _BROKEN]
     signals.skip_exit_handlers = not station.ready.is_set()
     if broken:
         raise InputError(broken[0].message)

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from spotter.clock import Clock
+from spotter.live.wordless import Wordless
 from spotter.messages import Finding, Heard, Hearing, Segment, Signal, Transmission, Vocabulary
 from spotter.pipeline import Item, RuleBook, decide, needs_model
 from spotter.speech.backlog import Job
@@ -21,8 +23,9 @@ class Channels:
     """Thread-safe. Assign `rule_book` to change the rules with no gap."""
 
     def __init__(
-        self, rule_book: RuleBook, scheduler: Scheduler, take: Callable[[Heard], None]
+        self, rule_book: RuleBook, scheduler: Scheduler, take: Callable[[Heard], None], clock: Clock
     ) -> None:
+        self.wordless = Wordless(clock)
         self.rule_book = rule_book
         self._scheduler = scheduler
         self._take = take
@@ -45,26 +48,24 @@ class Channels:
         """
         item = _moved(item, offset_s)
         queue = queue or item.channel
-        if self._cannot_wait(item, queue):
-            self._decide(item, None, offset_s)
+        if isinstance(item, Signal) and item.kind == "emergency-button":
+            self._decide(item, None, offset_s)  # it needs no model, so it waits for none
             return
 
         def finish(hearing: Hearing | None) -> None:
             if hearing is None and needs_model(item):
                 on_lost()
-            elif again := self._decide(item, hearing, offset_s):
+                return
+            if again := self._decide(item, hearing, offset_s):
                 self.submit(again, due_s, held_back, offset_s=offset_s, queue=queue)
+            if isinstance(item, Segment) and item.stage in ("cut", "final"):
+                self.wordless.add(queue, item.end_s - item.start_s, hearing)
 
         job = Job(queue, due_s, finish, held_back=held_back)
         if isinstance(item, Segment) and needs_model(item):
             segment = job.segment = item
             job.vocabulary = lambda: self._vocabulary_for(segment)
         self._scheduler.submit(job)
-
-    def _cannot_wait(self, item: Item, queue: str) -> bool:
-        """An emergency button needs no model, so it jumps a queue that is held up."""
-        is_button = isinstance(item, Signal) and item.kind == "emergency-button"
-        return is_button and self._scheduler.is_held_up(queue)
 
     def _vocabulary_for(self, segment: Segment) -> Vocabulary:
         with self._lock:

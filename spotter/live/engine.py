@@ -32,7 +32,7 @@ class Engine:
         self._clock = clock
         self.losses = Losses(faults, clock)
         self.scheduler = Scheduler(faults, clock, self.losses, batch_limit)
-        self.channels = Channels(rule_book, self.scheduler, desk.take)
+        self.channels = Channels(rule_book, self.scheduler, desk.take, clock)
         self._streams = Streams(self.channels, self.scheduler, self.losses, clock)
         self._recordings = Recordings(
             self.channels, self.scheduler, desk.wait_stored, faults, clock
@@ -71,7 +71,12 @@ class Engine:
             if status.source in sources
         }
         return [
-            replace(status, lag_s=lags_s.get(name, 0.0), unchecked_s=lost_s.get(name, 0.0))
+            replace(
+                status,
+                lag_s=lags_s.get(name, 0.0),
+                unchecked_s=lost_s.get(name, 0.0),
+                wordless_s=self.channels.wordless.total_s(name),
+            )
             for name, status in by_name.items()
         ]
 

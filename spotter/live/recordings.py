@@ -6,11 +6,12 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from spotter.audio.files import FileFeed, button_signals, started_at_s
 from spotter.clock import Clock
 from spotter.errors import InputError
 from spotter.live.channels import MAX_CHANNELS, Channels
 from spotter.messages import Faults, Recording
-from spotter.pipeline import FileFeed, started_at_s
+from spotter.pipeline import needs_model
 from spotter.sources.base import printable
 from spotter.speech.backlog import Job
 from spotter.speech.scheduler import Scheduler
@@ -22,6 +23,7 @@ MAX_UNCONFIRMED = 10_000  # past it, the oldest are simply checked again at the 
 READ_AHEAD_S = 10.0  # of speech, per channel
 UNREADABLE_RUN = 5  # this many in a row from one source is a broken recorder, not a bad file
 _FULL_WAIT_S = 0.05
+_LONGEST_EMPTY_S = 10.0  # a logger's hour of a quiet channel counts as one empty call
 
 _log = logging.getLogger(__name__)
 
@@ -73,6 +75,10 @@ class Recordings:
 
     def offer(self, recording: Recording) -> bool:
         channel, now_s = recording.channel, self._clock.monotonic_s()
+        # Ahead of every file in the queue. Sent again when the file is read, it changes nothing.
+        began_s = started_at_s(recording)
+        for signal in button_signals(recording, began_s):
+            self._channels.submit(signal, now_s, offset_s=round(began_s, 3))
         with self._changed:
             line = self._lines.get(channel, _Line())
             if self._closing or self._waiting >= MAX_WAITING or len(line.calls) >= MAX_PER_CHANNEL:
@@ -156,7 +162,7 @@ class Recordings:
 
     def _read(self, call: _Call) -> Iterator[None]:
         recording = call.recording
-        read_s = 0.0
+        read_s, has_speech = 0.0, False
         try:
             began_s = started_at_s(recording)
             # The same after a restart, so that a call checked twice alerts once.
@@ -164,6 +170,7 @@ class Recordings:
             feed = FileFeed(recording, stream_id, began_s)
             for items in feed.steps():
                 read_s = feed.position_s
+                has_speech |= any(map(needs_model, items))
                 for item in items:
                     # A long file is late only if it is checked more slowly than it plays.
                     due_s = call.offered_at_s + max(0.0, item.start_s - recording.checked_s)
@@ -181,6 +188,8 @@ class Recordings:
         except Exception as error:
             _log.exception("could not read %s", recording.path)
             call.problem = f"{recording.path}: a fault in spotter ({type(error).__name__})."
+        if not has_speech and not recording.checked_s:  # even silence: it passes for traffic
+            self._channels.wordless.add(recording.channel, min(read_s, _LONGEST_EMPTY_S))
         self._mind_unreadable(recording.source, None if read_s else call.problem)
         now_s = self._clock.monotonic_s()
         end = Job(recording.channel, now_s, lambda _: self._finish(call), held_back=True)

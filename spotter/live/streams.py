@@ -274,6 +274,7 @@ class Streams:
                 del self._active[stream.channel]
 
     def _hand_on(self, stream: _Stream, items: list[Item], due_s: float) -> None:
+        self._channels.wordless.add(stream.channel, stream.front_end.take_refused_s())
         for item in items:
             if isinstance(item, Segment):
                 stream.speech_at_s = self._clock.monotonic_s()

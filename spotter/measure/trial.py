@@ -176,7 +176,7 @@ def _live_path(
 
     losses = Losses(faults, clock)
     scheduler = Scheduler(faults, clock, losses, rig.batch_limit)
-    channels = _FilteredChannels(RuleBook(rig.config), scheduler, take)
+    channels = _FilteredChannels(RuleBook(rig.config), scheduler, take, clock)
     channels.wanted = wanted
     channels.rule_book.for_source(SOURCE)  # built now, not while a transmission waits
     streams = Streams(channels, scheduler, losses, clock)

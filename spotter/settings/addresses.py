@@ -37,7 +37,9 @@ def parse_stream(text: str) -> StreamAddress:
 
 def parse_udp(text: str) -> tuple[str, int]:
     """The host, empty if none is given, and the port."""
-    found = re.fullmatch(r"(?:udp://)?(?:(\[[\da-f:.]+\]|[\w.-]*):)?(\d{1,5})/?", text.lower())
+    found = re.fullmatch(
+        r"(?:udp://|rtp://)?(?:(\[[\da-f:.]+\]|[\w.-]*):)?(\d{1,5})/?", text.lower()
+    )
     if not found or not 0 < int(found[2]) < 65536:
         raise ValueError('should be a port from 1 to 65535, or "HOST:PORT"')
     return (found[1] or "").strip("[]"), int(found[2])
@@ -48,3 +50,10 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def is_multicast(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_multicast
+    except ValueError:
+        return False

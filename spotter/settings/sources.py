@@ -7,12 +7,14 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
-from spotter.settings.addresses import is_loopback, parse_stream, parse_udp
+from spotter.settings.addresses import is_loopback, is_multicast, parse_stream, parse_udp
 from spotter.settings.base import ConfigPath, Section, Sensitivity
 from spotter.settings.mistakes import suggest
 
 Kind = Literal["device", "stdin", "folder", "udp", "stream"]
-UdpFormat = Literal["pcm", "simplestream", "simplestream-tgid", "rtlsdr-airband", "op25", "gqrx"]
+UdpFormat = Literal[
+    "pcm", "simplestream", "simplestream-tgid", "rtlsdr-airband", "op25", "gqrx", "rtp"
+]
 
 MIN_RATE_HZ, MAX_RATE_HZ = 4_000, 384_000
 MAX_DEVICE_CHANNELS = 64
@@ -22,7 +24,7 @@ _KEYS_OF_KIND: dict[Kind, tuple[str, ...]] = {
     "device": ("channel", "channel_names", "rate_hz"),
     "stdin": ("rate_hz",),
     "folder": ("timezone", "max_age_s", *_FILTERS),
-    "udp": ("format", "rate_hz", "stereo", "senders", *_FILTERS),
+    "udp": ("format", "rate_hz", "stereo", "senders", "interface", *_FILTERS),
     "stream": ("username", "password"),
 }
 
@@ -55,6 +57,13 @@ def _network(text: str) -> str:
         return str(ipaddress.ip_network(text.strip(), strict=False))
     except ValueError:
         raise ValueError('should be an address such as "192.168.1.20" or "10.0.0.0/24"') from None
+
+
+def _own_address(text: str) -> str:
+    try:
+        return str(ipaddress.IPv4Address(text.strip()))
+    except ValueError:
+        raise ValueError('should be an address of this computer, such as "10.0.0.5"') from None
 
 
 Talkgroup = Annotated[str, BeforeValidator(_as_text), AfterValidator(str.strip)]
@@ -97,8 +106,15 @@ class SourceSettings(ChannelRules):
     format: Annotated[UdpFormat, BeforeValidator(_lower)] = "pcm"
     stereo: bool = False
     senders: tuple[Annotated[str, AfterValidator(_network)], ...] = ()
+    interface: Annotated[str, AfterValidator(_own_address)] | None = None
     username: str | None = None
     password: Annotated[SecretStr, BeforeValidator(_as_text)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _format_from_scheme(cls, keys: object) -> object:
+        is_rtp = isinstance(keys, dict) and str(keys.get("udp")).lower().startswith("rtp://")
+        return {"format": "rtp"} | keys if isinstance(keys, dict) and is_rtp else keys
 
     @property
     def kind(self) -> Kind:
@@ -153,12 +169,14 @@ class SourceSettings(ChannelRules):
                 "anyone on the network could send audio to this address. Use 127.0.0.1, "
                 'or list who may send: senders = ["192.168.1.20"]'
             )
+        if self.interface and not (is_multicast(host := self.udp_address[0]) and ":" not in host):
+            raise ValueError('interface is for a multicast group, as in udp = "239.1.2.3:5004"')
         if (self.talkgroups or self.ignore_talkgroups) and "simplestream" not in self.format:
             raise ValueError(f'format "{self.format}" carries no talkgroups. Remove the filter')
 
 
 class UploadSettings(ChannelRules):
-    """The Rdio Scanner call-upload API."""
+    """The Rdio Scanner and OpenMHz upload APIs."""
 
     name: Name = "upload"
     key: Annotated[SecretStr, Field(min_length=1), BeforeValidator(_as_text)]

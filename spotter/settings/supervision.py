@@ -12,6 +12,7 @@ class SourceLimits(Section):
     model_config = ConfigDict(allow_inf_nan=False)
 
     no_audio_s: float = Field(4 * 3600, ge=0, strict=True)
+    no_speech_s: float = Field(300, ge=0, strict=True)
     open_squelch_s: float = Field(120, ge=0, strict=True)
     clipping_share: float = Field(0.05, ge=0, le=1, strict=True)
     low_level_dbfs: float = Field(-45, ge=-100, le=0, strict=True)

@@ -14,7 +14,7 @@ from spotter.settings.mistakes import describe
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import Source, printable
 
-_FORMS = "A source is device:NAME, -, udp://HOST:PORT, an http(s):// stream or a folder."
+_FORMS = "A source is device:NAME, -, udp:// or rtp://HOST:PORT, an http(s):// stream or a folder."
 _LISTS = ("senders", "talkgroups", "ignore_talkgroups")
 
 
@@ -37,7 +37,7 @@ def _keys_for(spec: str, rate_hz: int | None) -> dict[str, object]:
     if scheme == "device" and ":" in spec:
         device = spec.partition(":")[2].strip() or "default"
         return {"name": f"device:{device}", "device": device}
-    if spec.lower().startswith("udp://"):
+    if spec.lower().startswith(("udp://", "rtp://")):
         address, _, query = spec.partition("?")
         options = {
             key: value.split(",") if key in _LISTS else value for key, value in parse_qsl(query)

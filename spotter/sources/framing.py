@@ -45,7 +45,8 @@ def frame_at(data: bytes | bytearray, at: int) -> Frame | None:
     version, layer = first >> 3 & 3, 4 - (first >> 1 & 3)
     if layer == 4:
         length = int.from_bytes(data[at + 3 : at + 6]) >> 5 & 0x1FFF
-        return Frame("aac", (second & 0xFD, third >> 6), length) if length > 7 else None
+        is_valid = length > 7 and second >> 2 & 15 <= 12  # the sample rates that are defined
+        return Frame("aac", (second & 0xFD, third >> 6), length) if is_valid else None
     speed, rate = second >> 4, second >> 2 & 3
     if speed in (0, 15) or rate == 3:
         return None

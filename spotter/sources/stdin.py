@@ -8,7 +8,10 @@ from spotter.errors import UsageError
 from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import ThreadedSource
+from spotter.sources.raw import RawAudio, report_problems
 from spotter.windows import take_standard_input
+
+_HELD_BACK_S = 0.05
 
 
 class StdinSource(ThreadedSource):
@@ -39,15 +42,16 @@ class StdinSource(ThreadedSource):
 
     def _run(self) -> None:
         self._working()
-        half_sample = b""
+        audio = RawAudio(AudioBlock(self.name, self.name, self._rate_hz, b""), self._clock)
         while (data := self._read()) and not self._stopping.is_set():
-            data = half_sample + data
-            whole = len(data) & ~1
-            half_sample = data[whole:]
-            if whole:
-                self._sink.audio(AudioBlock(self.name, self.name, self._rate_hz, data[:whole]))
+            blocks, began_s = audio.feed(data), self._clock.monotonic_s()
+            report_problems(self._faults, self.name, [audio])
+            for block in blocks:
+                self._sink.audio(block)
+            if self._clock.monotonic_s() - began_s > _HELD_BACK_S:
+                audio.pace.interrupt()
         if not self._stopping.is_set():
-            self._sink.audio(AudioBlock(self.name, self.name, self._rate_hz, b"", ends_call=True))
+            self._sink.audio(audio.ending())
         self.finished = True
 
     def _read(self) -> bytes:

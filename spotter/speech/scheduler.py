@@ -95,11 +95,6 @@ class Scheduler:
             oldest = self._backlog.oldest_due_s()
         return {channel: self._lag_s(due_s) for channel, due_s in oldest.items()}
 
-    def is_held_up(self, channel: str) -> bool:
-        if self._ready_at_s is None or all(lane.failing for lane in self._lanes):
-            return True
-        return self.lags_s().get(channel, 0.0) > PROMPT_LAG_S
-
     def stuck_s(self) -> float:
         """The longest that a lane has now spent outside the model, which has its own watch."""
         now_s = self._clock.monotonic_s()

@@ -44,6 +44,7 @@ class AudioCheck:
         for channel in channels:
             limits = settings.limits_for(channel.source)
             found.extend(_open_squelch(channel, limits))
+            found.extend(_no_speech(channel, limits))
             for bad in _bad_levels(channel, limits):
                 key = (bad.source, bad.cause)
                 bad_since_s[key] = self._bad_since_s.get(key, now_s)
@@ -87,6 +88,18 @@ def _open_squelch(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Cond
             f"{channel.channel} has carried an unbroken signal for "
             f"{in_words(channel.open_squelch_s)}. It is still being checked. Listen for a stuck "
             "microphone; if it is only hiss, tighten the receiver's squelch.",
+        )
+
+
+def _no_speech(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condition]:
+    if 0 < limits.no_speech_s <= channel.wordless_s:
+        yield Condition(
+            channel.channel,
+            "no-speech",
+            f"{channel.channel} has carried {in_words(channel.wordless_s)} of sound with no "
+            "speech that could be understood, so calls may be missed. Listen to it. Check that "
+            "the channel is not encrypted or data, that the receiver's frequency and mode are "
+            "right, and that rate_hz and format match the sender.",
         )
 
 

@@ -16,6 +16,7 @@ class ChannelStatus:
     quiet_s: float | None = None  # since the last speech or recording; None if there was none
     lag_s: float = 0.0  # how long the oldest audio that is still unchecked has waited
     unchecked_s: float = 0.0  # audio given up on since the start
+    wordless_s: float = 0.0  # sound since speech could last be understood
 
 
 class Probes(Protocol):

@@ -132,6 +132,18 @@ def test_cap_has_the_schema_s_order_and_a_cancel_refers_to_its_alert(start, rece
     assert second["references"] == f"s@example.org,{first['identifier']},{first['sent']}"
 
 
+@pytest.mark.parametrize(("origin", "status"), [("radio", "Actual"), ("drill", "Exercise")])
+def test_cap_cancels_a_drill_under_the_status_of_its_alert(start, receiver, origin, status):
+    notify = start({"kind": "cap", "url": f"http://{receiver.address}"})
+    notify(alert(origin=origin, drill=origin == "drill"))
+    notify(update(origin=origin, drill=True, state="closed", outcome="drill"))
+    sent = [dict(cap(each)) for each in receiver.accepted(2)]
+    assert [(each["status"], each["msgType"]) for each in sent] == [
+        (status, "Alert"),
+        (status, "Cancel"),
+    ]
+
+
 @pytest.mark.parametrize(
     ("event", "status"), [(alert(drill=True), "Exercise"), (fault(), "System")]
 )

@@ -24,6 +24,7 @@ from spotter.speech.scheduler import Lane, Scheduler
 from spotter.spotting.written import written_evidence
 from spotter.supervision.panel import FaultPanel
 from tests.listening import pcm_of
+from tests.sources.rig import noise, wav
 from tests.support import FIXTURES, FakeClock, FaultLog, wait_until
 
 ROUTINE = FIXTURES / "routine.wav"
@@ -57,7 +58,8 @@ class Rig:
         self.lane = Lane(Parrot())
         self.scheduler = Scheduler(self.faults, self.clock, self.losses, batch_limit=1)
         self.scheduler.prepare([self.lane])
-        channels = Channels(RuleBook(Config()), self.scheduler, self.heard.append)
+        channels = Channels(RuleBook(Config()), self.scheduler, self.heard.append, self.clock)
+        self.wordless = channels.wordless
         self.streams = Streams(channels, self.scheduler, self.losses, self.clock)
 
     def turn(self):
@@ -84,6 +86,20 @@ class Rig:
 
 def speech(length_s):
     return pcm_of(OPEN_MIC)[: length_s * BYTES_PER_SECOND]
+
+
+def test_sound_without_words_adds_up_until_speech_is_understood():
+    rig, silence = Rig(), bytes(BYTES_PER_SECOND)
+    rig.lane.main.text = "Thank you."
+    rig.play((noise(2, 16000) + silence) * 3 + speech(4) + silence, block_s=1)
+    rig.wait(3)
+    assert 9.5 < (total_s := rig.wordless.total_s("fire")) < 13
+    rig.lane.main.text = "Engine 7 is back in service."
+    rig.play(speech(4) + silence, block_s=1)
+    rig.wait(3)
+    assert rig.wordless.total_s("fire") == total_s / 2
+    rig.clock.advance(3600)
+    assert not rig.wordless.total_s("fire")
 
 
 def test_a_transmission_ends_by_the_clock_when_data_stops():
@@ -238,6 +254,12 @@ def test_a_recorder_that_writes_only_unreadable_files_is_a_trouble_until_a_good_
     assert ("folder", "unreadable") not in live.faults.active
 
 
+def test_recordings_of_silence_count_as_sound_without_words(live, tmp_path):
+    (tmp_path / "silent.wav").write_bytes(wav(bytes(64000)))
+    wait_until(offer(live, tmp_path / "silent.wav").copy)
+    assert live.statuses({"folder"})[0].wordless_s == pytest.approx(4, abs=0.1)
+
+
 def test_a_flagged_radio_keeps_its_hexadecimal_id():
     speakers = (Speaker(0, "1234", emergency=True, mdc=True),)
     recording = Recording("folder", "fire", ROUTINE, speakers=speakers)
@@ -267,8 +289,8 @@ def test_a_full_queue_refuses_that_channel_alone(live):
 
 def test_the_button_alerts_while_the_model_is_stuck(live):
     live.model.allowed.clear()
-    offer(live)
-    wait_until(lambda: live.scheduler.is_held_up("fire"))
+    for _ in range(12):
+        offer(live)
     speakers = (Speaker(0, "100"), Speaker(2, "200", emergency=True))
     offer(live, started_at_s=1.8e9 + 10, emergency=True, speakers=speakers)
     (alert,) = wait_until(lambda: live.of_type("alert"))

@@ -234,7 +234,6 @@ def test_audio_outlives_a_crash_of_the_recogniser():
     bench.main.error = RuntimeError("killed")
     bench.work(1)
     assert bench.causes == {"failed"}
-    assert bench.scheduler.is_held_up("b")
     bench.main.error = None
     bench.work()
     assert (bench.heard, bench.causes) == (["mayday"], set())

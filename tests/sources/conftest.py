@@ -1,6 +1,8 @@
+from functools import partial
+
 import pytest
 
-from tests.sources.rig import Collector
+from tests.sources.rig import Collector, Wire
 from tests.support import FaultLog
 
 
@@ -12,3 +14,8 @@ def sink():
 @pytest.fixture
 def faults():
     return FaultLog()
+
+
+@pytest.fixture
+def wire(sink, faults):
+    return partial(Wire, sink, faults)

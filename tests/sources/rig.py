@@ -3,18 +3,24 @@
 import contextlib
 import io
 import json
+import shutil
 import socket
 import struct
+import subprocess
 import threading
 import wave
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import av
 import numpy as np
+import pytest
 
 from spotter.clock import SystemClock
 from spotter.settings.sources import SourceSettings
 from spotter.sources.factory import open_source
+from tests.support import FakeClock
+
+needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 
 
 class Collector:
@@ -54,6 +60,24 @@ def running(sink, faults, data_dir=None, clock=None, **keys):
         yield source
     finally:
         source.stop()
+
+
+class Wire:
+    """A UDP source that is handed its datagrams directly, on a fake clock."""
+
+    def __init__(self, sink, faults, **keys):
+        self.sink, self.faults, self.clock = sink, faults, FakeClock()
+        settings = SourceSettings(name="radio", udp="1", **keys)
+        self.source = open_source(settings, sink, faults, self.clock, None)
+
+    def send(self, *datagrams, sender="127.0.0.1"):
+        for datagram in datagrams:
+            self.source.receive(datagram, sender)
+            self.source.tick()
+
+    def wait(self, duration_s):
+        self.clock.advance(duration_s)
+        self.source.tick()
 
 
 def noise(duration_s=0.5, rate_hz=8000, seed=0):
@@ -130,6 +154,16 @@ def simplestream(pcm=b"", talkgroup=101, event="audio", **more):
     fields = {"event": event, "talkgroup": talkgroup, "short_name": "county"} | more
     header = json.dumps(fields).encode()
     return struct.pack("<I", len(header)) + header + pcm
+
+
+def rtp(payload, sequence, kind=0, ssrc=1):
+    timestamp = sequence * len(payload) % 2**32
+    return struct.pack(">BBHII", 0x80, kind, sequence % 2**16, timestamp, ssrc) + payload
+
+
+def ffmpeg(*arguments):
+    command = ["ffmpeg", "-nostdin", "-v", "error", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, check=True).stdout
 
 
 def free_udp_port():

@@ -12,6 +12,7 @@ from spotter.errors import UsageError
 from spotter.settings.addresses import parse_stream
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
+from spotter.settings.sources import SourceSettings
 from spotter.sources.metadata import parse_sidecar
 from spotter.sources.recorders import call_from_tags
 from spotter.sources.stream.icy import ReplayFilter, TitleStripper
@@ -91,7 +92,7 @@ def test_forms_round_trip_in_pieces_of_any_size(audio, key, step):
     st.sampled_from(list(DEFAULT_RATES_HZ)),
 )
 def test_any_datagram_is_whole_samples_or_stray(data, kind):
-    if packet := parse_datagram(data, kind):
+    if packet := parse_datagram(data, SourceSettings(name="a", udp="1", format=kind)):
         assert len(packet.pcm) % 2 == 0 and len(packet.pcm) <= len(data)
         assert_sound(packet.call)
 

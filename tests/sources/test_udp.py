@@ -7,7 +7,7 @@ import pytest
 from spotter.errors import InputError
 from spotter.sources.factory import check_source, parse_source
 from spotter.sources.udp import source as udp
-from tests.sources.rig import free_udp_port, running, send, simplestream
+from tests.sources.rig import free_udp_port, noise, running, send, simplestream
 from tests.support import FakeClock, wait_until
 
 FLOATS = np.array([0.5, -1.5], "<f4").tobytes()
@@ -50,19 +50,40 @@ def test_op25s_flag_ends_the_call_and_is_not_audio(sink, faults, port):
     assert [(len(each.pcm), each.ends_call) for each in sink.blocks] == [(320, False), (0, True)]
 
 
-def test_interleaved_talkgroups_keep_their_own_audio_and_radios(sink, faults, port):
-    with running(sink, faults, udp=port, format="simplestream", ignore_talkgroups=[9]) as source:
-        deliver(
-            source,
-            port,
-            simplestream(event="call_start", talkgroup_tag="Fire Disp"),
-            simplestream(b"a1", src=7112, src_tag="Medic 12"),
-            simplestream(b"b1", 102, src=-1, audio_sample_rate=16000),
-            simplestream(b"xx", 9),
-            simplestream(b"a2", src=104),
-            simplestream(talkgroup=102, event="call_end"),
-        )
-    assert [(b.channel, b.pcm, b.radio_id, b.rate_hz, b.ends_call) for b in sink.blocks] == [
+def test_undecoded_p25_frames_are_named_and_not_heard(wire):
+    source = wire(format="op25")
+    source.send(bytes.fromhex("5575F5FF77FF") + bytes(210), b"\0\0")
+    assert "-V" in source.faults.active["radio", "wrong-codec"] and not source.sink.pcm()
+
+
+@pytest.mark.parametrize(
+    ("size", "keys", "rate_hz"),
+    [
+        (4000, {}, 8000),
+        (8000, {}, 16000),
+        (8000, {"stereo": True}, 8000),
+        (8000, {"rate_hz": 48000}, 48000),
+    ],
+)
+def test_airbands_rate_is_known_from_the_size_of_its_datagrams(wire, size, keys, rate_hz):
+    source = wire(format="rtlsdr-airband", **keys)
+    source.send(bytes(size))
+    assert [block.rate_hz for block in source.sink.blocks] == [rate_hz]
+
+
+def test_interleaved_talkgroups_keep_their_own_audio_and_radios(wire):
+    source = wire(format="simplestream", ignore_talkgroups=[9])
+    source.send(
+        simplestream(event="call_start", talkgroup_tag="Fire Disp"),
+        simplestream(b"a1", src=7112, src_tag="Medic 12"),
+        simplestream(b"b1", 102, src=-1, audio_sample_rate=16000),
+        simplestream(b"xx", 9),
+        simplestream(b"a2", src=104),
+    )
+    source.wait(1)
+    source.send(simplestream(talkgroup=102, event="call_end"))
+    heard = [(b.channel, b.pcm, b.radio_id, b.rate_hz, b.ends_call) for b in source.sink.blocks]
+    assert heard == [
         ("radio/Fire Disp (101)", b"a1", "7112", 8000, False),
         ("radio/county (102)", b"b1", None, 16000, False),
         ("radio/Fire Disp (101)", b"a2", "104", 8000, False),
@@ -70,22 +91,49 @@ def test_interleaved_talkgroups_keep_their_own_audio_and_radios(sink, faults, po
     ]
 
 
-def test_a_late_call_end_does_not_cut_the_next_call(sink, faults, port):
+def test_a_call_ends_however_often_it_started_but_a_late_end_does_not_cut_the_next(wire):
     start, end = simplestream(event="call_start"), simplestream(event="call_end")
-    with running(sink, faults, udp=port, format="simplestream") as source:
-        deliver(source, port, start, start, simplestream(b"ab"), end, simplestream(b"cd"), end)
-    assert [each.ends_call for each in sink.blocks] == [False, False, True]
+    source = wire(format="simplestream")
+    source.send(start, start, start, simplestream(b"ab"), end, simplestream(b"cd"), end)
+    source.wait(1)
+    assert [each.ends_call for each in source.sink.blocks] == [False, False, True]
 
 
-def test_a_patched_call_is_heard_once_even_through_its_silences(sink, faults, port):
+@pytest.mark.parametrize(
+    ("starts", "keys", "channel"),
+    [
+        (2, {}, "radio/Fire Disp (102)"),
+        (0, {}, "radio/county (101)"),
+        (0, {"talkgroups": [102]}, "radio/county (102)"),
+    ],
+)
+def test_a_patched_call_is_heard_once_on_its_own_talkgroup(wire, starts, keys, channel):
+    patch = {"patched_talkgroups": [101, 102]}
+    start = simplestream(b"", 102, "call_start", talkgroup_tag="Fire Disp", **patch)
     copies = [
-        simplestream(pcm, talkgroup, patched_talkgroups=[101, 102])
+        simplestream(pcm, talkgroup, **patch)
         for pcm in (b"ab", b"\0\0", b"\0\0", b"cd")
         for talkgroup in (101, 102)
     ]
-    with running(sink, faults, udp=port, format="simplestream") as source:
-        deliver(source, port, *copies)
-    assert sink.pcm() == sink.pcm("radio/county (101)") == b"ab\0\0\0\0cd"
+    source = wire(format="simplestream", **keys)
+    source.send(*[start] * starts, *copies)
+    assert source.sink.pcm() == source.sink.pcm(channel) == b"ab\0\0\0\0cd"
+
+
+def test_two_dmr_slots_under_one_talkgroup_are_kept_apart(wire):
+    source, slots = wire(format="simplestream"), [noise(2, seed=seed) for seed in (1, 2)]
+    for at in range(0, 32000, 960):
+        source.send(*(simplestream(pcm[at : at + 960], src=n + 7) for n, pcm in enumerate(slots)))
+        source.wait(0.06)
+    assert [source.sink.pcm(f"radio/county (101){lane}") for lane in ("", "/2")] == slots
+
+
+def test_two_slots_that_nothing_tells_apart_are_trouble(wire):
+    source = wire(format="simplestream")
+    for _ in range(120):
+        source.send(*[simplestream(noise(0.06), src=-1, audio_sample_rate=8000)] * 2)
+        source.wait(0.06)
+    assert "two-slot DMR" in source.faults.active["radio", "sample-rate"]
 
 
 def test_only_listed_senders_are_heard(sink, faults, port):

@@ -97,6 +97,7 @@ def slow_test_machine_is_not_a_freeze(monkeypatch):
     ("status", "cause", "advice"),
     [
         ({"open_squelch_s": 130}, "open-squelch", "squelch"),
+        ({"wordless_s": 300}, "no-speech", "encrypted"),
         ({"clipping_share": 0.2}, "clipping", "down"),
         ({"speech_level_dbfs": -60}, "low-level", "up"),
     ],

@@ -80,7 +80,10 @@ def _status(letter: Letter) -> str:
         return "Test"
     if letter.kind in ("trouble", "recovered"):
         return "System"
-    return "Exercise" if wording.is_drill(letter.event) else "Actual"
+    # Receivers may drop exercises, so an actual alert that proves a drill is cancelled as actual.
+    event = letter.event
+    proved_a_drill = event.get("outcome") == "drill" and event.get("origin") != "drill"
+    return "Exercise" if wording.is_drill(event) and not proved_a_drill else "Actual"
 
 
 def _message_type(letter: Letter) -> str:

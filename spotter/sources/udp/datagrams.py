@@ -1,12 +1,14 @@
 """The datagram formats of SDR programs. Each parser returns None for what is not its own."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from spotter.messages import SAMPLE_RATE_HZ
-from spotter.settings.sources import UdpFormat
+from spotter.settings.sources import SourceSettings, UdpFormat
 from spotter.sources.calls import Call, as_id, as_ids, as_number, as_text, parse_json
+from spotter.sources.raw.audio import Trust
+from spotter.sources.raw.encodings import F32LE, S16BE, S16LE, Encoding
 
 DEFAULT_RATES_HZ: dict[UdpFormat, int] = {
     "pcm": SAMPLE_RATE_HZ,
@@ -15,25 +17,58 @@ DEFAULT_RATES_HZ: dict[UdpFormat, int] = {
     "rtlsdr-airband": 8000,
     "op25": 8000,
     "gqrx": 48000,
+    "rtp": 8000,
 }
 _SIMPLESTREAM_RATES_HZ = (8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
-_MAX_FLOAT_SAMPLE = 100.0  # far past clipping: these are some other program's bytes
+_AIRBAND_RATES_HZ = {1000: 8000, 2000: 16000}  # by the samples in its eighth of a second
+_P25_SYNC = bytes.fromhex("5575F5FF77FF")
+
+Event = Literal["start", "end", "late end"]
+_SIMPLESTREAM_EVENTS: dict[str, Event] = {"call_start": "start", "call_end": "late end"}
+
+
+class WrongFormatError(Exception):
+    """These are certainly not strays. Its text follows the sender's address."""
+
+
+@dataclass(frozen=True, slots=True)
+class Form:
+    rate_hz: int
+    sides: int = 1
+    encoding: Encoding = S16LE
+    trust: Trust = "claimed"
 
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    pcm: bytes = field(repr=False)
-    rate_hz: int | None = None
+    pcm: bytes = field(repr=False)  # samples, in its form
+    form: Form | None = None  # None: as before, or as in the settings
     call: Call = field(default_factory=Call)
     radio_id: str | None = None
     alias: str | None = None
-    starts_call: bool = False
-    ends_call: bool = False
+    talker: Hashable = None  # tells apart those who send at once
+    event: Event | None = None
+    lost_bytes: int = 0  # just before it
 
 
-def parse_datagram(data: bytes, kind: UdpFormat, channel_count: int = 1) -> Packet | None:
-    frame_bytes = 2 * channel_count
-    match kind:
+def form_of(settings: SourceSettings, kind: UdpFormat) -> Form:
+    rate_hz = settings.rate_hz or DEFAULT_RATES_HZ[kind]
+    sides = 2 if settings.stereo and "simplestream" not in kind else 1
+    if kind == "rtp":  # for the payload types whose meaning RTP leaves open
+        return Form(rate_hz, sides, S16BE, "live")
+    return Form(rate_hz, sides, F32LE if kind == "rtlsdr-airband" else S16LE)
+
+
+def parse_datagram(data: bytes, settings: SourceSettings) -> Packet | None:
+    """For any format but RTP. Raises WrongFormatError."""
+    if data.startswith(_P25_SYNC):
+        raise WrongFormatError(
+            "sends undecoded P25 frames, not audio. Start OP25 with -V, and with -2 for Phase 2."
+        )
+    form = form_of(settings, settings.format)
+    sample_count, rest = divmod(len(data), form.sides * form.encoding.width)
+    is_whole = sample_count and not rest
+    match settings.format:
         case "simplestream":
             return _simplestream(data)
         case "simplestream-tgid":
@@ -41,21 +76,16 @@ def parse_datagram(data: bytes, kind: UdpFormat, channel_count: int = 1) -> Pack
             if len(data) <= 4 or len(data) % 2 or not 0 < talkgroup < 2**24:
                 return None
             return Packet(data[4:], call=Call(talkgroup=str(talkgroup)))
-        case "rtlsdr-airband":
-            return _floats(data) if data and len(data) % (2 * frame_bytes) == 0 else None
+        case "rtlsdr-airband" if is_whole:
+            if F32LE.roughness(data) == float("inf"):
+                return None
+            rate_hz = settings.rate_hz or _AIRBAND_RATES_HZ.get(sample_count)
+            return Packet(data, replace(form, rate_hz=rate_hz) if rate_hz else None)
         case "op25" if len(data) == 2:  # "play out" or "discard": either way, the call is over
-            return Packet(b"", ends_call=True)
+            return Packet(b"", event="end")
         case "pcm" if packet := _simplestream(data):  # unmistakable, so it needs no setting
             return packet
-    return Packet(data) if data and len(data) % frame_bytes == 0 else None
-
-
-def _floats(data: bytes) -> Packet | None:
-    samples = np.frombuffer(data, "<f4")
-    with np.errstate(invalid="ignore"):
-        if not (np.abs(samples) < _MAX_FLOAT_SAMPLE).all():
-            return None
-    return Packet((samples.clip(-1, 1) * 32767).round().astype("<i2").tobytes())
+    return Packet(data) if is_whole else None
 
 
 def _simplestream(data: bytes) -> Packet | None:
@@ -68,9 +98,10 @@ def _simplestream(data: bytes) -> Packet | None:
             return None
         fields = {}  # a broken header is no reason to lose the audio
     rate_hz = as_number(fields.get("audio_sample_rate"))
+    is_stated = rate_hz in _SIMPLESTREAM_RATES_HZ
     return Packet(
         data[end:],
-        rate_hz=int(rate_hz) if rate_hz and rate_hz in _SIMPLESTREAM_RATES_HZ else None,
+        Form(int(rate_hz), trust="stated") if rate_hz and is_stated else None,
         call=Call(
             system=as_text(fields.get("short_name")),
             talkgroup=as_id(fields.get("talkgroup")),
@@ -79,6 +110,6 @@ def _simplestream(data: bytes) -> Packet | None:
         ),
         radio_id=as_id(fields.get("src")),
         alias=as_text(fields.get("src_tag")),
-        starts_call=fields.get("event") == "call_start",
-        ends_call=fields.get("event") == "call_end",
+        talker=(as_id(fields.get("src")), as_number(fields.get("freq"))),
+        event=_SIMPLESTREAM_EVENTS.get(as_text(fields.get("event")) or ""),
     )

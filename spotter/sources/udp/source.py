@@ -1,9 +1,8 @@
-"""Live audio over UDP."""
+"""Takes datagrams from the senders that are allowed, and gives each talkgroup its channel."""
 
 import contextlib
 import ipaddress
-import socket
-from dataclasses import dataclass
+from dataclasses import replace
 
 from spotter.clock import Clock
 from spotter.errors import InputError
@@ -11,61 +10,61 @@ from spotter.messages import AudioBlock, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import PassingFault, ThreadedSource
 from spotter.sources.calls import ChannelNames
+from spotter.sources.raw import report_problems
 from spotter.sources.refusals import Refusals
-from spotter.sources.udp.datagrams import DEFAULT_RATES_HZ, Packet, parse_datagram
+from spotter.sources.udp import rtp
+from spotter.sources.udp.channel import MAX_LANES, Channel
+from spotter.sources.udp.datagrams import Packet, WrongFormatError, form_of, parse_datagram
+from spotter.sources.udp.patches import Patches
+from spotter.sources.udp.sockets import bind
 
 MAX_OPEN_CHANNELS = 128
 RETRY_S = 2.0
+_TICK_S = 0.05
 _IDLE_S = 120.0
-_RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024
+_MAX_DATAGRAM_BYTES = 65536
 # This many strays over this long, with no audio between them, is a mistake in the set-up.
 _STRAY_RUN, _STRAY_RUN_S = 20, 5.0
-
-
-@dataclass(slots=True)
-class _Channel:
-    name: str
-    rate_hz: int
-    heard_at_s: float
-    open_calls: int = 0
+_BAD_LOSS, _FAIR_LOSS = 0.15, 0.05
 
 
 class UdpSource(ThreadedSource):
     def __init__(self, settings: SourceSettings, sink: Sink, faults: Faults, clock: Clock) -> None:
-        counters = ("accepted", "stray", "refused", "filtered", "duplicate")
+        counters = ("accepted", "stray", "refused", "filtered", "duplicate", "lost")
         super().__init__(settings.name, sink, faults, clock, counters)
         self._settings = settings
-        self._rate_hz = settings.rate_hz or DEFAULT_RATES_HZ[settings.format]
-        self._sides = 2 if settings.stereo and "simplestream" not in settings.format else 1
         self._senders = [ipaddress.ip_network(each) for each in settings.senders]
         self._names = ChannelNames(self.name)
-        self._channels: dict[tuple[str | None, str | None], _Channel] = {}
-        self._last_patched: Packet | None = None
-        self._copies = 0
+        self._channels: dict[str, Channel] = {}  # kept when idle, with what they have learnt
+        self._open: dict[tuple[str | None, str | None], Channel] = {}
+        self._patches = Patches(settings)
+        self._rtp = rtp.Receiver(form_of(settings, "rtp"))
+        self._unannounced_rtp = rtp.Recogniser()
+        self._ticked_at_s = 0.0
         self._strays_in_a_row = 0
         self._first_stray_s = self._last_stray_s = 0.0
-        self._only_strays = PassingFault(faults, clock, self.name, "wrong-datagrams")
+        self._only_strays = PassingFault(faults, clock, self.name, "wrong-datagrams", _IDLE_S)
+        self._wrong_codec = PassingFault(faults, clock, self.name, "wrong-codec", _IDLE_S)
         self._crowded = PassingFault(faults, clock, self.name, "too-many-channels")
         self._unlisted = Refusals(faults, clock, self.name, "unlisted-sender", _STRAY_RUN)
 
     def _run(self) -> None:
         try:
-            listener = _bind(self._settings)
+            listener = bind(self._settings)
         except InputError as error:
             self._failed("port", f"{error} It is tried again every few seconds.")
             self._stopping.wait(RETRY_S)
             return
         with listener:
+            listener.settimeout(_TICK_S)
             self._working("port")
             while not self._stopping.is_set():
                 with contextlib.suppress(TimeoutError, ConnectionResetError):
-                    data, sender = listener.recvfrom(65536)
-                    self._receive(data, sender[0])
-                self._only_strays.tick()
-                self._crowded.tick()
-                self._unlisted.tick()
+                    data, sender = listener.recvfrom(_MAX_DATAGRAM_BYTES)
+                    self.receive(data, sender[0])
+                self.tick()
 
-    def _receive(self, data: bytes, sender: str) -> None:
+    def receive(self, data: bytes, sender: str) -> None:
         if not self._may_send(sender):
             # All senders share one run: a recorder that has moved is never accepted again.
             self._unlisted.refused(
@@ -74,19 +73,65 @@ class UdpSource(ThreadedSource):
                 "If that is your recorder, add its address to senders.",
             )
             self._count("refused", f"a datagram from {sender}, which is not in senders")
-        elif packet := parse_datagram(data, self._settings.format, self._sides):
-            self._strays_in_a_row = 0
-            self._only_strays.clear()
-            self._unlisted.accepted(self.name)
-            self._take(packet)
-        else:
+            return
+        try:
+            outcome = self._read(data, sender)
+        except WrongFormatError as error:
+            self._wrong_codec.report(f"{sender} {error}")
+            self._count("stray")
+            return
+        if outcome == "stray":
             self._stray(sender)
+            return
+        self._strays_in_a_row = 0
+        self._only_strays.clear()
+        self._unlisted.accepted(self.name)
+        self._count(outcome)
+
+    def tick(self) -> None:
+        """Hands on what has waited long enough, and keeps the troubles up to date."""
+        now_s = self._clock.monotonic_s()
+        if 0 < now_s - self._ticked_at_s < _TICK_S:
+            return
+        self._ticked_at_s = now_s
+        self._take_rtp()
+        for channel in self._open.values():
+            self._hand_on(channel.due())
+        senders = [each for channel in self._channels.values() for each in channel.senders]
+        report_problems(self._faults, self.name, senders)
+        if self._rtp.lost_share > _BAD_LOSS:
+            message = (
+                f"{self._rtp.lost_share:.0%} of the packets to {self._settings.shown} are being "
+                "lost, so words may be missed. Check the network between here and the gateway."
+            )
+            self._faults.report(self.name, "packet-loss", message)
+        elif self._rtp.lost_share < _FAIR_LOSS:
+            self._faults.clear(self.name, "packet-loss")
+        for fault in (self._only_strays, self._wrong_codec, self._crowded, self._unlisted):
+            fault.tick()
 
     def _may_send(self, sender: str) -> bool:
         if not self._senders:
             return True  # the socket is bound to loopback
         address = ipaddress.ip_address(sender.removeprefix("::ffff:").partition("%")[0])
         return any(address in network for network in self._senders)
+
+    def _read(self, data: bytes, sender: str) -> str:
+        """Returns the counter that the datagram belongs under."""
+        kind = self._settings.format
+        found = rtp.parse_rtp(data)
+        if found and (kind == "rtp" or self._unannounced_rtp.is_rtp(found)):
+            is_new = self._rtp.add(found, sender, self._clock.monotonic_s())
+            self._take_rtp()
+            return "accepted" if is_new else "duplicate"
+        if kind == "rtp" or not (packet := parse_datagram(data, self._settings)):
+            return "stray"
+        if not self._settings.wants(packet.call.talkgroup, packet.call.patches):
+            return "filtered"
+        if not (first_copy := self._patches.once(packet)):
+            return "duplicate"
+        is_taken = self._take(replace(first_copy, talker=(sender, packet.talker)))
+        return "accepted" if is_taken else "refused"
 
     def _stray(self, sender: str) -> None:
         cause = f'{sender} sends datagrams that are not in format "{self._settings.format}".'
@@ -100,94 +145,68 @@ class UdpSource(ThreadedSource):
                 f"{cause} Set format to match the sender; simplestream needs sendJSON: true."
             )
 
-    def _take(self, packet: Packet) -> None:
-        if not self._settings.wants(packet.call.talkgroup, packet.call.patches):
-            self._count("filtered")
-            return
-        if self._is_copy(packet):
-            self._count("duplicate")
-            return
+    def _take_rtp(self) -> None:
+        for packet in self._rtp.due(self._clock.monotonic_s()):
+            self._take(packet)
+        self._counts["lost"] = self._rtp.lost_count
+
+    def _take(self, packet: Packet) -> bool:
         if (channel := self._channel_for(packet)) is None:
-            self._count("refused")
             self._crowded.report(
                 f"Too many talkgroups, so {packet.call.channel} is not being checked. "
                 "List the ones that matter in talkgroups."
             )
-            return
-        self._count("accepted")
-        # trunk-recorder ends a call late, by when the next may have begun on the same talkgroup.
-        channel.open_calls = max(0, channel.open_calls + packet.starts_call - packet.ends_call)
-        channel.rate_hz = packet.rate_hz or channel.rate_hz
-        ends_call = packet.ends_call and channel.open_calls == 0
-        if packet.pcm or ends_call:
-            self._sink.audio(
-                AudioBlock(
-                    source=self.name,
-                    channel=channel.name,
-                    rate_hz=channel.rate_hz,
-                    pcm=packet.pcm,
-                    channel_count=self._sides if packet.rate_hz is None else 1,
-                    radio_id=packet.radio_id,
-                    alias=packet.alias,
-                    ends_call=ends_call,
-                )
-            )
-
-    def _is_copy(self, packet: Packet) -> bool:
-        """trunk-recorder sends a patched call's audio once for each talkgroup in the patch."""
-        if not packet.call.patches or not packet.pcm:
             return False
-        last, self._last_patched = self._last_patched, packet
-        same = last and (last.pcm, last.call.patches) == (packet.pcm, packet.call.patches)
-        self._copies = self._copies + 1 if same else 0
-        return self._copies % len(packet.call.patches) != 0
+        self._hand_on(channel.feed(packet))
+        if channel.is_crowded:
+            channel.is_crowded = False
+            self._crowded.report(
+                f"More than {MAX_LANES} senders talk at once on {channel.name}, so some are not "
+                "being checked. Give each radio channel a port or group of its own."
+            )
+        return True
 
-    def _channel_for(self, packet: Packet) -> _Channel | None:
+    def _hand_on(self, blocks: list[AudioBlock]) -> None:
+        for block in blocks:
+            self._sink.audio(block)
+
+    def _channel_for(self, packet: Packet) -> Channel | None:
         key, now_s = (packet.call.system, packet.call.talkgroup), self._clock.monotonic_s()
-        if key not in self._channels:
-            self._channels = {
-                other: channel
-                for other, channel in self._channels.items()
-                if now_s - channel.heard_at_s < _IDLE_S
-            }
-            if len(self._channels) >= MAX_OPEN_CHANNELS:
+        if key not in self._open:
+            for other in [
+                k for k, each in self._open.items() if now_s - each.heard_at_s >= _IDLE_S
+            ]:
+                for sender in self._open.pop(other).senders:
+                    sender.forget_audio()
+            if len(self._open) >= MAX_OPEN_CHANNELS:
                 return None
             name = self._names.name_for(packet.call)
             # Once names have run out, talkgroups take turns on the source's own channel.
-            if any(channel.name == name for channel in self._channels.values()):
+            if any(channel.name == name for channel in self._open.values()):
                 return None
-            self._channels[key] = _Channel(name, self._rate_hz, now_s)
-        self._channels[key].heard_at_s = now_s
-        return self._channels[key]
-
-
-def _bind(settings: SourceSettings) -> socket.socket:
-    host, port = settings.udp_address
-    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
-    try:
-        with contextlib.suppress(OSError):  # the system may allow less
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
-        listener.bind((host, port))
-    except OSError as error:
-        listener.close()
-        raise InputError(
-            f"Cannot listen on {settings.shown} ({error.strerror}). Stop the program that holds "
-            "the port, or choose another port or an address of this computer."
-        ) from None
-    listener.settimeout(0.25)
-    return listener
+            if name not in self._channels:
+                form = form_of(self._settings, self._settings.format)
+                self._channels[name] = Channel(self.name, name, form, self._clock)
+            self._open[key] = self._channels[name]
+        return self._open[key]
 
 
 def check_udp(settings: SourceSettings) -> str:
-    with _bind(settings) as listener:
+    with bind(settings) as listener:
         listener.settimeout(1.0)
         try:
-            data, sender = listener.recvfrom(65536)
+            data, (sender, *_) = listener.recvfrom(_MAX_DATAGRAM_BYTES)
         except TimeoutError:
             return f"{settings.shown} is free; nothing is being sent to it just now"
-    if parse_datagram(data, settings.format, 2 if settings.stereo else 1) is None:
+    try:
+        found = rtp.parse_rtp(data) if settings.format == "rtp" else parse_datagram(data, settings)
+        if isinstance(found, rtp.Rtp):
+            rtp.Receiver(form_of(settings, "rtp")).add(found, sender, 0.0)
+    except WrongFormatError as error:
+        raise InputError(f"{settings.shown}: {sender} {error}") from None
+    if found is None:
         raise InputError(
-            f'{settings.shown}: what {sender[0]} sends is not in format "{settings.format}". '
+            f'{settings.shown}: what {sender} sends is not in format "{settings.format}". '
             "Set format to match the sender."
         )
-    return f"{settings.shown} is receiving {settings.format} from {sender[0]}"
+    return f"{settings.shown} is receiving {settings.format} from {sender}"
