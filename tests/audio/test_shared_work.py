@@ -11,6 +11,7 @@ from spotter.audio.samples import FRAME_SAMPLES, remove_offset
 from spotter.audio.spectra import Spectra
 from spotter.audio.tape import Tape
 from spotter.live.streams import Streams
+from spotter.live.wordless import Wordless
 from spotter.messages import AudioBlock
 from tests.audio.sounds import RATE, block, front_end, hiss, join, over_hiss, segments, voice
 from tests.support import FakeClock
@@ -44,7 +45,9 @@ def test_channels_measured_together_give_what_each_gives_alone_and_as_soon():
 
 def test_a_fault_in_one_channel_costs_those_measured_with_it_nothing():
     heard, lost = [], []
-    channels = SimpleNamespace(submit=lambda item, *_, **__: heard.append(item.channel))
+    channels = SimpleNamespace(
+        wordless=Wordless(FakeClock()), submit=lambda item, *_, **__: heard.append(item.channel)
+    )
     losses = SimpleNamespace(note=lambda channel, *_: lost.append(channel))
     streams = Streams(channels, None, losses, FakeClock())
     for name in ("fire", "broken", "ems"):
