@@ -8,7 +8,7 @@ import onnxruntime
 from numpy.typing import ArrayLike, NDArray
 from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
-from spotter.speech.engines.weights import Weights, as_floats
+from spotter.speech.engines.weights import Weights, as_floats, without_overflow
 
 HEAD_WIDTH = 64
 _RUNTIME_OPS = "com.microsoft"
@@ -50,6 +50,9 @@ class Graph:
         gain, bias = (as_floats(self.weights, f"{name}/{part}") for part in ("gamma", "beta"))
         return self.op("LayerNormalization", rows, gain, bias)
 
+    def standardise(self, rows: Value, width: int) -> Value:
+        return self.op("LayerNormalization", rows, np.ones(width, np.float32))
+
     def zero_points(self, rows: Value) -> Value:
         return self.op("Expand", _ZERO_POINT, self.op("Shape", rows, end=1))
 
@@ -62,8 +65,9 @@ class Graph:
 
     def product(self, rows: Quantised, name: str) -> Value:
         """The layer without its bias."""
-        matrix = self.op("Transpose", self.weights[f"{name}/weight"])
-        steps = 1 / self.weights[f"{name}/weight_scale"]
+        weights, shrunk_by = without_overflow(self.weights[f"{name}/weight"])
+        matrix = self.op("Transpose", weights)
+        steps = 1 / (self.weights[f"{name}/weight_scale"] * shrunk_by)
         return self.runtime_op(
             "MatMulIntegerToFloat", rows.values, matrix, rows.scales, steps, _ZERO_POINT
         )

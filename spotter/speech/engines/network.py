@@ -11,6 +11,7 @@ from spotter.speech.engines.graph import HEAD_WIDTH, Graph, Value
 from spotter.speech.engines.weights import Weights, as_floats
 
 _HIDDEN = np.float32(-1e9)
+_TAPS_BELOW_THE_TOP = (4, 2)  # the encoder layers whose input the phone head reads
 
 Mask = NDArray[np.bool_]
 
@@ -54,30 +55,36 @@ class Network:
         self._head_count = int(weights["encoder/num_heads"])
         self._decoder_depth = len(_layers(weights, "decoder"))
         self._encoder_depth = len(_layers(weights, "encoder"))
-        encoder, decoder = Graph(weights), Graph(weights)
-        self._encoded = _build_encoder(encoder)
+        self._width = self._audio_positions.shape[1]
+        encoder, bridge, decoder = Graph(weights), Graph(weights), Graph(weights)
+        self._encoded = _build_encoder(encoder, self._width)
         self._encoder = encoder.session(self._encoded, threads)
+        self._bridge = bridge.session(_build_bridge(bridge), threads)
         self._decoder = decoder.session(_build_decoder(decoder, alignment_heads), threads)
         self._nothing = np.zeros((self._head_count, 0, HEAD_WIDTH), np.float32)
 
-    def encode(self, mel: Floats, beyond: Sequence[Memory]) -> list[Memory]:
-        """The decoder's memory of the audio. `beyond` stands for the rest of the window."""
-        return self._encode(mel, beyond, self._encoded[: 2 * self._decoder_depth])
+    def encode(self, mel: Floats, beyond: Sequence[Memory]) -> Floats:
+        """Positions x features. `beyond` stands for the rest of the window."""
+        return self._encode(mel, beyond, self._encoded[:1])[0]
+
+    def memory_of(self, features: Floats) -> list[Memory]:
+        """What the decoder attends to."""
+        output = np.ascontiguousarray(features[:, -self._width :])
+        return _memories(self._bridge.run(None, {"encoded": output}))
 
     def encode_whole(self, mel: Floats) -> tuple[list[Memory], list[Memory]]:
         """The encoder's own memory of a full window, and the decoder's."""
         empty = [Memory.plain(self._nothing, self._nothing)] * self._encoder_depth
-        memories = self._encode(mel, empty, self._encoded)
-        return memories[self._decoder_depth :], memories[: self._decoder_depth]
+        features, *own = self._encode(mel, empty, self._encoded)
+        return _memories(own), self.memory_of(features)
 
-    def _encode(self, mel: Floats, beyond: Sequence[Memory], wanted: list[Value]) -> list[Memory]:
+    def _encode(self, mel: Floats, beyond: Sequence[Memory], wanted: list[Value]) -> list[Floats]:
         count = mel.shape[1] // 2
         feed = {"mel": mel[np.newaxis], "positions": self._audio_positions[:count]}
         for index, memory in enumerate(beyond):
             counts = np.pad(memory.log_counts, ((0, 0), (count, 0), (0, 0)))
             feed |= _feed(index, Memory(memory.keys, memory.values, counts))
-        results = self._encoder.run(wanted, feed)
-        return list(map(Memory.plain, results[::2], results[1::2]))
+        return list(self._encoder.run(wanted, feed))
 
     def step(
         self,
@@ -103,6 +110,10 @@ class Network:
             feed[f"past{index}"] = part
         logits, looked_at, *present = self._decoder.run(None, feed)
         return Step(logits, looked_at, present)
+
+
+def _memories(keys_and_values: Sequence[Floats]) -> list[Memory]:
+    return list(map(Memory.plain, keys_and_values[::2], keys_and_values[1::2]))
 
 
 def _feed(index: int, memory: Memory) -> dict[str, Floats]:
@@ -144,7 +155,8 @@ class _Stack:
         self.add(wide, f"{block}/linear_1")
 
 
-def _build_encoder(graph: Graph) -> list[Value]:
+def _build_encoder(graph: Graph, width: int) -> list[Value]:
+    """The features, which end with the encoder's output; then each layer's keys and values."""
     sound = graph.input("mel")
     for stride in (1, 2):
         taps, bias = (
@@ -154,8 +166,11 @@ def _build_encoder(graph: Graph) -> list[Value]:
         sound = graph.runtime_op("Gelu", sound)
     frames = graph.op("Transpose", graph.op("Squeeze", sound, [0]), perm=[1, 0])
     stack = _Stack(graph, graph.op("Add", frames, graph.input("positions")))
-    own = []
-    for index, layer in enumerate(_layers(graph.weights, "encoder")):
+    own, tapped = [], []
+    layers = _layers(graph.weights, "encoder")
+    for index, layer in enumerate(layers):
+        if len(layers) - index in _TAPS_BELOW_THE_TOP:
+            tapped.append(graph.standardise(stack.rows, width))
         queries, keys, values = stack.project(f"{layer}/self_attention", 3)
         own += [keys, values]
         keys = graph.op("Concat", keys, graph.input(f"keys{index}"), axis=1)
@@ -163,12 +178,17 @@ def _build_encoder(graph: Graph) -> list[Value]:
         attention = graph.attention(queries, keys, graph.input(f"log_counts{index}"))
         stack.add(graph.attended(attention, values), f"{layer}/self_attention/linear_1")
         stack.feed_forward(f"{layer}/ffn")
-    normed = graph.norm(stack.rows, "encoder/layer_norm")
-    encoded = graph.quantise(normed, graph.zero_points(normed))
+    output = graph.norm(stack.rows, "encoder/layer_norm")
+    return [graph.op("Concat", *tapped, output, axis=1), *own]
+
+
+def _build_bridge(graph: Graph) -> list[Value]:
+    output = graph.input("encoded")
+    encoded = graph.quantise(output, graph.zero_points(output))
     for_decoder = []
     for layer in _layers(graph.weights, "decoder"):
         for_decoder += graph.heads(graph.linear(encoded, f"{layer}/attention/linear_1"), 2)
-    return for_decoder + own
+    return for_decoder
 
 
 def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> list[Value]:

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -24,14 +25,19 @@ from spotter.speech.engines.weights import Weights, read_weights
 
 _SAMPLES_PER_POSITION = 2 * HOP_SAMPLES
 _TAIL_POSITIONS = 5
-_PADDING_VERSION = b"1"  # raise it when `summarise` changes
+_PADDING_VERSION = b"2"  # raise it when `summarise` or the arithmetic changes
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class EncodedClip:
-    audio: list[Memory]
-    position_count: int  # of the clip itself; the padding's entries follow
+    features: Floats  # a row for each position
+    memory_of: Callable[[Floats], list[Memory]]
     openings: dict[Tokens, "_Opening"] = field(default_factory=dict)
+
+    @cached_property
+    def audio(self) -> list[Memory]:
+        """The clip's positions, then the padding's entries. Only the decoder needs them."""
+        return self.memory_of(self.features)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,10 +78,15 @@ class ShortWindowEngine:
         return Padding(*([summarise(memory, first) for memory in side] for side in sides))
 
     def encode(self, clip: Floats) -> EncodedClip:
-        count = _position_count(clip)
-        own = self._network.encode(self._spectrogram.of(clip, 2 * count), self._padding.for_encoder)
-        pairs = zip(own, self._padding.for_decoder, strict=True)
-        return EncodedClip([Memory.joined(pair) for pair in pairs], count)
+        return EncodedClip(self.features_of(clip), self._memory_of)
+
+    def features_of(self, clip: Floats) -> Floats:
+        mel = self._spectrogram.of(clip, 2 * _position_count(clip))
+        return self._network.encode(mel, self._padding.for_encoder)
+
+    def _memory_of(self, features: Floats) -> list[Memory]:
+        pairs = zip(self._network.memory_of(features), self._padding.for_decoder, strict=True)
+        return [Memory.joined(pair) for pair in pairs]
 
     def _opening(self, clip: EncodedClip, prompt: Tokens) -> _Opening:
         # Read anew with each clip: a prompt that has not met the audio suggests nothing.
@@ -167,7 +178,7 @@ class ShortWindowEngine:
             logits = np.concatenate([logits, step.logits])
             looked_at = np.concatenate([looked_at, step.looked_at])
         log_probs = _log_softmax(logits[:, : self._controls.end])
-        times_s = looked_at[:, : clip.position_count].argmax(axis=1) * SECONDS_PER_POSITION
+        times_s = looked_at[:, : len(clip.features)].argmax(axis=1) * SECONDS_PER_POSITION
         scored = []
         for reading in readings:
             rows = [row_of[reading[:length]] for length in range(len(reading))]

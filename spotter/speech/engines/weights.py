@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 _FORMAT_VERSION = 6
 _TYPES = {0: "<f4", 1: "i1", 2: "<i2", 3: "<i4", 4: "<f2"}
+_MOST_FOR_A_PAIR = 128  # times 255, the largest activation, it fits in 16 bits
+_ROWS_AT_ONCE = 64  # so that the work stays in the cache
 
 Weights = dict[str, NDArray[Any]]
 
@@ -41,6 +43,24 @@ def as_floats(weights: Weights, name: str) -> NDArray[np.float32]:
     if (scales := weights.get(f"{name}_scale")) is not None:
         values /= scales.reshape(-1, *[1] * (values.ndim - 1))
     return values
+
+
+def without_overflow(matrix: NDArray[np.int8]) -> tuple[NDArray[np.int8], NDArray[np.float32]]:
+    """The rows shrunk just enough to multiply exactly on any processor, and each row's factor.
+
+    Without VNNI, the products of two neighbouring weights are added in 16 bits, and clipped if
+    they do not fit. Unsigned weights would avoid that too, but are a quarter slower.
+    """
+    shrunk, factors = np.empty_like(matrix), np.empty(len(matrix), np.float32)
+    for first in range(0, len(matrix), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        values = matrix[rows].astype(np.float32)
+        peaks = np.abs(values[:, ::2] + values[:, 1::2]).max(axis=1)
+        fitted = (_MOST_FOR_A_PAIR - 1) / np.maximum(peaks, 1)  # rounding can add 1 to a pair
+        factors[rows] = np.where(peaks > _MOST_FOR_A_PAIR, fitted, 1)
+        values *= factors[rows, np.newaxis]
+        shrunk[rows] = np.rint(values, out=values)
+    return shrunk, factors
 
 
 def _number(file: BinaryIO, code: str) -> int:
