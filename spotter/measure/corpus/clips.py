@@ -10,6 +10,7 @@ import numpy as np
 
 from spotter.errors import UsageError
 from spotter.measure.corpus.dsp import RATE_HZ, Samples, resample, to_pcm
+from spotter.measure.corpus.manners import CALM
 
 NO_CODEWORD = "-"
 
@@ -22,6 +23,7 @@ class Label:
     condition: str
     voice: str
     text: str
+    manner: str = CALM
 
 
 class LabelFile:

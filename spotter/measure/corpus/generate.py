@@ -5,6 +5,7 @@ import json
 import random
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +48,9 @@ VOICE_SHARES = {
         "flite-kal16": 5,
         "festival-ked": 5,
     },
-    "test": {"piper-ljspeech": 88, "piper-cori": 12},
+    "test": {"piper-norman": 50, "piper-ljspeech": 42, "piper-cori": 8},
 }
+MANNER_SHARES = {"calm": 4, "hoarse": 1, "fast": 1, "shouted": 1, "whispered": 1}
 
 
 def generate_corpus(
@@ -99,7 +101,9 @@ def plan_half(half: str, calls: int, seed: int) -> tuple[list[str], list[Take]]:
             _write_sentences([each for each in pool if each.about == about], count, roster, rng)
             for about, count in counts.items()
         ]
-        return cast(groups, prefix, CONDITION_SHARES, VOICE_SHARES[half], rng)
+        calm = cast(groups, prefix, CONDITION_SHARES, VOICE_SHARES[half], rng)
+        manners = {condition: in_proportion(MANNER_SHARES) for condition in CONDITION_SHARES}
+        return [replace(take, manner=next(manners[take.condition])) for take in calm]
 
     pairs = zip(
         takes("call", duress, CODEWORD_SHARES),

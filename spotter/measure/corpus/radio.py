@@ -80,7 +80,7 @@ def transmit(
     heard = np.concatenate([closed, keyed, silence(rng.uniform(0.2, 0.7))])
     heard *= gain(rng.uniform(*PEAK_DBFS)) / np.abs(heard).max()
     if condition == "mp3":
-        heard = _through_mp3(heard)
+        heard = through_mp3(heard)
     start_s = (len(closed) + len(lead_in)) / RATE_HZ
     return Reception(heard, start_s, start_s + len(speech) / RATE_HZ)
 
@@ -158,7 +158,7 @@ def _through_codec2(samples: Samples, mode: str) -> Samples:
     return np.asarray(np.frombuffer(stream, dtype="<i2") / 32768.0, dtype=np.float64)
 
 
-def _through_mp3(samples: Samples) -> Samples:
+def through_mp3(samples: Samples) -> Samples:
     stream = io.BytesIO()
     clips.encode(stream, samples, "mp3", MP3_RATE_HZ, MP3_BITS_PER_S)
     stream.seek(0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from spotter.measure.corpus.clips import Label, LabelFile, write_clip
 from spotter.measure.corpus.dsp import Samples
+from spotter.measure.corpus.manners import CALM, MANNERS
 from spotter.measure.corpus.radio import transmit
 from spotter.measure.corpus.sentences import Sentence
 from spotter.measure.corpus.voices import speak
@@ -32,6 +33,7 @@ class Take:
     speed: float
     pitch: float
     seed: int
+    manner: str = CALM
 
 
 def in_proportion(shares: Mapping[T, float]) -> Iterator[T]:
@@ -85,11 +87,8 @@ def record(take: Take, labels: LabelFile, voices: Sequence[str], talk: Samples |
             talk = speak(CHATTER, next(voice for voice in voices if voice != take.voice))
         underneath = np.roll(talk, rng.integers(len(talk)))
     sentence = take.sentence
-    speech = speak(sentence.text, take.voice, take.speed, take.pitch)
+    speech = MANNERS[take.manner](speak(sentence.text, take.voice, take.speed, take.pitch), rng)
     reception = transmit(speech, take.condition, rng, underneath)
     write_clip(labels.path.with_name(take.file), reception.samples)
-    labels.add(
-        Label(
-            take.file, sentence.codeword, sentence.unit, take.condition, take.voice, sentence.text
-        )
-    )
+    how = (take.condition, take.voice, sentence.text, take.manner)
+    labels.add(Label(take.file, sentence.codeword, sentence.unit, *how))

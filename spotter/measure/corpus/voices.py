@@ -21,6 +21,7 @@ PIPER_REPOSITORY = "rhasspy/piper-voices"
 PIPER_MODELS = {
     "john": "en/en_US/john/medium/en_US-john-medium.onnx",
     "ljspeech": "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx",
+    "norman": "en/en_US/norman/medium/en_US-norman-medium.onnx",
     "cori": "en/en_GB/cori/high/en_GB-cori-high.onnx",
 }
 FESTIVAL_PACKAGES = "`apt install festival festvox-kdlpc16k`"
@@ -36,6 +37,8 @@ def require_voices(voices: Iterable[str]) -> None:
         missing.append("flite (`apt install flite`)")
     if "festival" in engines and not shutil.which("text2wave"):
         missing.append(f"Festival ({FESTIVAL_PACKAGES})")
+    if "espeak" in engines and not shutil.which("espeak-ng"):
+        missing.append("eSpeak NG (`apt install espeak-ng`)")
     if missing:
         raise UsageError(f"Test speech needs text-to-speech. Install {' and '.join(missing)}.")
 
@@ -43,9 +46,9 @@ def require_voices(voices: Iterable[str]) -> None:
 def speak(text: str, voice: str, speed: float = 1.0, pitch: float = 1.0) -> Samples:
     """Trimmed speech. `pitch` scales the formants too, like a smaller or larger person."""
     engine, _, speaker = voice.partition("-")
-    synthesise = {"piper": _piper, "flite": _flite, "festival": _festival}[engine]
+    engines = {"piper": _piper, "flite": _flite, "festival": _festival, "espeak": _espeak}
     # Playing faster raises the pitch, so the engine first speaks that much more slowly.
-    samples, rate_hz = synthesise(text, speaker, pitch / speed)
+    samples, rate_hz = engines[engine](text, speaker, pitch / speed)
     if not samples.any():
         raise UsageError(f"The voice {voice} cannot say {text!r}. Write it as it is spoken.")
     return trim(resample(samples, rate_hz * pitch, RATE_HZ))
@@ -95,19 +98,25 @@ def _fetch(name: str) -> Path:
 
 def _flite(text: str, speaker: str, stretch: float) -> tuple[Samples, int]:
     command = ["flite", "-voice", speaker, "--setf", f"duration_stretch={stretch:.4f}"]
-    return _run([*command, "-t", text], "", "`apt install flite`")
+    return _run([*command, "-t", text, "-o"], "", "`apt install flite`")
 
 
 def _festival(text: str, speaker: str, stretch: float) -> tuple[Samples, int]:
     setup = f"(begin (voice_{speaker}_diphone) (Parameter.set 'Duration_Stretch {stretch:.4f}))"
-    return _run(["text2wave", "-eval", setup], text, FESTIVAL_PACKAGES)
+    return _run(["text2wave", "-eval", setup, "-o"], text, FESTIVAL_PACKAGES)
+
+
+def _espeak(text: str, speaker: str, stretch: float) -> tuple[Samples, int]:
+    command = ["espeak-ng", "-v", speaker, "-s", str(round(175 / stretch)), "--stdin", "-w"]
+    return _run(command, text, "`apt install espeak-ng`")
 
 
 def _run(command: list[str], standard_input: str, install: str) -> tuple[Samples, int]:
+    """`command` ends with the option that names its output."""
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "speech.wav")
         result = subprocess.run(
-            [*command, "-o", path], input=standard_input, capture_output=True, text=True
+            [*command, path], input=standard_input, capture_output=True, text=True
         )
         # Festival reports a missing voice, then exits with 0.
         if result.returncode or "ERROR" in result.stderr:

@@ -98,17 +98,7 @@ class Graph:
             opset_imports=[helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME_OPS, 1)],
             ir_version=8,
         )
-        onnxruntime.disable_telemetry_events()  # for builds that trace through Windows
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = threads
-        options.log_severity_level = 3
-        options.enable_mem_pattern = False  # no two clips have the same length
-        options.add_session_config_entry("session.force_spinning_stop", "1")  # idle costs nothing
-        arrays = [onnxruntime.OrtValue.ortvalue_from_numpy(each) for each in self._large.values()]
-        options.add_external_initializers(list(self._large), arrays)
-        return onnxruntime.InferenceSession(
-            model.SerializeToString(), options, providers=["CPUExecutionProvider"]
-        )
+        return open_session(model.SerializeToString(), threads, self._large)
 
     def _node(self, kind: str, inputs: Any, count: int, attributes: dict[str, Any]) -> list[Value]:
         names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
@@ -129,3 +119,18 @@ class Graph:
         self._constants.append(tensor)
         self._large[name] = array
         return name
+
+
+def open_session(
+    model: bytes, threads: int, arrays: dict[str, NDArray[Any]] | None = None
+) -> onnxruntime.InferenceSession:
+    onnxruntime.disable_telemetry_events()  # for builds that trace through Windows
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = threads
+    options.log_severity_level = 3
+    options.enable_mem_pattern = False  # no two clips have the same length
+    options.add_session_config_entry("session.force_spinning_stop", "1")  # idle costs nothing
+    if arrays:
+        values = [onnxruntime.OrtValue.ortvalue_from_numpy(each) for each in arrays.values()]
+        options.add_external_initializers(list(arrays), values)
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

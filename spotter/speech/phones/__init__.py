@@ -1,0 +1,1 @@
+"""The second ear: the sounds in a clip, with no idea of which words are likely."""

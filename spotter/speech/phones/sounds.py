@@ -1,0 +1,129 @@
+"""Asks one clip's sounds where a phrase lies, and how well it fits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spotter.speech.engines.base import SECONDS_PER_POSITION, Floats
+from spotter.speech.phones.paths import Paths, Stretch, Wording
+
+_BLANK, _GAP = 0, 1  # their places among the symbols
+_MOST_COST = 9.0  # of one frame: any sound can be swallowed or drowned
+_PAUSE_COST = 0.02  # for each frame, so that a phrase is not pieced together across a silence
+_EDGE_FRAMES = 10
+_SURE_GAP = 1e-3
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """Where some words were heard, and how badly they fit there."""
+
+    start_s: float
+    end_s: float
+    cost: float
+    sound_count: int
+
+    @property
+    def middle_s(self) -> float:
+        return (self.start_s + self.end_s) / 2
+
+    def overlaps(self, other: "Place") -> bool:
+        return self.start_s < other.end_s and other.start_s < self.end_s
+
+
+class Sounds:
+    def __init__(self, log_probs: Floats) -> None:
+        """`log_probs` is frames x symbols."""
+        self._gaps = np.exp(log_probs[:, _GAP])
+        log_probs = log_probs.copy()
+        # Nobody can hear whether "Mayday" is one word or two.
+        log_probs[:, _BLANK] = np.logaddexp(log_probs[:, _BLANK], log_probs[:, _GAP])
+        self._best = log_probs.max(axis=1)
+        self._is_sound = log_probs.argmax(axis=1) != _BLANK
+        self._costs = np.minimum(self._best[:, np.newaxis] - log_probs, np.float32(_MOST_COST))
+
+    def search(self, wordings: Sequence[Wording]) -> "Search":
+        costs = self._costs.copy()
+        costs[:, _BLANK] += _PAUSE_COST
+        return Search(Paths(costs, wordings, np.zeros(len(costs), np.float32)), wordings)
+
+    def align(self, wording: Wording) -> list[Place] | None:
+        """Each word's place, if they are all that was said. None if they cannot fit in the clip."""
+        silence = self._costs[:, _BLANK]
+        paths = Paths(self._costs, [wording], np.cumsum(silence) - silence)
+        if not np.isfinite(paths.costs()[0, -1]):
+            return None
+        stretches = paths.words(0, len(silence) - 1)
+        return [
+            _place([self._without_silence(stretch)], (word,))
+            for stretch, word in zip(stretches, wording, strict=True)
+        ]
+
+    def _without_silence(self, stretch: Stretch) -> Stretch:
+        sounded = np.flatnonzero(self._is_sound[stretch.first : stretch.stop])
+        return Stretch(stretch.first, stretch.first + int(sounded.max(initial=0)) + 1, stretch.cost)
+
+    def blur(self, place: Place) -> float:
+        """How unsure the head is of whatever is there, for each of the phrase's sounds."""
+        return float(-self._best[slice(*_frames(place))].sum() / place.sound_count)
+
+    def run_on(self, place: Place) -> tuple[float, float]:
+        """The cost of taking a word to begin at the place's start, and one to end at its end."""
+        first, stop = _frames(place)
+        before = range(first - 1, max(first - 1 - _EDGE_FRAMES, -1), -1)
+        after = range(stop, min(stop + _EDGE_FRAMES, len(self._gaps)))
+        return self._gap_cost(first, before), self._gap_cost(stop - 1, after)
+
+    def _gap_cost(self, edge: int, outwards: range) -> float:
+        own = self._costs[edge].argmin()
+        gaps = self._gaps[edge] + _SURE_GAP
+        for frame in outwards:
+            gaps += self._gaps[frame]
+            if self._is_sound[frame] and self._costs[frame].argmin() != own:
+                return float(-np.log(min(gaps, 1)))
+        return 0.0
+
+
+class Search:
+    def __init__(self, paths: Paths, wordings: Sequence[Wording]) -> None:
+        self._paths = paths
+        self._wordings = wordings
+        self._costs = paths.costs()
+
+    def best(self, wording: int, ends_s: tuple[float, float] = (0, np.inf)) -> Place | None:
+        """The wording's best place among those that end between these times."""
+        times_s = (np.arange(self._costs.shape[1]) + 1) * SECONDS_PER_POSITION
+        costs = np.where((ends_s[0] <= times_s) & (times_s <= ends_s[1]), self._costs[wording], np.inf)
+        if not np.isfinite(costs.min()):
+            return None
+        return _place(self._paths.words(wording, int(costs.argmin())), self._wordings[wording])
+
+    def places(self, wording: int, most: int) -> list[Place]:
+        """The best place, then the best before or after it, and so on."""
+        found: list[Place] = []
+        free = [(0.0, np.inf)]
+        while free and len(found) < most:
+            options = [(place, ends_s) for ends_s in free if (place := self.best(wording, ends_s))]
+            if not options:
+                break
+            place, ends_s = min(options, key=lambda option: option[0].cost)
+            free.remove(ends_s)
+            free += [(ends_s[0], place.start_s), (2 * place.end_s - place.start_s, ends_s[1])]
+            if any(map(place.overlaps, found)):
+                break
+            found.append(place)
+        return found
+
+
+def _frames(place: Place) -> tuple[int, int]:
+    return round(place.start_s / SECONDS_PER_POSITION), round(place.end_s / SECONDS_PER_POSITION)
+
+
+def _place(stretches: Sequence[Stretch], wording: Wording) -> Place:
+    return Place(
+        stretches[0].first * SECONDS_PER_POSITION,
+        stretches[-1].stop * SECONDS_PER_POSITION,
+        sum(stretch.cost for stretch in stretches),
+        sum(min(map(len, ways)) for ways in wording),
+    )
