@@ -10,6 +10,7 @@ BYTES_PER_SECOND = 2 * SAMPLE_RATE_HZ
 
 Severity = Literal["emergency", "urgent", "advisory"]
 Tier = Literal["alert", "review", "notice", "ignored"]
+Pronunciations = tuple[tuple[str, tuple[str, ...]], ...]  # a word, and the site's ways to say it
 UnitOrigin = Literal["spoken", "radio", "earlier", "relayed", "manual"]
 
 
@@ -96,12 +97,15 @@ class Vocabulary:
     primed: tuple[str, ...] = ()  # the phrases that the model is told to expect
     unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
     units: tuple[str, ...] = ()  # with these, the clip is heard only for which of them it names
+    pronunciations: Pronunciations = ()
+    call_signs: tuple[str, ...] = ()  # the roster, to be scored wherever a codeword may be
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
     pcm: bytes = field(repr=False)
     vocabulary: Vocabulary
+    is_early: bool = False  # a look at speech in progress: no transcript is needed without a lead
 
 
 @dataclass(frozen=True, slots=True)

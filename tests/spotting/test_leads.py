@@ -1,5 +1,5 @@
 from spotter.messages import Vocabulary
-from spotter.spotting.leads import Draft, find_leads
+from spotter.recognition.leads import Draft, find_leads
 
 PHRASES = ("Utah", "Signal 1", "Code Blue")
 VOCABULARY = Vocabulary(PHRASES, primed=PHRASES)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from spotter.spotting.acoustic import Measures
-from spotter.spotting.transcripts import without_loops, without_phrases
+from spotter.recognition.transcripts import without_loops, without_phrases
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,10 @@ class ShortWindowEngine:
         return Padding(*([summarise(memory, first) for memory in side] for side in sides))
 
     def encode(self, clip: Floats) -> EncodedClip:
-        return EncodedClip(self.features_of(clip), self._memory_of)
+        return self.clip_of(self.features_of(clip))
+
+    def clip_of(self, features: Floats) -> EncodedClip:
+        return EncodedClip(features, self._memory_of)
 
     def features_of(self, clip: Floats) -> Floats:
         mel = self._spectrogram.of(clip, 2 * _position_count(clip))

@@ -87,7 +87,9 @@ class Paths:
         for word in range(self._chains.last_words[wording], first_word - 1, -1):
             path = int(self._ended[last_frame, word])
             first = path & _FRAME_MASK
-            before = self._ended[first - 1, word - 1] if word > first_word else self._to_begin[first]
+            before = (
+                self._ended[first - 1, word - 1] if word > first_word else self._to_begin[first]
+            )
             cost = (path - first - (int(before) & ~_FRAME_MASK)) / _UNIT
             stretches.append(Stretch(first, last_frame + 1, cost))
             last_frame = first - 1

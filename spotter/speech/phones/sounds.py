@@ -94,7 +94,9 @@ class Search:
     def best(self, wording: int, ends_s: tuple[float, float] = (0, np.inf)) -> Place | None:
         """The wording's best place among those that end between these times."""
         times_s = (np.arange(self._costs.shape[1]) + 1) * SECONDS_PER_POSITION
-        costs = np.where((ends_s[0] <= times_s) & (times_s <= ends_s[1]), self._costs[wording], np.inf)
+        costs = np.where(
+            (ends_s[0] <= times_s) & (times_s <= ends_s[1]), self._costs[wording], np.inf
+        )
         if not np.isfinite(costs.min()):
             return None
         return _place(self._paths.words(wording, int(costs.argmin())), self._wordings[wording])

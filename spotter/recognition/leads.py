@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from spotter.messages import Vocabulary
-from spotter.spotting.matching import find_matches, written_forms
+from spotter.spotting.matching import Match, find_matches, written_forms
 
 _LEAST_LIKENESS = 0.7
 _LEAST_LIKENESS_UNPRIMED = 0.8
@@ -51,25 +51,33 @@ def find_leads(drafts: Sequence[Draft], vocabulary: Vocabulary) -> list[Lead]:
     return [*exact.values(), *dict.fromkeys(each for each in leads if each.phrase not in exact)]
 
 
+def near_enough(text: str, vocabulary: Vocabulary) -> list[Match]:
+    """The runs of words that are, or are much like, a phrase. The best come first."""
+    return [
+        match
+        for match in find_matches(text, vocabulary.phrases, _LEAST_LIKENESS)
+        if match.phrase in vocabulary.primed or match.likeness >= _LEAST_LIKENESS_UNPRIMED
+    ]
+
+
 def _leads_in(draft: Draft, vocabulary: Vocabulary) -> Iterator[Lead]:
     text = draft.text
     found: set[str] = set()
-    for match in find_matches(text, vocabulary.phrases, _LEAST_LIKENESS):
+    for match in near_enough(text, vocabulary):
         phrase, (start, end) = match.phrase, match.span
-        is_close = phrase in vocabulary.primed or match.likeness >= _LEAST_LIKENESS_UNPRIMED
         if phrase in found:
             continue
         if match.exact:
             yield Lead(phrase, text[:start], text[start:end], text[end:])
             found.add(phrase)
-        elif is_close and len(found) < _MOST_NEAR_MATCHES:
-            yield Lead(phrase, _spaced(text[:start]), phrase)
+        elif len(found) < _MOST_NEAR_MATCHES:
+            yield Lead(phrase, spaced(text[:start]), phrase)
             found.add(phrase)
     # A loop is cut from the text, and with it any start inside the loop.
     starts = [(phrase, before) for phrase, before in draft.near_starts if text.startswith(before)]
     for phrase, before in starts[:_MOST_NEAR_STARTS]:
-        yield Lead(phrase, _spaced(before), phrase)
+        yield Lead(phrase, spaced(before), phrase)
 
 
-def _spaced(before: str) -> str:
+def spaced(before: str) -> str:
     return f"{before.rstrip()} ".lstrip()

@@ -1,28 +1,32 @@
-"""Wires the model to the matcher: transcribe with and without the codewords suggested."""
+"""Runs the model over each clip, and hands what it made to one ear or to two."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
+from typing import Any
 
-from spotter.examination import Ear, Examination, word_certainty
 from spotter.messages import SAMPLE_RATE_HZ, Hearing, Recogniser, Request, Vocabulary
+from spotter.recognition.examination import Examination, word_certainty
+from spotter.recognition.leads import Draft
+from spotter.recognition.one_ear import OneEar
+from spotter.recognition.transcripts import without_loops
+from spotter.recognition.two_ears import Found, TwoEars
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.checker import Checker, Rarity
 from spotter.speech.engines.base import Decoded, Dictation, Floats
+from spotter.speech.phones.head import PhoneHead
 from spotter.speech.prompts import Prompts, prompts_for, token_limit
 from spotter.speech.store import ensure_model, verify_model
 from spotter.speech.whisper import Whisper, samples_of
-from spotter.spotting.leads import Draft
-from spotter.spotting.transcripts import without_loops
 
-METHOD_VERSION = 4  # raise it whenever the same audio could give another Hearing
 # How far below the word that was written a codeword's first token may be, in log-odds.
 _NEAR_START_PRIMED = 4.5
 _NEAR_START_PLAIN = 3.0
 
 
 class WhisperRecogniser:
-    def __init__(self, whisper: Whisper) -> None:
+    def __init__(self, whisper: Whisper, head: PhoneHead | None = None) -> None:
+        self._head = head
         self._whisper = whisper
         self._rarity = Rarity(whisper)
         self._prompts = lru_cache(256)(partial(prompts_for, whisper))
@@ -39,29 +43,59 @@ class WhisperRecogniser:
             for batch in (indexes[at : at + size] for at in range(0, len(indexes), size)):
                 if vocabulary.units:
                     heard = [self._hear_units(clips[index], vocabulary) for index in batch]
+                elif head := self._head:
+                    heard = [self._with_two_ears(head, clips[at], requests[at]) for at in batch]
                 else:
-                    heard = self._hear([clips[index] for index in batch], vocabulary)
+                    heard = self._with_one_ear([clips[index] for index in batch], vocabulary)
                 hearings.update(zip(batch, heard, strict=True))
         return [hearings.get(index, Hearing("")) for index in range(len(requests))]
 
-    def _hear(self, clips: Sequence[Floats], vocabulary: Vocabulary) -> list[Hearing]:
+    def _with_one_ear(self, clips: Sequence[Floats], vocabulary: Vocabulary) -> list[Hearing]:
         engine, prompts = self._whisper.engine, self._prompts(vocabulary)
+        encoded = [engine.encode(clip) for clip in clips]
         dictations = [
-            Dictation(encoded, prompt, token_limit(_duration_s(clip)))
-            for clip, encoded in zip(clips, map(engine.encode, clips), strict=True)
+            Dictation(each, prompt, token_limit(_duration_s(clip)))
+            for clip, each in zip(clips, encoded, strict=True)
             for prompt in (prompts.primed, prompts.plain)
         ]
         drafts = engine.decode(dictations, tuple(token for _, token in prompts.first_tokens))
-        margins = (_NEAR_START_PRIMED, _NEAR_START_PLAIN) * len(clips)
-        ears = [
-            Ear(self._draft(decoded, prompts, margin), Checker(self._whisper, d.clip, d.prompt))
-            for d, decoded, margin in zip(dictations, drafts, margins, strict=True)
-        ]
-        on_noise = partial(self._rarity.on_noise, prompt=prompts.plain)
         return [
-            Examination(primed, plain, _duration_s(clip), vocabulary, prompts, on_noise).hearing()
-            for clip, primed, plain in zip(clips, ears[::2], ears[1::2], strict=True)
+            OneEar(
+                self._examine(clip, each, self._draft(plain, prompts, _NEAR_START_PLAIN), prompts),
+                self._draft(primed, prompts, _NEAR_START_PRIMED),
+                Checker(self._whisper, each, prompts.primed),
+                vocabulary,
+                prompts,
+            ).hearing()
+            for clip, each, primed, plain in zip(
+                clips, encoded, drafts[::2], drafts[1::2], strict=True
+            )
         ]
+
+    def _with_two_ears(self, head: PhoneHead, clip: Floats, request: Request) -> Hearing:
+        engine, vocabulary = self._whisper.engine, request.vocabulary
+        encoded, prompts = engine.encode(clip), self._prompts(vocabulary)
+        sounds = head.sounds(encoded.features)
+        found = Found(sounds, vocabulary)
+        if request.is_early and not found.promising:
+            return Hearing("")
+        (decoded,) = engine.decode(
+            [Dictation(encoded, prompts.plain, token_limit(_duration_s(clip)))], ()
+        )
+        draft = Draft(without_loops(self._whisper.text(decoded.tokens)), decoded.no_speech)
+
+        @cache
+        def primed_with(phrase: str) -> Checker:
+            alone = Vocabulary((phrase,), (phrase,), vocabulary.unit_kinds)
+            return Checker(self._whisper, encoded, self._prompts(alone).primed)
+
+        plain = self._examine(clip, encoded, draft, prompts)
+        return TwoEars(plain, primed_with, sounds, found, vocabulary, prompts).hearing()
+
+    def _examine(self, clip: Floats, encoded: Any, draft: Draft, prompts: Prompts) -> Examination:
+        on_noise = partial(self._rarity.on_noise, prompt=prompts.plain)
+        checker = Checker(self._whisper, encoded, prompts.plain)
+        return Examination(draft, checker, _duration_s(clip), on_noise)
 
     def _draft(self, decoded: Decoded, prompts: Prompts, margin: float) -> Draft:
         near = sorted(
@@ -89,4 +123,4 @@ def load_recogniser(model: str, settings: RecogniserSettings) -> Recogniser:
     folder = ensure_model(model)
     verify_model(folder)
     whisper = Whisper(folder, settings.device, settings.compute_type, settings.threads or 0)
-    return WhisperRecogniser(whisper)
+    return WhisperRecogniser(whisper, PhoneHead() if whisper.has_phone_head else None)

@@ -1,0 +1,79 @@
+"""For a model with no phone head: a second draft, with the codewords suggested, finds the leads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from spotter.messages import Hearing, Vocabulary
+from spotter.recognition.examination import (
+    WORTH_NAMING,
+    Examination,
+    are_rivals,
+    is_wordless,
+    primed_log_probability,
+    without_invented,
+    word_certainty,
+    written_up,
+)
+from spotter.recognition.leads import Draft, Lead, find_leads
+from spotter.recognition.score import one_ear_score
+from spotter.recognition.transcripts import without_phrases
+from spotter.speech.checker import Checker
+from spotter.speech.prompts import Prompts
+from spotter.spotting.acoustic import BORNE_OUT
+from spotter.spotting.matching import find_matches
+
+_LEAST_PRIMED_LOG_PROBABILITY = -7.0  # of a phrase that neither draft holds
+_MOST_UNWRITTEN = 2
+
+
+@dataclass(frozen=True, slots=True)
+class OneEar:
+    plain: Examination
+    primed_draft: Draft
+    primed: Checker
+    vocabulary: Vocabulary
+    prompts: Prompts
+
+    def hearing(self) -> Hearing:
+        plain, prompts = self.plain, self.prompts
+        drafts = (self.primed_draft, plain.draft)
+        leads = self._promising(find_leads(drafts, self.vocabulary))
+        plain_text = without_phrases(plain.draft.text, self._unconfirmed(prompts.plain_examples))
+        text = "" if is_wordless(drafts) else plain_text
+        if not leads:
+            return Hearing(text)
+        plain.read(leads)
+        evidence = []
+        for lead in leads:
+            measures = plain.measure(lead, self.primed)
+            evidence += plain.evidence(lead, one_ear_score(measures), measures.as_pairs())
+        borne_out = {each.phrase for each in evidence if each.score >= BORNE_OUT}
+        suggested = [*self.vocabulary.primed, *prompts.primed_examples, *prompts.plain_examples]
+        invented = self._unconfirmed([each for each in suggested if each not in borne_out])
+        hearing = written_up(text, plain_text, [without_invented(e, invented) for e in evidence])
+        best = max(evidence, key=lambda each: each.score, default=None)
+        if best is None or best.score < WORTH_NAMING:
+            return hearing
+        certainty = word_certainty([best.reading, plain.draft.text], (self.primed, plain.checker))
+        return replace(hearing, certainty=certainty)
+
+    def _promising(self, leads: Sequence[Lead]) -> list[Lead]:
+        """Those worth a closer look, each with the words that follow it."""
+        self.primed.read(spelling.reading for lead in leads for spelling in lead.spellings()[:2])
+        likelihood = partial(primed_log_probability, primed=self.primed)
+        kept = [lead for lead in leads if lead.after is not None]
+        unwritten: list[Lead] = []
+        for lead in sorted(leads, key=likelihood, reverse=True):
+            if (
+                likelihood(lead) > _LEAST_PRIMED_LOG_PROBABILITY
+                and len(unwritten) < _MOST_UNWRITTEN
+                and not any(are_rivals(lead, other) for other in (*kept, *unwritten))
+            ):
+                unwritten.append(lead)
+        return [*kept, *self.plain.finished(unwritten, self.primed)]
+
+    def _unconfirmed(self, phrases: Sequence[str]) -> list[str]:
+        """The phrases that are not in both drafts, so may have come from a prompt."""
+        texts = (self.primed_draft.text, self.plain.draft.text)
+        return [p for p in phrases if not all(find_matches(text, [p], 1.0) for text in texts)]

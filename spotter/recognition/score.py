@@ -1,0 +1,92 @@
+"""Weighs what the audio says about a codeword into one score."""
+
+import math
+from dataclasses import asdict, dataclass
+
+# Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists.
+_BASE = 0.28
+_PER_LIKENESS = 2.0
+_PER_TOKEN = 0.93  # a longer phrase is less often met by chance
+_PER_PRIMED = 0.56
+_PER_DOUBT = -7.9
+_PER_FIRST_TOKEN = -0.46  # any phrase is unlikely to begin; what counts is whether it goes on
+_PER_OTHER_WORDS = 1.17  # in a garbled clip, anything can be heard
+_PER_PLAIN_READING = -0.85  # a clear reading of something else speaks against it
+_PER_SHORTNESS_S = -0.13
+_MOST_TOKENS = 3
+_SHORT_S = 3.0
+_LEAST_PRIMED = -12.0
+_USUAL_TOKEN = -1.0  # where there are no words to judge by
+
+
+@dataclass(frozen=True, slots=True)
+class Measures:
+    likeness: float  # of the phrase to the plain transcript, 0 to 1
+    token_count: int  # of the phrase
+    duration_s: float  # of the clip
+    # The rest are log-probabilities, with no suggestion unless stated.
+    primed: float  # of the phrase, with the codewords suggested
+    log_probability: float  # of the phrase
+    first_token: float  # of the phrase
+    next_token: float  # the first of the other words to follow it; it counts among those
+    on_noise: float  # of the phrase on noise: how rare it is in itself
+    other_words: float | None  # the mean for each token around the phrase
+    plain_reading: float | None  # the mean for each token of the plain transcript
+
+    @property
+    def doubt(self) -> float:
+        """0 when the audio compels the phrase, 1 when it helps no more than noise does.
+
+        As a ratio it means the same for a rare phrase and a common one, a long and a short.
+        """
+        return self.log_probability / min(self.on_noise, -1.0)
+
+    def as_pairs(self) -> tuple[tuple[str, float], ...]:
+        values = asdict(self) | {"doubt": self.doubt}
+        return tuple(
+            (name, round(float(value), 3)) for name, value in values.items() if value is not None
+        )
+
+
+def one_ear_score(measures: Measures) -> float:
+    other_words, plain_reading = (
+        _USUAL_TOKEN if mean is None else mean
+        for mean in (measures.other_words, measures.plain_reading)
+    )
+    log_odds = (
+        _BASE
+        + _PER_LIKENESS * measures.likeness
+        + _PER_TOKEN * min(measures.token_count, _MOST_TOKENS)
+        + _PER_PRIMED * max(measures.primed, _LEAST_PRIMED)
+        + _PER_DOUBT * measures.doubt
+        + _PER_FIRST_TOKEN * measures.first_token
+        + _PER_OTHER_WORDS * other_words
+        + _PER_PLAIN_READING * plain_reading
+        + _PER_SHORTNESS_S * max(_SHORT_S - measures.duration_s, 0)
+    )
+    return round(1 / (1 + math.exp(min(-log_odds, 50))), 4)
+
+
+@dataclass(frozen=True, slots=True)
+class SoundMeasures:
+    """The second ear's. Costs are in log-odds, against whatever fits the sounds best."""
+
+    sound_count: int  # of the phrase
+    misfit: float  # the cost of the phrase
+    blur: float  # how unsure the ear is of anything there
+    runs_in: float  # the cost of a word beginning where the phrase does,
+    runs_on: float  # and of one ending where it ends
+    sounds_per_s: float
+    against_draft: float  # the cost of the whole reading, less that of the plain transcript
+    draft_misfit: float
+
+    def as_pairs(self) -> tuple[tuple[str, float], ...]:
+        return tuple((name, round(float(value), 3)) for name, value in asdict(self).items())
+
+
+def promise(misfit: float, sound_count: int) -> float:
+    return 2.0 * sound_count - misfit
+
+
+def two_ear_score(measures: Measures, sounds: SoundMeasures) -> float:
+    return one_ear_score(measures)
