@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 
 SAMPLE_RATE_HZ = 16_000
 BYTES_PER_SECOND = 2 * SAMPLE_RATE_HZ
+MAX_CALL_SIGNS = 500  # in a Vocabulary; scoring more would hold up the alert
 
 Severity = Literal["emergency", "urgent", "advisory"]
 Tier = Literal["alert", "review", "notice", "ignored"]
@@ -127,6 +128,8 @@ class Hearing:
     other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
     # The log-probability of each word, where a codeword may have been said.
     certainty: tuple[tuple[str, float], ...] = ()
+    # There too, the log-odds that each of the roster's likeliest call signs was said.
+    call_signs: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

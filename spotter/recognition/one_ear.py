@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from spotter.messages import Hearing, Vocabulary
+from spotter.messages import Evidence, Hearing, Vocabulary
 from spotter.recognition.examination import (
     WORTH_NAMING,
     Examination,
@@ -44,7 +44,7 @@ class OneEar:
         if not leads:
             return Hearing(text)
         plain.read(leads)
-        evidence = []
+        evidence: list[Evidence] = []
         for lead in leads:
             measures = plain.measure(lead, self.primed)
             evidence += plain.evidence(lead, one_ear_score(measures), measures.as_pairs())

@@ -113,8 +113,8 @@ class TwoEars:
             ):
                 count += 1
                 taken.append((phrase, place))
-                if lead := self._lead_at(phrase, place):
-                    yield _Placed(lead, place)
+                if unwritten := self._lead_at(phrase, place):
+                    yield _Placed(unwritten, place)
 
     def _place_of(self, match: Match) -> Place | None:
         places = [w.place for w in self._words if overlap((w.word.start, w.word.end), match.span)]

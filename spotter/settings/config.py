@@ -14,6 +14,7 @@ from spotter.settings.incidents import IncidentSettings, Procedure, ProcedureCha
 from spotter.settings.mistakes import describe, suggest
 from spotter.settings.notify import NotifySettings
 from spotter.settings.procedures import changed, general_procedure, read_bundled
+from spotter.settings.pronunciations import MAX_PRONUNCIATIONS, PronouncedWord, WaysToSay
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import ChannelRules, SourceSettings, UploadSettings
 from spotter.settings.supervision import SupervisionSettings
@@ -74,6 +75,7 @@ class Config(Section):
     dispatch_names: tuple[str, ...] = ()  # what crews call the centre, besides "Dispatch"
     data_dir: ConfigPath | None = None
     codewords: dict[CodewordId, CodewordSettings] = Field({}, max_length=MAX_CODEWORDS)
+    pronunciations: dict[PronouncedWord, WaysToSay] = Field({}, max_length=MAX_PRONUNCIATIONS)
     procedures: dict[CodewordId, ProcedureChanges] = Field({})
     sources: tuple[SourceSettings, ...] = ()
     upload: UploadSettings | None = None

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+MAX_PRONUNCIATIONS = 1000
+MAX_WAYS = 5  # to say one word
 ARPABET = (  # noqa: SIM905
     "AA AE AH AO AW AY B CH D DH EH ER EY F G HH IH IY JH K L M N NG OW OY P R S SH T TH UH UW "
     "V W Y Z ZH"
@@ -38,5 +40,5 @@ PronouncedWord = Annotated[str, AfterValidator(_one_word)]
 WaysToSay = Annotated[
     tuple[Annotated[str, AfterValidator(_sayable)], ...],
     BeforeValidator(lambda given: (given,) if isinstance(given, str) else given),
-    Field(min_length=1, max_length=5),
+    Field(min_length=1, max_length=MAX_WAYS),
 ]

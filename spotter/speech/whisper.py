@@ -21,9 +21,7 @@ class Whisper:
     def __init__(
         self, folder: Path, device: str = "auto", compute_type: str = "auto", threads: int = 0
     ) -> None:
-        device, compute_type = choose_device(folder, device, compute_type)
-        if compute_type == "auto" and device == "cpu":
-            compute_type = "int8"
+        device, compute_type = _chosen(folder, device, compute_type)
         try:
             self._tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
             self._controls = self._find_controls()
@@ -60,10 +58,19 @@ class Whisper:
         return str(self._tokenizer.decode([each for each in tokens if each < self._controls.end]))
 
 
+def _chosen(folder: Path, device: str, compute_type: str) -> tuple[str, str]:
+    device, compute_type = choose_device(folder, device, compute_type)
+    return device, "int8" if (device, compute_type) == ("cpu", "auto") else compute_type
+
+
+def has_short_window(folder: Path, device: str, compute_type: str) -> bool:
+    return _chosen(folder, device, compute_type) == ("cpu", "int8") and is_converted_size(folder)
+
+
 def _open_engine(
     folder: Path, controls: Controls, device: str, compute_type: str, threads: int
 ) -> Engine[Any]:
-    if (device, compute_type) == ("cpu", "int8") and is_converted_size(folder):
+    if has_short_window(folder, device, compute_type):
         from spotter.speech.engines.short_window import ShortWindowEngine
 
         reference = samples_of(b"".join(decode_file(REFERENCE_CLIP)))

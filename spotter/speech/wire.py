@@ -6,7 +6,8 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict
 
 from spotter.errors import ModelError
-from spotter.messages import BYTES_PER_SECOND, Hearing, Request
+from spotter.messages import BYTES_PER_SECOND, MAX_CALL_SIGNS, Hearing, Request
+from spotter.settings.pronunciations import MAX_PRONUNCIATIONS, MAX_WAYS
 
 PROTOCOL_VERSION = 1
 ROUTE = "/spotter"
@@ -90,9 +91,15 @@ def past_limit(request: Request) -> str | None:
     if len(request.pcm) > MAX_CLIP_S * BYTES_PER_SECOND:
         return f"the clip is longer than {MAX_CLIP_S} s"
     vocabulary = request.vocabulary
-    for phrases in (vocabulary.phrases, vocabulary.primed, vocabulary.unit_kinds, vocabulary.units):
-        if len(phrases) > MAX_PHRASES:
-            return f"there are more than {MAX_PHRASES} phrases"
+    listed = (vocabulary.phrases, vocabulary.primed, vocabulary.unit_kinds, vocabulary.units)
+    sounded = [text for word, ways in vocabulary.pronunciations for text in (word, *ways)]
+    for phrases, most in (
+        *((each, MAX_PHRASES) for each in listed),
+        (vocabulary.call_signs, MAX_CALL_SIGNS),
+        (sounded, MAX_PRONUNCIATIONS * (1 + MAX_WAYS)),
+    ):
+        if len(phrases) > most:
+            return f"there are more than {most} phrases"
         if any(len(phrase) > MAX_PHRASE_CHARACTERS for phrase in phrases):
             return f"a phrase is longer than {MAX_PHRASE_CHARACTERS} characters"
     return None

@@ -1,16 +1,17 @@
 """A small network on Whisper's encoder that gives each frame's sounds. See models/MODEL_CARD.md."""
 
 import json
-import struct
 from pathlib import Path
 
 import numpy as np
 import onnx
 
+from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.engines.base import Floats
 from spotter.speech.engines.graph import open_session
 from spotter.speech.engines.weights import as_floats, read_weights
 from spotter.speech.phones.sounds import Sounds
+from spotter.speech.whisper import has_short_window
 
 HEAD_FILE = Path(__file__).with_name("small.onnx")
 _SIGNATURE_LENGTH = 32
@@ -31,9 +32,11 @@ def signature_of(folder: Path) -> list[float]:
     return [*map(float, as_floats(weights, "encoder/layer_norm/beta")[:_SIGNATURE_LENGTH])]
 
 
-def was_trained_on(folder: Path) -> bool:
-    (entry,) = onnx.load(HEAD_FILE).metadata_props
-    try:
-        return np.allclose(signature_of(folder), json.loads(entry.value), atol=_ROUNDING)
-    except (ValueError, KeyError, struct.error):
+def has_head(folder: Path, settings: RecogniserSettings) -> bool:
+    """It fits one encoder, and reads inner layers that only the short window's engine gives."""
+    if not HEAD_FILE.exists():
         return False
+    if not has_short_window(folder, settings.device, settings.compute_type):
+        return False
+    (entry,) = onnx.load(HEAD_FILE).metadata_props
+    return np.allclose(signature_of(folder), json.loads(entry.value), atol=_ROUNDING)

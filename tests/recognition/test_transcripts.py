@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from spotter.spotting.acoustic import Measures
+from spotter.recognition.score import Measures, one_ear_score
 from spotter.recognition.transcripts import without_loops, without_phrases
 
 
@@ -44,13 +44,13 @@ CLEAR = Measures(
 def test_a_rare_phrase_and_a_common_one_score_alike_for_the_same_support():
     rare = replace(CLEAR, log_probability=-10, on_noise=-30)
     common = replace(CLEAR, log_probability=-4, on_noise=-12)
-    assert rare.score == common.score > 0.7
+    assert one_ear_score(rare) == one_ear_score(common) > 0.7
 
 
 def test_a_phrase_that_only_the_suggestion_brought_out_scores_too_low_to_alert():
     invented = replace(CLEAR, likeness=0.4, log_probability=-15, first_token=-6)
-    assert invented.score < 0.5 < CLEAR.score
+    assert one_ear_score(invented) < 0.5 < one_ear_score(CLEAR)
 
 
 def test_a_phrase_in_garble_scores_lower_than_among_clear_words():
-    assert replace(CLEAR, other_words=-2.5).score < CLEAR.score
+    assert one_ear_score(replace(CLEAR, other_words=-2.5)) < one_ear_score(CLEAR)

@@ -1,0 +1,1 @@
+"""Makes what the second ear ships with. See models/README.md."""
