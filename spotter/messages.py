@@ -7,7 +7,6 @@ from typing import Literal, Protocol
 
 SAMPLE_RATE_HZ = 16_000
 BYTES_PER_SECOND = 2 * SAMPLE_RATE_HZ
-MAX_CALL_SIGNS = 500  # in a Vocabulary; scoring more would hold up the alert
 
 Severity = Literal["emergency", "urgent", "advisory"]
 Tier = Literal["alert", "review", "notice", "ignored"]
@@ -99,7 +98,6 @@ class Vocabulary:
     unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
     units: tuple[str, ...] = ()  # with these, the clip is heard only for which of them it names
     pronunciations: Pronunciations = ()
-    call_signs: tuple[str, ...] = ()  # the roster, to be scored wherever a codeword may be
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,8 +126,9 @@ class Hearing:
     other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
     # The log-probability of each word, where a codeword may have been said.
     certainty: tuple[tuple[str, float], ...] = ()
-    # There too, the log-odds that each of the roster's likeliest call signs was said.
+    # The log-odds that each of the vocabulary's `units` was said, by the second ear.
     call_signs: tuple[tuple[str, float], ...] = ()
+    log_probability: float | None = None  # of the plain transcript, the mean for each token
 
 
 @dataclass(frozen=True, slots=True)

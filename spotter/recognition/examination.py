@@ -76,17 +76,21 @@ class Examination:
             at_s = round(min(self.checker.start_s(lead.reading, use.span), self.duration_s), 2)
             yield Evidence(lead.phrase, lead.reading, use.span, at_s, score, measures)
 
+    def written_up(self, text: str, plain_text: str, evidence: Sequence[Evidence]) -> Hearing:
+        """`text` is shown, unless a codeword is borne out."""
+        best = max(evidence, key=lambda each: each.score, default=None)
+        return Hearing(
+            best.reading if best and best.score >= BORNE_OUT else text,
+            tuple(evidence),
+            (plain_text,) if evidence else (),
+            log_probability=self.draft.log_probability,
+        )
+
 
 def is_wordless(drafts: Sequence[Draft]) -> bool:
     return all(draft.no_speech > _NO_SPEECH for draft in drafts) and any(
         len(split_words(draft.text)) <= _STOCK_PHRASE_WORDS for draft in drafts
     )
-
-
-def written_up(text: str, plain_text: str, evidence: Sequence[Evidence]) -> Hearing:
-    best = max(evidence, key=lambda each: each.score, default=None)
-    shown = best.reading if best and best.score >= BORNE_OUT else text
-    return Hearing(shown, tuple(evidence), (plain_text,))
 
 
 def word_certainty(

@@ -18,6 +18,7 @@ class Draft:
     no_speech: float  # probability
     # Each phrase that the model nearly began, the nearest first, and the text up to there.
     near_starts: tuple[tuple[str, str], ...] = ()
+    log_probability: float | None = None  # the mean for each token
 
 
 @dataclass(frozen=True, slots=True)

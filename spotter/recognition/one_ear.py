@@ -13,7 +13,6 @@ from spotter.recognition.examination import (
     primed_log_probability,
     without_invented,
     word_certainty,
-    written_up,
 )
 from spotter.recognition.leads import Draft, Lead, find_leads
 from spotter.recognition.score import one_ear_score
@@ -42,7 +41,7 @@ class OneEar:
         plain_text = without_phrases(plain.draft.text, self._unconfirmed(prompts.plain_examples))
         text = "" if is_wordless(drafts) else plain_text
         if not leads:
-            return Hearing(text)
+            return plain.written_up(text, plain_text, ())
         plain.read(leads)
         evidence: list[Evidence] = []
         for lead in leads:
@@ -51,7 +50,9 @@ class OneEar:
         borne_out = {each.phrase for each in evidence if each.score >= BORNE_OUT}
         suggested = [*self.vocabulary.primed, *prompts.primed_examples, *prompts.plain_examples]
         invented = self._unconfirmed([each for each in suggested if each not in borne_out])
-        hearing = written_up(text, plain_text, [without_invented(e, invented) for e in evidence])
+        hearing = plain.written_up(
+            text, plain_text, [without_invented(e, invented) for e in evidence]
+        )
         best = max(evidence, key=lambda each: each.score, default=None)
         if best is None or best.score < WORTH_NAMING:
             return hearing

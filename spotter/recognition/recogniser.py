@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -61,8 +62,10 @@ class WhisperRecogniser:
         drafts = engine.decode(dictations, tuple(token for _, token in prompts.first_tokens))
         return [
             OneEar(
-                self._examine(clip, each, self._draft(plain, prompts, _NEAR_START_PLAIN), prompts),
-                self._draft(primed, prompts, _NEAR_START_PRIMED),
+                self._examine(
+                    clip, each, self._with_near_starts(plain, prompts, _NEAR_START_PLAIN), prompts
+                ),
+                self._with_near_starts(primed, prompts, _NEAR_START_PRIMED),
                 Checker(self._whisper, each, prompts.primed),
                 vocabulary,
                 prompts,
@@ -82,7 +85,7 @@ class WhisperRecogniser:
         (decoded,) = engine.decode(
             [Dictation(encoded, prompts.plain, token_limit(_duration_s(clip)))], ()
         )
-        draft = Draft(without_loops(self._whisper.text(decoded.tokens)), decoded.no_speech)
+        draft = self._draft(decoded)
 
         @cache
         def primed_with(phrase: str) -> Checker:
@@ -97,7 +100,11 @@ class WhisperRecogniser:
         checker = Checker(self._whisper, encoded, prompts.plain)
         return Examination(draft, checker, _duration_s(clip), on_noise)
 
-    def _draft(self, decoded: Decoded, prompts: Prompts, margin: float) -> Draft:
+    def _draft(self, decoded: Decoded) -> Draft:
+        text = without_loops(self._whisper.text(decoded.tokens))
+        return Draft(text, decoded.no_speech, (), round(decoded.log_probability, 3))
+
+    def _with_near_starts(self, decoded: Decoded, prompts: Prompts, margin: float) -> Draft:
         near = sorted(
             (float(shortfall), step, phrase)
             for step, shortfalls in enumerate(decoded.shortfalls)
@@ -106,7 +113,7 @@ class WhisperRecogniser:
         )
         text_of = self._whisper.text
         starts = dict.fromkeys((p, text_of(decoded.tokens[:at]).strip()) for _, at, p in near)
-        return Draft(without_loops(text_of(decoded.tokens)), decoded.no_speech, tuple(starts))
+        return replace(self._draft(decoded), near_starts=tuple(starts))
 
     def _hear_units(self, clip: Floats, vocabulary: Vocabulary) -> Hearing:
         prompts, encoded = self._prompts(vocabulary), self._whisper.engine.encode(clip)

@@ -11,7 +11,6 @@ from spotter.recognition.examination import (
     is_wordless,
     primed_log_probability,
     word_certainty,
-    written_up,
 )
 from spotter.recognition.leads import Lead, near_enough, spaced
 from spotter.recognition.score import SoundMeasures, one_ear_score, promise, two_ear_score
@@ -72,10 +71,10 @@ class TwoEars:
         plain_text = plain.draft.text
         text = "" if is_wordless([plain.draft]) else plain_text
         if not (leads := list(self._leads())):
-            return Hearing(text)
+            return plain.written_up(text, plain_text, ())
         plain.read([each.lead for each in leads])
         evidence = [each for placed in leads for each in self._weigh(placed)]
-        hearing = written_up(text, plain_text, evidence)
+        hearing = plain.written_up(text, plain_text, evidence)
         best = max(evidence, key=lambda each: each.score, default=None)
         if best is None or best.score < WORTH_NAMING:
             return hearing

@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict
 
 from spotter.errors import ModelError
-from spotter.messages import BYTES_PER_SECOND, MAX_CALL_SIGNS, Hearing, Request
+from spotter.messages import BYTES_PER_SECOND, Hearing, Request
 from spotter.settings.pronunciations import MAX_PRONUNCIATIONS, MAX_WAYS
 
 PROTOCOL_VERSION = 1
@@ -95,7 +95,6 @@ def past_limit(request: Request) -> str | None:
     sounded = [text for word, ways in vocabulary.pronunciations for text in (word, *ways)]
     for phrases, most in (
         *((each, MAX_PHRASES) for each in listed),
-        (vocabulary.call_signs, MAX_CALL_SIGNS),
         (sounded, MAX_PRONUNCIATIONS * (1 + MAX_WAYS)),
     ):
         if len(phrases) > most:

@@ -119,7 +119,7 @@ def test_a_corpus_is_written_the_same_twice(tmp_path, monkeypatch):
         generate_corpus(tmp_path / name, halves=["tune"], calls=4)[0] for name in ("a", "b")
     )
     rows = read_labels(first)
-    assert list(rows[0]) == ["file", "codeword", "unit", "condition", "voice", "text"]
+    assert list(rows[0]) == ["file", "codeword", "unit", "condition", "voice", "text", "manner"]
     assert len(rows) == 8
     for name in ("labels.tsv", *(row["file"] for row in rows)):
         assert first.with_name(name).read_bytes() == second.with_name(name).read_bytes()

@@ -12,9 +12,11 @@ from spotter.recognition import WhisperRecogniser
 from spotter.settings.config import Config
 from spotter.speech.engines.base import Dictation
 from spotter.speech.engines.full_window import FullWindowEngine
+from spotter.speech.engines.graph import Graph
 from spotter.speech.engines.network import Memory
 from spotter.speech.engines.padding import Padding, cached, summarise
 from spotter.speech.engines.short_window import ShortWindowEngine
+from spotter.speech.engines.weights import without_overflow
 from spotter.speech.store import ensure_model
 from spotter.speech.whisper import Whisper, samples_of
 from spotter.spotting.rules import Rules
@@ -63,6 +65,7 @@ def test_it_writes_what_was_said(listener):
     decoded = listener.decode()
     assert plain(listener.whisper.text(decoded.tokens)) == plain(SAID)
     assert decoded.no_speech < 0.3
+    assert -0.8 < decoded.log_probability < -0.01
 
 
 def test_it_goes_on_from_a_beginning_and_stops_at_the_limit(listener):
@@ -97,8 +100,12 @@ def test_readings_scored_together_do_not_see_each_other(short):
 def test_clips_decoded_together_do_not_hear_each_other(short):
     other = short.engine.encode(samples_of(b"".join(decode_file(FIXTURES / "signal-1.wav"))))
     dictations = [Dictation(clip, short.prompt, 40) for clip in (short.clip, other)]
-    alone = [short.engine.decode([each], ())[0].tokens for each in dictations]
-    assert [each.tokens for each in short.engine.decode(dictations, ())] == alone
+
+    def words(some):  # rounding can tip a comma either way
+        return [plain(short.whisper.text(each.tokens)) for each in short.engine.decode(some, ())]
+
+    alone = words(dictations[:1]) + words(dictations[1:])
+    assert words(dictations) == alone
     assert alone[0] != alone[1]
 
 
@@ -106,6 +113,23 @@ def test_a_codeword_is_heard_in_the_full_window_too(full):
     request = Request(PCM, Rules(Config()).vocabulary)
     (hearing,) = WhisperRecogniser(full.whisper).recognise([request])
     assert [each.phrase for each in hearing.evidence if each.score > 0.8] == ["Code Blue"]
+
+
+def test_int8_products_are_exact_on_this_processor_even_at_full_scale():
+    rng = np.random.default_rng(0)
+    matrix = rng.integers(-127, 128, (48, 256), dtype=np.int8)
+    matrix[0], matrix[1], matrix[2] = 127, -127, 5
+    rows = rng.choice(np.float32([-127, 127]), (9, 256))
+    rows[0] = 127
+    ones = np.ones(len(matrix), np.float32)
+    graph = Graph({"encoder/num_heads": np.array(1), "x/weight": matrix, "x/weight_scale": ones})
+    given = graph.input("rows")
+    product = graph.product(graph.quantise(given, graph.zero_points(given)), "x")
+    (result,) = graph.session([product], threads=1).run(None, {"rows": rows})
+    shrunk, factors = without_overflow(matrix)
+    assert result == pytest.approx(rows @ shrunk.T.astype(float) / factors, rel=1e-5)
+    assert np.abs(shrunk / factors[:, np.newaxis] - matrix).max() <= 1.01
+    assert factors[2] == 1
 
 
 def test_the_runtime_starts_no_telemetry(tmp_path):

@@ -42,6 +42,7 @@ class Decoded:
     tokens: Tokens  # after those that it was begun with
     no_speech: float  # probability
     shortfalls: Floats  # steps x watched tokens: log-odds below the one chosen
+    log_probability: float  # the mean for each token, with the one that ends them
 
 
 @dataclass(frozen=True, slots=True)

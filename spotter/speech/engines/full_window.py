@@ -56,6 +56,7 @@ class FullWindowEngine:
             # The library emits at most half of max_length, and no more than fits after the prompt.
             max_length=min(limit + max(limit, len(lead_in)), MAX_TEXT_POSITIONS),
             return_no_speech_prob=True,
+            return_scores=True,
             return_logits_vocab=bool(watched),
         )
         decoded = []
@@ -64,7 +65,9 @@ class FullWindowEngine:
             tokens = tuple(result.sequences_ids[0][kept])
             steps = (_array(step).ravel() for step in result.logits[0][kept]) if watched else ()
             shortfalls = np.array([step.max() - step[list(watched)] for step in steps], np.float32)
-            decoded.append(Decoded(tokens, result.no_speech_prob, shortfalls[: len(tokens)]))
+            decoded.append(
+                Decoded(tokens, result.no_speech_prob, shortfalls[: len(tokens)], result.scores[0])
+            )
         return decoded
 
     def score(self, clip: Floats, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:

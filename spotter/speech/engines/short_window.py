@@ -134,10 +134,13 @@ class ShortWindowEngine:
         logits = np.concatenate([opening.logits for opening in openings])
         tokens: list[list[int]] = [[] for _ in dictations]
         shortfalls: list[list[Floats]] = [[] for _ in dictations]
+        log_probs: list[list[float]] = [[] for _ in dictations]
         while True:
             logits[:, self._never] = -np.inf
             for index, row in list(zip(going, logits, strict=True)):
-                token = int(row[: self._controls.end + 1].argmax())
+                text = row[: self._controls.end + 1]
+                token = int(text.argmax())
+                log_probs[index].append(-np.log(np.exp(text - row[token]).sum()))
                 if token != self._controls.end:
                     tokens[index].append(token)
                     shortfalls[index].append(row[token] - row[list(watched)])
@@ -159,8 +162,12 @@ class ShortWindowEngine:
             )
             logits, past = step.logits, step.past
         return [
-            Decoded(tuple(said), opening.no_speech, np.array(short, np.float32))
-            for said, opening, short in zip(tokens, openings, shortfalls, strict=True)
+            Decoded(
+                tuple(said), opening.no_speech, np.array(short, np.float32), float(np.mean(each))
+            )
+            for said, opening, short, each in zip(
+                tokens, openings, shortfalls, log_probs, strict=True
+            )
         ]
 
     def score(self, clip: EncodedClip, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:
