@@ -9,9 +9,15 @@ SHARED = {"clock", "database", "errors", "events", "messages", "resources", "set
 SHARED |= {"windows"}
 STAGES = ["sources", "audio", "speech", "spotting", "incidents"]
 LAST_STAGES = {"outputs", "supervision", "console"}  # side by side: none imports another
-DRIVERS = ["live", "cluster", "measure", "cli"]  # after the stages and the modules that wire them
+DRIVERS = [
+    "live",
+    "cluster",
+    "measure",
+    "selfcheck",
+    "cli",
+]  # after the stages and the modules that wire them
 PARTS = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "."))}
-RUNS_THE_COMMAND = "measure/drill/launch.py imports cli"
+RUNS_THE_COMMAND = "selfcheck/drill/launch.py imports cli"
 
 
 def may_import(part):

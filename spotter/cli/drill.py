@@ -16,7 +16,7 @@ from spotter.cli.common import JsonOption, say
 from spotter.errors import UsageError
 
 if TYPE_CHECKING:
-    from spotter.measure.drill.results import Result
+    from spotter.selfcheck.results import Result
 
 FULL_KILLS = 200
 SHORT_KILLS = 5
@@ -54,7 +54,7 @@ def drill(
     """Break temporary copies of the station, and check that no alert is lost."""
     if os.name != "posix":
         raise UsageError("The drill sends POSIX signals. Run it on Linux or macOS, or in WSL.")
-    from spotter.measure.drill.run import PARTS, SHORT_PARTS, run_drill
+    from spotter.selfcheck.drill.run import PARTS, SHORT_PARTS, run_drill
 
     parts = tuple(only or (SHORT_PARTS if short else PARTS))
     count = (SHORT_KILLS if short else FULL_KILLS) if kills is None else kills
@@ -80,8 +80,8 @@ def soak(
     as_json: JsonOption = False,
 ) -> None:
     """Run a day of traffic in minutes, and check that nothing grows or slows."""
-    from spotter.measure.soak.run import run_soak
-    from spotter.measure.soak.traffic import Plan
+    from spotter.selfcheck.soak.run import run_soak
+    from spotter.selfcheck.soak.traffic import Plan
 
     plan = Plan(tuple(paths or ()), hours, per_hour, reuse, model, seed)
     _report(run_soak([part.value for part in only or SoakPart], plan, history, _progress), as_json)

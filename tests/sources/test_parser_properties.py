@@ -19,6 +19,7 @@ from spotter.sources.stream.icy import ReplayFilter, TitleStripper
 from spotter.sources.tags import read_tags
 from spotter.sources.udp.datagrams import DEFAULT_RATES_HZ, parse_datagram
 from spotter.sources.upload.forms import FormReader, parse_call
+from tests.fuzz.targets import assert_sound
 from tests.sources import rig
 
 seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)
@@ -37,13 +38,6 @@ def damaged(draw, original):
         at = draw(st.integers(0, len(data)))
         data[at : at + draw(st.integers(0, 8))] = draw(st.binary(max_size=8))
     return bytes(data)
-
-
-def assert_sound(call):
-    texts = [call.channel, *(each.alias for each in call.speakers)]
-    assert all(text.isprintable() and len(text) < 200 for text in texts if text)
-    assert all(each.at_s >= 0 and int(each.radio_id or 1) > 0 for each in call.speakers)
-    assert call.started_at_s is None or 0 < call.started_at_s < 2**32
 
 
 def tagged(data):

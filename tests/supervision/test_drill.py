@@ -3,11 +3,11 @@ import os
 
 import pytest
 
-from spotter.measure.drill import kills
-from spotter.measure.drill.listener import Site
-from spotter.measure.drill.run import SHORT_PARTS
-from spotter.measure.soak.flatness import GAUGES, judge_flatness
-from spotter.measure.soak.station import SkippingClock
+from spotter.selfcheck.drill import kills
+from spotter.selfcheck.drill.listener import Site
+from spotter.selfcheck.drill.run import SHORT_PARTS
+from spotter.selfcheck.soak.flatness import GAUGES, judge_flatness
+from spotter.selfcheck.soak.station import SkippingClock
 from tests.listening import run_spotter
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="the drill sends POSIX signals")

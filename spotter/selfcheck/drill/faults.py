@@ -16,10 +16,10 @@ import psutil
 
 from spotter.audio.decode import wav_bytes
 from spotter.incidents.schema import FILE_NAME as INCIDENT_STORE
-from spotter.measure.drill.listener import Listener, Site
-from spotter.measure.drill.peers import Json, Receiver, duress_call, upload
-from spotter.measure.drill.results import CannotTryError, require, wait_for
 from spotter.messages import BYTES_PER_SECOND
+from spotter.selfcheck.drill.listener import Listener, Site
+from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, upload
+from spotter.selfcheck.results import CannotTryError, require, wait_for
 from spotter.speech.store import ensure_model
 
 # The mount exists only for the process under test, and goes with it.

@@ -15,10 +15,10 @@ from typing import Any, Self
 import httpx
 import psutil
 
-from spotter.measure.drill import launch
-from spotter.measure.drill.peers import UPLOAD_KEY, Json, duress_call, open_client
-from spotter.measure.drill.results import require, wait_for
 from spotter.messages import BYTES_PER_SECOND
+from spotter.selfcheck.drill import launch
+from spotter.selfcheck.drill.peers import UPLOAD_KEY, Json, duress_call, open_client
+from spotter.selfcheck.results import require, wait_for
 
 
 @dataclass(frozen=True, slots=True)

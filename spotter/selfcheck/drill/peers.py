@@ -14,8 +14,8 @@ from typing import Any, Self
 import httpx
 
 from spotter.audio.decode import decode_file
-from spotter.measure.drill.results import PATIENCE_S
 from spotter.resources import SELF_TEST_CLIP
+from spotter.selfcheck.results import PATIENCE_S
 
 UPLOAD_KEY = "drill"
 UPLOAD_PATH = "/api/call-upload"

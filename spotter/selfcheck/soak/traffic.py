@@ -14,13 +14,13 @@ import numpy as np
 from spotter.audio.decode import wav_bytes
 from spotter.events import Event
 from spotter.live.station import Options
-from spotter.measure.drill.listener import Site
-from spotter.measure.drill.peers import Json, Receiver, duress_call, open_client, upload
-from spotter.measure.drill.results import PATIENCE_S, Result, judged, require, wait_for
-from spotter.measure.soak.clips import routine_clips
-from spotter.measure.soak.flatness import Sample, describe, judge_flatness, take_sample
-from spotter.measure.soak.station import SoakStation
 from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
+from spotter.selfcheck.drill.listener import Site
+from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, open_client, upload
+from spotter.selfcheck.results import PATIENCE_S, Result, judged, require, wait_for
+from spotter.selfcheck.soak.clips import routine_clips
+from spotter.selfcheck.soak.flatness import Sample, describe, judge_flatness, take_sample
+from spotter.selfcheck.soak.station import SoakStation
 from spotter.settings.load import load_config
 
 PLANTED_PER_HOUR = 4

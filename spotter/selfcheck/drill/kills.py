@@ -14,9 +14,9 @@ import httpx
 from spotter.audio.decode import wav_bytes
 from spotter.clock import iso_time
 from spotter.incidents.intake import JOIN_LIVE_S
-from spotter.measure.drill.listener import Listener, Site
-from spotter.measure.drill.peers import Json, Receiver, duress_call, upload
-from spotter.measure.drill.results import BrokenPromiseError, Result, judged, wait_for
+from spotter.selfcheck.drill.listener import Listener, Site
+from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, upload
+from spotter.selfcheck.results import BrokenPromiseError, Result, judged, wait_for
 
 CATCH_UP_WITHIN_S = 120.0
 _WORK = ("upload", "acknowledgement", "delivery")

@@ -10,10 +10,10 @@ import httpx
 import psutil
 
 from spotter.errors import UsageError
-from spotter.measure.drill import faults, limits
-from spotter.measure.drill.kills import run_kills
-from spotter.measure.drill.listener import Site
-from spotter.measure.drill.results import BrokenPromiseError, CannotTryError, Result
+from spotter.selfcheck.drill import faults, inputs, limits
+from spotter.selfcheck.drill.kills import run_kills
+from spotter.selfcheck.drill.listener import Site
+from spotter.selfcheck.results import BrokenPromiseError, CannotTryError, Result
 from spotter.settings.mistakes import suggest
 from spotter.speech.store import ensure_model
 
@@ -31,6 +31,13 @@ _FAULTS: dict[str, Callable[[Site], str]] = {
     "model-damaged": faults.model_damaged,
     "no-network": faults.no_network,
     "folder-gone": faults.folder_gone,
+    "wrong-rate": inputs.wrong_rate,
+    "wrong-format": inputs.wrong_format,
+    "no-speech": inputs.no_speech,
+    "odd-files": inputs.odd_files,
+    "two-agencies": inputs.two_agencies,
+    "stream-changes": inputs.stream_changes,
+    "rtp-lossy": inputs.rtp_lossy,
     "worker-hung": partial(faults.worker_fails, signal_name="SIGSTOP"),
     "worker-killed": partial(faults.worker_fails, signal_name="SIGKILL"),
     "sigterm": partial(faults.asked_to_stop, signal_name="SIGTERM"),
@@ -52,6 +59,7 @@ SHORT_PARTS = (
     "store-corrupt",
     "clock-back",
     "port-taken",
+    "two-agencies",
     "worker-killed",
     "sigterm",
     "config-size",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from spotter.measure.drill.results import Result, judged
+from spotter.selfcheck.results import Result, judged
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,9 +10,9 @@ from pathlib import Path
 from spotter import database
 from spotter.clock import iso_time
 from spotter.incidents import schema, writes
-from spotter.measure.drill.listener import Listener, Site
-from spotter.measure.drill.results import Result, judged, require
 from spotter.messages import Transmission
+from spotter.selfcheck.drill.listener import Listener, Site
+from spotter.selfcheck.results import Result, judged, require
 
 BASELINE_ROWS = 1000
 QUICK_S = 0.25

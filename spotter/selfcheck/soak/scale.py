@@ -7,12 +7,12 @@ from pathlib import Path
 
 from spotter.audio.decode import wav_bytes
 from spotter.events import Event
-from spotter.measure.drill.peers import duress_call
-from spotter.measure.drill.results import Result, judged, require
-from spotter.measure.soak.clips import routine_clips
 from spotter.messages import BYTES_PER_SECOND
 from spotter.playback import replay
 from spotter.recognisers import InProcessRecogniser
+from spotter.selfcheck.drill.peers import duress_call
+from spotter.selfcheck.results import Result, judged, require
+from spotter.selfcheck.soak.clips import routine_clips
 from spotter.settings.config import Config
 
 USUAL_UNITS = 100

@@ -12,9 +12,9 @@ from select import select
 import httpx
 
 from spotter.audio.decode import wav_bytes
-from spotter.measure.drill.listener import Listener, Site
-from spotter.measure.drill.peers import UPLOAD_PATH, open_client, upload
-from spotter.measure.drill.results import PATIENCE_S, require, wait_for
+from spotter.selfcheck.drill.listener import Listener, Site
+from spotter.selfcheck.drill.peers import UPLOAD_PATH, open_client, upload
+from spotter.selfcheck.results import PATIENCE_S, require, wait_for
 from spotter.settings.sources import UploadSettings
 
 MEMORY_CAP_BYTES = 1024**3 if sys.platform == "linux" else None  # elsewhere it is not enforced

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import httpx
 
-from spotter.measure.drill.results import BrokenPromiseError, Result
-from spotter.measure.soak.history import soak_history
-from spotter.measure.soak.scale import soak_scale
-from spotter.measure.soak.traffic import Plan, soak_traffic
+from spotter.selfcheck.results import BrokenPromiseError, Result
+from spotter.selfcheck.soak.history import soak_history
+from spotter.selfcheck.soak.scale import soak_scale
+from spotter.selfcheck.soak.traffic import Plan, soak_traffic
 from spotter.speech.store import ensure_model, verify_model
 
 
