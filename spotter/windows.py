@@ -5,7 +5,6 @@ import ctypes
 import functools
 import logging
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -25,8 +24,6 @@ _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
 
 # For Popen: Ctrl-C is for the parent, which ends its children when it has finished with them.
 OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
-# Asks a process in its own group to finish. On Windows, SIGTERM gives it no chance to.
-STOP_SIGNAL = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM)
 
 _log = logging.getLogger(__name__)
 

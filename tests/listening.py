@@ -8,6 +8,7 @@ with Listening(tmp_path, "-", config='roster = ["Engine 7"]') as spotter:
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -15,11 +16,10 @@ import time
 
 from spotter.audio.decode import decode_file
 from spotter.messages import BYTES_PER_SECOND
-from spotter.windows import OWN_GROUP, STOP_SIGNAL
 from tests.support import REPO, wait_until
 
 COMMAND = [sys.executable, "-m", "spotter"]
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(REPO)}
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(REPO), "PYTHONIOENCODING": "utf-8"}
 PATIENCE_S = 180
 
 
@@ -31,7 +31,9 @@ def run_spotter(*arguments, **options):
     result = subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, timeout=2 * PATIENCE_S, **options
     )
-    result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
+    result.stdout, result.stderr = (
+        each.decode().replace(os.linesep, "\n") for each in (result.stdout, result.stderr)
+    )
     return result
 
 
@@ -78,7 +80,6 @@ class Listening:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=ENVIRONMENT,
-                creationflags=OWN_GROUP,
             )
         self._reader = threading.Thread(target=self._collect, daemon=True)
         self._reader.start()
@@ -137,7 +138,7 @@ class Listening:
         self.process.stdin.close()
         return self._wait()
 
-    def stop(self, signal_number=STOP_SIGNAL):
+    def stop(self, signal_number=signal.SIGTERM):
         self.process.send_signal(signal_number)
         return self._wait()
 

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +14,7 @@ import typer
 
 from spotter.cli.common import ConfigOption, JsonOption, open_output
 from spotter.errors import InputError, UsageError
-from spotter.windows import keep_awake
+from spotter.windows import keep_awake, take_standard_input
 
 if TYPE_CHECKING:
     from spotter.live.station import Options, Station
@@ -77,9 +78,12 @@ def listen(
     ] = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
+    stop_with_input: Annotated[bool, typer.Option(hidden=True)] = False,  # for the Windows service
 ) -> None:
     """Listen live, alert, and serve the dispatcher's console."""
     with _Signals() as signals:
+        if stop_with_input:
+            signals.count_end_of(take_standard_input())
         from spotter.settings.load import load_config
 
         settings, given = load_config(config), parse_sources(sources, rate)
@@ -167,6 +171,15 @@ class _Signals:
         self._stop = stop
         if self.count:
             stop()
+
+    def count_end_of(self, descriptor: int) -> None:
+        def wait() -> None:
+            with contextlib.suppress(OSError):
+                while os.read(descriptor, 512):
+                    pass
+            self._handle()
+
+        threading.Thread(target=wait, name="stop request", daemon=True).start()
 
     def _handle(self, *_: object) -> None:
         self.count += 1

@@ -51,7 +51,8 @@ def install(
 
     registration.require_administrator()
     settings = load_config(config)
-    choose_sources(settings, None)
+    if any(source.stdin for source in choose_sources(settings, None)):
+        raise UsageError(f"{config}: a service has no standard input. Name another kind of source.")
     fetch_models(settings)  # the service may read the models, but not write them
     folder = (data_dir or settings.data_dir or Path(os.environ["PROGRAMDATA"], name)).absolute()
     registration.install(name, config.absolute(), folder)

@@ -24,19 +24,8 @@ _OWN_PROCESS = 0x10
 _STOPPED, _STOP_PENDING, _RUNNING = 1, 3, 4
 _CONTROL_STOP, _CONTROL_SHUTDOWN = 1, 5
 _ACCEPT_STOP_AND_SHUTDOWN = 0x1 | 0x4
-_EXTENDED_LIMITS, _KILL_ON_JOB_CLOSE = 9, 0x2000
 
 if sys.platform == "win32":
-
-    def _end_children_with_this_process() -> None:
-        """An orphan would hold the data folder and the port against its replacement."""
-        kernel = ctypes.windll.kernel32
-        kernel.CreateJobObjectW.restype = ctypes.c_void_p
-        job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
-        limits = (ctypes.c_uint32 * 36)()  # JOBOBJECT_EXTENDED_LIMIT_INFORMATION
-        limits[4] = _KILL_ON_JOB_CLOSE  # LimitFlags
-        kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
-        kernel.AssignProcessToJobObject(job, ctypes.c_void_p(-1))
 
     def _serve(work: Callable[[threading.Event], None], stop_s: float) -> None:
         """Runs `work` as the service. It must return within `stop_s` of its event being set."""
@@ -78,8 +67,6 @@ if sys.platform == "win32":
         os.environ["SPOTTER_MODELS"] = models_dir
         log = logging.handlers.RotatingFileHandler(LOG_NAME, "a", _LOG_BYTES, _OLD_LOGS, "utf-8")
         logging.basicConfig(handlers=[log], level=logging.INFO, format="%(asctime)s %(message)s")
-        ctypes.windll.kernel32.AllocConsole()  # Ctrl-Break travels only through a shared console
-        _end_children_with_this_process()
         limits = Limits()
         _serve(lambda stopping: keep_running(command, stopping, limits), limits.stop_s)
 

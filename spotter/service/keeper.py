@@ -10,8 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import IO
 
-from spotter.windows import OWN_GROUP, STOP_SIGNAL
-
 _POLL_S = 0.25
 
 _log = logging.getLogger(__name__)
@@ -28,7 +26,11 @@ class Limits:
 
 
 def keep_running(command: Sequence[str], stopping: threading.Event, limits: Limits) -> None:
-    """Until `stopping` is set. Whatever the command prints is logged."""
+    """Until `stopping` is set. Whatever the command prints is logged.
+
+    It must finish when its standard input ends. Windows has no signal for that, and in this way
+    it also finishes if this process dies.
+    """
     while not stopping.is_set():
         try:
             _log.info("The listener ended with status %s.", _run_once(command, stopping, limits))
@@ -48,19 +50,19 @@ def _run_once(command: Sequence[str], stopping: threading.Event, limits: Limits)
         }
         listener = subprocess.Popen(
             command,
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             env=os.environ | environment,
-            creationflags=OWN_GROUP,
         )
+        assert listener.stdin
         copier = threading.Thread(target=_copy_to_log, args=[listener.stdout], daemon=True)
         copier.start()
         try:
             _watch(listener, notices, stopping, limits)
+            listener.stdin.close()
             if stopping.is_set():
-                with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-                    listener.send_signal(STOP_SIGNAL)
+                with contextlib.suppress(subprocess.TimeoutExpired):
                     listener.wait(limits.stop_s)
         finally:
             listener.kill()

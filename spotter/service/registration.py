@@ -34,7 +34,7 @@ def install(name: str, config: Path, data_dir: Path) -> None:
             "https://www.python.org/downloads/, delete the .venv folder, and run this again."
         )
     code, models = Path(host.__file__).parents[2], models_dir().absolute()
-    listen = [sys.executable, "-P", "-m", "spotter", "listen", "--config", config]
+    listen = [sys.executable, "-P", "-m", "spotter", "listen", "--stop-with-input", "-c", config]
     command = [python, "-I", host.__file__, data_dir, models, *listen, "--data-dir", data_dir]
     account = f"NT SERVICE\\{name}"  # made by Windows, with no password and no rights of its own
     _make_private(data_dir)

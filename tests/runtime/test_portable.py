@@ -1,5 +1,6 @@
 """What differs between systems. Each test must hold on all of them."""
 
+import shutil
 import socket
 import struct
 import subprocess
@@ -53,15 +54,24 @@ def reset_connections(port, count):
             client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_lingering)
 
 
-def test_listening_keeps_its_port_and_its_folder_and_stops_quietly(tmp_path):
+def test_listening_keeps_its_port_and_its_folder_and_stops_when_a_service_asks(tmp_path):
     folder = tmp_path / "Zoë's café 消防"
-    folder.mkdir()
-    with Listening(folder, "-", "--rate", 16001) as spotter:  # so that a resampler is in use
+    calls = folder / "calls"
+    calls.mkdir(parents=True)
+    with Listening(folder, calls, "--stop-with-input") as spotter:
         reset_connections(httpx.URL(spotter.url).port, 50)
         assert httpx.get(f"{spotter.url}/api/incidents", timeout=60).json() == []
-        rival = run_spotter("listen", "-", "--data-dir", spotter.data_dir)
+        rival = run_spotter("listen", calls, "--data-dir", spotter.data_dir)
         assert "another spotter is using" in rival.stderr
-        spotter.play(FIXTURES / "signal-1.wav")
+        shutil.copyfile(FIXTURES / "signal-1.wav", calls / "é.wav")
         spotter.wait_for("alert", codeword="signal-1")
+        assert spotter.finish() == 0
+    assert spotter.stderr == ""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+def test_a_stop_is_quiet_while_a_silent_pipe_is_being_resampled(tmp_path):
+    with Listening(tmp_path, "-", "--rate", 24000) as spotter:
+        spotter.write(bytes(200_000))  # more than the pipe holds, so some has been read
         assert spotter.stop() == 0
     assert spotter.stderr == ""

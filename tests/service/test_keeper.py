@@ -10,11 +10,15 @@ from tests.listening import run_spotter
 from tests.support import wait_until
 
 LISTENER = """
-import signal, sys, time
+import os, sys, threading, time
 from spotter.supervision.systemd import Systemd
 
-stop = getattr(signal, "SIGBREAK", signal.SIGTERM)
-signal.signal(stop, lambda *_: sys.exit("finished the call in hand"))
+def finish():
+    os.read(0, 1)
+    print("finished the call in hand", flush=True)
+    os._exit(0)
+
+threading.Thread(target=finish, daemon=True).start()
 manager = Systemd()
 manager.ready()
 print("listening \\u2713", flush=True)

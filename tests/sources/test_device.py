@@ -12,6 +12,7 @@ from spotter.errors import UsageError
 from spotter.sources import cards
 from spotter.sources.capture import RefusedError, choose
 from spotter.sources.device import list_inputs, measure_level_dbfs
+from spotter.windows import rename
 from tests.sources.rig import running
 from tests.support import wait_until
 
@@ -28,7 +29,7 @@ def plug(tmp_path, monkeypatch):
 
     def set_cards(plugged):
         (tmp_path / "new.json").write_text(json.dumps(plugged))
-        (tmp_path / "new.json").replace(tmp_path / "cards.json")
+        rename(tmp_path / "new.json", tmp_path / "cards.json")
 
     set_cards([MICROPHONE, SCANNER, MIXER])
     return set_cards

@@ -106,7 +106,8 @@ def test_a_call_is_synced_before_its_answer_and_checked_once_across_restarts(
         synced_by_answer = set(synced)
         assert recorder.post(source="7112") == ACCEPTED
         path = wait_until(lambda: sink.recordings)[0].path
-    assert {path.stat().st_ino, path.parent.stat().st_ino} <= synced_by_answer
+    assert path.stat().st_ino in synced_by_answer
+    assert path.parent.stat().st_ino in synced_by_answer or os.name == "nt"  # it syncs no folder
     path.with_name("unanswered.part").write_bytes(rig.wav())
     sink.checks = True
     with serve():

@@ -1,5 +1,6 @@
 """Stands in for sound hardware. Card n's channel c (from 1) gives the constant 100 * n + c."""
 
+import contextlib
 import json
 import os
 import struct
@@ -9,7 +10,15 @@ from pathlib import Path
 from types import SimpleNamespace
 
 _PLUGGED = Path(os.environ["PLUGGED_CARDS"])
-_cards = json.loads(_PLUGGED.read_text())  # like PortAudio's list, it is never refreshed
+
+
+def _plugged():
+    while True:
+        with contextlib.suppress(PermissionError):  # on Windows, while it is being replaced
+            return json.loads(_PLUGGED.read_text())
+
+
+_cards = _plugged()  # like PortAudio's list, it is never refreshed
 if _cards is None:
     raise OSError("PortAudio library not found")
 _APIS = os.environ.get("SOUND_APIS", "ALSA").split(",")
@@ -57,6 +66,6 @@ class RawInputStream:
         threading.Thread(target=self._play, daemon=True).start()
 
     def _play(self):
-        while self._card in json.loads(_PLUGGED.read_text()):  # unplugged, it just goes quiet
+        while self._card in _plugged():  # unplugged, it just goes quiet
             self._callback(self._block, 0, None, None)
             time.sleep(0.05)
