@@ -4,20 +4,35 @@ This is the net under every fault that nothing else names: encryption, a wrong m
 interference, a recorder that writes silence.
 """
 
+import math
 import re
 import threading
+from typing import NamedTuple
 
 from spotter.clock import Clock
 from spotter.messages import Hearing
 
-_LEAST_WORDS = 4  # different ones: it can be sure of a loop, or of "Thank you"
+# The model writes sentences for scrambled speech too, but is seldom sure of them.
+_SURE_LOG_PROBABILITY = -0.8
+# What it is sure of even so is short ("Thank you") or goes round in circles.
+_LEAST_WORDS, _LEAST_VARIETY = 4, 2 / 3
+# A channel is well if about a tenth of its sound is clear, so a fluke cannot hide a fault.
+_CLEAR_WEIGHT = 10.0
+_MOST_DOUBT_S = 120.0
 _FORGET_AFTER_S = 3600.0
 _MAX_CHANNELS = 4000
 
 
 def is_intelligible(hearing: Hearing) -> bool:
-    words = set(re.findall(r"\w+", hearing.text.lower()))
-    return len(words) >= _LEAST_WORDS
+    words = re.findall(r"[\w']+", hearing.text.lower())
+    is_varied = len(set(words)) >= max(_LEAST_WORDS, _LEAST_VARIETY * len(words))
+    return is_varied and (hearing.log_probability or 0) > _SURE_LOG_PROBABILITY
+
+
+class _Tally(NamedTuple):
+    total_s: float = 0.0  # since there was last no doubt
+    doubt_s: float = 0.0
+    at_s: float = -math.inf
 
 
 class Wordless:
@@ -25,21 +40,26 @@ class Wordless:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._totals: dict[str, tuple[float, float]] = {}  # seconds, and when last added to
+        self._tallies: dict[str, _Tally] = {}
         self._lock = threading.Lock()
 
     def add(self, channel: str, duration_s: float, hearing: Hearing | None = None) -> None:
-        """One clear transmission halves the total, so that a fluke cannot hide a fault."""
         if not duration_s:
             return
+        weight = -_CLEAR_WEIGHT if hearing and is_intelligible(hearing) else 1.0
         with self._lock:
-            total_s = self.total_s(channel)
-            total_s = total_s / 2 if hearing and is_intelligible(hearing) else total_s + duration_s
-            self._totals.pop(channel, None)
-            self._totals[channel] = (total_s, self._clock.monotonic_s())
-            if len(self._totals) > _MAX_CHANNELS:
-                del self._totals[next(iter(self._totals))]
+            before = self._tally(channel)
+            self._tallies.pop(channel, None)
+            doubt_s = min(before.doubt_s + weight * duration_s, _MOST_DOUBT_S)
+            if doubt_s > 0:
+                now_s = self._clock.monotonic_s()
+                self._tallies[channel] = _Tally(before.total_s + duration_s, doubt_s, now_s)
+            if len(self._tallies) > _MAX_CHANNELS:
+                del self._tallies[next(iter(self._tallies))]
 
     def total_s(self, channel: str) -> float:
-        total_s, at_s = self._totals.get(channel, (0.0, 0.0))
-        return total_s if self._clock.monotonic_s() - at_s < _FORGET_AFTER_S else 0.0
+        return self._tally(channel).total_s
+
+    def _tally(self, channel: str) -> _Tally:
+        tally = self._tallies.get(channel, _Tally())
+        return tally if self._clock.monotonic_s() - tally.at_s < _FORGET_AFTER_S else _Tally()

@@ -96,8 +96,8 @@ def _no_speech(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Conditi
         yield Condition(
             channel.channel,
             "no-speech",
-            f"{channel.channel} has carried {in_words(channel.wordless_s)} of sound with no "
-            "speech that could be understood, so calls may be missed. Listen to it. Check that "
+            f"{channel.channel} has carried {in_words(channel.wordless_s)} of sound with hardly "
+            "any speech that could be understood, so calls may be missed. Listen to it. Check that "
             "the channel is not encrypted or data, that the receiver's frequency and mode are "
             "right, and that rate_hz and format match the sender.",
         )

@@ -4,7 +4,9 @@ import threading
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 import pytest
+import soxr
 
 from spotter.audio.frontend import STALL_S
 from spotter.clock import SystemClock
@@ -15,9 +17,20 @@ from spotter.live.channels import Channels
 from spotter.live.engine import Engine
 from spotter.live.inputs import Inputs
 from spotter.live.streams import Streams
-from spotter.messages import BYTES_PER_SECOND, AudioBlock, Hearing, Recording, Speaker
+from spotter.live.wordless import Wordless, is_intelligible
+from spotter.messages import (
+    BYTES_PER_SECOND,
+    AudioBlock,
+    Hearing,
+    Recording,
+    Request,
+    Speaker,
+    Vocabulary,
+)
 from spotter.pipeline import FileFeed, RuleBook
+from spotter.recognition.recogniser import load_recogniser
 from spotter.settings.config import Config
+from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import SourceSettings
 from spotter.speech.losses import Losses
 from spotter.speech.scheduler import Lane, Scheduler
@@ -88,18 +101,39 @@ def speech(length_s):
     return pcm_of(OPEN_MIC)[: length_s * BYTES_PER_SECOND]
 
 
+def test_the_model_is_sure_of_a_call_but_not_of_the_same_call_scrambled():
+    pcm = pcm_of(ROUTINE)
+    samples = soxr.resample(np.frombuffer(pcm, "<i2"), 16000, 8000)
+    samples[::2] *= -1  # frequency inversion, as analog scramblers do it
+    clips = (pcm, soxr.resample(samples, 8000, 16000).tobytes(), samples.tobytes())
+    recogniser = load_recogniser("base", RecogniserSettings(threads=1))
+    hearings = recogniser.recognise([Request(clip, Vocabulary(("mayday",))) for clip in clips])
+    assert list(map(is_intelligible, hearings)) == [True, False, False]
+
+
 def test_sound_without_words_adds_up_until_speech_is_understood():
     rig, silence = Rig(), bytes(BYTES_PER_SECOND)
     rig.lane.main.text = "Thank you."
     rig.play((noise(2, 16000) + silence) * 3 + speech(4) + silence, block_s=1)
     rig.wait(3)
-    assert 9.5 < (total_s := rig.wordless.total_s("fire")) < 13
+    assert 9.5 < rig.wordless.total_s("fire") < 13
     rig.lane.main.text = "Engine 7 is back in service."
     rig.play(speech(4) + silence, block_s=1)
     rig.wait(3)
-    assert rig.wordless.total_s("fire") == total_s / 2
-    rig.clock.advance(3600)
     assert not rig.wordless.total_s("fire")
+
+
+@pytest.mark.parametrize(("clear_every", "is_trouble"), [(5, False), (30, True)])
+def test_a_fluke_does_not_pass_for_speech_and_a_silent_channel_is_forgotten(
+    clear_every, is_trouble
+):
+    wordless = Wordless(clock := FakeClock())
+    for number in range(1, 151):
+        text = "Okay." if number % clear_every else "Engine 7 is back in service."
+        wordless.add("fire", 3, Hearing(text, log_probability=-0.3))
+    assert (wordless.total_s("fire") > 300) == is_trouble
+    clock.advance(3600)
+    assert not wordless.total_s("fire")
 
 
 def test_a_transmission_ends_by_the_clock_when_data_stops():
