@@ -86,11 +86,11 @@ def _plain_calls(config: Config, roster: Roster, codeword_id: str) -> Iterator[s
 
 def _traffic(desk: Desk, codeword: str, sought: Sequence[str]) -> Iterator[tuple[str, str, Json]]:
     """What matters most comes first, in case time runs out."""
+    for item in desk.tuning(codeword):
+        yield item["transmission_id"], item["utterance"], item
     for incident in desk.search_incidents(Search(codeword=codeword, limit=MAX_PAGE))["items"]:
         if incident["transmission_id"]:
             yield incident["transmission_id"], incident["utterance"], incident
-    for item in desk.tuning(codeword):
-        yield item["transmission_id"], item["utterance"], item
     for phrase in sought:
         for said in desk.search_transmissions(Search(text=phrase, limit=MAX_PAGE))["items"]:
             yield said["id"], said["text"], said

@@ -39,6 +39,12 @@ def plain_words(text: str) -> str:
     return " ".join(word.text for word in split_words(text))
 
 
+def also_stored(text: str) -> str:
+    """Its plain words, if they add any: "Signal one" is then found by "signal 1"."""
+    plain = plain_words(text)
+    return plain if set(plain.split()) - set(re.findall(r"\w+", text.casefold())) else ""
+
+
 def other_names(unit: str) -> list[str]:
     """What else a call sign may be written as, in plain words."""
     kind, _, number = plain_words(unit).rpartition(" ")
@@ -47,9 +53,8 @@ def other_names(unit: str) -> list[str]:
 
 
 def fits(terms: list[Term], text: str) -> bool:
-    """For text that is in no index. Part of a word is enough, but never part of a number."""
-    both = f"{text.casefold()}\n{plain_words(text)}"
-    return all(any(all(_pattern(p).search(both) for p in way) for way in term) for term in terms)
+    """For stored words, in lower case. Part of a word is enough, but never part of a number."""
+    return all(any(all(_pattern(p).search(text) for p in way) for way in term) for term in terms)
 
 
 def _pattern(phrase: str) -> re.Pattern[str]:

@@ -1,6 +1,5 @@
 """Changes to the store. Each takes its snapshot at once, and is safe to run again."""
 
-import re
 from collections.abc import Callable
 from sqlite3 import Connection
 from typing import Any
@@ -9,7 +8,7 @@ from spotter.incidents import schema
 from spotter.incidents.clips import Piece
 from spotter.incidents.incident import BUTTON, Incident, Item, ended_at_s
 from spotter.incidents.joining import OPEN_MICROPHONE_S, unit_key
-from spotter.incidents.searching import plain_words
+from spotter.incidents.searching import also_stored
 from spotter.messages import Transmission
 from spotter.settings.incidents import IncidentSettings
 
@@ -25,6 +24,8 @@ def save_incident(
     timeline = tuple(incident.timeline)
     words = [incident.id, face.label, face.unit, face.radio_id, face.channel, face.utterance]
     words += [entry.text for entry in timeline if entry.kind not in ("step", "timer", "branch")]
+    kept = [each for each in words[:200] if each]
+    kept += [also_stored(each) for each in kept if each != incident.id]
     row = _storable(
         incident.id,
         incident.state,
@@ -34,7 +35,7 @@ def save_incident(
         face.unit and unit_key(face.unit),
         face.started_at_s,
         incident.closed_at_s,
-        " ".join(filter(None, words[:200])).casefold(),
+        " ".join(filter(None, kept)).casefold(),
         schema.encode_incident(incident, age_s, now_s),
     )
     after_s = max(settings.traffic_after_s, OPEN_MICROPHONE_S if face.codeword == BUTTON else 0)
@@ -96,8 +97,6 @@ def save_item(item: Item) -> Write:
 
 def save_transmission(said: Transmission, now_s: float) -> Write:
     tags = [schema.channel_tag(said.channel), *([schema.unit_tag(said.unit)] if said.unit else [])]
-    if set((plain := plain_words(said.text)).split()) - set(re.findall(r"\w+", said.text.lower())):
-        tags.append(plain)  # so that "Signal one" is found by "signal 1"
     row = _storable(
         schema.row_key(said.started_at_s, said.channel, said.id),
         said.id,
@@ -110,7 +109,7 @@ def save_transmission(said: Transmission, now_s: float) -> Write:
         said.unit,
         said.unit_from,
         said.radio_id,
-        " ".join(tags),
+        " ".join([*tags, also_stored(said.text)]).strip(),
         now_s,
     )
 

@@ -48,6 +48,7 @@ def test_markup_stays_text_in_every_view(browser, rig):
     with open_console(browser, rig.url) as page:
         expect(page.locator(".card .unit")).to_have_text(MARKUP)
         expect(page.locator(".card mark")).to_have_text("Utah")
+        expect_in_sight(page.locator(".notice-link"))
         for view in ("Live", "Review (1)", "History", "Health", "Tuning"):
             page.get_by_role("link", name=view, exact=True).click()
             expect(page.locator("nav [aria-current=true]")).to_have_text(view)

@@ -1,6 +1,6 @@
 // The transcript, the channels and the notices.
 import { call, query } from "./api.js";
-import { h } from "./dom.js";
+import { byId, h } from "./dom.js";
 import { hearButton } from "./player.js";
 import { procedureView } from "./procedure.js";
 import { changed, linkDown, MAX_TRANSMISSIONS, secondsSince, state } from "./state.js";
@@ -17,7 +17,7 @@ let search = { ids: new Set() };
 
 function setFilter(text) {
   filter = text;
-  document.getElementById("live-filter").value = text;
+  byId("live-filter").value = text;
   changed();
 }
 
@@ -121,14 +121,24 @@ function noticeView(notice, extra) {
   );
 }
 
+const fresh = () =>
+  state.notices
+    .filter((each) => secondsSince(each.time) < FRESH_NOTICE_S && !dismissedNotices.has(each.id))
+    .slice(0, MAX_FRESH_NOTICES);
+
 /** Shown above every view for a few minutes. */
 export function freshNotices() {
   const hide = (notice) => () => {
     dismissedNotices.add(notice.id);
     changed();
   };
-  return state.notices
-    .filter((each) => secondsSince(each.time) < FRESH_NOTICE_S && !dismissedNotices.has(each.id))
-    .slice(0, MAX_FRESH_NOTICES)
-    .map((notice) => noticeView(notice, h("button", { onclick: hide(notice) }, "Hide")));
+  return fresh().map((notice) => noticeView(notice, h("button", { onclick: hide(notice) }, "Hide")));
 }
+
+/** For the list of alerts, since a card can push the notices themselves off the screen. */
+export const freshNoticeLinks = () =>
+  fresh().map((notice) =>
+    h("button.notice-link", { "data-key": notice.id, onclick: () => byId("fresh-notices").scrollIntoView() },
+      h("b", `Notice: ${notice.label}`), ` · ${notice.unit ?? notice.source}`,
+    ),
+  );

@@ -1,6 +1,7 @@
 // Which alert is in hand, which one each key would act on, and the list of them all.
 // One alert is in hand at a time, and only its script is ever on screen.
 import { byId, h } from "./dom.js";
+import { freshNoticeLinks } from "./live.js";
 import { hear, hearButton, stopHearing } from "./player.js";
 import { dueTexts } from "./timers.js";
 import { actOn, afterDrawing, ageS, changed, may, state } from "./state.js";
@@ -117,6 +118,7 @@ export function queueView() {
   return [
     h("h2", unclosed ? words.count(unclosed, "alert") : "No alert is open", open > 0 && ` · ${open} sounding`),
     h("ol.plain", all.map(entry)),
+    freshNoticeLinks(),
   ];
 }
 
@@ -132,7 +134,7 @@ function entry(incident) {
     h("div.status",
       due && h("b.due", { title: due }, "DUE"),
       isClosed(incident) ? h("span", words.closedBy(incident))
-        : isShown ? h("span", "On screen")
+        : isShown ? h("span", isSounding(incident) ? "Selected · not acknowledged" : "Selected")
         : !isSounding(incident) ? h("span", due ?? `✓ ${incident.acknowledged_by}`)
         : may("dispatcher") && h("button.acknowledge", {
           "aria-label": `Acknowledge ${words.name(incident)}`, onclick: () => acknowledge(incident),

@@ -33,7 +33,7 @@ function procedureRecord(procedure) {
       step.basis.mark,
       byWhom(step.by, step.done && step.time),
     ])),
-    lines.length > 0 && table(["Also shown", "Wording", "Source"], lines.map(([kind, text, basis]) => [kind, text, basis.mark])),
+    lines.length > 0 && table(["Line", "Wording", "Source"], lines.map(([kind, text, basis]) => [kind, text, basis.mark])),
   ];
 }
 

@@ -161,7 +161,7 @@ function exceptionsView({ id, label, exceptions, added_exceptions: added }) {
 
 function newCodewordView() {
   const run = ({ phrases, meaning, severity, sentence }) =>
-    codewordTrial.run({ phrases: phrases.split(/[,;]/).map((each) => each.trim()).filter(Boolean), meaning, severity, sentence });
+    codewordTrial.run({ phrases: phrases.split(/[,;]/).map((each) => each.trim()).filter(Boolean), meaning: meaning.trim() || null, severity, sentence });
   return h("section.panel", { "data-key": "new" },
     h("h2", "Add a codeword"),
     h("form.line", { id: "new-codeword", autocomplete: "off", oninput: codewordTrial.forget, onsubmit: submitted(run) },
