@@ -31,6 +31,7 @@ def finding_event(event_type: str, event_id: str, finding: Finding) -> dict[str,
         "why": {
             "heard": finding.heard,
             "rule": finding.rule,
+            "reading": finding.reading,
             "alerts_from": finding.alerts_from,
             "scores": {name: round(value, 2) for name, value in finding.measures},
         },

@@ -9,6 +9,7 @@ SAMPLE_RATE_HZ = 16_000
 BYTES_PER_SECOND = 2 * SAMPLE_RATE_HZ
 
 Severity = Literal["emergency", "urgent", "advisory"]
+GRAVITY: dict[Severity, int] = {"advisory": 0, "urgent": 1, "emergency": 2}
 Tier = Literal["alert", "review", "notice", "ignored"]
 Pronunciations = tuple[tuple[str, tuple[str, ...]], ...]  # a word, and the site's ways to say it
 UnitOrigin = Literal["spoken", "radio", "earlier", "relayed", "manual"]
@@ -163,6 +164,13 @@ class Finding:
     heard: str = ""  # the transcript made with no codewords suggested
     rule: str = ""  # why it got this tier, in a sentence
     measures: tuple[tuple[str, float], ...] = ()
+    caller: str | None = None  # who is speaking, which need not be a unit: "Command"
+    reading: str = ""  # the parties and their roles, in words
+
+    @property
+    def is_passed_on(self) -> bool:
+        """By a dispatcher or another crew, so that the voice and the radio are not the unit's."""
+        return self.relayed or self.unit_from == "relayed"
 
 
 @dataclass(frozen=True, slots=True)
@@ -177,6 +185,7 @@ class Transmission:
     unit: str | None = None
     unit_from: UnitOrigin | None = None
     radio_id: str | None = None
+    unit_is_sure: bool = True  # False if the unit may only have been spoken to
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,6 +58,7 @@ def _explain(event: Mapping[str, Any]) -> str:
             f"  Meaning: {event['meaning']}",
             f"  Unit:    {unit}",
             f"  Said:    {event['utterance']}",
+            f"  Parties: {event['why']['reading']}",
             f"  Why:     {event['why']['rule']}",
         ]
     )

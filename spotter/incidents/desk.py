@@ -29,7 +29,7 @@ from spotter.incidents.shapes import (
     StoreUnavailableError,
 )
 from spotter.incidents.writer import Rank
-from spotter.messages import Faults, Heard
+from spotter.messages import GRAVITY, Faults, Heard
 from spotter.settings.config import Config
 
 CONFIRM_WAIT_S = 2.0  # an action is published sooner, but its caller waits this long for the disk
@@ -166,6 +166,11 @@ class Desk:
         with self._changing() as board:
             incident = board.incidents[incident_id] = self._incident(incident_id)
             action(board, incident, actions.person(by), *more)
+            if action in (actions.acknowledge, actions.close, actions.reopen, actions.set_unit):
+                for said in incident.also:  # one event, so one decision
+                    with suppress(NotFoundError, StoreUnavailableError):
+                        part = board.incidents[said["id"]] = self._incident(said["id"])
+                        action(board, part, actions.person(by), *more)
         return self._confirmed(incident)
 
     def _confirmed(self, incident: Incident) -> Json:
@@ -238,10 +243,13 @@ class Desk:
     # Queries
 
     def active(self) -> list[Json]:
-        """The Detail of each incident not closed, open ones first. Works with no store."""
+        """The Detail of each incident not closed, open and grave first. Needs no store."""
         with self._lock:
             board = self._board
-            ordered = sorted(board.unclosed(), key=lambda i: (i.state != "open", board.age_s(i)))
+            ordered = sorted(
+                board.unclosed(),
+                key=lambda i: (i.state != "open", -GRAVITY[i.face().severity], board.age_s(i)),
+            )
             return [views.detail_view(incident, board.age_s(incident)) for incident in ordered]
 
     def incidents(self, limit: int = 200) -> list[Json]:

@@ -68,6 +68,9 @@ class Incident:
     waiting_since_age_s: float = 0.0
     duress: bool = False
     linked: list[str] = field(default_factory=list)
+    fresh_call_ids: list[str] = field(default_factory=list)
+    part_of: str | None = None  # the incident that leads the same event
+    also: list[Json] = field(default_factory=list)  # the parts, if this one leads
     unit_corrected: bool = False
     corrected_unit: str | None = None
     acknowledged_by: str | None = None
@@ -88,11 +91,18 @@ class Incident:
     def last_call_at_s(self) -> float:
         return max(call.started_at_s for call in self.calls)
 
+    @property
+    def later_calls(self) -> list[Finding]:
+        """What crews have said since the first call, leaving out echoes from other feeds."""
+        return [call for call in self.calls[1:] if call.id in self.fresh_call_ids]
+
     def face(self, calls: list[Finding] | None = None) -> Finding:
         """The first call, with whatever the later ones and the dispatcher add about the unit."""
         calls = calls or self.calls
         face = calls[0]
-        surest_first = sorted(calls, key=lambda call: (call.unit_from == "earlier", call.relayed))
+        surest_first = sorted(
+            calls, key=lambda call: (call.unit_from == "earlier", call.is_passed_on)
+        )
         if named := next((call for call in surest_first if call.unit), None):
             face = replace(
                 face,
@@ -101,7 +111,7 @@ class Incident:
                 spoken_unit=named.spoken_unit,
                 radio_unit=named.radio_unit,
             )
-        if keyed := next((call for call in calls if call.radio_id and not call.relayed), None):
+        if keyed := next((call for call in calls if call.radio_id and not call.is_passed_on), None):
             face = replace(face, radio_id=keyed.radio_id)
         if self.unit_corrected:
             unit = self.corrected_unit

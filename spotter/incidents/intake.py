@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from spotter.clock import iso_time
-from spotter.incidents import joining, views
+from spotter.incidents import grouping, joining, views
 from spotter.incidents.board import Board, derived_id, describe
 from spotter.incidents.incident import BUTTON, Incident, Item, Tick
 from spotter.incidents.procedures import checklists
@@ -13,6 +13,7 @@ from spotter.messages import Finding, Heard, Transmission
 JOIN_LIVE_S = 3600.0
 JOIN_REPLAY_S = 300.0
 FOLLOW_S = 2 * 3600.0  # how long after its last call an incident takes note of other traffic
+SOUND_AGAIN_AFTER_S = 120.0
 MAX_CALLS = 100  # a stuck emergency button repeats for ever
 _SAME_FINDING_S = 120.0
 _TIER_RANK = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
@@ -29,6 +30,8 @@ class Intake:
         has_audio = bool(heard.segment and heard.segment.pcm)
         for finding in heard.findings:
             self._take_finding(finding, has_audio)
+        if heard.findings:
+            grouping.release_strays(self._board)
         if heard.transmission:
             keying_id = heard.segment.transmission_id if heard.segment else heard.transmission.id
             self._take_transmission(heard.transmission, keying_id, has_audio)
@@ -75,44 +78,55 @@ class Intake:
     def _place(self, call: Finding, item: Item | None) -> Incident:
         board = self._board
         fits = [
-            (incident, reason)
+            incident
             for incident in board.unclosed_since(call.started_at_s - FOLLOW_S)
             if incident.origin != "drill"
             and incident.calls[0].codeword == call.codeword
-            and (reason := self._reason(incident, incident.calls, call))
+            and self._belongs(incident, incident.calls, call)
         ]
         # A call that names its unit goes to that unit's incident. A read-back whose unit could be
         # any of several unknown callers gets an alert of its own.
-        named = [fit for fit in fits if joining.surely_same_unit(fit[0].face(), call)]
+        named = [fit for fit in fits if joining.surely_same_unit(fit.face(), call)]
         if named or len(fits) == 1 or (fits and not (call.relayed and call.unit)):
-            incident, reason = max(named or fits, key=lambda fit: _nearness(fit[0], call))
-            self._join(incident, call, reason)
+            incident = max(named or fits, key=lambda fit: _nearness(fit, call))
+            self._join(incident, call)
         else:
             incident = board.open(call, "radio", None, bool(item and item.has_audio))
-            board.announce(incident)
+            grouping.announce(board, incident)
         self.link_duress(incident)
         if item:
             item.incident_id = incident.id
             board.changes.items[item.finding.id] = item
         return incident
 
-    def _reason(
-        self, incident: Incident, calls: list[Finding], call: Finding
-    ) -> joining.Reason | None:
-        return joining.reason_to_join(incident.face(calls), calls, call, self._join_within_s)
+    def _belongs(self, incident: Incident, calls: list[Finding], call: Finding) -> bool:
+        face = incident.face(calls)
+        leader = self._board.incidents.get(incident.part_of or "")
+        # An event that is repeated stays one, even if only its leader could tell whose it is.
+        if leader and any(joining.said_together(each, call) for each in leader.calls):
+            return not joining.is_another_caller(face, call)
+        return joining.belongs(face, calls, call, self._join_within_s)
 
-    def _join(self, incident: Incident, call: Finding, reason: joining.Reason) -> None:
+    def _join(self, incident: Incident, call: Finding) -> None:
         board = self._board
         unit_before = incident.face().unit
+        is_crews_radio = any(
+            each.radio_id == call.radio_id
+            for each in incident.calls
+            if each.radio_id and not each.relayed
+        )
+        if call.relayed and is_crews_radio:  # whatever the words sounded like
+            call = replace(call, relayed=False)
+        is_fresh = not call.relayed and not joining.is_echo(incident.calls, call)
+        if is_fresh and call.utterance:
+            incident.fresh_call_ids = [*incident.fresh_call_ids[-MAX_CALLS:], call.id]
         incident.calls.append(call)
         incident.call_count += 1
         is_flood = len(incident.calls) > MAX_CALLS
         if is_flood:
             del incident.calls[MAX_CALLS // 2]
         board.gather_traffic(incident)
-        # Either way round: once a clock has been set back, a new call looks like an old one.
-        quiet_s = abs(call.started_at_s - incident.sounded_call_at_s)
-        sounds_again = not call.relayed and quiet_s >= board.config.incidents.sound_again_after_s
+        sounds_again = is_fresh and self._is_due_to_sound(incident, call)
         if sounds_again:
             incident.state = "open"
             incident.acknowledged_by = incident.acknowledged_at_s = None
@@ -120,7 +134,7 @@ class Intake:
             incident.sounded_call_at_s = call.started_at_s
             incident.waiting_since_age_s = board.age_s(incident)
             incident.escalations_this_alarm = 0
-        change = "read-back" if reason == "read-back" else "repeat"
+        change = "read-back" if call.relayed else "repeat"
         how = "Read back" if call.relayed else "Called again" if sounds_again else "Repeated"
         text = f"{how}: {describe(call)}"
         if is_flood and not sounds_again:
@@ -131,21 +145,32 @@ class Intake:
         if incident.face().unit != unit_before:
             self._record_unit(incident)
 
+    def _is_due_to_sound(self, incident: Incident, call: Finding) -> bool:
+        after_s = self._board.config.incidents.sound_again_after_s
+        if after_s is None:
+            # A radio in emergency sends its button's signal over and over by itself.
+            is_silenced = incident.state != "open" and call.codeword != BUTTON
+            after_s = 0.0 if is_silenced else SOUND_AGAIN_AFTER_S
+        # Either way round: once a clock has been set back, a new call looks like an old one.
+        return abs(call.started_at_s - incident.sounded_call_at_s) >= after_s
+
     def _revise(self, incident: Incident, call: Finding) -> None:
         board = self._board
-        before = incident.face()
+        before, later_words = incident.face(), [each.utterance for each in incident.later_calls]
         incident.calls = [call if each.id == call.id else each for each in incident.calls]
         strangers = self._remove_strangers(incident, call)
         board.touch(incident)
         after = incident.face()
         if _who(before) != _who(after):
             self._record_unit(incident)
-        elif before.utterance != after.utterance:
+        elif before.utterance != after.utterance or later_words != [
+            each.utterance for each in incident.later_calls
+        ]:
             board.tell(incident, "utterance", "More of the call was heard.")
         for stranger in strangers:
             item = next((i for i in board.items.values() if i.finding.id == stranger.id), None)
             other = self._place(stranger, item)
-            text = f"A call joined here was another unit's, and is now incident {other.id}."
+            text = f"A call joined here was another caller's, and is now incident {other.id}."
             board.record(incident, "split", text, None, stranger.transmission_id)
         self.link_duress(incident)
 
@@ -156,9 +181,9 @@ class Intake:
         for call in incident.calls[1:]:
             if call.id == revised.id:
                 others = [each for each in incident.calls if each not in (call, *strangers)]
-                belongs = self._reason(incident, others, call) is not None
+                belongs = self._belongs(incident, others, call)
             else:
-                belongs = not joining.is_another_unit(incident.face(kept), call)
+                belongs = not joining.is_another_caller(incident.face(kept), call)
             (kept if belongs else strangers).append(call)
         incident.calls = kept
         incident.call_count -= len(strangers)

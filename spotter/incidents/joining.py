@@ -5,46 +5,44 @@ speaking on another channel without more to go on.
 """
 
 from collections.abc import Sequence
-from typing import Literal
 
 from rapidfuzz import fuzz, utils
 
 from spotter.incidents.incident import NO_CHANNEL, ended_at_s
 from spotter.messages import Finding, Transmission
 
-Reason = Literal["same-call", "same-unit", "same-radio", "read-back"]
-
 SAME_CALL_GAP_S = 5.0
 READ_BACK_WITHIN_S = 120.0  # when one side names no unit
 ELSEWHERE_WITHIN_S = 120.0  # on another channel: a late feed, or a relay to other crews
 OPEN_MICROPHONE_S = 45.0  # the 30 s window, and the button's own bursts before it
 SAME_RADIO_DURESS_S = 300.0
+ORDER_REPEATED_WITHIN_S = 120.0
+_ORDERS = ("abandon",)  # given to everyone on the channel, three times, and no crew's own call
 _SIMULTANEOUS_S = 3.0
 _SAME_WORDS_RATIO = 85
 
 
-def reason_to_join(
-    face: Finding, calls: Sequence[Finding], call: Finding, within_s: float
-) -> Reason | None:
+def belongs(face: Finding, calls: Sequence[Finding], call: Finding, within_s: float) -> bool:
     """`face` and `calls` are the incident's; it takes nothing more than `within_s` from them."""
-    if call.codeword != face.codeword or is_another_unit(face, call):
-        return None
     gap_s = min(_gap_s(earlier, call) for earlier in calls)
-    if gap_s > within_s:
-        return None
+    if call.codeword != face.codeword or is_another_caller(face, call) or gap_s > within_s:
+        return False
     at_home = is_home_channel(calls, call.channel)
     names_hold = at_home or gap_s <= ELSEWHERE_WITHIN_S
     if call.relayed:
-        if names_hold and surely_same_unit(face, call):
-            return "read-back"
         on_channel = any(earlier.channel == call.channel for earlier in calls)
-        return "read-back" if on_channel and gap_s <= READ_BACK_WITHIN_S else None
+        is_soon_after = on_channel and gap_s <= READ_BACK_WITHIN_S
+        return is_soon_after or (names_hold and surely_same_unit(face, call))
     own_calls = [earlier for earlier in calls if not earlier.relayed]
-    if at_home and surely_same_unit(face, call):
-        return "same-unit"
-    if names_hold and call.radio_id and any(each.radio_id == call.radio_id for each in own_calls):
-        return "same-radio"
-    return "same-call" if any(_same_call(earlier, call) for earlier in own_calls) else None
+    is_same_radio = call.radio_id is not None and any(
+        e.radio_id == call.radio_id for e in own_calls
+    )
+    return (
+        (at_home and surely_same_unit(face, call))
+        or (names_hold and is_same_radio)
+        or (gap_s <= ORDER_REPEATED_WITHIN_S and any(_same_order(each, call) for each in calls))
+        or any(_same_call(earlier, call) for earlier in own_calls)
+    )
 
 
 def is_home_channel(calls: Sequence[Finding], channel: str) -> bool:
@@ -53,13 +51,33 @@ def is_home_channel(calls: Sequence[Finding], channel: str) -> bool:
     return channel in homes or homes == {NO_CHANNEL}
 
 
-def is_another_unit(face: Finding, call: Finding) -> bool:
-    if face.unit and call.unit:
-        # A radio ID can lag and name the previous speaker, so the voices must agree as well.
-        return not (same_unit(face.unit, call.unit) and same_unit(_voice(face), _voice(call)))
-    if face.relayed or call.relayed:
-        return False
-    return bool(face.radio_id and call.radio_id and face.radio_id != call.radio_id)
+def is_another_caller(face: Finding, call: Finding) -> bool:
+    """Another unit, or another radio of the same one: that is a second person."""
+    radio_ids = {each.radio_id for each in (face, call) if each.radio_id and not each.is_passed_on}
+    if len(radio_ids) > 1 or not (face.unit and call.unit):
+        return len(radio_ids) > 1
+    # A radio ID can lag and name the previous speaker, so the voices must agree as well.
+    return not (same_unit(face.unit, call.unit) and same_unit(_voice(face), _voice(call)))
+
+
+def said_together(one: Finding, other: Finding) -> bool:
+    """By one speaker, in one breath."""
+    return (
+        bool(one.transmission_id and one.utterance and other.utterance)
+        and (one.transmission_id, one.channel) == (other.transmission_id, other.channel)
+        and _gap_s(one, other) <= SAME_CALL_GAP_S
+        and not is_another_caller(one, other)
+    )
+
+
+def is_echo(calls: Sequence[Finding], call: Finding) -> bool:
+    """The words of an earlier call again, from a second feed or from a file read twice."""
+    return any(
+        abs(earlier.started_at_s - call.started_at_s)
+        <= (_SIMULTANEOUS_S if earlier.channel != call.channel else 0.5)
+        and (earlier.transmission_id != call.transmission_id or earlier.id == call.id)
+        for earlier in calls
+    )
 
 
 def follows_button(button: Finding, pressed_at_s: Sequence[float], call: Finding) -> bool:
@@ -69,7 +87,7 @@ def follows_button(button: Finding, pressed_at_s: Sequence[float], call: Finding
     same_radio = bool(button.radio_id) and button.radio_id == call.radio_id
     if same_radio or surely_same_unit(button, call):
         within_s = SAME_RADIO_DURESS_S
-    elif button.channel == call.channel and not is_another_unit(button, call):
+    elif button.channel == call.channel and not is_another_caller(button, call):
         within_s = OPEN_MICROPHONE_S
     else:
         return False
@@ -81,10 +99,12 @@ def follows_button(button: Finding, pressed_at_s: Sequence[float], call: Finding
 def is_from_unit(face: Finding, calls: Sequence[Finding], said: Transmission) -> bool:
     """Only on direct evidence: "the crew has answered" must never be a guess."""
     at_home = is_home_channel(calls, said.channel)
-    same_radio = bool(face.radio_id) and not face.relayed and face.radio_id == said.radio_id
+    own_radios = {each.radio_id for each in calls if each.radio_id and not each.is_passed_on}
+    same_radio = said.radio_id in own_radios
     if same_radio and (at_home or said.source == face.source):
         return not (face.unit and said.unit) or same_unit(face.unit, said.unit)
-    return at_home and said.unit_from in ("spoken", "radio") and same_unit(face.unit, said.unit)
+    is_sure = said.unit_from in ("spoken", "radio") and said.unit_is_sure
+    return at_home and is_sure and same_unit(face.unit, said.unit)
 
 
 def surely_same_unit(one: Finding, other: Finding) -> bool:
@@ -101,9 +121,14 @@ def unit_key(unit: str) -> str:
 
 
 def _voice(call: Finding) -> str | None:
-    return (
-        call.unit if call.relayed or call.unit_from == "manual" else call.spoken_unit or call.unit
-    )
+    is_given = call.is_passed_on or call.unit_from == "manual"
+    return call.unit if is_given else call.spoken_unit or call.unit
+
+
+def _same_order(one: Finding, other: Finding) -> bool:
+    """An order that is repeated, or a call by a speaker that has no call sign, such as Command."""
+    is_same_speaker = one.caller and one.caller == other.caller and not (one.unit or other.unit)
+    return one.channel == other.channel and bool(one.codeword in _ORDERS or is_same_speaker)
 
 
 def _same_call(one: Finding, other: Finding) -> bool:

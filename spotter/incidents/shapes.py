@@ -13,11 +13,15 @@ Incident (also the body of `alert` and `update` events): a Finding, and
     heard_on: [channel], of every call joined; the first is `source`
     acknowledged_by, acknowledged_at, closed_by, closed_at: or null
     outcome: "real" | "false" | "drill" | null
+    utterance, span: the crew's newest words       first_utterance: the words that raised it
+    later_calls: the last ten, as [{time, utterance, span, unit, radio_id, transmission_id}]
+    part_of: id | null, the alert that leads the same event
+    also: [{id, codeword, label, severity}], the parts of the event that this alert leads
     unit_spoke: null | {time, text, transmission_id}, the unit's latest words since the call
   An `update` adds `change` and `detail` (a sentence). `change` is one of unit, utterance, repeat,
   read-back, acknowledged, closed, escalated, duress, linked, split, timer, step, branch, note,
-  all-clear, tones, unit-spoke, audio, reopened (a closing undone). A repeat has `sounds_again`:
-  true when it has made the incident sound again.
+  all-clear, tones, unit-spoke, audio, grouped, reopened (a closing undone). A repeat has
+  `sounds_again`: true when it has made the incident sound again.
   An `alert` published again at start has `restored: true`.
 
 Detail: an Incident, and

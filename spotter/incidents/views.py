@@ -10,10 +10,19 @@ from spotter.incidents.procedures import checklists
 from spotter.incidents.shapes import Json
 from spotter.messages import Finding, Transmission
 
+LATER_CALLS = 10  # in every event; the timeline has them all
+
 
 def incident_view(incident: Incident) -> Json:
     face = incident.face()
+    newest = (incident.later_calls or [face])[-1]
     return _finding_view(incident.id, face) | {
+        "utterance": newest.utterance,
+        "span": _span(newest),
+        "first_utterance": face.utterance,
+        "later_calls": [_later_call_view(call) for call in incident.later_calls[-LATER_CALLS:]],
+        "part_of": incident.part_of,
+        "also": list(incident.also),
         "state": incident.state,
         "origin": incident.origin,
         "drill": incident.is_drill,
@@ -91,6 +100,21 @@ def transmission_view(transmission: Transmission, has_audio: bool) -> Json:
 def _finding_view(view_id: str, finding: Finding) -> Json:
     view = _without_type(finding_event("", view_id, finding))
     return view | {"transmission_id": finding.transmission_id or None}
+
+
+def _later_call_view(call: Finding) -> Json:
+    return {
+        "time": iso_time(call.started_at_s),
+        "utterance": call.utterance,
+        "span": _span(call),
+        "unit": call.unit,
+        "radio_id": call.radio_id,
+        "transmission_id": call.transmission_id or None,
+    }
+
+
+def _span(call: Finding) -> list[int] | None:
+    return list(call.span) if call.span else None
 
 
 def _without_type(event: Mapping[str, Any]) -> Json:

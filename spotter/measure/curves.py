@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from spotter.incidents.intake import JOIN_REPLAY_S
-from spotter.incidents.joining import reason_to_join
+from spotter.incidents.joining import belongs
 from spotter.measure.outcomes import Outcome, rate_basis
 from spotter.messages import Finding
 
@@ -49,7 +49,7 @@ def _count_alerts(findings: Sequence[Finding], sensitivity: float) -> int:
     for call in findings:
         if call.alerts_from is None or call.alerts_from > sensitivity:
             continue
-        fits = (each for each in incidents if reason_to_join(each[0], each, call, JOIN_REPLAY_S))
+        fits = (each for each in incidents if belongs(each[0], each, call, JOIN_REPLAY_S))
         if call.severity != "advisory" and (incident := next(fits, None)):
             incident.append(call)
         else:

@@ -64,7 +64,7 @@ class Courier:
             return  # news of its own failure could only arrive once it was untrue
         with self._changed:
             letter = self._bag.offer(event)
-            if letter is not None and letter.kind == "alert":
+            if letter is not None and letter.is_call_for_help:
                 self._retry_at_s = 0.0
             self._changed.notify()
 
@@ -176,10 +176,10 @@ class Courier:
                 self._last_sent_s = self._clock.now_s()
             else:
                 wait_s = RETRY_WAITS_S[min(self._failures_running, len(RETRY_WAITS_S) - 1)]
-                fresh = self._bag.next_due(after_failure=True)
-                if fresh and fresh.letter.kind == "alert" and not fresh.attempts:
+                wait_s = max(wait_s, error.retry_after_s)
+                if self._bag.has_untried_call():  # it came while this attempt was under way
                     wait_s = RETRY_WAITS_S[0]
-                self._retry_at_s = time.monotonic() + max(wait_s, error.retry_after_s)
+                self._retry_at_s = time.monotonic() + wait_s
                 self._failures_running += 1
                 self._failed += 1
                 self._last_error = str(error)

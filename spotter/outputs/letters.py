@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import Literal
 
 from spotter.clock import in_words
@@ -13,6 +14,8 @@ Kind = Literal["alert", "update", "audio", "notice", "trouble", "recovered", "te
 
 _LATE_S = 60.0
 _MAX_QUOTED_CHARACTERS = 500  # the whole body then fits Pushover's 1024
+_MOST_EARLIER_CALLS = 2
+_MAX_EARLIER_CHARACTERS = 80
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,8 +25,13 @@ class Letter:
     subject: str  # letters on one subject are delivered in order
     event: Event
     written_at_s: float
-    change: str = ""  # for an update: closed, unit, codeword, reopened, acknowledged or escalated
+    # For an update: closed, unit, codeword, reopened, repeat, acknowledged or escalated.
+    change: str = ""
     follows: tuple[str, float] | None = None  # id and written_at_s of the subject's first letter
+
+    @property
+    def is_call_for_help(self) -> bool:
+        return self.kind == "alert" or self.change in ("repeat", "reopened")
 
 
 def letter_id(*parts: object) -> str:
@@ -75,6 +83,8 @@ def _about_call(letter: Letter) -> list[str]:
     elif letter.change == "reopened":
         is_sounding = event.get("state", "open") == "open"
         lines.append("The alert is sounding again." if is_sounding else "The closing was undone.")
+    if letter.change == "repeat" or (letter.change == "reopened" and event.get("later_calls")):
+        lines.append("The crew has called again.")
     if event.get("state", "open") != "open":
         lines.append(f"This alert was {wording.state_words(event)}.")
     lines.append(f"{wording.label(event)}: {plain(event.get('meaning'))}")
@@ -85,6 +95,13 @@ def _about_call(letter: Letter) -> list[str]:
         end = start + _MAX_QUOTED_CHARACTERS
         quoted = "..." * (start > 0) + said[start:end] + "..." * (end < len(said))
         lines.append(f'Heard: "{quoted}"')
+    # A letter stands in for any that were still unsent, so their words go with it.
+    earlier = [
+        event.get("first_utterance"),
+        *(c["utterance"] for c in event.get("later_calls", ())),
+    ]
+    for words in list(dict.fromkeys(filter(None, earlier[:-1])))[-_MOST_EARLIER_CALLS:]:
+        lines.append(f'Before that: "{shorten(plain(words), _MAX_EARLIER_CHARACTERS)}"')
     lines.append(f"Channel: {plain(event.get('source'))}")
     return lines
 

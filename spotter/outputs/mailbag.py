@@ -14,7 +14,7 @@ from spotter.settings.notify import NotifySettings
 MAX_LETTERS = 1000
 MAX_REMEMBERED = 2000
 AUDIO_DELAY_S = 3.0  # an alert can be raised before its transmission has ended
-_URGENCY = {"alert": 0, "update": 1, "notice": 2, "trouble": 3, "recovered": 3, "audio": 4}
+_URGENCY = {"update": 1, "notice": 2, "trouble": 3, "recovered": 3, "audio": 4}
 
 
 @dataclass(slots=True)
@@ -25,7 +25,8 @@ class Waiting:
 
     @property
     def rank(self) -> tuple[int, bool]:
-        return _URGENCY.get(self.letter.kind, 0), bool(self.letter.event.get("drill"))
+        urgency = 0 if self.letter.is_call_for_help else _URGENCY.get(self.letter.kind, 0)
+        return urgency, bool(self.letter.event.get("drill"))
 
 
 class Mailbag:
@@ -86,6 +87,10 @@ class Mailbag:
         ]
         return min(due, key=lambda each: (each.attempts * after_failure, each.rank), default=None)
 
+    def has_untried_call(self) -> bool:
+        first = self.next_due(after_failure=True)
+        return bool(first and first.letter.is_call_for_help and not first.attempts)
+
     def remove(self, letter: Letter) -> None:
         self._remove(letter)
         self._commit()
@@ -97,7 +102,8 @@ class Mailbag:
     def _offer_call(self, event: Event) -> Letter | None:
         subject = subject_of(event)
         before = self._told.get(subject)
-        letter, told = decide(self.settings, event, before, self._clock.now_s())
+        leader = self._told.get(f"alert/{event.get('part_of')}")
+        letter, told = decide(self.settings, event, before, leader, self._clock.now_s())
         if told is not None and told != before:
             self._told[subject] = self._changes[self.key, "told", subject] = told
         if len(self._told) > MAX_REMEMBERED:

@@ -7,6 +7,7 @@ from spotter.events import Event
 from spotter.outputs.letters import Kind, Letter, letter_id
 from spotter.outputs.wording import is_drill
 from spotter.settings.notify import NotifySettings
+from spotter.spotting.words import plain
 
 MAX_CORRECTIONS = 4  # by ear, for each alert; a closing or a dispatcher's correction always goes
 _FOLLOW_EVERY_STATE = ("webhook", "mqtt")  # programs, which do not mind being told
@@ -26,6 +27,7 @@ class Told:
     drill: bool
     letters: int = 1
     corrections: int = 0
+    newest_words: str = ""  # of a later call by the crew
 
 
 def subject_of(event: Event) -> str:
@@ -35,15 +37,22 @@ def subject_of(event: Event) -> str:
 
 
 def decide(
-    settings: NotifySettings, event: Event, told: Told | None, now_s: float
+    settings: NotifySettings, event: Event, told: Told | None, leader: Told | None, now_s: float
 ) -> tuple[Letter | None, Told | None]:
-    """The letter that an alert, update or notice calls for, and what will then have been told."""
+    """The letter that an alert, update or notice calls for, and what will then have been told.
+
+    `leader` is what it has been told of the alert that this one is a part of.
+    """
     subject = subject_of(event)
     facts = _facts(event)
     if told and told.state == "closed" and event["type"] == "alert" and facts["state"] == "open":
         told = None  # open again: a repeat does less harm than silence
     if told is None:
-        if not _wants(settings, event):
+        # People are rung once for one event. The graver alert's letter holds the same words.
+        is_lesser_part = leader is not None and leader.severity != event["severity"]
+        if not _wants(settings, event) or (
+            is_lesser_part and settings.kind not in _FOLLOW_EVERY_STATE
+        ):
             return None, None
         first_id = letter_id(subject, event.get("time"))
         kind: Kind = "notice" if event["type"] == "notice" else "alert"
@@ -74,7 +83,14 @@ def _facts(event: Event) -> dict[str, Any]:
         "state": "closed" if event["type"] == "notice" else event.get("state", "open"),
         "escalation": event.get("escalation", 0),
         "drill": is_drill(event),
+        "newest_words": _newest_words(event),
     }
+
+
+def _newest_words(event: Event) -> str:
+    """Nothing if the crew has only said the same again."""
+    said, first = (plain(event.get(name) or "") for name in ("utterance", "first_utterance"))
+    return said if event.get("later_calls") and said != first else ""
 
 
 def _wants(settings: NotifySettings, event: Event) -> bool:
@@ -103,6 +119,8 @@ def _change(settings: NotifySettings, event: Event, told: Told) -> str | None:
         return "unit"
     if state == "open" and told.state != "open" and may_correct:
         return "reopened"
+    if _newest_words(event) not in ("", told.newest_words):
+        return "repeat"
     # Whoever was called because nobody answered needs to know that somebody now has.
     if state == "acknowledged" and told.state == "open" and (is_program or settings.escalation):
         return "acknowledged"

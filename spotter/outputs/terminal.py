@@ -122,7 +122,9 @@ class Terminal(PrintedOutput):
         self._open[alert["id"]] = alert
         if closed or len(self._open) > _MAX_REMEMBERED:
             del self._open[alert["id"] if closed else next(iter(self._open))]
-        if alert["type"] == "alert" or (before is None and not closed):
+        if alert["type"] == "alert" and alert.get("part_of") in self._open:
+            self._log(views.alert_line(alert, self._live, "also", ", in the same call"))
+        elif alert["type"] == "alert" or (before is None and not closed):
             self._ring()
             self._log(views.alert_line(alert, self._live, "ALERT"))
             if not self._draws:
@@ -142,7 +144,8 @@ class Terminal(PrintedOutput):
             news.append("STILL NOT ACKNOWLEDGED")
         if before and wording.unit_with_origin(alert) != wording.unit_with_origin(before):
             news.append(f"now {wording.unit_with_origin(alert)}")
-        if before and alert.get("utterance") != before.get("utterance"):
+        is_quoted = alert.get("change") == "repeat"
+        if before and alert.get("utterance") != before.get("utterance") and not is_quoted:
             news.append(views.utterance(alert).plain)
         if alert.get("change") in _CHANGES_SHOWN:
             news.append(plain(alert.get("detail") or alert["change"]))
@@ -197,9 +200,15 @@ class Terminal(PrintedOutput):
             self._console.print(SegmentLines(older, new_lines=True), end="")
 
     def _pinned_rows(self, room: int) -> Rows:
-        """Unacknowledged and newest first: in full while they fit, then a row each."""
-        alerts = list(reversed(self._open.values()))
-        alerts.sort(key=lambda each: (each.get("state") == "acknowledged", wording.is_drill(each)))
+        """Unacknowledged, grave and new ones first: in full while they fit, then a row each."""
+        alerts = [e for e in reversed(self._open.values()) if e.get("part_of") not in self._open]
+        alerts.sort(
+            key=lambda each: (
+                each.get("state") == "acknowledged",
+                wording.is_drill(each),
+                each.get("severity") != "emergency",
+            )
+        )
         rows: Rows = []
         for index, alert in enumerate(alerts):
             others = len(alerts) - index - 1

@@ -48,6 +48,7 @@ def alert_facts(alert: Event, live: bool, age: str) -> list[tuple[str, Text]]:
         ("Meaning", Text(plain(alert.get("meaning")))),
         ("Unit", Text(wording.unit_with_origin(alert), "bold")),
         ("Heard", utterance(alert)),
+        ("Also", Text(", ".join(plain(each["label"]) for each in alert.get("also", ())))),
         ("Source", Text(place(alert, live))),
         ("Time", Text.assemble(wording.local_time(alert), (f"  {age}" if age else "", "bold"))),
     ]

@@ -10,12 +10,17 @@ from spotter.settings.base import Section
 class CallSignWords(Section):
     common_kinds: tuple[str, ...]
     other_kinds: tuple[str, ...]
+    everyday_kinds: tuple[str, ...]
+    officers: tuple[str, ...]
     not_letters: tuple[str, ...]
+    alphabet: tuple[str, ...]
     dispatch: tuple[str, ...]
-    other_parties: tuple[str, ...]
-    spoken_about: tuple[str, ...]
-    introductions: tuple[str, ...]
-    messages: tuple[str, ...]
+    command: tuple[str, ...]
+    everyone: tuple[str, ...]
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return *self.common_kinds, *self.other_kinds
 
 
 @cache

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, StringConstraints
 
 from spotter.messages import Severity
 from spotter.settings.base import Section, Sensitivity
@@ -20,6 +20,10 @@ def _speakable(phrase: str) -> str:
 
 
 Phrase = Annotated[str, AfterValidator(_speakable)]
+# Words in order, with "|" between alternatives: "shot|shots fired". Small words may come between.
+Rewording = Annotated[str, StringConstraints(pattern=r"\w", max_length=200)]
+# A covert codeword is meant to look routine. An open one is talked about all day.
+CodewordKind = Literal["covert", "open"]
 
 
 class ContextRule(Section):
@@ -37,6 +41,8 @@ class CodewordSettings(Section):
     """A `[codewords.ID]` table. Keys left out keep their built-in value."""
 
     phrases: tuple[Phrase, ...] = Field((), min_length=1, max_length=20)
+    rewordings: tuple[Rewording, ...] = Field((), max_length=20)
+    kind: CodewordKind | None = None  # with one, the whole transmission is weighed as context
     label: str = ""
     meaning: str = ""
     severity: Severity = "emergency"
@@ -60,3 +66,5 @@ class Codeword:
     prime_all: bool = True
     only_after_button: bool = False
     exceptions: tuple[str, ...] = ()
+    rewordings: tuple[str, ...] = ()
+    kind: CodewordKind | None = None

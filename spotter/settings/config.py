@@ -172,7 +172,12 @@ class Config(Section):
 
 
 def _overlay(*tables: CodewordSettings | None) -> CodewordSettings:
-    keys = {key: getattr(each, key) for each in tables if each for key in each.model_fields_set}
+    keys: dict[str, object] = {}
+    for table in filter(None, tables):
+        # Phrases of one's own replace the rewordings too, and context rules the built-in weighing.
+        keys |= {"rewordings": ()} if table.phrases else {}
+        keys |= {"kind": None} if "context" in table.model_fields_set else {}
+        keys |= {key: getattr(table, key) for key in table.model_fields_set}
     return CodewordSettings().model_copy(update=keys)
 
 
@@ -186,6 +191,8 @@ def _resolve(name: str, table: CodewordSettings, default_sensitivity: float) -> 
         sensitivity=default_sensitivity if table.sensitivity is None else table.sensitivity,
         context=table.context,
         exceptions=table.exceptions,
+        rewordings=table.rewordings,
+        kind=table.kind,
         prime_all=table.prime_all,
         only_after_button=table.only_after_button,
     )

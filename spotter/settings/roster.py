@@ -53,6 +53,7 @@ class Roster:
     ) -> None:
         self._radios = _Index(entries)
         self._consoles = _Index(consoles)
+        self.lists_consoles = bool(consoles)  # so a radio that is not among them is a crew's
         self._dispatch_names = {name.casefold() for name in dispatch_names} | {
             entry.name.casefold() for entry in entries if entry.dispatch and entry.name
         }

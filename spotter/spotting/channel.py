@@ -2,9 +2,11 @@
 
 import hashlib
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 from spotter.messages import (
+    GRAVITY,
     Finding,
     Heard,
     Hearing,
@@ -12,19 +14,20 @@ from spotter.messages import (
     Signal,
     Speaker,
     Transmission,
+    UnitOrigin,
     Vocabulary,
 )
 from spotter.spotting.acoustic import BORNE_OUT
-from spotter.spotting.identity import different_radios, identify, is_console, radio_at
 from spotter.spotting.joining import across_the_join, join_overlapping, joined, maybe_split, tail_of
 from spotter.spotting.judge import TIER_ORDER, Verdict, judge
 from spotter.spotting.matching import find_matches
-from spotter.spotting.naming import Witness, is_settled, most_trusted, witnesses
 from spotter.spotting.rules import Rules
-from spotter.spotting.speaker import Naming
 from spotter.spotting.talk import SAME_CALL_S, Call, Join, Question, Talk
+from spotter.spotting.units.identity import different_radios, identify, is_console, radio_at
+from spotter.spotting.units.naming import Naming, Witness, is_settled, most_trusted, witnesses
+from spotter.spotting.uses import Use, find_uses
 from spotter.spotting.words import plain, split_words
-from spotter.spotting.written import written_evidence
+from spotter.spotting.written import reworded_evidence, written_evidence
 
 __all__ = ["ChannelSpotter", "Rules", "try_text"]
 
@@ -41,7 +44,7 @@ class ChannelSpotter:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self._talks: deque[Talk] = deque(maxlen=6)
-        self._button_at_s = float("-inf")
+        self._buttons_at_s: deque[float] = deque(maxlen=50)  # they arrive ahead of the speech
         self._tail = b""  # of the last window with words in it
 
     def vocabulary_for(self, segment: Segment) -> Vocabulary:
@@ -53,7 +56,7 @@ class ChannelSpotter:
         )
 
     def _is_open_mic(self, segment: Segment) -> bool:
-        return segment.start_s - OPEN_MIC_S <= self._button_at_s <= segment.end_s
+        return any(segment.start_s - OPEN_MIC_S <= at <= segment.end_s for at in self._buttons_at_s)
 
     def _talk(self, transmission_id: str | None) -> Talk | None:
         return next((talk for talk in self._talks if talk.id == transmission_id), None)
@@ -65,50 +68,58 @@ class ChannelSpotter:
             self._talks.append(Talk(segment.transmission_id, segment.start_s))
         talk = self._talks[-1]
         talk.radio = segment.speakers[-1] if segment.speakers else talk.radio
-        whole = [e for e in hearing.evidence if not talk.may_have_cut_short(e, segment)]
+        unprompted = hearing.other_texts[0] if hearing.other_texts else hearing.text
+        reworded = reworded_evidence(
+            unprompted, segment.end_s - segment.start_s, self.rules.codewords
+        )
+        whole = [
+            e for e in (*hearing.evidence, *reworded) if not talk.may_have_cut_short(e, segment)
+        ]
         earlier = self._just_before(talk, segment)
         lead_in = earlier.text if earlier else ""
         split = across_the_join(lead_in, hearing.text, self.rules.vocabulary.phrases)
         hearing = replace(hearing, evidence=(*whole, *split))
         verdicts = judge(self.rules, hearing, self._is_open_mic(segment))
-        shown = [verdict.evidence for verdict in verdicts if verdict.tier != "ignored"]
-        phrases = tuple(dict.fromkeys(evidence.phrase for evidence in shown))
-        texts = [*(evidence.reading for evidence in shown), hearing.text, *hearing.other_texts]
-        heard = self._witnesses(talk, hearing, texts, phrases)
+        shown = [verdict for verdict in verdicts if verdict.tier != "ignored"]
+        heard = self._witnesses(talk, hearing, shown)
         naming = most_trusted(heard)
         if segment.stage != "early":
             overlaps = segment.start_s < talk.end_s
             text = join_overlapping(talk.text, hearing.text, overlaps)
             talk.text, talk.end_s = text[-_MAX_UTTERANCE_CHARACTERS:], segment.end_s
-        if naming.unit and not talk.naming.unit and segment.stage != "early":
+        if not talk.naming.unit and segment.stage != "early" and hearing.text:
             talk.naming = naming
 
         before = {codeword: call.finding for codeword, call in talk.calls.items()}
-        for verdict in verdicts:
-            self._record(talk, segment, hearing, verdict, naming)
+        self._record_all(talk, segment, hearing, verdicts, naming)
         for call in talk.calls.values():
             if segment.stage != "early" and segment.start_s - call.said_at_s <= 3 * SAME_CALL_S:
                 self._complete(talk, call, segment)
         changed = [c.finding for name, c in talk.calls.items() if c.finding != before.get(name)]
         changed += self._name_previous(talk, segment, naming)
-        changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], finding.severity))
+        changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], -GRAVITY[finding.severity]))
         again = self._ask_across(talk, earlier, lead_in, segment, hearing) if earlier else None
         if segment.stage != "early" and hearing.text:
             self._tail = tail_of(segment)
-        ids = {talk.calls[v.codeword.id].finding.id for v in verdicts if v.tier != "ignored"}
+        ids = {talk.calls[verdict.codeword.id].finding.id for verdict in shown}
         is_worth_asking = ids and not is_settled(heard, self.rules.call_signs.has_roster)
         if is_worth_asking and not again and segment.pcm and segment.stage != "early":
+            phrases = tuple(dict.fromkeys(verdict.evidence.phrase for verdict in shown))
+            texts = [*(v.evidence.reading for v in shown), hearing.text, *hearing.other_texts]
             vocabulary = self.rules.naming_vocabulary(phrases, texts)
             talk.questions[segment.start_s] = Question(vocabulary, heard, ids)
             again = replace(segment, stage="again")
         transmission = self._transmission(talk, segment, hearing, naming)
         return Heard(tuple(changed), transmission, segment, again)
 
-    def _witnesses(
-        self, talk: Talk, hearing: Hearing, texts: list[str], phrases: tuple[str, ...]
-    ) -> list[Witness]:
-        from_console = is_console(self.rules, talk.radio)
-        return witnesses(hearing, texts, phrases, self.rules.call_signs, from_console)
+    def _witnesses(self, talk: Talk, hearing: Hearing, shown: Sequence[Verdict]) -> list[Witness]:
+        texts: dict[str, list[Use]] = {}
+        for verdict in shown:
+            use = Use(verdict.codeword, verdict.evidence.span)
+            texts.setdefault(verdict.evidence.reading, []).append(use)
+        for text in (hearing.text, *hearing.other_texts):
+            texts.setdefault(text, [])
+        return witnesses(self.rules, hearing, texts, is_console(self.rules, talk.radio))
 
     def _answer(self, segment: Segment, hearing: Hearing) -> Heard:
         talk = self._talk(segment.transmission_id)
@@ -116,7 +127,7 @@ class ChannelSpotter:
             return Heard()
         if isinstance(question, Join):
             return self._hear_across(talk, question, segment, hearing)
-        heard = self._witnesses(talk, hearing, [hearing.text], question.vocabulary.primed)
+        heard = self._witnesses(talk, hearing, ())
         first, second = most_trusted(question.witnesses), most_trusted(question.witnesses + heard)
         if second.unit == first.unit:
             return Heard()
@@ -138,7 +149,7 @@ class ChannelSpotter:
         if signal.kind == "radio-id":
             return self._late_radio_id(signal.transmission_id, radio)
         if signal.kind == "emergency-button":
-            self._button_at_s = signal.start_s
+            self._buttons_at_s.append(signal.start_s)
         codeword = self.rules.codeword(_SIGNAL_CODEWORDS[signal.kind])
         if codeword is None:
             return Heard()
@@ -185,7 +196,7 @@ class ChannelSpotter:
             return []
         unnamed = [call for call in previous.calls.values() if not call.naming.names_a_unit]
         for call in unnamed:
-            call.naming = replace(naming, by_dispatch=False)
+            call.naming = naming
             self._identify(previous, call)
         return [call.finding for call in unnamed]
 
@@ -221,11 +232,28 @@ class ChannelSpotter:
         verdicts = judge(self.rules, hearing, self._is_open_mic(join.later))
         if not (alerts := [verdict for verdict in verdicts if verdict.tier == "alert"]):
             return Heard()
-        texts = [hearing.text, *hearing.other_texts]
-        naming = most_trusted(self._witnesses(talk, hearing, texts, join.phrases))
-        for verdict in alerts:
-            self._record(talk, join.later, hearing, verdict, naming)
-        return Heard(tuple(talk.calls[each.codeword.id].finding for each in alerts), segment=both)
+        naming = most_trusted(self._witnesses(talk, hearing, alerts))
+        self._record_all(talk, join.later, hearing, alerts, naming)
+        codewords = dict.fromkeys(each.codeword.id for each in alerts)
+        return Heard(tuple(talk.calls[each].finding for each in codewords), segment=both)
+
+    def _record_all(
+        self,
+        talk: Talk,
+        segment: Segment,
+        hearing: Hearing,
+        verdicts: Sequence[Verdict],
+        naming: Naming,
+    ) -> None:
+        """The strongest use of each codeword counts, so an innocent one never hides a call."""
+        strongest: dict[tuple[bool, str], Verdict] = {}
+        for verdict in verdicts:
+            call = talk.calls.get(verdict.codeword.id)
+            said_at_s = segment.start_s + verdict.evidence.at_s
+            is_new = call is None or call.is_another(said_at_s, naming)
+            strongest.setdefault((is_new, verdict.codeword.id), verdict)
+        for _, verdict in sorted(strongest.items(), key=lambda each: each[0][0]):
+            self._record(talk, segment, hearing, verdict, naming)
 
     def _record(
         self, talk: Talk, segment: Segment, hearing: Hearing, verdict: Verdict, naming: Naming
@@ -233,16 +261,21 @@ class ChannelSpotter:
         codeword, evidence = verdict.codeword, verdict.evidence
         said_at_s = segment.start_s + evidence.at_s
         call = talk.calls.get(codeword.id)
-        if call and call.is_another(said_at_s, naming):
-            call = None
-        if call and TIER_ORDER[verdict.tier] < TIER_ORDER[call.finding.tier]:
+        is_weaker = call and TIER_ORDER[verdict.tier] < TIER_ORDER[call.finding.tier]
+        if call and is_weaker and said_at_s - call.said_at_s <= SAME_CALL_S:
             return
-        if call and not naming.unit:
+        if call and call.came_after(said_at_s) and call.finding.tier == "alert":
+            return
+        place: tuple[object, ...] = (talk.id, codeword.id, segment.start_s)
+        if call and call.is_another(said_at_s, naming):
+            place += (call.finding.id,)
+            call = None
+        if call and call.naming.unit and not naming.unit:
             naming = call.naming
         first = call.finding if call else segment
         utterance, span = _as_said(verdict, hearing)
         finding = Finding(
-            call.finding.id if call else _short_id(talk.id, codeword.id, segment.start_s),
+            call.finding.id if call else _short_id(*place),
             verdict.tier,
             *(codeword.id, codeword.label, codeword.meaning, codeword.severity),
             score=evidence.score,
@@ -260,7 +293,10 @@ class ChannelSpotter:
             measures=evidence.measures,
         )
         radio = radio_at(segment.speakers, said_at_s) or talk.radio
-        call = talk.calls[codeword.id] = Call(finding, naming, radio, evidence.phrase, said_at_s)
+        times_s = said_at_s, segment.end_s
+        if call and call.finding.tier == verdict.tier:
+            times_s = call.said_at_s, call.raised_at_s
+        call = talk.calls[codeword.id] = Call(finding, naming, radio, *times_s)
         self._identify(talk, call)
 
     def _complete(self, talk: Talk, call: Call, segment: Segment) -> None:
@@ -271,22 +307,19 @@ class ChannelSpotter:
         self._identify(talk, call)
         finding = call.finding
         if segment.stage == "final" and len(talk.text) > len(finding.utterance):
-            matches = find_matches(talk.text, [call.phrase], 1.0)
-            if matches and finding.tier == "alert":
-                finding = replace(
-                    finding, utterance=talk.text, span=matches[0].span, end_s=segment.end_s
-                )
+            codewords = [each for each in self.rules.codewords if each.id == finding.codeword]
+            if finding.tier == "alert" and (uses := find_uses(talk.text, codewords)):
+                span = uses[0].span
+                finding = replace(finding, utterance=talk.text, span=span, end_s=segment.end_s)
         call.finding = finding
 
     def _earlier(self, talk: Talk) -> str | None:
         """The one unit in the exchange just before, unless that was another radio."""
         units = {
-            plain(other.naming.unit): other.naming.unit
+            plain(unit): unit
             for other in self._talks
-            if other.naming.unit
-            and other is not talk
-            and -1 <= talk.start_s - other.end_s <= _EXCHANGE_S
-            and (other.naming.by_dispatch or not different_radios(other.radio, talk.radio))
+            if other is not talk and -1 <= talk.start_s - other.end_s <= _EXCHANGE_S
+            for unit in _may_answer(other, talk)
         }
         return next(iter(units.values())) if len(units) == 1 else None
 
@@ -296,16 +329,28 @@ class ChannelSpotter:
         if segment.stage == "early" or not hearing.text:
             return None
         identity = identify(self.rules, naming, talk.radio)
+        speaker: tuple[str | None, UnitOrigin | None] = identity.unit, identity.unit_from
+        if identity.unit_from == "relayed":
+            speaker = (identity.radio_unit, "radio") if identity.radio_unit else (None, None)
         is_first_window = segment.start_s <= talk.start_s
         return Transmission(
             talk.id if is_first_window else _short_id(talk.id, segment.start_s),
             *(segment.source, segment.channel, segment.start_s, segment.end_s),
             segment.started_at_s,
             hearing.text,
-            None if identity.relayed else identity.unit,
-            None if identity.relayed else identity.unit_from,
+            *speaker,
             identity.radio_id,
+            unit_is_sure=bool(identity.radio_unit) or naming.reading.caller_is_sure,
         )
+
+
+def _may_answer(earlier: Talk, talk: Talk) -> list[str]:
+    """The units that spoke or were spoken to, and so may be the one that speaks next."""
+    naming = earlier.naming
+    if naming.unit and (naming.reading.about or not different_radios(earlier.radio, talk.radio)):
+        return [naming.unit]
+    called = [party.name for party in naming.reading.called if party.is_unit and party.name]
+    return [] if naming.unit else called
 
 
 def try_text(rules: Rules, text: str) -> Heard:

@@ -1,13 +1,16 @@
 """Weighs the evidence in one hearing: which codewords, and how surely."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spotter.messages import Evidence, Hearing, Tier
 from spotter.settings.codewords import Codeword, ContextRule
-from spotter.spotting.context import rule_that_applies
+from spotter.spotting.context.patterns import rule_that_applies
+from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.matching import find_matches, overlap
 from spotter.spotting.rules import Rules
+from spotter.spotting.uses import Span, Use, find_uses
 from spotter.spotting.words import split_words
 
 TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
@@ -30,15 +33,14 @@ class Verdict:
 
 
 def judge(rules: Rules, hearing: Hearing, open_mic: bool) -> list[Verdict]:
-    """The strongest verdict on each codeword: one innocent use never hides a real one."""
-    best: dict[str, Verdict] = {}
-    for evidence in hearing.evidence:
-        for codeword in rules.codewords_with(evidence.phrase):
-            if open_mic or not codeword.only_after_button:
-                verdict = _verdict(rules, codeword, evidence, hearing, open_mic)
-                if codeword.id not in best or verdict.rank > best[codeword.id].rank:
-                    best[codeword.id] = verdict
-    return list(best.values())
+    """A verdict on each use of a codeword, the strongest first."""
+    verdicts = [
+        _verdict(rules, codeword, evidence, hearing, open_mic)
+        for evidence in hearing.evidence
+        for codeword in rules.codewords_with(evidence.phrase)
+        if open_mic or not codeword.only_after_button
+    ]
+    return sorted(verdicts, key=lambda verdict: verdict.rank, reverse=True)
 
 
 def _verdict(
@@ -76,8 +78,23 @@ def _context(
         for match in find_matches(text, codeword.exceptions, 1.0):
             if overlap(match.span, span):
                 return ContextRule(why=f'the exception "{match.phrase}"')
+    if codeword.kind and (routine := _routine_talk(rules, codeword, places)):
+        return routine
     found = [rule_that_applies(codeword.context, *place, rules.call_signs) for place in places]
     return min(filter(None, found), key=codeword.context.index, default=None)
+
+
+def _routine_talk(
+    rules: Rules, codeword: Codeword, places: Sequence[tuple[str, Span]]
+) -> ContextRule | None:
+    for text, span in dict.fromkeys(places):
+        use = Use(codeword, span)
+        weighing = weigh(text, use, find_uses(text, rules.alarm_codewords, [use]), rules.call_signs)
+        if weighing.chance_of_call < HELD_BACK_BELOW:
+            cues = ", ".join(f'"{cue}"' for cue in weighing.cues)
+            why = f"routine talk, with a {weighing.chance_of_call:.0%} chance of being a call"
+            return ContextRule(why=f"{why}, going most by {cues}" if cues else why)
+    return None
 
 
 def _is_start_of_longer_number(evidence: Evidence, hearing: Hearing) -> bool:
@@ -87,4 +104,7 @@ def _is_start_of_longer_number(evidence: Evidence, hearing: Hearing) -> bool:
     if not (last.isdigit() and after and after[0].isdigit() and len(after[0]) == 1):
         return False
     longer = " ".join([*words, last + after[0]])
-    return any(find_matches(text, [longer], 1.0) for text in hearing.other_texts)
+    return any(
+        find_matches(text, [longer], 1.0) and not find_matches(text, [evidence.phrase], 1.0)
+        for text in hearing.other_texts
+    )

@@ -6,6 +6,8 @@ from functools import lru_cache
 
 from rapidfuzz import fuzz
 
+from spotter.settings.word_classes import words_of
+from spotter.spotting.numbers import head_stands_alone, splits, tail_stands_alone
 from spotter.spotting.sounds import sound_likeness, sound_of
 from spotter.spotting.words import Word, spell, split_words
 
@@ -13,6 +15,7 @@ _SAME_SOUND = 0.97  # "code blew": just under the right spelling
 _FUSED = 0.9  # the phrase is only the start of a longer word, as in "Utomatic"
 _UNLIKE = 0.4
 _OTHER_NUMBER = 0.0  # "Signal 10" is a different signal, however alike it looks
+_MAYBE_SPLIT = 0.7  # "Signal 1-8": worth asking the audio, and no more
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +56,7 @@ def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _Run:
 
 @lru_cache(maxsize=4096)
 def _phrase_run(phrase: str) -> _Run:
-    return _run(split_words(phrase))
+    return _run(_without_fillers(phrase))
 
 
 def _likeness(wanted: _Run, run: _Run) -> float:
@@ -74,28 +77,74 @@ def _likeness(wanted: _Run, run: _Run) -> float:
 
 def find_matches(text: str, phrases: Sequence[str], least_likeness: float) -> list[Match]:
     """The best matches first. Those of one phrase never overlap."""
-    words = split_words(text)
     longest = max((_phrase_run(phrase).word_count for phrase in phrases), default=0) + 2
-    runs = [
+    words, runs = _runs(text, longest)
+    matches = [
+        match
+        for phrase in phrases
+        for match in _best_apart(
+            [*_matches_of(phrase, runs, least_likeness), *_matches_in_numbers(phrase, text, words)],
+            least_likeness,
+        )
+    ]
+    return sorted(matches, key=lambda match: -match.likeness)
+
+
+@lru_cache(maxsize=64)
+def _runs(text: str, longest: int) -> tuple[list[Word], list[_Run]]:
+    words = _without_fillers(text)
+    return words, [
         _run(words[start:stop], words[stop : stop + 1])
         for start in range(len(words))
         for stop in range(start + 1, min(start + longest, len(words)) + 1)
     ]
-    matches = [match for phrase in phrases for match in _matches_of(phrase, runs, least_likeness)]
-    return sorted(matches, key=lambda match: -match.likeness)
+
+
+def _without_fillers(text: str) -> list[Word]:
+    """ "Signal, uh, one" is "Signal one"."""
+    words = split_words(text)
+    return [word for word in words if word.text not in words_of("filler")] or list(words)
 
 
 def _matches_of(phrase: str, runs: Sequence[_Run], least_likeness: float) -> Iterator[Match]:
     wanted = _phrase_run(phrase)
     shortest, longest = 0.55 * len(wanted.sound), 1.3 * len(wanted.sound) + 8
-    near = [
-        Match(phrase, run.span, likeness)
-        for run in runs
-        if run.word_count <= wanted.word_count + 2
-        and shortest <= len(run.sound) <= longest
-        and (likeness := _likeness(wanted, run)) >= least_likeness
-    ]
+    if least_likeness > _FUSED:  # only the same spelling, or all but the same sound, can reach it
+        runs = [
+            run
+            for run in runs
+            if run.digits_and_letters == wanted.digits_and_letters
+            or fuzz.ratio(run.sound, wanted.sound) >= 75
+        ]
+    for run in runs:
+        if run.word_count <= wanted.word_count + 2 and shortest <= len(run.sound) <= longest:
+            yield Match(phrase, run.span, _likeness(wanted, run))
+
+
+def _matches_in_numbers(phrase: str, text: str, words: Sequence[Word]) -> Iterator[Match]:
+    """Where the phrase ends or begins inside a number that was written as one."""
+    wanted = [word.text for word in split_words(phrase)]
+    if not (wanted[-1].isdigit() or wanted[0].isdigit() or wanted[0] in ("hundred", "thousand")):
+        return
+    names = [word.text for word in words]
+    for index, word in enumerate(words):
+        for split in splits(text, word):
+            maybe = _MAYBE_SPLIT * (split.at == "group" and not split.tail[0].startswith("0"))
+            first = index + 1 - len(wanted)
+            if first >= 0 and [*names[first:index], split.head] == wanted:
+                is_sure = head_stands_alone(split, words[index + 1 :])
+                span = words[first].start, split.head_end
+                yield Match(phrase, span, 1.0 if is_sure else maybe)
+            stop = index + 1 + len(wanted) - len(split.tail)
+            if [*split.tail, *names[index + 1 : stop]] == wanted:
+                is_sure = tail_stands_alone(split, words[:index])
+                span = split.tail_start, words[stop - 1].end
+                yield Match(phrase, span, 1.0 if is_sure else maybe)
+
+
+def _best_apart(matches: Sequence[Match], least_likeness: float) -> Iterator[Match]:
     taken: list[tuple[int, int]] = []
+    near = [match for match in matches if match.likeness >= least_likeness]
     for match in sorted(near, key=lambda match: -match.likeness):
         if not any(overlap(match.span, span) for span in taken):
             taken.append(match.span)

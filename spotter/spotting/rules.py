@@ -8,7 +8,7 @@ from spotter.settings.call_signs import call_sign_words
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster
-from spotter.spotting.callsigns import CallSigns
+from spotter.spotting.units.call_signs import CallSigns
 
 _UNITS_SUGGESTED = 40  # about as many as a prompt holds
 
@@ -20,6 +20,12 @@ class Rules:
         self.roster = roster or Roster(config.roster)
         self.codewords = config.codewords_for(source)
         self.call_signs = CallSigns(call_sign_words(), self.roster.units, config.dispatch_names)
+        self._pronunciations = tuple(config.pronunciations.items())
+        self.alarm_codewords = tuple(
+            each
+            for each in self.codewords
+            if each.severity != "advisory" and not each.only_after_button
+        )
         self.vocabulary = self._vocabulary(after_button=False)
         self.open_mic_vocabulary = self._vocabulary(after_button=True)
         self._by_phrase: dict[str, list[Codeword]] = {}
@@ -31,13 +37,14 @@ class Rules:
         wanted = [each for each in self.codewords if after_button or not each.only_after_button]
         # Every primed word costs time on every transmission, and is sometimes invented. They go
         # to the codewords that sound an alarm, first phrases first in case the prompt fills up.
-        alarms = [c for c in wanted if c.severity != "advisory" and not c.only_after_button]
+        alarms = self.alarm_codewords
         primed = [phrase for codeword in alarms for phrase in codeword.phrases[:1]]
         primed += [p for codeword in alarms if codeword.prime_all for p in codeword.phrases[1:]]
         return Vocabulary(
             phrases=tuple(dict.fromkeys(p for codeword in wanted for p in codeword.phrases)),
             primed=tuple(dict.fromkeys(primed)),
             unit_kinds=call_sign_words().common_kinds,
+            pronunciations=self._pronunciations,
         )
 
     def naming_vocabulary(self, phrases: tuple[str, ...], texts: Sequence[str]) -> Vocabulary:

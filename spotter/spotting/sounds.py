@@ -61,6 +61,7 @@ def sound_of(word: str) -> str:
     return sound
 
 
+@lru_cache(maxsize=65536)
 def blur(sound: str) -> str:
     return sound.translate(_BLURRED)
 

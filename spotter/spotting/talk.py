@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field
 
 from spotter.messages import Evidence, Finding, Segment, Speaker, Vocabulary
-from spotter.spotting.naming import Witness
-from spotter.spotting.speaker import Naming
+from spotter.spotting.units.naming import Naming, Witness
 from spotter.spotting.words import plain, split_words
 
 SAME_CALL_S = 20.0  # in one long transmission, a codeword said again later is a new call
-_SAME_UNIT_S = 4.0
+_ONE_BREATH_S = 4.0  # "Mayday, mayday, mayday"; also how far out the time of a word can be
 
 
 @dataclass(slots=True)
@@ -16,13 +15,18 @@ class Call:
     finding: Finding
     naming: Naming
     radio: Speaker | None
-    phrase: str
     said_at_s: float
+    raised_at_s: float  # the end of the window that it was first heard in
 
     def is_another(self, said_at_s: float, naming: Naming) -> bool:
+        """What is said after the alert went out may follow its acknowledgement, so must sound."""
         apart_s = said_at_s - self.said_at_s
         units = {plain(each.unit) for each in (self.naming, naming) if each.unit}
-        return apart_s > SAME_CALL_S or (len(units) > 1 and apart_s > _SAME_UNIT_S)
+        is_news = len(units) > 1 or said_at_s > self.raised_at_s - 1
+        return apart_s > SAME_CALL_S or (is_news and apart_s > _ONE_BREATH_S)
+
+    def came_after(self, said_at_s: float) -> bool:
+        return self.said_at_s - said_at_s > _ONE_BREATH_S
 
 
 @dataclass(frozen=True, slots=True)

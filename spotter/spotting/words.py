@@ -28,6 +28,9 @@ class Word:
     start: int  # characters in the original text
     end: int
     after_pause: bool  # punctuation, or the start of the text, comes before it
+    # Where a number in words falls into groups ("one | four hundred"): the digits so far, the
+    # character at which that group ends, and the one at which the next starts.
+    groups: tuple[tuple[int, int, int], ...] = ()
 
     @property
     def is_number(self) -> bool:
@@ -47,11 +50,13 @@ def split_words(text: str) -> tuple[Word, ...]:
     index = 0
     while index < len(raw):
         digits, stop = _read_digits(text, raw, index)
+        groups: tuple[tuple[int, int, int], ...] = ()
         if not digits:
-            digits, stop = _read_number_words(raw, index)
-        words.append(
-            replace(raw[index], text=digits, end=raw[stop - 1].end) if digits else raw[index]
-        )
+            digits, stop, groups = _read_number_words(raw, index)
+        word = raw[index]
+        if digits:
+            word = replace(word, text=digits, end=raw[stop - 1].end, groups=groups)
+        words.append(word)
         index = max(stop, index + 1)
     return tuple(words)
 
@@ -73,9 +78,12 @@ def _read_digits(text: str, raw: list[Word], start: int) -> tuple[str, int]:
     return digits, stop
 
 
-def _read_number_words(raw: list[Word], start: int) -> tuple[str, int]:
+def _read_number_words(
+    raw: list[Word], start: int
+) -> tuple[str, int, tuple[tuple[int, int, int], ...]]:
     """Reads numbers as crews say them: "one oh four", "thirty twenty-five", "two hundred six"."""
     groups: list[int] = []
+    firsts: list[int] = []  # the word that opens each group
     room = 0  # a value below this fills the last group; a larger one starts the next
     stop = start
     while stop < len(raw) and (stop == start or not raw[stop].after_pause):
@@ -98,8 +106,15 @@ def _read_number_words(raw: list[Word], start: int) -> tuple[str, int]:
             room = 0
         elif not (word == "and" and room >= 100 and more):
             break
+        firsts += [stop] * (len(groups) - len(firsts))
         stop += 1
-    return "".join(map(str, groups)), stop
+    digits = [str(group) for group in groups]
+    breaks = tuple(
+        (len("".join(digits[:count])), raw[first - 1].end, raw[first].start)
+        for count, first in enumerate(firsts)
+        if count
+    )
+    return "".join(digits), stop, breaks
 
 
 def spell(word: str) -> str:

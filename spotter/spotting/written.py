@@ -1,23 +1,38 @@
-"""Scores a codeword from text alone, for typed sentences and phrases split between keyings."""
+"""Scores a codeword from text alone, for typed sentences, rewordings and phrases split in two."""
 
 import math
 from collections.abc import Sequence
 
 from spotter.messages import Evidence
-from spotter.spotting.matching import Match, find_matches
+from spotter.settings.codewords import Codeword
+from spotter.spotting.matching import Match, find_matches, overlap
 from spotter.spotting.sounds import sound_likeness, sound_of
+from spotter.spotting.uses import find_rewordings
 from spotter.spotting.words import split_words
 
 _LEAST_LIKENESS = 0.7
 _LOG_ODDS_PER_LIKENESS = 22
 _EVEN_ODDS_LIKENESS = 0.88
 _LOG_ODDS_PER_PAUSE = -1.5
+_REWORDED_SCORE = 0.9  # several words that the model wrote unprompted, but that no ear has checked
 
 
 def written_evidence(text: str, phrases: Sequence[str]) -> tuple[Evidence, ...]:
     return tuple(
         Evidence(m.phrase, text, m.span, 0.0, _score(text, m), (("likeness", m.likeness),))
         for m in find_matches(text, phrases, _LEAST_LIKENESS)
+    )
+
+
+def reworded_evidence(
+    text: str, duration_s: float, codewords: Sequence[Codeword]
+) -> tuple[Evidence, ...]:
+    """`text` must be a transcript that was made with no codewords suggested."""
+    return tuple(
+        Evidence(each.phrases[0], text, span, duration_s * span[0] / len(text), _REWORDED_SCORE)
+        for each in codewords
+        for span in find_rewordings(text, each)
+        if not any(overlap(span, exact.span) for exact in find_matches(text, each.phrases, 1.0))
     )
 
 

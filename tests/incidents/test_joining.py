@@ -20,7 +20,9 @@ WORDS = {"unit": None, "utterance": "Utah, we have arrived at the house"}
         ({}, 1, ELSEWHERE | {"utterance": "Utah, and the rest in other words"}, True),
         ({"radio_id": "1"}, 30, ELSEWHERE | {"radio_id": "1"}, True),
         ({}, 30, ELSEWHERE | RELAY, True),
-        ({"radio_id": "1"}, 30, {"radio_id": "2"}, True),
+        ({"radio_id": "1"}, 30, {"radio_id": "2", "unit_from": "relayed"}, True),
+        (NOBODY | {"caller": "Command"}, 30, NOBODY | {"caller": "Command"}, True),
+        (NOBODY | {"codeword": "abandon"}, 30, NOBODY | {"codeword": "abandon"}, True),
         ({"radio_id": "1"}, 30, NOBODY | {"radio_id": "1"}, True),
         ({}, 10, RELAY, True),
         ({}, 10, RELAY | NOBODY, True),
@@ -30,6 +32,8 @@ WORDS = {"unit": None, "utterance": "Utah, we have arrived at the house"}
         (WORDS, 1, WORDS | {"channel": "stream"}, True),
         ({}, 300, {}, True),
         ({}, 1, {"unit": "Engine 17"}, False),
+        ({"radio_id": "1"}, 30, {"radio_id": "2"}, False),
+        ({"codeword": "abandon"}, 30, {"codeword": "abandon", "unit": "Medic 2"}, False),
         ({}, 30, ELSEWHERE, False),
         ({}, 30, {"channel": "fire-main/County (102)"}, False),
         ({"radio_id": "1"}, 30, ELSEWHERE | {"radio_id": "2"}, False),
@@ -124,7 +128,8 @@ def test_a_read_back_names_an_unknown_caller_but_never_one_of_two(rig):
     assert [each["unit"] for each in rig.desk.incidents()] == ["Medic 2", None, None, "Engine 7"]
 
 
-def test_a_repeat_sounds_again_only_minutes_later(rig):
+def test_a_site_can_have_a_repeat_sound_again_only_minutes_later(rig):
+    rig.configure("[incidents]\nsound_again_after_s = 120")
     call = rig.call()
     rig.desk.acknowledge(call.id, "A")
     rig.at(30).call()
@@ -151,7 +156,28 @@ def test_a_call_heard_again_after_a_restart_joins_only_if_its_unit_is_known(rig,
     rig.desk.acknowledge(call.id, "Desk 1")
     rig.restart(down_s=20).call(unit=unit)
     assert len(rig.of("alert")) == new_alerts
-    assert [e["sounds_again"] for e in rig.changes("repeat")] == [False] * (1 - new_alerts)
+    assert [e["sounds_again"] for e in rig.changes("repeat")] == [True] * (1 - new_alerts)
+
+
+def test_repeats_do_not_put_off_the_escalation_of_an_alert_that_nobody_has_answered(rig):
+    for at_s in (0, 25, 50):
+        rig.at(at_s).call()
+    assert len(rig.at(60).changes("escalated")) == 1
+
+
+def test_the_same_call_from_a_second_feed_does_not_sound_again(rig):
+    rig.desk.acknowledge(rig.call().id, "A")
+    rig.at(2).call(**ELSEWHERE)
+    assert [(e["state"], e["later_calls"]) for e in rig.changes("repeat")] == [("acknowledged", [])]
+
+
+def test_the_parts_of_an_event_stay_together_over_a_restart(rig):
+    leader = rig.call("mayday")
+    rig.resend(replace(leader, id="part", codeword="emergency-traffic", severity="urgent"))
+    rig.restart().desk.close_incident(leader.id, "A", "real")
+    assert rig.desk.incident("part")["outcome"] == "real"
+    rig.restart().desk.reopen(leader.id, "A")
+    assert [each["part_of"] for each in rig.desk.active()] == [None, leader.id]
 
 
 def test_a_call_after_closing_is_a_new_incident(rig):

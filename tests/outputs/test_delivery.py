@@ -70,6 +70,23 @@ def test_a_new_alert_does_not_wait_out_a_request_to_slow_down(start, receiver):
     assert len(receiver.posts) == 3
 
 
+def test_retry_after_does_not_hold_back_an_alert_that_came_during_the_attempt(
+    start, receiver, monkeypatch
+):
+    monkeypatch.setattr("spotter.outputs.senders.post._MAX_RETRY_AFTER_S", 300.0)
+
+    def answer(content):
+        if receiver.posts:
+            return 200
+        notify(alert("a2"))
+        return 429
+
+    receiver.answer, receiver.reply_headers = answer, {"retry-after": "300"}
+    notify = start(receiver.webhook())
+    notify(alert("a1"))
+    assert ids(receiver.accepted(2)) == ["a2", "a1"]
+
+
 def test_what_was_queued_at_a_kill_is_delivered_in_order_by_the_next_run(start, receiver, tmp_path):
     receiver.answer = lambda content: 503
     script = (

@@ -139,6 +139,16 @@ def test_a_number_that_the_model_only_guessed_names_nobody():
     assert unit_heard("Ladder 332, code blue", {"332": -2.0}, roster=["Ladder 332"]) == "Ladder 332"
 
 
+def test_the_roster_mends_fifteen_for_fifty_only_if_it_was_doubtful():
+    assert unit_heard("Medic 50, code blue", {"50": -0.9}, roster=["Medic 15"]) == "Medic 15"
+    assert unit_heard("Medic 50, code blue", {"50": -0.02}, roster=["Medic 15"]) == "Medic 50"
+
+
+def test_a_kind_of_unit_that_we_do_not_know_needs_the_roster():
+    assert unit_heard("Wildcat 3, code blue", {"3": -0.1}) is None
+    assert unit_heard("Wildcat 3, code blue", {"3": -0.1}, roster=["Wildcat 3"]) == "Wildcat 3"
+
+
 def test_a_letter_that_a_radio_blurs_needs_the_roster():
     assert unit_heard("LF3, code blue", {"3": -0.1}) == "LF3"
     assert unit_heard("LS3, code blue", {"3": -0.1}) is None

@@ -149,7 +149,7 @@ def test_the_speaking_unit_is_named_or_unknown(text, unit):
 @pytest.mark.parametrize(
     ("text", "unit"),
     [
-        ("Medic 50, code blue", "Medic 15"),
+        ("Medic 50, code blue", "Medic 50"),  # clearly heard, so it is a visitor
         ("E66, code blue", "Engine 66"),
         ("LS3, code blue", "LF3"),
         ("Medicaid, code blue", "Medic 8"),

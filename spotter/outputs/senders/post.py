@@ -7,7 +7,7 @@ from spotter.errors import UsageError
 from spotter.outputs.senders.base import Sender, http_error, keep_out_of_logs, tls_context
 from spotter.settings.notify import NotifySettings
 
-_MAX_RETRY_AFTER_S = 300.0
+_MAX_RETRY_AFTER_S = 30.0  # what waits may be a call for help
 _GONE_RETRY_S = 3600.0  # asked to stop: only a new alert tries sooner
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 

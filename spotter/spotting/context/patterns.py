@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from spotter.settings.codewords import ContextRule
-from spotter.spotting.callsigns import CallSigns
+from spotter.spotting.units.call_signs import CallSigns
+from spotter.spotting.units.mentions import find_mentions
+from spotter.spotting.units.tokens import words_around
 from spotter.spotting.words import split_words
 
 # Rules and text are both rewritten as words with one space each, and this between clauses.
@@ -18,11 +20,12 @@ def rule_that_applies(
 ) -> ContextRule | None:
     if not rules:
         return None
-    words = split_words(text)
+    words = words_around(text, [span])
     names = [word.text for word in words]
-    for unit in call_signs.find(text, [span]):
-        # With no roster to vouch for it, "Medicaid" is an ordinary word here.
-        if unit.role == "unit" and (unit.stop - unit.first > 1 or call_signs.on_roster(unit.name)):
+    for unit in find_mentions(text, words, call_signs):
+        # With no roster to vouch for it, "Medicaid" or a bare number is an ordinary word here.
+        is_sure = unit.shape in ("plain", "everyday", "letters") or call_signs.on_roster(unit.name)
+        if unit.kind == "unit" and is_sure:
             names[unit.first : unit.stop] = ["<unit>"] + [""] * (unit.stop - unit.first - 1)
     before = after = ""
     for word, name in zip(words, names, strict=True):

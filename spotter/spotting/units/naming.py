@@ -4,13 +4,15 @@ A wrong unit sends help to the wrong crew, so one that the model only guessed is
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from spotter.messages import Hearing
-from spotter.spotting.callsigns import CallSigns
-from spotter.spotting.matching import find_matches
-from spotter.spotting.speaker import Naming, who_is_speaking
+from spotter.spotting.rules import Rules
+from spotter.spotting.units.call_signs import CallSigns
+from spotter.spotting.units.reading import Reading, read
+from spotter.spotting.uses import Use, find_uses
 from spotter.spotting.words import plain
 
 # Log-odds that a unit is right, fitted to the tuning audio.
@@ -24,6 +26,7 @@ _AS_WRITTEN = 1.3  # not a near miss that was put right
 _ON_ROSTER = 2.5
 _OFF_ROSTER = -0.8
 _DOUBTFUL_LETTER = -2.9
+_UNLISTED_KIND = -1.5  # more often a garbled "Engine" than a kind of unit that is new to us
 _PER_AGREEMENT = 0.35
 _PER_DISAGREEMENT = -1.5  # by a witness that is itself sure
 _PER_UNCLEAR = -0.8  # a witness that cannot tell which of two units is speaking
@@ -31,6 +34,24 @@ _LEAST_CERTAINTY = -5.0
 _MANY_SPELLINGS = 2.5  # "104" shares its probability with "1-0-4" and "one oh four"
 # A radio cuts off the hiss that tells these from F, and the onset that tells them from E.
 _DOUBTFUL_LETTERS = frozenset("sbcdgptvz")
+_DOUBTFUL_NUMBER = -0.2  # below this log-probability, fifteen may have been fifty
+
+
+@dataclass(frozen=True, slots=True)
+class Naming:
+    """A reading, and the name of its crew if that can be trusted."""
+
+    unit: str | None = None
+    reading: Reading = field(default_factory=Reading)
+
+    @property
+    def names_a_unit(self) -> bool:
+        """Even if it is unclear which unit that is."""
+        return bool(self.reading.crew or self.reading.unclear)
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return self.reading.crew.words if self.reading.crew else ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,18 +61,18 @@ class Witness:
 
 
 def witnesses(
-    hearing: Hearing,
-    texts: Sequence[str],
-    phrases: Sequence[str],
-    call_signs: CallSigns,
-    from_console: bool,
+    rules: Rules, hearing: Hearing, texts: Mapping[str, Sequence[Use]], from_console: bool | None
 ) -> list[Witness]:
-    """Whom each of the hearing's `texts` names. `phrases` are the codewords in them."""
+    """Whom each of the hearing's `texts` names, given the codewords that are known to be in it."""
     found = []
-    for text in dict.fromkeys(texts):
-        spans = [match.span for match in find_matches(text, phrases, 0.95)]
-        naming = who_is_speaking(text, call_signs, spans, from_console)
-        found.append(Witness(naming, _trust(naming, dict(hearing.certainty), call_signs)))
+    call_signs, certainty = rules.call_signs, dict(hearing.certainty)
+    for text, known in texts.items():
+        uses = find_uses(text, rules.alarm_codewords, known)
+        reading = read(text, uses, call_signs, from_console)
+        naming = Naming((reading.crew.name or None) if reading.crew else None, reading)
+        if naming.unit and certainty.get(naming.words[-1], 0.0) < _DOUBTFUL_NUMBER:
+            naming = replace(naming, unit=call_signs.with_teen_for_ty(naming.unit) or naming.unit)
+        found.append(Witness(naming, _trust(naming, certainty, call_signs)))
     return found
 
 
@@ -68,14 +89,22 @@ def _trust(naming: Naming, certainty: dict[str, float], call_signs: CallSigns) -
         _BASE
         + _PER_NUMBER * least(word for word in naming.words if word.isdigit())
         + _PER_KIND * least(kind)
-        + _AS_WRITTEN * ("".join(naming.words) == plain(naming.unit))
+        + _AS_WRITTEN * _is_as_written(naming.words, naming.unit)
     )
     if call_signs.on_roster(naming.unit):
         return trust + _ON_ROSTER
     letters = {letter for word in kind if len(word) <= 2 for letter in word}
     if certainty and _DOUBTFUL_LETTERS & letters:
         trust += _DOUBTFUL_LETTER
+    if certainty and naming.reading.crew and naming.reading.crew.is_unlisted:
+        trust += _UNLISTED_KIND
     return trust + _OFF_ROSTER * call_signs.has_roster
+
+
+def _is_as_written(words: Sequence[str], unit: str) -> bool:
+    """In any order ("21 Truck"), and with anything more ("Engine Company 9")."""
+    said = "".join(words)
+    return said == plain(unit) or all(part in said for part in re.findall(r"\w+", unit.lower()))
 
 
 def most_trusted(heard: Sequence[Witness]) -> Naming:
@@ -88,10 +117,9 @@ def most_trusted(heard: Sequence[Witness]) -> Naming:
     best, *rest = [*sorted(odds.values(), key=lambda each: -each[0]), (-math.inf, Naming())]
     if best[0] >= _ENOUGH and best[0] - rest[0][0] >= _CLEAR_LEAD:
         return best[1]
-    return Naming(
-        by_dispatch=bool(heard) and all(each.naming.by_dispatch for each in heard),
-        names_a_unit=any(each.naming.names_a_unit for each in heard),
-    )
+    readings = [each.naming.reading for each in heard] or [Reading()]
+    reading = next((each.naming.reading for each in heard if each.naming.names_a_unit), readings[0])
+    return Naming(None, replace(reading, by_dispatch=all(each.by_dispatch for each in readings)))
 
 
 def is_settled(heard: Sequence[Witness], has_roster: bool) -> bool:

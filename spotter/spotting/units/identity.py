@@ -5,7 +5,9 @@ from dataclasses import asdict, dataclass, replace
 
 from spotter.messages import Finding, Speaker, UnitOrigin
 from spotter.spotting.rules import Rules
-from spotter.spotting.speaker import Naming
+from spotter.spotting.units.naming import Naming
+from spotter.spotting.units.tokens import roster_spelling
+from spotter.spotting.words import plain
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +18,8 @@ class Identity:
     radio_unit: str | None
     radio_id: str | None
     relayed: bool
+    caller: str | None
+    reading: str
 
     def applied_to(self, finding: Finding) -> Finding:
         return replace(finding, **asdict(self))
@@ -24,27 +28,44 @@ class Identity:
 def identify(
     rules: Rules, naming: Naming, radio: Speaker | None, earlier_unit: str | None = None
 ) -> Identity:
+    reading = naming.reading
     from_console = is_console(rules, radio)
     radio_id = radio.radio_id if radio else None
     radio_unit = None
     if radio and not from_console:
         name = rules.roster.name_for(radio_id, radio.mdc) or radio.alias
-        radio_unit = rules.call_signs.canonical(name) if name else None
-    relayed = from_console or (naming.by_dispatch and not radio_unit)
-    unit_from: UnitOrigin
-    if radio_unit:
+        radio_unit = roster_spelling(name, rules.call_signs) if name else None
+    relayed = reading.by_dispatch if from_console is None else from_console
+    is_about_another = reading.about and plain(naming.unit or "") != plain(radio_unit or "")
+    not_the_crew = {plain(party.name) for party in (*reading.called, *reading.mentioned)}
+    unit_from: UnitOrigin | None
+    if naming.unit and (relayed or is_about_another):
+        unit, unit_from = naming.unit, "relayed"
+    elif radio_unit:
         unit, unit_from = radio_unit, "radio"
     elif naming.unit:
-        unit, unit_from = naming.unit, "relayed" if relayed else "spoken"
-    elif earlier_unit and not relayed and not naming.names_a_unit:
+        unit, unit_from = naming.unit, "spoken"
+    elif earlier_unit and not (
+        relayed or naming.names_a_unit or plain(earlier_unit) in not_the_crew
+    ):
         unit, unit_from = earlier_unit, "earlier"
     else:
-        return Identity(None, None, None, None, radio_id, relayed)
-    return Identity(unit, unit_from, naming.unit, radio_unit, radio_id, relayed)
+        unit, unit_from = None, None
+    caller = radio_unit or (reading.caller.name if reading.caller else None)
+    return Identity(
+        unit, unit_from, naming.unit, radio_unit, radio_id, relayed, caller, reading.describe()
+    )
 
 
-def is_console(rules: Rules, radio: Speaker | None) -> bool:
-    return radio is not None and rules.roster.is_dispatch(radio.radio_id, radio.alias, radio.mdc)
+def is_console(rules: Rules, radio: Speaker | None) -> bool | None:
+    """None unless the radio's ID settles it."""
+    if radio is None:
+        return None
+    roster = rules.roster
+    if roster.is_dispatch(radio.radio_id, radio.alias, radio.mdc):
+        return True
+    is_named = roster.name_for(radio.radio_id, radio.mdc) or radio.alias
+    return False if is_named or (radio.radio_id and roster.lists_consoles) else None
 
 
 def radio_at(speakers: Sequence[Speaker], at_s: float) -> Speaker | None:

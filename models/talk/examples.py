@@ -1,0 +1,101 @@
+"""Turns the labelled sentences into what the tagger is trained on."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from spotter.settings.config import Config
+from spotter.spotting.matching import find_matches, overlap
+from spotter.spotting.rules import Rules
+from spotter.spotting.tagger.features import features_of
+from spotter.spotting.tagger.network import ROLES
+from spotter.spotting.units.tokens import Token, tokenise
+from spotter.spotting.uses import Use, find_uses
+from spotter.spotting.words import plain
+
+RULES = Rules(Config())
+_MARK = re.compile(r"\[([^\[\]|]+)\|([scam])\]")
+_MARKED_ROLES = {"s": "caller", "c": "called", "a": "about", "m": "mentioned"}
+NOT_THE_CREW = frozenset(("called", "mentioned", "none"))
+_NEAR_LIKENESS = 0.85  # "abandoned", which the audio may be taken to hold "abandon"
+
+
+@dataclass(frozen=True)
+class Example:
+    rows: list[list[str]]
+    roles: dict[int, frozenset[str]]  # by token: the roles that the labels allow
+    calls: list[list[int]]  # in each list of tokens, one at least is a call
+    innocent: list[int]
+    by_dispatch: bool | None
+
+
+def read_examples(path: Path) -> list[Example]:
+    with path.open(encoding="utf-8", newline="") as table:
+        rows = list(csv.DictReader(table, delimiter="\t", quoting=csv.QUOTE_NONE))
+    return [example for example in map(_example, rows) if example.rows]
+
+
+def _example(row: dict[str, str]) -> Example:
+    text, marks = _unmarked(row["text"])
+    called = set(row["codeword"].split(",")) - {"-"}
+    wanted = [each for each in RULES.codewords if each.id in called]
+    uses = find_uses(text, [*wanted, *RULES.alarm_codewords])
+    for codeword in RULES.codewords if not (uses or called or marks) else ():
+        near = find_matches(text, codeword.phrases, _NEAR_LIKENESS) if codeword.kind else ()
+        uses = find_uses(text, (), [*uses, *(Use(codeword, match.span) for match in near)])
+    tokens = tokenise(text, [use.span for use in uses], RULES.call_signs)
+    at = {token.span[0]: position for position, token in enumerate(tokens)}
+    places = [(use.codeword.id, at[use.span[0]]) for use in uses if use.span[0] in at]
+    calls = [[position for name, position in places if name == each] for each in sorted(called)]
+    if "unit" not in row:
+        roles = _marked_roles(tokens, marks)
+    else:
+        roles = _roles_from_unit(tokens, row["unit"], row.get("speaker")) if any(calls) else {}
+    return Example(
+        features_of(text, tokens, uses),
+        roles,
+        list(filter(None, calls)),
+        [position for _, position in places if not called],
+        {"dispatch": True, "crew": False, "other": False}.get(row.get("speaker", "-")),
+    )
+
+
+def _unmarked(marked: str) -> tuple[str, list[tuple[tuple[int, int], str]]]:
+    text, marks, done = "", [], 0
+    for match in _MARK.finditer(marked):
+        text += marked[done : match.start()]
+        marks.append(((len(text), len(text) + len(match[1])), _MARKED_ROLES[match[2]]))
+        text, done = text + match[1], match.end()
+    return text + marked[done:], marks
+
+
+def _marked_roles(tokens: list[Token], marks: list) -> dict[int, frozenset[str]]:
+    return {
+        position: frozenset([role for span, role in marks if overlap(span, token.span)] or ["none"])
+        for position, token in enumerate(tokens)
+        if token.party
+    }
+
+
+def _roles_from_unit(tokens: list[Token], unit: str, speaker: str | None) -> dict:
+    """Most sentences name only the crew and who is speaking, which leaves each role a choice."""
+    answers = {plain(each) for each in unit.split("|")}
+    units = {at: t.party.name for at, t in enumerate(tokens) if t.party and t.party.kind == "unit"}
+    crew = [at for at, name in units.items() if name and plain(name) in answers]
+    if len({units[at] for at in crew}) > 1 or (crew and "" in answers):
+        return {}  # a matter of judgement
+    if not crew and "" not in answers:
+        return {}  # its call sign was not found
+    own = {"crew": {"caller"}, "dispatch": {"about"}, "other": {"about"}}.get(speaker or "")
+    others = NOT_THE_CREW | ({"caller"} if crew and speaker in ("other", None) else set())
+    roles = dict.fromkeys(units, frozenset(others))
+    roles |= dict.fromkeys(crew[1:], frozenset(ROLES) - {"none"})
+    if len(crew) == 1:
+        roles[crew[0]] = frozenset(own or {"caller", "about"})
+    elif crew:
+        roles[crew[0]] = frozenset(ROLES) - {"none"}
+    if speaker == "crew":
+        centres = [at for at, t in enumerate(tokens) if t.party and t.party.kind == "dispatch"]
+        roles |= dict.fromkeys(centres, NOT_THE_CREW)
+    return roles

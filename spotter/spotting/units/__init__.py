@@ -1,0 +1,1 @@
+"""Call signs, and the part that each plays in a transmission."""

@@ -1,0 +1,150 @@
+"""One reading of a transmission: who calls, who is called, and whom the codeword is about.
+
+It goes by the words and their order. The tagger is not shown the commas, which are a guess.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spotter.spotting.tagger.features import features_of, without_pauses
+from spotter.spotting.tagger.network import ROLES, Floats, tagger
+from spotter.spotting.units.call_signs import CallSigns
+from spotter.spotting.units.mentions import CODEWORD
+from spotter.spotting.units.tokens import Token, tokenise
+from spotter.spotting.uses import Use
+from spotter.spotting.words import plain
+
+# Each is the probability that it takes. The costlier the mistake, the higher.
+_NAMES_THE_CREW = 0.6  # a wrong unit is worse than none
+_IS_DISPATCHER = 0.8  # a call that is taken for a read-back makes no sound
+_IS_SURELY_CALLER = 0.85  # "the crew has answered" must never be a guess
+_CALLER, _CALLED, _ABOUT, _MENTIONED, _NO_PARTY = range(len(ROLES))
+
+
+@dataclass(frozen=True, slots=True)
+class Party:
+    name: str  # empty for a unit whose number could be read two ways
+    is_unit: bool
+    words: tuple[str, ...] = ()  # as it was transcribed
+    is_unlisted: bool = False  # its kind of unit is not one that we know
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    caller: Party | None = None
+    called: tuple[Party, ...] = ()
+    about: Party | None = None  # the crew that the codeword is about, when another is speaking
+    mentioned: tuple[Party, ...] = ()
+    unclear: tuple[Party, ...] = ()  # any of these may be the crew
+    by_dispatch: bool = False
+    caller_is_sure: bool = False  # "Engine 7, code 4" may be the answer or the question
+
+    @property
+    def crew(self) -> Party | None:
+        """The unit that a call is for."""
+        party = self.about or self.caller
+        return party if party and party.is_unit else None
+
+    def describe(self) -> str:
+        implied = "a dispatcher, implied" if self.by_dispatch else "unknown"
+        roles = {
+            "Caller": _listed([self.caller]) or implied,
+            "Called": _listed(self.called),
+            "About": _listed([self.about]),
+            "Only mentioned": _listed(self.mentioned),
+            "Role unclear": _listed(self.unclear),
+        }
+        return " ".join(f"{role}: {names}." for role, names in roles.items() if names)
+
+
+def _listed(parties: Iterable[Party | None]) -> str:
+    return ", ".join(each.name or "a unit whose number is unclear" for each in parties if each)
+
+
+def read(
+    text: str, uses: Sequence[Use], call_signs: CallSigns, from_console: bool | None = None
+) -> Reading:
+    """`from_console` is what the radio's ID says, where it says anything. It outranks the words."""
+    tokens = tokenise(text, [use.span for use in uses], call_signs)
+    if not tokens:
+        return Reading(by_dispatch=bool(from_console))
+    tags = tagger().tag([without_pauses(features_of(text, tokens, uses))])
+    roles = _by_party(tokens, tags.roles[0])
+    centres = [at for at, token in enumerate(tokens) if token.text == "<dispatch>"]
+    is_dispatcher = max([tags.by_dispatch[0], *tags.roles[0, centres, _CALLER]]) >= _IS_DISPATCHER
+    by_dispatch = bool(is_dispatcher) if from_console is None else from_console
+    if _is_bare_pair(tokens, call_signs) and not by_dispatch:
+        return Reading(unclear=tuple(party for party in roles if party.is_unit))
+    for party, chances in roles.items():
+        if party.is_unit and by_dispatch:  # a dispatcher who names a unit is not that unit
+            chances[_ABOUT if uses else _CALLED] += chances[_CALLER]
+            chances[_CALLER] = 0
+        if not uses:
+            chances[_MENTIONED] += chances[_ABOUT]
+            chances[_ABOUT] = 0
+    return _assign(roles, by_dispatch)
+
+
+def _is_bare_pair(tokens: Sequence[Token], call_signs: CallSigns) -> bool:
+    """In "Engine 4, Medic 9, code blue" the caller is first at some agencies, last at others."""
+    names = {token.party.name for token in tokens[:2] if token.party}
+    return (
+        [token.text for token in tokens] == ["<unit>", "<unit>", CODEWORD]
+        and len(names) == 2
+        and not any(name.startswith(call_signs.words.officers) for name in names)
+    )
+
+
+def _by_party(tokens: Sequence[Token], roles: Floats) -> dict[Party, Floats]:
+    """A party that is named twice takes its roles from where it is likeliest to be the crew."""
+    found: dict[str, tuple[Party, Floats]] = {}
+    for token, chances in zip(tokens, roles, strict=True):
+        if token.party and chances.argmax() != _NO_PARTY:
+            named = token.party
+            party = Party(named.name, named.kind == "unit", token.words, named.shape == "unlisted")
+            key = plain(party.name)
+            if key not in found or _as_crew(chances) > _as_crew(found[key][1]):
+                found[key] = party, chances.copy()
+    return dict(found.values())
+
+
+def _as_crew(chances: Floats) -> float:
+    return float(chances[_CALLER] + chances[_ABOUT])
+
+
+def _assign(roles: dict[Party, Floats], by_dispatch: bool) -> Reading:
+    units = [party for party in roles if party.is_unit]
+    crew = _likeliest_crew({party: roles[party] for party in units})
+    about = crew if crew and roles[crew][_ABOUT] > roles[crew][_CALLER] else None
+    rest = {party: chances for party, chances in roles.items() if party != crew}
+    caller = None if about else crew
+    if caller is None:
+        callers = [p for p in rest if rest[p][_CALLER] > 0.5 and (about or not p.is_unit)]
+        caller = max(callers, key=lambda party: rest[party][_CALLER], default=None)
+    others = [party for party in rest if party != caller]
+    unclear = [p for p in others if p.is_unit and not crew and _as_crew(rest[p]) > 1 / 3]
+    called = [p for p in others if p not in unclear and rest[p][_CALLED] >= rest[p][_MENTIONED]]
+    return Reading(
+        caller,
+        tuple(called),
+        about,
+        tuple(party for party in others if party not in (*called, *unclear)),
+        tuple(unclear),
+        by_dispatch,
+        bool(caller and roles[caller][_CALLER] >= _IS_SURELY_CALLER),
+    )
+
+
+def _likeliest_crew(units: dict[Party, Floats]) -> Party | None:
+    """The crew is the unit that the codeword is about; failing one, it is the caller."""
+    chances = {}
+    for party, own in units.items():
+        others = np.array([each for other, each in units.items() if other != party] or [0 * own])
+        is_nobody_else = (1 - others[:, _ABOUT]).prod()
+        is_only_caller = (1 - others[:, _CALLER] * (1 - own[_CALLER])).prod()
+        chances[party] = (own[_ABOUT] + own[_CALLER] * is_only_caller) * is_nobody_else
+        chances[party] = max(chances[party], own[_ABOUT] - others[:, _ABOUT].max() / 2)
+    best = max(chances, key=chances.__getitem__, default=None)
+    return best if best and chances[best] >= _NAMES_THE_CREW else None
