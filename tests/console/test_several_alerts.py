@@ -192,3 +192,30 @@ def test_a_first_alert_is_seen_from_far_down_the_page_amid_every_warning(browser
         keys(page, "Escape", "a")
         expect_in_hand(page, "Utah", "Medic 11")
         expect_tidy(page)
+
+
+def test_one_event_is_one_card_and_a_new_call_sounds_with_its_own_words(browser, rig):
+    said = {"channel": "tac", "start_s": 5.0, "end_s": 8.0, "transmission_id": "together"}
+    with open_console(browser, rig.url) as page:
+        alert(rig, "Emergency Traffic", "Ladder 3", severity="urgent", **said)
+        alert(rig, "Mayday", "Ladder 3", **said)
+        expect(page.locator(".band")).to_contain_text("Also said: Emergency Traffic")
+        expect(page.locator(".entry .what")).to_have_text(["Mayday"])
+        keys(page, "a")
+        expect_tune(page, "quiet")
+        page.get_by_text("Also Emergency Traffic").click()
+        expect(page.locator(".other[open] .next")).to_contain_text("Take down the message")
+
+        alert(rig, "Utah", "Medic 11")
+        expect(page.locator(".entry.open")).to_have_count(1)
+        keys(page, "a")
+        expect_tune(page, "quiet")
+        again = {"utterance": "Mayday, Ladder 3, out of air.", "transmission_id": "again"}
+        later_s = rig.clock.now_s() + 30
+        rig.hear(codeword="mayday", unit="Ladder 3", channel="tac", started_at_s=later_s, **again)
+        expect_tune(page, "rising")
+        expect_in_sight(button(page, "Acknowledge Mayday · Ladder 3"))
+        keys(page, "h")
+        expect(page.locator(".band blockquote")).to_contain_text("out of air")
+        expect(page.locator("#player")).to_have_attribute("src", "/api/audio/again")
+        expect_accessible(page)
