@@ -30,6 +30,10 @@ _SHORTFALL_S = 0.3  # encoders pad, and some scanners state a little more than t
 _UNDECODED_SHARE = 0.1
 
 
+class PassedOverError(InputError):
+    """The file holds audio that could not be heard, rather than merely ending early."""
+
+
 def decode_file(path: Path) -> Iterator[bytes]:
     """The first track, mixed. Raises InputError; for a truncated file, after all that it holds."""
     return (piece.pcm for piece in _Reading(path, 0.0, in_parts=False).pieces())
@@ -82,10 +86,10 @@ class _Reading:
                         self._problem = self._problem or error
         except OSError as error:
             raise _unreadable(self._path, error) from None
+        if not self._end_s:
+            self._note(f"the file has a header but no audio. {COPY_AGAIN}")
         if self._problem:
             raise self._problem
-        if not self._end_s:
-            raise self._error(f"the file has a header but no audio. {COPY_AGAIN}")
 
     def _section(self, span: Span, layout: WavLayout | None) -> Iterator[Piece]:
         import av
@@ -127,7 +131,10 @@ class _Reading:
             )
             return []
         if side_count + sum(each.shape[1] for each in tracks.values() if each != track) > MAX_SIDES:
-            self._note(f"it has more than {MAX_SIDES} channels. Export them in several files.")
+            self._note(
+                f"it has more than {MAX_SIDES} channels. Export them in several files.",
+                PassedOverError,
+            )
             return []
         name = f"track {number}" if number > 1 else ""
         tracks[number] = Track(name, shape, track.end_s if track else at_s, self._in_parts)
@@ -156,14 +163,12 @@ class _Reading:
         if undecoded_bytes > _UNDECODED_SHARE * span.size:
             self._note(
                 f"{undecoded_bytes / span.size:.0%} of the audio is damaged or in another codec, "
-                f"and went unchecked. {FORMATS}"
+                f"and went unchecked. {FORMATS}",
+                PassedOverError,
             )
 
-    def _note(self, problem: str) -> None:
-        self._problem = self._problem or self._error(problem)
-
-    def _error(self, problem: str) -> InputError:
-        return InputError(f"{self._path}: {problem}")
+    def _note(self, problem: str, kind: type[InputError] = InputError) -> None:
+        self._problem = self._problem or kind(f"{self._path}: {problem}")
 
 
 def _seek(container: Any, to_s: float) -> bool:

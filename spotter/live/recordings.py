@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from spotter.audio.decode import PassedOverError
 from spotter.audio.files import FileFeed, button_signals, started_at_s
 from spotter.clock import Clock
 from spotter.errors import InputError
@@ -183,8 +184,11 @@ class Recordings:
                         queue=recording.channel,
                     )
                 yield
+            self._faults.clear(recording.source, "passed-over")
         except InputError as error:
             call.problem = str(error)
+            if isinstance(error, PassedOverError):
+                self._faults.report(recording.source, "passed-over", printable(call.problem, 400))
         except Exception as error:
             _log.exception("could not read %s", recording.path)
             call.problem = f"{recording.path}: a fault in spotter ({type(error).__name__})."

@@ -6,7 +6,16 @@ from collections.abc import Collection
 _SHARED_PARTS = frozenset({"recogniser", "pipeline", "self-test", "supervisor"})
 # With these, audio is still checked. Any other fault of a source or shared part counts as deaf.
 _STILL_HEARING = frozenset(
-    {"open-squelch", "clipping", "low-level", "no-speech", "packet-loss", "backlog", "ledger"}
+    {
+        "open-squelch",
+        "clipping",
+        "low-level",
+        "no-speech",
+        "packet-loss",
+        "passed-over",
+        "backlog",
+        "ledger",
+    }
 )
 # A stranger can cause these, and must not be able to stop the heartbeat or write the record.
 _FROM_ANYONE = frozenset({"wrong-key", "unlisted-sender"})

@@ -37,7 +37,7 @@ from spotter.speech.scheduler import Lane, Scheduler
 from spotter.spotting.written import written_evidence
 from spotter.supervision.panel import FaultPanel
 from tests.listening import pcm_of
-from tests.sources.rig import noise, wav
+from tests.sources.rig import encoded, noise, wav
 from tests.support import FIXTURES, FakeClock, FaultLog, wait_until
 
 ROUTINE = FIXTURES / "routine.wav"
@@ -286,6 +286,15 @@ def test_a_recorder_that_writes_only_unreadable_files_is_a_trouble_until_a_good_
     assert "empty.wav" in live.faults.active["folder", "unreadable"]
     wait_until(offer(live).copy)
     assert ("folder", "unreadable") not in live.faults.active
+
+
+def test_audio_in_a_file_that_could_not_be_heard_is_trouble_at_once(live, tmp_path):
+    sound = noise(2, 16000)
+    (tmp_path / "a.mp3").write_bytes(encoded(sound) + encoded(sound, 16000, "adts", "aac"))
+    wait_until(offer(live, tmp_path / "a.mp3").copy)
+    assert "a.mp3" in live.faults.active["folder", "passed-over"]
+    wait_until(offer(live).copy)
+    assert not live.faults.active
 
 
 def test_recordings_of_silence_count_as_sound_without_words(live, tmp_path):

@@ -133,10 +133,13 @@ def test_lists_extensions_padding_and_what_is_not_audio_are_left_out(wire):
     assert source.sink.pcm() == bytes(32) and not source.faults.history
 
 
-def test_a_codec_that_cannot_be_heard_is_named(wire):
+def test_a_codec_that_cannot_be_heard_is_named_until_it_is_changed(wire):
     source = wire(format="rtp")
     source.send(rtp(bytes(20), 1, kind=18))
+    source.wait(600)
     assert "G.729" in source.faults.active["radio", "wrong-codec"]
+    source.send(rtp(bytes(160), 2))
+    assert not source.faults.active
 
 
 def test_the_rate_of_linear_audio_is_measured(wire):

@@ -21,7 +21,7 @@ _WINDOWS_TO_SWITCH = 2
 _WINDOWS_TO_CONDEMN = 12
 _WINDOWS_HEARD_AGAIN = 32
 _RANDOM = 0.7  # roughness; random bytes give 0.82
-_KEPT_S = 15.0
+_KEPT_S, _KEPT_RATE_HZ = 15.0, 48000  # the real rate is not yet known
 _SAME_RATE = 0.12  # speech this much too fast or slow is still understood
 
 # Where the rate and format come from:
@@ -64,7 +64,7 @@ class RawAudio:
         again = self._judge_format(data) if self._trust != "stated" else 0
         measured_hz = self.pace.add(sample_count, self._like.rate_hz, self._clock.monotonic_s())
         if measured_hz and self._judge_rate(measured_hz):
-            again = len(self._kept)
+            again = round(_KEPT_S * measured_hz * self._sample_bytes / _WINDOW_BYTES)
         if not again:
             return self._blocks(data)
         self._part_of_a_sample = b""
@@ -118,7 +118,7 @@ class RawAudio:
                     "%s: the samples are %s, and are read so", self._like.channel, rival.name
                 )
                 self._encoding, again = rival, _WINDOWS_HEARD_AGAIN + whole // _WINDOW_BYTES
-        kept_bytes = _KEPT_S * max(self._like.rate_hz, 48000) * self._sample_bytes
+        kept_bytes = _KEPT_S * max(self._like.rate_hz, _KEPT_RATE_HZ) * self._sample_bytes
         while len(self._kept) * _WINDOW_BYTES > kept_bytes + whole:
             self._kept.popleft()
         return again

@@ -46,9 +46,14 @@ class Packet:
     call: Call = field(default_factory=Call)
     radio_id: str | None = None
     alias: str | None = None
-    talker: Hashable = None  # tells apart those who send at once
+    sender: str = ""  # its address
+    voice: Hashable = None  # tells apart what one sender sends at once
     event: Event | None = None
     lost_bytes: int = 0  # just before it
+
+    @property
+    def talker(self) -> Hashable:
+        return self.sender, self.voice
 
 
 def form_of(settings: SourceSettings, kind: UdpFormat) -> Form:
@@ -110,6 +115,6 @@ def _simplestream(data: bytes) -> Packet | None:
         ),
         radio_id=as_id(fields.get("src")),
         alias=as_text(fields.get("src_tag")),
-        talker=(as_id(fields.get("src")), as_number(fields.get("freq"))),
+        voice=(as_id(fields.get("src")), as_number(fields.get("freq"))),
         event=_SIMPLESTREAM_EVENTS.get(as_text(fields.get("event")) or ""),
     )

@@ -89,7 +89,7 @@ class Receiver:
         if rtp.kind in _REPORTS:
             return True
         key = (address, rtp.ssrc)
-        packet = replace(self._packet(rtp), talker=key)
+        packet = replace(self._packet(rtp), sender=address, voice=rtp.ssrc)
         sender = self._senders.pop(key, None) or _Sender(rtp.sequence, now_s)
         self._senders[key] = sender
         if len(self._senders) > MAX_SENDERS:

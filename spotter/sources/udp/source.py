@@ -11,7 +11,7 @@ from spotter.settings.sources import SourceSettings
 from spotter.sources.base import PassingFault, ThreadedSource
 from spotter.sources.calls import ChannelNames
 from spotter.sources.raw import report_problems
-from spotter.sources.refusals import Refusals
+from spotter.sources.refusals import FORGET_AFTER_S, Refusals
 from spotter.sources.udp import rtp
 from spotter.sources.udp.channel import MAX_LANES, Channel
 from spotter.sources.udp.datagrams import Packet, WrongFormatError, form_of, parse_datagram
@@ -43,8 +43,11 @@ class UdpSource(ThreadedSource):
         self._ticked_at_s = 0.0
         self._strays_in_a_row = 0
         self._first_stray_s = self._last_stray_s = 0.0
-        self._only_strays = PassingFault(faults, clock, self.name, "wrong-datagrams", _IDLE_S)
-        self._wrong_codec = PassingFault(faults, clock, self.name, "wrong-codec", _IDLE_S)
+        self._only_strays = PassingFault(
+            faults, clock, self.name, "wrong-datagrams", FORGET_AFTER_S
+        )
+        self._wrong_codec = PassingFault(faults, clock, self.name, "wrong-codec", FORGET_AFTER_S)
+        self._wrong_codec_from: str | None = None
         self._crowded = PassingFault(faults, clock, self.name, "too-many-channels")
         self._unlisted = Refusals(faults, clock, self.name, "unlisted-sender", _STRAY_RUN)
 
@@ -77,6 +80,7 @@ class UdpSource(ThreadedSource):
         try:
             outcome = self._read(data, sender)
         except WrongFormatError as error:
+            self._wrong_codec_from = sender
             self._wrong_codec.report(f"{sender} {error}")
             self._count("stray")
             return
@@ -130,7 +134,7 @@ class UdpSource(ThreadedSource):
             return "filtered"
         if not (first_copy := self._patches.once(packet)):
             return "duplicate"
-        is_taken = self._take(replace(first_copy, talker=(sender, packet.talker)))
+        is_taken = self._take(replace(first_copy, sender=sender))
         return "accepted" if is_taken else "refused"
 
     def _stray(self, sender: str) -> None:
@@ -157,6 +161,8 @@ class UdpSource(ThreadedSource):
                 "List the ones that matter in talkgroups."
             )
             return False
+        if packet.pcm and packet.sender == self._wrong_codec_from:
+            self._wrong_codec.clear()
         self._hand_on(channel.feed(packet))
         if channel.is_crowded:
             channel.is_crowded = False
