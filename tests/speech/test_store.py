@@ -1,10 +1,16 @@
+import hashlib
 import os
 import subprocess
 import sys
+from pathlib import Path
 
+import huggingface_hub
 import pytest
+from ctranslate2.specs import WhisperSpec
 
 from spotter.errors import ModelError
+from spotter.speech import store
+from spotter.speech.convert import convert
 from spotter.speech.store import ensure_model, list_models, verify_model
 
 FETCH = "from spotter.speech.store import ensure_model; print(ensure_model('tiny', False))"
@@ -32,6 +38,42 @@ def test_a_model_is_installed_once_despite_a_broken_run_and_a_rival(tmp_path, mo
     (tmp_path / "tiny" / "tokenizer.json").unlink()
     with pytest.raises(ModelError, match=r"tokenizer\.json.*missing"):
         ensure_model("tiny")
+
+
+@pytest.fixture(scope="module")
+def half_size_copy(tmp_path_factory):
+    """OpenAI's tiny model in float16, as the ready-made copies are."""
+    folder, optimize = tmp_path_factory.mktemp("half"), WhisperSpec.optimize
+    checkpoint = huggingface_hub.snapshot_download(
+        "openai/whisper-tiny", allow_patterns=["*.json", "model.safetensors"]
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(WhisperSpec, "optimize", lambda spec, quantization: optimize(spec, "float16"))
+        convert(Path(checkpoint), folder)
+    return folder
+
+
+def test_a_half_size_copy_gives_the_same_model_unless_it_was_changed(
+    tmp_path, monkeypatch, half_size_copy
+):
+    download, patterns = huggingface_hub.snapshot_download, []
+
+    def hub(repo, allow_patterns):
+        patterns.extend(allow_patterns)
+        return half_size_copy if repo == "a/copy" else download(repo, allow_patterns=allow_patterns)
+
+    def fetch(checksum):
+        patterns.clear()
+        monkeypatch.setenv("SPOTTER_MODELS", str(tmp_path / checksum))
+        monkeypatch.setitem(store._HALF_SIZE_COPIES, "openai/whisper-tiny", ("a/copy", checksum))
+        files = {path.name: path.read_bytes() for path in ensure_model("tiny", False).iterdir()}
+        return hashlib.sha256(b"".join(files[name] for name in sorted(files))).digest()
+
+    monkeypatch.setattr(huggingface_hub, "snapshot_download", hub)
+    from_copy = fetch(hashlib.sha256((half_size_copy / "model.bin").read_bytes()).hexdigest())
+    assert "model.safetensors" not in patterns
+    assert fetch("another") == from_copy
+    assert "model.safetensors" in patterns
 
 
 def test_a_wrong_name_or_folder_is_explained(tmp_path):
