@@ -130,6 +130,7 @@ class Hearing:
     # The log-odds that each of the vocabulary's `units` was said, by the second ear.
     call_signs: tuple[tuple[str, float], ...] = ()
     log_probability: float | None = None  # of the plain transcript, the mean for each token
+    is_typed: bool = False  # by a person, so no word of it was misheard
 
 
 @dataclass(frozen=True, slots=True)

@@ -349,15 +349,17 @@ def _may_answer(earlier: Talk, talk: Talk) -> list[str]:
     naming = earlier.naming
     if naming.unit and (naming.reading.about or not different_radios(earlier.radio, talk.radio)):
         return [naming.unit]
-    called = [party.name for party in naming.reading.called if party.is_unit and party.name]
-    return [] if naming.unit else called
+    called = [
+        party.name for party in naming.reading.called if party.is_unit and not party.is_doubtful
+    ]
+    return [] if naming.unit else list(filter(None, called))
 
 
 def try_text(rules: Rules, text: str) -> Heard:
     """What a sentence would raise if it were heard exactly as written."""
     text = " ".join(text.split())
     segment = Segment(_short_id(text), "text", "text", 0.0, 0.0, 0.0, b"")
-    hearing = Hearing(text, written_evidence(text, rules.vocabulary.phrases))
+    hearing = Hearing(text, written_evidence(text, rules.vocabulary.phrases), is_typed=True)
     return ChannelSpotter(rules).hear(segment, hearing)
 
 

@@ -149,6 +149,11 @@ def test_a_kind_of_unit_that_we_do_not_know_needs_the_roster():
     assert unit_heard("Wildcat 3, code blue", {"3": -0.1}, roster=["Wildcat 3"]) == "Wildcat 3"
 
 
+def test_a_number_that_may_have_swallowed_the_word_to_needs_the_roster():
+    assert unit_heard("Engine 72 Dispatch, code blue", {}) is None
+    assert unit_heard("Engine 72 Dispatch, code blue", {}, roster=["Engine 7"]) == "Engine 7"
+
+
 def test_a_letter_that_a_radio_blurs_needs_the_roster():
     assert unit_heard("LF3, code blue", {"3": -0.1}) == "LF3"
     assert unit_heard("LS3, code blue", {"3": -0.1}) is None

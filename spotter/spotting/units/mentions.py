@@ -35,6 +35,7 @@ class Mention:
     first: int  # word positions
     stop: int
     shape: Shape = "plain"
+    is_doubtful: bool = False  # a recogniser more often writes this for another call sign
 
 
 def find_mentions(text: str, words: Sequence[Word], call_signs: CallSigns) -> list[Mention]:
@@ -185,8 +186,11 @@ class _Finder:
             # "Engine 90 to Dispatch" is often written "Engine 92 Dispatch".
             if not self._text[word.end - 2].isalnum():
                 readings = [number[:-1]]
-            elif self._text[word.end - 1] == "2" and signs.has_roster:
+            elif self._text[word.end - 1] == "2":
                 readings += [number[:-1], number[:-1] + "0"]
+                if not any(signs.on_roster(signs.name(kind, each)) for each in readings):
+                    name = signs.name(kind, number)
+                    return Mention("unit", name, first, index + 1, is_doubtful=True)
         elif len(number) <= 2 and re.fullmatch(r"\d\d?", self._at(index + 1)):
             joined = signs.name(kind, number + self._at(index + 1))  # "Engine 30, 25"
             if signs.on_roster(joined) and not signs.on_roster(signs.name(kind, number)):
@@ -280,7 +284,9 @@ class _Finder:
             return None
         if self._is_quantity(self._run_on(first + 2), is_doubtful=True):
             return None
-        return Mention("unit", f"{word.title()} {number}", first, first + 2, "unlisted")
+        return Mention(
+            "unit", f"{word.title()} {number}", first, first + 2, "unlisted", is_doubtful=True
+        )
 
     def _could_open(self, first: int) -> bool:
         """Whether a name that nothing else vouches for could begin here."""

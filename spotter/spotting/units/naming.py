@@ -26,7 +26,6 @@ _AS_WRITTEN = 1.3  # not a near miss that was put right
 _ON_ROSTER = 2.5
 _OFF_ROSTER = -0.8
 _DOUBTFUL_LETTER = -2.9
-_UNLISTED_KIND = -1.5  # more often a garbled "Engine" than a kind of unit that is new to us
 _PER_AGREEMENT = 0.35
 _PER_DISAGREEMENT = -1.5  # by a witness that is itself sure
 _PER_UNCLEAR = -0.8  # a witness that cannot tell which of two units is speaking
@@ -69,7 +68,9 @@ def witnesses(
     for text, known in texts.items():
         uses = find_uses(text, rules.alarm_codewords, known)
         reading = read(text, uses, call_signs, from_console)
-        naming = Naming((reading.crew.name or None) if reading.crew else None, reading)
+        crew = reading.crew
+        is_named = crew and crew.name and (hearing.is_typed or not crew.is_doubtful)
+        naming = Naming(crew.name if crew and is_named else None, reading)
         if naming.unit and certainty.get(naming.words[-1], 0.0) < _DOUBTFUL_NUMBER:
             naming = replace(naming, unit=call_signs.with_teen_for_ty(naming.unit) or naming.unit)
         found.append(Witness(naming, _trust(naming, certainty, call_signs)))
@@ -96,8 +97,6 @@ def _trust(naming: Naming, certainty: dict[str, float], call_signs: CallSigns) -
     letters = {letter for word in kind if len(word) <= 2 for letter in word}
     if certainty and _DOUBTFUL_LETTERS & letters:
         trust += _DOUBTFUL_LETTER
-    if certainty and naming.reading.crew and naming.reading.crew.is_unlisted:
-        trust += _UNLISTED_KIND
     return trust + _OFF_ROSTER * call_signs.has_roster
 
 

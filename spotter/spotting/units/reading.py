@@ -28,7 +28,7 @@ class Party:
     name: str  # empty for a unit whose number could be read two ways
     is_unit: bool
     words: tuple[str, ...] = ()  # as it was transcribed
-    is_unlisted: bool = False  # its kind of unit is not one that we know
+    is_doubtful: bool = False  # likely to be a mishearing
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,7 +103,7 @@ def _by_party(tokens: Sequence[Token], roles: Floats) -> dict[Party, Floats]:
     for token, chances in zip(tokens, roles, strict=True):
         if token.party and chances.argmax() != _NO_PARTY:
             named = token.party
-            party = Party(named.name, named.kind == "unit", token.words, named.shape == "unlisted")
+            party = Party(named.name, named.kind == "unit", token.words, named.is_doubtful)
             key = plain(party.name)
             if key not in found or _as_crew(chances) > _as_crew(found[key][1]):
                 found[key] = party, chances.copy()
