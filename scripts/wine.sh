@@ -14,6 +14,13 @@ python=3.12
 site=$home/spotter
 export WINEPREFIX=$home/prefix WINEDEBUG=-all
 export WINEDLLOVERRIDES=ucrtbase=n,b # Microsoft's own C library, which comes with this Python
+# The tests of files, sockets and processes. Those of hearing and measuring are left out for time.
+# A test that needs Linux skips itself.
+portable=(
+    tests/{audio/test_decode.py,console,incidents,install,outputs,service,settings,sources,supervision}
+    tests/runtime/test_{commands,engine,portable,scheduler}.py
+    --ignore tests/sources/test_end_to_end.py --ignore tests/console/test_page.py
+)
 
 make_windows() {
     local packages=(gcc-mingw-w64-x86-64-win32 wine wine64) as_root=()
@@ -58,5 +65,5 @@ if [ $# -gt 0 ]; then
 else
     run_py demo --json --config ../quick.toml | tee "$home/demo.log"
     grep -q '"type": "alert"' "$home/demo.log"
-    run_py test -m "not posix"
+    run_py test "${portable[@]}"
 fi

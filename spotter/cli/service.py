@@ -1,6 +1,5 @@
 """`spotter service`."""
 
-import os
 import re
 from pathlib import Path
 from typing import Annotated
@@ -39,22 +38,28 @@ def install(
     ],
     data_dir: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Default: the config's, else ProgramData\\NAME."),
+        typer.Option(metavar="DIR", help="Where incidents and queues are kept."),
     ] = None,
     name: NameOption = "spotter",
 ) -> None:
     """Install or replace the service, and start it."""
+    from spotter.live.datadir import claim_data_dir
     from spotter.live.inputs import choose_sources
     from spotter.recognisers import fetch_models
+    from spotter.resources import default_data_dir
     from spotter.service import host, registration
     from spotter.settings.load import load_config
 
-    registration.require_administrator()
+    registration.require_access()
     settings = load_config(config)
     if any(source.stdin for source in choose_sources(settings, None)):
         raise UsageError(f"{config}: a service has no standard input. Name another kind of source.")
     fetch_models(settings)  # the service may read the models, but not write them
-    folder = (data_dir or settings.data_dir or Path(os.environ["PROGRAMDATA"], name)).absolute()
+    # The folder that `listen` uses for this user, so that its accounts and incidents carry over.
+    folder = (data_dir or settings.data_dir or default_data_dir()).absolute()
+    registration.remove(name)
+    with claim_data_dir(folder, []):  # makes it, and refuses it if another listener has it
+        pass
     registration.install(name, config.absolute(), folder)
     say(f'The service "{name}" has started, and will start with Windows.')
     say(f"Its console's address and any trouble appear in {folder / host.LOG_NAME}")
@@ -65,7 +70,7 @@ def remove(name: NameOption = "spotter") -> None:
     """Stop the service and remove it. What it stored is kept."""
     from spotter.service import registration
 
-    registration.require_administrator()
+    registration.require_access()
     if not registration.remove(name):
         raise UsageError(f'There is no service "{name}". Give its --name.')
     say(f'The service "{name}" is removed. Nothing is listening in its place.')

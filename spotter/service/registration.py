@@ -13,32 +13,29 @@ from spotter.resources import models_dir
 from spotter.service import host
 from spotter.service.keeper import Limits
 
-_ADMINISTRATORS, _SYSTEM = "*S-1-5-32-544", "*S-1-5-18"  # their names differ with the language
-_READ, _CHANGE, _ALL = "(OI)(CI)RX", "(OI)(CI)M", "(OI)(CI)F"
+_READ, _CHANGE = "(OI)(CI)RX", "(OI)(CI)M"  # for a folder and all that is ever in it
 _DESCRIPTION = "Alerts the dispatcher to duress codewords on fire and EMS radio."
 
 
-def require_administrator() -> None:
+def require_access() -> None:
     if sys.platform != "win32":
         raise UsageError("This command is for Windows. For systemd, see docs/service.md.")
     elif not ctypes.windll.shell32.IsUserAnAdmin():
         raise UsageError('Open the terminal with "Run as administrator", and run this again.')
-
-
-def install(name: str, config: Path, data_dir: Path) -> None:
-    """Replaces any service of this name, and starts it. The paths are absolute."""
-    python = Path(sys.base_prefix, "python.exe")
-    if "WindowsApps" in python.parts:
+    elif "WindowsApps" in sys.base_prefix:
         raise UsageError(
             "Windows cannot start the Microsoft Store's Python as a service. Install Python from "
             "https://www.python.org/downloads/, delete the .venv folder, and run this again."
         )
+
+
+def install(name: str, config: Path, data_dir: Path) -> None:
+    """Makes the service, and starts it. The paths are absolute."""
+    python = Path(sys.base_prefix, "python.exe")
     code, models = Path(host.__file__).parents[2], models_dir().absolute()
     listen = [sys.executable, "-P", "-m", "spotter", "listen", "--stop-with-input", "-c", config]
     command = [python, "-I", host.__file__, data_dir, models, *listen, "--data-dir", data_dir]
     account = f"NT SERVICE\\{name}"  # made by Windows, with no password and no rights of its own
-    _make_private(data_dir)
-    remove(name)
     start = [
         "binPath=",
         subprocess.list2cmdline(map(str, command)),
@@ -53,7 +50,7 @@ def install(name: str, config: Path, data_dir: Path) -> None:
     for folder in dict.fromkeys([python.parent, Path(sys.prefix), code, models]):
         _run("icacls.exe", folder, "/grant", f"{account}:{_READ}")
     _run("icacls.exe", config, "/grant", f"{account}:R")
-    _run("icacls.exe", data_dir, "/grant", f"{account}:{_CHANGE}")
+    _run("icacls.exe", data_dir, "/grant", f"{account}:{_CHANGE}", "/T")  # private subfolders too
     _run("sc.exe", "start", name)
 
 
@@ -78,20 +75,6 @@ def _state(name: str) -> str | None:
     if Path(host.__file__).name not in service.binpath():
         raise UsageError(f'The service "{name}" is not spotter\'s. Choose another --name.')
     return str(service.status())
-
-
-def _make_private(data_dir: Path) -> None:
-    """A new folder under ProgramData could be read by every user."""
-    if data_dir.is_dir():
-        return
-    try:
-        data_dir.mkdir(parents=True)
-    except OSError as error:
-        raise UsageError(
-            f"{data_dir}: cannot be made ({error.strerror}). Name another with --data-dir."
-        ) from None
-    owners = (f"{_ADMINISTRATORS}:{_ALL}", f"{_SYSTEM}:{_ALL}")
-    _run("icacls.exe", data_dir, "/inheritance:r", "/grant", *owners)
 
 
 def _run(*command: str | Path) -> None:
