@@ -1,4 +1,4 @@
-"""Fuzzes the parsers for a bounded time, guided by coverage. Linux only; needs the `fuzz` extra.
+"""Fuzzes the parsers for a bounded time, guided by coverage. Linux only; needs atheris.
 
 python -m tests.fuzz [--seconds 20] [TARGET...]
 
