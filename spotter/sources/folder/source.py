@@ -1,6 +1,5 @@
 """A watched folder, into which a recorder writes one file for each call."""
 
-import math
 import os
 import threading
 import wave
@@ -15,6 +14,7 @@ from spotter.settings.sources import SourceSettings
 from spotter.sources import metadata, names
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S, PassingFault, ThreadedSource, printable
 from spotter.sources.calls import Call, ChannelNames
+from spotter.sources.folder.ages import Ages
 from spotter.sources.folder.contents import describe, digest, has_only_grown
 from spotter.sources.folder.tree import Stamp, Tree, stamp_of
 from spotter.sources.ledger import Entry, Ledger
@@ -24,13 +24,8 @@ SETTLE_S = 0.6  # a file is read once it has been still for this long,
 PATIENCE_S = 4.0  # or for this long if it looks unfinished or its metadata is missing,
 GROWING_S = 20.0  # or as far as it goes, if it grows for this long
 STALL_S = 8.0
-MAX_CATCH_UP_S = 24 * 3600.0
-ARCHIVE_FILES = 20  # more than this at once were copied or mounted, not just recorded
-_CLOCK_SLACK_S = 3600.0
 _PASSED_OVER_STANDS_S = 3600.0
-_REMEMBER_S = 7 * 24 * 3600.0
 _SAVE_EVERY_S = 30.0
-_HORIZON = "horizon"
 
 
 @dataclass(slots=True)
@@ -43,12 +38,6 @@ class _Waiting:
 
 
 class FolderSource(ThreadedSource):
-    """A file that appears while the folder is watched is new, whatever its time.
-
-    Of those found when watching begins, the ones before the horizon are old. It trails the
-    folder's own clock, and stands still while the folder is not being watched.
-    """
-
     def __init__(
         self, settings: SourceSettings, sink: Sink, faults: Faults, clock: Clock, data_dir: Path
     ) -> None:
@@ -64,12 +53,9 @@ class FolderSource(ThreadedSource):
         self._headerless = PassingFault(
             faults, clock, self.name, "headerless-files", _PASSED_OVER_STANDS_S
         )
-        self._slack_s = settings.max_age_s or _CLOCK_SLACK_S
-        self._behind_s = 0.0  # how far the latest file's time was behind our clock
+        self._ages = Ages(settings.max_age_s, self._ledger, clock)
         self._tree: Tree | None = None
-        self._began_s = clock.now_s()
         self._mounted = False
-        self._horizon_s: float | None = None
         self._saved_at_s = -_SAVE_EVERY_S
         self._polls = 0
         self._waiting: dict[str, _Waiting] = {}
@@ -78,13 +64,13 @@ class FolderSource(ThreadedSource):
         self._denied: dict[str, str] = {}
 
     def start(self) -> None:
-        self._ledger.get(_HORIZON)  # refuses a ledger from a newer release
+        self._ages.load()  # refuses a ledger from a newer release
         threading.Thread(target=self._watch_for_stall, name=self.name, daemon=True).start()
         super().start()
 
     def stop(self) -> None:
         super().stop()
-        self._save_horizon()
+        self._ages.save()
         self._ledger.close()
 
     def _run(self) -> None:
@@ -108,74 +94,35 @@ class FolderSource(ThreadedSource):
             self._working("folder")
             self._offer_settled()
             self._report_denied()
-            stamps = [
-                *(each.stamp for each in self._waiting.values()),
-                *self._in_hand.copy().values(),
-            ]
-            trailing_s = self._clock.now_s() - self._behind_s - self._slack_s
-            self._horizon_s = min([trailing_s, *(stamp.modified_s - 1 for stamp in stamps)])
+            waiting = [each.stamp for each in self._waiting.values()]
+            self._ages.advance([*waiting, *self._in_hand.copy().values()])
         if self._clock.monotonic_s() - self._saved_at_s >= _SAVE_EVERY_S:
-            self._save_horizon()
+            self._saved_at_s = self._clock.monotonic_s()
+            self._ages.save()
         self._ledger.save()
 
-    def _save_horizon(self) -> None:
-        if self._horizon_s is not None:
-            self._saved_at_s = self._clock.monotonic_s()
-            self._ledger.put(_HORIZON, {"unix_s": self._horizon_s}, self._clock.now_s())
-            self._ledger.save(forget_before_s=self._horizon_s - _REMEMBER_S)
-
     def _scan(self) -> None:
-        now_s, tick_s = self._clock.now_s(), self._clock.monotonic_s()
         is_mount = os.path.ismount(self._root)
         if self._mounted and not is_mount:
             raise OSError(0, "no longer mounted")
         self._mounted = is_mount
-        if self._horizon_s is None and (saved := self._ledger.get(_HORIZON)):
-            self._horizon_s = saved["unix_s"]
-        first_look = self._tree is None
+        judge = self._ages.of_appeared if self._tree else self._ages.of_found
         self._tree = self._tree or Tree(self._root, _is_watched)
-        changes = self._tree.poll(tick_s)
-        oldest_s = now_s - self._slack_s - MAX_CATCH_UP_S
-        if first_look:
-            for path, stamp in changes:
-                self._take_found(path, stamp, oldest_s)
-            return
-        appeared = list(changes)
-        stale_count = sum(stamp.modified_s < now_s - FRESH_S for _, stamp in appeared)
-        is_archive = stale_count > ARCHIVE_FILES
-        if self._settings.max_age_s:
-            oldest_s = now_s - self._settings.max_age_s
-        elif not is_archive:
-            oldest_s = -math.inf
-        for path, stamp in appeared:
-            if stamp.modified_s < oldest_s:
+        tick_s = self._clock.monotonic_s()
+        for path, stamp, age in judge(self._tree.poll(tick_s)):
+            if age == "too old":
                 self._skip_old(path, stamp)
-            elif is_archive or abs(now_s - stamp.modified_s) < FRESH_S:
-                self._wait_for(path, stamp, stamp.modified_s)
-            else:
-                self._wait_for(path, stamp, now_s)
+            elif age == "before the first start":
+                self._settle(path, stamp)
+            elif not self._is_own(path):
+                self._tree.follow(path, tick_s)
+                earlier = self._waiting.get(path)
+                read_by_s = earlier.read_by_s if earlier else tick_s + GROWING_S
+                self._waiting[path] = _Waiting(stamp, tick_s, read_by_s, age)
 
-    def _take_found(self, path: str, stamp: Stamp, oldest_s: float) -> None:
-        """A file that was there before watching began, or began again."""
-        now_s = self._clock.now_s()
-        if self._horizon_s is None:
-            if stamp.modified_s >= min(now_s, self._began_s) - FRESH_S:
-                self._wait_for(path, stamp, stamp.modified_s)
-            elif stamp.modified_s >= oldest_s:  # the horizon may come to lie this far back
-                self._ledger.put(self._key(path), {"stamp": list(stamp)}, now_s)
-        elif stamp.modified_s >= min(self._horizon_s, now_s - self._slack_s):
-            if stamp.modified_s < oldest_s:
-                self._skip_old(path, stamp)
-            else:
-                self._wait_for(path, stamp, stamp.modified_s)
-
-    def _wait_for(self, path: str, stamp: Stamp, written_s: float) -> None:
-        if self._tree and not self._is_own(path):
-            tick_s = self._clock.monotonic_s()
-            self._tree.follow(path, tick_s)
-            earlier = self._waiting.get(path)
-            read_by_s = earlier.read_by_s if earlier else tick_s + GROWING_S
-            self._waiting[path] = _Waiting(stamp, tick_s, read_by_s, written_s)
+    def _settle(self, path: str, stamp: Stamp) -> None:
+        """Remembers that this file needs no more attention, unless it changes."""
+        self._ledger.put(self._key(path), {"stamp": list(stamp)}, self._clock.now_s())
 
     def _is_own(self, path: str) -> bool:
         """The data folder holds audio too, and may lie inside the watched one."""
@@ -246,7 +193,7 @@ class FolderSource(ThreadedSource):
         sidecar = metadata.read_sidecar(Path(path))
         if sidecar is None and self._is_part_of_a_call(Path(path)):
             self._count("duplicate")
-            self._ledger.put(self._key(path), {"stamp": list(stamp)}, self._clock.now_s())
+            self._settle(path, stamp)
             return True
         expects_sidecar = metadata.TRUNK_RECORDER_NAME.search(
             os.path.basename(stem)
@@ -262,7 +209,7 @@ class FolderSource(ThreadedSource):
             self._ledger.put(self._key(path), done | entry, self._clock.now_s())
             return True
         written_s = self._waiting[path].written_s
-        self._behind_s = min(max(0.0, written_s - stamp.modified_s), MAX_CATCH_UP_S)
+        self._ages.note_call(stamp, written_s)
         if has_only_grown(path, done):
             # The same call. Its findings keep their ids, and so do not alert again.
             entry |= {key: done[key] for key in done.keys() & {"started_at_s", "channel", "read_s"}}
@@ -287,7 +234,7 @@ class FolderSource(ThreadedSource):
             )
             self._count("skipped", message)
             self._headerless.report(message)
-            self._ledger.put(self._key(path), {"stamp": list(stamp)}, self._clock.now_s())
+            self._settle(path, stamp)
         return kind == "audio"
 
     def _is_part_of_a_call(self, path: Path) -> bool:
