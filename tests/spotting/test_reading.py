@@ -25,6 +25,11 @@ def first_event(text, **config):
             "Caller: Dispatch. Called: Battalion 2. About: Medic 116.",
         ),
         (
+            "Dispatch to all units, we have a Code 3 Cover for Truck 6.",
+            "Truck 6",
+            "Caller: Dispatch. Called: All units. About: Truck 6.",
+        ),
+        (
             "Ladder 3, code blue, move Aid 20 back a block.",
             "Ladder 3",
             "Caller: Ladder 3. Only mentioned: Aid 20.",

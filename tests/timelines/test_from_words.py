@@ -120,6 +120,7 @@ def test_a_second_button_of_the_same_crew_alarms_and_the_same_one_repeating_does
         ("engine 71 status check", False),
         ("Engine 71, Solano, do you copy?", False),
         ("Engine 71.", False),
+        ("engine 71 code 4", False),
         ("Engine 71, police are two minutes out.", False),
         ("Medic 3, stage behind Engine 71.", False),
         ("Solano, Engine 71, we're code 4.", True),

@@ -4,10 +4,11 @@ It goes by the words and their order. The tagger is not shown the commas, which 
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spotter.settings.word_classes import words_of
 from spotter.spotting.tagger.features import features_of, without_pauses
 from spotter.spotting.tagger.network import ROLES, Floats, tagger
 from spotter.spotting.units.call_signs import CallSigns
@@ -74,6 +75,9 @@ def read(
     roles = _by_party(tokens, tags.roles[0])
     centres = [at for at, token in enumerate(tokens) if token.text == "<dispatch>"]
     is_dispatcher = max([tags.by_dispatch[0], *tags.roles[0, centres, _CALLER]]) >= _IS_DISPATCHER
+    is_dispatcher |= [token.text for token in tokens[:2]] == ["<dispatch>", "to"] and any(
+        token.party for token in tokens[2:3]
+    )
     by_dispatch = bool(is_dispatcher) if from_console is None else from_console
     if _is_bare_pair(tokens, call_signs) and not by_dispatch:
         return Reading(unclear=tuple(party for party in roles if party.is_unit))
@@ -84,7 +88,15 @@ def read(
         if not uses:
             chances[_MENTIONED] += chances[_ABOUT]
             chances[_ABOUT] = 0
-    return _assign(roles, by_dispatch)
+    reading = _assign(roles, by_dispatch)
+    return replace(reading, caller_is_sure=False) if _may_be_a_hail(tokens) else reading
+
+
+def _may_be_a_hail(tokens: Sequence[Token]) -> bool:
+    """Whether it opens with a call sign that says nothing of itself, as a question would."""
+    follows = tokens[1].text if len(tokens) > 1 else ""
+    speaks = words_of("auxiliary", "status", "first_person", "requesting") | {"to", "calling"}
+    return tokens[0].text == "<unit>" and follows not in (speaks - {"code"}) | {CODEWORD}
 
 
 def _is_bare_pair(tokens: Sequence[Token], call_signs: CallSigns) -> bool:
