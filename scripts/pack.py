@@ -20,7 +20,7 @@ from spotter.speech.store import ensure_model, home_of, verify_model
 
 # Named one by one, so that a config with secrets or a recording in the clone stays behind.
 _FOLDERS = ("audio_fixtures", "config", "deploy", "docs", "scripts", "spotter", "tests")
-_FILES = ("LICENSE", "README.md", "models/README.md", "pyproject.toml", LOCK.name, "run.py")
+_FILES = ("LICENSE", "README.md", "pyproject.toml", LOCK.name, "run.py")
 _MARK = ".packed"
 
 
@@ -69,6 +69,8 @@ def copy_project(folder: Path) -> None:
         shutil.copytree(CHECKOUT / name, folder / name, ignore=shutil.ignore_patterns("__py*"))
     for name in _FILES:
         shutil.copyfile(CHECKOUT / name, folder / name)
+    for card in (CHECKOUT / "models").glob("*.md"):  # they hold the shipped weights' credits
+        shutil.copyfile(card, folder / "models" / card.name)
 
 
 def _copy_model(folder: Path, name: str) -> None:
