@@ -202,7 +202,7 @@ def tune(
     from spotter.measure.exported import open_labels
     from spotter.measure.outcomes import basis_kind
     from spotter.measure.tuning import recommend, short_of_calls, tune_text
-    from spotter.settings.edit import set_sensitivities
+    from spotter.settings.edit import set_known_sensitivities
 
     if not labels and not speak:
         raise UsageError("There are no calls to tune on. Give a labels file, or --speak.")
@@ -232,8 +232,10 @@ def tune(
     changes = report["changes"]
     report["written"] = bool(write and changes and not report["errors"])
     if config and report["written"]:
-        set_sensitivities(config, changes)
-        ending = f"{config}: {counted(len(changes), 'codeword')} changed."
+        elsewhere = set_known_sensitivities(config, changes)
+        ending = f"{config}: {counted(len(changes) - len(elsewhere), 'codeword')} changed."
+        if elsewhere:
+            ending += f" Set these in the console, where they were added: {', '.join(elsewhere)}."
     elif not changes:
         ending = "No change is recommended."
         if report["within_budget"] and report["now"]["false_alerts"]:

@@ -14,7 +14,7 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
 from spotter.errors import UsageError
-from spotter.settings.config import Config
+from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 from spotter.settings.mistakes import describe
 from spotter.textfile import read_text
@@ -52,6 +52,13 @@ def set_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> None:
                 f"{path}: cannot be written ({error.strerror}). "
                 "Let spotter write to that folder, or edit the file by hand."
             ) from None
+
+
+def set_known_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> list[str]:
+    """Leaves out, and returns, the ids that the file cannot name: those added at the console."""
+    known = {*builtin_codewords(), *load_config(path).codewords}
+    set_sensitivities(path, {name: each for name, each in sensitivities.items() if name in known})
+    return [name for name in sensitivities if name not in known]
 
 
 def _with_sensitivities(text: str, sensitivities: Mapping[str, float]) -> str:
