@@ -156,23 +156,29 @@ class Intake:
 
     def _revise(self, incident: Incident, call: Finding) -> None:
         board = self._board
-        before, later_words = incident.face(), [each.utterance for each in incident.later_calls]
+        before, words_before = incident.face(), _words(incident)
+        was_read_back = any(each.id == call.id and each.relayed for each in incident.calls[1:])
+        if was_read_back and not call.relayed:  # more of it shows a crew's call, which must sound
+            incident.calls = [each for each in incident.calls if each.id != call.id]
+            incident.call_count -= 1
+            board.touch(incident)
+            self._place(call, self._item_of(call))
+            return
         incident.calls = [call if each.id == call.id else each for each in incident.calls]
         strangers = self._remove_strangers(incident, call)
         board.touch(incident)
-        after = incident.face()
-        if _who(before) != _who(after):
+        if _who(before) != _who(incident.face()):
             self._record_unit(incident)
-        elif before.utterance != after.utterance or later_words != [
-            each.utterance for each in incident.later_calls
-        ]:
+        elif words_before != _words(incident):
             board.tell(incident, "utterance", "More of the call was heard.")
         for stranger in strangers:
-            item = next((i for i in board.items.values() if i.finding.id == stranger.id), None)
-            other = self._place(stranger, item)
+            other = self._place(stranger, self._item_of(stranger))
             text = f"A call joined here was another caller's, and is now incident {other.id}."
             board.record(incident, "split", text, None, stranger.transmission_id)
         self.link_duress(incident)
+
+    def _item_of(self, call: Finding) -> Item | None:
+        return next((i for i in self._board.items.values() if i.finding.id == call.id), None)
 
     def _remove_strangers(self, incident: Incident, revised: Finding) -> list[Finding]:
         """Takes out calls that were joined before it was known whose they were."""
@@ -291,6 +297,10 @@ class Intake:
 
 def _nearness(incident: Incident, call: Finding) -> tuple[bool, float]:
     return joining.is_home_channel(incident.calls, call.channel), incident.last_call_at_s
+
+
+def _words(incident: Incident) -> list[str]:
+    return [call.utterance for call in (incident.calls[0], *incident.later_calls)]
 
 
 def _who(call: Finding) -> tuple[str | None, ...]:

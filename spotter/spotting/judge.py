@@ -10,7 +10,7 @@ from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.matching import find_matches, overlap
 from spotter.spotting.rules import Rules
-from spotter.spotting.uses import Span, Use, find_uses
+from spotter.spotting.uses import Span, Use
 from spotter.spotting.words import split_words
 
 TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
@@ -88,8 +88,7 @@ def _routine_talk(
     rules: Rules, codeword: Codeword, places: Sequence[tuple[str, Span]]
 ) -> ContextRule | None:
     for text, span in dict.fromkeys(places):
-        use = Use(codeword, span)
-        weighing = weigh(text, use, find_uses(text, rules.alarm_codewords, [use]), rules.call_signs)
+        weighing = weigh(text, Use(codeword, span), rules)
         if weighing.chance_of_call < HELD_BACK_BELOW:
             cues = ", ".join(f'"{cue}"' for cue in weighing.cues)
             why = f"routine talk, with a {weighing.chance_of_call:.0%} chance of being a call"

@@ -180,6 +180,14 @@ def test_the_parts_of_an_event_stay_together_over_a_restart(rig):
     assert [each["part_of"] for each in rig.desk.active()] == [None, leader.id]
 
 
+def test_a_read_back_that_proves_to_be_the_crews_own_call_sounds(rig):
+    rig.desk.acknowledge(rig.call().id, "A")
+    second = rig.at(20).call(relayed=True)
+    rig.resend(replace(second, relayed=False, unit_from="spoken"))
+    (incident,) = rig.desk.active()
+    assert (incident["state"], incident["calls"]) == ("open", 2)
+
+
 def test_a_call_after_closing_is_a_new_incident(rig):
     rig.desk.close_incident(rig.call().id, "A", "false")
     rig.at(3).call()

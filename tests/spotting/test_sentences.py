@@ -193,6 +193,61 @@ def test_higher_sensitivity_never_finds_less(words, first, second):
         assert TIER_ORDER[high.get(codeword, "ignored")] >= TIER_ORDER[tier]
 
 
+PIECES = [
+    *[
+        "Engine",
+        "Medic",
+        "Utah",
+        "Signal",
+        "code",
+        "blue",
+        "cover",
+        "Mayday",
+        "shots",
+        "fired",
+        "Dispatch",
+        "to",
+        "from",
+        "dash",
+        "Adam",
+    ],
+    *[
+        "unit",
+        "E",
+        "1",
+        "2",
+        "3",
+        "02",
+        "400",
+        "1-400",
+        "10-4",
+        "one",
+        "two",
+        "oh",
+        "hundred",
+        "thousand",
+        "uh",
+        "'s",
+        "8th",
+        "ß",
+        "٣",
+        ",",
+        ".",
+        "?",
+        "-",
+    ],
+]
+ROSTER_RULES = Rules(Config(roster=("Engine 1", "1-Adam-2", "400", "Harbor Master")))
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(st.lists(st.sampled_from(PIECES), max_size=9), st.sampled_from([" ", "", "-"]))
+def test_any_jumble_of_radio_words_is_read_and_its_codewords_are_marked(pieces, gap):
+    for finding in try_text(ROSTER_RULES, gap.join(pieces)).findings:
+        assert finding.span is None or finding.utterance[slice(*finding.span)].strip()
+        assert finding.reading.startswith("Caller: ")
+
+
 @pytest.mark.parametrize(
     ("phrase", "warning"),
     [
