@@ -63,7 +63,7 @@ def init(
     """Set up a site by answering questions. Every answer can be a flag."""
     from spotter.cli.init import inputs, questions
     from spotter.cli.init.draft import Draft
-    from spotter.cli.init.first_call import hear_first_call
+    from spotter.cli.init.first_call import hear_first_call, where_the_console_is
     from spotter.live.checkup import run_checks
 
     asker = Asker(is_asking=sys.stdin.isatty() and not yes)
@@ -83,5 +83,9 @@ def init(
         say(f"Mend that, then run: {command_line('check', draft.path)}")
         raise typer.Exit(status)
     heard = hear_first_call(asker, settings, test_call, wait)
-    say(f"\nspotter is not listening yet. Start it with:\n  {command_line('listen', draft.path)}")
+    say(f"\nspotter is not listening now. Start it with:\n  {command_line('listen', draft.path)}")
+    say(where_the_console_is(settings, settings.console.port))
+    if settings.console.host == "0.0.0.0":
+        adding = command_line("account add NAME --role dispatcher", draft.path)
+        say(f"Give each dispatcher an account with:\n  {adding}")
     raise typer.Exit(0 if all_delivered and heard else 1)

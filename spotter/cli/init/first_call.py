@@ -55,6 +55,7 @@ def hear_first_call(asker: Asker, config: Config, wanted: bool | None, wait_s: f
 
 
 def _listen_once(asker: Asker, config: Config, wait_s: float) -> bool:
+    say("Starting. Wait to be asked before you make the call.")
     options = Options(data_dir=config.data_dir or default_data_dir())
     with contextlib.ExitStack() as display, contextlib.ExitStack() as listening:
         terminal = display.enter_context(Terminal(live=True))
@@ -70,8 +71,10 @@ def _listen_once(asker: Asker, config: Config, wait_s: float) -> bool:
         unit = next(iter(load_roster(config).units), "Engine 1")
         with contextlib.suppress(KeyboardInterrupt):
             watch(station.ready.is_set, float("inf"))
-            terminal.say(f"Open the console at {' or '.join(_addresses(station))}")
+            terminal.say(where_the_console_is(config, urlsplit(station.console.url).port))
             terminal.say(f'Now say on the radio: "Dispatch, {unit}, {codeword.phrases[0]}"')
+            if folders := [each.folder for each in config.sources if each.folder]:
+                terminal.say(f"Or copy a recording of a call into {folders[0]}")
             watch(lambda: ear.alert, wait_s)
             watch(lambda: not ear.alert, _UNIT_FOLLOWS_S)
         ear.terminal = None
@@ -102,6 +105,7 @@ def _show_levels_until(
 def _close_if_test(asker: Asker, station: Station, alert: Event, asked_for: Codeword) -> None:
     """A real call can come at any time, so only the test is closed."""
     say("It works: that alert is on every open console now.")
+    say('After your answer spotter stops, and consoles show "No link" until you start it again.')
     question = "Was that your test? Answer once you have seen it there, and it closes as a drill"
     is_expected = alert["codeword"] == asked_for.id
     if asker.agrees(question, None if asker.is_asking else is_expected, default=is_expected):
@@ -119,18 +123,18 @@ def _most_their_own(config: Config) -> Codeword:
     return (own or sorted(alarms, key=lambda each: each.severity == "emergency"))[0]
 
 
-def _addresses(station: Station) -> list[str]:
-    url = station.console.url
-    if station.config.console.host != "0.0.0.0":
-        return [url]
+def where_the_console_is(config: Config, port: int | None) -> str:
+    if config.console.host != "0.0.0.0":
+        return f"The console is at http://{config.console.host}:{port}"
     found = [
         each.address
         for addresses in psutil.net_if_addrs().values()
         for each in addresses
         if each.family == socket.AF_INET and not ipaddress.ip_address(each.address).is_link_local
     ]
-    found.sort(key=lambda address: ipaddress.ip_address(address).is_loopback)
-    return [f"http://{address}:{urlsplit(url).port}" for address in found]
+    outside = [f"http://{a}:{port}" for a in found if not ipaddress.ip_address(a).is_loopback]
+    elsewhere = f" On another PC, open {' or '.join(outside)}" if outside else ""
+    return f"On this PC, the console is at http://127.0.0.1:{port}.{elsewhere}"
 
 
 def _advice(has_heard_speech: bool) -> str:

@@ -92,7 +92,7 @@ export function bannersView() {
     linkDown() &&
       banner("link", "stop", "✕ No link to spotter.",
         ["New alerts may not show or sound here. Listen to the radio yourself. ",
-          h("span", { "aria-hidden": true }, `Reconnecting for ${words.duration(silentS())}.`)],
+          h("span", { "aria-hidden": true }, `Lost ${words.duration(silentS())} ago. Trying again.`)],
         silenceButton),
     sound.blocked() &&
       banner("sound", "stop", "✕ Sound is off.", "The browser keeps this console silent until you press something.", h("button", "Turn sound on")),

@@ -37,7 +37,7 @@ function band(incident) {
     ORIGINS[incident.origin],
     incident.duress && "Duress",
     incident.calls > 1 && `Heard ${incident.calls} times`,
-    incident.escalation > 0 && "Escalated",
+    incident.escalation > 0 && "Not answered in time",
   ];
   const also = new Set([...(incident.also ?? []), ...partsOf(incident)].map((each) => each.label));
   return h("div.band",

@@ -65,5 +65,5 @@ function question(incident, outcome, cancel) {
 
 export const closedButtons = (incident) => [
   may("dispatcher") && h("button.undo", { onclick: onePress(() => actOn(incident, "reopen").then(() => choose(incident))) }, "Undo closing"),
-  h("button.away", { onclick: onePress(() => putAway(incident)) }, "Put away"),
+  h("button.away", { onclick: onePress(() => putAway(incident)) }, "Hide"),
 ];

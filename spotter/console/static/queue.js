@@ -134,7 +134,7 @@ function entry(incident) {
     h("div.status",
       due && h("b.due", { title: due }, "DUE"),
       isClosed(incident) ? h("span", words.closedBy(incident))
-        : isShown ? h("span", isSounding(incident) ? "Selected · not acknowledged" : "Selected")
+        : isShown ? h("span", isSounding(incident) ? "Shown · sounding" : "Shown")
         : !isSounding(incident) ? h("span", due ?? `✓ ${incident.acknowledged_by}`)
         : may("dispatcher") && h("button.acknowledge", {
           "aria-label": `Acknowledge ${words.name(incident)}`, onclick: () => acknowledge(incident),

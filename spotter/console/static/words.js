@@ -3,7 +3,7 @@ import { h } from "./dom.js";
 
 const LATE_S = 30;
 const UNIT_ORIGINS = {
-  spoken: "spoken call sign",
+  spoken: "as said on the air",
   radio: "from its radio ID",
   earlier: "from an earlier transmission",
   relayed: "relayed by another speaker",
