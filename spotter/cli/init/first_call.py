@@ -18,6 +18,7 @@ from spotter.outputs.terminal import Terminal
 from spotter.resources import default_data_dir
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import IN_EVERY_PROFILE, Config
+from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.roster import load_roster
 
 _BEAT_S = 0.1
@@ -124,6 +125,7 @@ def _most_their_own(config: Config) -> Codeword:
 
 
 def where_the_console_is(config: Config, port: int | None) -> str:
+    port = port or DEFAULT_PORT
     if config.console.host != "0.0.0.0":
         return f"The console is at http://{config.console.host}:{port}"
     found = [
