@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
 
-from spotter.speech.phones.alphabet import from_arpabet, merged
+from spotter.speech.phones.alphabet import VOWELS, from_arpabet, merged
 
 # Three lines of one length: the words, then each letter's first and second sound, or a space.
 LEXICON_FILE = Path(__file__).with_name("lexicon.txt.xz")
@@ -31,9 +31,14 @@ class Lexicon:
     def guessed(self, word: str) -> str:
         """Each letter as it is said in the words that share the most letters around it."""
         edged = f"{EDGE}{word}{EDGE}"
-        return "".join(self._by_analogy(edged, at) for at in range(1, len(word) + 1))
+        votes = [self._by_analogy(edged, at) for at in range(1, len(word) + 1)]
+        chosen = [max(each, key=each.__getitem__, default="") for each in votes]
+        if not {*"".join(chosen)} & {*VOWELS}:  # every word has one
+            voiced = [(n, at, s) for at, v in enumerate(votes) for s, n in v.items() if {*s} & {*VOWELS}]
+            _, at, chosen[at] = max(voiced, default=(0, 0, chosen[0]))
+        return "".join(chosen)
 
-    def _by_analogy(self, edged: str, at: int) -> str:
+    def _by_analogy(self, edged: str, at: int) -> Counter[str]:
         votes: Counter[str] = Counter()
         for length in range(min(len(edged), _LONGEST_CONTEXT), 0, -1):
             for start in range(max(at - length + 1, 0), min(at, len(edged) - length) + 1):
@@ -42,9 +47,9 @@ class Lexicon:
                 before, after = at - start, start + length - 1 - at
                 for sounds, count in Counter(found).items():
                     votes[sounds] += 100 * (1 + before) * (1 + after) * count // len(found)
-            if votes.total() >= 100 * 2 * length:
+            if votes.total() >= 100 * 2 * length:  # two contexts' worth, or one on both sides
                 break
-        return votes.most_common(1)[0][0] if votes else ""
+        return votes
 
     def _places(self, letters: str) -> Iterator[int]:
         at = -1
