@@ -45,6 +45,10 @@ def needs_model(item: Item) -> bool:
     return isinstance(item, Segment) and bool(item.pcm)
 
 
+def request_for(spotter: ChannelSpotter, segment: Segment) -> Request:
+    return Request(segment.pcm, spotter.vocabulary_for(segment), segment.stage == "early")
+
+
 def decide(spotter: ChannelSpotter, item: Item, hearing: Hearing | None) -> Heard:
     if isinstance(item, Signal):
         return spotter.signal(item)
@@ -55,7 +59,7 @@ def check(spotter: ChannelSpotter, item: Item, recogniser: Recogniser) -> Heard:
     """Recognises and decides, with no queue between."""
     hearing = None
     if isinstance(item, Segment) and needs_model(item):
-        (hearing,) = recogniser.recognise([Request(item.pcm, spotter.vocabulary_for(item))])
+        (hearing,) = recogniser.recognise([request_for(spotter, item)])
     return decide(spotter, item, hearing)
 
 

@@ -13,8 +13,17 @@ from spotter.clock import SystemClock
 from spotter.errors import InputError, ModelError
 from spotter.events import Event, Publish, fault_event
 from spotter.incidents.desk import Desk
-from spotter.messages import Heard, Hearing, Recogniser, Recording, Request, Segment, Signal
-from spotter.pipeline import EarlyLooks, FileFeed, Item, RuleBook, decide, needs_model, started_at_s
+from spotter.messages import Heard, Hearing, Recogniser, Recording, Segment, Signal
+from spotter.pipeline import (
+    EarlyLooks,
+    FileFeed,
+    Item,
+    RuleBook,
+    decide,
+    needs_model,
+    request_for,
+    started_at_s,
+)
 from spotter.recognisers import fetch_models, open_for_files
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio, read_recording
@@ -144,7 +153,7 @@ class _Player:
     def _enqueue(self, item: Item, spotter: ChannelSpotter, desk: Desk) -> None:
         step = partial(self._check, item, spotter, desk)
         if isinstance(item, Segment) and needs_model(item):
-            self._queue.hear(Request(item.pcm, spotter.vocabulary_for(item)), step)
+            self._queue.hear(request_for(spotter, item), step)
             return
         self._queue.then(partial(step, lambda: None))
         if isinstance(item, Signal) and item.kind == "emergency-button":
@@ -169,7 +178,7 @@ class _Player:
         if self._on_heard:
             self._on_heard(heard)
         if again := heard.again:
-            request = Request(again.pcm, spotter.vocabulary_for(again))
+            request = request_for(spotter, again)
             self._check(again, spotter, desk, lambda: self._recogniser.recognise([request])[0])
 
     def _fail(self, name: str, message: str) -> None:

@@ -39,7 +39,6 @@ _HARSH_LESSONS = 1400  # Whisper gets about half of their words wrong
 
 @dataclass(frozen=True, slots=True)
 class Lesson:
-    name: str
     text: str
     source: Path | str  # a recording, or the voice that says it
     underneath: Path
@@ -62,7 +61,7 @@ def lessons(read: Sequence[Utterance], seed: int) -> Iterator[Lesson]:
                 count += 1
                 other = rng.choice(read).path
                 harshness = 1.0 if count <= _HARSH_LESSONS else 0.45
-                yield Lesson(f"{seed}-{count}", text, source, other, rng.getrandbits(64), harshness)
+                yield Lesson(text, source, other, rng.getrandbits(64), harshness)
 
 
 def _radio_talk(words: Sequence[str], rng: random.Random) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from spotter.messages import Evidence, Hearing
 from spotter.recognition.leads import Draft, Lead
 from spotter.recognition.score import Measures
-from spotter.recognition.transcripts import without_loops, without_phrases
+from spotter.recognition.transcripts import without_loops, without_spans
 from spotter.speech.checker import Checker
 from spotter.speech.prompts import token_limit
 from spotter.spotting.acoustic import BORNE_OUT
@@ -120,16 +120,16 @@ def are_rivals(first: Lead, second: Lead) -> bool:
     )
 
 
-def without_invented(evidence: Evidence, invented: Sequence[str]) -> Evidence:
-    """With other words that a prompt put into its reading taken out."""
-    start, end = evidence.span
-    others = [phrase for phrase in invented if phrase != evidence.phrase]
-    before, after = (
-        without_phrases(part, others) if find_matches(part, others, 1.0) else part
-        for part in (evidence.reading[:start], evidence.reading[end:])
-    )
-    reading = before + evidence.reading[start:end] + after
-    return replace(evidence, reading=reading, span=(len(before), len(before) + end - start))
+def without_invented(evidence: Evidence, spans: Sequence[tuple[int, int]]) -> Evidence:
+    """With these characters of its reading, which a prompt put there, taken out."""
+    reading, (start, end) = evidence.reading, evidence.span
+    before, after = reading[:start], reading[end:]
+    if earlier := [span for span in spans if span[1] <= start]:
+        before = without_spans(before, earlier)
+    if later := [(first - end, stop - end) for first, stop in spans if first >= end]:
+        after = without_spans(after, later)
+    span = (len(before), len(before) + end - start)
+    return replace(evidence, reading=before + reading[start:end] + after, span=span)
 
 
 def _total(checker: Checker, spellings: Sequence[Lead]) -> float:

@@ -50,9 +50,7 @@ class OneEar:
         borne_out = {each.phrase for each in evidence if each.score >= BORNE_OUT}
         suggested = [*self.vocabulary.primed, *prompts.primed_examples, *prompts.plain_examples]
         invented = self._unconfirmed([each for each in suggested if each not in borne_out])
-        hearing = plain.written_up(
-            text, plain_text, [without_invented(e, invented) for e in evidence]
-        )
+        hearing = plain.written_up(text, plain_text, [_without(e, invented) for e in evidence])
         best = max(evidence, key=lambda each: each.score, default=None)
         if best is None or best.score < WORTH_NAMING:
             return hearing
@@ -78,3 +76,8 @@ class OneEar:
         """The phrases that are not in both drafts, so may have come from a prompt."""
         texts = (self.primed_draft.text, self.plain.draft.text)
         return [p for p in phrases if not all(find_matches(text, [p], 1.0) for text in texts)]
+
+
+def _without(evidence: Evidence, invented: Sequence[str]) -> Evidence:
+    others = [phrase for phrase in invented if phrase != evidence.phrase]
+    return without_invented(evidence, [m.span for m in find_matches(evidence.reading, others, 1.0)])

@@ -7,6 +7,7 @@ from functools import cache, lru_cache, partial
 from typing import Any
 
 from spotter.messages import SAMPLE_RATE_HZ, Hearing, Recogniser, Request, Vocabulary
+from spotter.recognition.call_signs import score_call_signs, with_call_signs
 from spotter.recognition.examination import Examination, word_certainty
 from spotter.recognition.leads import Draft
 from spotter.recognition.one_ear import OneEar
@@ -119,7 +120,17 @@ class WhisperRecogniser:
         prompts, encoded = self._prompts(vocabulary), self._whisper.engine.encode(clip)
         checkers = [Checker(self._whisper, encoded, p) for p in (prompts.primed, prompts.plain)]
         text = without_loops(checkers[0].finish([""], token_limit(_duration_s(clip)))[0])
-        return Hearing(text, certainty=word_certainty([text], checkers))
+        hearing = Hearing(text, certainty=word_certainty([text], checkers))
+        if self._head is None:
+            return hearing
+        sounds = self._head.sounds(encoded.features)
+        heard = score_call_signs(sounds, vocabulary)
+        by_sound = with_call_signs(text, heard, sounds, vocabulary)
+        return replace(
+            hearing,
+            other_texts=(by_sound,) if by_sound != text else (),
+            call_signs=tuple((each.unit, each.log_odds) for each in heard),
+        )
 
 
 def _duration_s(clip: Floats) -> float:

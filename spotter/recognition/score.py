@@ -85,7 +85,7 @@ class SoundMeasures:
 
 
 def promise(misfit: float, sound_count: int) -> float:
-    return 2.0 * sound_count - misfit
+    return 2.2 * sound_count - 3 - misfit
 
 
 def two_ear_score(measures: Measures, sounds: SoundMeasures) -> float:

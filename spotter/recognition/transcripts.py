@@ -32,6 +32,10 @@ def without_loops(text: str) -> str:
 
 def without_phrases(text: str, phrases: Sequence[str]) -> str:
     """The text with "..." wherever it held one of the phrases."""
-    for match in sorted(find_matches(text, phrases, 1.0), key=lambda match: -match.span[0]):
-        text = text[: match.span[0]] + "..." + text[match.span[1] :].lstrip(".,")
+    return without_spans(text, [match.span for match in find_matches(text, phrases, 1.0)])
+
+
+def without_spans(text: str, spans: Sequence[tuple[int, int]]) -> str:
+    for start, end in sorted(spans, reverse=True):
+        text = text[:start] + "..." + text[end:].lstrip(".,")
     return re.sub(r"\.\.\.(\s*\.\.\.)+", "...", text) if split_words(text) else ""

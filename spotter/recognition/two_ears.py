@@ -1,8 +1,7 @@
 """The phone head and the plain draft each give leads, and both ears weigh every one."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 from spotter.messages import Evidence, Hearing, Vocabulary
 from spotter.recognition.examination import (
@@ -10,16 +9,19 @@ from spotter.recognition.examination import (
     Examination,
     is_wordless,
     primed_log_probability,
+    without_invented,
     word_certainty,
 )
 from spotter.recognition.leads import Lead, near_enough, spaced
 from spotter.recognition.score import SoundMeasures, one_ear_score, promise, two_ear_score
 from spotter.recognition.spoken import can_be_sounded, wording_of
-from spotter.recognition.timed import TimedWord, misfit_of, timed_words
+from spotter.recognition.timed import TimedWord, leaks_in, misfit_of, timed_words
+from spotter.recognition.transcripts import without_spans
 from spotter.speech.checker import Checker
 from spotter.speech.phones.sounds import Place, Sounds
 from spotter.speech.prompts import Prompts
 from spotter.spotting.matching import Match, overlap
+from spotter.spotting.words import split_words
 
 _PLACES_FOR_A_PHRASE = 2
 _LEAST_PROMISE = 0.0
@@ -57,7 +59,7 @@ class _Placed:
     place: Place | None  # None for a phrase that the second ear cannot pronounce
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class TwoEars:
     plain: Examination
     primed_with: Callable[[str], Checker]
@@ -65,28 +67,39 @@ class TwoEars:
     found: Found
     vocabulary: Vocabulary
     prompts: Prompts
+    _timings: dict[str, list[TimedWord]] = field(default_factory=dict)
 
     def hearing(self) -> Hearing:
         plain = self.plain
-        plain_text = plain.draft.text
+        plain_text = without_spans(plain.draft.text, self._leaks(plain.draft.text))
         text = "" if is_wordless([plain.draft]) else plain_text
         if not (leads := list(self._leads())):
             return plain.written_up(text, plain_text, ())
         plain.read([each.lead for each in leads])
-        evidence = [each for placed in leads for each in self._weigh(placed)]
+        weighed = [each for placed in leads for each in self._weigh(placed)]
+        evidence = [without_invented(each, self._leaks(each.reading)) for each in weighed]
         hearing = plain.written_up(text, plain_text, evidence)
         best = max(evidence, key=lambda each: each.score, default=None)
         if best is None or best.score < WORTH_NAMING:
             return hearing
         checkers = (self.primed_with(best.phrase), plain.checker)
-        return replace(hearing, certainty=word_certainty([best.reading, plain_text], checkers))
+        texts = [best.reading, plain.draft.text]
+        return replace(hearing, certainty=word_certainty(texts, checkers))
 
-    @cached_property
+    @property
     def _words(self) -> list[TimedWord]:
         return self._timed(self.plain.draft.text)
 
     def _timed(self, text: str) -> list[TimedWord]:
-        return timed_words(text, self.sounds, self.vocabulary.pronunciations)
+        if text not in self._timings:
+            self._timings[text] = timed_words(text, self.sounds, self.vocabulary.pronunciations)
+        return self._timings[text]
+
+    def _leaks(self, text: str) -> list[tuple[int, int]]:
+        suggested = {word.text for word in split_words(self.prompts.scenes)}
+        if suggested.isdisjoint(word.text for word in split_words(text)):
+            return []
+        return leaks_in(self._timed(text), suggested)
 
     def _leads(self) -> Iterator[_Placed]:
         text = self.plain.draft.text

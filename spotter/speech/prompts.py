@@ -25,6 +25,7 @@ class Prompts:
     primed_examples: tuple[str, ...]
     plain_examples: tuple[str, ...]
     first_tokens: tuple[tuple[str, int], ...]  # how each primed phrase can begin
+    scenes: str  # the words of both, but for the codewords and units
 
 
 def prompts_for(whisper: Whisper, vocabulary: Vocabulary) -> Prompts:
@@ -48,6 +49,7 @@ def prompts_for(whisper: Whisper, vocabulary: Vocabulary) -> Prompts:
         primed_examples,
         plain_examples,
         tuple(first_tokens),
+        f"{whisper.text(scene)} {plain}",
     )
 
 

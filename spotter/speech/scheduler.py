@@ -131,7 +131,11 @@ class Scheduler:
             batch = self._backlog.take(lane.batch_limit or self._batch_limit)
         spoken = [job for job in batch if job.segment]
         try:
-            requests = [Request(job.segment.pcm, job.vocabulary()) for job in spoken if job.segment]
+            requests = [
+                Request(job.segment.pcm, job.vocabulary(), job.is_look)
+                for job in spoken
+                if job.segment
+            ]
             hearings = self._recognise(lane, requests, self._is_late(lane, spoken))
             heard = dict(zip(spoken, hearings, strict=True))
         except Exception as error:

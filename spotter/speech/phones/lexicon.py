@@ -34,7 +34,9 @@ class Lexicon:
         votes = [self._by_analogy(edged, at) for at in range(1, len(word) + 1)]
         chosen = [max(each, key=each.__getitem__, default="") for each in votes]
         if not {*"".join(chosen)} & {*VOWELS}:  # every word has one
-            voiced = [(n, at, s) for at, v in enumerate(votes) for s, n in v.items() if {*s} & {*VOWELS}]
+            voiced = [
+                (n, at, s) for at, v in enumerate(votes) for s, n in v.items() if {*s} & {*VOWELS}
+            ]
             _, at, chosen[at] = max(voiced, default=(0, 0, chosen[0]))
         return "".join(chosen)
 

@@ -1,0 +1,122 @@
+"""python -m models.recipe {train,fit,measure}: see models/README.md."""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from models.recipe import cases, fitting, material, report
+from models.recipe.dictionary import write_lexicon
+from models.recipe.librispeech import utterances
+from models.recipe.remembering import RememberingEngine, keep_features
+from spotter.errors import SpotterError
+from spotter.measure.corpus.radio import require_codec2
+from spotter.measure.corpus.voices import require_voices
+from spotter.measure.stock import StockRecogniser
+from spotter.messages import Recogniser
+from spotter.recognition import WhisperRecogniser
+from spotter.recognition.score import WEIGHTS_FILE
+from spotter.settings.recogniser import RecogniserSettings
+from spotter.speech.engines.base import SECONDS_PER_POSITION
+from spotter.speech.phones.head import HEAD_FILE, PhoneHead, signature_of
+from spotter.speech.phones.lexicon import LEXICON_FILE
+from spotter.speech.store import ensure_model
+from spotter.speech.whisper import Whisper
+
+_MODEL = "small"
+
+
+def _whisper() -> Whisper:
+    return Whisper(ensure_model(_MODEL), "cpu", "int8", threads=1)
+
+
+def train(given: argparse.Namespace) -> None:
+    from models.recipe import training  # only this needs PyTorch
+
+    require_voices(material.VOICES)
+    require_codec2()
+    lessons = material.lessons(utterances(given.librispeech, "train"), given.seed)
+    write_lexicon(given.dictionary, LEXICON_FILE)
+    engine = _whisper().engine
+    examples, hours = [], 0.0
+    for lesson in itertools.islice(lessons, given.lessons):
+        path = keep_features(
+            given.work / "features" / f"{lesson.seed}.npy",
+            lambda lesson=lesson: engine.features_of(material.as_received(lesson)),
+        )
+        hours += len(np.load(path, mmap_mode="r")) * SECONDS_PER_POSITION / 3600
+        examples.append(training.Example(path, training.sounds_of(lesson.text)))
+    print(f"{len(examples)} clips, {hours:.1f} hours", flush=True)
+    head = training.train(examples, given.epochs, given.seed)
+    training.export(head, signature_of(ensure_model(_MODEL)), HEAD_FILE)
+
+
+def _remembering(work: Path, head: PhoneHead | None) -> Recogniser:
+    whisper = _whisper()
+    whisper.engine = RememberingEngine(whisper.engine, work / "heard")
+    return WhisperRecogniser(whisper, head)
+
+
+def _folders(given: argparse.Namespace) -> cases.Folders:
+    return cases.Folders(given.work, given.librispeech, given.air_traffic, given.feed)
+
+
+def fit(given: argparse.Namespace) -> None:
+    play = partial(cases.play, recogniser=_remembering(given.work, PhoneHead()), work=given.work)
+    fitting.save(fitting.fit(fitting.examples(_folders(given), play)), WEIGHTS_FILE)
+
+
+def measure(given: argparse.Namespace) -> None:
+    folders = _folders(given)
+    recogniser = (
+        StockRecogniser(_MODEL, RecogniserSettings())
+        if given.method == "stock"
+        else _remembering(given.work, PhoneHead() if given.method == "two-ears" else None)
+    )
+    play = partial(cases.play, recogniser=recogniser, work=given.work)
+    _show("Air traffic", report.on_stand_ins(play(cases.air_traffic(folders, "test"))))
+    _show("Read speech", report.on_stand_ins(play(cases.read_speech(folders, "test"))))
+    _show("Synthetic calls", report.on_calls(play(cases.calls(folders, "test"))))
+    _show("With a roster", [report.on_units(play(cases.calls(folders, "test", with_roster=True)))])
+    examples = fitting.examples(folders, play) if given.method == "two-ears" else []
+    for feed, recordings in cases.feeds(folders).items():
+        with fitting.as_if_fitted_to([each for each in examples if each.source != feed]):
+            _show(f"Feed {feed}", report.on_feed(play(recordings)))
+
+
+def _show(title: str, lines: Iterable[str]) -> None:
+    print(title, *lines, sep="\n  ", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m models.recipe")
+    commands = parser.add_subparsers(required=True)
+    for run in (train, fit, measure):
+        command = commands.add_parser(run.__name__)
+        command.set_defaults(run=run)
+        command.add_argument("--librispeech", type=Path, required=True, metavar="FOLDER")
+        command.add_argument("--work", type=Path, default=Path("models/.work"), metavar="FOLDER")
+        if run is train:
+            command.add_argument("--dictionary", type=Path, required=True, metavar="cmudict.dict")
+            command.add_argument("--lessons", type=int, default=2069)
+            command.add_argument("--epochs", type=int, default=8)
+            command.add_argument("--seed", type=int, default=1)
+        else:
+            command.add_argument("--air-traffic", type=Path, metavar="FOLDER")
+            command.add_argument("--feed", type=Path, action="append", default=[], metavar="PATH")
+        if run is measure:
+            methods = ("two-ears", "one-ear", "stock")
+            command.add_argument("--method", choices=methods, default=methods[0])
+    given = parser.parse_args()
+    try:
+        given.run(given)
+    except (SpotterError, OSError) as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

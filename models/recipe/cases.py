@@ -1,0 +1,131 @@
+"""The recordings that the score is fitted to and measured on, and one pass over them."""
+
+import csv
+import pickle
+import tomllib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+
+from models.recipe import stand_ins
+from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
+from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
+from spotter.measure.corpus.takes import record
+from spotter.messages import Finding, Hearing, Recogniser, Recording, Request, Segment
+from spotter.pipeline import FileFeed, needs_model, request_for
+from spotter.settings.config import Config
+from spotter.sources.metadata import find_audio
+from spotter.spotting.channel import ChannelSpotter
+from spotter.spotting.rules import Rules
+
+_FIT_CALLS, _FIT_VOICE = 200, "piper-john"
+_TEST_CALLS, _TEST_SEED = 150, 4
+
+
+@dataclass(frozen=True, slots=True)
+class Folders:
+    work: Path
+    librispeech: Path
+    air_traffic: Path | None
+    feeds: Sequence[Path]
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    path: Path
+    rules: Rules
+    said: frozenset[str] = frozenset()  # codeword ids
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Played:
+    case: Case
+    heard: list[tuple[Segment, Hearing]]  # without the audio
+    findings: list[Finding]  # each as it last stood
+
+
+@cache
+def _rules(phrases: tuple[str, ...] = (), roster: tuple[str, ...] = ()) -> Rules:
+    """With `phrases`, each is its own codeword and there are no others."""
+    own = {"profiles": [], "codewords": {each: {"phrases": [each]} for each in phrases}}
+    return Rules(Config.model_validate({"roster": roster, **(own if phrases else {})}))
+
+
+def _stand_in_cases(trials: Sequence[stand_ins.Trial]) -> list[Case]:
+    return [Case(each.path, _rules(each.phrases), each.said) for each in trials]
+
+
+def air_traffic(folders: Folders, part: str) -> list[Case]:
+    folder = folders.air_traffic
+    return _stand_in_cases(stand_ins.air_traffic(folder, part)) if folder else []
+
+
+def read_speech(folders: Folders, part: str) -> list[Case]:
+    out = folders.work / f"read-{part}"
+    return _stand_in_cases(stand_ins.read_speech(folders.librispeech, part, out))
+
+
+def calls(folders: Folders, part: str, with_roster: bool = False) -> list[Case]:
+    """The corpus's test half, or its tuning half in the one voice that the head never heard."""
+    folder = folders.work / "corpus" / part
+    if not folder.exists() and part == "test":
+        generate_corpus(folder.parent, halves=[part], calls=_TEST_CALLS, seed=_TEST_SEED)
+    elif not folder.exists():
+        roster, takes = plan_half("tune", _FIT_CALLS, seed=1)
+        labels = LabelFile(folder)
+        (folder / "roster.toml").write_text(f"roster = {roster}\n", "utf-8")
+        for take in takes:
+            record(replace(take, voice=_FIT_VOICE), labels, list(VOICE_SHARES["tune"]), None)
+    roster = tomllib.loads((folder / "roster.toml").read_text("utf-8"))["roster"]
+    rules = _rules(roster=tuple(roster) if with_roster else ())
+    with (folder / "labels.tsv").open(encoding="utf-8", newline="") as table:
+        return [
+            Case(
+                folder / row["file"],
+                rules,
+                frozenset(row["codeword"].split(",")) - {NO_CODEWORD},
+                row,
+            )
+            for row in csv.DictReader(table, delimiter="\t")
+        ]
+
+
+def feeds(folders: Folders) -> dict[str, list[Case]]:
+    """Routine traffic. A feed is a folder's recordings, or its archives named FEED-*.mp3."""
+    found = defaultdict(list)
+    for path in sorted(find_audio(folders.feeds)):
+        feed = path.name.partition("-")[0] if path.suffix == ".mp3" else path.parent.name
+        found[feed].append(Case(path, _rules()))
+    return found
+
+
+def segments_of(path: Path, work: Path) -> list[Segment]:
+    kept = work / "segments" / f"{path.parent.name}-{path.name}.pickle"
+    if not kept.exists():
+        steps = FileFeed(Recording("replay", path.name, path), path.name, 0.0).steps()
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(pickle.dumps([i for step in steps for i in step if needs_model(i)]))
+    return list(pickle.loads(kept.read_bytes()))
+
+
+def play(cases: Sequence[Case], recogniser: Recogniser, work: Path) -> list[Played]:
+    played = []
+    for case in cases:
+        spotter = ChannelSpotter(case.rules)
+        heard, findings = [], {}
+        waiting = segments_of(case.path, work)[::-1]
+        while waiting:
+            segment = waiting.pop()
+            request = request_for(spotter, segment)
+            if request.vocabulary.units and not case.labels.get("unit"):
+                continue  # nothing says which unit would be right
+            (hearing,) = recogniser.recognise([request])
+            heard.append((replace(segment, pcm=b""), hearing))
+            decided = spotter.hear(segment, hearing)
+            findings |= {finding.id: finding for finding in decided.findings}
+            waiting += [decided.again] if decided.again else []
+        played.append(Played(case, heard, [*findings.values()]))
+    return played

@@ -1,0 +1,72 @@
+"""The figures of docs/accuracy.md, from cases that have been played."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+from models.recipe.cases import Case, Played
+from models.recipe.stand_ins import shape_of
+from spotter.audio.decode import duration_s
+from spotter.messages import Finding
+from spotter.spotting.words import plain
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count} of {total} ({count / max(total, 1):.1%})"
+
+
+def _raised(played: Played, *tiers: str) -> dict[str, Finding]:
+    return {each.codeword: each for each in played.findings if each.tier in tiers}
+
+
+def _recall(played: Sequence[Played], group: Callable[[Case, str], str], *tiers: str) -> str:
+    caught = defaultdict(list)
+    for each in played:
+        for codeword in each.case.said:
+            caught[group(each.case, codeword)].append(codeword in _raised(each, *tiers))
+    return "; ".join(f"{name} {_share(sum(c), len(c))}" for name, c in sorted(caught.items()))
+
+
+def _overall(played: Sequence[Played]) -> Iterator[str]:
+    phrases = {codeword for each in played for codeword in each.case.said}
+    right = [name in each.case.said for each in played for name in _raised(each, "alert")]
+    yield f"{len(played)} clips, {len(phrases)} codewords"
+    yield _recall(played, lambda case, _: "Caught:", "alert")
+    yield _recall(played, lambda case, _: "Alert or review:", "alert", "review")
+    yield f"Alerts that are right: {_share(sum(right), len(right))}"
+
+
+def on_stand_ins(played: Sequence[Played]) -> Iterator[str]:
+    yield from _overall(played)
+    yield _recall(played, lambda _, phrase: shape_of(phrase), "alert")
+
+
+def on_calls(played: Sequence[Played]) -> Iterator[str]:
+    yield from _overall(played)
+    yield _recall(played, lambda _, codeword: codeword, "alert")
+    for column in ("condition", "voice", "manner"):
+        yield _recall(played, lambda case, _, column=column: case.labels[column], "alert")
+    routine = [bool(_raised(each, "alert")) for each in played if not each.case.said]
+    yield f"Sound-alikes that alert: {_share(sum(routine), len(routine))}"
+    yield on_units(played)
+
+
+def on_units(played: Sequence[Played]) -> str:
+    counts: Counter[str] = Counter()
+    for each in played:
+        alerts = [f for name, f in _raised(each, "alert").items() if name in each.case.said]
+        if alerts and (unit := each.case.labels["unit"]):
+            is_right = plain(alerts[0].unit or "") == plain(unit)
+            counts["right" if is_right else "wrong" if alerts[0].unit else "unknown"] += 1
+    return "Unit " + "; ".join(
+        f"{k} {_share(n, counts.total())}" for k, n in sorted(counts.items())
+    )
+
+
+def on_feed(played: Sequence[Played]) -> Iterator[str]:
+    hours = sum(duration_s(each.case.path) or 0 for each in played) / 3600
+    tiers = Counter(finding.tier for each in played for finding in each.findings)
+    yield f"{hours:.2f} hours: {tiers['alert']} alerts, {tiers['review']} review items"
+    for each in played:
+        for alert in (finding for finding in each.findings if finding.tier == "alert"):
+            place = f"{each.case.path.name} at {alert.start_s:.0f} s"
+            yield f"  {alert.codeword} {alert.score:.2f}, {place}: {alert.heard}"
