@@ -62,7 +62,7 @@ def _remembering(work: Path, head: PhoneHead | None) -> Recogniser:
 
 
 def _folders(given: argparse.Namespace) -> cases.Folders:
-    return cases.Folders(given.work, given.librispeech, given.air_traffic, given.feed)
+    return cases.Folders(given.work, given.librispeech, given.air_traffic, given.feed, given.skim)
 
 
 def fit(given: argparse.Namespace) -> None:
@@ -80,8 +80,9 @@ def measure(given: argparse.Namespace) -> None:
     play = partial(cases.play, recogniser=recogniser, work=given.work)
     _show("Air traffic", report.on_stand_ins(play(cases.air_traffic(folders, "test"))))
     _show("Read speech", report.on_stand_ins(play(cases.read_speech(folders, "test"))))
-    _show("Synthetic calls", report.on_calls(play(cases.calls(folders, "test"))))
-    _show("With a roster", [report.on_units(play(cases.calls(folders, "test", with_roster=True)))])
+    _show("Synthetic calls", report.on_calls(play(cases.calls(folders, "test"), with_units=True)))
+    with_roster = play(cases.calls(folders, "test", with_roster=True), with_units=True)
+    _show("With a roster", [report.on_units(with_roster)])
     examples = fitting.examples(folders, play) if given.method == "two-ears" else []
     for feed, recordings in cases.feeds(folders).items():
         with fitting.as_if_fitted_to([each for each in examples if each.source != feed]):
@@ -108,6 +109,7 @@ def main() -> None:
         else:
             command.add_argument("--air-traffic", type=Path, metavar="FOLDER")
             command.add_argument("--feed", type=Path, action="append", default=[], metavar="PATH")
+            command.add_argument("--skim", action="store_true")
         if run is measure:
             methods = ("two-ears", "one-ear", "stock")
             command.add_argument("--method", choices=methods, default=methods[0])

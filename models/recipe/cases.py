@@ -13,7 +13,7 @@ from models.recipe import stand_ins
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import record
-from spotter.messages import Finding, Hearing, Recogniser, Recording, Request, Segment
+from spotter.messages import Finding, Hearing, Recogniser, Recording, Segment
 from spotter.pipeline import FileFeed, needs_model, request_for
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio
@@ -30,6 +30,7 @@ class Folders:
     librispeech: Path
     air_traffic: Path | None
     feeds: Sequence[Path]
+    skim: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +39,7 @@ class Case:
     rules: Rules
     said: frozenset[str] = frozenset()  # codeword ids
     labels: dict[str, str] = field(default_factory=dict)
+    is_skimmed: bool = False  # the decoder runs only where the second ear has a lead
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +100,7 @@ def feeds(folders: Folders) -> dict[str, list[Case]]:
     found = defaultdict(list)
     for path in sorted(find_audio(folders.feeds)):
         feed = path.name.partition("-")[0] if path.suffix == ".mp3" else path.parent.name
-        found[feed].append(Case(path, _rules()))
+        found[feed].append(Case(path, _rules(), is_skimmed=folders.skim))
     return found
 
 
@@ -111,7 +113,9 @@ def segments_of(path: Path, work: Path) -> list[Segment]:
     return list(pickle.loads(kept.read_bytes()))
 
 
-def play(cases: Sequence[Case], recogniser: Recogniser, work: Path) -> list[Played]:
+def play(
+    cases: Sequence[Case], recogniser: Recogniser, work: Path, with_units: bool = False
+) -> list[Played]:
     played = []
     for case in cases:
         spotter = ChannelSpotter(case.rules)
@@ -120,9 +124,9 @@ def play(cases: Sequence[Case], recogniser: Recogniser, work: Path) -> list[Play
         while waiting:
             segment = waiting.pop()
             request = request_for(spotter, segment)
-            if request.vocabulary.units and not case.labels.get("unit"):
-                continue  # nothing says which unit would be right
-            (hearing,) = recogniser.recognise([request])
+            if request.vocabulary.units and not (with_units and case.labels.get("unit")):
+                continue
+            (hearing,) = recogniser.recognise([replace(request, is_early=case.is_skimmed)])
             heard.append((replace(segment, pcm=b""), hearing))
             decided = spotter.hear(segment, hearing)
             findings |= {finding.id: finding for finding in decided.findings}

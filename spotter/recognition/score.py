@@ -1,9 +1,18 @@
 """Weighs what the audio says about a codeword into one score."""
 
+import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
 
-# Log-odds, from a logistic regression on the tuning audio that docs/accuracy.md lists.
+WEIGHTS_FILE = Path(__file__).with_name("two_ear_weights.json")  # from models/recipe
+_MISFIT_ALLOWED_PER_SOUND = 3.0
+_MISFIT_OF_CHANCE = 4.5  # a short phrase fits almost any talk somewhere
+_SURE = 1e-4
+
+# Whisper's own log-odds, from a logistic regression on audio that docs/accuracy.md lists.
 _BASE = 0.28
 _PER_LIKENESS = 2.0
 _PER_TOKEN = 0.93  # a longer phrase is less often met by chance
@@ -64,29 +73,44 @@ def one_ear_score(measures: Measures) -> float:
         + _PER_PLAIN_READING * plain_reading
         + _PER_SHORTNESS_S * max(_SHORT_S - measures.duration_s, 0)
     )
-    return round(1 / (1 + math.exp(min(-log_odds, 50))), 4)
-
-
-@dataclass(frozen=True, slots=True)
-class SoundMeasures:
-    """The second ear's. Costs are in log-odds, against whatever fits the sounds best."""
-
-    sound_count: int  # of the phrase
-    misfit: float  # the cost of the phrase
-    blur: float  # how unsure the ear is of anything there
-    runs_in: float  # the cost of a word beginning where the phrase does,
-    runs_on: float  # and of one ending where it ends
-    sounds_per_s: float
-    against_draft: float  # the cost of the whole reading, less that of the plain transcript
-    draft_misfit: float
-
-    def as_pairs(self) -> tuple[tuple[str, float], ...]:
-        return tuple((name, round(float(value), 3)) for name, value in asdict(self).items())
+    return _chance(log_odds)
 
 
 def promise(misfit: float, sound_count: int) -> float:
-    return 2.2 * sound_count - 3 - misfit
+    """Above 0, the second ear's word is enough to look closer. It is generous, for recall."""
+    return _MISFIT_ALLOWED_PER_SOUND * sound_count - _MISFIT_OF_CHANCE - misfit
 
 
-def two_ear_score(measures: Measures, sounds: SoundMeasures) -> float:
-    return one_ear_score(measures)
+def both_ears(measures: Measures, misfit: float, sound_count: int) -> dict[str, float]:
+    """All that the score is made from, as `why` shows it: each ear's word first."""
+    return {
+        "whisper": one_ear_score(measures),
+        "misfit_per_sound": round(misfit / sound_count, 3),
+        "sound_count": sound_count,
+        **dict(measures.as_pairs()),
+    }
+
+
+def terms_of(measures: Mapping[str, float]) -> dict[str, float]:
+    whisper = min(max(measures["whisper"], _SURE), 1 - _SURE)
+    return {
+        "base": 1.0,
+        "whisper": math.log(whisper / (1 - whisper)),
+        "misfit_per_sound": measures["misfit_per_sound"],
+        "length": math.log(measures["sound_count"]),  # a longer phrase is less often met by chance
+        "written": float(measures["likeness"] == 1),
+    }
+
+
+@cache
+def two_ear_weights() -> dict[str, float]:
+    return dict(json.loads(WEIGHTS_FILE.read_text("utf-8")))
+
+
+def two_ear_score(measures: Mapping[str, float]) -> float:
+    weights = two_ear_weights()
+    return _chance(sum(weights[name] * value for name, value in terms_of(measures).items()))
+
+
+def _chance(log_odds: float) -> float:
+    return round(1 / (1 + math.exp(min(-log_odds, 50))), 4)

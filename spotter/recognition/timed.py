@@ -27,10 +27,6 @@ def timed_words(text: str, sounds: Sounds, own: Pronunciations) -> list[TimedWor
     return [TimedWord(word, place) for (word, _), place in zip(said, places or (), strict=False)]
 
 
-def misfit_of(words: Sequence[TimedWord]) -> float:
-    return sum(each.place.cost for each in words)
-
-
 def leaks_in(words: Sequence[TimedWord], suggested: Collection[str]) -> list[tuple[int, int]]:
     """The characters of each run of a prompt's words that the sounds do not bear out."""
 

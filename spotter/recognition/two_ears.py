@@ -13,9 +13,9 @@ from spotter.recognition.examination import (
     word_certainty,
 )
 from spotter.recognition.leads import Lead, near_enough, spaced
-from spotter.recognition.score import SoundMeasures, one_ear_score, promise, two_ear_score
+from spotter.recognition.score import both_ears, one_ear_score, promise, two_ear_score
 from spotter.recognition.spoken import can_be_sounded, wording_of
-from spotter.recognition.timed import TimedWord, leaks_in, misfit_of, timed_words
+from spotter.recognition.timed import TimedWord, leaks_in, timed_words
 from spotter.recognition.transcripts import without_spans
 from spotter.speech.checker import Checker
 from spotter.speech.phones.sounds import Place, Sounds
@@ -24,10 +24,9 @@ from spotter.spotting.matching import Match, overlap
 from spotter.spotting.words import split_words
 
 _PLACES_FOR_A_PHRASE = 2
-_LEAST_PROMISE = 0.0
-_LEAST_PROMISE_IF_ALIKE = -8.0  # where the draft has something like the phrase
+_LEAST_PROMISE_IF_ALIKE = -12.0  # where the draft has something like the phrase
 _MOST_UNWRITTEN = 5
-_LEAST_PRIMED_LOG_PROBABILITY = -12.0
+_LEAST_PRIMED_LOG_PROBABILITY = -9.0
 _SLACK_S = 0.3  # between where the draft's words end and where the phrase does
 _SAME_END_S = 0.09
 
@@ -44,7 +43,7 @@ class Found:
             (phrase, place)
             for phrase, at in self._index.items()
             for place in (self._search.places(at, _PLACES_FOR_A_PHRASE) if self._search else ())
-            if _promise(place) >= _LEAST_PROMISE
+            if _promise(place) >= 0
         ]
 
     def ending_near(self, phrase: str, first_s: float, last_s: float) -> Place | None:
@@ -151,17 +150,8 @@ class TwoEars:
         measures = self.plain.measure(lead, self.primed_with(lead.phrase))
         if place is None:
             return self.plain.evidence(lead, one_ear_score(measures), measures.as_pairs())
-        sounds = SoundMeasures(
-            place.sound_count,
-            place.cost,
-            self.sounds.blur(place),
-            *self.sounds.run_on(place),
-            place.sound_count / (place.end_s - place.start_s),
-            misfit_of(self._timed(lead.reading)) - misfit_of(self._words),
-            misfit_of(self._words) / max(sum(w.place.sound_count for w in self._words), 1),
-        )
-        pairs = measures.as_pairs() + sounds.as_pairs()
-        return self.plain.evidence(lead, two_ear_score(measures, sounds), pairs)
+        both = both_ears(measures, place.cost, place.sound_count)
+        return self.plain.evidence(lead, two_ear_score(both), tuple(both.items()))
 
 
 def _promise(place: Place) -> float:

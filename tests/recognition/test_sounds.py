@@ -44,12 +44,6 @@ def test_each_wrong_sound_costs_more():
     assert costs[0] < 0.5 and costs[1] > costs[0] + 6 and costs[2] > costs[1] + 6
 
 
-def test_a_phrase_inside_other_words_runs_on():
-    inside, alone = heard("you talk"), heard("utah crew")
-    assert inside.run_on(best(inside, "Utah"))[1] > 3
-    assert max(alone.run_on(best(alone, "Utah"))) < 0.1
-
-
 def test_two_uses_are_two_places():
     first, second = heard("utah plates on the utah truck").search([wording_of("Utah")]).places(0, 2)
     assert max(first.cost, second.cost) < 0.5 and not first.overlaps(second)

@@ -11,8 +11,6 @@ from spotter.speech.phones.paths import Paths, Stretch, Wording
 _BLANK, _GAP = 0, 1  # their places among the symbols
 _MOST_COST = 9.0  # of one frame: any sound can be swallowed or drowned
 _PAUSE_COST = 0.02  # for each frame, so that a phrase is not pieced together across a silence
-_EDGE_FRAMES = 10
-_SURE_GAP = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,13 +33,12 @@ class Place:
 class Sounds:
     def __init__(self, log_probs: Floats) -> None:
         """`log_probs` is frames x symbols."""
-        self._gaps = np.exp(log_probs[:, _GAP])
         log_probs = log_probs.copy()
         # Nobody can hear whether "Mayday" is one word or two.
         log_probs[:, _BLANK] = np.logaddexp(log_probs[:, _BLANK], log_probs[:, _GAP])
-        self._best = log_probs.max(axis=1)
+        best = log_probs.max(axis=1, keepdims=True)
         self._is_sound = log_probs.argmax(axis=1) != _BLANK
-        self._costs = np.minimum(self._best[:, np.newaxis] - log_probs, np.float32(_MOST_COST))
+        self._costs = np.minimum(best - log_probs, np.float32(_MOST_COST))
 
     def search(self, wordings: Sequence[Wording]) -> "Search":
         costs = self._costs.copy()
@@ -63,26 +60,6 @@ class Sounds:
     def _without_silence(self, stretch: Stretch) -> Stretch:
         sounded = np.flatnonzero(self._is_sound[stretch.first : stretch.stop])
         return Stretch(stretch.first, stretch.first + int(sounded.max(initial=0)) + 1, stretch.cost)
-
-    def blur(self, place: Place) -> float:
-        """How unsure the head is of whatever is there, for each of the phrase's sounds."""
-        return float(-self._best[slice(*_frames(place))].sum() / place.sound_count)
-
-    def run_on(self, place: Place) -> tuple[float, float]:
-        """The cost of taking a word to begin at the place's start, and one to end at its end."""
-        first, stop = _frames(place)
-        before = range(first - 1, max(first - 1 - _EDGE_FRAMES, -1), -1)
-        after = range(stop, min(stop + _EDGE_FRAMES, len(self._gaps)))
-        return self._gap_cost(first, before), self._gap_cost(stop - 1, after)
-
-    def _gap_cost(self, edge: int, outwards: range) -> float:
-        own = self._costs[edge].argmin()
-        gaps = self._gaps[edge] + _SURE_GAP
-        for frame in outwards:
-            gaps += self._gaps[frame]
-            if self._is_sound[frame] and self._costs[frame].argmin() != own:
-                return float(-np.log(min(gaps, 1)))
-        return 0.0
 
 
 class Search:
@@ -116,10 +93,6 @@ class Search:
                 break
             found.append(place)
         return found
-
-
-def _frames(place: Place) -> tuple[int, int]:
-    return round(place.start_s / SECONDS_PER_POSITION), round(place.end_s / SECONDS_PER_POSITION)
 
 
 def _place(stretches: Sequence[Stretch], wording: Wording) -> Place:

@@ -29,6 +29,8 @@ _DOUBTFUL_LETTER = -2.9
 _PER_AGREEMENT = 0.35
 _PER_DISAGREEMENT = -1.5  # by a witness that is itself sure
 _PER_UNCLEAR = -0.8  # a witness that cannot tell which of two units is speaking
+_PER_SOUND_LOG_ODDS = 0.3  # the second ear's, against the rest of the roster
+_SUREST_SOUND = 8.0
 _LEAST_CERTAINTY = -5.0
 _MANY_SPELLINGS = 2.5  # "104" shares its probability with "1-0-4" and "one oh four"
 # A radio cuts off the hiss that tells these from F, and the onset that tells them from E.
@@ -73,7 +75,9 @@ def witnesses(
         naming = Naming(crew.name if crew and is_named else None, reading)
         if naming.unit and certainty.get(naming.words[-1], 0.0) < _DOUBTFUL_NUMBER:
             naming = replace(naming, unit=call_signs.with_teen_for_ty(naming.unit) or naming.unit)
-        found.append(Witness(naming, _trust(naming, certainty, call_signs)))
+        by_sound = dict(hearing.call_signs).get(naming.unit or "", 0.0)
+        by_sound = _PER_SOUND_LOG_ODDS * min(max(by_sound, -_SUREST_SOUND), _SUREST_SOUND)
+        found.append(Witness(naming, _trust(naming, certainty, call_signs) + by_sound))
     return found
 
 
