@@ -5,10 +5,14 @@
 `spotter.playback` takes them in turn; `spotter.live` takes them on threads, with queues between.
 """
 
+from dataclasses import replace
+
 from spotter.audio.files import FileFeed as FileFeed
 from spotter.audio.files import started_at_s as started_at_s
 from spotter.audio.frontend import FrontEnd
 from spotter.messages import (
+    BYTES_PER_SECOND,
+    SAMPLE_RATE_HZ,
     Heard,
     Hearing,
     Recogniser,
@@ -21,7 +25,8 @@ from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter, Rules
 
 FIRST_LOOK_S = 4.0
-LOOK_EVERY_S = 1.5
+LOOK_EVERY_S = 0.75
+LOOK_LENGTH_S = 4.0  # a look that has a lead is answered sooner, the shorter it is
 
 Item = Segment | Signal
 
@@ -78,4 +83,12 @@ class EarlyLooks:
         if not speech_s or speech_s < max(first_look_s, next_s):
             return None
         self._looked_at_s = speech_s
-        return self._front_end.early_look()
+        look = self._front_end.early_look()
+        return _last_seconds(look, LOOK_LENGTH_S) if look else None
+
+
+def _last_seconds(segment: Segment, length_s: float) -> Segment:
+    pcm = segment.pcm[-2 * round(length_s * SAMPLE_RATE_HZ) :]
+    cut_s = (len(segment.pcm) - len(pcm)) / BYTES_PER_SECOND
+    start_s, started_at_s = segment.start_s + cut_s, segment.started_at_s + cut_s
+    return replace(segment, pcm=pcm, start_s=start_s, started_at_s=started_at_s)

@@ -2,15 +2,19 @@
 
 import csv
 import wave
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import spotter
 from spotter.audio.decode import decode_file
-from spotter.messages import SAMPLE_RATE_HZ, Request
+from spotter.messages import SAMPLE_RATE_HZ, Request, Vocabulary
 from spotter.playback import replay
 from spotter.recognisers import InProcessRecogniser
+from spotter.settings.recogniser import RecogniserSettings
+from spotter.speech.phones.head import has_head
+from spotter.speech.store import ensure_model
 from spotter.spotting.rules import Rules
 from spotter.spotting.words import plain
 from tests.support import FIXTURES
@@ -93,3 +97,40 @@ def test_a_clip_is_heard_alike_alone_and_in_a_batch(recogniser):
     names = ("utah.wav", "signal-1.wav", "code-blue.wav")
     requests = [Request(b"".join(decode_file(FIXTURES / name)), vocabulary) for name in names]
     assert recogniser.recognise(requests) == [recogniser.recognise([each])[0] for each in requests]
+
+
+def heard_in(name, recogniser, vocabulary=None, is_early=False):
+    pcm = b"".join(decode_file(FIXTURES / name))
+    vocabulary = vocabulary or Rules(spotter.load_config()).vocabulary
+    return recogniser.recognise([Request(pcm, vocabulary, is_early)])[0]
+
+
+def test_why_shows_both_ears(alerts):
+    scores = alerts["code-blue.wav", "code-blue"]["why"]["scores"]
+    assert scores["whisper"] > 0.5 and scores["misfit_per_sound"] < 1
+
+
+def test_only_the_model_that_it_was_trained_on_has_the_second_ear():
+    small, base = ensure_model("small"), ensure_model("base")
+    assert has_head(small, RecogniserSettings(device="cpu"))
+    assert not has_head(base, RecogniserSettings(device="cpu"))
+    assert not has_head(small, RecogniserSettings(device="cpu", compute_type="float32"))
+
+
+def test_an_early_look_is_written_down_only_if_it_has_a_lead(recogniser):
+    assert heard_in("code-blue.wav", recogniser, is_early=True).evidence
+    other = Vocabulary(("firefighter needs help",))
+    assert heard_in("code-blue.wav", recogniser, other, is_early=True).text == ""
+
+
+def test_a_pronunciation_finds_a_word_that_its_spelling_does_not(recogniser):
+    spelt = Vocabulary(("Qzx",), ("Qzx",))
+    said = replace(spelt, pronunciations=(("Qzx", ("you tah",)),))
+    assert not heard_in("utah.wav", recogniser, spelt, is_early=True).text
+    assert heard_in("utah.wav", recogniser, said, is_early=True).text
+
+
+def test_the_second_ear_picks_the_call_sign_from_a_roster(recogniser):
+    roster = Vocabulary((), units=("Medic 7", "Medic 11", "Engine 11", "Medic 12"))
+    log_odds = dict(heard_in("code-blue.wav", recogniser, roster).call_signs)
+    assert [unit for unit in roster.units if log_odds[unit] > 0] == ["Medic 11"]

@@ -3,7 +3,7 @@
 import argparse
 import itertools
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -17,15 +17,16 @@ from spotter.errors import SpotterError
 from spotter.measure.corpus.radio import require_codec2
 from spotter.measure.corpus.voices import require_voices
 from spotter.measure.stock import StockRecogniser
-from spotter.messages import Recogniser
+from spotter.messages import Request
 from spotter.recognition import WhisperRecogniser
 from spotter.recognition.score import WEIGHTS_FILE
+from spotter.recognition.two_ears import Found
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.engines.base import SECONDS_PER_POSITION
 from spotter.speech.phones.head import HEAD_FILE, PhoneHead, signature_of
 from spotter.speech.phones.lexicon import LEXICON_FILE
 from spotter.speech.store import ensure_model
-from spotter.speech.whisper import Whisper
+from spotter.speech.whisper import Whisper, samples_of
 
 _MODEL = "small"
 
@@ -55,10 +56,21 @@ def train(given: argparse.Namespace) -> None:
     training.export(head, signature_of(ensure_model(_MODEL)), HEAD_FILE)
 
 
-def _remembering(work: Path, head: PhoneHead | None) -> Recogniser:
-    whisper = _whisper()
-    whisper.engine = RememberingEngine(whisper.engine, work / "heard")
-    return WhisperRecogniser(whisper, head)
+def _player(work: Path, method: str) -> Callable[..., list[cases.Played]]:
+    whisper, head = _whisper(), PhoneHead()
+    whisper.engine = engine = RememberingEngine(whisper.engine, work / "heard")
+
+    def has_sign(request: Request) -> bool:
+        sounds = head.sounds(engine.encode(samples_of(request.pcm)).features)
+        found = Found(sounds, request.vocabulary)
+        return found.has_sign or bool(found.promising)
+
+    recogniser = (
+        StockRecogniser(_MODEL, RecogniserSettings())
+        if method == "stock"
+        else WhisperRecogniser(whisper, head if method == "two-ears" else None)
+    )
+    return partial(cases.play, recogniser=recogniser, has_sign=has_sign, work=work)
 
 
 def _folders(given: argparse.Namespace) -> cases.Folders:
@@ -66,18 +78,13 @@ def _folders(given: argparse.Namespace) -> cases.Folders:
 
 
 def fit(given: argparse.Namespace) -> None:
-    play = partial(cases.play, recogniser=_remembering(given.work, PhoneHead()), work=given.work)
+    play = _player(given.work, "two-ears")
     fitting.save(fitting.fit(fitting.examples(_folders(given), play)), WEIGHTS_FILE)
 
 
 def measure(given: argparse.Namespace) -> None:
     folders = _folders(given)
-    recogniser = (
-        StockRecogniser(_MODEL, RecogniserSettings())
-        if given.method == "stock"
-        else _remembering(given.work, PhoneHead() if given.method == "two-ears" else None)
-    )
-    play = partial(cases.play, recogniser=recogniser, work=given.work)
+    play = _player(given.work, given.method)
     _show("Air traffic", report.on_stand_ins(play(cases.air_traffic(folders, "test"))))
     _show("Read speech", report.on_stand_ins(play(cases.read_speech(folders, "test"))))
     _show("Synthetic calls", report.on_calls(play(cases.calls(folders, "test"), with_units=True)))

@@ -4,7 +4,7 @@ import csv
 import pickle
 import tomllib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,7 @@ from models.recipe import stand_ins
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import record
-from spotter.messages import Finding, Hearing, Recogniser, Recording, Segment
+from spotter.messages import Finding, Hearing, Recogniser, Recording, Request, Segment
 from spotter.pipeline import FileFeed, needs_model, request_for
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio
@@ -39,7 +39,7 @@ class Case:
     rules: Rules
     said: frozenset[str] = frozenset()  # codeword ids
     labels: dict[str, str] = field(default_factory=dict)
-    is_skimmed: bool = False  # the decoder runs only where the second ear has a lead
+    is_skimmed: bool = False  # the decoder runs only where the second ear has a sign of a codeword
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,7 +114,11 @@ def segments_of(path: Path, work: Path) -> list[Segment]:
 
 
 def play(
-    cases: Sequence[Case], recogniser: Recogniser, work: Path, with_units: bool = False
+    cases: Sequence[Case],
+    recogniser: Recogniser,
+    has_sign: Callable[[Request], bool],
+    work: Path,
+    with_units: bool = False,
 ) -> list[Played]:
     played = []
     for case in cases:
@@ -126,7 +130,11 @@ def play(
             request = request_for(spotter, segment)
             if request.vocabulary.units and not (with_units and case.labels.get("unit")):
                 continue
-            (hearing,) = recogniser.recognise([replace(request, is_early=case.is_skimmed)])
+            (hearing,) = (
+                [Hearing("")]
+                if case.is_skimmed and not has_sign(request)
+                else recogniser.recognise([request])
+            )
             heard.append((replace(segment, pcm=b""), hearing))
             decided = spotter.hear(segment, hearing)
             findings |= {finding.id: finding for finding in decided.findings}

@@ -114,10 +114,15 @@ def air_traffic(folder: Path, part: str) -> list[Trial]:
     phrases = _draw([*texts["test"].values()], [], random.Random(1))
     if part == "fit":
         phrases = _draw([*texts["fit"].values()], phrases, random.Random(1))
-    return [
-        Trial(folder / name, tuple(phrases), _said_in(text, phrases))
-        for name, text in texts[part].items()
-    ]
+    trials = []
+    for name, text in texts[part].items():
+        said, rng = _said_in(text, phrases), random.Random(name)
+        others = rng.sample(sorted({*phrases} - said), max(_PHRASES_AT_ONCE - len(said), 0))
+        some = [*sorted(said), *others]
+        rng.shuffle(some)
+        # The fit listens for all of them, since it learns most from the near misses.
+        trials.append(Trial(folder / name, tuple(phrases if part == "fit" else some), said))
+    return trials
 
 
 def read_speech(folder: Path, part: str, out: Path) -> list[Trial]:

@@ -69,8 +69,10 @@ def run_checks(
     for warning in dict.fromkeys(each for rules in all_rules for each in codeword_warnings(rules)):
         yield Result("codeword", "warning", warning)
 
-    yield _attempt("model", partial(_check_model, config))
+    yield (model := _attempt("model", partial(_check_model, config)))
     yield from _check_card(config)
+    if model.outcome == "ok":
+        yield _check_second_ear(config)
     yield from _check_fallback(config)
     if config.recogniser.url:
         yield _attempt("cluster", partial(_check_cluster, config))
@@ -115,6 +117,15 @@ def _check_card(config: Config) -> Iterator[Result]:
     if folder and settings.device == "auto" and gpu.has_card():
         problem = gpu.card_problem(folder, settings.compute_type)
         yield Result("graphics card", "warning" if problem else "ok", problem or "it is in use")
+
+
+def _check_second_ear(config: Config) -> Result:
+    from spotter.speech.phones.head import has_head
+
+    if has_head(ensure_model(config.model), config.recogniser):
+        return Result("second ear", "ok", "it checks each codeword against the sounds")
+    advice = 'It needs model = "small", in int8 on the processor.'
+    return Result("second ear", "warning", f"it is off, so Whisper listens alone. {advice}")
 
 
 def _check_cluster(config: Config) -> str:

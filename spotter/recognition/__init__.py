@@ -4,4 +4,4 @@ from spotter.recognition.recogniser import WhisperRecogniser, load_recogniser
 
 __all__ = ["METHOD_VERSION", "WhisperRecogniser", "load_recogniser"]
 
-METHOD_VERSION = 5  # raise it whenever the same audio could give another Hearing
+METHOD_VERSION = 6  # raise it whenever the same audio could give another Hearing

@@ -1,6 +1,6 @@
-"""For a model with no phone head: a second draft, with the codewords suggested, finds the leads."""
+"""Whisper's own leads, from a second draft that is written with the codewords suggested."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from spotter.recognition.examination import (
     word_certainty,
 )
 from spotter.recognition.leads import Draft, Lead, find_leads
-from spotter.recognition.score import one_ear_score
+from spotter.recognition.score import Measures, Weighed, by_whisper_alone
 from spotter.recognition.transcripts import without_phrases
 from spotter.speech.checker import Checker
 from spotter.speech.prompts import Prompts
@@ -35,27 +35,33 @@ class OneEar:
     prompts: Prompts
 
     def hearing(self) -> Hearing:
-        plain, prompts = self.plain, self.prompts
-        drafts = (self.primed_draft, plain.draft)
-        leads = self._promising(find_leads(drafts, self.vocabulary))
-        plain_text = without_phrases(plain.draft.text, self._unconfirmed(prompts.plain_examples))
-        text = "" if is_wordless(drafts) else plain_text
-        if not leads:
-            return plain.written_up(text, plain_text, ())
-        plain.read(leads)
-        evidence: list[Evidence] = []
-        for lead in leads:
-            measures = plain.measure(lead, self.primed)
-            evidence += plain.evidence(lead, one_ear_score(measures), measures.as_pairs())
-        borne_out = {each.phrase for each in evidence if each.score >= BORNE_OUT}
-        suggested = [*self.vocabulary.primed, *prompts.primed_examples, *prompts.plain_examples]
-        invented = self._unconfirmed([each for each in suggested if each not in borne_out])
-        hearing = plain.written_up(text, plain_text, [_without(e, invented) for e in evidence])
+        plain = self.plain
+        leaked = self._unconfirmed(self.prompts.plain_examples)
+        plain_text = without_phrases(plain.draft.text, leaked)
+        text = "" if is_wordless((self.primed_draft, plain.draft)) else plain_text
+        evidence = self.evidence(lambda _, measures: by_whisper_alone(measures))
+        hearing = plain.written_up(text, plain_text, evidence)
         best = max(evidence, key=lambda each: each.score, default=None)
         if best is None or best.score < WORTH_NAMING:
             return hearing
         certainty = word_certainty([best.reading, plain.draft.text], (self.primed, plain.checker))
         return replace(hearing, certainty=certainty)
+
+    def evidence(self, weigh: Callable[[Lead, Measures], Weighed]) -> list[Evidence]:
+        plain, prompts = self.plain, self.prompts
+        leads = self._promising(find_leads((self.primed_draft, plain.draft), self.vocabulary))
+        if not leads:
+            return []
+        plain.read(leads)
+        evidence = [
+            each
+            for lead in leads
+            for each in plain.evidence(lead, *weigh(lead, plain.measure(lead, self.primed)))
+        ]
+        borne_out = {each.phrase for each in evidence if each.score >= BORNE_OUT}
+        suggested = [*self.vocabulary.primed, *prompts.primed_examples, *prompts.plain_examples]
+        invented = self._unconfirmed([each for each in suggested if each not in borne_out])
+        return [_without(each, invented) for each in evidence]
 
     def _promising(self, leads: Sequence[Lead]) -> list[Lead]:
         """Those worth a closer look, each with the words that follow it."""

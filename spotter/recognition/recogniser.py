@@ -60,21 +60,23 @@ class WhisperRecogniser:
             for clip, each in zip(clips, encoded, strict=True)
             for prompt in (prompts.primed, prompts.plain)
         ]
-        drafts = engine.decode(dictations, tuple(token for _, token in prompts.first_tokens))
-        return [
-            OneEar(
-                self._examine(
-                    clip, each, self._with_near_starts(plain, prompts, _NEAR_START_PLAIN), prompts
-                ),
-                self._with_near_starts(primed, prompts, _NEAR_START_PRIMED),
-                Checker(self._whisper, each, prompts.primed),
-                vocabulary,
-                prompts,
-            ).hearing()
-            for clip, each, primed, plain in zip(
-                clips, encoded, drafts[::2], drafts[1::2], strict=True
-            )
-        ]
+        drafts = engine.decode(dictations, prompts.watched)
+        hearings = []
+        for clip, each, primed, plain in zip(
+            clips, encoded, drafts[::2], drafts[1::2], strict=True
+        ):
+            draft = self._with_near_starts(plain, prompts, _NEAR_START_PLAIN)
+            examination = self._examine(clip, each, draft, prompts)
+            hearings.append(self._one_ear(examination, each, primed, vocabulary).hearing())
+        return hearings
+
+    def _one_ear(
+        self, plain: Examination, encoded: Any, primed: Decoded, vocabulary: Vocabulary
+    ) -> OneEar:
+        prompts = self._prompts(vocabulary)
+        draft = self._with_near_starts(primed, prompts, _NEAR_START_PRIMED)
+        checker = Checker(self._whisper, encoded, prompts.primed)
+        return OneEar(plain, draft, checker, vocabulary, prompts)
 
     def _with_two_ears(self, head: PhoneHead, clip: Floats, request: Request) -> Hearing:
         engine, vocabulary = self._whisper.engine, request.vocabulary
@@ -94,7 +96,14 @@ class WhisperRecogniser:
             return Checker(self._whisper, encoded, self._prompts(alone).primed)
 
         plain = self._examine(clip, encoded, draft, prompts)
-        return TwoEars(plain, primed_with, sounds, found, vocabulary, prompts).hearing()
+
+        def second_draft() -> OneEar:
+            dictation = Dictation(encoded, prompts.primed, token_limit(_duration_s(clip)))
+            (primed,) = engine.decode([dictation], prompts.watched)
+            return self._one_ear(plain, encoded, primed, vocabulary)
+
+        second = None if request.is_early else second_draft  # a later window covers a look again
+        return TwoEars(plain, primed_with, second, sounds, found, vocabulary, prompts).hearing()
 
     def _examine(self, clip: Floats, encoded: Any, draft: Draft, prompts: Prompts) -> Examination:
         on_noise = partial(self._rarity.on_noise, prompt=prompts.plain)

@@ -27,6 +27,8 @@ _SHORT_S = 3.0
 _LEAST_PRIMED = -12.0
 _USUAL_TOKEN = -1.0  # where there are no words to judge by
 
+Weighed = tuple[float, tuple[tuple[str, float], ...]]  # a score, and what it was made from
+
 
 @dataclass(frozen=True, slots=True)
 class Measures:
@@ -81,14 +83,20 @@ def promise(misfit: float, sound_count: int) -> float:
     return _MISFIT_ALLOWED_PER_SOUND * sound_count - _MISFIT_OF_CHANCE - misfit
 
 
-def both_ears(measures: Measures, misfit: float, sound_count: int) -> dict[str, float]:
-    """All that the score is made from, as `why` shows it: each ear's word first."""
-    return {
+def by_whisper_alone(measures: Measures) -> Weighed:
+    return one_ear_score(measures), measures.as_pairs()
+
+
+def by_both_ears(measures: Measures, misfit: float, sound_count: int) -> Weighed:
+    shown = {
         "whisper": one_ear_score(measures),
         "misfit_per_sound": round(misfit / sound_count, 3),
         "sound_count": sound_count,
         **dict(measures.as_pairs()),
     }
+    weights = two_ear_weights()
+    log_odds = sum(weights[name] * value for name, value in terms_of(shown).items())
+    return _chance(log_odds), tuple(shown.items())
 
 
 def terms_of(measures: Mapping[str, float]) -> dict[str, float]:
@@ -105,11 +113,6 @@ def terms_of(measures: Mapping[str, float]) -> dict[str, float]:
 @cache
 def two_ear_weights() -> dict[str, float]:
     return dict(json.loads(WEIGHTS_FILE.read_text("utf-8")))
-
-
-def two_ear_score(measures: Mapping[str, float]) -> float:
-    weights = two_ear_weights()
-    return _chance(sum(weights[name] * value for name, value in terms_of(measures).items()))
 
 
 def _chance(log_odds: float) -> float:

@@ -1,6 +1,7 @@
 """The phone head and the plain draft each give leads, and both ears weigh every one."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from spotter.messages import Evidence, Hearing, Vocabulary
@@ -13,7 +14,8 @@ from spotter.recognition.examination import (
     word_certainty,
 )
 from spotter.recognition.leads import Lead, near_enough, spaced
-from spotter.recognition.score import both_ears, one_ear_score, promise, two_ear_score
+from spotter.recognition.one_ear import OneEar
+from spotter.recognition.score import Measures, Weighed, by_both_ears, by_whisper_alone, promise
 from spotter.recognition.spoken import can_be_sounded, wording_of
 from spotter.recognition.timed import TimedWord, leaks_in, timed_words
 from spotter.recognition.transcripts import without_spans
@@ -25,6 +27,7 @@ from spotter.spotting.words import split_words
 
 _PLACES_FOR_A_PHRASE = 2
 _LEAST_PROMISE_IF_ALIKE = -12.0  # where the draft has something like the phrase
+_LEAST_PROMISE_OF_A_SIGN = -2.0
 _MOST_UNWRITTEN = 5
 _LEAST_PRIMED_LOG_PROBABILITY = -9.0
 _SLACK_S = 0.3  # between where the draft's words end and where the phrase does
@@ -37,6 +40,7 @@ class Found:
     def __init__(self, sounds: Sounds, vocabulary: Vocabulary) -> None:
         wordings = {p: wording_of(p, vocabulary.pronunciations) for p in vocabulary.phrases}
         wordings = {phrase: each for phrase, each in wordings.items() if can_be_sounded(each)}
+        self._primed = vocabulary.primed
         self._index = {phrase: at for at, phrase in enumerate(wordings)}
         self._search = sounds.search([*wordings.values()]) if wordings else None
         self.promising = [
@@ -45,6 +49,15 @@ class Found:
             for place in (self._search.places(at, _PLACES_FOR_A_PHRASE) if self._search else ())
             if _promise(place) >= 0
         ]
+
+    def best(self, phrase: str) -> Place | None:
+        return self.ending_near(phrase, 0, math.inf)
+
+    @property
+    def has_sign(self) -> bool:
+        """Whether anything is even faintly like a primed phrase, or cannot be ruled out."""
+        places = map(self.best, self._primed)
+        return any(each is None or _promise(each) >= _LEAST_PROMISE_OF_A_SIGN for each in places)
 
     def ending_near(self, phrase: str, first_s: float, last_s: float) -> Place | None:
         if self._search is None or phrase not in self._index:
@@ -62,6 +75,7 @@ class _Placed:
 class TwoEars:
     plain: Examination
     primed_with: Callable[[str], Checker]
+    second_draft: Callable[[], OneEar] | None
     sounds: Sounds
     found: Found
     vocabulary: Vocabulary
@@ -72,10 +86,7 @@ class TwoEars:
         plain = self.plain
         plain_text = without_spans(plain.draft.text, self._leaks(plain.draft.text))
         text = "" if is_wordless([plain.draft]) else plain_text
-        if not (leads := list(self._leads())):
-            return plain.written_up(text, plain_text, ())
-        plain.read([each.lead for each in leads])
-        weighed = [each for placed in leads for each in self._weigh(placed)]
+        weighed = _better_for_each_phrase(self._own_evidence(), self._primed_evidence())
         evidence = [without_invented(each, self._leaks(each.reading)) for each in weighed]
         hearing = plain.written_up(text, plain_text, evidence)
         best = max(evidence, key=lambda each: each.score, default=None)
@@ -84,6 +95,24 @@ class TwoEars:
         checkers = (self.primed_with(best.phrase), plain.checker)
         texts = [best.reading, plain.draft.text]
         return replace(hearing, certainty=word_certainty(texts, checkers))
+
+    def _own_evidence(self) -> Iterator[Evidence]:
+        plain, leads = self.plain, list(self._leads())
+        if leads:
+            plain.read([each.lead for each in leads])
+        for each in leads:
+            measures = plain.measure(each.lead, self.primed_with(each.lead.phrase))
+            yield from plain.evidence(each.lead, *_weigh(measures, each.place))
+
+    def _primed_evidence(self) -> list[Evidence]:
+        """A second draft finds other calls, but is slow: it needs some sign of a codeword."""
+        alike = (match.phrase for match in near_enough(self.plain.draft.text, self.vocabulary))
+        has_sign = self.found.has_sign or not set(alike).isdisjoint(self.vocabulary.primed)
+        if self.second_draft is None or not has_sign:
+            return []
+        return self.second_draft().evidence(
+            lambda lead, measures: _weigh(measures, self.found.best(lead.phrase))
+        )
 
     @property
     def _words(self) -> list[TimedWord]:
@@ -145,13 +174,23 @@ class TwoEars:
                 return replace(lead, after=text[each.word.end :])
         return self.plain.finished([lead], primed)[0]
 
-    def _weigh(self, placed: _Placed) -> Iterator[Evidence]:
-        lead, place = placed.lead, placed.place
-        measures = self.plain.measure(lead, self.primed_with(lead.phrase))
-        if place is None:
-            return self.plain.evidence(lead, one_ear_score(measures), measures.as_pairs())
-        both = both_ears(measures, place.cost, place.sound_count)
-        return self.plain.evidence(lead, two_ear_score(both), tuple(both.items()))
+
+def _weigh(measures: Measures, place: Place | None) -> Weighed:
+    if place is None:
+        return by_whisper_alone(measures)
+    return by_both_ears(measures, place.cost, place.sound_count)
+
+
+def _better_for_each_phrase(*sources: Iterable[Evidence]) -> list[Evidence]:
+    """All of a phrase's uses come from one source, so that none is counted twice."""
+    chosen: dict[str, list[Evidence]] = {}
+    for evidence in map(list, sources):
+        for phrase in dict.fromkeys(each.phrase for each in evidence):
+            uses = [each for each in evidence if each.phrase == phrase]
+            chosen[phrase] = max(
+                chosen.get(phrase, uses), uses, key=lambda u: max(e.score for e in u)
+            )
+    return [each for uses in chosen.values() for each in uses]
 
 
 def _promise(place: Place) -> float:

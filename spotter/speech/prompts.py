@@ -27,6 +27,10 @@ class Prompts:
     first_tokens: tuple[tuple[str, int], ...]  # how each primed phrase can begin
     scenes: str  # the words of both, but for the codewords and units
 
+    @property
+    def watched(self) -> Tokens:
+        return tuple(token for _, token in self.first_tokens)
+
 
 def prompts_for(whisper: Whisper, vocabulary: Vocabulary) -> Prompts:
     primed_examples, plain_examples = (

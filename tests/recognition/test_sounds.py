@@ -8,6 +8,8 @@ import pytest
 
 from spotter.errors import UsageError
 from spotter.recognition.spoken import can_be_sounded, wording_of
+from spotter.recognition.timed import leaks_in, timed_words
+from spotter.recognition.transcripts import without_spans
 from spotter.settings.load import load_config
 from spotter.speech.phones.alphabet import BLANK, SYMBOLS, VOWELS, from_arpabet, merged
 from spotter.speech.phones.lexicon import is_listed, pronunciations
@@ -53,6 +55,13 @@ def test_a_transcript_gets_times_and_only_its_wrong_word_a_cost():
     places = heard("engine seven responding").align(wording_of("Engine 11 responding"))
     assert [place.cost > 1 for place in places] == [False, True, False]
     assert all(a.end_s <= b.start_s for a, b in itertools.pairwise(places))
+
+
+def test_only_a_prompts_words_that_were_not_said_are_leaks():
+    text = "Dispatch from Engine 7, cleared to land"
+    words = timed_words(text, heard("oscar papa engine seven clear the sand"), ())
+    spans = leaks_in(words, {"dispatch", "from", "engine", "to"})
+    assert without_spans(text, spans) == "... Engine 7, cleared to land"
 
 
 def test_more_words_than_frames_fit_nowhere():

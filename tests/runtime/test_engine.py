@@ -159,8 +159,11 @@ def test_an_open_microphone_is_looked_at_early_and_often():
     rig.play(speech(30))
     ends_s = [segment.end_s for segment in rig.segments("early", "cut")]
     assert 4 <= ends_s[0] < 5.5
-    assert max(b - a for a, b in pairwise(ends_s)) < 2.1
-    assert len(rig.segments("early")) <= 30 / 1.5
+    assert max(b - a for a, b in pairwise(ends_s)) < 1.4
+    looks = rig.segments("early")
+    assert len(looks) <= 30 / 0.75
+    assert all(look.end_s - look.start_s == pytest.approx(4) for look in looks)
+    assert all(len(look.pcm) == 4 * 32_000 for look in looks)
 
 
 def test_an_alert_goes_out_before_its_unit_is_listened_for():

@@ -34,8 +34,6 @@ def signature_of(folder: Path) -> list[float]:
 
 def has_head(folder: Path, settings: RecogniserSettings) -> bool:
     """It fits one encoder, and reads inner layers that only the short window's engine gives."""
-    if not HEAD_FILE.exists():
-        return False
     if not has_short_window(folder, settings.device, settings.compute_type):
         return False
     (entry,) = onnx.load(HEAD_FILE).metadata_props
