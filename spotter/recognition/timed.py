@@ -27,8 +27,13 @@ def timed_words(text: str, sounds: Sounds, own: Pronunciations) -> list[TimedWor
     return [TimedWord(word, place) for (word, _), place in zip(said, places or (), strict=False)]
 
 
-def leaks_in(words: Sequence[TimedWord], suggested: Collection[str]) -> list[tuple[int, int]]:
-    """The characters of each run of a prompt's words that the sounds do not bear out."""
+def leaks_in(
+    words: Sequence[TimedWord], suggested: Collection[str], unit_kinds: Collection[str]
+) -> list[tuple[int, int]]:
+    """The characters of each run of a prompt's words that the sounds do not bear out.
+
+    A kind of unit is never taken out alone, since "Medic Engine 7" would become another crew.
+    """
 
     def is_unsaid(each: TimedWord) -> bool:
         return (
@@ -39,5 +44,7 @@ def leaks_in(words: Sequence[TimedWord], suggested: Collection[str]) -> list[tup
     return [
         (run[0].start, run[-1].end)
         for run in runs
-        if any(word.is_number or len(word.text) > _LONGEST_LINK for word in run)
+        if any(
+            w.is_number or (len(w.text) > _LONGEST_LINK and w.text not in unit_kinds) for w in run
+        )
     ]

@@ -127,7 +127,7 @@ class TwoEars:
         suggested = {word.text for word in split_words(self.prompts.scenes)}
         if suggested.isdisjoint(word.text for word in split_words(text)):
             return []
-        return leaks_in(self._timed(text), suggested)
+        return leaks_in(self._timed(text), suggested, {*map(str.lower, self.vocabulary.unit_kinds)})
 
     def _leads(self) -> Iterator[_Placed]:
         text = self.plain.draft.text

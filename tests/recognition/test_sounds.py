@@ -60,8 +60,14 @@ def test_a_transcript_gets_times_and_only_its_wrong_word_a_cost():
 def test_only_a_prompts_words_that_were_not_said_are_leaks():
     text = "Dispatch from Engine 7, cleared to land"
     words = timed_words(text, heard("oscar papa engine seven clear the sand"), ())
-    spans = leaks_in(words, {"dispatch", "from", "engine", "to"})
+    spans = leaks_in(words, {"dispatch", "from", "engine", "to"}, {"engine"})
     assert without_spans(text, spans) == "... Engine 7, cleared to land"
+
+
+def test_half_of_a_call_sign_is_not_taken_for_a_leak():
+    words = timed_words("Medic Engine 7", heard("oscar papa engine seven"), ())
+    assert leaks_in(words, {"medic", "engine"}, ())
+    assert not leaks_in(words, {"medic", "engine"}, {"medic", "engine"})
 
 
 def test_more_words_than_frames_fit_nowhere():
