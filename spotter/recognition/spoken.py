@@ -49,7 +49,9 @@ def _as_given(way: str) -> Iterator[str]:
     if is_arpabet(way):
         yield merged(from_arpabet(way))
     else:
-        yield from map("".join, islice(product(*wording_of(way)), _MOST_WAYS))
+        # Someone who spells out "tah" means the vowel of "taw", not the weak one of "Sarah".
+        wording = wording_of(way.replace("ah", "aw"))
+        yield from map("".join, islice(product(*wording), _MOST_WAYS))
 
 
 def _readings(number: str) -> Iterator[list[str]]:
