@@ -123,6 +123,7 @@ def test_check_tries_every_part_and_fails_for_a_dead_destination(command, tmp_pa
     outcomes = {event["subject"]: event["outcome"] for event in events_in(stdout)}
     assert status == 1
     assert outcomes == {
+        "second ear": "warning",
         "config": "ok",
         "codeword": "warning",
         "model": "ok",
