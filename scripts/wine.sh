@@ -43,12 +43,18 @@ C
     touch "$home/made"
 }
 
+test_libraries() {
+    python3 -c 'import tomllib
+extras = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]
+print(*extras["test"], sep="\n")'
+}
+
 pack() {
     echo 'model = "base"' >"$home/quick.toml"
     python3 run.py pack "$site" --system windows-amd64 --python $python --config "$home/quick.toml"
     python3 -m pip download --quiet --dest "$site/wheels/windows-amd64-$python" \
         --platform win_amd64 --python-version $python --only-binary :all: \
-        --constraint requirements.lock aiosmtpd hypothesis playwright pytest
+        --constraint requirements.lock --requirement <(test_libraries)
 }
 
 # Wine gives Python no usable handle for a terminal or a file, so its output goes through a pipe.
