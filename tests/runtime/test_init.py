@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -36,6 +37,10 @@ class AtTerminal:
         import fcntl
         import termios
 
+        def take_terminal():
+            fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+            signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits it ignored
+
         self._terminal, far_end = os.openpty()
         termios.tcsetwinsize(far_end, (40, 120))
         self.process = subprocess.Popen(
@@ -46,7 +51,7 @@ class AtTerminal:
             stdout=far_end,
             stderr=far_end,
             start_new_session=True,
-            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+            preexec_fn=take_terminal,
         )
         os.close(far_end)
         self._shown, self._read_to = b"", 0
