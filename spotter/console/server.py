@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 from fastapi import APIRouter
@@ -160,6 +161,7 @@ class ConsoleServer:
                     try:
                         # Windows' default loop shuts the port if a client resets as it connects.
                         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                            runner.get_loop().set_exception_handler(_log_unless_client_left)
                             runner.run(self._server.serve([listener]))
                     except Exception as error:
                         message = f"The console stopped ({error}) and is being started again."
@@ -179,6 +181,12 @@ class ConsoleServer:
                     context.broadcast.publish(context.heartbeat())
             except Exception:
                 _log.exception("The console's heartbeat failed")
+
+
+def _log_unless_client_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """On Windows, accepting a connection that was reset while it waited is an error."""
+    if getattr(context.get("exception"), "errno", None) not in (errno.ECONNRESET, errno.ENOTCONN):
+        loop.default_exception_handler(context)
 
 
 def check_certificate(settings: ConsoleSettings) -> None:

@@ -119,7 +119,7 @@ def test_plain_lines_hold_the_whole_alert_and_no_control_codes(clock):
         "2027-01-1",
     ):
         assert part in text
-    assert text.replace("\n", "").isprintable()
+    assert text.replace(os.linesep, "").isprintable()
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ for beat in range(10_000):
 
 @pytest.fixture
 def keep(caplog):
-    caplog.set_level(logging.INFO)
+    caplog.set_level(logging.INFO, "spotter")
 
     @contextlib.contextmanager
     def kept(each_beat, watchdog_s):
