@@ -270,7 +270,9 @@ class ChannelSpotter:
         if call and call.is_another(said_at_s, naming):
             place += (call.finding.id,)
             call = None
-        if call and call.naming.unit and not naming.unit:
+        known = call.naming.unit if call else None
+        # A later window may open inside the call sign, and hold only the "11" of Medic 11.
+        if call and known and (not naming.unit or known.endswith(f" {naming.unit}")):
             naming = call.naming
         first = call.finding if call else segment
         utterance, span = _as_said(verdict, hearing)

@@ -40,6 +40,13 @@ def test_an_open_microphone_alerts_early_and_is_completed_under_one_id():
     assert last.utterance[slice(*last.span)] == "code blue"
 
 
+def test_a_window_that_opens_inside_the_call_sign_does_not_rename_the_unit():
+    channel = Channel()
+    channel.hear(0, 4, "Medic 11, we are code blue in here", "early", "t")
+    (later,) = channel.hear(0.75, 4.75, "11, we are code blue in here, okay", "early", "t")
+    assert later.unit == "Medic 11"
+
+
 def test_an_early_look_waits_for_the_word_after_the_codeword():
     channel = Channel()
     assert channel.hear(0, 4, "all units, signal one", "early", "t") == []
