@@ -14,7 +14,7 @@ from packaging.requirements import Requirement
 
 from run import CHECKOUT, LOCK, SYSTEMS, WHEELS, pip_command, this_python, why_unsupported
 from scripts.lock import EXTRAS_HEADING, pins_in
-from spotter.errors import SpotterError, UsageError
+from spotter.core.errors import SpotterError, UsageError
 from spotter.settings.load import load_config
 from spotter.speech.store import ensure_model, home_of, verify_model
 

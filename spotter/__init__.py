@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from spotter.errors import SpotterError
+from spotter.core.errors import SpotterError
 
 if TYPE_CHECKING:
     from spotter.api import load_config, replay, try_text

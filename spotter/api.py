@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from spotter.clock import SystemClock
-from spotter.errors import UsageError
-from spotter.events import Event, Publish
-from spotter.incidents.desk import Desk
+from spotter.core.clock import SystemClock
+from spotter.core.errors import UsageError
+from spotter.core.events import Event, Publish
+from spotter.incidents.manager import IncidentManager
 from spotter.settings.config import Config
 from spotter.settings.load import load_config
 from spotter.settings.roster import load_roster
@@ -25,7 +25,7 @@ def replay(
     on_event: Publish | None = None,
 ) -> list[Event]:
     """The events in files or folders. A file that cannot be read gives a `trouble` event."""
-    from spotter import playback
+    from spotter.running import replay as playback
 
     events: list[Event] = []
 
@@ -48,9 +48,9 @@ def try_text(text: str, config: Config | None = None) -> list[Event]:
     config = config or load_config()
     events: list[Event] = []
     clock = SystemClock()
-    desk = Desk(config, clock, events.append, FaultPanel(clock, events.append), None)
+    manager = IncidentManager(config, clock, events.append, FaultPanel(clock, events.append), None)
     try:
-        desk.take(channel.try_text(channel.Rules(config, load_roster(config), None), text))
+        manager.take(channel.try_text(channel.Rules(config, load_roster(config), None), text))
     finally:
-        desk.close()
+        manager.close()
     return events

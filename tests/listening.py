@@ -15,7 +15,7 @@ import threading
 import time
 
 from spotter.audio.decode import decode_file
-from spotter.messages import BYTES_PER_SECOND
+from spotter.core.messages import BYTES_PER_SECOND
 from tests.support import REPO, wait_until
 
 COMMAND = [sys.executable, "-m", "spotter"]

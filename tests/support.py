@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from spotter.messages import Finding
+from spotter.core.messages import Finding
 
 REPO = Path(__file__).resolve().parent.parent
 FIXTURES = REPO / "audio_fixtures"

@@ -9,14 +9,14 @@ import pytest
 
 import spotter
 from spotter.audio.decode import decode_file
-from spotter.messages import SAMPLE_RATE_HZ, Request, Vocabulary
-from spotter.playback import replay
-from spotter.recognisers import InProcessRecogniser
+from spotter.core.messages import SAMPLE_RATE_HZ, Request, Vocabulary
+from spotter.running.recognisers import InProcessRecogniser
+from spotter.running.replay import replay
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.phones.head import has_head
 from spotter.speech.store import ensure_model
 from spotter.spotting.rules import Rules
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 from tests.support import FIXTURES
 
 with (FIXTURES / "labels.tsv").open(encoding="utf-8") as table:

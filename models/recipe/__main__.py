@@ -13,12 +13,12 @@ from models.recipe import cases, fitting, material, report
 from models.recipe.dictionary import write_lexicon
 from models.recipe.librispeech import utterances
 from models.recipe.remembering import RememberingEngine, keep_features
-from spotter.errors import SpotterError
+from spotter.core.errors import SpotterError
+from spotter.core.messages import Request
 from spotter.measure.corpus.radio import require_codec2
 from spotter.measure.corpus.voices import require_voices
 from spotter.measure.stock import StockRecogniser
-from spotter.messages import Request
-from spotter.recognition import WhisperRecogniser
+from spotter.recognition.recogniser import WhisperRecogniser
 from spotter.recognition.score import WEIGHTS_FILE
 from spotter.recognition.two_ears import Found
 from spotter.settings.recogniser import RecogniserSettings

@@ -10,11 +10,11 @@ from functools import cache
 from pathlib import Path
 
 from models.recipe import stand_ins
+from spotter.core.messages import Finding, Hearing, Recogniser, Recording, Request, Segment
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import record
-from spotter.messages import Finding, Hearing, Recogniser, Recording, Request, Segment
-from spotter.pipeline import FileFeed, needs_model, request_for
+from spotter.running.pipeline import FileFeed, needs_model, request_for
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio
 from spotter.spotting.channel import ChannelSpotter

@@ -11,7 +11,7 @@ import numpy as np
 from models.recipe import cases
 from models.recipe.cases import Case, Played
 from spotter.recognition.score import terms_of, two_ear_weights
-from spotter.spotting.matching import find_matches
+from spotter.text.matching import find_matches
 
 _ROUTINE_WEIGHT = 3.0  # of a lead in routine traffic, which a site hears far more of than calls
 _EVEN_ODDS_SHIFT = 0.85  # so that the default sensitivity alerts from even odds in the fit

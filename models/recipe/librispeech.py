@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 _HELD_OUT_EVERY = 5
 

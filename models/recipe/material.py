@@ -9,6 +9,7 @@ import numpy as np
 
 from models.recipe.librispeech import Utterance
 from spotter.audio.samples import FRAME_SAMPLES, levelled
+from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.measure.corpus import clips, dsp
 from spotter.measure.corpus.dsp import RATE_HZ, Samples
 from spotter.measure.corpus.manners import MANNERS, at_tempo
@@ -16,7 +17,6 @@ from spotter.measure.corpus.radio import through_mp3, transmit
 from spotter.measure.corpus.sentences import fill, load_templates
 from spotter.measure.corpus.units import make_roster, say_number, say_unit
 from spotter.measure.corpus.voices import speak
-from spotter.messages import SAMPLE_RATE_HZ
 from spotter.settings.call_signs import call_sign_words
 from spotter.speech.engines.base import Floats
 from spotter.speech.whisper import samples_of

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from models.recipe.cases import Case, Played
 from models.recipe.stand_ins import shape_of
 from spotter.audio.decode import duration_s
-from spotter.messages import Finding
-from spotter.spotting.words import plain
+from spotter.core.messages import Finding
+from spotter.text.words import plain
 
 
 def _share(count: int, total: int) -> str:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spotter.settings.config import Config
-from spotter.spotting.matching import find_matches, overlap
 from spotter.spotting.rules import Rules
 from spotter.spotting.tagger.features import features_of
 from spotter.spotting.tagger.network import ROLES
 from spotter.spotting.units.tokens import Token, tokenise
 from spotter.spotting.uses import Use, find_uses
-from spotter.spotting.words import plain
+from spotter.text.matching import find_matches, overlap
+from spotter.text.words import plain
 
 RULES = Rules(Config())
 _MARK = re.compile(r"\[([^\[\]|]+)\|([scam])\]")

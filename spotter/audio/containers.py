@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from spotter.audio.riff import BareWav, WavLayout, find_layout
-from spotter.errors import InputError
+from spotter.core.errors import InputError
 from spotter.sources.framing import OGG_START, frame_at
 from spotter.sources.probe import safe_options
 

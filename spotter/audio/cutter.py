@@ -10,10 +10,10 @@ from spotter.audio.carrier import last_drop
 from spotter.audio.frames import Measures
 from spotter.audio.samples import FRAME_S, frames_in
 from spotter.audio.segmenter import TAIL, Segmenter, Window
-from spotter.audio.signalling import BurstWatch, HiLoWatch, Mark
+from spotter.audio.signalling.detector import BurstWatch, HiLoWatch, Mark
 from spotter.audio.stats import ChannelStats
 from spotter.audio.tape import Tape
-from spotter.messages import Segment, Signal, Speaker
+from spotter.core.messages import Segment, Signal, Speaker
 
 _ID_REACH = frames_in(3)  # between an MDC ID and the speech that it belongs to
 _OPEN_MICROPHONE_REACH = frames_in(10)

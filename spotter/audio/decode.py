@@ -20,8 +20,8 @@ from spotter.audio.containers import (
 from spotter.audio.riff import WavLayout
 from spotter.audio.samples import MAX_RATE_HZ, MIN_RATE_HZ
 from spotter.audio.tracks import Piece, Track
-from spotter.errors import InputError
-from spotter.messages import SAMPLE_RATE_HZ
+from spotter.core.errors import InputError
+from spotter.core.messages import SAMPLE_RATE_HZ
 
 MAX_SIDES = 64  # in all of a file's tracks together
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from spotter.audio.decode import decode_parts
 from spotter.audio.frontend import FrontEnd
 from spotter.audio.tracks import Piece
-from spotter.errors import InputError
-from spotter.messages import (
+from spotter.core.errors import InputError
+from spotter.core.messages import (
     BYTES_PER_SECOND,
     SAMPLE_RATE_HZ,
     AudioBlock,

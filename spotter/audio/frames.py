@@ -23,7 +23,7 @@ from spotter.audio.samples import (
     joined_samples,
     overlapping,
 )
-from spotter.messages import SAMPLE_RATE_HZ
+from spotter.core.messages import SAMPLE_RATE_HZ
 
 BIN_HZ = SAMPLE_RATE_HZ / FRAME_SAMPLES
 LAG_FRAMES = 5  # how long ago "a moment before" is

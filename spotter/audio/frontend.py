@@ -17,7 +17,7 @@ from spotter.audio.samples import (
     frames_in,
 )
 from spotter.audio.tape import Tape
-from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
+from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
 
 STALL_S = 0.6  # with no data for this long, the caller should flush
 

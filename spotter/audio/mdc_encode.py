@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spotter.audio.mdc import BIT_RATE_HZ, LEADER_BITS, SYNC, Packet, encode_block
 from spotter.audio.samples import Samples, to_pcm
-from spotter.messages import SAMPLE_RATE_HZ
+from spotter.audio.signalling.mdc import BIT_RATE_HZ, LEADER_BITS, SYNC, Packet, encode_block
+from spotter.core.messages import SAMPLE_RATE_HZ
 
 _CODES = {"start": (0x01, 0x80), "end": (0x01, 0x00), "emergency": (0x00, 0x80)}
 

@@ -8,7 +8,7 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
-from spotter.messages import SAMPLE_RATE_HZ
+from spotter.core.messages import SAMPLE_RATE_HZ
 
 Samples = NDArray[np.float32]  # full scale is -1 to 1
 Stored = NDArray[np.float32 | np.int16]  # Samples, or PCM as it came, in half the memory

@@ -81,7 +81,7 @@ def list_names(
 
 def _accounts(config: Path | None, data_dir: Path | None) -> "Accounts":
     from spotter.console.accounts import Accounts
-    from spotter.resources import default_data_dir
+    from spotter.core.resources import default_data_dir
     from spotter.settings.load import load_config
 
     return Accounts(data_dir or load_config(config).data_dir or default_data_dir())

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spotter.cli.common import ConfigOption, JsonOption, counted, say
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 if TYPE_CHECKING:
     from spotter.cluster.plan import Plan

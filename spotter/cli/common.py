@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 if TYPE_CHECKING:
     from spotter.outputs.jsonlines import JsonLines
@@ -29,7 +29,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object 
 
 def site_config(config: Path | None, data_dir: Path | None) -> "Config":
     """The config as `listen` would use it: with the changes made at the console."""
-    from spotter.resources import default_data_dir
+    from spotter.core.resources import default_data_dir
     from spotter.settings.load import load_config
     from spotter.settings.tuned import FILE_NAME, read_tuning, tuned_config
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import typer
 
 from spotter.cli.common import JsonOption, open_output, say
-from spotter.errors import SpotterError
+from spotter.core.errors import SpotterError
 
 
 def register(app: typer.Typer) -> None:

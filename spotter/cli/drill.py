@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spotter.cli.common import JsonOption, say
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 if TYPE_CHECKING:
     from spotter.selfcheck.results import Result

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spotter.cli.common import ConfigOption, JsonOption, open_output
-from spotter.errors import InputError, UsageError
-from spotter.windows import keep_awake, take_standard_input
+from spotter.core.errors import InputError, UsageError
+from spotter.core.windows import keep_awake, take_standard_input
 
 if TYPE_CHECKING:
-    from spotter.live.station import Options, Station
+    from spotter.running.live.station import Options, Station
     from spotter.settings.config import Config
     from spotter.settings.sources import SourceSettings
 
@@ -49,9 +49,9 @@ def register(app: typer.Typer) -> None:
 def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOption = None) -> None:
     """Play bundled traffic through the whole product, with no radio and no config."""
     with _Signals() as signals, tempfile.TemporaryDirectory(prefix="spotter-demo-") as folder:
-        from spotter.clock import SystemClock
-        from spotter.live.demo import DemoSource
-        from spotter.live.station import Options
+        from spotter.core.clock import SystemClock
+        from spotter.running.live.demo import DemoSource
+        from spotter.running.live.station import Options
         from spotter.settings.load import load_config
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
@@ -87,7 +87,7 @@ def listen(
         from spotter.settings.load import load_config
 
         settings, given = load_config(config), parse_sources(sources, rate)
-        from spotter.live.station import Options
+        from spotter.running.live.station import Options
 
         _run(settings, Options(given, config, data_dir, port), as_json, signals)
 
@@ -120,8 +120,8 @@ def _run(
     prepare: Callable[["Station"], None] = lambda _: None,
     remark: str | None = None,
 ) -> None:
-    from spotter.live.station import Station
     from spotter.outputs.terminal import Terminal
+    from spotter.running.live.station import Station
 
     keep_awake()
     with open_output(as_json, live=True) as output:

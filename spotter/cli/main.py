@@ -23,8 +23,8 @@ from spotter.cli import (
     service,
 )
 from spotter.cli.common import say
-from spotter.errors import SpotterError
-from spotter.windows import require_cpp_runtime
+from spotter.core.errors import SpotterError
+from spotter.core.windows import require_cpp_runtime
 
 app = typer.Typer(
     name="spotter",

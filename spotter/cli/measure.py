@@ -22,12 +22,12 @@ from spotter.cli.common import (
     say,
     site_config,
 )
-from spotter.errors import SpotterError, UsageError
+from spotter.core.errors import SpotterError, UsageError
 
 if TYPE_CHECKING:
+    from spotter.core.messages import Recogniser
     from spotter.measure.labels import Clip, Labels
     from spotter.measure.outcomes import Outcome
-    from spotter.messages import Recogniser
     from spotter.settings.codewords import Codeword
     from spotter.settings.config import Config
 
@@ -290,8 +290,8 @@ def bench(
     as_json: JsonOption = False,
 ) -> None:
     """Compare accuracy, speed and memory with stock faster-whisper and a fuzzy match."""
+    from spotter.core.resources import DEMO_DIR
     from spotter.measure.labels import background_clips
-    from spotter.resources import DEMO_DIR
     from spotter.settings.load import load_config
 
     settings, paths, demo = load_config(config), paths or [], DEMO_DIR / "labels.tsv"

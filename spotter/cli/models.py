@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from spotter.cli.common import ConfigOption, say
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 models = typer.Typer(help="List, fetch or convert speech models.", rich_markup_mode=None)
 
@@ -24,7 +24,7 @@ def _list_by_default(context: typer.Context) -> None:
 @models.command("list")
 def list_installed() -> None:
     """List the models on this machine."""
-    from spotter.resources import models_dir
+    from spotter.core.resources import models_dir
     from spotter.speech.store import list_models
 
     installed = list_models()

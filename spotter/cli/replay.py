@@ -33,10 +33,10 @@ def replay(
 ) -> None:
     """Check recordings. Nobody is notified, and nothing is stored."""
     settings = site_config(config, data_dir)
-    from spotter import playback
-    from spotter.events import Event
+    from spotter.core.events import Event
     from spotter.outputs.terminal import Terminal
     from spotter.outputs.views import progress_words
+    from spotter.running import replay as playback
 
     counts: Counter[str] = Counter()
     with open_output(as_json) as output:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from spotter.cli.common import say
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 service = typer.Typer(
     help="On Windows, listen from boot and restart after a failure.",
@@ -43,10 +43,10 @@ def install(
     name: NameOption = "spotter",
 ) -> None:
     """Install or replace the service, and start it."""
-    from spotter.live.datadir import claim_data_dir
-    from spotter.live.inputs import choose_sources
-    from spotter.recognisers import fetch_models
-    from spotter.resources import default_data_dir
+    from spotter.core.resources import default_data_dir
+    from spotter.running.live.datadir import claim_data_dir
+    from spotter.running.live.inputs import choose_sources
+    from spotter.running.recognisers import fetch_models
     from spotter.service import host, registration
     from spotter.settings.load import load_config
 

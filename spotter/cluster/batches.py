@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Sequence
 
-from spotter.clock import Clock
-from spotter.messages import Recogniser, Request
-from spotter.speech.wire import Answer
-from spotter.speech.worker import CLIP_LIMIT_S
+from spotter.core.clock import Clock
+from spotter.core.messages import Recogniser, Request
+from spotter.recognition.workers.process import CLIP_LIMIT_S
+from spotter.recognition.workers.wire import Answer
 
 _log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from starlette.requests import Request as HttpRequest
 from starlette.responses import PlainTextResponse, Response
 
 from spotter.cluster.tokens import Tokens
-from spotter.messages import Request
-from spotter.speech import wire
+from spotter.core.messages import Request
+from spotter.recognition.workers import wire
 
 _METHODS = {wire.ABOUT_PATH: "GET", wire.RECOGNISE_PATH: "POST"}
 

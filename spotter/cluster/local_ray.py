@@ -14,7 +14,7 @@ from unittest import mock
 import psutil
 
 from spotter.cluster.plan import Plan
-from spotter.errors import SpotterError, UsageError
+from spotter.core.errors import SpotterError, UsageError
 
 LOOPBACK = "127.0.0.1"
 _OBJECT_STORE_BYTES = 80 * 1024 * 1024  # about the least that Ray accepts; clips do not stay in it

@@ -5,10 +5,10 @@ import statistics
 import time
 from dataclasses import dataclass
 
-from spotter.messages import BYTES_PER_SECOND
-from spotter.recognisers import InProcessRecogniser, open_remote, trial_request
+from spotter.core.messages import BYTES_PER_SECOND
+from spotter.recognition.workers.remote import ClusterError
+from spotter.running.recognisers import InProcessRecogniser, open_remote, trial_request
 from spotter.settings.config import Config
-from spotter.speech.remote import ClusterError
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 
 from spotter.cluster.tokens import Tokens
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,21 +10,21 @@ from ray import serve
 from starlette.requests import Request as HttpRequest
 from starlette.responses import Response
 
-from spotter.clock import SystemClock
 from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.tokens import Tokens
-from spotter.messages import Request
-from spotter.recognisers import identity_of, trial_request
+from spotter.core.clock import SystemClock
+from spotter.core.messages import Request
+from spotter.recognition.workers.wire import Answer
+from spotter.running.recognisers import identity_of, trial_request
 from spotter.settings.recogniser import RecogniserSettings
-from spotter.speech.wire import Answer
 
 
 class Replica:
     def __init__(
         self, model: str, settings: RecogniserSettings, batch_limit: int, tokens: Tokens
     ) -> None:
-        from spotter.recognition import load_recogniser
+        from spotter.recognition.recogniser import load_recogniser
 
         _keep_to_loopback_node()
         self._runner = BatchRunner(load_recogniser(model, settings), trial_request(), SystemClock())

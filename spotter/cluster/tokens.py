@@ -7,9 +7,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
+from spotter.core.textfile import read_text
 from spotter.settings.recogniser import TOKEN_PATTERN, TOKEN_RULE
-from spotter.textfile import read_text
 
 VARIABLE = "SPOTTER_CLUSTER_TOKEN"
 _MAX_FILE_BYTES = 64 * 1024

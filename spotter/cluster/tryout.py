@@ -8,8 +8,8 @@ from pathlib import Path
 
 import psutil
 
-from spotter.errors import SpotterError, UsageError
-from spotter.resources import default_data_dir
+from spotter.core.errors import SpotterError, UsageError
+from spotter.core.resources import default_data_dir
 
 _NOTE_VERSION = 1
 _STOP_LIMIT_S = 60.0

@@ -17,7 +17,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from spotter.console.roles import FULL_ROLE, Role, role_named
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.settings.changelog import ChangeLog
 from spotter.settings.edit import replace_file
 

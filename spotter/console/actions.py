@@ -59,28 +59,28 @@ class Raising(Action):
 async def acknowledge(incident_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
     lane = console.lanes.acknowledge if incident_id in console.sounding else console.lanes.action
-    return await lane.run(lambda: console.desk.acknowledge(incident_id, by))
+    return await lane.run(lambda: console.manager.acknowledge(incident_id, by))
 
 
 @router.post("/incidents/{incident_id}/close")
 async def close(incident_id: str, request: Request, console: Console) -> Json:
     body = Closing.of(request)
     return await console.lanes.action.run(
-        lambda: console.desk.close_incident(incident_id, body.by, body.outcome, body.note)
+        lambda: console.manager.close_incident(incident_id, body.by, body.outcome, body.note)
     )
 
 
 @router.post("/incidents/{incident_id}/reopen")
 async def reopen(incident_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
-    return await console.lanes.action.run(lambda: console.desk.reopen(incident_id, by))
+    return await console.lanes.action.run(lambda: console.manager.reopen(incident_id, by))
 
 
 @router.post("/incidents/{incident_id}/note")
 async def add_note(incident_id: str, request: Request, console: Console) -> Json:
     body = Noting.of(request)
     return await console.lanes.action.run(
-        lambda: console.desk.add_note(incident_id, body.by, body.text)
+        lambda: console.manager.add_note(incident_id, body.by, body.text)
     )
 
 
@@ -88,7 +88,7 @@ async def add_note(incident_id: str, request: Request, console: Console) -> Json
 async def set_step(incident_id: str, request: Request, console: Console) -> Json:
     body = Ticking.of(request)
     return await console.lanes.action.run(
-        lambda: console.desk.set_step(incident_id, body.by, body.key, body.done, body.ago_s)
+        lambda: console.manager.set_step(incident_id, body.by, body.key, body.done, body.ago_s)
     )
 
 
@@ -96,7 +96,7 @@ async def set_step(incident_id: str, request: Request, console: Console) -> Json
 async def choose_branch(incident_id: str, request: Request, console: Console) -> Json:
     body = Choosing.of(request)
     return await console.lanes.action.run(
-        lambda: console.desk.choose_branch(incident_id, body.by, body.key)
+        lambda: console.manager.choose_branch(incident_id, body.by, body.key)
     )
 
 
@@ -104,31 +104,31 @@ async def choose_branch(incident_id: str, request: Request, console: Console) ->
 async def set_unit(incident_id: str, request: Request, console: Console) -> Json:
     body = Naming.of(request)
     return await console.lanes.action.run(
-        lambda: console.desk.set_unit(incident_id, body.by, body.unit)
+        lambda: console.manager.set_unit(incident_id, body.by, body.unit)
     )
 
 
 @router.post("/incidents/{incident_id}/remove", dependencies=[needs("supervisor")])
 async def remove(incident_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
-    await console.lanes.action.run(lambda: console.desk.remove_incident(incident_id, by))
+    await console.lanes.action.run(lambda: console.manager.remove_incident(incident_id, by))
     return {"id": incident_id}
 
 
 @router.post("/incidents")
 async def raise_by_hand(request: Request, console: Console) -> Json:
     body = Raising.of(request)
-    return await console.lanes.action.run(lambda: console.desk.raise_manual(**body.model_dump()))
+    return await console.lanes.action.run(lambda: console.manager.raise_manual(**body.model_dump()))
 
 
 @router.post("/reviews/{item_id}/promote")
 async def promote(item_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
-    return await console.lanes.action.run(lambda: console.desk.promote(item_id, by))
+    return await console.lanes.action.run(lambda: console.manager.promote(item_id, by))
 
 
 @router.post("/reviews/{item_id}/dismiss")
 async def dismiss(item_id: str, request: Request, console: Console) -> Json:
     by = Action.of(request).by
-    await console.lanes.action.run(lambda: console.desk.dismiss(item_id, by))
+    await console.lanes.action.run(lambda: console.manager.dismiss(item_id, by))
     return {"id": item_id}

@@ -12,7 +12,7 @@ from spotter.console import actions, exports, pages, queries, tuning
 from spotter.console.context import Context
 from spotter.console.gate import Gate
 from spotter.console.limits import Refusal
-from spotter.errors import SpotterError
+from spotter.core.errors import SpotterError
 from spotter.incidents.shapes import NotFoundError, RefusedError
 from spotter.settings.console import ConsoleSettings
 

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Protocol, TypeVar
 from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
 
-from spotter.clock import Clock, iso_time
 from spotter.console.limits import Lane, Refusal
 from spotter.console.logins import Logins
 from spotter.console.roles import FULL_ROLE, Role, may_act_as
 from spotter.console.stream import Broadcast
-from spotter.events import Event
-from spotter.incidents.desk import Desk
+from spotter.core.clock import Clock, iso_time
+from spotter.core.events import Event
+from spotter.incidents.manager import IncidentManager
 from spotter.settings.site import SiteSettings
 
 Body = TypeVar("Body", bound=BaseModel)
@@ -42,7 +42,7 @@ class Lanes:
 
 @dataclass(slots=True)
 class Context:
-    desk: Desk
+    manager: IncidentManager
     status: Status
     clock: Clock
     broadcast: Broadcast
@@ -67,7 +67,7 @@ class Context:
         return {
             "type": "heartbeat",
             "time": iso_time(self.clock.now_s()),
-            "revisions": {each["id"]: each["revision"] for each in self.desk.open_alerts()},
+            "revisions": {each["id"]: each["revision"] for each in self.manager.open_alerts()},
             "status": self.status.snapshot(),
         }
 

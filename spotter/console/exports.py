@@ -28,12 +28,14 @@ async def _csv(console: Context, name: str, begin: Callable[[], Iterator[str]]) 
 
 @router.get("/incidents.csv")
 async def incidents_csv(search: Filters, console: Console) -> Response:
-    return await _csv(console, "incidents.csv", lambda: console.desk.incidents_csv(search))
+    return await _csv(console, "incidents.csv", lambda: console.manager.incidents_csv(search))
 
 
 @router.get("/transmissions.csv")
 async def transmissions_csv(search: Filters, console: Console) -> Response:
-    return await _csv(console, "transmissions.csv", lambda: console.desk.transmissions_csv(search))
+    return await _csv(
+        console, "transmissions.csv", lambda: console.manager.transmissions_csv(search)
+    )
 
 
 @router.get("/labels.zip")
@@ -46,7 +48,7 @@ async def labels(console: Console) -> Response:
     def write() -> Iterator[bytes]:
         try:
             archive = tempfile.TemporaryFile()  # noqa: SIM115 (closed once it has been sent)
-            console.desk.export_labels(archive)
+            console.manager.export_labels(archive)
         except OSError as error:
             raise Refusal(503, f"The export could not be written ({error.strerror}).") from None
         return read_out(archive)

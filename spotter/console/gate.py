@@ -14,10 +14,10 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from spotter.clock import Clock
 from spotter.console.connections import ADMITTED
 from spotter.console.limits import RateLimit, Refusal
 from spotter.console.logins import Logins
+from spotter.core.clock import Clock
 from spotter.settings.console import ConsoleSettings
 
 MAX_BODY_BYTES = 16 * 1024

@@ -9,7 +9,7 @@ import anyio
 import anyio.to_thread
 from starlette.responses import JSONResponse
 
-from spotter.clock import Clock
+from spotter.core.clock import Clock
 
 BURST_S = 3  # a client may spend this many seconds' allowance at once
 _MAX_REMEMBERED = 10_000

@@ -10,12 +10,12 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from spotter.clock import Clock
 from spotter.console.accounts import Accounts, password_matches
 from spotter.console.limits import Lane, Recent, Refusal
 from spotter.console.roles import Role
-from spotter.errors import UsageError
-from spotter.messages import Faults
+from spotter.core.clock import Clock
+from spotter.core.errors import UsageError
+from spotter.core.messages import Faults
 from spotter.settings.edit import replace_file
 
 FORMAT_VERSION = 1

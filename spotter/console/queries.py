@@ -7,10 +7,10 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 from starlette.responses import JSONResponse, Response, StreamingResponse
 
-from spotter.clock import iso_time
 from spotter.console.context import Console
 from spotter.console.limits import Refusal
-from spotter.errors import UsageError
+from spotter.core.clock import iso_time
+from spotter.core.errors import UsageError
 from spotter.incidents.shapes import MAX_PAGE, Json, Outcome, Search, State
 from spotter.settings.roster import load_roster
 
@@ -99,7 +99,7 @@ async def state(request: Request, console: Console) -> Json:
     return {
         "account": request.state.account,
         "role": console.role_of(request),
-        "incidents": await console.lanes.state.run(console.desk.active),
+        "incidents": await console.lanes.state.run(console.manager.active),
         "time": iso_time(console.clock.now_s()),
     }
 
@@ -120,32 +120,32 @@ async def gaps(console: Console, start: From = None, to: datetime | None = None)
 
 @router.get("/api/incidents")
 async def incidents(console: Console, limit: Limit = 200) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.desk.incidents(limit))
+    return await console.lanes.query.run(lambda: console.manager.incidents(limit))
 
 
 @router.get("/api/incidents/{incident_id}")
 async def incident(incident_id: str, console: Console) -> Json:
-    return await console.lanes.query.run(lambda: console.desk.incident(incident_id))
+    return await console.lanes.query.run(lambda: console.manager.incident(incident_id))
 
 
 @router.get("/api/reviews")
 async def reviews(console: Console, limit: Limit = 100) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.desk.reviews(limit))
+    return await console.lanes.query.run(lambda: console.manager.reviews(limit))
 
 
 @router.get("/api/notices")
 async def notices(console: Console, limit: Limit = 20) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.desk.notices(limit))
+    return await console.lanes.query.run(lambda: console.manager.notices(limit))
 
 
 @router.get("/api/transmissions")
 async def transmissions(console: Console, limit: Limit = 100) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.desk.recent_transmissions(limit))
+    return await console.lanes.query.run(lambda: console.manager.recent_transmissions(limit))
 
 
 @router.get("/api/codewords")
 async def codewords(console: Console) -> list[Json]:
-    return await console.lanes.query.run(console.desk.codewords)
+    return await console.lanes.query.run(console.manager.codewords)
 
 
 @router.get("/api/roster")
@@ -159,17 +159,17 @@ async def roster(console: Console) -> list[str]:
 
 @router.get("/api/history/incidents")
 async def search_incidents(search: Filters, console: Console) -> Json:
-    return await console.lanes.query.run(lambda: console.desk.search_incidents(search))
+    return await console.lanes.query.run(lambda: console.manager.search_incidents(search))
 
 
 @router.get("/api/history/transmissions")
 async def search_transmissions(search: Filters, console: Console) -> Json:
-    return await console.lanes.query.run(lambda: console.desk.search_transmissions(search))
+    return await console.lanes.query.run(lambda: console.manager.search_transmissions(search))
 
 
 @router.get("/api/audio/{any_id}")
 async def audio(any_id: str, request: Request, console: Console) -> Response:
-    wav = await console.lanes.state.run(lambda: console.desk.audio(any_id))
+    wav = await console.lanes.state.run(lambda: console.manager.audio(any_id))
     if wav is None:
         raise Refusal(404, "No audio is kept for this.")
     headers = {"Accept-Ranges": "bytes"}

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 Role = Literal["viewer", "dispatcher", "supervisor"]
 ROLES: tuple[Role, ...] = get_args(Role)

@@ -14,16 +14,16 @@ from typing import Any
 import uvicorn
 from fastapi import APIRouter
 
-from spotter.clock import Clock
 from spotter.console.app import build_app
 from spotter.console.connections import limited_protocol
 from spotter.console.context import Context, Status
 from spotter.console.logins import Logins
 from spotter.console.stream import Broadcast
-from spotter.errors import UsageError
-from spotter.events import Event
-from spotter.incidents.desk import Desk
-from spotter.messages import Faults
+from spotter.core.clock import Clock
+from spotter.core.errors import UsageError
+from spotter.core.events import Event
+from spotter.core.messages import Faults
+from spotter.incidents.manager import IncidentManager
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.site import SiteSettings
 
@@ -42,7 +42,7 @@ class ConsoleServer:
     def __init__(
         self,
         settings: ConsoleSettings,
-        desk: Desk,
+        manager: IncidentManager,
         status: Status,
         data_dir: Path,
         clock: Clock,
@@ -57,7 +57,7 @@ class ConsoleServer:
         self._upload_source = upload.name if (upload := site.config.upload) else None
         self._port = settings.port if port is None else port
         self._context = Context(
-            desk=desk,
+            manager=manager,
             status=status,
             clock=clock,
             broadcast=Broadcast(max_listeners=settings.max_connections // 4),

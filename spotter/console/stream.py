@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 
 from spotter.console.limits import Refusal
-from spotter.events import Event
+from spotter.core.events import Event
 
 MAX_QUEUED_EVENTS = 1000
 _RESYNC = b'data: {"type": "resync"}\n\n'

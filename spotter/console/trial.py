@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator, Sequence
 from functools import cache
 
+from spotter.core.messages import Finding
 from spotter.incidents.actions import all_codewords
-from spotter.incidents.desk import Desk
+from spotter.incidents.manager import IncidentManager
 from spotter.incidents.shapes import MAX_PAGE, Json, Search
-from spotter.messages import Finding
 from spotter.settings.call_signs import call_sign_words
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster, load_roster
@@ -22,7 +22,12 @@ _GRAVEST_FIRST = ("alert", "notice", "review")
 
 
 def try_on_traffic(
-    desk: Desk, before: Config, after: Config, codeword: str, sought: Sequence[str], sentence: str
+    manager: IncidentManager,
+    before: Config,
+    after: Config,
+    codeword: str,
+    sought: Sequence[str],
+    sentence: str,
 ) -> Json:
     """The transmissions in which `codeword` would come out differently."""
     roster = load_roster(before)
@@ -54,7 +59,7 @@ def try_on_traffic(
     deadline_s = time.monotonic() + LONGEST_S
     checked: set[str] = set()
     items, complete = [], True
-    for transmission_id, text, said in _traffic(desk, codeword, sought):
+    for transmission_id, text, said in _traffic(manager, codeword, sought):
         if time.monotonic() > deadline_s:
             complete = False
             break
@@ -84,19 +89,21 @@ def _plain_calls(config: Config, roster: Roster, codeword_id: str) -> Iterator[s
             yield from (f"{phrase} {unit}", f"{unit} {phrase}")
 
 
-def _traffic(desk: Desk, codeword: str, sought: Sequence[str]) -> Iterator[tuple[str, str, Json]]:
+def _traffic(
+    manager: IncidentManager, codeword: str, sought: Sequence[str]
+) -> Iterator[tuple[str, str, Json]]:
     """What matters most comes first, in case time runs out."""
-    for item in desk.tuning(codeword):
+    for item in manager.tuning(codeword):
         yield item["transmission_id"], item["utterance"], item
-    for incident in desk.search_incidents(Search(codeword=codeword, limit=MAX_PAGE))["items"]:
+    for incident in manager.search_incidents(Search(codeword=codeword, limit=MAX_PAGE))["items"]:
         if incident["transmission_id"]:
             yield incident["transmission_id"], incident["utterance"], incident
     for phrase in sought:
-        for said in desk.search_transmissions(Search(text=phrase, limit=MAX_PAGE))["items"]:
+        for said in manager.search_transmissions(Search(text=phrase, limit=MAX_PAGE))["items"]:
             yield said["id"], said["text"], said
     cursor = None
     for _ in range(LATEST_PAGES):
-        page = desk.search_transmissions(Search(before=cursor, limit=MAX_PAGE))
+        page = manager.search_transmissions(Search(before=cursor, limit=MAX_PAGE))
         yield from ((said["id"], said["text"], said) for said in page["items"])
         if (cursor := page["next"]) is None:
             return

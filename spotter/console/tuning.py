@@ -13,14 +13,14 @@ from spotter.console.context import Console, Context, needs
 from spotter.console.limits import Refusal
 from spotter.console.queries import Limit, Words
 from spotter.console.trial import try_on_traffic
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
+from spotter.core.messages import Severity
 from spotter.incidents.actions import all_codewords, clean
 from spotter.incidents.shapes import Json
-from spotter.messages import Severity
 from spotter.settings.codewords import Codeword, Phrase
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.tuned import Tuned, Tuning, with_keys
-from spotter.spotting.words import split_words
+from spotter.text.words import split_words
 
 FAR_DOWN = 0.25  # half the default sensitivity
 _CODEWORD_KEYS = ("id", "label", "meaning", "severity", "sensitivity", "phrases", "exceptions")
@@ -77,7 +77,7 @@ class Change(Action):
 
 @router.get("/tuning")
 async def recent_findings(console: Console, codeword: Words = None) -> Json:
-    items = await console.lanes.query.run(lambda: console.desk.tuning(codeword))
+    items = await console.lanes.query.run(lambda: console.manager.tuning(codeword))
     return {"items": items, "can_save": True}
 
 
@@ -122,7 +122,9 @@ async def trial(request: Request, console: Console) -> Json:
             raise Refusal(409, str(error)) from None
         phrases = [*(change.phrases or ()), change.add_exception, change.remove_exception]
         sought = [phrase for phrase in phrases if phrase]
-        return try_on_traffic(console.desk, before, after, change.codeword, sought, change.sentence)
+        return try_on_traffic(
+            console.manager, before, after, change.codeword, sought, change.sentence
+        )
 
     return await console.lanes.export.run(run)
 

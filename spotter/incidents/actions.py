@@ -3,6 +3,7 @@
 import secrets
 from typing import cast, get_args
 
+from spotter.core.messages import Finding
 from spotter.incidents.board import Board
 from spotter.incidents.incident import NO_CHANNEL, Incident, Item, Tick
 from spotter.incidents.procedures import checklists, fill
@@ -13,7 +14,6 @@ from spotter.incidents.shapes import (
     Outcome,
     RefusedError,
 )
-from spotter.messages import Finding
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 

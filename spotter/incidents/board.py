@@ -5,12 +5,12 @@ from collections import OrderedDict, deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from spotter.clock import Clock
+from spotter.core.clock import Clock
+from spotter.core.messages import Finding, Transmission
 from spotter.incidents import views
 from spotter.incidents.incident import Entry, Incident, Item, ended_at_s
 from spotter.incidents.procedures import procedures_for
 from spotter.incidents.shapes import Json
-from spotter.messages import Finding, Transmission
 from spotter.settings.config import Config
 
 REMEMBERED_ITEMS = 2000

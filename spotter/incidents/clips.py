@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
+from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, Finding, Segment, Transmission
 from spotter.incidents.incident import BUTTON, ended_at_s
 from spotter.incidents.joining import OPEN_MICROPHONE_S
-from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, Finding, Segment, Transmission
 
 MAX_CLIP_S = 300
 _AROUND_CALL_S = 30.0  # of a transmission that a stuck microphone has made endless

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
-from spotter.clock import iso_time
+from spotter.core.clock import iso_time
+from spotter.core.messages import Finding
 from spotter.incidents.clips import Wanted, wav_of
-from spotter.incidents.history import History
 from spotter.incidents.incident import BUTTON
 from spotter.incidents.shapes import MAX_PAGE, Json, Search
-from spotter.messages import Finding
+from spotter.incidents.store.history import History
 
 INCIDENT_COLUMNS = (
     *("id", "time", "codeword", "label", "severity", "unit", "unit_from", "radio_id", "source"),

@@ -3,10 +3,10 @@
 Each stays an incident of its own, with its procedure and its routing. The others are its parts.
 """
 
+from spotter.core.messages import GRAVITY, Finding
 from spotter.incidents.board import Board
 from spotter.incidents.incident import Incident
 from spotter.incidents.joining import said_together
-from spotter.messages import GRAVITY, Finding
 
 
 def parts_of(board: Board, leader: Incident) -> list[Incident]:

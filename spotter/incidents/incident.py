@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+from spotter.core.messages import Finding, Transmission
 from spotter.incidents.shapes import Json, Outcome, State
-from spotter.messages import Finding, Transmission
 from spotter.settings.incidents import Procedure
 
 BUTTON = "emergency-button"

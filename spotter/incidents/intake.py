@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from spotter.clock import iso_time
+from spotter.core.clock import iso_time
+from spotter.core.messages import Finding, Heard, Transmission
 from spotter.incidents import grouping, joining, views
 from spotter.incidents.board import Board, derived_id, describe
 from spotter.incidents.incident import BUTTON, Incident, Item, Tick
 from spotter.incidents.procedures import checklists
-from spotter.messages import Finding, Heard, Transmission
 
 JOIN_LIVE_S = 3600.0
 JOIN_REPLAY_S = 300.0

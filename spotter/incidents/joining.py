@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from rapidfuzz import fuzz, utils
 
+from spotter.core.messages import Finding, Transmission
 from spotter.incidents.incident import NO_CHANNEL, ended_at_s
-from spotter.messages import Finding, Transmission
 
 SAME_CALL_GAP_S = 5.0
 READ_BACK_WITHIN_S = 120.0  # when one side names no unit

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from spotter.clock import iso_time
+from spotter.core.clock import iso_time
+from spotter.core.messages import Finding
 from spotter.incidents.incident import Tick
 from spotter.incidents.shapes import Json
-from spotter.messages import Finding
 from spotter.settings.config import Config
 from spotter.settings.incidents import PLACEHOLDER, Branch, Procedure, Sourced, Step, Timer
 from spotter.settings.procedures import general_procedures as general_procedures

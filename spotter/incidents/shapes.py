@@ -61,7 +61,7 @@ Page: {items: [...], next: cursor | null}, newest first. Pass `next` as `before`
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from spotter.errors import SpotterError
+from spotter.core.errors import SpotterError
 
 Json = dict[str, Any]
 State = Literal["open", "acknowledged", "closed"]

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from spotter.clock import iso_time
-from spotter.events import finding_event, transmission_event
+from spotter.core.clock import iso_time
+from spotter.core.events import finding_event, transmission_event
+from spotter.core.messages import Finding, Transmission
 from spotter.incidents.incident import Incident, Item, ended_at_s
 from spotter.incidents.procedures import checklists
 from spotter.incidents.shapes import Json
-from spotter.messages import Finding, Transmission
 
 LATER_CALLS = 10  # in every event; the timeline has them all
 

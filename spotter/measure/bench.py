@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 from spotter.audio.samples import FRAME_S
 from spotter.audio.segmenter import HANG
-from spotter.clock import SystemClock
-from spotter.errors import InputError
-from spotter.incidents.desk import Desk
+from spotter.core.clock import SystemClock
+from spotter.core.errors import InputError
+from spotter.core.messages import BYTES_PER_SECOND, Segment
+from spotter.incidents.manager import IncidentManager
 from spotter.measure.contender import SIDES, Contender, Side
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import OnProgress, Outcome
@@ -18,11 +19,10 @@ from spotter.measure.scoring import accuracy
 from spotter.measure.stats import Json, percentile, ratio
 from spotter.measure.stock import stock_config
 from spotter.measure.tables import Table, as_text, number, out_of
-from spotter.messages import BYTES_PER_SECOND, Segment
-from spotter.pipeline import RuleBook, check, needs_model
-from spotter.recognisers import fetch_models
+from spotter.recognition.workers.sizing import size_here, usable_cores
+from spotter.running.pipeline import RuleBook, check, needs_model
+from spotter.running.recognisers import fetch_models
 from spotter.settings.config import Config
-from spotter.speech.sizing import size_here, usable_cores
 from spotter.spotting.channel import ChannelSpotter
 from spotter.supervision.panel import FaultPanel
 
@@ -66,15 +66,15 @@ class _Runner:
         faults = FaultPanel(clock, outcome.take_event)
         spotter = ChannelSpotter(self._rules)
         with contextlib.closing(
-            Desk(self._config, clock, outcome.take_event, faults, None)
-        ) as desk:
+            IncidentManager(self._config, clock, outcome.take_event, faults, None)
+        ) as manager:
             for item in cut.items:
                 began_s, used_s = time.perf_counter(), self._used_s()
-                desk.take(heard := check(spotter, item, self._contender))
+                manager.take(heard := check(spotter, item, self._contender))
                 if needs_model(item):
                     self._walls_s.append(time.perf_counter() - began_s)
                     if heard.again and self._hears_again:  # the alert does not wait for this
-                        desk.take(check(spotter, heard.again, self._contender))
+                        manager.take(check(spotter, heard.again, self._contender))
                     self._cpus_s.append(self._used_s() - used_s)
 
     def _used_s(self) -> float:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from spotter.errors import ModelError
-from spotter.messages import Hearing, Recogniser, Request
-from spotter.recognisers import InProcessRecogniser, fetch_models
+from spotter.core.errors import ModelError
+from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.running.recognisers import InProcessRecogniser, fetch_models
 from spotter.settings.config import Config
 from spotter.speech.store import ensure_model
 

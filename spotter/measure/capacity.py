@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from spotter.core.messages import Hearing, Recogniser, Request
 from spotter.measure.bench import machine
 from spotter.measure.contender import SIDES, Contender, Side
 from spotter.measure.labels import Clip
@@ -17,12 +18,11 @@ from spotter.measure.stats import Json, percentile, ratio, share
 from spotter.measure.stock import stock_config
 from spotter.measure.traffic import Call, Traffic, load_calls, load_traffic
 from spotter.measure.trial import GRACE_S, Rig, Trial, run_trial, segmenting_core_share
-from spotter.messages import Hearing, Recogniser, Request
-from spotter.pipeline import RuleBook, check
-from spotter.recognisers import fetch_models, open_lanes
+from spotter.recognition.workers.scheduler import Lane
+from spotter.recognition.workers.sizing import Sizing, size_here
+from spotter.running.pipeline import RuleBook, check
+from spotter.running.recognisers import fetch_models, open_lanes
 from spotter.settings.config import Config
-from spotter.speech.scheduler import Lane
-from spotter.speech.sizing import Sizing, size_here
 from spotter.spotting.channel import ChannelSpotter
 
 MAX_CHANNELS = 1000

@@ -12,8 +12,8 @@ from typing import Any, Literal, TypeVar
 
 import psutil
 
-from spotter.errors import ModelError
-from spotter.messages import Hearing, Recogniser, Request
+from spotter.core.errors import ModelError
+from spotter.core.messages import Hearing, Recogniser, Request
 from spotter.settings.recogniser import RecogniserSettings
 
 Side = Literal["ours", "stock"]
@@ -71,7 +71,7 @@ def _load(side: Side, model: str, settings: RecogniserSettings) -> Recogniser:
         from spotter.measure.stock import StockRecogniser
 
         return StockRecogniser(model, settings)
-    from spotter.recognition import load_recogniser
+    from spotter.recognition.recogniser import load_recogniser
 
     return load_recogniser(model, settings)
 

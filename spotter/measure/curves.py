@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from spotter.core.messages import Finding
 from spotter.incidents.intake import JOIN_REPLAY_S
 from spotter.incidents.joining import belongs
 from spotter.measure.outcomes import Outcome, rate_basis
-from spotter.messages import Finding
 
 SENSITIVITIES = tuple(step / 20 for step in range(21))
 

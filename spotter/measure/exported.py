@@ -11,7 +11,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.labels import Clip, Labels, read_labels
 from spotter.measure.tables import length
 from spotter.settings.config import Config

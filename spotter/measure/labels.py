@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
+from spotter.core.textfile import read_rows
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.mistakes import suggest
 from spotter.sources.metadata import find_audio
-from spotter.textfile import read_rows
 
 MAX_LABELS_BYTES = 32 * 1024 * 1024
 

@@ -4,10 +4,10 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from spotter.events import Event
+from spotter.core.events import Event
+from spotter.core.messages import Finding, Heard, Recogniser
 from spotter.measure.labels import Clip
-from spotter.messages import Finding, Heard, Recogniser
-from spotter.playback import replay
+from spotter.running.replay import replay
 from spotter.settings.config import Config
 
 OnProgress = Callable[[int, int], None]  # clips done, clips in all

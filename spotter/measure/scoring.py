@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from spotter.events import Event, finding_event
+from spotter.core.events import Event, finding_event
 from spotter.measure.curves import SENSITIVITIES, curve_for
 from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
 from spotter.measure.stats import Json, ratio, share
 from spotter.settings.config import Config
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 
 _EVENT_FIELDS = ("start_s", "end_s", "utterance", "score", "unit", "unit_from", "why")
 

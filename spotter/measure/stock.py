@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz import fuzz
 
-from spotter.errors import ModelError
-from spotter.messages import Evidence, Hearing, Request
+from spotter.core.errors import ModelError
+from spotter.core.messages import Evidence, Hearing, Request
 from spotter.settings.codewords import CodewordSettings
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings

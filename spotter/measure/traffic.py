@@ -10,10 +10,10 @@ from spotter.audio.decode import decode_file
 from spotter.audio.frontend import FrontEnd
 from spotter.audio.samples import FRAME_S
 from spotter.audio.segmenter import TAIL
-from spotter.errors import InputError
+from spotter.core.errors import InputError
+from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Segment
 from spotter.measure.labels import Clip
 from spotter.measure.sampling import SEED, sample_labelled
-from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Segment
 
 MAX_TRAFFIC_S = 3600  # 115 MB
 PLANT_EVERY = 3  # transmissions

@@ -7,16 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from spotter.clock import SystemClock
-from spotter.incidents.desk import Desk
-from spotter.live.channels import Channels
-from spotter.live.streams import Streams
+from spotter.core.clock import SystemClock
+from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
+from spotter.incidents.manager import IncidentManager
 from spotter.measure.traffic import Call, Planted, Track, bytes_in, speech_end_s
-from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
-from spotter.pipeline import Item, RuleBook
+from spotter.recognition.workers.losses import Losses
+from spotter.recognition.workers.scheduler import Lane, Scheduler
+from spotter.running.live.channels import Channels
+from spotter.running.live.streams import Streams
+from spotter.running.pipeline import Item, RuleBook
 from spotter.settings.config import Config
-from spotter.speech.losses import Losses
-from spotter.speech.scheduler import Lane, Scheduler
 from spotter.supervision.panel import FaultPanel
 
 SOURCE = "bench"
@@ -168,10 +168,10 @@ def _live_path(
 ) -> Iterator[tuple[Streams, Losses]]:
     clock = SystemClock()
     faults = FaultPanel(clock, lambda event: None)
-    desk = Desk(rig.config, clock, lambda event: None, faults, None)
+    manager = IncidentManager(rig.config, clock, lambda event: None, faults, None)
 
     def take(heard: Heard) -> None:
-        desk.take(heard)
+        manager.take(heard)
         on_decided(heard)
 
     losses = Losses(faults, clock)
@@ -189,7 +189,7 @@ def _live_path(
         scheduler.stop()
         channels.wanted = lambda item: False
         streams.close()
-        desk.close()
+        manager.close()
 
 
 def _play(tracks: Sequence[Track], streams: Streams, began_s: float) -> Iterator[float]:

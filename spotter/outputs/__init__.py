@@ -1,1 +1,1 @@
-"""Where events go: the terminal, JSON lines and notifications."""
+"""Events on standard output: for a person at a terminal, or as JSON lines."""

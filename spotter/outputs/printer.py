@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Self, TextIO
 
-from spotter.events import Event
-from spotter.messages import Faults
+from spotter.core.events import Event
+from spotter.core.messages import Faults
 
 MAX_WAITING_EVENTS = 5000  # of each class: routine, and all others
 _ROUTINE_TYPES = ("transmission", "review", "revised", "reviewed")

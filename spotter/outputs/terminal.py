@@ -10,12 +10,13 @@ from rich.live import Live
 from rich.segment import Segment, SegmentLines
 from rich.text import Text
 
-from spotter.clock import Clock, SystemClock, in_words
-from spotter.events import Event
-from spotter.messages import Faults
-from spotter.outputs import views, wording
+from spotter.core import wording
+from spotter.core.clock import Clock, SystemClock, in_words
+from spotter.core.events import Event
+from spotter.core.messages import Faults
+from spotter.core.wording import plain
+from spotter.outputs import views
 from spotter.outputs.printer import PrintedOutput, Printer, QuietStream
-from spotter.outputs.wording import plain
 
 LATE_S = 15.0
 _MAX_REMEMBERED = 1000

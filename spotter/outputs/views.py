@@ -9,9 +9,9 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from spotter.events import Event
-from spotter.outputs import wording
-from spotter.outputs.wording import plain
+from spotter.core import wording
+from spotter.core.events import Event
+from spotter.core.wording import plain
 
 TROUBLE_STYLE = "bold black on cyan"
 METER_FLOOR_DBFS = -60.0

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from spotter.messages import Vocabulary
+from spotter.core.messages import Vocabulary
 from spotter.recognition.score import promise
 from spotter.recognition.spoken import can_be_sounded, wording_of
 from spotter.recognition.timed import timed_words
 from spotter.speech.phones.sounds import Place, Sounds
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 
 _CLEARLY_SAID = 1.0  # log-odds
 

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotter.messages import Evidence, Hearing
+from spotter.core.messages import BORNE_OUT, Evidence, Hearing
 from spotter.recognition.leads import Draft, Lead
 from spotter.recognition.score import Measures
 from spotter.recognition.transcripts import without_loops, without_spans
 from spotter.speech.checker import Checker
 from spotter.speech.prompts import token_limit
-from spotter.spotting.acoustic import BORNE_OUT
-from spotter.spotting.matching import find_matches, likeness_in, overlap
-from spotter.spotting.words import split_words
+from spotter.text.matching import find_matches, likeness_in, overlap
+from spotter.text.words import split_words
 
 WORTH_NAMING = 0.1  # a score that can alert
 _SAME_WORDS_LIKENESS = 0.85

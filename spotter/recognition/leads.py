@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from spotter.messages import Vocabulary
-from spotter.spotting.matching import Match, find_matches, written_forms
+from spotter.core.messages import Vocabulary
+from spotter.text.matching import Match, find_matches, written_forms
 
 _LEAST_LIKENESS = 0.7
 _LEAST_LIKENESS_UNPRIMED = 0.8

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from spotter.messages import Evidence, Hearing, Vocabulary
+from spotter.core.messages import BORNE_OUT, Evidence, Hearing, Vocabulary
 from spotter.recognition.examination import (
     WORTH_NAMING,
     Examination,
@@ -19,8 +19,7 @@ from spotter.recognition.score import Measures, Weighed, by_whisper_alone
 from spotter.recognition.transcripts import without_phrases
 from spotter.speech.checker import Checker
 from spotter.speech.prompts import Prompts
-from spotter.spotting.acoustic import BORNE_OUT
-from spotter.spotting.matching import find_matches
+from spotter.text.matching import find_matches
 
 _LEAST_PRIMED_LOG_PROBABILITY = -7.0  # of a phrase that neither draft holds
 _MOST_UNWRITTEN = 2

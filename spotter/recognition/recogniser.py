@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
-from spotter.messages import SAMPLE_RATE_HZ, Hearing, Recogniser, Request, Vocabulary
+from spotter.core.messages import SAMPLE_RATE_HZ, Hearing, Recogniser, Request, Vocabulary
 from spotter.recognition.call_signs import score_call_signs, with_call_signs
 from spotter.recognition.examination import Examination, word_certainty
 from spotter.recognition.leads import Draft

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice, product
 
-from spotter.messages import Pronunciations
+from spotter.core.messages import Pronunciations
 from spotter.settings.pronunciations import is_arpabet
 from spotter.speech.phones.alphabet import from_arpabet, merged
 from spotter.speech.phones.lexicon import pronunciations, spelt_out
 from spotter.speech.phones.paths import Wording
-from spotter.spotting.words import Word, plain, spell, split_words
+from spotter.text.words import Word, plain, spell, split_words
 
 _MOST_WAYS = 12  # for one word
 _LONGEST_INITIALS = 4

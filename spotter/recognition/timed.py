@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from spotter.messages import Pronunciations
+from spotter.core.messages import Pronunciations
 from spotter.recognition.spoken import wording_of
 from spotter.speech.phones.sounds import Place, Sounds
-from spotter.spotting.words import Word, split_words
+from spotter.text.words import Word, split_words
 
 _UNSAID_COST = 2.0  # for each sound; about 1 in 100 words that were said fit so badly
 _LONGEST_LINK = 4  # letters: "to" and "from" are too common to blame on a prompt

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from spotter.spotting.matching import find_matches
-from spotter.spotting.words import split_words
+from spotter.text.matching import find_matches
+from spotter.text.words import split_words
 
 _KEPT_REPEATS = 3  # "Mayday, mayday, mayday"
 _LONGEST_LOOP_WORDS = 12

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
-from spotter.messages import Evidence, Hearing, Vocabulary
+from spotter.core.messages import Evidence, Hearing, Vocabulary
 from spotter.recognition.examination import (
     WORTH_NAMING,
     Examination,
@@ -22,8 +22,8 @@ from spotter.recognition.transcripts import without_spans
 from spotter.speech.checker import Checker
 from spotter.speech.phones.sounds import Place, Sounds
 from spotter.speech.prompts import Prompts
-from spotter.spotting.matching import Match, overlap
-from spotter.spotting.words import split_words
+from spotter.text.matching import Match, overlap
+from spotter.text.words import split_words
 
 _PLACES_FOR_A_PHRASE = 2
 _LEAST_PROMISE_IF_ALIKE = -12.0  # where the draft has something like the phrase

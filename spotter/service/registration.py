@@ -8,10 +8,10 @@ from pathlib import Path
 
 import psutil
 
-from spotter.errors import UsageError
-from spotter.resources import models_dir
+from spotter.core.errors import UsageError
+from spotter.core.resources import models_dir
 from spotter.service import host
-from spotter.service.keeper import Limits
+from spotter.service.restarter import Limits
 
 _READ, _CHANGE = "(OI)(CI)RX", "(OI)(CI)M"  # for a folder and all that is ever in it
 _DESCRIPTION = "Alerts the dispatcher to duress codewords on fire and EMS radio."

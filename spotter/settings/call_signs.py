@@ -3,7 +3,7 @@
 import tomllib
 from functools import cache
 
-from spotter.resources import CONFIG_DIR
+from spotter.core.resources import CONFIG_DIR
 from spotter.settings.base import Section
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
-from spotter.clock import iso_time
+from spotter.core.clock import iso_time
 from spotter.settings.edit import replace_file
 
 FILE_NAME = "changes.jsonl"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, StringConstraints
 
-from spotter.messages import Severity
+from spotter.core.messages import Severity
 from spotter.settings.base import Section, Sensitivity
 
 MAX_PHRASE_CHARACTERS = 60

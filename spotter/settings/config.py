@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, ValidationError, model_validator
 
-from spotter.resources import CONFIG_DIR
+from spotter.core.resources import CONFIG_DIR
 from spotter.settings.base import ConfigPath, Section, Sensitivity
 from spotter.settings.codewords import Codeword, CodewordSettings
 from spotter.settings.console import ConsoleSettings

@@ -13,12 +13,12 @@ from pydantic import ValidationError
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
+from spotter.core.textfile import read_text
+from spotter.core.windows import rename
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 from spotter.settings.mistakes import describe
-from spotter.textfile import read_text
-from spotter.windows import rename
 
 _editing = threading.Lock()
 

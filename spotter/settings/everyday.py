@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from spotter.resources import CONFIG_DIR
+from spotter.core.resources import CONFIG_DIR
 
 
 @cache

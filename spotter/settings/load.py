@@ -5,10 +5,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
+from spotter.core.textfile import read_text
 from spotter.settings.config import Config
 from spotter.settings.mistakes import describe, path_problem, syntax_hint
-from spotter.textfile import read_text
 
 MAX_CONFIG_BYTES = 1024 * 1024
 

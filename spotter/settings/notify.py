@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
-from spotter.messages import Severity
+from spotter.core.messages import Severity
 from spotter.settings.addresses import is_url
 from spotter.settings.base import ConfigPath, Section
 from spotter.settings.mistakes import suggest

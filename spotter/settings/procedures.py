@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from spotter.resources import CONFIG_DIR
+from spotter.core.resources import CONFIG_DIR
 from spotter.settings.incidents import (
     Author,
     Procedure,

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
+from spotter.core.textfile import read_rows
 from spotter.settings.config import Config
-from spotter.textfile import read_rows
 
 MAX_ROSTER_BYTES = 8 * 1024 * 1024
 MAX_PATTERNS = 2000

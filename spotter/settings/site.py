@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from spotter.clock import Clock
-from spotter.errors import SpotterError, UsageError
-from spotter.messages import Faults
+from spotter.core.clock import Clock
+from spotter.core.errors import SpotterError, UsageError
+from spotter.core.messages import Faults
 from spotter.settings.changelog import ChangeLog, Where
 from spotter.settings.config import Config
 from spotter.settings.edit import replace_file, set_sensitivities

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.settings.codewords import CodewordSettings
 from spotter.settings.config import MAX_CODEWORDS, Config, builtin_codewords
 from spotter.settings.edit import replace_file

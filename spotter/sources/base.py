@@ -5,8 +5,8 @@ import threading
 from collections.abc import Mapping
 from typing import Protocol
 
-from spotter.clock import Clock
-from spotter.messages import Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.messages import Faults, Sink
 
 log = logging.getLogger("spotter.sources")
 

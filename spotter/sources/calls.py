@@ -6,7 +6,7 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
-from spotter.messages import Speaker
+from spotter.core.messages import Speaker
 from spotter.sources.base import printable
 
 MAX_LIST_ITEMS = 1000

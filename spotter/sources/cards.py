@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, Self
 
-from spotter.errors import InputError, SpotterError, UsageError
+from spotter.core.errors import InputError, SpotterError, UsageError
+from spotter.core.windows import OWN_GROUP
 from spotter.sources.capture import lasting_name
-from spotter.windows import OWN_GROUP
 
 OPEN_TIMEOUT_S = 10.0
 STALL_S = 3.0

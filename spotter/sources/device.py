@@ -6,8 +6,8 @@ from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from spotter.errors import InputError, SpotterError, UsageError
-from spotter.messages import AudioBlock, Faults, Sink
+from spotter.core.errors import InputError, SpotterError, UsageError
+from spotter.core.messages import AudioBlock, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources import cards
 from spotter.sources.cards import Capture, Opened

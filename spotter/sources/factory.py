@@ -6,9 +6,9 @@ from urllib.parse import parse_qsl
 
 from pydantic import ValidationError
 
-from spotter.clock import Clock
-from spotter.errors import UsageError
-from spotter.messages import SAMPLE_RATE_HZ, Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.errors import UsageError
+from spotter.core.messages import SAMPLE_RATE_HZ, Faults, Sink
 from spotter.settings.addresses import parse_stream
 from spotter.settings.mistakes import describe
 from spotter.settings.sources import SourceSettings

@@ -9,8 +9,9 @@ from datetime import tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from spotter.errors import UsageError
-from spotter.messages import Recording
+from spotter.core.errors import UsageError
+from spotter.core.messages import Recording
+from spotter.core.textfile import read_text
 from spotter.sources.calls import (
     Call,
     as_flag,
@@ -25,7 +26,6 @@ from spotter.sources.names import kind_of_file
 from spotter.sources.probe import probe
 from spotter.sources.recorders import call_from_tags
 from spotter.sources.tags import Tags, read_tags
-from spotter.textfile import read_text
 
 MAX_SIDECAR_BYTES = 1024 * 1024
 TRUNK_RECORDER_NAME = re.compile(r"-call_\d+$|^\d+-\d{10}(\.\d+)?_\d+")

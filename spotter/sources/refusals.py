@@ -3,8 +3,8 @@
 import threading
 from dataclasses import dataclass
 
-from spotter.clock import Clock
-from spotter.messages import Faults
+from spotter.core.clock import Clock
+from spotter.core.messages import Faults
 
 RUN_S = 30.0  # a shorter burst is somebody trying things out
 FORGET_AFTER_S = 3600.0  # long, since a quiet channel's recorder sends seldom

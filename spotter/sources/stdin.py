@@ -3,13 +3,13 @@
 import os
 import sys
 
-from spotter.clock import Clock
-from spotter.errors import UsageError
-from spotter.messages import SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.errors import UsageError
+from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
+from spotter.core.windows import take_standard_input
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import ThreadedSource
 from spotter.sources.raw import RawAudio, report_problems
-from spotter.windows import take_standard_input
 
 _HELD_BACK_S = 0.05
 

@@ -1,1 +1,1 @@
-"""The Whisper model: fetching it, running it, and queueing work for it."""
+"""The Whisper model and the second ear: fetching and running them. It knows no codewords."""

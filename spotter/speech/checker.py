@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spotter.messages import SAMPLE_RATE_HZ
+from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.speech.engines.base import MAX_TEXT_POSITIONS, Dictation, Scored, Tokens
 from spotter.speech.whisper import Whisper
 

@@ -71,7 +71,7 @@ def _trial_failure(folder: Path, device: str, compute_type: str) -> str | None:
 
 def _try_one_clip(folder: str, device: str, compute_type: str) -> None:
     from spotter.audio.decode import decode_file
-    from spotter.resources import REFERENCE_CLIP
+    from spotter.core.resources import REFERENCE_CLIP
     from spotter.speech.engines.base import Dictation
     from spotter.speech.whisper import Whisper, samples_of
 

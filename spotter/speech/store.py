@@ -14,10 +14,10 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from spotter.errors import ModelError
-from spotter.resources import models_dir
+from spotter.core.errors import ModelError
+from spotter.core.resources import models_dir
+from spotter.core.windows import rename
 from spotter.settings.mistakes import suggest
-from spotter.windows import rename
 
 _MANIFEST = "spotter.json"
 _MANIFEST_VERSION = 1

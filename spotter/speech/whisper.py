@@ -7,9 +7,9 @@ import numpy as np
 from tokenizers import Tokenizer
 
 from spotter.audio.decode import decode_file
-from spotter.errors import ModelError
-from spotter.messages import SAMPLE_RATE_HZ
-from spotter.resources import REFERENCE_CLIP, models_dir
+from spotter.core.errors import ModelError
+from spotter.core.messages import SAMPLE_RATE_HZ
+from spotter.core.resources import REFERENCE_CLIP, models_dir
 from spotter.speech.engines.base import WINDOW_S, Controls, Engine, Floats, Tokens
 from spotter.speech.gpu import choose_device
 from spotter.speech.store import is_converted_size

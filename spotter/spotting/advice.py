@@ -2,10 +2,10 @@
 
 from spotter.settings.config import builtin_codewords
 from spotter.settings.everyday import everyday_words
-from spotter.spotting.matching import find_matches
 from spotter.spotting.rules import Rules
-from spotter.spotting.sounds import sound_of
-from spotter.spotting.words import split_words
+from spotter.text.matching import find_matches
+from spotter.text.phonetics import sound_of
+from spotter.text.words import split_words
 
 _FEWEST_SOUNDS = 4
 _TOO_ALIKE = 0.8

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spotter.messages import (
+from spotter.core.messages import (
+    BORNE_OUT,
     GRAVITY,
     Finding,
     Heard,
@@ -17,17 +18,22 @@ from spotter.messages import (
     UnitOrigin,
     Vocabulary,
 )
-from spotter.spotting.acoustic import BORNE_OUT
-from spotter.spotting.joining import across_the_join, join_overlapping, joined, maybe_split, tail_of
 from spotter.spotting.judge import TIER_ORDER, Verdict, judge
-from spotter.spotting.matching import find_matches
 from spotter.spotting.rules import Rules
+from spotter.spotting.stitching import (
+    across_the_join,
+    join_overlapping,
+    joined,
+    maybe_split,
+    tail_of,
+)
 from spotter.spotting.talk import SAME_CALL_S, Call, Join, Question, Talk
 from spotter.spotting.units.identity import different_radios, identify, is_console, radio_at
 from spotter.spotting.units.naming import Naming, Witness, is_settled, most_trusted, witnesses
 from spotter.spotting.uses import Use, find_uses
-from spotter.spotting.words import plain, split_words
 from spotter.spotting.written import reworded_evidence, written_evidence
+from spotter.text.matching import find_matches
+from spotter.text.words import plain, split_words
 
 __all__ = ["ChannelSpotter", "Rules", "try_text"]
 

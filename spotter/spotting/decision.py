@@ -2,7 +2,7 @@
 
 import math
 
-from spotter.messages import Severity, Tier
+from spotter.core.messages import Severity, Tier
 
 # Scores are compared as log-odds. Sensitivity 0 alerts from a score of 0.98, 0.5 from 0.7,
 # and 1 from 0.1.

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spotter.messages import Evidence, Hearing, Tier
+from spotter.core.messages import Evidence, Hearing, Tier
 from spotter.settings.codewords import Codeword, ContextRule
 from spotter.spotting.context.patterns import rule_that_applies
 from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh
 from spotter.spotting.decision import sensitivity_needed, tier_for
-from spotter.spotting.matching import find_matches, overlap
 from spotter.spotting.rules import Rules
 from spotter.spotting.uses import Span, Use
-from spotter.spotting.words import split_words
+from spotter.text.matching import find_matches, overlap
+from spotter.text.words import split_words
 
 TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
 _OPEN_MIC_BOOST = 0.2

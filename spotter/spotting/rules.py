@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spotter.messages import Vocabulary
+from spotter.core.messages import Vocabulary
 from spotter.settings.call_signs import call_sign_words
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from spotter.messages import Evidence, Finding, Segment, Speaker, Vocabulary
+from spotter.core.messages import Evidence, Finding, Segment, Speaker, Vocabulary
 from spotter.spotting.units.naming import Naming, Witness
-from spotter.spotting.words import plain, split_words
+from spotter.text.words import plain, split_words
 
 SAME_CALL_S = 20.0  # in one long transmission, a codeword said again later is a new call
 _ONE_BREATH_S = 4.0  # "Mayday, mayday, mayday"; also how far out the time of a word can be

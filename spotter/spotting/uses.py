@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from spotter.settings.codewords import Codeword
 from spotter.settings.word_classes import words_of
-from spotter.spotting.matching import find_matches, overlap
-from spotter.spotting.words import Word, split_words
+from spotter.text.matching import find_matches, overlap
+from spotter.text.words import Word, split_words
 
 Span = tuple[int, int]
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from spotter.messages import Evidence
+from spotter.core.messages import Evidence
 from spotter.settings.codewords import Codeword
-from spotter.spotting.matching import Match, find_matches, overlap
-from spotter.spotting.sounds import sound_likeness, sound_of
 from spotter.spotting.uses import find_rewordings
-from spotter.spotting.words import split_words
+from spotter.text.matching import Match, find_matches, overlap
+from spotter.text.phonetics import sound_likeness, sound_of
+from spotter.text.words import split_words
 
 _LEAST_LIKENESS = 0.7
 _LOG_ODDS_PER_LIKENESS = 22

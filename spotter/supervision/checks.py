@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from spotter.clock import Clock, in_words
+from spotter.core.clock import Clock, in_words
 from spotter.settings.supervision import SourceLimits, SupervisionSettings
 from spotter.supervision.probes import ChannelStatus
 

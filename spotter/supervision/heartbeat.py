@@ -7,8 +7,8 @@ from base64 import b64encode
 from urllib.parse import unquote, urlsplit
 
 from spotter import __version__
-from spotter.clock import Clock
-from spotter.messages import Faults
+from spotter.core.clock import Clock
+from spotter.core.messages import Faults
 from spotter.settings.supervision import SupervisionSettings
 
 TIMEOUT_S = 5.0

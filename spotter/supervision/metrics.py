@@ -17,7 +17,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from spotter import __version__
-from spotter.events import Event
+from spotter.core.events import Event
 from spotter.supervision.panel import Fault
 from spotter.supervision.probes import ChannelStatus
 

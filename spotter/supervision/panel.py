@@ -5,8 +5,8 @@ import threading
 from collections import deque
 from dataclasses import dataclass, replace
 
-from spotter.clock import Clock
-from spotter.events import Event, Publish, fault_event
+from spotter.core.clock import Clock
+from spotter.core.events import Event, Publish, fault_event
 
 FIRST_HOLD_S = 5.0
 LONGEST_HOLD_S = 600.0

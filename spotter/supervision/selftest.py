@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from spotter.clock import Clock, iso_time
-from spotter.messages import Faults
+from spotter.core.clock import Clock, iso_time
+from spotter.core.messages import Faults
 
 RETRY_AFTER_S = 20.0
 GIVE_UP_AFTER_S = 180.0

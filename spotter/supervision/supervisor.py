@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from spotter import __version__
-from spotter.clock import Clock, iso_time
-from spotter.events import Event
+from spotter.core.clock import Clock, iso_time
+from spotter.core.events import Event
 from spotter.settings.config import Config
 from spotter.settings.mistakes import suggest
 from spotter.supervision import checks
 from spotter.supervision.checks import Condition
 from spotter.supervision.deafness import deafened_source, is_deaf
+from spotter.supervision.downtime import Ledger
 from spotter.supervision.heartbeat import Heartbeat
-from spotter.supervision.ledger import Ledger
 from spotter.supervision.metrics import Metrics, Readings
 from spotter.supervision.panel import Fault, FaultPanel
 from spotter.supervision.probes import ChannelStatus, Probes

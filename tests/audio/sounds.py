@@ -3,10 +3,10 @@
 import numpy as np
 
 from spotter.audio.frontend import FrontEnd
-from spotter.audio.mdc import Packet
 from spotter.audio.mdc_encode import burst_samples
 from spotter.audio.samples import to_pcm
-from spotter.messages import AudioBlock, Segment, Signal
+from spotter.audio.signalling.mdc import Packet
+from spotter.core.messages import AudioBlock, Segment, Signal
 
 RATE = 16_000
 

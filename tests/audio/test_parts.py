@@ -9,8 +9,8 @@ import pytest
 from spotter.audio.decode import decode_file, wav_bytes
 from spotter.audio.files import FileFeed
 from spotter.audio.frontend import FrontEnd
-from spotter.live.stereo import Stereo
-from spotter.messages import AudioBlock, Recording, Segment, Speaker
+from spotter.core.messages import AudioBlock, Recording, Segment, Speaker
+from spotter.running.live.stereo import Stereo
 from tests.sources.rig import encoded
 from tests.support import FIXTURES
 

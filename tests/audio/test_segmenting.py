@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soxr
 
-from spotter.messages import Speaker
+from spotter.core.messages import Speaker
 from tests.audio.sounds import (
     RATE,
     block,

@@ -10,9 +10,9 @@ from spotter.audio.frontend import FrontEnd
 from spotter.audio.samples import FRAME_SAMPLES, remove_offset
 from spotter.audio.spectra import Spectra
 from spotter.audio.tape import Tape
-from spotter.live.streams import Streams
-from spotter.live.wordless import Wordless
-from spotter.messages import AudioBlock
+from spotter.core.messages import AudioBlock
+from spotter.running.live.streams import Streams
+from spotter.running.live.wordless import Wordless
 from tests.audio.sounds import RATE, block, front_end, hiss, join, over_hiss, segments, voice
 from tests.support import FakeClock
 

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spotter.audio import mdc
 from spotter.audio.decode import decode_file
-from spotter.audio.mdc import Packet
 from spotter.audio.mdc_encode import burst_pcm, burst_samples
-from spotter.audio.signalling import BurstWatch
-from spotter.messages import Speaker
+from spotter.audio.signalling import mdc
+from spotter.audio.signalling.detector import BurstWatch
+from spotter.audio.signalling.mdc import Packet
+from spotter.core.messages import Speaker
 from tests.audio.sounds import (
     RATE,
     burst,

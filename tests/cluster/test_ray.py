@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from spotter.messages import BYTES_PER_SECOND
+from spotter.core.messages import BYTES_PER_SECOND
 from tests.listening import (
     COMMAND,
     ENVIRONMENT,

@@ -16,19 +16,19 @@ from starlette.responses import PlainTextResponse
 from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.tokens import VARIABLE, load_tokens
-from spotter.errors import UsageError
-from spotter.messages import BYTES_PER_SECOND, Evidence, Hearing, Request, Segment, Vocabulary
-from spotter.recognisers import identity_of, open_lanes
+from spotter.core.errors import UsageError
+from spotter.core.messages import BYTES_PER_SECOND, Evidence, Hearing, Request, Segment, Vocabulary
+from spotter.recognition.workers import failover, wire
+from spotter.recognition.workers.backlog import Job
+from spotter.recognition.workers.failover import ClusterLink, Failover
+from spotter.recognition.workers.losses import Losses
+from spotter.recognition.workers.remote import ClusterError, RemoteRecogniser
+from spotter.recognition.workers.scheduler import Scheduler
+from spotter.recognition.workers.sizing import Sizing
+from spotter.running.recognisers import identity_of, open_lanes
 from spotter.settings.config import Config
 from spotter.settings.load import load_config
 from spotter.settings.recogniser import RecogniserSettings
-from spotter.speech import failover, wire
-from spotter.speech.backlog import Job
-from spotter.speech.failover import ClusterLink, Failover
-from spotter.speech.losses import Losses
-from spotter.speech.remote import ClusterError, RemoteRecogniser
-from spotter.speech.scheduler import Scheduler
-from spotter.speech.sizing import Sizing
 from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
 from tests.support import FIXTURES, FakeClock, FaultLog, free_port, wait_until
 
@@ -250,8 +250,8 @@ def test_check_names_a_cluster_with_another_model(replica, tmp_path):
 
 
 def test_a_site_never_imports_ray():
-    code = "import sys, spotter.cli.main, spotter.live.station, spotter.cluster.overhead, "
-    code += "spotter.speech.failover; sys.exit('ray' in sys.modules)"
+    code = "import sys, spotter.cli.main, spotter.running.live.station, spotter.cluster.overhead, "
+    code += "spotter.recognition.workers.failover; sys.exit('ray' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT).returncode == 0
 
 

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import httpx
 
-from spotter.clock import SystemClock
 from spotter.console.server import ConsoleServer
-from spotter.incidents.desk import Desk
-from spotter.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
+from spotter.core.clock import SystemClock
+from spotter.core.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
+from spotter.incidents.manager import IncidentManager
 from spotter.settings.load import load_config
 from spotter.settings.site import SiteSettings
 from spotter.supervision.panel import FaultPanel
@@ -64,12 +64,14 @@ class Rig:
             self.config, self.config_path, self.data_dir, self.clock, self.panel, self._reconfigure
         )
         self.config = self.settings.config
-        self.desk = Desk(self.config, self.clock, self.publish, self.panel, self.data_dir)
+        self.manager = IncidentManager(
+            self.config, self.clock, self.publish, self.panel, self.data_dir
+        )
         self.supervisor = Supervisor(
             self.config, self.panel, self.clock, self.data_dir, self.probes
         )
         self.server = ConsoleServer(
-            self.config.console, self.desk, self.supervisor, self.data_dir, self.clock,
+            self.config.console, self.manager, self.supervisor, self.data_dir, self.clock,
             self.panel, port, self.settings, routers,
         )  # fmt: skip
         self._subscribers = [self.supervisor, self.server]
@@ -78,7 +80,7 @@ class Rig:
         self.supervisor.start()
         self.server.start()
         self.publish({"type": "ready"})
-        self.desk.tick()
+        self.manager.tick()
         self.url = self.server.url
         self.port = int(self.url.rpartition(":")[2])
         self.http = httpx.Client(
@@ -90,7 +92,7 @@ class Rig:
         self.http.close()
         self.server.stop()
         self.supervisor.stop()
-        self.desk.close()
+        self.manager.close()
 
     def publish(self, event):
         for subscriber in self._subscribers:
@@ -98,7 +100,7 @@ class Rig:
 
     def _reconfigure(self, config):
         self.config = config
-        self.desk.reconfigure(config)
+        self.manager.reconfigure(config)
         self.publish({"type": "reloaded"})
 
     def troubles(self):
@@ -115,14 +117,14 @@ class Rig:
             found.transmission_id, *place, found.utterance, found.unit, found.unit_from
         )
         segment = Segment(found.transmission_id, *place, bytes(2 * BYTES_PER_SECOND))
-        self.desk.take(Heard(() if routine else (found,), said, segment))
-        assert self.desk.wait_stored(60)
+        self.manager.take(Heard(() if routine else (found,), said, segment))
+        assert self.manager.wait_stored(60)
 
     def alert(self, **changes):
         """The id of the incident that it raises."""
-        before = {each["id"] for each in self.desk.active()}
+        before = {each["id"] for each in self.manager.active()}
         self.hear(**changes)
-        (raised,) = {each["id"] for each in self.desk.active()} - before
+        (raised,) = {each["id"] for each in self.manager.active()} - before
         return raised
 
     @contextmanager

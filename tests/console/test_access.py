@@ -11,7 +11,7 @@ from spotter.console.accounts import Accounts
 from spotter.console.app import ROUTERS
 from spotter.console.logins import ATTEMPT_WINDOW_S, SESSION_IDLE_S
 from spotter.console.server import check_certificate
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.settings.console import ConsoleSettings
 from tests.console.rig import PASSWORD, Rig, first
 from tests.listening import run_spotter
@@ -65,7 +65,7 @@ def test_no_route_gives_anything_away_without_credentials(locked):
         if template not in OPEN_TO_ALL:
             refused = answer.status_code == 401 or answer.headers.get("location") == "/login"
             assert refused, (method, path)
-    assert [each["state"] for each in locked.desk.active()] == ["open"]
+    assert [each["state"] for each in locked.manager.active()] == ["open"]
     assert locked.http.get("/healthz").status_code == 503
 
 
@@ -85,7 +85,7 @@ def test_no_route_gives_anything_away_without_credentials(locked):
 def test_no_other_web_page_can_read_or_acknowledge(rig, headers):
     for _, method, path in every_route(rig.alert()):
         assert rig.http.request(method, path, headers=headers).status_code == 403, path
-    assert [each["state"] for each in rig.desk.active()] == ["open"]
+    assert [each["state"] for each in rig.manager.active()] == ["open"]
 
 
 def test_a_link_from_elsewhere_opens_the_page_under_a_strict_policy(rig):

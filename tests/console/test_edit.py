@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.settings.edit import set_sensitivities
 from spotter.settings.load import load_config
 

@@ -26,7 +26,7 @@ def test_a_large_body_is_refused_before_it_is_sent(rig):
 
 def test_a_large_body_of_unstated_length_is_refused(rig):
     answer = rig.http.post("/api/incidents", content=iter([b" " * MAX_BODY_BYTES, b"{}"]))
-    assert (answer.status_code, rig.desk.active()) == (413, [])
+    assert (answer.status_code, rig.manager.active()) == (413, [])
 
 
 def test_a_flood_is_refused_and_the_dispatcher_can_still_acknowledge(tmp_path):
@@ -46,7 +46,7 @@ def test_a_flood_is_refused_and_the_dispatcher_can_still_acknowledge(tmp_path):
 def test_slow_searches_do_not_hold_up_an_acknowledgement(rig, monkeypatch):
     alert_id = rig.alert()
     released = threading.Event()
-    monkeypatch.setattr(rig.desk, "search_incidents", lambda _: {"waited": released.wait(120)})
+    monkeypatch.setattr(rig.manager, "search_incidents", lambda _: {"waited": released.wait(120)})
     with ThreadPoolExecutor(61) as pool:
         searches = [pool.submit(rig.http.get, "/api/history/incidents") for _ in range(61)]
         (one_too_many,) = wait_until(lambda: [each for each in searches if each.done()])
@@ -73,7 +73,7 @@ def test_a_newcomer_is_heard_when_slow_requests_hold_every_connection(tmp_path, 
     with Rig(tmp_path, "[console]\nmax_connections = 16") as rig, ExitStack() as stack:
         alert_id = rig.alert()
         monkeypatch.setattr(
-            rig.desk, "incidents", lambda _: (searching.set(), released.wait(60), [])[-1]
+            rig.manager, "incidents", lambda _: (searching.set(), released.wait(60), [])[-1]
         )
         stack.callback(released.set)
         for _ in range(20):

@@ -43,7 +43,7 @@ def test_markup_stays_text_in_every_view(browser, rig):
     alert_id = rig.alert(**said, heard=MARKUP)
     rig.hear(**said | {"unit": f"2 {MARKUP}", "channel": "other"}, tier="review")
     rig.hear(**said, tier="notice", codeword="evacuation", severity="advisory")
-    rig.desk.acknowledge(alert_id, MARKUP)
+    rig.manager.acknowledge(alert_id, MARKUP)
     rig.panel.report(MARKUP, "odd", MARKUP)
     with open_console(browser, rig.url) as page:
         expect(page.locator(".card .unit")).to_have_text(MARKUP)
@@ -211,7 +211,7 @@ def test_review_tuning_drill_and_history(browser, rig):
         page.get_by_label("Words or unit").press_sequentially("plates", delay=300)  # over redraws
         page.keyboard.press("Enter")
         expect(page.locator("#view tbody tr")).to_have_count(1)
-        assert [each["state"] for each in rig.desk.active()] == ["open", "open"]
+        assert [each["state"] for each in rig.manager.active()] == ["open", "open"]
 
         page.get_by_role("link", name="Health").click()
         expect(page.locator("#view")).to_contain_text("Self-test last passed")

@@ -6,8 +6,8 @@ import zipfile
 import httpx
 import pytest
 
-from spotter.clock import iso_time
-from spotter.outputs.mailbag import Mailbag
+from spotter.core.clock import iso_time
+from spotter.notify.queue import Mailbag
 from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.load import load_config
 from spotter.settings.notify import NotifySettings
@@ -82,7 +82,7 @@ def test_events_are_pushed_and_the_heartbeat_says_what_is_open(rig):
         assert first(events, "update")["state"] == "acknowledged"
         first(events, "heartbeat")  # may have been made before the acknowledgement
         beat = first(events, "heartbeat")
-    assert beat["revisions"] == {alert_id: rig.desk.incident(alert_id)["revision"]}
+    assert beat["revisions"] == {alert_id: rig.manager.incident(alert_id)["revision"]}
     assert beat["status"]["channels"][0]["channel"] == "fire-main"
 
 
@@ -183,6 +183,6 @@ def test_an_undone_closing_is_told_to_destinations_and_outlives_a_restart(tmp_pa
         letters = [bag.offer(first(events, kind)) for kind in ("alert", "update", "update")]
         assert [each.change for each in letters] == ["", "closed", "reopened"]
     with Rig(tmp_path) as rig:
-        (incident,) = rig.desk.active()
+        (incident,) = rig.manager.active()
         kinds = [entry["kind"] for entry in incident["timeline"]]
         assert (incident["state"], kinds) == ("acknowledged", ["opened", "closed", "reopened"])

@@ -117,7 +117,7 @@ def test_a_second_alert_while_a_note_is_being_typed(browser, rig, sizes):
         keys(other, "x", "Enter")
         expect_in_hand(other, "Code Blue", "Engine 7")
         expect(page.locator("#queue h2")).to_have_text("2 alerts")
-        undone = rig.desk.incident(first)
+        undone = rig.manager.incident(first)
         assert (undone["state"], undone["outcome"]) == ("acknowledged", None)
         assert undone["procedures"][0]["steps"][0]["done"]
 
@@ -152,7 +152,7 @@ def test_five_alerts_gravest_first(browser, rig):
             expect(other.locator(".entry.open")).to_have_count(len(calls) - number - 1)
         for page in (desk, phone):
             expect_tune(page, "quiet")
-        for each in rig.desk.active():
+        for each in rig.manager.active():
             assert sum(step["done"] for step in each["procedures"][0]["steps"]) == 1
 
 
@@ -161,7 +161,7 @@ def test_every_bundled_procedure_shows_its_words_and_next_step_in_a_browser_wind
 ):
     window = DESK | {"height": 625}  # what a browser's own bars and the taskbar leave of 768
     with Rig(tmp_path, "sensitivity = 0.5") as rig, open_console(browser, rig.url, window) as page:
-        for each in rig.desk.codewords():
+        for each in rig.manager.codewords():
             if each["severity"] != "advisory":
                 alert(
                     rig,

@@ -101,7 +101,7 @@ def test_an_exception_is_tried_on_past_traffic_before_it_is_saved(rig):
     rig.alert(utterance="Utah Engine 9 has arrived.", unit="Engine 9")
     rig.hear(routine=True, utterance="Back in quarters.")
     for incident_id, outcome in ((false_id, "false"), (real_id, "real")):
-        rig.desk.close_incident(incident_id, "A", outcome)
+        rig.manager.close_incident(incident_id, "A", outcome)
     asked = {"codeword": "utah", "add_exception": "Utah Lofts"}
     tried = change(rig, path="/api/tuning/trial", **asked)
     held = {each["id"]: (each["before"], each["after"], each["outcome"]) for each in tried["items"]}
@@ -113,7 +113,7 @@ def test_an_exception_is_tried_on_past_traffic_before_it_is_saved(rig):
     assert (tried["calls_lost"], careless["calls_lost"][0].lower()) == ([], "utah medic 7")
 
     change(rig, **asked)
-    for each in rig.desk.incidents():  # the trial told the truth about every one
+    for each in rig.manager.incidents():  # the trial told the truth about every one
         expected = "review" if each["id"] in held else "alert"
         assert raised(rig, each["utterance"]) == [(expected, "utah")]
     change(rig, codeword="utah", remove_exception="Utah Lofts")
@@ -128,7 +128,7 @@ def test_a_new_codeword_is_tried_on_past_traffic_and_on_a_sentence(rig):
     assert [(each["utterance"], each["after"]) for each in tried["items"]] == [
         ("Engine 7, blue heron.", "alert")
     ]
-    assert (tried["sentence"]["after"], log(rig), rig.desk.active()) == ("alert", [], [])
+    assert (tried["sentence"]["after"], log(rig), rig.manager.active()) == ("alert", [], [])
 
 
 @pytest.mark.parametrize(

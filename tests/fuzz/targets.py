@@ -9,8 +9,8 @@ from pathlib import Path, PurePath
 from typing import get_args
 
 from spotter.audio.containers import sections
-from spotter.errors import UsageError
-from spotter.messages import AudioBlock
+from spotter.core.errors import UsageError
+from spotter.core.messages import AudioBlock
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import UdpFormat

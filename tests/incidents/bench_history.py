@@ -9,9 +9,9 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from spotter.database import connect
-from spotter.incidents import schema
+from spotter.core.database import connect
 from spotter.incidents.shapes import Search
+from spotter.incidents.store import schema
 from tests.incidents.rig import START_S, Rig
 
 SPAN_S = 6 * 86_400
@@ -44,7 +44,7 @@ def times_ms(size):
         rig, numbers = Rig(Path(folder)), count()
 
         def search(**filters):
-            return lambda: rig.desk.search_transmissions(Search(**filters))
+            return lambda: rig.manager.search_transmissions(Search(**filters))
 
         jobs = {
             "latest page": search(),
@@ -57,7 +57,7 @@ def times_ms(size):
         medians = {
             name: statistics.median(_ms(job) for _ in range(15)) for name, job in jobs.items()
         }
-        rig.desk.close()
+        rig.manager.close()
         return medians
 
 

@@ -7,4 +7,4 @@ from tests.incidents.rig import Rig
 def rig(tmp_path):
     rig = Rig(tmp_path)
     yield rig
-    rig.desk.close()
+    rig.manager.close()

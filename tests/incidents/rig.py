@@ -5,8 +5,8 @@ import tomllib
 import wave
 from itertools import count
 
-from spotter.incidents.desk import Desk
-from spotter.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
+from spotter.core.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
+from spotter.incidents.manager import IncidentManager
 from spotter.settings.config import Config
 from tests.support import FakeClock, FaultLog, finding, wait_until
 
@@ -28,28 +28,32 @@ class Rig:
         self.config = Config.model_validate(tomllib.loads(config))
         self.clock, self.faults, self.events = FakeClock(START_S), FaultLog(), []
         self._numbers = count(1)
-        self.desk = Desk(self.config, self.clock, self.events.append, self.faults, data_dir)
+        self.manager = IncidentManager(
+            self.config, self.clock, self.events.append, self.faults, data_dir
+        )
 
     def configure(self, config):
         self.config = Config.model_validate(tomllib.loads(config))
-        self.desk.reconfigure(self.config)
+        self.manager.reconfigure(self.config)
 
     def restart(self, down_s=0):
-        self.desk.close()
+        self.manager.close()
         self.clock.advance(down_s)
         self.events.clear()
-        self.desk = Desk(self.config, self.clock, self.events.append, self.faults, self.data_dir)
-        self.desk.tick()
+        self.manager = IncidentManager(
+            self.config, self.clock, self.events.append, self.faults, self.data_dir
+        )
+        self.manager.tick()
         return self
 
     def at(self, time_s):
         self.clock.advance(time_s - self.clock.monotonic_s())
-        self.desk.tick()
+        self.manager.tick()
         return self
 
     def until(self, condition):
         def check():
-            self.desk.tick()
+            self.manager.tick()
             return condition()
 
         return wait_until(check)
@@ -63,7 +67,7 @@ class Rig:
 
     def say(self, text, unit=None, **how):
         said, segment = self.heard(text, unit, **how)
-        self.desk.take(Heard((), said, segment))
+        self.manager.take(Heard((), said, segment))
         return said
 
     def call(self, codeword="utah", unit="Engine 7", channel="fire-main", pcm=None, **changes):
@@ -85,13 +89,13 @@ class Rig:
         }
         call = finding(**fields | changes)
         if codeword == "emergency-button":
-            self.desk.take(Heard((call,)))
+            self.manager.take(Heard((call,)))
         else:
-            self.desk.take(Heard((call,), said, segment))
+            self.manager.take(Heard((call,), said, segment))
         return call
 
     def resend(self, call):
-        self.desk.take(Heard((call,)))
+        self.manager.take(Heard((call,)))
 
     def of(self, event_type):
         return [event for event in self.events if event["type"] == event_type]
@@ -104,14 +108,14 @@ class Rig:
         return [event["detail"] for event in self.changes("timer")]
 
     def procedure(self, call):
-        (procedure,) = self.desk.incident(call.id)["procedures"]
+        (procedure,) = self.manager.incident(call.id)["procedures"]
         return procedure
 
     def steps(self, call):
         return " | ".join(step["text"] for step in self.procedure(call)["steps"])
 
     def do(self, call, step, **how):
-        self.desk.set_step(call.id, "Desk 1", f"1.{step}", **how)
+        self.manager.set_step(call.id, "Desk 1", f"1.{step}", **how)
 
     def choose(self, call, branch):
-        self.desk.choose_branch(call.id, "Desk 1", f"1.{branch}")
+        self.manager.choose_branch(call.id, "Desk 1", f"1.{branch}")

@@ -13,14 +13,14 @@ DAY_S = 86_400
 
 
 def texts(rig, **filters):
-    assert rig.desk.wait_stored(60)
-    return [each["text"] for each in rig.desk.search_transmissions(Search(**filters))["items"]]
+    assert rig.manager.wait_stored(60)
+    return [each["text"] for each in rig.manager.search_transmissions(Search(**filters))["items"]]
 
 
 def swept(rig, time_s):
-    assert rig.desk.wait_stored(60)
+    assert rig.manager.wait_stored(60)
     rig.at(time_s)
-    wait_until(lambda: rig.desk._keeper.writer._chore is None)
+    wait_until(lambda: rig.manager._keeper.writer._chore is None)
     return rig
 
 
@@ -45,10 +45,10 @@ def test_no_search_is_taken_as_query_syntax(rig):
     for _ in range(200):
         parts = chance.choices([*"\"'*:^{}()-+%_\\\x00\udcffé½ ", "OR", "NOT", "tags"], k=6)
         assert texts(rig, text="".join(parts) + ' "" absent') == []
-        assert rig.desk.search_incidents(Search(text="absent " + "".join(parts)))["items"] == []
+        assert rig.manager.search_incidents(Search(text="absent " + "".join(parts)))["items"] == []
     for bad in (Search(before="x"), Search(text="x" * 201)):
         with pytest.raises(RefusedError):
-            rig.desk.search_transmissions(bad)
+            rig.manager.search_transmissions(bad)
 
 
 @pytest.mark.parametrize("text", ["", "utah"])
@@ -56,10 +56,10 @@ def test_no_search_is_taken_as_query_syntax(rig):
 def test_pages_hold_everything_once(rig, kind, text):
     for number in range(7):
         rig.call(unit=f"Engine {number}")
-    assert rig.desk.wait_stored(60)
+    assert rig.manager.wait_stored(60)
     units, cursor = [], None
     for _ in range(3):
-        page = getattr(rig.desk, kind)(Search(text=text, limit=3, before=cursor))
+        page = getattr(rig.manager, kind)(Search(text=text, limit=3, before=cursor))
         units, cursor = units + [each["unit"] for each in page["items"]], page["next"]
     assert (sorted(units), cursor) == ([f"Engine {number}" for number in range(7)], None)
 
@@ -67,33 +67,33 @@ def test_pages_hold_everything_once(rig, kind, text):
 def test_incidents_are_found_by_note_and_outcome(rig):
     call = rig.call()
     rig.call("mayday", "Medic 2")
-    rig.desk.close_incident(call.id, "A", "false", "Talking about Skiing")
-    assert rig.desk.wait_stored(60)
+    rig.manager.close_incident(call.id, "A", "false", "Talking about Skiing")
+    assert rig.manager.wait_stored(60)
     for search in (Search(text="skiing"), Search(outcome="false"), Search(codeword="utah")):
-        assert [each["id"] for each in rig.desk.search_incidents(search)["items"]] == [call.id]
+        assert [each["id"] for each in rig.manager.search_incidents(search)["items"]] == [call.id]
 
 
 def test_csv_holds_every_page_and_no_formula(rig):
     rig.call(unit="@SUM(A1)", utterance=' =cmd|"x",\nutah')
     for number in range(510):
         rig.say(f"line {number}", channel=f"channel {number}", pcm=b"")
-    assert rig.desk.wait_stored(60)
-    (row,) = csv.DictReader(io.StringIO("".join(rig.desk.incidents_csv(Search()))))
+    assert rig.manager.wait_stored(60)
+    (row,) = csv.DictReader(io.StringIO("".join(rig.manager.incidents_csv(Search()))))
     assert (row["unit"], row["utterance"]) == ("'@SUM(A1)", '\' =cmd|"x", utah')
-    assert len("".join(rig.desk.transmissions_csv(Search())).splitlines()) == 512
+    assert len("".join(rig.manager.transmissions_csv(Search())).splitlines()) == 512
 
 
 def test_verdicts_export_as_labels(rig):
     for number, outcome in enumerate(("real", "false", "drill", None), start=1):
         call = rig.at(number * 10).call(unit=f"Engine {number}")
         if outcome:
-            rig.desk.close_incident(call.id, "A", outcome)
-    rig.desk.dismiss(rig.at(50).call(unit="Engine 5", tier="review").id, "A")
-    rig.desk.promote(rig.at(60).call("mayday", None, tier="review").id, "A")
+            rig.manager.close_incident(call.id, "A", outcome)
+    rig.manager.dismiss(rig.at(50).call(unit="Engine 5", tier="review").id, "A")
+    rig.manager.promote(rig.at(60).call("mayday", None, tier="review").id, "A")
     rig.at(70).call(unit="Engine 7", tier="review")
-    rig.desk.close_incident(rig.desk.raise_manual("A")["id"], "A", "real")
+    rig.manager.close_incident(rig.manager.raise_manual("A")["id"], "A", "real")
     target = io.BytesIO()
-    assert rig.restart().desk.export_labels(target) == 5
+    assert rig.restart().manager.export_labels(target) == 5
     with zipfile.ZipFile(target) as archive:
         rows = csv.DictReader(io.StringIO(archive.read("labels.tsv").decode()), delimiter="\t")
         labels = {pcm_of(archive.read(r["file"]))[0]: (r["codeword"], r["unit"]) for r in rows}
@@ -112,30 +112,30 @@ def test_retention_spares_only_what_an_incident_or_review_holds(rig):
     call = rig.at(510).call()
     item = rig.at(1000).call(unit="Medic 2", tier="review")
     rig.at(1100).call(unit="Medic 3", tier="ignored")
-    rig.desk.close_incident(call.id, "A", "real")
-    assert swept(rig, DAY_S - 100).desk.audio(routine.id)
-    assert swept(rig, DAY_S + 100).desk.audio(routine.id) is None
+    rig.manager.close_incident(call.id, "A", "real")
+    assert swept(rig, DAY_S - 100).manager.audio(routine.id)
+    assert swept(rig, DAY_S + 100).manager.audio(routine.id) is None
     assert "routine" in texts(rig)
     assert texts(swept(rig, 8 * DAY_S)) == ["utah Medic 2", "utah Engine 7", "before"]
-    assert [row["tier"] for row in rig.desk.tuning()] == ["review", "alert"]
-    assert rig.desk.audio(item.id)
+    assert [row["tier"] for row in rig.manager.tuning()] == ["review", "alert"]
+    assert rig.manager.audio(item.id)
     assert texts(swept(rig, 400 * DAY_S)) == ["utah Engine 7", "before"]
-    assert (rig.desk.reviews(), rig.desk.audio(item.id)) == ([], None)
-    assert pcm_of(rig.desk.audio(before.id)) == sound(2)
-    assert pcm_of(rig.desk.audio(call.id)) == sound(3)
-    rig.desk.remove_incident(call.id, "Chief")
+    assert (rig.manager.reviews(), rig.manager.audio(item.id)) == ([], None)
+    assert pcm_of(rig.manager.audio(before.id)) == sound(2)
+    assert pcm_of(rig.manager.audio(call.id)) == sound(3)
+    rig.manager.remove_incident(call.id, "Chief")
     assert texts(swept(rig, 400 * DAY_S + 1), text="utah") == []
-    assert (rig.desk.incidents(), rig.desk.audio(before.id)) == ([], None)
+    assert (rig.manager.incidents(), rig.manager.audio(before.id)) == ([], None)
 
 
 def test_only_closed_incidents_expire(rig):
     rig.configure("[incidents]\nkeep_incidents_days = 10")
     closed, still_open = rig.call(), rig.call(unit="Medic 2")
-    rig.desk.close_incident(closed.id, "A", "real")
-    assert len(swept(rig, 9 * DAY_S).desk.incidents()) == 2
-    assert [each["id"] for each in swept(rig, 11 * DAY_S).desk.incidents()] == [still_open.id]
+    rig.manager.close_incident(closed.id, "A", "real")
+    assert len(swept(rig, 9 * DAY_S).manager.incidents()) == 2
+    assert [each["id"] for each in swept(rig, 11 * DAY_S).manager.incidents()] == [still_open.id]
     with pytest.raises(NotFoundError):
-        rig.desk.incident(closed.id)
+        rig.manager.incident(closed.id)
 
 
 @pytest.mark.parametrize("limit", ["keep_audio_hours = 2", "keep_audio_mb = 4"])
@@ -146,12 +146,12 @@ def test_the_file_stops_growing(rig, limit):
         for _ in range(5):
             rig.say("routine", pcm=sound(1, 8))
         swept(rig, hour * 3600)
-        pages.append(rig.desk._history._rows("PRAGMA page_count")[0][0])
+        pages.append(rig.manager._history._rows("PRAGMA page_count")[0][0])
     assert pages[-1] < 1.1 * pages[5]
 
 
 def test_space_is_given_back_to_the_disk(rig):
     for _ in range(24):
         rig.say("routine", pcm=sound(1, 30))
-    swept(rig, 2 * DAY_S).desk.close()
+    swept(rig, 2 * DAY_S).manager.close()
     assert (rig.data_dir / "incidents.db").stat().st_size < 10e6

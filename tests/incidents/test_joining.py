@@ -67,7 +67,7 @@ def test_what_joins_in_a_replay(first, after_s, second, joins):
 
 def test_two_agencies_with_an_engine_7_each_get_their_own_alert_and_read_back(rig):
     city = rig.call()
-    rig.desk.acknowledge(city.id, "A")
+    rig.manager.acknowledge(city.id, "A")
     county = rig.at(20).call(**ELSEWHERE)
     rig.at(30).call(relayed=True)
     rig.at(40).call(relayed=True, **ELSEWHERE)
@@ -99,7 +99,7 @@ def test_another_agencys_engine_7_never_passes_for_the_crew_answering(rig, call,
 
 
 def test_an_alert_raised_by_hand_with_no_channel_follows_its_unit_on_any(rig):
-    rig.desk.raise_manual("A", "utah", "Engine 7")
+    rig.manager.raise_manual("A", "utah", "Engine 7")
     rig.at(10).say("Engine 7 on scene", "Engine 7")
     assert len(rig.changes("unit-spoke")) == 1
     assert rig.at(20).call() and len(rig.of("alert")) == 1
@@ -121,20 +121,20 @@ def test_a_relay_of_a_missed_call_alerts(rig):
 def test_a_read_back_names_an_unknown_caller_but_never_one_of_two(rig):
     call = rig.call(unit=None)
     rig.at(10).call(relayed=True)
-    assert rig.desk.incident(call.id)["unit_from"] == "relayed"
+    assert rig.manager.incident(call.id)["unit_from"] == "relayed"
     rig.at(500).call(unit=None)
     rig.at(520).call(unit=None)
     rig.at(530).call(unit="Medic 2", relayed=True)
-    assert [each["unit"] for each in rig.desk.incidents()] == ["Medic 2", None, None, "Engine 7"]
+    assert [each["unit"] for each in rig.manager.incidents()] == ["Medic 2", None, None, "Engine 7"]
 
 
 def test_a_site_can_have_a_repeat_sound_again_only_minutes_later(rig):
     rig.configure("[incidents]\nsound_again_after_s = 120")
     call = rig.call()
-    rig.desk.acknowledge(call.id, "A")
+    rig.manager.acknowledge(call.id, "A")
     rig.at(30).call()
     rig.at(400).call(relayed=True)
-    assert rig.desk.incident(call.id)["state"] == "acknowledged"
+    assert rig.manager.incident(call.id)["state"] == "acknowledged"
     rig.at(600).call()
     again = rig.changes("repeat")[-1]
     assert (again["state"], again["alarms"], again["sounds_again"]) == ("open", 2, True)
@@ -144,7 +144,7 @@ def test_a_site_can_have_a_repeat_sound_again_only_minutes_later(rig):
 
 def test_a_repeat_sounds_again_though_the_clock_was_set_back(rig):
     call = rig.call()
-    rig.desk.acknowledge(call.id, "Desk 1")
+    rig.manager.acknowledge(call.id, "Desk 1")
     rig.clock.step(-3600)
     rig.at(600).call()
     assert [(e["state"], e["sounds_again"]) for e in rig.changes("repeat")] == [("open", True)]
@@ -153,7 +153,7 @@ def test_a_repeat_sounds_again_though_the_clock_was_set_back(rig):
 @pytest.mark.parametrize(("unit", "new_alerts"), [("Engine 7", 0), (None, 1)])
 def test_a_call_heard_again_after_a_restart_joins_only_if_its_unit_is_known(rig, unit, new_alerts):
     call = rig.call(unit=unit)
-    rig.desk.acknowledge(call.id, "Desk 1")
+    rig.manager.acknowledge(call.id, "Desk 1")
     rig.restart(down_s=20).call(unit=unit)
     assert len(rig.of("alert")) == new_alerts
     assert [e["sounds_again"] for e in rig.changes("repeat")] == [True] * (1 - new_alerts)
@@ -166,7 +166,7 @@ def test_repeats_do_not_put_off_the_escalation_of_an_alert_that_nobody_has_answe
 
 
 def test_the_same_call_from_a_second_feed_does_not_sound_again(rig):
-    rig.desk.acknowledge(rig.call().id, "A")
+    rig.manager.acknowledge(rig.call().id, "A")
     rig.at(2).call(**ELSEWHERE)
     assert [(e["state"], e["later_calls"]) for e in rig.changes("repeat")] == [("acknowledged", [])]
 
@@ -174,22 +174,22 @@ def test_the_same_call_from_a_second_feed_does_not_sound_again(rig):
 def test_the_parts_of_an_event_stay_together_over_a_restart(rig):
     leader = rig.call("mayday")
     rig.resend(replace(leader, id="part", codeword="emergency-traffic", severity="urgent"))
-    rig.restart().desk.close_incident(leader.id, "A", "real")
-    assert rig.desk.incident("part")["outcome"] == "real"
-    rig.restart().desk.reopen(leader.id, "A")
-    assert [each["part_of"] for each in rig.desk.active()] == [None, leader.id]
+    rig.restart().manager.close_incident(leader.id, "A", "real")
+    assert rig.manager.incident("part")["outcome"] == "real"
+    rig.restart().manager.reopen(leader.id, "A")
+    assert [each["part_of"] for each in rig.manager.active()] == [None, leader.id]
 
 
 def test_a_read_back_that_proves_to_be_the_crews_own_call_sounds(rig):
-    rig.desk.acknowledge(rig.call().id, "A")
+    rig.manager.acknowledge(rig.call().id, "A")
     second = rig.at(20).call(relayed=True)
     rig.resend(replace(second, relayed=False, unit_from="spoken"))
-    (incident,) = rig.desk.active()
+    (incident,) = rig.manager.active()
     assert (incident["state"], incident["calls"]) == ("open", 2)
 
 
 def test_a_call_after_closing_is_a_new_incident(rig):
-    rig.desk.close_incident(rig.call().id, "A", "false")
+    rig.manager.close_incident(rig.call().id, "A", "false")
     rig.at(3).call()
     assert len(rig.of("alert")) == 2
 
@@ -202,8 +202,8 @@ def test_a_joined_call_that_proves_to_be_another_units_gets_its_own_alert(rig, n
     assert len(rig.of("alert")) == 1
     rig.resend(replace(calls[named_late], unit="Medic 2", unit_from="radio"))
     assert len(rig.of("alert")) == 2
-    assert {each["unit"] for each in rig.restart().desk.active()} == {"Engine 7", "Medic 2"}
-    assert pcm_of(rig.desk.audio(calls[1].id)) == sound(2)
+    assert {each["unit"] for each in rig.restart().manager.active()} == {"Engine 7", "Medic 2"}
+    assert pcm_of(rig.manager.audio(calls[1].id)) == sound(2)
 
 
 def test_a_finding_sent_again_is_an_update_only_if_it_adds_something(rig):
@@ -228,7 +228,7 @@ def test_a_finding_sent_again_is_an_update_only_if_it_adds_something(rig):
 def test_the_open_microphone_makes_a_button_duress(rig, after_s, spoken, duress):
     button = rig.call("emergency-button", None, radio_id="1A2B")
     call = rig.at(after_s).call(unit=None, **spoken)
-    detail = rig.desk.incident(button.id)
+    detail = rig.manager.incident(button.id)
     assert (detail["duress"], detail["linked"]) == (duress, [call.id] if duress else [])
     assert len(rig.of("alert")) == 1 + (call.tier == "alert")
 
@@ -238,15 +238,15 @@ def test_the_open_microphone_is_the_buttons_audio(rig):
     rig.at(2).say("", pcm=sound(5))
     rig.at(9).say("put that down", pcm=sound(6))
     rig.at(80).say("later", pcm=sound(7))
-    assert rig.restart().desk.incident(button.id)["has_audio"]
-    assert pcm_of(rig.desk.audio(button.id)) == sound(5) + sound(6)
+    assert rig.restart().manager.incident(button.id)["has_audio"]
+    assert pcm_of(rig.manager.audio(button.id)) == sound(5) + sound(6)
 
 
 def test_a_stuck_button_does_not_grow_without_end():
     rig = Rig(None)
     for second in range(400):
         rig.at(second).call("emergency-button", None, radio_id="1A2B")
-    (incident,) = rig.desk.active()
+    (incident,) = rig.manager.active()
     assert incident["calls"] == 400
     assert len(incident["timeline"]) < 110
 
@@ -267,5 +267,5 @@ def test_every_unit_that_calls_is_named_on_an_incident(seed):
             rig.resend(unnamed.pop(chance.randrange(len(unnamed))))
     for call in unnamed:
         rig.resend(call)
-    assert {each["unit"] for each in rig.desk.incidents()} == callers
-    assert sum(each["calls"] for each in rig.desk.incidents()) == 10
+    assert {each["unit"] for each in rig.manager.incidents()} == callers
+    assert sum(each["calls"] for each in rig.manager.incidents()) == 10

@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import pytest
 
+from spotter.core.messages import Heard, Segment, Transmission
 from spotter.incidents.shapes import NotFoundError, RefusedError
-from spotter.messages import Heard, Segment, Transmission
 from tests.incidents.rig import START_S, Rig, pcm_of, sound
 from tests.support import finding
 
@@ -12,14 +12,14 @@ from tests.support import finding
 def test_open_acknowledged_closed_with_who_and_when(rig):
     call = rig.call()
     assert [event["type"] for event in rig.events] == ["alert", "transmission"]
-    rig.at(5).desk.acknowledge(call.id, "Desk 1")
-    assert rig.at(6).desk.acknowledge(call.id, "Desk 2")["acknowledged_by"] == "Desk 1"
-    rig.desk.add_note(call.id, "Desk 1", "Police on scene")
-    rig.desk.add_note(call.id, "Desk 1", "Police on scene")
-    rig.at(9).desk.close_incident(call.id, "Chief", "real")
-    assert rig.desk.acknowledge(call.id, "Desk 2")["state"] == "closed"
+    rig.at(5).manager.acknowledge(call.id, "Desk 1")
+    assert rig.at(6).manager.acknowledge(call.id, "Desk 2")["acknowledged_by"] == "Desk 1"
+    rig.manager.add_note(call.id, "Desk 1", "Police on scene")
+    rig.manager.add_note(call.id, "Desk 1", "Police on scene")
+    rig.at(9).manager.close_incident(call.id, "Chief", "real")
+    assert rig.manager.acknowledge(call.id, "Desk 2")["state"] == "closed"
     assert [e["state"] for e in rig.of("update")] == ["acknowledged", "acknowledged", "closed"]
-    detail = rig.restart().desk.incident(call.id)
+    detail = rig.restart().manager.incident(call.id)
     assert [(e["kind"], e["by"], e["time"][17:19]) for e in detail["timeline"]] == [
         ("opened", None, "00"),
         ("acknowledged", "Desk 1", "05"),
@@ -27,9 +27,9 @@ def test_open_acknowledged_closed_with_who_and_when(rig):
         ("closed", "Chief", "09"),
     ]
     assert json.loads(json.dumps(detail)) == detail
-    assert (rig.desk.active(), rig.events) == ([], [])
-    rig.desk.close_incident(call.id, "Chief", "false")
-    assert [each["outcome"] for each in rig.restart().desk.incidents()] == ["false"]
+    assert (rig.manager.active(), rig.events) == ([], [])
+    rig.manager.close_incident(call.id, "Chief", "false")
+    assert [each["outcome"] for each in rig.restart().manager.incidents()] == ["false"]
 
 
 @pytest.mark.parametrize(
@@ -50,10 +50,10 @@ def test_open_acknowledged_closed_with_who_and_when(rig):
 )
 def test_a_bad_action_changes_nothing(rig, error, action, arguments):
     rig.call()
-    before = rig.desk.active()
+    before = rig.manager.active()
     with pytest.raises(error):
-        getattr(rig.desk, action)(*arguments)
-    assert rig.desk.active() == before
+        getattr(rig.manager, action)(*arguments)
+    assert rig.manager.active() == before
 
 
 def test_nothing_said_closes_an_incident(rig):
@@ -62,21 +62,21 @@ def test_nothing_said_closes_an_incident(rig):
     rig.at(22).say("Medic 2 all clear", "Medic 2", channel="ems")
     rig.at(25).call("abandon-tones", None, tier="notice", severity="advisory")
     assert len(rig.changes("all-clear")) == len(rig.changes("tones")) == 1
-    detail = rig.desk.incident(call.id)
+    detail = rig.manager.incident(call.id)
     assert (detail["state"], detail["drill"]) == ("open", False)
 
 
 def test_a_restart_sounds_only_what_nobody_acknowledged(rig):
     first, second = rig.call(), rig.at(10).call(unit="Medic 2")
-    rig.desk.acknowledge(first.id, "A")
-    rig.restart().desk.tick()
+    rig.manager.acknowledge(first.id, "A")
+    rig.restart().manager.tick()
     assert [(e["id"], e["state"], e["restored"]) for e in rig.events] == [(second.id, "open", True)]
-    assert len(rig.desk.open_alerts()) == 2
+    assert len(rig.manager.open_alerts()) == 2
 
 
 def test_a_recording_checked_again_does_not_alert_again(rig):
     call, repeat = rig.call(), rig.at(10).call()
-    rig.desk.close_incident(call.id, "A", "real")
+    rig.manager.close_incident(call.id, "A", "real")
     rig.restart(down_s=500)
     rig.resend(call)
     rig.resend(repeat)
@@ -85,7 +85,7 @@ def test_a_recording_checked_again_does_not_alert_again(rig):
 
 def test_an_id_used_again_much_later_is_a_new_call(rig):
     call = rig.call()
-    rig.desk.close_incident(call.id, "A", "real")
+    rig.manager.close_incident(call.id, "A", "real")
     later = replace(call, started_at_s=START_S + 9000)
     rig.at(9000).resend(later)
     rig.resend(later)
@@ -102,7 +102,7 @@ def test_escalation_survives_a_restart_and_stops_on_acknowledgement(rig):
     assert levels(rig.at(59)) == []
     assert levels(rig.at(60)) == [1]
     assert levels(rig.at(120)) == [1, 2]
-    rig.desk.acknowledge(call.id, "A")
+    rig.manager.acknowledge(call.id, "A")
     assert levels(rig.at(900)) == [1, 2]
 
 
@@ -139,15 +139,15 @@ def test_traffic_and_audio_just_before_and_after_are_kept(rig):
     call = rig.at(120).call(pcm=sound(77))
     rig.at(200).say("just after")
     rig.at(400).say("long after")
-    traffic = rig.restart().desk.incident(call.id)["traffic"]
+    traffic = rig.restart().manager.incident(call.id)["traffic"]
     assert [(each["text"], each["relation"]) for each in traffic] == [
         ("just before", "before"),
         ("utah Engine 7", "call"),
         ("just after", "after"),
     ]
-    assert pcm_of(rig.desk.audio(call.id)) == sound(77)
-    assert pcm_of(rig.desk.audio(before.id)) == sound(2)
-    assert rig.desk.audio("nothing") is None
+    assert pcm_of(rig.manager.audio(call.id)) == sound(77)
+    assert pcm_of(rig.manager.audio(before.id)) == sound(2)
+    assert rig.manager.audio("nothing") is None
 
 
 def test_overlapping_windows_play_as_one_transmission(rig):
@@ -157,14 +157,14 @@ def test_overlapping_windows_play_as_one_transmission(rig):
         pcm = whole[start_s * 32_000 : end_s * 32_000]
         return Segment("t1", "a", "a", start_s, end_s, START_S + start_s, pcm, stage)
 
-    rig.desk.take(Heard((finding(start_s=2, end_s=4),), None, window(2, 4, "early")))
-    assert pcm_of(rig.desk.audio("f1")) == whole[64_000:128_000]
-    rig.desk.take(Heard((), None, window(0, 6, "cut")))
+    rig.manager.take(Heard((finding(start_s=2, end_s=4),), None, window(2, 4, "early")))
+    assert pcm_of(rig.manager.audio("f1")) == whole[64_000:128_000]
+    rig.manager.take(Heard((), None, window(0, 6, "cut")))
     line = Transmission("second-line", "a", "a", 5, 10, START_S + 5, "more")
-    rig.desk.take(Heard((), line, window(5, 10, "final")))
+    rig.manager.take(Heard((), line, window(5, 10, "final")))
     for _ in ("from memory and disk", "from disk"):
-        assert pcm_of(rig.desk.audio("f1")) == whole
-        assert pcm_of(rig.desk.audio("second-line")) == whole[160_000:]
+        assert pcm_of(rig.manager.audio("f1")) == whole
+        assert pcm_of(rig.manager.audio("second-line")) == whole[160_000:]
         rig.restart()
 
 
@@ -175,15 +175,15 @@ def test_review_items_are_promoted_dismissed_or_rise(rig):
     rig.at(50).call(unit="Engine 5", tier="ignored", alerts_from=0.9)
     assert (len(rig.of("review")), rig.of("alert")) == (4, [])
     rig.restart()
-    assert rig.desk.promote(promoted.id, "A") == rig.desk.promote(promoted.id, "B")
-    rig.desk.dismiss(dismissed.id, "A")
+    assert rig.manager.promote(promoted.id, "A") == rig.manager.promote(promoted.id, "B")
+    rig.manager.dismiss(dismissed.id, "A")
     rig.resend(replace(risen, tier="alert"))
     rig.resend(dismissed)
     assert [(e["id"], e["origin"]) for e in rig.of("alert")] == [("f1", "review"), ("f3", "radio")]
     assert [e["verdict"] for e in rig.of("reviewed")] == ["promoted", "dismissed", "risen"]
-    assert [item["id"] for item in rig.restart().desk.reviews()] == [left.id]
-    assert pcm_of(rig.desk.audio(left.id)) == sound(4)
-    assert [(row["tier"], row["alerts_from"]) for row in rig.desk.tuning("utah", 2)] == [
+    assert [item["id"] for item in rig.restart().manager.reviews()] == [left.id]
+    assert pcm_of(rig.manager.audio(left.id)) == sound(4)
+    assert [(row["tier"], row["alerts_from"]) for row in rig.manager.tuning("utah", 2)] == [
         ("ignored", 0.9),
         ("review", 0.1),
     ]
@@ -191,7 +191,7 @@ def test_review_items_are_promoted_dismissed_or_rise(rig):
 
 def test_a_dismissed_item_still_alerts_when_more_is_heard(rig):
     item = rig.call(tier="review")
-    rig.desk.dismiss(item.id, "A")
+    rig.manager.dismiss(item.id, "A")
     rig.resend(replace(item, tier="alert"))
     assert len(rig.of("alert")) == 1
 
@@ -200,28 +200,28 @@ def test_a_notice_is_published_once_and_raises_no_incident(rig):
     notice = rig.call("withdraw", tier="notice", severity="advisory")
     rig.resend(replace(notice, unit="Ladder 1"))
     assert [event["type"] for event in rig.events] == ["notice", "transmission", "revised"]
-    assert rig.desk.incidents() == []
-    assert rig.desk.promote(notice.id, "A")["severity"] == "urgent"
+    assert rig.manager.incidents() == []
+    assert rig.manager.promote(notice.id, "A")["severity"] == "urgent"
 
 
 def test_a_drill_is_marked_throughout_and_swallows_no_real_call(rig):
-    drill = rig.desk.raise_manual("A", "utah", "Engine 7", "fire-main", drill=True)
+    drill = rig.manager.raise_manual("A", "utah", "Engine 7", "fire-main", drill=True)
     rig.at(1).call()
     rig.at(60)
     with pytest.raises(RefusedError):
-        rig.desk.close_incident(drill["id"], "A", "real")
-    rig.desk.close_incident(drill["id"], "A", "drill")
+        rig.manager.close_incident(drill["id"], "A", "real")
+    rig.manager.close_incident(drill["id"], "A", "drill")
     assert [event["drill"] for event in rig.of("alert")] == [True, False]
     assert all(event["drill"] for event in rig.events if event["id"] == drill["id"])
 
 
 def test_a_manual_alert_and_a_corrected_unit(rig):
-    manual = rig.desk.raise_manual("A", note="Heard by telephone")
+    manual = rig.manager.raise_manual("A", note="Heard by telephone")
     assert (manual["state"], manual["unit"], manual["origin"]) == ("open", None, "manual")
     call = rig.call()
-    rig.desk.set_unit(call.id, "A", "Engine 11")
+    rig.manager.set_unit(call.id, "A", "Engine 11")
     rig.resend(replace(call, unit="Engine 9"))
-    detail = rig.restart().desk.incident(call.id)
+    detail = rig.restart().manager.incident(call.id)
     assert (detail["unit"], detail["unit_from"]) == ("Engine 11", "manual")
     assert detail["procedures"][0]["say"] == ["Engine 11, copy."]
 
@@ -233,7 +233,7 @@ def test_a_replay_repeats_exactly_whatever_the_clock():
         rig.clock.advance(offset_s)
         rig.resend(finding())
         rig.resend(finding(id="f2", started_at_s=START_S + 200))
-        rig.desk.tick()
+        rig.manager.tick()
         runs.append(rig.events)
     assert runs[0] == runs[1]
     assert [event["type"] for event in runs[0]] == ["alert", "update"]

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.incidents.procedures import Checklist, general_procedures
 from spotter.settings.config import Config, builtin_codewords, builtin_profiles
 from spotter.settings.incidents import Procedure
@@ -90,13 +90,13 @@ def test_reminders_come_on_time_unless_the_work_is_done(rig, profile, codeword):
         assert len(rig.at(at_s - 1).timers) == count
         assert len(rig.at(at_s).timers) == count + 1
     assert [event["id"] for event in rig.at(7200).changes("timer")] == [neglected.id] * len(due_s)
-    assert "{unit}" not in json.dumps(rig.desk.active())
+    assert "{unit}" not in json.dumps(rig.manager.active())
 
 
 @pytest.mark.parametrize(("profile", "codeword"), ADVICE)
 def test_a_notice_carries_advice_and_never_nags(rig, profile, codeword):
     under(rig, profile, codeword, **ADVISORY)
-    (notice,) = rig.at(3600).desk.notices()
+    (notice,) = rig.at(3600).manager.notices()
     assert ADVICE[profile, codeword] in json.dumps(notice["procedures"])
     assert rig.of("update") == rig.of("alert") == []
 
@@ -123,7 +123,7 @@ def test_code_3_cover_silence_check_police_and_whether_the_unit_has_spoken(rig):
     rig.at(12).do(call, "check")
     assert rig.restart().at(21).timers == []
     assert "request law enforcement" in rig.at(22).timers[0]
-    assert rig.desk.incident(call.id)["unit_spoke"] is None
+    assert rig.manager.incident(call.id)["unit_spoke"] is None
     rig.at(30).say("Engine 7, we're fine", "Engine 7")
     assert rig.changes("unit-spoke")[0]["unit_spoke"]["text"] == "Engine 7, we're fine"
     assert len(rig.at(45).timers) == 2  # only the dispatcher can say that it was an error
@@ -311,8 +311,8 @@ def test_halifax_levels_and_questions(rig):
 
 def test_several_agencies_are_each_named_and_ticked_apart(rig):
     call = rig.call("emergency-button", None)
-    rig.desk.set_step(call.id, "A", "2.listen")
-    procedures = rig.desk.incident(call.id)["procedures"]
+    rig.manager.set_step(call.id, "A", "2.listen")
+    procedures = rig.manager.incident(call.id)["procedures"]
     assert [(each["agency"], each["steps"][0]["done"]) for each in procedures] == [
         ("NORCOM", False),
         ("Unified Fire Authority", True),
@@ -369,6 +369,6 @@ def test_a_manual_alert_gets_the_procedure_of_its_channels_agency(rig, channel):
         'sources = [{ name = "county", udp = 9000, profiles = ["unified-fire"] }]\n'
         'upload = { key = "k", profiles = ["unified-fire"] }'
     )
-    raised = rig.desk.raise_manual("A", "mayday", "Engine 7", channel)
-    (procedure,) = rig.desk.incident(raised["id"])["procedures"]
+    raised = rig.manager.raise_manual("A", "mayday", "Engine 7", channel)
+    (procedure,) = rig.manager.incident(raised["id"])["procedures"]
     assert procedure["agency"] == rig.config.profiles_for("county")[0].agency

@@ -22,10 +22,10 @@ FINDS = {
 def test_a_unit_or_number_is_found_however_it_is_written(rig, kind):
     for number, (unit, utterance) in enumerate(SAID.items()):
         rig.at(number * 600).call(unit=unit, utterance=utterance)
-    assert rig.desk.wait_stored(60)
+    assert rig.manager.wait_stored(60)
 
     def units(**filters):
-        return {each["unit"] for each in getattr(rig.desk, kind)(Search(**filters))["items"]}
+        return {each["unit"] for each in getattr(rig.manager, kind)(Search(**filters))["items"]}
 
     for unit, searches in FINDS.items():
         assert {text: units(text=text) for text in searches} == {text: {unit} for text in searches}

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from spotter.database import open_database
-from spotter.errors import UsageError
-from spotter.incidents import writer
+from spotter.core.database import open_database
+from spotter.core.errors import UsageError
 from spotter.incidents.shapes import Search
+from spotter.incidents.store import write_thread as writer
 from tests.incidents.rig import Rig, pcm_of, sound
 from tests.support import REPO, FaultLog, wait_until
 
@@ -32,17 +32,17 @@ def connect(rig):
 def alarm_and_acknowledge(rig):
     call = rig.call(pcm=sound(9))
     assert rig.of("alert")[-1]["id"] == call.id
-    assert rig.desk.acknowledge(call.id, "A")["state"] == "acknowledged"
-    assert rig.desk.incidents()[0]["id"] == rig.desk.active()[0]["id"] == call.id
-    assert pcm_of(rig.desk.audio(call.id)) == sound(9)
+    assert rig.manager.acknowledge(call.id, "A")["state"] == "acknowledged"
+    assert rig.manager.incidents()[0]["id"] == rig.manager.active()[0]["id"] == call.id
+    assert pcm_of(rig.manager.audio(call.id)) == sound(9)
     return call
 
 
 def assert_caught_up(rig, call):
-    rig.until(lambda: UNWRITABLE not in rig.faults.active and rig.desk.wait_stored(0))
+    rig.until(lambda: UNWRITABLE not in rig.faults.active and rig.manager.wait_stored(0))
     detail = rig.restart().desk.incident(call.id)
     assert [entry["kind"] for entry in detail["timeline"][:2]] == ["opened", "acknowledged"]
-    assert pcm_of(rig.desk.audio(call.id)) == sound(9)
+    assert pcm_of(rig.manager.audio(call.id)) == sound(9)
 
 
 def test_a_locked_store_is_noticed_while_idle_and_caught_up(rig):
@@ -50,15 +50,15 @@ def test_a_locked_store_is_noticed_while_idle_and_caught_up(rig):
         other.execute("BEGIN EXCLUSIVE")
         assert "locked" in wait_until(lambda: rig.faults.active.get(UNWRITABLE))
         call = alarm_and_acknowledge(rig)
-        assert not rig.desk.wait_stored(0)
+        assert not rig.manager.wait_stored(0)
     assert_caught_up(rig, call)
     assert rig.faults.history == [("trouble", *UNWRITABLE), ("recovered", *UNWRITABLE)]
 
 
 def test_a_full_store(rig):
-    store = rig.desk._keeper.writer
+    store = rig.manager._keeper.writer
     store.submit(writer.Rank.INCIDENT, "fill", lambda db: db.execute("PRAGMA max_page_count = 1"))
-    assert rig.desk.wait_stored(60)
+    assert rig.manager.wait_stored(60)
     call = alarm_and_acknowledge(rig)
     assert "disk is full" in wait_until(lambda: rig.faults.active.get(UNWRITABLE))
     store.submit(writer.Rank.INCIDENT, "free", lambda db: db.execute("PRAGMA max_page_count=99999"))
@@ -71,15 +71,15 @@ def test_a_data_folder_that_cannot_be_made_at_first(tmp_path):
     assert "cannot be written" in rig.faults.active[UNWRITABLE]
     call = alarm_and_acknowledge(rig)
     item = rig.call(unit="Medic 2", tier="review")
-    assert [each["id"] for each in rig.desk.reviews()] == [item.id]
+    assert [each["id"] for each in rig.manager.reviews()] == [item.id]
     (tmp_path / "data").unlink()
     assert_caught_up(rig, call)
-    rig.desk.close()
+    rig.manager.close()
 
 
 def test_incidents_in_a_store_locked_at_start_sound_once_it_opens(rig):
     call = rig.call()
-    rig.desk.close()
+    rig.manager.close()
     with connect(rig) as other:
         other.execute("PRAGMA locking_mode = EXCLUSIVE")
         other.execute("BEGIN EXCLUSIVE")
@@ -97,7 +97,7 @@ def test_the_backlog_drops_routine_traffic_but_no_incident(rig, monkeypatch):
             rig.clock.advance(3)
             rig.say(f"routine {number}", channel="ems")
     assert_caught_up(rig, call)
-    kept = rig.desk.search_transmissions(Search(text="routine"))["items"]
+    kept = rig.manager.search_transmissions(Search(text="routine"))["items"]
     assert len(kept) < 10
     assert kept[0]["text"] == "routine 39"
 
@@ -110,22 +110,22 @@ def test_a_store_corrupt_at_start_is_set_aside(tmp_path):
     assert aside.name in rig.faults.active[CORRUPT]
     assert_caught_up(rig.at(30), alarm_and_acknowledge(rig))
     assert not rig.faults.active
-    rig.desk.close()
+    rig.manager.close()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not allow it while in use")
 @pytest.mark.parametrize("damage", [lambda path: path.write_bytes(GARBAGE), Path.unlink])
 def test_a_store_lost_while_running_is_refilled_from_memory(rig, damage):
     call = alarm_and_acknowledge(rig)
-    assert rig.desk.wait_stored(60)
+    assert rig.manager.wait_stored(60)
     damage(rig.data_dir / "incidents.db")
-    rig.until(lambda: CORRUPT in rig.faults.active and rig.desk._keeper._openings == 2)
+    rig.until(lambda: CORRUPT in rig.faults.active and rig.manager._keeper._openings == 2)
     assert_caught_up(rig, call)
 
 
 def test_undecodable_names_do_not_block_the_store(rig):
     call = rig.call(channel="caf\udce9", utterance="utah \udcff \x00")
-    assert rig.desk.wait_stored(60)
+    assert rig.manager.wait_stored(60)
     assert rig.restart().of("alert")[0]["id"] == call.id
 
 
@@ -140,21 +140,23 @@ def test_undecodable_names_do_not_block_the_store(rig):
 )
 def test_the_database_itself_guards_the_timeline(rig, statement):
     rig.call()
-    assert rig.desk.wait_stored(60)
+    assert rig.manager.wait_stored(60)
     with connect(rig) as other, pytest.raises(sqlite3.IntegrityError):
         other.execute(statement)
 
 
 BUSY_DESK = """
 import pathlib, sys
-from spotter.incidents import desk, keeper, writer
+from spotter.incidents import manager
+from spotter.incidents.store import sync as keeper
+from spotter.incidents.store import write_thread as writer
 from tests.incidents.rig import Rig
 keeper.COMMIT_WAIT_S = writer._STALLED_S = 60  # a loaded test machine is not a failing disk
 rig = Rig(pathlib.Path(sys.argv[1]))
-rig.desk._publish = lambda event: print(event["id"], event.get("state"), flush=True)
+rig.manager._publish = lambda event: print(event["id"], event.get("state"), flush=True)
 for number in range(10_000):
     name = f"{sys.argv[2]}-{number}"
-    rig.desk.acknowledge(rig.call(unit=name, id=name).id, "A")
+    rig.manager.acknowledge(rig.call(unit=name, id=name).id, "A")
 """
 
 
@@ -169,8 +171,8 @@ def test_a_kill_loses_nothing_that_was_published(tmp_path):
             lines += child.stdout.readlines()
         published |= dict(line.split() for line in lines if line.endswith(("open\n", "ged\n")))
     rig = Rig(tmp_path)
-    stored = {each["id"]: each["state"] for each in rig.desk.active()}
-    rig.desk.close()
+    stored = {each["id"]: each["state"] for each in rig.manager.active()}
+    rig.manager.close()
     assert len(published) >= 3
     assert all(stored[name] in (state, "acknowledged") for name, state in published.items())
     assert not rig.faults.history
@@ -183,14 +185,16 @@ def test_a_version_1_store_still_opens(tmp_path):
     rig = Rig(tmp_path)
     assert [(e["id"], e["unit"]) for e in rig.at(60).of("alert")] == [("f3", "Medic 2")]
     assert rig.procedure(rig.call(id="new"))["title"]
-    assert rig.desk.incident("f3")["procedures"][0]["steps"][1]["done"]
-    closed = rig.desk.incident("f2")
+    assert rig.manager.incident("f3")["procedures"][0]["steps"][1]["done"]
+    closed = rig.manager.incident("f2")
     assert (closed["outcome"], closed["closed_by"], len(closed["traffic"])) == ("real", "Chief", 4)
-    assert pcm_of(rig.desk.audio("f2")) == sound(7, 0.001)
-    assert [item["id"] for item in rig.desk.reviews()] == ["f4"]
-    assert rig.desk.search_transmissions(Search(text="hydrant"))["items"][0]["unit"] == "Ladder 1"
+    assert pcm_of(rig.manager.audio("f2")) == sound(7, 0.001)
+    assert [item["id"] for item in rig.manager.reviews()] == ["f4"]
+    assert (
+        rig.manager.search_transmissions(Search(text="hydrant"))["items"][0]["unit"] == "Ladder 1"
+    )
     assert not rig.faults.history
-    rig.desk.close()
+    rig.manager.close()
 
 
 def test_migrations_run_once_in_order_and_a_newer_file_is_refused(tmp_path):

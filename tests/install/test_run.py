@@ -5,7 +5,7 @@ import pytest
 
 import run
 from scripts.pack import copy_project
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pytest
 
+from spotter.core.messages import Segment
 from spotter.measure.capacity import MAX_TRIALS, holds, next_channels
 from spotter.measure.labels import Clip
 from spotter.measure.sampling import cut_clips, sample_labelled
 from spotter.measure.stock import stock_config, stock_hearing
 from spotter.measure.traffic import Traffic, bytes_in, load_calls, load_traffic, speech_end_s
 from spotter.measure.trial import Rig, Trial, run_trial
-from spotter.messages import Segment
+from spotter.recognition.workers.scheduler import Lane
 from spotter.settings.config import Config
-from spotter.speech.scheduler import Lane
 from spotter.spotting.channel import ChannelSpotter, Rules
 from tests.support import FIXTURES
 

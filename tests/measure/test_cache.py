@@ -2,9 +2,9 @@
 
 import pytest
 
-from spotter.errors import SpotterError
+from spotter.core.errors import SpotterError
+from spotter.core.messages import Evidence, Hearing, Request, Vocabulary
 from spotter.measure.cache import CachedRecogniser
-from spotter.messages import Evidence, Hearing, Request, Vocabulary
 
 HEARING = Hearing(
     "Utah.",

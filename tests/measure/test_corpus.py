@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from spotter.cli.main import main
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.corpus import (
     clips,
     fixtures,

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure import exported
 from spotter.measure.exported import open_labels
 from spotter.settings.config import Config
@@ -18,10 +18,10 @@ def export(tmp_path):
     rig = Rig(tmp_path / "data")
     for hour in (0, 4, 10):
         call = rig.at(hour * 3600).call(unit=f"Engine {hour + 1}")
-        rig.desk.close_incident(call.id, "Desk 1", "false")
+        rig.manager.close_incident(call.id, "Desk 1", "false")
     with (tmp_path / "labels.zip").open("wb") as file:
-        rig.desk.export_labels(file)
-    rig.desk.close()
+        rig.manager.export_labels(file)
+    rig.manager.close()
     return tmp_path / "labels.zip"
 
 

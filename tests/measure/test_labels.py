@@ -2,7 +2,7 @@
 
 import pytest
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.labels import background_clips, read_labels
 from spotter.settings.config import Config
 

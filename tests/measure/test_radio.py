@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.corpus import clips, radio
 from spotter.measure.corpus.dsp import RATE_HZ, shorten_pauses, speech_rms, trim
 

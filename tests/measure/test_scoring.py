@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from spotter.incidents.desk import Desk
+from spotter.core.messages import Heard
+from spotter.incidents.manager import IncidentManager
 from spotter.measure.corpus.clips import decode
 from spotter.measure.corpus.dsp import RATE_HZ
 from spotter.measure.eval_text import eval_text
@@ -19,7 +20,6 @@ from spotter.measure.page import eval_page
 from spotter.measure.scoring import evaluate
 from spotter.measure.stats import percentile, wilson_interval
 from spotter.measure.tuning import recommend, short_of_calls, tune_text
-from spotter.messages import Heard
 from spotter.settings.config import Config
 from spotter.spotting.decision import tier_for
 from tests.support import FIXTURES, FakeClock, FaultLog, finding
@@ -42,9 +42,9 @@ def heard(codeword="utah", alerts_from=0.1, **changes):
 
 def played(clip, findings, duration_s=5.0):
     outcome = Outcome(clip, duration_s)
-    desk = Desk(CONFIG, FakeClock(), outcome.take_event, FaultLog(), None)
+    manager = IncidentManager(CONFIG, FakeClock(), outcome.take_event, FaultLog(), None)
     for each in findings:
-        desk.take(Heard((each,)))
+        manager.take(Heard((each,)))
         outcome.take_heard(Heard((each,)))
     return outcome
 

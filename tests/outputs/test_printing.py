@@ -10,7 +10,7 @@ import pytest
 from spotter.outputs import printer
 from spotter.outputs.jsonlines import JsonLines
 from spotter.outputs.terminal import Terminal
-from tests.outputs.rig import alert, fault, update
+from tests.notify.rig import alert, fault, update
 from tests.support import REPO, wait_until
 
 READY = {"type": "ready", "sources": ["fire-main"]}

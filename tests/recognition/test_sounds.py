@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.recognition.spoken import can_be_sounded, wording_of
 from spotter.recognition.timed import leaks_in, timed_words
 from spotter.recognition.transcripts import without_spans

@@ -2,11 +2,11 @@ from itertools import count
 
 import pytest
 
-from spotter.errors import UsageError
-from spotter.resources import CONFIG_DIR
+from spotter.core.errors import UsageError
+from spotter.core.resources import CONFIG_DIR
+from spotter.core.textfile import read_rows
 from spotter.settings.doubts import doubts_about
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
-from spotter.textfile import read_rows
 
 CLEAN = 'profiles = ["norcom"]\n\n[codewords.cafe]\nphrases = ["caf\u00e9 noir"]\n'
 

@@ -15,7 +15,7 @@ import av
 import numpy as np
 import pytest
 
-from spotter.clock import SystemClock
+from spotter.core.clock import SystemClock
 from spotter.settings.sources import SourceSettings
 from spotter.sources.factory import open_source
 from tests.support import FakeClock

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
+from spotter.core.windows import rename
 from spotter.sources import cards
 from spotter.sources.capture import RefusedError, choose
 from spotter.sources.device import list_inputs, measure_level_dbfs
-from spotter.windows import rename
 from tests.sources.rig import running
 from tests.support import wait_until
 

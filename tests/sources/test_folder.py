@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from spotter.errors import InputError, UsageError
+from spotter.core.errors import InputError, UsageError
 from spotter.settings.sources import SourceSettings
 from spotter.sources.factory import check_source
 from spotter.sources.folder import FolderSource

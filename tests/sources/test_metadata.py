@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from spotter.messages import Speaker
+from spotter.core.messages import Speaker
 from spotter.sources.metadata import find_audio, read_recording
 from tests.sources import rig
 from tests.support import REAL_AUDIO, needs_real_audio

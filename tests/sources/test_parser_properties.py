@@ -8,7 +8,7 @@ from pathlib import Path
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.settings.addresses import parse_stream
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster

@@ -8,7 +8,7 @@ import pytest
 import soxr
 
 from spotter.audio.decode import decode_file
-from spotter.messages import AudioBlock
+from spotter.core.messages import AudioBlock
 from spotter.sources.raw import RawAudio
 from tests.sources import rig
 from tests.support import FIXTURES, REAL_AUDIO, FakeClock, needs_real_audio

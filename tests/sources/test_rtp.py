@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from spotter.audio.decode import decode_file
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.sources.factory import parse_source
 from tests.sources.rig import ffmpeg, free_udp_port, needs_ffmpeg, noise, rtp, running
 from tests.support import FIXTURES, REPO, wait_until

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from spotter.clock import SystemClock
-from spotter.errors import UsageError
+from spotter.core.clock import SystemClock
+from spotter.core.errors import UsageError
 from spotter.sources.factory import parse_source
 from spotter.sources.stdin import StdinSource
 from tests.support import wait_until

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from spotter.audio.samples import to_pcm
-from spotter.errors import InputError
+from spotter.core.errors import InputError
 from spotter.sources.factory import check_source, parse_source
 from spotter.sources.stream import source as stream
 from tests.sources.rig import encoded, noise, running, wav, web_server, with_titles

@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from spotter.errors import InputError
+from spotter.core.errors import InputError
 from spotter.sources.factory import check_source, parse_source
 from spotter.sources.udp import source as udp
 from tests.sources.rig import free_udp_port, noise, running, send, simplestream

@@ -9,7 +9,7 @@ import pytest
 import uvicorn
 from fastapi import FastAPI
 
-from spotter.messages import Speaker
+from spotter.core.messages import Speaker
 from spotter.settings.sources import UploadSettings
 from spotter.sources.upload import UploadSource, inbox
 from spotter.sources.upload import source as upload

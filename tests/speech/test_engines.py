@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from spotter.audio.decode import decode_file
-from spotter.messages import Request
-from spotter.recognition import WhisperRecogniser
+from spotter.core.messages import Request
+from spotter.recognition.recogniser import WhisperRecogniser
 from spotter.settings.config import Config
 from spotter.speech.engines.base import Dictation
 from spotter.speech.engines.full_window import FullWindowEngine
@@ -20,7 +20,7 @@ from spotter.speech.engines.weights import without_overflow
 from spotter.speech.store import ensure_model
 from spotter.speech.whisper import Whisper, samples_of
 from spotter.spotting.rules import Rules
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 from tests.support import FIXTURES, REPO
 
 SAID = " Dispatch, Medic 11, we are code blue."

@@ -1,11 +1,11 @@
 import ctranslate2
 import pytest
 
-from spotter.live.selftest import run_self_test
-from spotter.recognisers import open_lanes
+from spotter.recognition.workers.sizing import size_for
+from spotter.running.live.known_call import run_self_test
+from spotter.running.recognisers import open_lanes
 from spotter.settings.config import Config
 from spotter.speech import gpu
-from spotter.speech.sizing import size_for
 from spotter.speech.store import ensure_model
 
 

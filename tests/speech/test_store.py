@@ -8,7 +8,7 @@ import huggingface_hub
 import pytest
 from ctranslate2.specs import WhisperSpec
 
-from spotter.errors import ModelError
+from spotter.core.errors import ModelError
 from spotter.speech import store
 from spotter.speech.convert import convert
 from spotter.speech.store import ensure_model, list_models, verify_model

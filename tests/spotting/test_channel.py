@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from spotter.messages import Hearing, Segment, Signal, Speaker
+from spotter.core.messages import Hearing, Segment, Signal, Speaker
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter, Rules

@@ -12,9 +12,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from pydantic import ValidationError
 
-from spotter.events import finding_event
+from spotter.core.events import finding_event
 from spotter.settings.config import Config
-from spotter.supervision import ledger, metrics, supervisor
+from spotter.supervision import downtime as ledger
+from spotter.supervision import metrics, supervisor
 from spotter.supervision.panel import FaultPanel
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor

@@ -2,13 +2,13 @@
 
 from itertools import count
 
-from spotter.messages import Hearing, Segment, Signal, Speaker
-from spotter.outputs.notifier import Notifier
+from spotter.core.messages import Hearing, Segment, Signal, Speaker
+from spotter.notify.notifier import Notifier
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter, Rules
 from spotter.spotting.written import written_evidence
 from tests.console.rig import Rig
-from tests.outputs.rig import SECRET, Receiver
+from tests.notify.rig import SECRET, Receiver
 from tests.support import FakeClock, FaultLog, wait_until
 
 
@@ -55,9 +55,9 @@ class Site(Rig):
     def __init__(self, folder, config):
         self.receiver = Receiver()
         super().__init__(folder, config + destinations(self.receiver), FakeClock())
-        self.air = Air(self.config, self.clock, self.desk.take)
+        self.air = Air(self.config, self.clock, self.manager.take)
         self.notifier = Notifier(
-            self.config.notify, self.data_dir, self.clock, FaultLog(), self.desk.audio
+            self.config.notify, self.data_dir, self.clock, FaultLog(), self.manager.audio
         )
         self.published = []
         self._subscribers += [self.published.append, self.notifier]

@@ -8,9 +8,9 @@ from pathlib import Path
 import httpx
 import pytest
 
-from spotter.messages import BYTES_PER_SECOND
+from spotter.core.messages import BYTES_PER_SECOND
 from tests.listening import Listening
-from tests.outputs.rig import Receiver
+from tests.notify.rig import Receiver
 from tests.support import wait_until
 from tests.timelines.site import destinations
 

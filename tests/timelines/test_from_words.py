@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from spotter.incidents.desk import Desk
+from spotter.incidents.manager import IncidentManager
 from spotter.settings.config import Config
 from tests.support import FakeClock, FaultLog
 from tests.timelines.site import Air, Site
@@ -160,7 +160,7 @@ def test_a_codeword_said_again_on_the_same_open_microphone_sounds(site, outcome)
     window("Medic 11, we are code blue in the back room")
     site.acknowledge(site.cards[0])
     if outcome:
-        site.desk.close_incident(site.cards[0]["id"], "Desk 1", outcome)
+        site.manager.close_incident(site.cards[0]["id"], "Desk 1", outcome)
     window("sir please, I said code blue, we can't leave")
     assert site.shown == [("Medic 11", "open")]
 
@@ -173,7 +173,7 @@ def test_one_order_to_abandon_is_one_event_with_the_gravest_on_top(site):
     leader, part = (event for event in site.published if event["type"] == "alert")
     assert (leader["codeword"], leader["part_of"]) == ("abandon", None)
     assert (part["codeword"], part["part_of"]) == ("emergency-traffic", leader["id"])
-    assert site.desk.active()[0]["also"][0]["id"] == part["id"]
+    assert site.manager.active()[0]["also"][0]["id"] == part["id"]
     assert sum(message.startswith(("EMERGENCY", "URGENT")) for message in site.messages) == 1
     assert {each["codeword"] for each in site.webhooks} == {"abandon", "emergency-traffic"}
 
@@ -186,15 +186,15 @@ def test_one_order_to_abandon_is_one_event_with_the_gravest_on_top(site):
 def test_a_graver_codeword_later_in_the_transmission_takes_the_lead(site):
     site.say("Command from Engine 4, emergency traffic, we have", keying="one", stage="cut")
     site.say("shots fired on the Bravo side", after_s=0, keying="one")
-    leader, part = site.desk.active()
+    leader, part = site.manager.active()
     assert (leader["codeword"], part["part_of"]) == ("shots-fired", leader["id"])
 
 
 def test_a_part_that_sounds_again_is_not_hidden_in_an_acknowledged_card(site):
     site.say("Command from Engine 4, emergency traffic, shots fired.")
-    site.acknowledge(site.desk.active()[0])
+    site.acknowledge(site.manager.active()[0])
     site.say("Command from Engine 4, emergency traffic, the porch has come down.")
-    first = site.desk.active()[0]
+    first = site.manager.active()[0]
     assert (first["codeword"], first["state"], first["part_of"]) == (
         "emergency-traffic",
         "open",
@@ -222,8 +222,8 @@ OTHER_TALK = [
 @pytest.mark.parametrize("seed", range(25))
 def test_whatever_came_before_a_fresh_call_sounds_where_it_can_be_seen(seed):
     chance, clock, events = random.Random(seed), FakeClock(), []
-    desk = Desk(Config(), clock, events.append, FaultLog(), None)
-    air = Air(Config(), clock, desk.take)
+    manager = IncidentManager(Config(), clock, events.append, FaultLog(), None)
+    air = Air(Config(), clock, manager.take)
     for step in range(16):
         clock.advance(chance.choice([2, 6, 30, 200]))
         unit, other = chance.sample(["Engine 7", "Medic 2", "Ladder 14"], 2)
@@ -237,13 +237,13 @@ def test_whatever_came_before_a_fresh_call_sounds_where_it_can_be_seen(seed):
         radio = chance.choice([None, None, "1", "2"]) if is_call else None
         air.say(text, radio, keying, "cut" if keying else "final")
         if is_call:
-            cards = {card["id"]: card for card in desk.active()}
+            cards = {card["id"]: card for card in manager.active()}
             told = [e for e in events if e["type"] == "alert" or e.get("change") == "repeat"]
             (card,) = [cards[e["id"]] for e in told if e["label"] == codeword]
             assert card["state"] == cards[card["part_of"] or card["id"]]["state"] == "open", text
             assert card["utterance"].endswith(text)
-        for card in desk.active():
+        for card in manager.active():
             if (luck := chance.random()) < 0.5:
-                desk.acknowledge(card["id"], "Desk 1")
+                manager.acknowledge(card["id"], "Desk 1")
             elif luck < 0.65:
-                desk.close_incident(card["id"], "Desk 1", "real")
+                manager.close_incident(card["id"], "Desk 1", "real")

@@ -12,7 +12,7 @@ from typing import TypeVar
 import typer
 
 from spotter.cli.common import say
-from spotter.errors import SpotterError, UsageError
+from spotter.core.errors import SpotterError, UsageError
 
 _Result = TypeVar("_Result")
 

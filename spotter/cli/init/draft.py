@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from spotter.cli.common import say
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.settings.config import Config
 from spotter.settings.edit import replace_file
 from spotter.settings.load import load_config

@@ -12,10 +12,10 @@ import psutil
 
 from spotter.cli.common import say
 from spotter.cli.init.asking import Asker
-from spotter.events import Event
-from spotter.live.station import Options, Station
+from spotter.core.events import Event
+from spotter.core.resources import default_data_dir
 from spotter.outputs.terminal import Terminal
-from spotter.resources import default_data_dir
+from spotter.running.live.station import Options, Station
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import IN_EVERY_PROFILE, Config
 from spotter.settings.console import DEFAULT_PORT
@@ -110,7 +110,9 @@ def _close_if_test(asker: Asker, station: Station, alert: Event, asked_for: Code
     question = "Was that your test? Answer once you have seen it there, and it closes as a drill"
     is_expected = alert["codeword"] == asked_for.id
     if asker.agrees(question, None if asker.is_asking else is_expected, default=is_expected):
-        station.desk.close_incident(alert["id"], "spotter init", "drill", "The set-up's test call.")
+        station.manager.close_incident(
+            alert["id"], "spotter init", "drill", "The set-up's test call."
+        )
     else:
         say(
             "It stays open, and sounds again when spotter starts. If it may be real, act on it now."

@@ -11,7 +11,7 @@ from spotter.cli.init.asking import Asker, typed_path
 from spotter.cli.init.draft import Draft
 from spotter.cli.init.meters import watch_levels
 from spotter.cli.listen import parse_sources
-from spotter.errors import InputError, SpotterError, UsageError
+from spotter.core.errors import InputError, SpotterError, UsageError
 from spotter.settings.sources import SourceSettings, UdpFormat
 from spotter.sources.device import list_inputs
 from spotter.sources.factory import check_source

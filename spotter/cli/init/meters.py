@@ -12,8 +12,8 @@ from rich.live import Live
 from rich.text import Text
 
 from spotter.audio.samples import FULL_SCALE, SILENCE_DBFS, dbfs
-from spotter.errors import SpotterError
-from spotter.messages import AudioBlock, Recording
+from spotter.core.errors import SpotterError
+from spotter.core.messages import AudioBlock, Recording
 from spotter.outputs.views import meter
 from spotter.settings.sources import SourceSettings
 from spotter.sources.device import DeviceSource

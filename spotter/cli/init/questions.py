@@ -12,15 +12,15 @@ from spotter.cli.common import counted, say
 from spotter.cli.init.asking import Asker, typed_path
 from spotter.cli.init.draft import Draft
 from spotter.console.accounts import MIN_PASSWORD_CHARACTERS, Accounts
-from spotter.errors import InputError, UsageError
-from spotter.outputs import notifier
-from spotter.resources import default_data_dir
+from spotter.core.errors import InputError, UsageError
+from spotter.core.resources import default_data_dir
+from spotter.notify import notifier
 from spotter.settings.config import IN_EVERY_PROFILE, builtin_codewords, builtin_profiles
 from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.roster import load_roster
 from spotter.spotting.advice import codeword_warnings
 from spotter.spotting.rules import Rules
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 
 _NO_AGENCY = "none"
 _URL_EXAMPLES = """\

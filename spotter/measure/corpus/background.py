@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.corpus.clips import decode
 from spotter.measure.corpus.dsp import RATE_HZ, Samples, gain, rms, speech_rms
 

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.corpus.dsp import RATE_HZ, Samples, resample, to_pcm
 from spotter.measure.corpus.manners import CALM
 

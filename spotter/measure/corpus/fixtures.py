@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spotter.errors import SpotterError, UsageError
+from spotter.core.errors import SpotterError, UsageError
 from spotter.measure.corpus.clips import Label, LabelFile, write_clip
 from spotter.measure.corpus.dsp import PCM_PEAK, RATE_HZ, shorten_pauses, silence
 from spotter.measure.corpus.radio import require_codec2, transmit

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.corpus.background import find_recordings, load_talk
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.dsp import Samples

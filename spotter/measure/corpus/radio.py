@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.corpus import clips
 from spotter.measure.corpus.dsp import (
     RATE_HZ,

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.measure.corpus.background import find_recordings, load_talk
 from spotter.measure.corpus.clips import LabelFile
 from spotter.measure.corpus.radio import CONDITION_SHARES, has_codec2

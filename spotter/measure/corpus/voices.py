@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from spotter.errors import SpotterError, UsageError
+from spotter.core.errors import SpotterError, UsageError
 from spotter.measure.corpus.dsp import RATE_HZ, Samples, resample, trim
 
 # A voice is named "engine-speaker".

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from spotter.audio.decode import wav_bytes
-from spotter.incidents.schema import FILE_NAME as INCIDENT_STORE
-from spotter.messages import BYTES_PER_SECOND
+from spotter.core.messages import BYTES_PER_SECOND
+from spotter.incidents.store.schema import FILE_NAME as INCIDENT_STORE
 from spotter.selfcheck.drill.listener import Listener, Site
 from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, upload
 from spotter.selfcheck.results import CannotTryError, require, wait_for

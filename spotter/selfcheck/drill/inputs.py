@@ -17,8 +17,8 @@ import soxr
 from numpy.typing import NDArray
 
 from spotter.audio.decode import decode_file, wav_bytes
-from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ
-from spotter.resources import REFERENCE_CLIP
+from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ
+from spotter.core.resources import REFERENCE_CLIP
 from spotter.selfcheck.drill.listener import Listener, Site
 from spotter.selfcheck.drill.peers import duress_call
 from spotter.selfcheck.results import require, wait_for

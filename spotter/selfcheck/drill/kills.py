@@ -12,7 +12,7 @@ from datetime import datetime
 import httpx
 
 from spotter.audio.decode import wav_bytes
-from spotter.clock import iso_time
+from spotter.core.clock import iso_time
 from spotter.incidents.intake import JOIN_LIVE_S
 from spotter.selfcheck.drill.listener import Listener, Site
 from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, upload

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import runpy
 import subprocess
 import sys
 import time
@@ -14,7 +15,7 @@ from typing import IO, Any
 _PRELOADED = [
     __name__,
     "spotter.cli.main",
-    "spotter.live.station",
+    "spotter.running.live.station",
     "httpcore",
     "anyio._backends._asyncio",
 ]
@@ -71,8 +72,6 @@ def _become_listener(
 ) -> None:
     import resource
 
-    from spotter.cli.main import main
-
     os.dup2(stdin.fileno(), 0)
     os.dup2(stdout.fileno(), 1)
     os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
@@ -84,4 +83,4 @@ def _become_listener(
     real_time = time.time
     time.time = lambda: real_time() + clock_offset_s.value
     sys.argv = ["spotter", *arguments]
-    main()
+    runpy.run_module("spotter", run_name="__main__")

@@ -15,7 +15,7 @@ from typing import Any, Self
 import httpx
 import psutil
 
-from spotter.messages import BYTES_PER_SECOND
+from spotter.core.messages import BYTES_PER_SECOND
 from spotter.selfcheck.drill import launch
 from spotter.selfcheck.drill.peers import UPLOAD_KEY, Json, duress_call, open_client
 from spotter.selfcheck.results import require, wait_for

@@ -14,7 +14,7 @@ from typing import Any, Self
 import httpx
 
 from spotter.audio.decode import decode_file
-from spotter.resources import SELF_TEST_CLIP
+from spotter.core.resources import SELF_TEST_CLIP
 from spotter.selfcheck.results import PATIENCE_S
 
 UPLOAD_KEY = "drill"

@@ -9,7 +9,7 @@ from pathlib import Path
 import httpx
 import psutil
 
-from spotter.errors import UsageError
+from spotter.core.errors import UsageError
 from spotter.selfcheck.drill import faults, inputs, limits
 from spotter.selfcheck.drill.kills import run_kills
 from spotter.selfcheck.drill.listener import Site

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from spotter.audio.decode import wav_bytes
-from spotter.events import Event
-from spotter.messages import BYTES_PER_SECOND
-from spotter.playback import replay
-from spotter.recognisers import InProcessRecogniser
+from spotter.core.events import Event
+from spotter.core.messages import BYTES_PER_SECOND
+from spotter.running.recognisers import InProcessRecogniser
+from spotter.running.replay import replay
 from spotter.selfcheck.drill.peers import duress_call
 from spotter.selfcheck.results import Result, judged, require
 from spotter.selfcheck.soak.clips import routine_clips

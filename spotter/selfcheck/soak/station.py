@@ -6,13 +6,13 @@ from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from spotter.events import Publish
-from spotter.live.station import Options, Station
-from spotter.messages import Hearing, Recogniser, Request
-from spotter.recognisers import open_lanes
+from spotter.core.events import Publish
+from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.recognition.workers.scheduler import Lane
+from spotter.recognition.workers.sizing import Sizing
+from spotter.running.live.station import Options, Station
+from spotter.running.recognisers import open_lanes
 from spotter.settings.config import Config
-from spotter.speech.scheduler import Lane
-from spotter.speech.sizing import Sizing
 
 
 class SkippingClock:

@@ -12,9 +12,9 @@ import httpx
 import numpy as np
 
 from spotter.audio.decode import wav_bytes
-from spotter.events import Event
-from spotter.live.station import Options
-from spotter.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
+from spotter.core.events import Event
+from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
+from spotter.running.live.station import Options
 from spotter.selfcheck.drill.listener import Site
 from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, open_client, upload
 from spotter.selfcheck.results import PATIENCE_S, Result, judged, require, wait_for

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
-from spotter.clock import Clock
+from spotter.core.clock import Clock
 from spotter.sources.base import FRESH_S
 from spotter.sources.folder.tree import Change, Stamp
-from spotter.sources.ledger import Ledger
+from spotter.sources.seen import Ledger
 
 MAX_CATCH_UP_S = 24 * 3600.0
 ARCHIVE_FILES = 20  # more than this at once were copied or mounted, not just recorded

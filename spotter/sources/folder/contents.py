@@ -3,7 +3,7 @@
 import hashlib
 
 from spotter.sources.folder.tree import Stamp
-from spotter.sources.ledger import Entry
+from spotter.sources.seen import Entry
 
 _HASHED_BYTES = 4 * 1024 * 1024
 _HEADER_BYTES = 4096  # a recorder rewrites these when it closes a file

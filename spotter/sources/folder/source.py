@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from spotter.clock import Clock
-from spotter.errors import InputError
-from spotter.messages import SAMPLE_RATE_HZ, Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.errors import InputError
+from spotter.core.messages import SAMPLE_RATE_HZ, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources import metadata, names
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S, PassingFault, ThreadedSource, printable
@@ -17,7 +17,7 @@ from spotter.sources.calls import Call, ChannelNames
 from spotter.sources.folder.ages import Ages
 from spotter.sources.folder.contents import describe, digest, has_only_grown
 from spotter.sources.folder.tree import Stamp, Tree, stamp_of
-from spotter.sources.ledger import Entry, Ledger
+from spotter.sources.seen import Entry, Ledger
 
 POLL_S = 0.2
 SETTLE_S = 0.6  # a file is read once it has been still for this long,

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
-from spotter.clock import Clock
-from spotter.messages import AudioBlock, Faults
+from spotter.core.clock import Clock
+from spotter.core.messages import AudioBlock, Faults
 from spotter.settings.sources import MAX_DEVICE_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from spotter.sources.base import log
 from spotter.sources.framing import is_coded_audio

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 import httpx
 
 from spotter import __version__
-from spotter.errors import InputError
+from spotter.core.errors import InputError
 from spotter.settings.addresses import parse_stream
 from spotter.settings.sources import SourceSettings
 from spotter.sources.stream.icy import TitleStripper

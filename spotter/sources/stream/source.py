@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 
 import av
 
-from spotter.clock import Clock
-from spotter.errors import InputError
-from spotter.messages import AudioBlock, Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.errors import InputError
+from spotter.core.messages import AudioBlock, Faults, Sink
 from spotter.settings.sources import MAX_DEVICE_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SourceSettings
 from spotter.sources.base import ThreadedSource
 from spotter.sources.framing import Sections

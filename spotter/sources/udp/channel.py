@@ -4,8 +4,8 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
-from spotter.clock import Clock
-from spotter.messages import AudioBlock
+from spotter.core.clock import Clock
+from spotter.core.messages import AudioBlock
 from spotter.sources.raw import RawAudio
 from spotter.sources.udp.datagrams import Form, Packet
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from spotter.messages import SAMPLE_RATE_HZ
+from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.settings.sources import SourceSettings, UdpFormat
 from spotter.sources.calls import Call, as_id, as_ids, as_number, as_text, parse_json
 from spotter.sources.raw.audio import Trust

@@ -4,7 +4,7 @@ import contextlib
 import socket
 import sys
 
-from spotter.errors import InputError
+from spotter.core.errors import InputError
 from spotter.settings.addresses import is_multicast
 from spotter.settings.sources import SourceSettings
 

@@ -4,9 +4,9 @@ import contextlib
 import ipaddress
 from dataclasses import replace
 
-from spotter.clock import Clock
-from spotter.errors import InputError
-from spotter.messages import AudioBlock, Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.errors import InputError
+from spotter.core.messages import AudioBlock, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import PassingFault, ThreadedSource
 from spotter.sources.calls import ChannelNames

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from spotter.messages import Speaker
+from spotter.core.messages import Speaker
 from spotter.sources.calls import (
     MAX_LIST_ITEMS,
     Call,

@@ -9,12 +9,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from spotter.clock import Clock
-from spotter.messages import Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.messages import Faults, Sink
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S
 from spotter.sources.calls import Call, ChannelNames
-from spotter.sources.ledger import Ledger
 from spotter.sources.metadata import as_recording
+from spotter.sources.seen import Ledger
 from spotter.sources.upload import spool
 from spotter.sources.upload.spool import Spooled
 

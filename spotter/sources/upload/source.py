@@ -17,8 +17,8 @@ from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from starlette.requests import ClientDisconnect
 
-from spotter.clock import Clock
-from spotter.messages import Faults, Sink
+from spotter.core.clock import Clock
+from spotter.core.messages import Faults, Sink
 from spotter.settings.sources import UploadSettings
 from spotter.sources.base import PassingFault, ThreadedSource, printable
 from spotter.sources.calls import Call

@@ -9,8 +9,8 @@ import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from spotter.errors import UsageError
-from spotter.messages import Speaker
+from spotter.core.errors import UsageError
+from spotter.core.messages import Speaker
 from spotter.sources.calls import Call, parse_json
 
 FORMAT_VERSION = 1

@@ -3,7 +3,7 @@
 import numpy as np
 from faster_whisper.feature_extractor import FeatureExtractor
 
-from spotter.messages import SAMPLE_RATE_HZ
+from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.speech.engines.base import WINDOW_S, Floats
 
 HOP_SAMPLES = SAMPLE_RATE_HZ // 100

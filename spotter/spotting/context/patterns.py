@@ -8,7 +8,7 @@ from spotter.settings.codewords import ContextRule
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.mentions import find_mentions
 from spotter.spotting.units.tokens import words_around
-from spotter.spotting.words import split_words
+from spotter.text.words import split_words
 
 # Rules and text are both rewritten as words with one space each, and this between clauses.
 _PAUSE = " ,"

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from rapidfuzz import fuzz, process
 
 from spotter.settings.call_signs import CallSignWords
-from spotter.spotting.sounds import sound_likeness, sound_of
-from spotter.spotting.words import plain, split_words
+from spotter.text.phonetics import sound_likeness, sound_of
+from spotter.text.words import plain, split_words
 
 _MISHEARD_KIND = 0.78
 _MISHEARD_KIND_ON_ROSTER = 0.6  # the number agrees too

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
-from spotter.messages import Finding, Speaker, UnitOrigin
+from spotter.core.messages import Finding, Speaker, UnitOrigin
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.naming import Naming
 from spotter.spotting.units.tokens import roster_spelling
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 
 
 @dataclass(frozen=True, slots=True)

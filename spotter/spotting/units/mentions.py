@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from spotter.settings.word_classes import classed_words, words_of
-from spotter.spotting.numbers import is_address, is_counted, splits
-from spotter.spotting.sounds import sound_likeness, sound_of
 from spotter.spotting.units.call_signs import CallSigns
-from spotter.spotting.words import Word, plain
+from spotter.text.numbers import is_address, is_counted, splits
+from spotter.text.phonetics import sound_likeness, sound_of
+from spotter.text.words import Word, plain
 
 CODEWORD = "<codeword>"
 _NUMBER_HOMOPHONES = {"won": "1", "to": "2", "too": "2", "for": "4", "ate": "8"}

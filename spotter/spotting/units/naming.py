@@ -8,12 +8,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from spotter.messages import Hearing
+from spotter.core.messages import Hearing
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.reading import Reading, read
 from spotter.spotting.uses import Use, find_uses
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 
 # Log-odds that a unit is right, fitted to the tuning audio.
 _ENOUGH = 0.0

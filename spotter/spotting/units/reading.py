@@ -15,7 +15,7 @@ from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.mentions import CODEWORD
 from spotter.spotting.units.tokens import Token, tokenise
 from spotter.spotting.uses import Use
-from spotter.spotting.words import plain
+from spotter.text.words import plain
 
 # Each is the probability that it takes. The costlier the mistake, the higher.
 _NAMES_THE_CREW = 0.6  # a wrong unit is worse than none

@@ -7,7 +7,7 @@ from spotter.settings.word_classes import words_of
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.mentions import CODEWORD, Mention, find_mentions
 from spotter.spotting.uses import Span
-from spotter.spotting.words import Word, split_words
+from spotter.text.words import Word, split_words
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""What radios send beside speech: MDC-1200 bursts and hi-lo tones."""

@@ -1,0 +1,1 @@
+"""What every stage shares: messages, events, errors, the clock, text files and SQLite."""

@@ -1,0 +1,116 @@
+"""Opens the SQLite files in the data folder: durable, versioned, and never overwritten."""
+
+import sqlite3
+import time
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from spotter.core.errors import UsageError
+from spotter.core.messages import Faults
+
+BUSY_TIMEOUT_S = 1.0
+# Checking every page of a larger file would delay the start. Its damage is found on use.
+_MAX_CHECKED_BYTES = 64 * 1024 * 1024
+_MAX_IDLE_WAL_BYTES = 8 * 1024 * 1024
+
+
+class _DamagedError(sqlite3.DatabaseError):
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+
+
+def open_database(path: Path, migrations: Sequence[str], faults: Faults) -> sqlite3.Connection:
+    """A connection to `path`, created if need be and brought up to date.
+
+    `migrations[n]` is the SQL script that takes version n to n + 1: add to the list, never edit
+    it. The connection has sqlite3's defaults (tuple rows; `with connection:` commits) and may be
+    used from any thread, one at a time.
+
+    A corrupt file is set aside and replaced by an empty one, which is reported as a fault and
+    cleared at once. Raises UsageError for a file from a newer release, and sqlite3.Error or
+    OSError when it is locked, full or unwritable; `explain` puts those into words.
+    """
+    try:
+        return connect(path, migrations)
+    except sqlite3.DatabaseError as error:
+        if not is_corruption(error):
+            raise
+    cause = f"{path.stem}-corrupt"
+    faults.report("store", cause, set_aside(path))
+    try:
+        return connect(path, migrations)
+    finally:
+        faults.clear("store", cause)
+
+
+def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
+    """As `open_database`, but a corrupt file raises."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    connection = sqlite3.connect(path, timeout=BUSY_TIMEOUT_S, check_same_thread=False)
+    try:
+        version = connection.execute("PRAGMA user_version").fetchone()[0]
+        if version > len(migrations):
+            raise UsageError(
+                f"{path}: written by a newer spotter (format {version}; this one reads up to "
+                f"{len(migrations)}). Upgrade spotter, or choose another --data-dir."
+            )
+        if path.stat().st_size <= _MAX_CHECKED_BYTES:
+            verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+            if verdict != "ok":
+                raise _DamagedError(verdict)
+        if version == 0:
+            connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA journal_size_limit = {_MAX_IDLE_WAL_BYTES}")
+        for number, script in enumerate(migrations[version:], start=version + 1):
+            connection.executescript(
+                f"BEGIN IMMEDIATE;\n{script}\n;PRAGMA user_version = {number}; COMMIT;"
+            )
+        if version < len(migrations):
+            connection.execute("PRAGMA wal_checkpoint").fetchall()
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def is_corruption(error: BaseException) -> bool:
+    return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def is_passing(error: BaseException) -> bool:
+    """Locked or full: the same connection will work again once that ends."""
+    return _code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_FULL)
+
+
+def set_aside(path: Path) -> str:
+    """Renames a closed, damaged database to a name not yet taken. Returns what to tell the user."""
+    stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+    names = (path.with_name(f"{path.name}.corrupt-{stamp}-{number}") for number in count(1))
+    aside = next(name for name in names if not name.exists())
+    # The journal goes first: left behind, it would be replayed into the new file.
+    for suffix in ("-wal", "-shm", ""):
+        part = path.with_name(path.name + suffix)
+        if part.exists():
+            part.rename(aside.with_name(aside.name + suffix))
+    return (
+        f"{path} was corrupt. It is kept as {aside.name} and a new one has been started. "
+        "Check the disk, and restore a backup if you need what it held."
+    )
+
+
+def explain(path: Path, error: BaseException) -> str:
+    """The cause of a failed write, and its fix."""
+    if _code(error) in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+        return f"{path} is locked by another program. Close that program."
+    if _code(error) == sqlite3.SQLITE_FULL:
+        return f"{path} cannot be written: the disk is full. Free some space."
+    if is_corruption(error):
+        return f"{path} is corrupt. Check the disk."
+    return f"{path} cannot be written ({error}). Check the disk's free space and permissions."
+
+
+def _code(error: BaseException) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF

@@ -1,0 +1,89 @@
+"""The events that other programs read. Fields may be added, never renamed or removed."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from spotter.core.clock import iso_time
+from spotter.core.messages import Finding, Transmission
+
+Event = Mapping[str, Any]
+Publish = Callable[[Event], None]
+
+
+def finding_event(event_type: str, event_id: str, finding: Finding) -> dict[str, Any]:
+    """An `alert`, `update`, `review` or `notice`."""
+    return {
+        "type": event_type,
+        "id": event_id,
+        "codeword": finding.codeword,
+        "label": finding.label,
+        "meaning": finding.meaning,
+        "severity": finding.severity,
+        "score": round(finding.score, 3),
+        "unit": finding.unit,
+        "unit_from": finding.unit_from,
+        "spoken_unit": finding.spoken_unit,
+        "radio_unit": finding.radio_unit,
+        "radio_id": finding.radio_id,
+        "utterance": finding.utterance,
+        "span": list(finding.span) if finding.span else None,
+        **_place(finding),
+        "why": {
+            "heard": finding.heard,
+            "rule": finding.rule,
+            "reading": finding.reading,
+            "alerts_from": finding.alerts_from,
+            "scores": {name: round(value, 2) for name, value in finding.measures},
+        },
+    }
+
+
+def transmission_event(transmission: Transmission) -> dict[str, Any]:
+    return {
+        "type": "transmission",
+        "id": transmission.id,
+        "text": transmission.text,
+        "unit": transmission.unit,
+        "unit_from": transmission.unit_from,
+        "radio_id": transmission.radio_id,
+        **_place(transmission),
+    }
+
+
+def fault_event(
+    event_type: str, source: str, cause: str, message: str, at_s: float
+) -> dict[str, Any]:
+    """A `trouble` or `recovered`."""
+    return {
+        "type": event_type,
+        "source": source,
+        "cause": cause,
+        "message": message,
+        "time": iso_time(at_s),
+    }
+
+
+def to_json(value: object) -> str:
+    """Strict JSON on one line, in ASCII so that it reads the same in any locale."""
+    return json.dumps(_finite(value), default=str)
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return value
+
+
+def _place(said: Finding | Transmission) -> dict[str, Any]:
+    return {
+        "source": said.channel,
+        "start_s": round(said.start_s, 2),
+        "end_s": round(said.end_s, 2),
+        "time": iso_time(said.started_at_s),
+    }

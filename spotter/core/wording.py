@@ -1,0 +1,86 @@
+"""Words for an event, the same in the terminal and in notifications."""
+
+import unicodedata
+from datetime import datetime
+
+from spotter.core.events import Event
+
+_UNIT_ORIGINS = {
+    "spoken": "spoken call sign",
+    "radio": "from its radio ID",
+    "earlier": "from an earlier transmission",
+    "relayed": "relayed by another speaker",
+    "manual": "entered by hand",
+}
+_INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")  # escapes, line breaks, changes of direction
+
+
+def plain(value: object) -> str:
+    """One line of printable text, of the same length so that a span still fits it."""
+    text = "" if value is None else str(value)
+    if text.isprintable():
+        return text
+    return "".join(
+        " " if unicodedata.category(each) in _INVISIBLE or each in "\ufffe\uffff" else each
+        for each in text
+    )
+
+
+def is_drill(event: Event) -> bool:
+    return bool(event.get("drill"))
+
+
+def label(event: Event) -> str:
+    return plain(event.get("label") or event.get("codeword"))
+
+
+def unit_name(event: Event) -> str:
+    return plain(event.get("unit")) or "unit unknown"
+
+
+def unit_with_origin(event: Event) -> str:
+    notes = []
+    if event.get("unit") and event.get("unit_from") in _UNIT_ORIGINS:
+        notes.append(_UNIT_ORIGINS[event["unit_from"]])
+    spoken, radio = plain(event.get("spoken_unit")), plain(event.get("radio_unit"))
+    if spoken and radio and spoken.casefold() != radio.casefold():
+        notes.append(f"CHECK: said {spoken}, but the radio is {radio}'s")
+    if event.get("radio_id"):
+        notes.append(f"radio {plain(event['radio_id'])}")
+    return unit_name(event) + (f" ({'; '.join(notes)})" if notes else "")
+
+
+def state_words(event: Event) -> str:
+    """Such as "closed as a false alarm by Desk 1"."""
+    state = plain(event.get("state") or "open")
+    outcome = {"real": " as real", "false": " as a false alarm", "drill": " as a drill"}
+    words = state + (outcome.get(event.get("outcome") or "", "") if state == "closed" else "")
+    person = plain(event.get(f"{state}_by"))
+    return f"{words} by {person}" if person else words
+
+
+def moment(event: Event) -> datetime | None:
+    """When it was said, in local time; None for a recording that carries no date."""
+    try:
+        said = datetime.fromisoformat(event["time"])
+        return said.astimezone() if said.year > 1971 else None
+    except (KeyError, TypeError, ValueError, OverflowError, OSError):
+        return None
+
+
+def local_time(event: Event) -> str:
+    said = moment(event)
+    return said.strftime("%Y-%m-%d %H:%M:%S %Z") if said else ""
+
+
+def age_s(event: Event, now_s: float) -> float:
+    """Time since the words ended."""
+    said = moment(event)
+    length_s: float = (event.get("end_s") or 0) - (event.get("start_s") or 0)
+    return now_s - said.timestamp() - length_s if said else 0.0
+
+
+def offset(at_s: float) -> str:
+    minutes, seconds = divmod(int(max(at_s, 0)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"

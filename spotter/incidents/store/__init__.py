@@ -1,0 +1,1 @@
+"""The incidents on disk: the schema, reads, writes and retention."""

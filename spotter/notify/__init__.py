@@ -1,0 +1,1 @@
+"""Tells phones, webhooks and brokers: routing, a durable queue and the senders."""

@@ -1,0 +1,1 @@
+"""Gets each clip to a recogniser: the queue, worker processes, a cluster and failover."""

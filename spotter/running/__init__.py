@@ -1,0 +1,1 @@
+"""The only wiring: the steps that all audio takes, for files and for live listening."""

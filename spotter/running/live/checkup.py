@@ -1,0 +1,197 @@
+"""Tries everything that listening will need, without starting to listen."""
+
+import contextlib
+import errno
+import os
+import socket
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from spotter.console.accounts import Accounts
+from spotter.console.server import check_certificate
+from spotter.core.errors import InputError, ModelError, SpotterError
+from spotter.core.resources import default_data_dir
+from spotter.notify import notifier
+from spotter.recognition.workers.process import WorkerError
+from spotter.recognition.workers.sizing import size_here
+from spotter.running.live.datadir import is_claimed
+from spotter.running.live.inputs import choose_sources
+from spotter.running.live.known_call import run_self_test
+from spotter.running.pipeline import RuleBook
+from spotter.running.recognisers import (
+    fetch_models,
+    open_lanes,
+    open_remote,
+    usable_fallback,
+)
+from spotter.settings.config import Config
+from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
+from spotter.settings.doubts import doubts_about
+from spotter.settings.notify import NotifySettings
+from spotter.settings.roster import load_roster
+from spotter.settings.sources import SourceSettings
+from spotter.sources.factory import check_source
+from spotter.speech import gpu
+from spotter.speech.store import ensure_model, installed_model, verify_model
+from spotter.spotting.advice import codeword_warnings
+
+NO_INPUT = "default input"
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    subject: str
+    outcome: Literal["ok", "warning", "failed"]
+    message: str
+    exit_status: int = 0
+
+
+def run_checks(
+    config: Config, given: Sequence[SourceSettings] | None, send_test: bool
+) -> Iterator[Result]:
+    """Raises UsageError for a mistake in the config, before anything slow is tried."""
+    rule_book = RuleBook(config)
+    sources = choose_sources(config, given)
+    notifier.check_destinations(config.notify)
+    check_certificate(config.console)
+    names = [each.name for each in (*sources, config.upload) if each]
+    all_rules = [rule_book.for_source(name) for name in names]
+    count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
+    profiles = ", ".join(config.profiles) or "none"
+    yield Result("config", "ok", f"{count} codewords; profiles: {profiles}")
+    for doubt in doubts_about(config):
+        yield Result("config", "warning", doubt)
+    if config.roster_file and not load_roster(config).units:
+        yield Result("roster", "warning", f"{config.roster_file} lists no call signs.")
+    for name in names:
+        if not config.spoken_alarms(name):
+            advice = "Choose a profile, or add a codeword of your own."
+            yield Result("codeword", "failed", f"nothing said on {name} can alert. {advice}", 1)
+    for warning in dict.fromkeys(each for rules in all_rules for each in codeword_warnings(rules)):
+        yield Result("codeword", "warning", warning)
+
+    yield (model := _attempt("model", partial(_check_model, config)))
+    yield from _check_card(config)
+    if model.outcome == "ok":
+        yield _check_second_ear(config)
+    yield from _check_fallback(config)
+    if config.recogniser.url:
+        yield _attempt("cluster", partial(_check_cluster, config))
+    data_dir = (config.data_dir or default_data_dir()).absolute()
+    yield _attempt("data folder", partial(_check_data_dir, data_dir))
+    yield _attempt("console", partial(check_console, config.console, data_dir))
+    for source in sources:
+        result = _attempt(f"input {source.name}", partial(check_source, source))
+        if result.exit_status and not given and not config.sources:
+            # Sources may yet be named on the command line.
+            result = Result(NO_INPUT, "warning", result.message)
+        yield result
+    if config.upload:
+        yield Result(f"input {config.upload.name}", "ok", "POST /api/call-upload is turned on")
+    for number, settings in enumerate(config.notify, start=1):
+        name = notifier.destination_name(settings, number)
+        yield _attempt(name, partial(_check_destination, settings, send_test))
+
+
+def _attempt(subject: str, step: Callable[[], str]) -> Result:
+    try:
+        return Result(subject, "ok", step())
+    except SpotterError as error:
+        return Result(subject, "failed", str(error), error.exit_status)
+
+
+def _check_model(config: Config) -> str:
+    fetch_models(config)
+    verify_model(ensure_model(config.model))
+    with open_lanes(config, size_here(config.recogniser)) as lanes:
+        try:
+            failure = run_self_test(lanes[0].main)
+        except WorkerError as error:
+            failure = str(error)
+    if failure:
+        raise InputError(f'"{config.model}" failed the self-test: {failure}. Try another model.')
+    return f'"{config.model}" is intact, and found the codeword in the test call'
+
+
+def _check_card(config: Config) -> Iterator[Result]:
+    folder, settings = installed_model(config.model), config.recogniser
+    if folder and settings.device == "auto" and gpu.has_card():
+        problem = gpu.card_problem(folder, settings.compute_type)
+        yield Result("graphics card", "warning" if problem else "ok", problem or "it is in use")
+
+
+def _check_second_ear(config: Config) -> Result:
+    from spotter.speech.phones.head import has_head
+
+    if has_head(ensure_model(config.model), config.recogniser):
+        return Result("second ear", "ok", "it checks each codeword against the sounds")
+    advice = 'It needs model = "small", in int8 on the processor.'
+    return Result("second ear", "warning", f"it is off, so Whisper listens alone. {advice}")
+
+
+def _check_cluster(config: Config) -> str:
+    with contextlib.closing(open_remote(config)) as remote:
+        remote.check()
+        if failure := run_self_test(remote):
+            raise InputError(failure)
+    return f"{remote.url} has the same model, and found the codeword in time"
+
+
+def _check_fallback(config: Config) -> Iterator[Result]:
+    name = config.recogniser.fallback_model
+    if usable_fallback(config):
+        try:
+            verify_model(ensure_model(name))
+            yield Result("fallback model", "ok", f'"{name}" is intact')
+        except ModelError as error:
+            yield Result("fallback model", "warning", str(error))
+    elif name and config.model not in (name, "tiny") and installed_model(name) is None:
+        advice = f"so there is no relief under overload. Run: spotter models fetch {name}"
+        yield Result("fallback model", "warning", f'"{name}" is not installed, {advice}')
+
+
+def check_console(settings: ConsoleSettings, data_dir: Path) -> str:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        socket.create_server((settings.host, settings.port or 0), family=family).close()
+    except OSError as error:
+        if not (error.errno == errno.EADDRINUSE and is_claimed(data_dir)):  # as by this very site
+            raise InputError(
+                f"cannot be served on {settings.host}, port {settings.port or DEFAULT_PORT} "
+                f"({os.strerror(error.errno or 0)}). Correct host or port in [console]."
+            ) from None
+    if not settings.needs_login:
+        return "opens on this computer only, with no login"
+    accounts = Accounts(data_dir)
+    able = [name for name, role in accounts.roles().items() if role != "viewer"]
+    if not able:
+        raise InputError(
+            f"no dispatcher can log in: {accounts.path} has no account that may answer an alert. "
+            f'Add one: spotter account add NAME --data-dir "{data_dir}"'
+        )
+    return f"{len(able)} account(s) can log in and answer an alert"
+
+
+def _check_data_dir(folder: Path) -> str:
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    try:
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
+            file.write(bytes(4096))
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror}). Check its permissions and the "
+            "free space, or set data_dir."
+        ) from None
+    return f"{folder} can be written"
+
+
+def _check_destination(settings: NotifySettings, send_test: bool) -> str:
+    if not send_test:
+        return "its address is well formed; add --send-test to try it"
+    if failure := notifier.send_test(settings):
+        raise InputError(f"the test was not delivered: {failure}")
+    return "a test message was delivered"

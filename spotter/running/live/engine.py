@@ -1,0 +1,97 @@
+"""The live pipeline, from a sink to the desk.
+
+sources -> Streams, Recordings -> Channels -> Scheduler -> lanes -> Channels -> Desk
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from spotter.core.clock import Clock
+from spotter.core.messages import Faults
+from spotter.incidents.manager import IncidentManager
+from spotter.recognition.workers.losses import Losses
+from spotter.recognition.workers.scheduler import Scheduler
+from spotter.running.live.channels import Channels
+from spotter.running.live.inputs import Inlet
+from spotter.running.live.known_call import QueuedRecogniser, run_self_test
+from spotter.running.live.recordings import Recordings
+from spotter.running.live.streams import Streams
+from spotter.running.pipeline import RuleBook
+from spotter.supervision.probes import ChannelStatus
+
+_POLL_S = 0.2
+_STORE_WAIT_S = 3.0
+
+
+class Engine:
+    """Takes audio from `start()` on, and keeps it until the scheduler has lanes."""
+
+    def __init__(
+        self,
+        rule_book: RuleBook,
+        manager: IncidentManager,
+        faults: Faults,
+        clock: Clock,
+        batch_limit: int,
+    ) -> None:
+        self._clock = clock
+        self.losses = Losses(faults, clock)
+        self.scheduler = Scheduler(faults, clock, self.losses, batch_limit)
+        self.channels = Channels(rule_book, self.scheduler, manager.take, clock)
+        self._streams = Streams(self.channels, self.scheduler, self.losses, clock)
+        self._recordings = Recordings(
+            self.channels, self.scheduler, manager.wait_stored, faults, clock
+        )
+        self.sink = Inlet(self._streams.add, self._recordings.offer)
+        self.patient_sink = replace(self.sink, can_wait=True)
+
+    def start(self) -> None:
+        self._streams.start()
+        self._recordings.start()
+
+    def tick(self) -> None:
+        self.scheduler.tick()
+        self.losses.tick()
+
+    def finish(self, keep_waiting: Callable[[], bool], read_queued: Callable[[], bool]) -> None:
+        """Ends the transmissions in hand and checks them, for as long as `keep_waiting()`.
+
+        Recordings not yet read are checked too while `read_queued()`; the rest stay on disk.
+        """
+        self._streams.close()
+        while not self._recordings.wait_idle(_POLL_S) and read_queued() and keep_waiting():
+            pass
+        self._recordings.close()
+        while not self.scheduler.wait_idle(_POLL_S) and keep_waiting():
+            pass
+        self.scheduler.stop()
+        self._recordings.confirm(_STORE_WAIT_S)
+        self.losses.tick(closing=True)
+
+    def statuses(self, sources: Collection[str]) -> list[ChannelStatus]:
+        lags_s, lost_s = self.scheduler.lags_s(), self.losses.totals_s()
+        by_name = {
+            status.channel: status
+            for status in (*self._recordings.statuses(), *self._streams.statuses())
+            if status.source in sources
+        }
+        return [
+            replace(
+                status,
+                lag_s=lags_s.get(name, 0.0),
+                unchecked_s=lost_s.get(name, 0.0),
+                wordless_s=self.channels.wordless.total_s(name),
+            )
+            for name, status in by_name.items()
+        ]
+
+    def loops(self) -> dict[str, float]:
+        now_s = self._clock.monotonic_s()
+        return {
+            "segmenting": now_s - self._streams.went_round_at_s,
+            "reading": now_s - self._recordings.went_round_at_s,
+            "deciding": self.scheduler.stuck_s(),
+        }
+
+    def self_test(self) -> str | None:
+        return run_self_test(QueuedRecogniser(self.scheduler, self._clock))

@@ -1,0 +1,283 @@
+"""Wires every part together for `spotter listen`. Only this module chooses concrete classes."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from spotter import __version__
+from spotter.console.server import ConsoleServer
+from spotter.core.clock import Clock, SystemClock, iso_time
+from spotter.core.errors import ModelError
+from spotter.core.events import Publish
+from spotter.incidents.manager import IncidentManager
+from spotter.notify.notifier import Notifier
+from spotter.recognition.workers.scheduler import Lane
+from spotter.recognition.workers.sizing import Sizing, size_here
+from spotter.running.live.bus import Bus
+from spotter.running.live.datadir import claim_data_dir
+from spotter.running.live.engine import Engine
+from spotter.running.live.inputs import Inputs, choose_sources
+from spotter.running.live.reload import ConfigWatcher
+from spotter.running.pipeline import RuleBook
+from spotter.running.recognisers import fetch_models, open_lanes
+from spotter.settings.config import Config
+from spotter.settings.doubts import doubts_about
+from spotter.settings.site import SiteSettings
+from spotter.settings.sources import SourceSettings
+from spotter.sources.upload import UploadSource
+from spotter.supervision.panel import FaultPanel
+from spotter.supervision.probes import ChannelStatus
+from spotter.supervision.supervisor import Supervisor
+
+STOP_WITHIN_S = 30.0  # once asked to stop, what is still unchecked by then is reported
+_BEAT_S = 0.1
+_TICK_S = 0.5
+
+_log = logging.getLogger(__name__)
+
+OpenLanes = Callable[[Config, Sizing], AbstractContextManager[Sequence[Lane]]]
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """What the command line adds to the config."""
+
+    sources: Sequence[SourceSettings] | None = None  # None: the config's
+    config_path: Path | None = None  # watched for edits
+    data_dir: Path | None = None
+    port: int | None = None
+
+
+class Station:
+    """`with Station(...) as station: station.run()`. It is also the supervisor's Probes.
+
+    Entering opens the stores, the console and the sources, while the model loads. Leaving
+    finishes the transmissions in hand. Hand in `lanes` to listen with another recogniser.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        output: Publish,
+        options: Options | None = None,
+        clock: Clock | None = None,
+        lanes: OpenLanes | None = None,
+    ) -> None:
+        self.config = self._started_with = config
+        self.ready = threading.Event()
+        self.bus = Bus()
+        self._options = options or Options()
+        self._clock = clock or SystemClock()
+        self._lanes = lanes
+        self.panel = self.bus.faults = FaultPanel(self._clock, self.bus)
+        self.bus.subscribe("output", output)
+        self._parts = contextlib.ExitStack()
+        self._sources_open = threading.Event()
+        self._closed = threading.Event()
+        self._load_error: Exception | None = None
+        self._stop_asked_at_s: float | None = None
+        self._ticked_at_s = self._clock.monotonic_s()
+
+    def __enter__(self) -> Self:
+        with self._parts as parts:
+            self._open(parts)
+            self._parts = parts.pop_all()
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        with self._parts:
+            self.supervisor.stopping()
+            self._closed.set()
+            self.inputs.close()
+            self.engine.finish(
+                keep_waiting=lambda: error_type is None and self._keep_waiting(),
+                read_queued=lambda: self._stop_asked_at_s is None,
+            )
+
+    def ask_to_stop(self) -> None:
+        """Safe in a signal handler. Asked twice, it no longer waits for the model."""
+        is_first = self._stop_asked_at_s is None
+        self._stop_asked_at_s = time.monotonic() - (0.0 if is_first else STOP_WITHIN_S)
+
+    def run(self, on_beat: Callable[[], None] = lambda: None) -> None:
+        """Until asked to stop, or standard input ends. Raises ModelError if there is no model."""
+        while self._stop_asked_at_s is None:
+            time.sleep(_BEAT_S)
+            if self._load_error:
+                raise self._load_error
+            self._guarded("display", on_beat)
+            self._tick()
+            if self.ready.is_set() and any(source.finished for source in self.inputs.sources):
+                return
+        time.sleep(_BEAT_S)  # for audio that was sent just before the signal
+
+    def sources(self) -> Sequence[str]:
+        return [source.name for source in self.inputs.sources]
+
+    def channels(self) -> Sequence[ChannelStatus]:
+        return self.engine.statuses(set(self.sources()))
+
+    def counters(self) -> Mapping[str, Mapping[str, int]]:
+        return {source.name: source.counters for source in self.inputs.sources}
+
+    def loops(self) -> Mapping[str, float]:
+        timers = {"timers": self._clock.monotonic_s() - self._ticked_at_s}
+        return self.engine.loops() | (timers if self.ready.is_set() else {})
+
+    def self_test(self) -> str | None:
+        return self.engine.self_test()
+
+    def destinations(self) -> Sequence[Mapping[str, Any]]:
+        return self.notifier.status()
+
+    def model(self) -> str:
+        config = self._started_with
+        cheaper = self.engine.scheduler.on_fallback and config.recogniser.fallback_model
+        return cheaper or config.model
+
+    def _open(self, parts: contextlib.ExitStack) -> None:
+        """Each part is closed in the reverse of this order."""
+        config, options, clock, panel = self.config, self._options, self._clock, self.panel
+        sources = choose_sources(config, options.sources)
+        chosen_dir, names = options.data_dir or config.data_dir, [each.name for each in sources]
+        data_dir = self.data_dir = parts.enter_context(claim_data_dir(chosen_dir, names))
+
+        self.settings = SiteSettings(
+            config, options.config_path, data_dir, clock, panel, self._reconfigure
+        )
+        config = self.config = self.settings.config
+        _log_doubts(config)
+        rule_book = RuleBook(config)
+        self.manager = IncidentManager(config, clock, self.bus, panel, data_dir)
+        parts.callback(self.manager.close)
+        sizing = size_here(config.recogniser)
+        self.engine = engine = Engine(rule_book, self.manager, panel, clock, sizing.batch_limit)
+        self.inputs = Inputs(engine.sink, engine.patient_sink, panel, clock, data_dir)
+        self.notifier = Notifier(config.notify, data_dir, clock, panel, self.manager.audio)
+        self.supervisor = Supervisor(config, panel, clock, data_dir, self)
+        upload = config.upload and UploadSource(config.upload, engine.sink, panel, clock, data_dir)
+        self.console = ConsoleServer(
+            config.console,
+            self.manager,
+            self.supervisor,
+            data_dir,
+            clock,
+            panel,
+            options.port,
+            self.settings,
+            extra_routers=[upload.router] if upload else [],
+        )
+        self.bus.subscribe("console", self.console)
+        self.bus.subscribe("notifier", self.notifier)
+        self.bus.subscribe("supervisor", self.supervisor)
+
+        for part in (self.supervisor, self.notifier):
+            part.start()
+            parts.callback(part.stop)
+        self.notifier.catch_up(self.manager.open_alerts())
+        self._recognisers = parts.enter_context(contextlib.ExitStack())
+        parts.callback(self._closed.set)
+        parts.callback(engine.scheduler.stop)
+        engine.start()
+        threading.Thread(target=self._load, args=(sizing,), name="loader", daemon=True).start()
+        with contextlib.ExitStack() as unless_all_open:
+            unless_all_open.callback(self.inputs.close)
+            for error in self.inputs.set(sources):
+                raise error
+            if upload:
+                self.inputs.add(upload)
+            self.console.start()
+            unless_all_open.pop_all()
+        parts.callback(self.console.stop)
+        path = options.config_path
+        watcher = ConfigWatcher(path, config, self.settings.take_config, panel) if path else None
+        threading.Thread(target=self._watch, args=(watcher,), name="config", daemon=True).start()
+        self._sources_open.set()
+
+    def _load(self, sizing: Sizing) -> None:
+        config = self._started_with
+        try:
+            if self._lanes is None:
+                fetch_models(config)
+            opener = self._lanes or partial(open_lanes, faults=self.panel)
+            lanes = self._recognisers.enter_context(opener(config, sizing))
+            self.engine.scheduler.prepare(lanes)
+        except ModelError as error:
+            self._load_error = error
+            return
+        except Exception as error:
+            _log.debug("could not load the model", exc_info=True)
+            self._load_error = ModelError(f"{config.model}: cannot be loaded ({error}).")
+            return
+        self._sources_open.wait()
+        if not self._closed.is_set():
+            self._announce("ready", url=self.console.url, data_dir=str(self.data_dir))
+        self.ready.set()
+        self.engine.scheduler.start()
+
+    def _announce(self, event_type: str, **fields: object) -> None:
+        about = {"sources": self.sources(), "model": self.model(), "version": __version__}
+        self.bus({"type": event_type, **fields, **about, "time": iso_time(self._clock.now_s())})
+
+    def _watch(self, watcher: ConfigWatcher | None) -> None:
+        while not self._closed.wait(_TICK_S):
+            if watcher:
+                watcher.poll()
+            self.settings.retry_tuning()
+
+    def _reconfigure(self, config: Config) -> None:
+        if self._closed.is_set():  # the sources must stay shut
+            return
+        rule_book = RuleBook(config)
+        sources = choose_sources(config, self._options.sources)
+        for source in sources:
+            rule_book.for_source(source.name)
+        self.notifier.reconfigure(config.notify)  # the last step that can refuse it
+        self.config = config
+        self.manager.reconfigure(config)
+        self.engine.channels.rule_book = rule_book
+        self.supervisor.reconfigure(config)
+        if errors := self.inputs.set(sources):
+            message = f"{' '.join(map(str, errors))} The rest of the config has been applied."
+            self.panel.report("config", "source", message)
+        else:
+            self.panel.clear("config", "source")
+        _log_doubts(config)
+        self._announce("reloaded")
+
+    def _tick(self) -> None:
+        if self._clock.monotonic_s() - self._ticked_at_s < _TICK_S:
+            return
+        self._ticked_at_s = self._clock.monotonic_s()
+        self._guarded("pipeline", self.engine.tick)
+        if self.ready.is_set():  # the first tick sounds stored alerts again, after `ready`
+            self._guarded("desk", self.manager.tick)
+
+    def _guarded(self, name: str, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except Exception as error:
+            if not any((each.source, each.cause) == (name, "bug") for each in self.panel.active()):
+                _log.exception("the %s failed", name)
+            message = f"The {name} failed ({type(error).__name__}). Listening goes on; see the log."
+            self.panel.report(name, "bug", message)
+        else:
+            self.panel.clear(name, "bug")
+
+    def _keep_waiting(self) -> bool:
+        self._tick()
+        asked_at_s = self._stop_asked_at_s
+        in_time = asked_at_s is None or time.monotonic() - asked_at_s < STOP_WITHIN_S
+        return in_time and self._load_error is None
+
+
+def _log_doubts(config: Config) -> None:
+    for doubt in doubts_about(config):
+        _log.warning("%s", doubt)

@@ -1,0 +1,191 @@
+"""Files through the pipeline: for `replay`, and for everything that measures it."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from spotter.audio.decode import duration_s
+from spotter.core.clock import SystemClock
+from spotter.core.errors import InputError, ModelError
+from spotter.core.events import Event, Publish, fault_event
+from spotter.core.messages import Heard, Hearing, Recogniser, Recording, Segment, Signal
+from spotter.incidents.manager import IncidentManager
+from spotter.recognition.workers.lookahead import Lookahead
+from spotter.running.pipeline import (
+    EarlyLooks,
+    FileFeed,
+    Item,
+    RuleBook,
+    decide,
+    needs_model,
+    request_for,
+    started_at_s,
+)
+from spotter.running.recognisers import fetch_models, open_for_files
+from spotter.settings.config import Config
+from spotter.sources.metadata import find_audio, read_recording
+from spotter.spotting.channel import ChannelSpotter
+from spotter.supervision.panel import FaultPanel
+
+SOURCE = "replay"
+_REALTIME_PIECE_S = 0.1
+_LOOKAHEAD_SEGMENTS = 24
+
+OnProgress = Callable[[str, float, float | None], None]  # file, seconds done, seconds in all
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    source: str
+    message: str  # names the file, the cause and the fix
+
+
+def replay(
+    paths: Iterable[Path | str],
+    config: Config,
+    publish: Publish,
+    recogniser: Recogniser | None = None,
+    on_heard: Callable[[Heard], None] | None = None,
+    on_progress: OnProgress | None = None,
+    realtime: bool = False,
+) -> list[Failure]:
+    """Checks each file on its own, and returns those that could not be checked whole.
+
+    Nothing is stored and nobody is notified. Each failure is also published as `trouble`.
+    To load the model once for many calls, hand in an InProcessRecogniser.
+    """
+    rule_book = RuleBook(config)
+    with contextlib.ExitStack() as parts:
+        if recogniser is None:
+            fetch_models(config)
+            faults = FaultPanel(SystemClock(), publish)
+            recogniser = parts.enter_context(open_for_files(config, faults))
+        if realtime:
+            recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
+        player = _Player(config, rule_book, publish, recogniser, on_heard, on_progress, realtime)
+        for given in paths:
+            player.play_path(str(given))
+        player.finish()
+    return player.failures
+
+
+class _Player:
+    def __init__(
+        self,
+        config: Config,
+        rule_book: RuleBook,
+        publish: Publish,
+        recogniser: Recogniser,
+        on_heard: Callable[[Heard], None] | None,
+        on_progress: OnProgress | None,
+        realtime: bool,
+    ) -> None:
+        self.failures: list[Failure] = []
+        self._config = config
+        self._rules = rule_book.for_source(None)
+        self._publish = publish
+        self._recogniser = recogniser
+        self._queue = Lookahead(recogniser, 1 if realtime else _LOOKAHEAD_SEGMENTS)
+        self._on_heard = on_heard
+        self._on_progress = on_progress
+        self._realtime = realtime
+        self._clock = SystemClock()
+        self._faults = FaultPanel(self._clock, publish)
+
+    def play_path(self, given: str) -> None:
+        found = False
+        try:
+            for path in find_audio([Path(given)]):
+                found = True
+                self._play_file(path, given if path == Path(given) else str(path))
+        except InputError as error:
+            self._queue.then(partial(self._fail, given, str(error)))
+        else:
+            if not found:
+                message = f"{given}: no audio files there. Check the path."
+                self._queue.then(partial(self._fail, given, message))
+
+    def finish(self) -> None:
+        self._queue.flush()
+
+    def _play_file(self, path: Path, name: str) -> None:
+        parts: dict[str, tuple[ChannelSpotter, IncidentManager]] = {}
+        try:
+            for item in self._items(replace(read_recording(path, SOURCE), channel=name)):
+                part = item.channel.removeprefix(name).lstrip("/")
+                if part not in parts:
+                    parts[part] = ChannelSpotter(self._rules), self._desk_for(part)
+                self._enqueue(replace(item, channel=name), *parts[part])
+        except InputError as error:
+            self._queue.then(partial(self._fail, name, str(error)))
+        for _, manager in parts.values():
+            self._queue.then(manager.close)
+
+    def _desk_for(self, part: str) -> IncidentManager:
+        """An event's `source` is always the file, so its side or track is a field of its own."""
+
+        def publish(event: Event) -> None:
+            self._publish({**event, "part": part} if part else event)
+
+        return IncidentManager(self._config, self._clock, publish, self._faults, None)
+
+    def _items(self, recording: Recording) -> Iterator[Item]:
+        feed = FileFeed(recording, recording.channel, started_at_s(recording))
+        looks = EarlyLooks(feed.front_end)
+        total_s = duration_s(recording.path) if self._on_progress else None
+        began_s = time.monotonic()
+        for items in feed.steps(_REALTIME_PIECE_S if self._realtime else None):
+            if self._on_progress:
+                self._on_progress(recording.channel, feed.position_s, total_s)
+            spare_s = began_s + feed.position_s - time.monotonic() if self._realtime else -1.0
+            time.sleep(max(spare_s, 0.0))
+            yield from items
+            # As when listening, a look is taken only once everything else has caught up.
+            if spare_s >= 0 and not items and (look := looks.take_if_due()):
+                yield look
+
+    def _enqueue(self, item: Item, spotter: ChannelSpotter, manager: IncidentManager) -> None:
+        step = partial(self._check, item, spotter, manager)
+        if isinstance(item, Segment) and needs_model(item):
+            self._queue.hear(request_for(spotter, item), step)
+            return
+        self._queue.then(partial(step, lambda: None))
+        if isinstance(item, Signal) and item.kind == "emergency-button":
+            self._queue.flush()  # it changes what the next segments are listened to for
+
+    def _check(
+        self,
+        item: Item,
+        spotter: ChannelSpotter,
+        manager: IncidentManager,
+        hear: Callable[[], Hearing | None],
+    ) -> None:
+        try:
+            heard = decide(spotter, item, hear())
+            manager.take(heard)
+        except ModelError:
+            raise
+        except Exception as error:
+            _log.debug("could not check a transmission", exc_info=True)
+            self._fail(
+                item.channel,
+                f"{item.channel}: the transmission at {item.start_s:.1f} s went unchecked "
+                f"({type(error).__name__}: {error}). Listen to it, and report this fault.",
+            )
+            return
+        if self._on_heard:
+            self._on_heard(heard)
+        if again := heard.again:
+            request = request_for(spotter, again)
+            self._check(again, spotter, manager, lambda: self._recogniser.recognise([request])[0])
+
+    def _fail(self, name: str, message: str) -> None:
+        self.failures.append(Failure(name, message))
+        at_s = started_at_s(Recording(SOURCE, name, Path(name)))  # so that results repeat exactly
+        self._publish(fault_event("trouble", name, "unreadable", message, at_s))

@@ -1,0 +1,1 @@
+"""Words and numbers as they are compared: by spelling and by sound. It knows no codewords."""

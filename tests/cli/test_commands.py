@@ -1,0 +1,178 @@
+"""The command line: statuses, messages and what each command loads."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from spotter import __version__
+from spotter.cli.main import main
+from spotter.core.errors import UsageError
+from spotter.running.live import datadir
+from spotter.running.live.reload import ConfigWatcher
+from spotter.running.pipeline import RuleBook
+from spotter.settings.load import load_config
+from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
+from tests.support import FaultLog, free_port
+
+
+@pytest.fixture
+def command(monkeypatch, capfd, tmp_path):
+    """In this process, which is quicker. Returns the status, standard output and standard error."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("logging.basicConfig", lambda **_: None)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["spotter", *arguments])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capfd.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["try", "Engine 7, mayday"]])
+def test_quick_commands_load_nothing_heavy(arguments):
+    result = run_spotter(*arguments, env=ENVIRONMENT | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert result.returncode == 0
+    assert "typer" in imported
+    assert not imported & {"ctranslate2", "faster_whisper", "av", "fastapi", "sounddevice"}
+
+
+def test_version(command):
+    assert command("--version") == (0, f"spotter {__version__}\n", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("Utah Medic Engine 104 has arrived", ["ALERT", "Medic Engine 104", "Why:"]),
+        ("Medic 11 is transporting to University of Utah", ["Review item", "Why:"]),
+        ("Dispatch, Engine 7 is in quarters", ["Nothing would be raised", "Engine 7"]),
+        ("", ["Nothing would be raised"]),
+    ],
+)
+def test_try_explains_itself(command, text, shown):
+    status, stdout, _ = command("try", text)
+    assert status == 0
+    assert all(words in stdout for words in shown)
+
+
+def test_try_prints_events_and_never_a_control_character(command):
+    _, stdout, _ = command("try", "--json", "Engine 1 to Dispatch, signal one")
+    assert [event["type"] for event in events_in(stdout)] == ["alert", "transmission"]
+    assert "\x1b" not in command("try", "mayday \x1b[2J")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["try", "x", "--json", "--config", "typo.toml"], "sensitivity"),
+        (["try", "mayday " * 2000], "characters"),
+        (["replay", "--json", "a.wav", "--config", "missing.toml"], "missing.toml"),
+        (["replay", "--json", "a.wav", "--config", "model.toml"], "small"),
+        (["replay"], "PATH"),
+        (["listen", "--json", "no-such-folder"], "no-such-folder"),
+        (["listen", "--json", "-", "--rate", "12"], "rate"),
+        (["listen", "--json", "--rate", "8000"], "--rate"),
+        (["listen", "--json", "-", "--port", "70000"], "--port"),
+        (["listen", "--json", "-", "--data-dir", "typo.toml"], "is a file"),
+        (["listen", "--json", "--config", "twins.toml"], "Two sources"),
+        (["check", "--config", "typo.toml"], "sensitivity"),
+        (["models", "fetch", "smal"], "small"),
+        (["models", "convert", "."], "model.safetensors"),
+    ],
+)
+def test_bad_usage_is_explained_on_standard_error(command, arguments, named):
+    Path("typo.toml").write_text("sensitivty = 0.5")
+    Path("model.toml").write_text('model = "smal"')
+    Path("twins.toml").write_text('[[sources]]\nname = "a"\nfolder = "."\n' * 2)
+    status, stdout, stderr = command(*arguments)
+    assert (status, stdout) == (2, "")
+    assert named in stderr
+
+
+def test_the_demo_ends_by_itself_pages_nobody_and_leaves_nothing_behind(tmp_path):
+    (tmp_path / "tmp").mkdir()
+    config = write_config(tmp_path, f'[[notify]]\nurl = "json://127.0.0.1:{free_port()}/"')
+    environment = ENVIRONMENT | {"TMPDIR": str(tmp_path / "tmp")}
+    result = run_spotter("demo", "--json", "--port", 0, "--config", config, env=environment)
+    assert result.returncode == 0, result.stderr
+    assert events_in(result.stdout)[0]["url"].startswith("http://127.0.0.1:")
+    assert events_in(result.stdout, "alert")[0]["unit"] == "Medic Engine 104"
+    assert not [each for each in events_in(result.stdout, "trouble") if "notify" in each["source"]]
+    assert not list((tmp_path / "tmp").iterdir())
+
+
+def test_check_tries_every_part_and_fails_for_a_dead_destination(command, tmp_path):
+    text = f"""
+        data_dir = "data"
+        [codewords.go]
+        phrases = ["go"]
+        [[sources]]
+        name = "calls"
+        folder = "."
+        [[notify]]
+        url = "json://user:hunter2@127.0.0.1:{free_port()}/"
+    """
+    config = str(write_config(tmp_path, text))
+    status, stdout, stderr = command("check", "--json", "--send-test", "--config", config)
+    outcomes = {event["subject"]: event["outcome"] for event in events_in(stdout)}
+    assert status == 1
+    assert outcomes == {
+        "second ear": "warning",
+        "config": "ok",
+        "codeword": "warning",
+        "model": "ok",
+        "data folder": "ok",
+        "console": "ok",
+        "input calls": "ok",
+        "notify 1 (json)": "failed",
+    }
+    assert "hunter2" not in stdout + stderr
+    assert "base" in command("models")[1]
+
+
+def test_instances_with_no_flags_get_folders_of_their_own_and_the_same_ones_again(monkeypatch):
+    with tempfile.TemporaryDirectory() as home:
+        monkeypatch.setattr(datadir, "default_data_dir", lambda: Path(home))
+        with datadir.claim_data_dir(None, ["fire"]) as first:
+            with (
+                datadir.claim_data_dir(None, ["ems"]) as second,
+                datadir.claim_data_dir(None, ["ems"]) as third,
+            ):
+                assert len({first, second, third}) == 3
+            with datadir.claim_data_dir(None, ["ems"]) as restarted:
+                assert restarted == second
+            with pytest.raises(UsageError, match="another"), datadir.claim_data_dir(first, []):
+                pass
+
+
+def test_the_watcher_skips_a_half_saved_config_and_follows_the_roster_file(tmp_path):
+    path, roster = tmp_path / "spotter.toml", tmp_path / "units.csv"
+    path.write_text('roster_file = "units.csv"')
+    roster.write_text("1,Engine 7\n")
+    applied, faults = [], FaultLog()
+
+    def apply(config):
+        applied.append(RuleBook(config).for_source(None).roster.name_for("1"))
+
+    watcher = ConfigWatcher(path, load_config(path), apply, faults)
+
+    def poll(times):
+        for _ in range(times):
+            watcher.poll()
+
+    path.write_text("")
+    poll(1)
+    path.write_text('roster_file = "units.csv"\nsensitivity = 0.6')
+    poll(3)
+    roster.write_text("1,Ladder 10\n")
+    poll(3)
+    roster.unlink()
+    poll(3)
+    assert applied == ["Engine 7", "Ladder 10"]
+    assert "units.csv" in faults.active["config", "broken"]

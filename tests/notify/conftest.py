@@ -1,0 +1,56 @@
+import pytest
+
+from spotter.notify import delivery, notifier, queue
+from spotter.settings.notify import NotifySettings
+from tests.notify.rig import Broker, Receiver
+from tests.support import FakeClock, FaultLog
+
+
+@pytest.fixture
+def receiver():
+    server = Receiver()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def other_receiver():
+    server = Receiver()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    server = Broker(tmp_path)
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def faults():
+    return FaultLog()
+
+
+@pytest.fixture
+def clock():
+    return FakeClock()
+
+
+@pytest.fixture
+def start(tmp_path, clock, faults, monkeypatch):
+    """Starts a Notifier for the given tables, with its waits shortened."""
+    monkeypatch.setattr(delivery, "RETRY_WAITS_S", (0.02, 0.05))
+    monkeypatch.setattr(queue, "AUDIO_DELAY_S", 0)
+    started = []
+
+    def start(*tables, audio_for=lambda id: None):
+        settings = [NotifySettings(**table) for table in tables]
+        started.append(notifier.Notifier(settings, tmp_path, clock, faults, audio_for))
+        started[-1].start()
+        return started[-1]
+
+    yield start
+    monkeypatch.setattr(notifier, "STOP_WITHIN_S", 0)
+    for each in started:
+        each.stop()

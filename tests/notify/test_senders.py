@@ -1,0 +1,225 @@
+import base64
+import email
+import email.policy
+import hmac
+import json
+import re
+from xml.etree import ElementTree
+
+import pytest
+from aiosmtpd.controller import Controller
+
+from spotter.notify import delivery
+from spotter.notify.notifier import send_test
+from spotter.notify.senders.cap import NAMESPACE
+from spotter.notify.senders.webhook import signature
+from spotter.settings.notify import NotifySettings
+from tests.notify.rig import alert, fault, update
+from tests.support import free_port, wait_until
+
+WAV = b"RIFF and then some audio"
+
+
+@pytest.fixture
+def mailbox():
+    class Mailbox(list):
+        async def handle_DATA(self, server, session, envelope):
+            self.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            return "250 OK"
+
+    received = Mailbox()
+    server = Controller(
+        received, "127.0.0.1", free_port(), server_hostname="localhost", ready_timeout=60
+    )
+    server.start()
+    received.url = f"mailto://127.0.0.1:{server.port}?from=spotter@example.org&to=chief@example.org"
+    yield received
+    server.stop()
+
+
+def test_a_bare_apprise_url_gets_the_alert_and_no_audio(start, receiver):
+    notify = start({"url": f"json://{receiver.address}/hook"}, audio_for=lambda id: WAV)
+    notify(alert())
+    notify(alert("a2", drill=True))
+    real, drill = (post.json for post in receiver.accepted(2))
+    assert (real["title"], real["type"]) == ("EMERGENCY: Utah - Engine 7", "failure")
+    for part in ("being threatened", "Utah Engine 7 has arrived.", "fire-main", "spoken"):
+        assert part in real["message"]
+    assert drill["title"].startswith("DRILL") and drill["message"].startswith("DRILL")
+    notify.stop()
+    assert [post.json["attachments"] for post in receiver.posts] == [[], []]
+
+
+def test_mail_keeps_heard_text_as_text_and_its_audio_follows(start, mailbox):
+    notify = start({"url": f"{mailbox.url}&format=html", "audio": True}, audio_for={"a1": WAV}.get)
+    notify(alert(utterance="<b>Utah</b> café", unit="Engine 7\r\nBcc: x@example.org"))
+    text, audio = wait_until(lambda: len(mailbox) == 2 and mailbox)
+    assert text["Subject"].startswith("EMERGENCY: Utah - Engine 7") and text["Bcc"] is None
+    assert "&lt;b&gt;Utah" in text.get_body(("html",)).get_content()
+    assert "café" in text.get_body(("plain",)).get_content()
+    assert [part.get_content() for part in audio.iter_attachments()] == [WAV]
+
+
+@pytest.mark.parametrize("audio_for", [lambda id: None, lambda id: 1 / 0, lambda id: WAV])
+def test_missing_or_refused_audio_fails_no_text(start, receiver, faults, clock, audio_for):
+    receiver.answer = lambda content: 413 if b"audio_wav" in content else 200
+    notify = start(receiver.webhook(audio=True), audio_for=audio_for)
+    notify(alert())
+    wait_until(lambda: clock.advance(60) or notify.status()[0]["pending"] == 0)
+    assert [post.json["type"] for post in receiver.accepted()] == ["alert"]
+    assert faults.history == []
+
+
+def test_a_slow_upload_of_audio_holds_up_no_alert(start, receiver):
+    uploads = []
+
+    def answer(content):
+        if b"audio_wav" in content:
+            uploads.append(content)
+            receiver.released.wait()
+        return 200
+
+    receiver.answer = answer
+    notify = start(receiver.webhook(audio=True, timeout_s=60), audio_for=lambda id: WAV)
+    notify(alert("a1"))
+    wait_until(lambda: uploads)
+    notify(alert("a2"))
+    wait_until(lambda: len(receiver.posts) == 2, timeout_s=30)
+
+
+def test_the_signature_of_a_known_message():
+    assert (
+        signature(bytes(range(32)), "msg_1", 1700000000, b'{"type":"alert.test"}')
+        == "v1,bm6/4jwDKGGSmokjj/YnB+n7myzXngTbT65OXFEO1ZQ="
+    )
+
+
+def test_a_webhook_can_be_verified_and_types_a_drill_apart(start, receiver):
+    notify = start(receiver.webhook(token="abc"))
+    notify(alert())
+    notify(alert("a2", drill=True))
+    post, drill = receiver.accepted(2)
+    signed = f"{post.headers['webhook-id']}.{post.headers['webhook-timestamp']}.".encode()
+    digest = hmac.digest(bytes(range(32)), signed + post.content, "sha256")
+    assert post.headers["webhook-signature"] == f"v1,{base64.b64encode(digest).decode()}"
+    assert post.headers["authorization"] == "Bearer abc"
+    assert post.json["data"] == alert(drill=False)
+    assert (post.json["type"], drill.json["type"]) == ("alert", "drill.alert")
+
+
+def cap(post):
+    root = ElementTree.fromstring(post.content)
+    assert root.tag == f"{{{NAMESPACE}}}alert"
+    return [(each.tag.partition("}")[2], each.text) for each in root.iter()][1:]
+
+
+def test_cap_has_the_schema_s_order_and_a_cancel_refers_to_its_alert(start, receiver):
+    notify = start({"kind": "cap", "url": f"http://{receiver.address}", "sender": "s@example.org"})
+    notify(alert(utterance="Utah </description> & \x00"))
+    notify(update(state="closed", outcome="false"))
+    first, second = map(cap, receiver.accepted(2))
+    assert re.fullmatch(
+        "identifier sender sent status msgType scope restriction references incidents info "
+        "category event urgency severity certainty eventCode valueName value onset headline "
+        "description( parameter valueName value)+",
+        " ".join(name for name, _ in second),
+    )
+    first, second = dict(first), dict(second)
+    assert (first["status"], first["msgType"], first["severity"]) == ("Actual", "Alert", "Extreme")
+    assert first["sent"] == "2027-01-15T08:00:00-00:00"
+    assert "Utah </description> &" in first["description"]
+    assert second["msgType"] == "Cancel"
+    assert second["references"] == f"s@example.org,{first['identifier']},{first['sent']}"
+
+
+@pytest.mark.parametrize(("origin", "status"), [("radio", "Actual"), ("drill", "Exercise")])
+def test_cap_cancels_a_drill_under_the_status_of_its_alert(start, receiver, origin, status):
+    notify = start({"kind": "cap", "url": f"http://{receiver.address}"})
+    notify(alert(origin=origin, drill=origin == "drill"))
+    notify(update(origin=origin, drill=True, state="closed", outcome="drill"))
+    sent = [dict(cap(each)) for each in receiver.accepted(2)]
+    assert [(each["status"], each["msgType"]) for each in sent] == [
+        (status, "Alert"),
+        (status, "Cancel"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("event", "status"), [(alert(drill=True), "Exercise"), (fault(), "System")]
+)
+def test_cap_is_actual_only_for_a_real_call(start, receiver, event, status):
+    start({"kind": "cap", "url": f"http://{receiver.address}", "trouble": True})(event)
+    assert dict(cap(receiver.accepted(1)[0]))["status"] == status
+
+
+def test_send_test_says_that_it_is_a_test_or_why_it_failed(receiver, mailbox):
+    for table in (
+        {"url": f"json://{receiver.address}", "escalation": 2},
+        {"url": f"http://{receiver.address}", "kind": "cap"},
+        {"url": mailbox.url},
+        receiver.webhook(),
+    ):
+        assert send_test(NotifySettings(**table)) is None
+    plain, document, webhook = receiver.posts
+    assert plain.json["title"].startswith("TEST") and mailbox[0]["Subject"].startswith("TEST")
+    assert (dict(cap(document))["status"], webhook.json["type"]) == ("Test", "test")
+    assert "refused" in send_test(NotifySettings(url=f"json://127.0.0.1:{free_port()}"))
+    assert "cannot use" in send_test(NotifySettings(url="nosuch://127.0.0.1"))
+    assert "TLS" in send_test(NotifySettings(kind="cap", url=f"https://{receiver.address}"))
+
+
+def test_home_assistant_discovers_the_station_and_follows_an_alert(start, broker):
+    broker.start()
+    client, latest = broker.subscribe()
+    notify = start({"kind": "mqtt", "url": broker.url})
+    wait_until(lambda: latest.get("spotter/availability") == "online")
+    entity = json.loads(latest.pop("homeassistant/event/spotter/event/config"))
+    alarm = json.loads(latest["homeassistant/binary_sensor/spotter/alarm/config"])["state_topic"]
+
+    def send(event):
+        latest.pop(entity["state_topic"], None)
+        notify(event)
+        message = json.loads(wait_until(lambda: latest.get(entity["state_topic"])))
+        assert message["event_type"] in entity["event_types"]
+        return message["event_type"], latest[alarm], latest["spotter/trouble"]
+
+    assert send(alert("d1", drill=True)) == ("drill", "OFF", "OFF")
+    assert send(fault()) == ("trouble", "OFF", "ON")
+    assert send(alert()) == ("alert", "ON", "ON")
+    assert send(update(state="closed")) == ("update", "OFF", "ON")
+    client.publish("homeassistant/status", "online")
+    wait_until(lambda: "homeassistant/event/spotter/event/config" in latest)
+    assert send_test(NotifySettings(kind="mqtt", url=broker.url)) is None
+    assert send(fault("recovered")) == ("recovered", "OFF", "OFF")
+    assert latest["spotter/availability"] == "online"
+    notify.stop()
+    _, retained = broker.subscribe()
+    wait_until(lambda: retained.get("spotter/availability") == "offline" and alarm in retained)
+    assert "spotter/event" not in retained
+
+
+def test_the_alarm_sensor_outlasts_a_restart_only_while_the_alert_is_open(start, broker):
+    broker.start()
+    _, latest = broker.subscribe()
+    for open_alerts, expected in (([alert()], "ON"), ([alert()], "ON"), ([], "OFF")):
+        latest.clear()
+        notify = start({"kind": "mqtt", "url": broker.url})
+        notify.catch_up(open_alerts)
+        wait_until(lambda: latest.get("spotter/alarm") == expected)  # noqa: B023
+        notify.stop()
+
+
+def test_a_lost_broker_is_a_fault_before_any_alert_and_gets_it_later(
+    start, broker, faults, monkeypatch
+):
+    monkeypatch.setattr(delivery, "SECONDS_BEFORE_FAULT", 0.3)
+    notify = start({"kind": "mqtt", "url": broker.url})
+    wait_until(lambda: faults.active)
+    notify(alert())
+    broker.start()
+    wait_until(lambda: notify.status()[0]["delivered"] == 1 and not faults.active)
+
+
+def test_a_broker_that_wants_a_password_says_so(broker):
+    broker.start("allow_anonymous false")
+    assert "password" in send_test(NotifySettings(kind="mqtt", url=broker.url, timeout_s=2))

@@ -1,0 +1,369 @@
+"""Real audio through the live queues and front ends, with handed-in transcripts."""
+
+import threading
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import soxr
+
+from spotter.audio.frontend import STALL_S
+from spotter.core.clock import SystemClock
+from spotter.core.messages import (
+    BYTES_PER_SECOND,
+    AudioBlock,
+    Hearing,
+    Recording,
+    Request,
+    Speaker,
+    Vocabulary,
+)
+from spotter.incidents.manager import IncidentManager
+from spotter.recognition.recogniser import load_recogniser
+from spotter.recognition.workers.losses import Losses
+from spotter.recognition.workers.scheduler import Lane, Scheduler
+from spotter.running.live import recordings, streams
+from spotter.running.live.bus import Bus
+from spotter.running.live.channels import Channels
+from spotter.running.live.engine import Engine
+from spotter.running.live.inputs import Inputs
+from spotter.running.live.streams import Streams
+from spotter.running.live.wordless import Wordless, is_intelligible
+from spotter.running.pipeline import FileFeed, RuleBook
+from spotter.settings.config import Config
+from spotter.settings.recogniser import RecogniserSettings
+from spotter.settings.sources import SourceSettings
+from spotter.spotting.written import written_evidence
+from spotter.supervision.panel import FaultPanel
+from tests.listening import pcm_of
+from tests.sources.rig import encoded, noise, wav
+from tests.support import FIXTURES, FakeClock, FaultLog, wait_until
+
+ROUTINE = FIXTURES / "routine.wav"
+OPEN_MIC = FIXTURES / "open-mic.flac"
+
+
+class Parrot:
+    """Hears the same words in everything."""
+
+    def __init__(self, text="Engine 7 is back in service."):
+        self.text = text
+        self.allowed = threading.Event()
+        self.allowed.set()
+
+    def recognise(self, requests):
+        if requests:
+            self.allowed.wait()
+        return [
+            Hearing(self.text, written_evidence(self.text, request.vocabulary.phrases))
+            for request in requests
+        ]
+
+
+class Rig:
+    """Streams on a fake clock, turned by hand."""
+
+    def __init__(self):
+        self.clock, self.faults, self.heard = FakeClock(), FaultLog(), []
+        self.clock.advance(1000)
+        self.losses = Losses(self.faults, self.clock)
+        self.lane = Lane(Parrot())
+        self.scheduler = Scheduler(self.faults, self.clock, self.losses, batch_limit=1)
+        self.scheduler.prepare([self.lane])
+        channels = Channels(RuleBook(Config()), self.scheduler, self.heard.append, self.clock)
+        self.wordless = channels.wordless
+        self.streams = Streams(channels, self.scheduler, self.losses, self.clock)
+
+    def turn(self):
+        while self.streams.go_round():
+            pass
+        while self.scheduler.work(self.lane):
+            pass
+
+    def wait(self, duration_s):
+        for _ in range(round(duration_s / 0.1)):
+            self.clock.advance(0.1)
+            self.turn()
+
+    def play(self, pcm, block_s=0.1, channel="fire"):
+        size = round(block_s * BYTES_PER_SECOND)
+        for at in range(0, len(pcm), size):
+            self.wait(block_s)
+            self.streams.add(AudioBlock("radio", channel, 16_000, pcm[at : at + size]))
+        self.turn()
+
+    def segments(self, *stages):
+        return [h.segment for h in self.heard if h.segment and h.segment.stage in stages]
+
+
+def speech(length_s):
+    return pcm_of(OPEN_MIC)[: length_s * BYTES_PER_SECOND]
+
+
+def test_the_model_is_sure_of_a_call_but_not_of_the_same_call_scrambled():
+    pcm = pcm_of(ROUTINE)
+    samples = soxr.resample(np.frombuffer(pcm, "<i2"), 16000, 8000)
+    samples[::2] *= -1  # frequency inversion, as analog scramblers do it
+    clips = (pcm, soxr.resample(samples, 8000, 16000).tobytes(), samples.tobytes())
+    recogniser = load_recogniser("base", RecogniserSettings(threads=1))
+    hearings = recogniser.recognise([Request(clip, Vocabulary(("mayday",))) for clip in clips])
+    assert list(map(is_intelligible, hearings)) == [True, False, False]
+
+
+def test_sound_without_words_adds_up_until_speech_is_understood():
+    rig, silence = Rig(), bytes(BYTES_PER_SECOND)
+    rig.lane.main.text = "Thank you."
+    rig.play((noise(2, 16000) + silence) * 3 + speech(4) + silence, block_s=1)
+    rig.wait(3)
+    assert 9.5 < rig.wordless.total_s("fire") < 13
+    rig.lane.main.text = "Engine 7 is back in service."
+    rig.play(speech(4) + silence, block_s=1)
+    rig.wait(3)
+    assert not rig.wordless.total_s("fire")
+
+
+@pytest.mark.parametrize(("clear_every", "is_trouble"), [(5, False), (30, True)])
+def test_a_fluke_does_not_pass_for_speech_and_a_silent_channel_is_forgotten(
+    clear_every, is_trouble
+):
+    wordless = Wordless(clock := FakeClock())
+    for number in range(1, 151):
+        text = "Okay." if number % clear_every else "Engine 7 is back in service."
+        wordless.add("fire", 3, Hearing(text, log_probability=-0.3))
+    assert (wordless.total_s("fire") > 300) == is_trouble
+    clock.advance(3600)
+    assert not wordless.total_s("fire")
+
+
+def test_a_transmission_ends_by_the_clock_when_data_stops():
+    rig = Rig()
+    rig.play(speech(3))
+    assert not rig.heard
+    rig.wait(STALL_S + 0.3)
+    assert len(rig.segments("final")) == 1
+    assert rig.streams.statuses()[0].open_squelch_s == 0
+
+
+@pytest.mark.parametrize("burst_s", [1, 2, 4])
+def test_delivery_in_bursts_does_not_chop_a_transmission(burst_s):
+    rig = Rig()
+    rig.play(speech(8), block_s=burst_s)
+    rig.wait(6)
+    assert len({segment.transmission_id for segment in rig.segments("cut", "final")}) == 1
+    assert rig.segments("final")[0].end_s == pytest.approx(8, abs=0.3)
+
+
+def test_an_open_microphone_is_looked_at_early_and_often():
+    rig = Rig()
+    rig.play(speech(30))
+    ends_s = [segment.end_s for segment in rig.segments("early", "cut")]
+    assert 4 <= ends_s[0] < 5.5
+    assert max(b - a for a, b in pairwise(ends_s)) < 1.4
+    looks = rig.segments("early")
+    assert len(looks) <= 30 / 0.75
+    assert all(look.end_s - look.start_s == pytest.approx(4) for look in looks)
+    assert all(len(look.pcm) == 4 * 32_000 for look in looks)
+
+
+def test_an_alert_goes_out_before_its_unit_is_listened_for():
+    rig = Rig()
+    rig.lane.main.text = "Code blue."
+    rig.streams.add(AudioBlock("radio", "fire", 16_000, speech(3), ends_call=True))
+    while rig.streams.go_round():
+        pass
+    rig.scheduler.work(rig.lane)
+    ((alert,),) = (heard.findings for heard in rig.heard)
+    rig.lane.main.text = "Medic 4, code blue."
+    rig.turn()
+    (update,) = rig.heard[-1].findings
+    assert (alert.unit, update.unit, update.id) == (None, "Medic 4", alert.id)
+    assert len([heard for heard in rig.heard if heard.transmission]) == 1
+
+
+def test_a_short_transmission_costs_no_look():
+    rig = Rig()
+    rig.play(speech(3) + bytes(2 * BYTES_PER_SECOND))
+    assert [heard.segment.stage for heard in rig.heard] == ["final"]
+
+
+def test_times_stay_true_across_a_squelch_gap():
+    rig = Rig()
+    rig.play(speech(2))
+    rig.wait(60)
+    rig.play(speech(2))
+    rig.wait(2)
+    first, second = rig.segments("final")
+    assert second.started_at_s - first.started_at_s == pytest.approx(62, abs=0.6)
+
+
+def test_a_flood_that_outruns_the_segmenter_is_bounded_and_reported():
+    rig = Rig()
+    for _ in range(int(streams.MAX_BUFFERED_S) + 10):
+        rig.streams.add(AudioBlock("radio", "flood", 16_000, bytes(BYTES_PER_SECOND)))
+    rig.streams.add(AudioBlock("radio", "quiet", 16_000, speech(2), ends_call=True))
+    rig.streams.go_round()
+    rig.scheduler.work(rig.lane)
+    assert [segment.channel for segment in rig.segments("final")] == ["quiet"]
+    assert rig.losses.totals_s() == {"flood": 10}
+
+
+def test_250_channels_are_all_heard():
+    rig = Rig()
+    pcm = speech(1)
+    for number in range(250):
+        rig.streams.add(AudioBlock("radio", f"tg {number}", 16_000, pcm, ends_call=True))
+    rig.turn()
+    assert len({segment.channel for segment in rig.segments("final")}) == 250
+
+
+@pytest.fixture
+def live():
+    events, faults, clock = [], FaultLog(), SystemClock()
+    manager = IncidentManager(Config(), clock, events.append, faults, None)
+    engine = Engine(RuleBook(Config()), manager, faults, clock, batch_limit=1)
+    engine.events, engine.faults, engine.model = events, faults, Parrot()
+    engine.of_type = lambda event_type: [each for each in events if each["type"] == event_type]
+    engine.scheduler.prepare([Lane(engine.model)])
+    engine.scheduler.start()
+    engine.start()
+    yield engine
+    engine.model.allowed.set()
+    engine.finish(keep_waiting=lambda: False, read_queued=lambda: False)
+
+
+def offer(engine, path=ROUTINE, **fields):
+    outcomes = []
+    recording = Recording("folder", "fire", path, 1.8e9, on_checked=outcomes.append)
+    assert engine.sink.recording(replace(recording, **fields))
+    return outcomes
+
+
+def test_a_pipe_is_held_back_rather_than_dropped(live, monkeypatch):
+    monkeypatch.setattr(streams, "HOLD_BACK_S", 5)
+    monkeypatch.setattr(streams, "MAX_BUFFERED_S", 20)
+    live.model.allowed.clear()
+    call = pcm_of(ROUTINE) + bytes(BYTES_PER_SECOND)
+
+    def pour():
+        for _ in range(30):
+            live.patient_sink.audio(AudioBlock("stdin", "stdin", 16_000, call))
+
+    pouring = threading.Thread(target=pour, daemon=True)
+    pouring.start()
+    pouring.join(2)
+    assert pouring.is_alive()
+    live.model.allowed.set()
+    pouring.join(120)
+    live.finish(keep_waiting=lambda: True, read_queued=lambda: True)
+    starts_s = [event["start_s"] for event in live.of_type("transmission")]
+    call_s = len(call) / BYTES_PER_SECOND
+    assert starts_s == pytest.approx([starts_s[0] + n * call_s for n in range(30)], abs=0.5)
+    assert live.losses.totals_s() == {}
+
+
+def test_a_recording_is_confirmed_only_after_it_has_been_heard(live):
+    live.model.allowed.clear()
+    outcomes = offer(live)
+    wait_until(lambda: live.scheduler.lags_s())
+    assert not outcomes
+    live.model.allowed.set()
+    assert wait_until(lambda: outcomes) == [None]
+    assert live.of_type("transmission")[0]["start_s"] < 1
+
+
+def test_a_bad_recording_is_named_and_the_next_is_heard(live, tmp_path):
+    (tmp_path / "bad.wav").write_text("not audio")
+    bad, good = offer(live, tmp_path / "bad.wav"), offer(live)
+    assert wait_until(lambda: good) == [None]
+    assert "bad.wav" in bad[0]
+
+
+def test_a_recorder_that_writes_only_unreadable_files_is_a_trouble_until_a_good_one(live, tmp_path):
+    empty = tmp_path / "empty.wav"
+    empty.touch()
+    for _ in range(recordings.UNREADABLE_RUN - 1):
+        wait_until(offer(live, empty).copy)
+    assert not live.faults.active
+    wait_until(offer(live, empty).copy)
+    assert "empty.wav" in live.faults.active["folder", "unreadable"]
+    wait_until(offer(live).copy)
+    assert ("folder", "unreadable") not in live.faults.active
+
+
+def test_audio_in_a_file_that_could_not_be_heard_is_trouble_at_once(live, tmp_path):
+    sound = noise(2, 16000)
+    (tmp_path / "a.mp3").write_bytes(encoded(sound) + encoded(sound, 16000, "adts", "aac"))
+    wait_until(offer(live, tmp_path / "a.mp3").copy)
+    assert "a.mp3" in live.faults.active["folder", "passed-over"]
+    wait_until(offer(live).copy)
+    assert not live.faults.active
+
+
+def test_recordings_of_silence_count_as_sound_without_words(live, tmp_path):
+    (tmp_path / "silent.wav").write_bytes(wav(bytes(64000)))
+    wait_until(offer(live, tmp_path / "silent.wav").copy)
+    assert live.statuses({"folder"})[0].wordless_s == pytest.approx(4, abs=0.1)
+
+
+def test_a_flagged_radio_keeps_its_hexadecimal_id():
+    speakers = (Speaker(0, "1234", emergency=True, mdc=True),)
+    recording = Recording("folder", "fire", ROUTINE, speakers=speakers)
+    (signal,) = next(FileFeed(recording, "call", 0.0).steps())
+    assert (signal.radio_id, signal.mdc) == ("1234", True)
+
+
+def test_a_source_edited_so_that_it_cannot_open_goes_on_as_it_was(live, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    clock = SystemClock()
+    inputs = Inputs(live.sink, live.sink, FaultPanel(clock, print), clock, tmp_path / "data")
+    assert not inputs.set([SourceSettings(name="fire", folder=tmp_path)])
+    (error,) = inputs.set([SourceSettings(name="fire", stdin=True)])
+    (tmp_path / "call.wav").write_bytes(ROUTINE.read_bytes())
+    assert wait_until(lambda: live.of_type("transmission"))[0]["source"] == "fire"
+    assert "previous settings" in str(error)
+    inputs.close()
+
+
+def test_a_full_queue_refuses_that_channel_alone(live):
+    live.model.allowed.clear()
+    recording = Recording("folder", "flood", ROUTINE)
+    taken = [live.sink.recording(recording) for _ in range(2 * recordings.MAX_PER_CHANNEL)]
+    assert taken[0] and not taken[-1]
+    assert live.sink.recording(replace(recording, channel="quiet"))
+
+
+def test_the_button_alerts_while_the_model_is_stuck(live):
+    live.model.allowed.clear()
+    for _ in range(12):
+        offer(live)
+    speakers = (Speaker(0, "100"), Speaker(2, "200", emergency=True))
+    offer(live, started_at_s=1.8e9 + 10, emergency=True, speakers=speakers)
+    (alert,) = wait_until(lambda: live.of_type("alert"))
+    assert (alert["codeword"], alert["radio_id"]) == ("emergency-button", "200")
+
+
+def test_the_open_microphone_window_covers_the_next_call_but_not_one_an_hour_later(live):
+    vocabularies = []
+    recognise = live.model.recognise
+    live.model.recognise = lambda requests: (
+        vocabularies.extend(request.vocabulary for request in requests) or recognise(requests)
+    )
+    offer(live, emergency=True)
+    offer(live, started_at_s=1.8e9 + 15)
+    last = offer(live, started_at_s=1.8e9 + 3600)
+    wait_until(lambda: last)
+    rules = live.channels.rule_book.for_source("folder")
+    assert rules.open_mic_vocabulary != rules.vocabulary
+    assert vocabularies == [rules.open_mic_vocabulary] * 2 + [rules.vocabulary]
+
+
+def test_a_failing_subscriber_is_reported_once_and_holds_up_no_other():
+    bus, faults, received = Bus(), FaultLog(), []
+    bus.faults = faults
+    bus.subscribe("console", lambda event: 1 / event["divisor"])
+    bus.subscribe("output", received.append)
+    for divisor in (0, 0, 1):
+        bus({"type": "alert", "divisor": divisor})
+    assert len(received) == 3
+    assert faults.history == [("trouble", "console", "failed"), ("recovered", "console", "failed")]

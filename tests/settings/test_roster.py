@@ -1,0 +1,84 @@
+import pytest
+
+from spotter.core.errors import UsageError
+from spotter.settings.config import Config
+from spotter.settings.roster import Roster, load_roster
+
+
+@pytest.fixture
+def roster_of(tmp_path):
+    def load(text, encoding="utf-8", **keys):
+        (tmp_path / "radios.csv").write_bytes(text.encode(encoding))
+        return load_roster(Config(roster_file=tmp_path / "radios.csv", **keys))
+
+    return load
+
+
+def test_an_empty_roster_knows_nobody():
+    assert (Roster().units, Roster().name_for("1"), Roster().is_dispatch("1")) == ((), None, False)
+
+
+def test_unit_tags_match_the_whole_id_and_the_first_row_wins(roster_of):
+    text = "# tags\n7101, Chief 1\n71(\\d\\d),Medic $1\n7112,Late\n/(8|9)0(\\d)/,Engine $2\n"
+    roster = roster_of(text, roster=["Ladder 7"])
+    names = [roster.name_for(radio) for radio in ("7101", "7112", "905", "71123", "19050")]
+    assert names == ["Chief 1", "Medic 12", "Engine 5", None, None]
+    assert roster.units == ("Ladder 7", "Chief 1", "Late")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "7112,Médic 12\r\n104,E104\r\n",
+        "Médic 12\t7112\nE104\t104\n",
+        "Radios 2026;;\n\nStation;Call Sign;RADIO_ID\n3;Médic 12;7112\n;;\n1;E104;104\n",
+        'Nummer,Fahrzeug\n"7,112",Médic 12\n104.0,E104\n',
+        ",007112,Médic 12\n,104,E104\n",
+    ],
+)
+def test_spreadsheet_exports_read_alike(roster_of, text, encoding):
+    roster = roster_of(text, encoding)
+    assert (roster.name_for("7112"), roster.name_for("104")) == ("Médic 12", "E104")
+    assert roster.units == ("Médic 12", "E104")
+
+
+def test_mdc_ids_are_found_in_hex_and_decimal(roster_of):
+    roster = roster_of("5db6,Engine 1\n43981,Engine 2\n0x1828,Engine 3\n4660,Engine 4\n")
+    assert roster.name_for("5DB6") == roster.name_for("23990") == "Engine 1"
+    assert roster.name_for("ABCD") == "Engine 2"
+    assert roster.name_for("1828") == roster.name_for("6184") == "Engine 3"
+    assert roster.name_for("1234") is None  # it may be decimal, and a wrong unit is worse than none
+    assert roster.name_for("1234", mdc=True) == "Engine 4"
+    assert roster_of("Unit,MDC-1200 ID\nEngine 5,23\n").name_for("0023") == "Engine 5"
+
+
+def test_consoles_come_from_the_config_the_file_and_their_names(roster_of):
+    text = "ID,Name,Dispatch\n1,Fire Main,yes\n2,Dispatch 2,\n3,Engine 3,no\n4,Alarm,\n5,North,\n"
+    roster = roster_of(text, dispatch_radios=[4, "900-909", "8\\d", "North"])
+    radios = ["1", "2", "3", "4", "5", "905", "910", "81"]
+    assert [each for each in radios if not roster.is_dispatch(each)] == ["3", "910"]
+    assert roster.is_dispatch("77", alias="Console 3") and roster.is_dispatch("77", "fire main")
+    assert not roster.is_dispatch("3", alias="Dispatch")
+    assert roster.units == ("Engine 3",)
+    assert roster_of("1,Fire Main,dispatch\n2,Engine 2,1\n").units == ("Engine 2",)
+
+
+def test_a_list_of_call_signs_needs_no_ids(roster_of):
+    assert roster_of("Unit\nEngine 7\nMedic 11\n").units == ("Engine 7", "Medic 11")
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("71(,Medic", "not a valid pattern"), ("1.41E+06,E96", "lost digits"), ("tbd,E1", "not a")],
+)
+def test_a_bad_row_is_named(roster_of, row, message):
+    with pytest.raises(UsageError, match=f"radios.csv, line 2: .*{message}"):
+        roster_of(f"1,Engine 1\n{row}\n")
+
+
+def test_ids_with_no_names_are_not_taken_for_call_signs(roster_of):
+    with pytest.raises(UsageError, match="no unit beside it"):
+        roster_of("7112,\n104,\n")
+    with pytest.raises(UsageError, match="no column of unit names"):
+        roster_of("Radio ID,Dispatch\n7112,no\n")
