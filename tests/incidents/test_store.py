@@ -40,7 +40,7 @@ def alarm_and_acknowledge(rig):
 
 def assert_caught_up(rig, call):
     rig.until(lambda: UNWRITABLE not in rig.faults.active and rig.manager.wait_stored(0))
-    detail = rig.restart().desk.incident(call.id)
+    detail = rig.restart().manager.incident(call.id)
     assert [entry["kind"] for entry in detail["timeline"][:2]] == ["opened", "acknowledged"]
     assert pcm_of(rig.manager.audio(call.id)) == sound(9)
 
