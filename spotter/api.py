@@ -12,7 +12,7 @@ from spotter.settings.config import Config
 from spotter.settings.load import load_config
 from spotter.settings.roster import load_roster
 from spotter.spotting import channel
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 
 __all__ = ["load_config", "replay", "try_text"]
 
@@ -48,7 +48,9 @@ def try_text(text: str, config: Config | None = None) -> list[Event]:
     config = config or load_config()
     events: list[Event] = []
     clock = SystemClock()
-    manager = IncidentManager(config, clock, events.append, FaultPanel(clock, events.append), None)
+    manager = IncidentManager(
+        config, clock, events.append, FaultTracker(clock, events.append), None
+    )
     try:
         manager.take(channel.try_text(channel.Rules(config, load_roster(config), None), text))
     finally:

@@ -62,7 +62,9 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
 
         def play(station: "Station") -> None:
             sink = station.engine.patient_sink
-            station.inputs.add(DemoSource(sink, station.panel, SystemClock(), station.ready, stays))
+            station.inputs.add(
+                DemoSource(sink, station.faults, SystemClock(), station.ready, stays)
+            )
 
         remark = "Demo traffic is about to play. Open the console; press Ctrl-C to leave."
         options = Options(sources=[], data_dir=Path(folder), port=port)
@@ -126,7 +128,7 @@ def _run(
     keep_awake()
     with open_output(as_json, live=True) as output:
         station = Station(config, output, options)
-        output.report_to(station.panel)
+        output.report_to(station.faults)
         signals.hand_to(station.ask_to_stop)
 
         def show_levels() -> None:
@@ -140,7 +142,9 @@ def _run(
                 output.say(remark)
             station.run(show_levels)
             ended = {source.name for source in station.inputs.sources if source.finished}
-            broken = [f for f in station.panel.active() if f.source in ended and f.cause in _BROKEN]
+            broken = [
+                f for f in station.faults.active() if f.source in ended and f.cause in _BROKEN
+            ]
     signals.skip_exit_handlers = not station.ready.is_set()
     if broken:
         raise InputError(broken[0].message)

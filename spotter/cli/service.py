@@ -47,8 +47,8 @@ def install(
     from spotter.running.live.datadir import claim_data_dir
     from spotter.running.live.inputs import choose_sources
     from spotter.running.recognisers import fetch_models
-    from spotter.service import host, registration
     from spotter.settings.load import load_config
+    from spotter.supervision.service import host, registration
 
     registration.require_access()
     settings = load_config(config)
@@ -68,7 +68,7 @@ def install(
 @service.command()
 def remove(name: NameOption = "spotter") -> None:
     """Stop the service and remove it. What it stored is kept."""
-    from spotter.service import registration
+    from spotter.supervision.service import registration
 
     registration.require_access()
     if not registration.remove(name):

@@ -24,7 +24,7 @@ from spotter.running.pipeline import RuleBook, check, needs_model
 from spotter.running.recognisers import fetch_models
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 
 HANG_S = HANG * FRAME_S
 _CUTS_PER_TURN = 5  # the sides take turns, so that other load on the machine falls on both
@@ -63,7 +63,7 @@ class _Runner:
     def run(self, cut: Cut) -> None:
         outcome, clock = Outcome(cut.clip), SystemClock()
         self._outcomes.append(outcome)
-        faults = FaultPanel(clock, outcome.take_event)
+        faults = FaultTracker(clock, outcome.take_event)
         spotter = ChannelSpotter(self._rules)
         with contextlib.closing(
             IncidentManager(self._config, clock, outcome.take_event, faults, None)

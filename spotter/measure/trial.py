@@ -17,7 +17,7 @@ from spotter.running.live.channels import Channels
 from spotter.running.live.streams import Streams
 from spotter.running.pipeline import Item, RuleBook
 from spotter.settings.config import Config
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 
 SOURCE = "bench"
 BLOCK_S = 0.1
@@ -167,7 +167,7 @@ def _live_path(
     rig: Rig, wanted: Callable[[Item], bool], on_decided: Callable[[Heard], None]
 ) -> Iterator[tuple[Streams, Losses]]:
     clock = SystemClock()
-    faults = FaultPanel(clock, lambda event: None)
+    faults = FaultTracker(clock, lambda event: None)
     manager = IncidentManager(rig.config, clock, lambda event: None, faults, None)
 
     def take(heard: Heard) -> None:

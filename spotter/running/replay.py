@@ -29,7 +29,7 @@ from spotter.running.recognisers import fetch_models, open_for_files
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio, read_recording
 from spotter.spotting.channel import ChannelSpotter
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 
 SOURCE = "replay"
 _REALTIME_PIECE_S = 0.1
@@ -64,7 +64,7 @@ def replay(
     with contextlib.ExitStack() as parts:
         if recogniser is None:
             fetch_models(config)
-            faults = FaultPanel(SystemClock(), publish)
+            faults = FaultTracker(SystemClock(), publish)
             recogniser = parts.enter_context(open_for_files(config, faults))
         if realtime:
             recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
@@ -96,7 +96,7 @@ class _Player:
         self._on_progress = on_progress
         self._realtime = realtime
         self._clock = SystemClock()
-        self._faults = FaultPanel(self._clock, publish)
+        self._faults = FaultTracker(self._clock, publish)
 
     def play_path(self, given: str) -> None:
         found = False

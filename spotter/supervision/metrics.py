@@ -18,7 +18,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from spotter import __version__
 from spotter.core.events import Event
-from spotter.supervision.panel import Fault
+from spotter.supervision.faults import Fault
 from spotter.supervision.probes import ChannelStatus
 
 MAX_LABEL_VALUES = 100

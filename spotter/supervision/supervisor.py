@@ -1,4 +1,4 @@
-"""Watches the station as a fire panel watches its wiring."""
+"""Watches the running program, and answers for its health."""
 
 import logging
 import threading
@@ -16,9 +16,9 @@ from spotter.supervision import checks
 from spotter.supervision.checks import Condition
 from spotter.supervision.deafness import deafened_source, is_deaf
 from spotter.supervision.downtime import Ledger
+from spotter.supervision.faults import Fault, FaultTracker
 from spotter.supervision.heartbeat import Heartbeat
 from spotter.supervision.metrics import Metrics, Readings
-from spotter.supervision.panel import Fault, FaultPanel
 from spotter.supervision.probes import ChannelStatus, Probes
 from spotter.supervision.selftest import SelfTest
 from spotter.supervision.systemd import Systemd
@@ -33,10 +33,10 @@ class Supervisor:
     """Hand it every event. `start()` it before the model loads; listening begins at `ready`."""
 
     def __init__(
-        self, config: Config, panel: FaultPanel, clock: Clock, data_dir: Path, probes: Probes
+        self, config: Config, faults: FaultTracker, clock: Clock, data_dir: Path, probes: Probes
     ) -> None:
         self._settings = config.supervision
-        self._panel = panel
+        self._faults = faults
         self._clock = clock
         self._data_dir = data_dir
         self._probes = probes
@@ -44,9 +44,9 @@ class Supervisor:
         self._phase = "starting"
         self._audio_check = checks.AudioCheck(clock)
         self._clock_check = checks.ClockCheck(clock)
-        self._ledger = Ledger(data_dir, clock, panel)
-        self._self_test = SelfTest(clock, panel, probes.self_test)
-        self._heartbeat = Heartbeat(clock, panel)
+        self._ledger = Ledger(data_dir, clock, faults)
+        self._self_test = SelfTest(clock, faults, probes.self_test)
+        self._heartbeat = Heartbeat(clock, faults)
         self._systemd = Systemd()
         self._metrics = Metrics()
         self._conditions: dict[tuple[str, str], Condition] = {}
@@ -110,7 +110,7 @@ class Supervisor:
             self._apply(self._find_conditions())
             self._self_test.fail_if_hung()
             self._record_deafness()
-        self._panel.tick()
+        self._faults.tick()
         self._systemd.status(next(iter(self.health()), "Listening."))
         if ("pipeline", "stalled") not in self._conditions:
             self._systemd.alive()
@@ -130,7 +130,7 @@ class Supervisor:
     def health(self) -> list[str]:
         """Why it cannot do its whole job; empty when well."""
         phase = {"starting": ["Starting: not listening yet."], "stopping": ["Stopping."]}
-        reasons = [f"{fault.source}: {fault.message}" for fault in self._panel.active()]
+        reasons = [f"{fault.source}: {fault.message}" for fault in self._faults.active()]
         if self._watching_has_stalled():
             reasons.append("Supervision has stalled. Restart spotter.")
         return phase.get(self._phase, []) + reasons
@@ -147,7 +147,7 @@ class Supervisor:
                 sources=self._probes.sources(),
                 channels=self._probes.channels(),
                 counters=self._probes.counters(),
-                faults=self._panel.active(),
+                faults=self._faults.active(),
                 destinations=self._probes.destinations(),
             )
         )
@@ -164,7 +164,7 @@ class Supervisor:
          "heartbeat": null | {"last_sent" | null},
          "destinations": [as Notifier.status()]}
         """
-        faults = self._panel.active()
+        faults = self._faults.active()
         state = self._phase
         if state == "listening" and not self._is_listening():
             state = "deaf"
@@ -202,7 +202,7 @@ class Supervisor:
                 if not failing:
                     _log.exception("%s failed", name)
                 failing = True
-                self._panel.report(
+                self._faults.report(
                     "supervisor",
                     f"{name}-failed",
                     f"Supervision has failed ({type(error).__name__}), so other faults may go "
@@ -210,7 +210,7 @@ class Supervisor:
                 )
             else:
                 failing = False
-                self._panel.clear("supervisor", f"{name}-failed")
+                self._faults.clear("supervisor", f"{name}-failed")
             self._stopped.wait(TICK_S)
 
     def _warn_of_unused_limits(self) -> None:
@@ -233,12 +233,12 @@ class Supervisor:
         before = self._conditions
         self._conditions = {(each.source, each.cause): each for each in conditions}
         for each in conditions:
-            self._panel.report(each.source, each.cause, each.message)
+            self._faults.report(each.source, each.cause, each.message)
         for source, cause in before.keys() - self._conditions.keys():
-            self._panel.clear(source, cause)
+            self._faults.clear(source, cause)
 
     def _deaf_faults(self) -> list[Fault]:
-        faults = self._panel.active()
+        faults = self._faults.active()
         return [each for each in faults if is_deaf(each.source, each.cause, self._audio_names)]
 
     def _watching_has_stalled(self) -> bool:

@@ -11,7 +11,7 @@ from spotter.core.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
 from spotter.incidents.manager import IncidentManager
 from spotter.settings.load import load_config
 from spotter.settings.site import SiteSettings
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
 from tests.support import finding
@@ -59,20 +59,25 @@ class Rig:
         self._subscribers = []
         self._verify = verify
         self._count = 0
-        self.panel = FaultPanel(self.clock, self.publish)
+        self.tracker = FaultTracker(self.clock, self.publish)
         self.settings = SiteSettings(
-            self.config, self.config_path, self.data_dir, self.clock, self.panel, self._reconfigure
+            self.config,
+            self.config_path,
+            self.data_dir,
+            self.clock,
+            self.tracker,
+            self._reconfigure,
         )
         self.config = self.settings.config
         self.manager = IncidentManager(
-            self.config, self.clock, self.publish, self.panel, self.data_dir
+            self.config, self.clock, self.publish, self.tracker, self.data_dir
         )
         self.supervisor = Supervisor(
-            self.config, self.panel, self.clock, self.data_dir, self.probes
+            self.config, self.tracker, self.clock, self.data_dir, self.probes
         )
         self.server = ConsoleServer(
             self.config.console, self.manager, self.supervisor, self.data_dir, self.clock,
-            self.panel, port, self.settings, routers,
+            self.tracker, port, self.settings, routers,
         )  # fmt: skip
         self._subscribers = [self.supervisor, self.server]
 
@@ -104,7 +109,7 @@ class Rig:
         self.publish({"type": "reloaded"})
 
     def troubles(self):
-        return {(fault.source, fault.cause): fault.message for fault in self.panel.active()}
+        return {(fault.source, fault.cause): fault.message for fault in self.tracker.active()}
 
     def hear(self, routine=False, **changes):
         """One transmission, with a finding in it unless it is routine."""

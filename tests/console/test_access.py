@@ -58,7 +58,7 @@ def test_anything_but_loopback_needs_a_login(settings, needed):
 
 def test_no_route_gives_anything_away_without_credentials(locked):
     alert_id = locked.alert()
-    locked.panel.report("Engine 7 radio", "unplugged", "Plug it in.")
+    locked.tracker.report("Engine 7 radio", "unplugged", "Plug it in.")
     for template, method, path in every_route(alert_id):
         answer = locked.http.request(method, path, json={"by": "stranger", "outcome": "false"})
         assert "Engine 7" not in answer.text

@@ -44,7 +44,7 @@ def test_markup_stays_text_in_every_view(browser, rig):
     rig.hear(**said | {"unit": f"2 {MARKUP}", "channel": "other"}, tier="review")
     rig.hear(**said, tier="notice", codeword="evacuation", severity="advisory")
     rig.manager.acknowledge(alert_id, MARKUP)
-    rig.panel.report(MARKUP, "odd", MARKUP)
+    rig.tracker.report(MARKUP, "odd", MARKUP)
     with open_console(browser, rig.url) as page:
         expect(page.locator(".card .unit")).to_have_text(MARKUP)
         expect(page.locator(".card mark")).to_have_text("Utah")
@@ -67,7 +67,7 @@ def test_it_says_when_it_cannot_alarm_and_trouble_sounds_different(browser, tmp_
         button(page, "Turn sound on").click()
         expect(banners).to_be_empty()
 
-        rig.panel.report("config", "broken", "spotter.toml is not valid TOML.")
+        rig.tracker.report("config", "broken", "spotter.toml is not valid TOML.")
         expect(banners).to_contain_text("not valid TOML")
         expect_tune(page, "falling")
         button(page, "Silence").click()

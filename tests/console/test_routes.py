@@ -88,7 +88,7 @@ def test_events_are_pushed_and_the_heartbeat_says_what_is_open(rig):
 
 def test_health_and_metrics_follow_trouble(rig):
     assert rig.http.get("/healthz").json() == {"ok": True, "reasons": []}
-    rig.panel.report("fire-main", "unplugged", "Plug it in.")
+    rig.tracker.report("fire-main", "unplugged", "Plug it in.")
     answer = rig.http.get("/healthz")
     assert (answer.status_code, answer.json()["reasons"]) == (503, ["fire-main: Plug it in."])
     assert "spotter_" in rig.http.get("/metrics").text

@@ -181,7 +181,7 @@ def test_every_bundled_procedure_shows_its_words_and_next_step_in_a_browser_wind
 @pytest.mark.parametrize("size", [DESK, PHONE], ids=["desk", "phone"])
 def test_a_first_alert_is_seen_from_far_down_the_page_amid_every_warning(browser, rig, size):
     rig.http.post("/api/tuning", json={"codeword": "mayday", "sensitivity": 0.1})
-    rig.panel.report("scanner", "quiet", "No audio for ten minutes. Check the cable. " * 3)
+    rig.tracker.report("scanner", "quiet", "No audio for ten minutes. Check the cable. " * 3)
     with open_console(browser, rig.url, size) as page:
         keys(page, "5")
         page.get_by_label("Phrases").fill("red ")

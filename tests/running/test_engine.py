@@ -35,7 +35,7 @@ from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import SourceSettings
 from spotter.spotting.written import written_evidence
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 from tests.listening import pcm_of
 from tests.sources.rig import encoded, noise, wav
 from tests.support import FIXTURES, FakeClock, FaultLog, wait_until
@@ -316,7 +316,7 @@ def test_a_flagged_radio_keeps_its_hexadecimal_id():
 def test_a_source_edited_so_that_it_cannot_open_goes_on_as_it_was(live, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.stdin", None)
     clock = SystemClock()
-    inputs = Inputs(live.sink, live.sink, FaultPanel(clock, print), clock, tmp_path / "data")
+    inputs = Inputs(live.sink, live.sink, FaultTracker(clock, print), clock, tmp_path / "data")
     assert not inputs.set([SourceSettings(name="fire", folder=tmp_path)])
     (error,) = inputs.set([SourceSettings(name="fire", stdin=True)])
     (tmp_path / "call.wav").write_bytes(ROUTINE.read_bytes())

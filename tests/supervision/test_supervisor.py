@@ -16,7 +16,7 @@ from spotter.core.events import finding_event
 from spotter.settings.config import Config
 from spotter.supervision import downtime as ledger
 from spotter.supervision import metrics, supervisor
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
 from tests.support import FakeClock, finding, free_port, wait_until
@@ -32,9 +32,9 @@ class Rig:
         self.loop_idle_s = 0.0
         self.self_test_failure = None
         self.self_tests = 0
-        self.panel = FaultPanel(self.clock, self.publish)
+        self.tracker = FaultTracker(self.clock, self.publish)
         config = Config.model_validate({"supervision": {"low_disk_mb": 0} | settings})
-        self.supervisor = Supervisor(config, self.panel, self.clock, folder, self)
+        self.supervisor = Supervisor(config, self.tracker, self.clock, folder, self)
         if ready:
             self.publish({"type": "ready"})
             self.wait(0)
@@ -181,7 +181,7 @@ def test_a_self_test_that_never_returns_has_failed(tmp_path):
     rig = Rig(tmp_path, ready=False)
     release, entered = threading.Event(), threading.Event()
     rig.self_test = lambda: (entered.set(), release.wait(), None)[-1]
-    rig.supervisor = Supervisor(Config(), rig.panel, rig.clock, tmp_path, rig)
+    rig.supervisor = Supervisor(Config(), rig.tracker, rig.clock, tmp_path, rig)
     rig.supervisor.start()
     rig.publish({"type": "ready"})
     assert entered.wait(60)
@@ -206,13 +206,13 @@ def test_was_it_listening(tmp_path):
     clock = FakeClock()
     zero_s = clock.now_s()
     rig = Rig(tmp_path, clock).wait(100)
-    rig.panel.report("fire", "unplugged", "Gone.")
-    rig.panel.report("store", "full", "Full.")
-    rig.wait(100).panel.clear("fire", "unplugged")
+    rig.tracker.report("fire", "unplugged", "Gone.")
+    rig.tracker.report("store", "full", "Full.")
+    rig.wait(100).tracker.clear("fire", "unplugged")
     rig.wait(1).wait(99).supervisor.stop()
     clock.advance(100)
     rig = Rig(tmp_path, clock).wait(100)
-    rig.panel.report("recogniser", "hung", "Hung.")
+    rig.tracker.report("recogniser", "hung", "Hung.")
     rig.wait(100)  # and is killed
     clock.advance(100)
     rig = Rig(tmp_path, clock, ready=False)
@@ -235,8 +235,8 @@ def test_was_it_listening(tmp_path):
 
 def test_a_fault_between_two_looks_is_recorded(tmp_path):
     rig = Rig(tmp_path).wait(10)
-    rig.panel.report("fire", "dropped", "Dropped.")
-    rig.panel.clear("fire", "dropped")
+    rig.tracker.report("fire", "dropped", "Dropped.")
+    rig.tracker.clear("fire", "dropped")
     at_s = rig.clock.now_s()
     assert rig.wait(1).wait(10).why_not_listening(at_s) == [("fault", "fire")]
     assert rig.why_not_listening(at_s + 5) == []
@@ -247,10 +247,10 @@ def test_a_locked_record_loses_no_gap(tmp_path):
     at_s = rig.clock.now_s() + 5
     with closing(sqlite3.connect(tmp_path / ledger.FILE_NAME)) as other:
         other.execute("BEGIN IMMEDIATE")
-        rig.panel.report("fire", "unplugged", "Gone.")
+        rig.tracker.report("fire", "unplugged", "Gone.")
         assert rig.wait(10).why_not_listening(at_s) == [("fault", "fire")]
         assert "locked" in rig.supervisor.health()[1]
-    rig.panel.clear("fire", "unplugged")
+    rig.tracker.clear("fire", "unplugged")
     assert rig.wait(10).supervisor.health() == []
     rig.supervisor.stop()
     assert Rig(tmp_path, rig.clock).why_not_listening(at_s) == [("fault", "fire")]
@@ -287,15 +287,15 @@ def test_heartbeat_stops_while_deaf_and_only_then(tmp_path, monitor):
     url, calls = monitor
     rig = Rig(tmp_path, heartbeat_url=url)
     assert calls == [("/ping/key", "Basic YTpi")]
-    rig.panel.report("pager", "failing", "Failing.")
-    rig.panel.report("fire", "wrong-key", "Refused.")
-    rig.panel.report("fire", "unlisted-sender", "Refused.")
+    rig.tracker.report("pager", "failing", "Failing.")
+    rig.tracker.report("fire", "wrong-key", "Refused.")
+    rig.tracker.report("fire", "unlisted-sender", "Refused.")
     rig.wait(30).wait(30)
     assert len(calls) == 2
-    rig.panel.report("fire", "unplugged", "Gone.")
+    rig.tracker.report("fire", "unplugged", "Gone.")
     rig.wait(60).wait(60)
     assert len(calls) == 2
-    rig.panel.clear("fire", "unplugged")
+    rig.tracker.clear("fire", "unplugged")
     rig.wait(1)
     assert len(calls) == 3
 
@@ -342,7 +342,7 @@ def test_systemd_watchdog_is_fed_only_while_the_loops_go_round(tmp_path, monkeyp
         [status] = received()
         assert status.startswith("STATUS=pipeline: ")
         rig.loop_idle_s = 0
-        rig.panel.report("fire", "unplugged", "Gone\nREADY=1")
+        rig.tracker.report("fire", "unplugged", "Gone\nREADY=1")
         rig.wait(1)
         assert received() == ["STATUS=fire: Gone READY=1", "WATCHDOG=1"]
         rig.supervisor.stop()
@@ -362,7 +362,7 @@ def test_metrics(tmp_path):
     assert samples["spotter_unchecked_seconds_total", "fire"] == 7
     assert samples["spotter_deliveries_total", "pager", "failed"] == 1
     assert samples["spotter_listening",] == 1
-    rig.panel.report("fire", "unplugged", "Gone.")
+    rig.tracker.report("fire", "unplugged", "Gone.")
     samples = rig.samples()
     assert (samples["spotter_listening",], samples["spotter_active_faults", "unplugged"]) == (0, 1)
 
@@ -382,6 +382,6 @@ def test_an_alert_sounded_again_after_a_restart_is_not_measured_as_a_slow_one(tm
 def test_metric_labels_are_bounded(tmp_path):
     rig = Rig(tmp_path)
     for number in range(1000):
-        rig.panel.report(f"talkgroup {number}", f'cause "{number}"\n', "Broken.")
+        rig.tracker.report(f"talkgroup {number}", f'cause "{number}"\n', "Broken.")
     counted = {key: n for key, n in rig.samples().items() if key[0] == "spotter_faults_total"}
     assert (len(counted), sum(counted.values())) == (metrics.MAX_LABEL_VALUES + 1, 1000)

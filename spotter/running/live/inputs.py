@@ -13,7 +13,7 @@ from spotter.settings.config import Config
 from spotter.settings.sources import ChannelRules, SourceSettings
 from spotter.sources.base import Source
 from spotter.sources.factory import open_source, parse_source
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 
 _OPENED_AT_ONCE = 32
 
@@ -54,10 +54,10 @@ def capture_keys(settings: ChannelRules | None) -> dict[str, object]:
 
 class Inputs:
     def __init__(
-        self, sink: Sink, patient_sink: Sink, panel: FaultPanel, clock: Clock, data_dir: Path
+        self, sink: Sink, patient_sink: Sink, faults: FaultTracker, clock: Clock, data_dir: Path
     ) -> None:
         self._sink, self._patient_sink = sink, patient_sink
-        self._panel = panel
+        self._faults = faults
         self._clock = clock
         self._data_dir = data_dir
         self._open: dict[str, tuple[SourceSettings | None, Source]] = {}  # replaced, never edited
@@ -110,7 +110,7 @@ class Inputs:
         sink = self._patient_sink if settings.stdin else self._sink
         try:
             self.add(
-                open_source(settings, sink, self._panel, self._clock, self._data_dir), settings
+                open_source(settings, sink, self._faults, self._clock, self._data_dir), settings
             )
         except SpotterError as error:
             return error
@@ -120,6 +120,6 @@ class Inputs:
         source.stop()
         with self._changing:
             self._open = {name: each for name, each in self._open.items() if name != source.name}
-        for fault in self._panel.active():
+        for fault in self._faults.active():
             if fault.source == source.name:
-                self._panel.clear(fault.source, fault.cause)
+                self._faults.clear(fault.source, fault.cause)

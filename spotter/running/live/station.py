@@ -32,7 +32,7 @@ from spotter.settings.doubts import doubts_about
 from spotter.settings.site import SiteSettings
 from spotter.settings.sources import SourceSettings
 from spotter.sources.upload import UploadSource
-from spotter.supervision.panel import FaultPanel
+from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
 
@@ -76,7 +76,7 @@ class Station:
         self._options = options or Options()
         self._clock = clock or SystemClock()
         self._lanes = lanes
-        self.panel = self.bus.faults = FaultPanel(self._clock, self.bus)
+        self.faults = self.bus.faults = FaultTracker(self._clock, self.bus)
         self.bus.subscribe("output", output)
         self._parts = contextlib.ExitStack()
         self._sources_open = threading.Event()
@@ -144,32 +144,32 @@ class Station:
 
     def _open(self, parts: contextlib.ExitStack) -> None:
         """Each part is closed in the reverse of this order."""
-        config, options, clock, panel = self.config, self._options, self._clock, self.panel
+        config, options, clock, faults = self.config, self._options, self._clock, self.faults
         sources = choose_sources(config, options.sources)
         chosen_dir, names = options.data_dir or config.data_dir, [each.name for each in sources]
         data_dir = self.data_dir = parts.enter_context(claim_data_dir(chosen_dir, names))
 
         self.settings = SiteSettings(
-            config, options.config_path, data_dir, clock, panel, self._reconfigure
+            config, options.config_path, data_dir, clock, faults, self._reconfigure
         )
         config = self.config = self.settings.config
         _log_doubts(config)
         rule_book = RuleBook(config)
-        self.manager = IncidentManager(config, clock, self.bus, panel, data_dir)
+        self.manager = IncidentManager(config, clock, self.bus, faults, data_dir)
         parts.callback(self.manager.close)
         sizing = size_here(config.recogniser)
-        self.engine = engine = Engine(rule_book, self.manager, panel, clock, sizing.batch_limit)
-        self.inputs = Inputs(engine.sink, engine.patient_sink, panel, clock, data_dir)
-        self.notifier = Notifier(config.notify, data_dir, clock, panel, self.manager.audio)
-        self.supervisor = Supervisor(config, panel, clock, data_dir, self)
-        upload = config.upload and UploadSource(config.upload, engine.sink, panel, clock, data_dir)
+        self.engine = engine = Engine(rule_book, self.manager, faults, clock, sizing.batch_limit)
+        self.inputs = Inputs(engine.sink, engine.patient_sink, faults, clock, data_dir)
+        self.notifier = Notifier(config.notify, data_dir, clock, faults, self.manager.audio)
+        self.supervisor = Supervisor(config, faults, clock, data_dir, self)
+        upload = config.upload and UploadSource(config.upload, engine.sink, faults, clock, data_dir)
         self.console = ConsoleServer(
             config.console,
             self.manager,
             self.supervisor,
             data_dir,
             clock,
-            panel,
+            faults,
             options.port,
             self.settings,
             extra_routers=[upload.router] if upload else [],
@@ -197,7 +197,7 @@ class Station:
             unless_all_open.pop_all()
         parts.callback(self.console.stop)
         path = options.config_path
-        watcher = ConfigWatcher(path, config, self.settings.take_config, panel) if path else None
+        watcher = ConfigWatcher(path, config, self.settings.take_config, faults) if path else None
         threading.Thread(target=self._watch, args=(watcher,), name="config", daemon=True).start()
         self._sources_open.set()
 
@@ -206,7 +206,7 @@ class Station:
         try:
             if self._lanes is None:
                 fetch_models(config)
-            opener = self._lanes or partial(open_lanes, faults=self.panel)
+            opener = self._lanes or partial(open_lanes, faults=self.faults)
             lanes = self._recognisers.enter_context(opener(config, sizing))
             self.engine.scheduler.prepare(lanes)
         except ModelError as error:
@@ -246,9 +246,9 @@ class Station:
         self.supervisor.reconfigure(config)
         if errors := self.inputs.set(sources):
             message = f"{' '.join(map(str, errors))} The rest of the config has been applied."
-            self.panel.report("config", "source", message)
+            self.faults.report("config", "source", message)
         else:
-            self.panel.clear("config", "source")
+            self.faults.clear("config", "source")
         _log_doubts(config)
         self._announce("reloaded")
 
@@ -264,12 +264,12 @@ class Station:
         try:
             step()
         except Exception as error:
-            if not any((each.source, each.cause) == (name, "bug") for each in self.panel.active()):
+            if not any((each.source, each.cause) == (name, "bug") for each in self.faults.active()):
                 _log.exception("the %s failed", name)
             message = f"The {name} failed ({type(error).__name__}). Listening goes on; see the log."
-            self.panel.report(name, "bug", message)
+            self.faults.report(name, "bug", message)
         else:
-            self.panel.clear(name, "bug")
+            self.faults.clear(name, "bug")
 
     def _keep_waiting(self) -> bool:
         self._tick()

@@ -33,7 +33,7 @@ class _Record:
     announced: bool = True
 
 
-class FaultPanel:
+class FaultTracker:
     """Each `trouble` is sent once and followed by one `recovered`.
 
     A fault that comes back must stay away for longer each time before it counts as recovered,
@@ -45,7 +45,7 @@ class FaultPanel:
         self._publish = publish
         self._records: dict[_Key, _Record] = {}
         self._lock = threading.Lock()
-        self._outbox: deque[Event] = deque()
+        self._unsent: deque[Event] = deque()
         self._sending = threading.Lock()
 
     def report(self, source: str, cause: str, message: str) -> None:
@@ -58,7 +58,7 @@ class FaultPanel:
             hold_s = min(max(FIRST_HOLD_S, 3 * record.hold_s), LONGEST_HOLD_S) if record else 0.0
             fault = Fault(source, cause, message, self._clock.now_s())
             self._records[source, cause] = _Record(fault, hold_s)
-            self._outbox.append(fault_event("trouble", source, cause, message, fault.since_s))
+            self._unsent.append(fault_event("trouble", source, cause, message, fault.since_s))
         self._send()
 
     def clear(self, source: str, cause: str) -> None:
@@ -96,16 +96,16 @@ class FaultPanel:
         fault = record.fault
         first_sentence = fault.message.split(". ")[0].rstrip(".")
         message = f"Back to normal. The trouble was: {first_sentence}."
-        self._outbox.append(
+        self._unsent.append(
             fault_event("recovered", fault.source, fault.cause, message, self._clock.now_s())
         )
 
     def _send(self) -> None:
         # In order, yet without waiting on a lock: a subscriber may itself report a fault.
-        while self._outbox and self._sending.acquire(blocking=False):
+        while self._unsent and self._sending.acquire(blocking=False):
             try:
-                while self._outbox:
-                    self._publish(self._outbox.popleft())
+                while self._unsent:
+                    self._publish(self._unsent.popleft())
             except Exception:
                 _log.exception("could not publish a fault")
             finally:

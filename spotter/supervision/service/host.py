@@ -13,9 +13,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 if __name__ == "__main__":
-    sys.path.append(str(Path(__file__).resolve().parents[2]))
+    sys.path.append(str(Path(__file__).resolve().parents[3]))
 
-from spotter.service.restarter import Limits, keep_running
+from spotter.supervision.service.restarter import Limits, keep_running
 
 LOG_NAME = "service.log"
 _LOG_BYTES, _OLD_LOGS = 10_000_000, 4

@@ -10,8 +10,8 @@ import psutil
 
 from spotter.core.errors import UsageError
 from spotter.core.resources import models_dir
-from spotter.service import host
-from spotter.service.restarter import Limits
+from spotter.supervision.service import host
+from spotter.supervision.service.restarter import Limits
 
 _READ, _CHANGE = "(OI)(CI)RX", "(OI)(CI)M"  # for a folder and all that is ever in it
 _DESCRIPTION = "Alerts the dispatcher to duress codewords on fire and EMS radio."
@@ -32,7 +32,7 @@ def require_access() -> None:
 def install(name: str, config: Path, data_dir: Path) -> None:
     """Makes the service, and starts it. The paths are absolute."""
     python = Path(sys.base_prefix, "python.exe")
-    code, models = Path(host.__file__).parents[2], models_dir().absolute()
+    code, models = Path(host.__file__).parents[3], models_dir().absolute()
     listen = [sys.executable, "-P", "-m", "spotter", "listen", "--stop-with-input", "-c", config]
     command = [python, "-I", host.__file__, data_dir, models, *listen, "--data-dir", data_dir]
     account = f"NT SERVICE\\{name}"  # made by Windows, with no password and no rights of its own

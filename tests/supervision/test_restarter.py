@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from spotter.service.restarter import Limits, keep_running
+from spotter.supervision.service.restarter import Limits, keep_running
 from tests.listening import run_spotter
 from tests.support import wait_until
 
