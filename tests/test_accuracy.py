@@ -10,7 +10,7 @@ import pytest
 import spotter
 from spotter.audio.decode import decode_file
 from spotter.core.messages import SAMPLE_RATE_HZ, Request, Vocabulary
-from spotter.running.recognisers import InProcessRecogniser
+from spotter.running.model_setup import InProcessRecogniser
 from spotter.running.replay import replay
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.phones.head import has_head

@@ -46,7 +46,7 @@ def install(
     from spotter.core.resources import default_data_dir
     from spotter.running.live.datadir import claim_data_dir
     from spotter.running.live.inputs import choose_sources
-    from spotter.running.recognisers import fetch_models
+    from spotter.running.model_setup import fetch_models
     from spotter.settings.load import load_config
     from spotter.supervision.service import host, registration
 

@@ -15,8 +15,8 @@ from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.tokens import Tokens
 from spotter.core.clock import SystemClock
 from spotter.core.messages import Request
-from spotter.recognition.workers.wire import Answer
-from spotter.running.recognisers import identity_of, trial_request
+from spotter.recognition.workers.wire import Answer, identity_of
+from spotter.running.model_setup import trial_request
 from spotter.settings.recogniser import RecogniserSettings
 
 

@@ -20,8 +20,8 @@ from spotter.measure.stats import Json, percentile, ratio
 from spotter.measure.stock import stock_config
 from spotter.measure.tables import Table, as_text, number, out_of
 from spotter.recognition.workers.sizing import size_here, usable_cores
+from spotter.running.model_setup import fetch_models
 from spotter.running.pipeline import RuleBook, check, needs_model
-from spotter.running.recognisers import fetch_models
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 from spotter.supervision.faults import FaultTracker

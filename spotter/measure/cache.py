@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from spotter.core.errors import ModelError
 from spotter.core.messages import Hearing, Recogniser, Request
-from spotter.running.recognisers import InProcessRecogniser, fetch_models
+from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from spotter.settings.config import Config
 from spotter.speech.store import ensure_model
 

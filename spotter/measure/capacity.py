@@ -3,13 +3,12 @@
 import contextlib
 import math
 import random
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.core.messages import Request
 from spotter.measure.bench import machine
 from spotter.measure.contender import SIDES, Contender, Side
 from spotter.measure.labels import Clip
@@ -18,10 +17,10 @@ from spotter.measure.stats import Json, percentile, ratio, share
 from spotter.measure.stock import stock_config
 from spotter.measure.traffic import Call, Traffic, load_calls, load_traffic
 from spotter.measure.trial import GRACE_S, Rig, Trial, run_trial, segmenting_core_share
-from spotter.recognition.workers.scheduler import Lane
+from spotter.recognition.workers.scheduler import Worker
 from spotter.recognition.workers.sizing import Sizing, size_here
+from spotter.running.model_setup import fetch_models, open_workers
 from spotter.running.pipeline import RuleBook, check
-from spotter.running.recognisers import fetch_models, open_lanes
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 
@@ -40,18 +39,6 @@ class Plan:
     seconds: float
     within_s: float
     channels: tuple[int, ...] = ()  # none: search
-
-
-class _OneAtATime:
-    """A trial's last batch can outlive it; whatever comes next must wait for that."""
-
-    def __init__(self, recogniser: Recogniser) -> None:
-        self._recogniser = recogniser
-        self._lock = threading.Lock()
-
-    def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
-        with self._lock:
-            return self._recogniser.recognise(requests)
 
 
 def measure_capacity(
@@ -104,16 +91,14 @@ def measure_capacity(
 def _open_rig(side: Side, config: Config, sizing: Sizing) -> Iterator[Rig]:
     with contextlib.ExitStack() as cleanup:
         if side == "ours":
-            opened = cleanup.enter_context(open_lanes(config, sizing))
-            lanes = [Lane(_OneAtATime(lane.main)) for lane in opened]
-            yield Rig(config, lanes, sizing.batch_limit, has_extras=True)
+            yield Rig(config, cleanup.enter_context(open_workers(config)), has_extras=True)
             return
         settings = config.recogniser.model_copy(update={"threads": sizing.threads})
         contenders = [Contender(side, config.model, settings) for _ in range(sizing.workers)]
         for contender in contenders:
             cleanup.callback(contender.close)
         # Batches, early looks and second hearings would only hold the stock recipe up.
-        yield Rig(stock_config(config), [Lane(each) for each in contenders], 1, has_extras=False)
+        yield Rig(stock_config(config), [Worker(each) for each in contenders], has_extras=False)
 
 
 def _measure_side(
@@ -181,22 +166,22 @@ def _throughput_channels(rig: Rig, traffic: Traffic, warm_up: Call) -> float:
     chosen = [segments[(2 * step + 1) * len(segments) // (2 * count)] for step in range(count)]
     requests = [Request(each.pcm, vocabulary) for each in random.Random(SEED).sample(chosen, count)]
 
-    def work(lane: Lane) -> None:
-        for at in range(0, count, rig.batch_limit):
-            lane.main.recognise(requests[at : at + rig.batch_limit])
+    def work(worker: Worker) -> None:
+        for at in range(0, count, worker.batch_limit):
+            worker.main.recognise(requests[at : at + worker.batch_limit])
 
     first = [Request(warm_up.segment.pcm, vocabulary)]
-    with ThreadPoolExecutor(len(rig.lanes)) as pool:
-        list(pool.map(lambda lane: lane.main.recognise(first), rig.lanes))
+    with ThreadPoolExecutor(len(rig.workers)) as pool:
+        list(pool.map(lambda worker: worker.main.recognise(first), rig.workers))
         began_s = time.perf_counter()
-        list(pool.map(work, rig.lanes))
-        segments_per_s = count * len(rig.lanes) / (time.perf_counter() - began_s)
+        list(pool.map(work, rig.workers))
+        segments_per_s = count * len(rig.workers) / (time.perf_counter() - began_s)
     return segments_per_s / (len(segments) / traffic.duration_s)
 
 
 def _is_caught_alone(rig: Rig, call: Call) -> bool:
     spotter = ChannelSpotter(RuleBook(rig.config).for_source(None))
-    findings = check(spotter, call.segment, rig.lanes[0].main).findings
+    findings = check(spotter, call.segment, rig.workers[0].main).findings
     return any(f.codeword == call.codeword and f.tier in ("alert", "notice") for f in findings)
 
 

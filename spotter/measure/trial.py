@@ -12,7 +12,7 @@ from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, 
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.traffic import Call, Planted, Track, bytes_in, speech_end_s
 from spotter.recognition.workers.losses import Losses
-from spotter.recognition.workers.scheduler import Lane, Scheduler
+from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live.channels import Channels
 from spotter.running.live.streams import Streams
 from spotter.running.pipeline import Item, RuleBook
@@ -30,8 +30,7 @@ class Rig:
     """One side's recognisers, and how they are driven."""
 
     config: Config
-    lanes: Sequence[Lane]
-    batch_limit: int
+    workers: Sequence[Worker]
     has_extras: bool  # early looks, and a second hearing for the unit
 
 
@@ -151,7 +150,7 @@ def segmenting_core_share(config: Config, tracks: Sequence[Track]) -> float:
         ]
         for at in range(0, len(tracks[0].pcm) - size + 1, size)
     ]
-    rig = Rig(config, (), 1, has_extras=True)
+    rig = Rig(config, (), has_extras=True)
     with _live_path(rig, lambda item: False, lambda heard: None) as (streams, _):
         began_s, used_before_s = time.monotonic(), time.process_time()
         for count, blocks in enumerate(rounds, 1):
@@ -175,12 +174,12 @@ def _live_path(
         on_decided(heard)
 
     losses = Losses(faults, clock)
-    scheduler = Scheduler(faults, clock, losses, rig.batch_limit)
+    scheduler = Scheduler(faults, clock, losses)
     channels = _FilteredChannels(RuleBook(rig.config), scheduler, take, clock)
     channels.wanted = wanted
     channels.rule_book.for_source(SOURCE)  # built now, not while a transmission waits
     streams = Streams(channels, scheduler, losses, clock)
-    scheduler.prepare(rig.lanes)
+    scheduler.prepare(rig.workers)
     scheduler.start()
     streams.start()
     try:

@@ -15,6 +15,7 @@ from spotter.core.events import Event, Publish, fault_event
 from spotter.core.messages import Heard, Hearing, Recogniser, Recording, Segment, Signal
 from spotter.incidents.manager import IncidentManager
 from spotter.recognition.workers.lookahead import Lookahead
+from spotter.running.model_setup import fetch_models, open_for_files
 from spotter.running.pipeline import (
     EarlyLooks,
     FileFeed,
@@ -25,7 +26,6 @@ from spotter.running.pipeline import (
     request_for,
     started_at_s,
 )
-from spotter.running.recognisers import fetch_models, open_for_files
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio, read_recording
 from spotter.spotting.channel import ChannelSpotter

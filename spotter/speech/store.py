@@ -88,7 +88,7 @@ def verify_model(folder: Path) -> None:
     for file_name, checksum in checksums.items():
         if not (folder / file_name).is_file():
             raise _damaged(folder / file_name, "is missing")
-        if _sha256(folder / file_name) != checksum:
+        if sha256_of(folder / file_name) != checksum:
             raise _damaged(folder / file_name, "is damaged")
 
 
@@ -99,7 +99,7 @@ def _damaged(path: Path, problem: str) -> ModelError:
     )
 
 
-def _sha256(path: Path) -> str:
+def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -164,7 +164,7 @@ def _half_size_weights(repo: str, show_progress: bool) -> Path | None:
     copy, checksum = _HALF_SIZE_COPIES[repo]
     with contextlib.suppress(ModelError, OSError):
         weights = _download(copy, ["model.bin"], show_progress) / "model.bin"
-        if _sha256(weights) == checksum:
+        if sha256_of(weights) == checksum:
             return weights
     _log.debug("%s is out of reach or has changed, so %s is fetched whole", copy, repo)
     return None
@@ -206,7 +206,7 @@ def _fill(staging: Path, checkpoint: Path, half_size: Path | None) -> None:
                 f"{checkpoint}: cannot be converted ({cause}). It must be a Whisper model with "
                 "model.safetensors, config.json, generation_config.json and tokenizer.json."
             )
-    checksums = {path.name: _sha256(path) for path in staging.iterdir() if path.is_file()}
+    checksums = {path.name: sha256_of(path) for path in staging.iterdir() if path.is_file()}
     (staging / _MANIFEST).write_text(
         json.dumps({"version": _MANIFEST_VERSION, "sha256": checksums})
     )

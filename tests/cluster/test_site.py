@@ -20,12 +20,12 @@ from spotter.core.errors import UsageError
 from spotter.core.messages import BYTES_PER_SECOND, Evidence, Hearing, Request, Segment, Vocabulary
 from spotter.recognition.workers import failover, wire
 from spotter.recognition.workers.backlog import Job
-from spotter.recognition.workers.failover import ClusterLink, Failover
+from spotter.recognition.workers.failover import ClusterMonitor, Failover
 from spotter.recognition.workers.losses import Losses
 from spotter.recognition.workers.remote import ClusterError, RemoteRecogniser
 from spotter.recognition.workers.scheduler import Scheduler
-from spotter.recognition.workers.sizing import Sizing
-from spotter.running.recognisers import identity_of, open_lanes
+from spotter.recognition.workers.wire import identity_of
+from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
 from spotter.settings.load import load_config
 from spotter.settings.recogniser import RecogniserSettings
@@ -126,8 +126,8 @@ def test_only_a_known_token_gets_in(replica):
 def test_a_mismatch_is_named_and_recognition_stays_local(replica, change, named):
     replica.identity = IDENTITY.model_copy(update=change)
     faults = FaultLog()
-    link = ClusterLink(replica.remote(), TRIAL, faults, FakeClock())
-    assert Failover(link, Local()).recognise([CLIP]) == [LOCAL]
+    cluster = ClusterMonitor(replica.remote(), TRIAL, faults, FakeClock())
+    assert Failover(cluster, Local()).recognise([CLIP]) == [LOCAL]
     assert named in faults.active["cluster", "mismatch"]
     assert not replica.received
 
@@ -169,43 +169,45 @@ def test_a_clip_lost_with_a_replica_is_sent_again_without_trouble(replica):
 
 def test_a_slow_cluster_costs_one_deadline_and_is_used_again_once_it_is_well(replica):
     faults, clock = FaultLog(), FakeClock()
-    link = ClusterLink(replica.remote(deadline_s=2), TRIAL, faults, clock)
-    recogniser = Failover(link, Local())
+    cluster = ClusterMonitor(replica.remote(deadline_s=2), TRIAL, faults, clock)
+    recogniser = Failover(cluster, Local())
     replica.stalled = True
     assert recogniser.recognise([CLIP]) == [LOCAL]
     assert "no answer within 2 s" in faults.active["cluster", "unavailable"]
     clock.advance(failover.FIRST_REST_S)
-    link.tick()  # it answers `about`, yet cannot hear: that is not well
+    cluster.tick()  # it answers `about`, yet cannot hear: that is not well
     assert recogniser.recognise([CLIP, CLIP]) == [LOCAL, LOCAL]
     assert replica.received.count(CLIP) == 1
 
     replica.stalled = False
-    wait_until(lambda: clock.advance(failover.FIRST_REST_S) or link.tick() or link.is_up)
+    wait_until(lambda: clock.advance(failover.FIRST_REST_S) or cluster.tick() or cluster.is_up)
     assert recogniser.recognise([CLIP]) == [REMOTE]
     assert [kind for kind, *_ in faults.history] == ["trouble", "recovered"]
 
 
 def test_a_loss_is_found_with_no_traffic_and_each_relapse_doubles_the_rest(replica):
     clock = FakeClock()
-    link = ClusterLink(replica.remote(), TRIAL, FaultLog(), clock)
+    cluster = ClusterMonitor(replica.remote(), TRIAL, FaultLog(), clock)
     rests_s = []
     for _ in range(3):
         replica.failures_left = 99
         clock.advance(failover.HEARTBEAT_S)
-        link.tick()
+        cluster.tick()
         replica.failures_left, down_at_s = 0, clock.monotonic_s()
-        while not link.is_up:
+        while not cluster.is_up:
             clock.advance(1)
-            link.tick()
+            cluster.tick()
         rests_s.append(clock.monotonic_s() - down_at_s)
     assert rests_s == [2, 4, 8]
 
 
 def test_many_channels_are_at_the_cluster_at_once_with_one_local_model(replica):
     replica.identity, replica.stalled = identity_of("base"), True
-    settings = RecogniserSettings(url=replica.url, token=TOKEN, deadline_s=60, remote_workers=6)
+    settings = RecogniserSettings(
+        url=replica.url, token=TOKEN, deadline_s=60, remote_workers=6, workers=1, threads=1
+    )
     faults, clock, heard = FaultLog(), FakeClock(), []
-    scheduler = Scheduler(faults, clock, Losses(faults, clock), batch_limit=1)
+    scheduler = Scheduler(faults, clock, Losses(faults, clock))
 
     def submit(clip):
         for channel in "abcdef":
@@ -213,8 +215,8 @@ def test_many_channels_are_at_the_cluster_at_once_with_one_local_model(replica):
             scheduler.submit(Job(channel, 0.0, heard.append, segment, lambda: CLIP.vocabulary))
 
     before = set(psutil.Process().children())
-    with open_lanes(Config(model="base", recogniser=settings), Sizing(1, 1, 1), faults) as lanes:
-        scheduler.prepare(lanes)
+    with open_workers(Config(model="base", recogniser=settings), faults) as workers:
+        scheduler.prepare(workers)
         scheduler.start()
         submit(CLIP.pcm)
         wait_until(lambda: len(replica.received) == 6)
@@ -224,7 +226,7 @@ def test_many_channels_are_at_the_cluster_at_once_with_one_local_model(replica):
         submit(CLIP.pcm)
         wait_until(lambda: len(heard) == 12, 180)
         assert None not in heard and heard.count(REMOTE) == 6
-        assert [lane.on_duty() for lane in lanes] == [True] + [False] * 5
+        assert [worker.on_duty() for worker in workers] == [True] + [False] * 5
         assert len(set(psutil.Process().children()) - before) == 1
         scheduler.stop()
 

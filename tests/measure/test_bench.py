@@ -13,7 +13,7 @@ from spotter.measure.sampling import cut_clips, sample_labelled
 from spotter.measure.stock import stock_config, stock_hearing
 from spotter.measure.traffic import Traffic, bytes_in, load_calls, load_traffic, speech_end_s
 from spotter.measure.trial import Rig, Trial, run_trial
-from spotter.recognition.workers.scheduler import Lane
+from spotter.recognition.workers.scheduler import Worker
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter, Rules
 from tests.support import FIXTURES
@@ -105,7 +105,7 @@ def test_a_trial_gives_up_on_a_side_that_is_hopelessly_late():
 
     tracks = load_traffic([ROUTINE], []).tracks(1, 5, 60, load_calls([CALL], []))
     # The hang time alone is longer than this limit.
-    trial = run_trial(Rig(Config(), [Lane(Deaf())], 1, False), tracks, 50, 0.2, hopeless_at=1)
+    trial = run_trial(Rig(Config(), [Worker(Deaf())], False), tracks, 50, 0.2, hopeless_at=1)
     assert trial.stopped_early
     assert min(trial.delays_s) > 0.2
     assert [wait_s for _, wait_s in trial.planted] == [None]

@@ -22,7 +22,7 @@ from spotter.core.messages import (
 from spotter.incidents.manager import IncidentManager
 from spotter.recognition.recogniser import load_recogniser
 from spotter.recognition.workers.losses import Losses
-from spotter.recognition.workers.scheduler import Lane, Scheduler
+from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live import recordings, streams
 from spotter.running.live.bus import Bus
 from spotter.running.live.channels import Channels
@@ -68,9 +68,9 @@ class Rig:
         self.clock, self.faults, self.heard = FakeClock(), FaultLog(), []
         self.clock.advance(1000)
         self.losses = Losses(self.faults, self.clock)
-        self.lane = Lane(Parrot())
-        self.scheduler = Scheduler(self.faults, self.clock, self.losses, batch_limit=1)
-        self.scheduler.prepare([self.lane])
+        self.worker = Worker(Parrot())
+        self.scheduler = Scheduler(self.faults, self.clock, self.losses)
+        self.scheduler.prepare([self.worker])
         channels = Channels(RuleBook(Config()), self.scheduler, self.heard.append, self.clock)
         self.wordless = channels.wordless
         self.streams = Streams(channels, self.scheduler, self.losses, self.clock)
@@ -78,7 +78,7 @@ class Rig:
     def turn(self):
         while self.streams.go_round():
             pass
-        while self.scheduler.work(self.lane):
+        while self.scheduler.work(self.worker):
             pass
 
     def wait(self, duration_s):
@@ -113,11 +113,11 @@ def test_the_model_is_sure_of_a_call_but_not_of_the_same_call_scrambled():
 
 def test_sound_without_words_adds_up_until_speech_is_understood():
     rig, silence = Rig(), bytes(BYTES_PER_SECOND)
-    rig.lane.main.text = "Thank you."
+    rig.worker.main.text = "Thank you."
     rig.play((noise(2, 16000) + silence) * 3 + speech(4) + silence, block_s=1)
     rig.wait(3)
     assert 9.5 < rig.wordless.total_s("fire") < 13
-    rig.lane.main.text = "Engine 7 is back in service."
+    rig.worker.main.text = "Engine 7 is back in service."
     rig.play(speech(4) + silence, block_s=1)
     rig.wait(3)
     assert not rig.wordless.total_s("fire")
@@ -168,13 +168,13 @@ def test_an_open_microphone_is_looked_at_early_and_often():
 
 def test_an_alert_goes_out_before_its_unit_is_listened_for():
     rig = Rig()
-    rig.lane.main.text = "Code blue."
+    rig.worker.main.text = "Code blue."
     rig.streams.add(AudioBlock("radio", "fire", 16_000, speech(3), ends_call=True))
     while rig.streams.go_round():
         pass
-    rig.scheduler.work(rig.lane)
+    rig.scheduler.work(rig.worker)
     ((alert,),) = (heard.findings for heard in rig.heard)
-    rig.lane.main.text = "Medic 4, code blue."
+    rig.worker.main.text = "Medic 4, code blue."
     rig.turn()
     (update,) = rig.heard[-1].findings
     assert (alert.unit, update.unit, update.id) == (None, "Medic 4", alert.id)
@@ -203,7 +203,7 @@ def test_a_flood_that_outruns_the_segmenter_is_bounded_and_reported():
         rig.streams.add(AudioBlock("radio", "flood", 16_000, bytes(BYTES_PER_SECOND)))
     rig.streams.add(AudioBlock("radio", "quiet", 16_000, speech(2), ends_call=True))
     rig.streams.go_round()
-    rig.scheduler.work(rig.lane)
+    rig.scheduler.work(rig.worker)
     assert [segment.channel for segment in rig.segments("final")] == ["quiet"]
     assert rig.losses.totals_s() == {"flood": 10}
 
@@ -221,10 +221,10 @@ def test_250_channels_are_all_heard():
 def live():
     events, faults, clock = [], FaultLog(), SystemClock()
     manager = IncidentManager(Config(), clock, events.append, faults, None)
-    engine = Engine(RuleBook(Config()), manager, faults, clock, batch_limit=1)
+    engine = Engine(RuleBook(Config()), manager, faults, clock)
     engine.events, engine.faults, engine.model = events, faults, Parrot()
     engine.of_type = lambda event_type: [each for each in events if each["type"] == event_type]
-    engine.scheduler.prepare([Lane(engine.model)])
+    engine.scheduler.prepare([Worker(engine.model)])
     engine.scheduler.start()
     engine.start()
     yield engine

@@ -12,7 +12,7 @@ import pytest
 import spotter
 from spotter.core.messages import BYTES_PER_SECOND, Hearing
 from spotter.running import replay as playback
-from spotter.running.recognisers import InProcessRecogniser, fetch_models
+from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from tests.listening import events_in, pcm_of, run_spotter, write_config
 from tests.support import FIXTURES, REPO
 

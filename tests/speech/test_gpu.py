@@ -1,9 +1,8 @@
 import ctranslate2
 import pytest
 
-from spotter.recognition.workers.sizing import size_for
 from spotter.running.live.known_call import run_self_test
-from spotter.running.recognisers import open_lanes
+from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
 from spotter.speech import gpu
 from spotter.speech.store import ensure_model
@@ -14,9 +13,9 @@ def test_a_card_that_cannot_run_the_model_gives_way_to_the_processor(monkeypatch
     monkeypatch.setattr(gpu, "has_card", lambda: True)
     gpu.card_problem.cache_clear()
     config = Config(model="base", recogniser={"compute_type": "float16", "workers": 1})
-    with open_lanes(config, size_for(config.recogniser, 1, gpu=True)) as lanes:
-        assert run_self_test(lanes[0].main) is None
-        assert lanes[0].batch_limit == 1
+    with open_workers(config) as workers:
+        assert run_self_test(workers[0].main) is None
+        assert workers[0].batch_limit == 1
     assert caplog.text.count("so the processor is used") == 1
     assert "CUDA" in caplog.text.partition("so the processor")[0]
 

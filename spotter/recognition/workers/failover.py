@@ -3,10 +3,12 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 from spotter.core.clock import Clock
 from spotter.core.messages import Faults, Hearing, Recogniser, Request
 from spotter.recognition.workers.remote import ClusterError, RemoteRecogniser
+from spotter.recognition.workers.scheduler import Worker
 
 SOURCE = "cluster"
 HEARTBEAT_S = 5.0  # so that a loss is usually found before a call has to pay for it
@@ -16,7 +18,7 @@ STEADY_S = 120.0  # a failure sooner than this after coming back doubles the res
 _TICK_S = 0.5
 
 
-class ClusterLink:
+class ClusterMonitor:
     """Whether the cluster is in use. Thread-safe.
 
     Once it has failed, no real clip waits for it again until it has heard `trial` in time.
@@ -107,26 +109,29 @@ class ClusterLink:
 class Failover:
     """A Recogniser. An empty batch goes to `local` if it is this one's to keep ready."""
 
-    link: ClusterLink
+    cluster: ClusterMonitor
     local: Recogniser
     keeps_local_ready: bool = False
 
     def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
         if not requests:
             return self.local.recognise([]) if self.keeps_local_ready else []
-        hearings = self.link.hear(requests)
+        hearings = self.cluster.hear(requests)
         missed = [each for each, heard in zip(requests, hearings, strict=True) if heard is None]
         local = iter(self.local.recognise(missed) if missed else ())
         return [heard or next(local) for heard in hearings]
 
 
-@dataclass(frozen=True, slots=True)
-class Shared:
-    """Lets several lanes take turns on one worker."""
-
-    recogniser: Recogniser
-    turn: threading.Lock
-
-    def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
-        with self.turn:
-            return self.recogniser.recognise(requests)
+def through_cluster(cluster: ClusterMonitor, local: Sequence[Worker], count: int) -> list[Worker]:
+    """At least `count` workers. The added ones load no model, and rest while it is down."""
+    added = islice(cycle(local), len(local), count)
+    return [
+        *(
+            replace(each, main=Failover(cluster, each.main, keeps_local_ready=True))
+            for each in local
+        ),
+        *(
+            Worker(Failover(cluster, each.main), None, each.batch_limit, lambda: cluster.is_up)
+            for each in added
+        ),
+    ]

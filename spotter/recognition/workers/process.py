@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import Hearing, Request
+from spotter.core.messages import Hearing, Recogniser, Request
 from spotter.core.windows import OWN_GROUP
 from spotter.settings.recogniser import RecogniserSettings
 
@@ -27,26 +27,27 @@ LOADING_LIMIT_S = 600.0
 LOAD_ATTEMPTS = 3
 
 
-class WorkerError(Exception):
+class ProcessError(Exception):
     """The batch was not recognised. Trying again starts a new process if one is needed."""
 
 
-class Worker:
-    """One process, started when first needed, holding any models it is asked for."""
+class ModelProcess:
+    """Started when first needed, it holds any models it is asked for. Threads take turns on it."""
 
     def __init__(self, settings: RecogniserSettings) -> None:
         self._settings = settings
         self._child: _Child | None = None
         self._closed = False
+        self._turn = threading.Lock()
 
-    def with_model(self, model: str) -> "WorkerModel":
-        return WorkerModel(self, model)
+    def with_model(self, model: str) -> Recogniser:
+        return _ModelInProcess(self, model)
 
     def recognise(self, model: str, requests: Sequence[Request]) -> list[Hearing]:
-        """For one thread at a time."""
-        if not (self._child and model in self._child.models):
-            self._load(model)
-        return self._ask(model, requests, IDLE_LIMIT_S, CLIP_LIMIT_S * max(len(requests), 1))
+        with self._turn:
+            if not (self._child and model in self._child.models):
+                self._load(model)
+            return self._ask(model, requests, IDLE_LIMIT_S, CLIP_LIMIT_S * max(len(requests), 1))
 
     def close(self) -> None:
         self._closed = True
@@ -57,7 +58,7 @@ class Worker:
             try:
                 self._ask(model, [], LOADING_IDLE_LIMIT_S, LOADING_LIMIT_S)
                 return
-            except WorkerError as error:
+            except ProcessError as error:
                 if attempt == LOAD_ATTEMPTS:
                     raise ModelError(
                         f"{model}: the model cannot be loaded ({error}). Check the machine's free "
@@ -68,18 +69,18 @@ class Worker:
         self, model: str, requests: Sequence[Request], idle_limit_s: float, limit_s: float
     ) -> list[Hearing]:
         if self._closed:
-            raise WorkerError("it has been closed")
+            raise ProcessError("it has been closed")
         child = self._child = self._child or _Child()
         try:
             outcome, value = child.ask((model, self._settings, requests), idle_limit_s, limit_s)
-        except WorkerError:
+        except ProcessError:
             self._discard()
             raise
         if outcome == "no-model":
             raise ModelError(value)
         if outcome == "error":
             self._discard()  # after a GPU or memory error, nothing in it can be trusted
-            raise WorkerError(value)
+            raise ProcessError(value)
         child.models.add(model)
         return list(value)
 
@@ -90,14 +91,12 @@ class Worker:
 
 
 @dataclass(frozen=True, slots=True)
-class WorkerModel:
-    """A Recogniser."""
-
-    worker: Worker
+class _ModelInProcess:
+    process: ModelProcess
     model: str
 
     def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
-        return self.worker.recognise(self.model, requests)
+        return self.process.recognise(self.model, requests)
 
 
 class _Child:
@@ -118,13 +117,13 @@ class _Child:
             with contextlib.suppress(queue.Empty):
                 outcome, value = self._answers.get(timeout=POLL_S)
                 if outcome == "ended":
-                    raise WorkerError(value)
+                    raise ProcessError(value)
                 return outcome, value
             before_s, used_s = used_s, self._processor_time_s()
             idle_s = idle_s + POLL_S if used_s == before_s else 0.0
             if idle_s >= idle_limit_s:
-                raise WorkerError("its process stopped responding")
-        raise WorkerError(f"its process gave no answer in {limit_s:.0f} s")
+                raise ProcessError("its process stopped responding")
+        raise ProcessError(f"its process gave no answer in {limit_s:.0f} s")
 
     def kill(self) -> None:
         self._questions.put(None)

@@ -1,4 +1,4 @@
-"""Feeds the backlog to the recognisers, and says when they fail or fall behind."""
+"""Feeds the backlog to the workers, and says when they fail or fall behind."""
 
 import logging
 import threading
@@ -26,13 +26,13 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False, slots=True)
-class Lane:
-    """One recogniser at work. An empty batch loads its model and proves that it is alive."""
+class Worker:
+    """A recogniser and its thread. An empty batch loads its model and proves that it is alive."""
 
     main: Recogniser
     fallback: Recogniser | None = None
-    on_duty: Callable[[], bool] = lambda: True  # while it is not, the lane takes no work
-    batch_limit: int | None = None  # in place of the scheduler's
+    batch_limit: int = 1
+    on_duty: Callable[[], bool] = lambda: True  # while it is not, it takes no work
     failing: bool = False
     main_broken_at_s: float | None = None
     deciding_since_s: float | None = None
@@ -41,29 +41,28 @@ class Lane:
 class Scheduler:
     """Thread-safe. Each channel's jobs finish in the order that they were submitted."""
 
-    def __init__(self, faults: Faults, clock: Clock, losses: Losses, batch_limit: int) -> None:
+    def __init__(self, faults: Faults, clock: Clock, losses: Losses) -> None:
         self._faults = faults
         self._clock = clock
         self._losses = losses
-        self._batch_limit = batch_limit
         self._backlog = Backlog()
         self._changed = threading.Condition()
         self._stopping = threading.Event()
-        self._lanes: Sequence[Lane] = ()
+        self._workers: Sequence[Worker] = ()
         self._ready_at_s: float | None = None
         self._late_at_s = 0.0
         self._overloaded = False
 
-    def prepare(self, lanes: Sequence[Lane]) -> None:
+    def prepare(self, workers: Sequence[Worker]) -> None:
         """Loads the model. Raises ModelError if neither it nor the fallback can be used."""
-        for lane in lanes:
-            self._recognise(lane, [], cheaply=False)
-        self._lanes = lanes
+        for worker in workers:
+            self._recognise(worker, [], cheaply=False)
+        self._workers = workers
         self._ready_at_s = self._clock.monotonic_s()
 
     def start(self) -> None:
-        for lane in self._lanes:
-            threading.Thread(target=self._serve, args=(lane,), name=SOURCE, daemon=True).start()
+        for worker in self._workers:
+            threading.Thread(target=self._serve, args=(worker,), name=SOURCE, daemon=True).start()
 
     def stop(self) -> None:
         """Whatever still waits is reported as unchecked."""
@@ -96,13 +95,17 @@ class Scheduler:
         return {channel: self._lag_s(due_s) for channel, due_s in oldest.items()}
 
     def stuck_s(self) -> float:
-        """The longest that a lane has now spent outside the model, which has its own watch."""
+        """The longest that a worker has now spent outside the model, which has its own watch."""
         now_s = self._clock.monotonic_s()
-        return max((now_s - (lane.deciding_since_s or now_s) for lane in self._lanes), default=0.0)
+        return max(
+            (now_s - (worker.deciding_since_s or now_s) for worker in self._workers), default=0.0
+        )
 
     @property
     def on_fallback(self) -> bool:
-        return self._overloaded or any(lane.main_broken_at_s is not None for lane in self._lanes)
+        return self._overloaded or any(
+            worker.main_broken_at_s is not None for worker in self._workers
+        )
 
     def tick(self) -> None:
         """Call it about once a second."""
@@ -125,10 +128,10 @@ class Scheduler:
             self._overloaded = False
             self._faults.clear(MODEL_SOURCE, "overload")
 
-    def work(self, lane: Lane) -> bool:
-        """Passes one batch through the lane. False if nothing was waiting."""
+    def work(self, worker: Worker) -> bool:
+        """Passes one batch through the worker. False if nothing was waiting."""
         with self._changed:
-            batch = self._backlog.take(lane.batch_limit or self._batch_limit)
+            batch = self._backlog.take(worker.batch_limit)
         spoken = [job for job in batch if job.segment]
         try:
             requests = [
@@ -136,30 +139,30 @@ class Scheduler:
                 for job in spoken
                 if job.segment
             ]
-            hearings = self._recognise(lane, requests, self._is_late(lane, spoken))
+            hearings = self._recognise(worker, requests, self._is_late(worker, spoken))
             heard = dict(zip(spoken, hearings, strict=True))
         except Exception as error:
-            self._fail(lane, batch, error)
+            self._fail(worker, batch, error)
             return bool(batch)
-        lane.failing = False
-        if not any(each.failing for each in self._lanes):
+        worker.failing = False
+        if not any(each.failing for each in self._workers):
             self._faults.clear(SOURCE, "failed")
             self._faults.clear(SOURCE, "model")
-        lane.deciding_since_s = self._clock.monotonic_s()
+        worker.deciding_since_s = self._clock.monotonic_s()
         for job in batch:
             self._finish(job, heard.get(job))
-        lane.deciding_since_s = None
+        worker.deciding_since_s = None
         return bool(batch)
 
-    def _serve(self, lane: Lane) -> None:
+    def _serve(self, worker: Worker) -> None:
         while not self._stopping.is_set():
-            if not lane.on_duty():
-                lane.failing, lane.main_broken_at_s = False, None
+            if not worker.on_duty():
+                worker.failing, worker.main_broken_at_s = False, None
                 self._stopping.wait(PING_EVERY_S)
                 continue
-            self.work(lane)
-            if lane.failing:
-                self._stopping.wait(0.2 if lane.main_broken_at_s is None else 2.0)
+            self.work(worker)
+            if worker.failing:
+                self._stopping.wait(0.2 if worker.main_broken_at_s is None else 2.0)
                 continue
             with self._changed:
                 self._changed.wait_for(self._backlog.has_work, PING_EVERY_S)
@@ -169,10 +172,10 @@ class Scheduler:
             return 0.0  # waiting for the model to load is no backlog
         return max(0.0, self._clock.monotonic_s() - max(due_s, self._ready_at_s))
 
-    def _is_late(self, lane: Lane, batch: Sequence[Job]) -> bool:
+    def _is_late(self, worker: Worker, batch: Sequence[Job]) -> bool:
         # Decided per batch, so that a flood on one channel does not cost the others accuracy.
         lag_s = max((self._lag_s(job.due_s) for job in batch if not job.is_look), default=0.0)
-        if lane.fallback is None or lag_s <= PROMPT_LAG_S:
+        if worker.fallback is None or lag_s <= PROMPT_LAG_S:
             return False
         self._late_at_s = self._clock.monotonic_s()
         with self._changed:
@@ -187,36 +190,38 @@ class Scheduler:
             )
         return self._overloaded
 
-    def _recognise(self, lane: Lane, requests: Sequence[Request], cheaply: bool) -> list[Hearing]:
-        broken_at_s = lane.main_broken_at_s
+    def _recognise(
+        self, worker: Worker, requests: Sequence[Request], cheaply: bool
+    ) -> list[Hearing]:
+        broken_at_s = worker.main_broken_at_s
         resting = broken_at_s is not None and (
             self._clock.monotonic_s() - broken_at_s < MODEL_RETRY_S or bool(requests)
         )
-        if lane.fallback and (cheaply or resting):
+        if worker.fallback and (cheaply or resting):
             try:
-                return lane.fallback.recognise(requests)
+                return worker.fallback.recognise(requests)
             except ModelError as error:
                 _log.warning("the fallback model is out of use until a restart: %s", error)
-                lane.fallback = None
+                worker.fallback = None
         try:
-            hearings = lane.main.recognise(requests)
+            hearings = worker.main.recognise(requests)
         except ModelError as error:
-            lane.main_broken_at_s = self._clock.monotonic_s()
-            if lane.fallback is None:
+            worker.main_broken_at_s = self._clock.monotonic_s()
+            if worker.fallback is None:
                 raise
             self._faults.report(
                 MODEL_SOURCE,
                 "fallback",
                 f"{error} Meanwhile a cheaper, less accurate model is listening.",
             )
-            return self._recognise(lane, requests, cheaply=True)
-        lane.main_broken_at_s = None
-        if broken_at_s is not None and all(each.main_broken_at_s is None for each in self._lanes):
+            return self._recognise(worker, requests, cheaply=True)
+        worker.main_broken_at_s = None
+        if broken_at_s is not None and all(each.main_broken_at_s is None for each in self._workers):
             self._faults.clear(MODEL_SOURCE, "fallback")
         return hearings
 
-    def _fail(self, lane: Lane, batch: Sequence[Job], error: Exception) -> None:
-        lane.failing = True
+    def _fail(self, worker: Worker, batch: Sequence[Job], error: Exception) -> None:
+        worker.failing = True
         if self._stopping.is_set():
             return
         no_model = isinstance(error, ModelError)  # no fault of the clips, which must wait
@@ -246,7 +251,7 @@ class Scheduler:
         self._advance(job.channel)
 
     def _advance(self, channel: str) -> None:
-        """Runs what needs no model at once, so that it does not depend on a free lane."""
+        """Runs what needs no model at once, so that it does not depend on a free worker."""
         while True:
             with self._changed:
                 job = self._backlog.take_modelless(channel)

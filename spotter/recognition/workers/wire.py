@@ -1,13 +1,13 @@
 """What a site and a cluster say to each other: JSON over HTTP, one clip to a request."""
 
-import hashlib
-from pathlib import Path
-
 from pydantic import BaseModel, ConfigDict
 
+from spotter import __version__
 from spotter.core.errors import ModelError
 from spotter.core.messages import BYTES_PER_SECOND, Hearing, Request
+from spotter.recognition import METHOD_VERSION
 from spotter.settings.pronunciations import MAX_PRONUNCIATIONS, MAX_WAYS
+from spotter.speech.store import ensure_model, sha256_of
 
 PROTOCOL_VERSION = 1
 ROUTE = "/spotter"
@@ -54,13 +54,19 @@ class Answer(_Message):
     model_s: float  # that its batch spent in the model
 
 
-def model_sha256(folder: Path) -> str:
-    path = folder / "model.bin"
+def identity_of(model: str) -> Identity:
+    path = ensure_model(model) / "model.bin"
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        checksum = sha256_of(path)
     except OSError as error:
         raise ModelError(f"{path}: cannot be read ({error.strerror}). Check the file.") from None
+    return Identity(
+        protocol=PROTOCOL_VERSION,
+        method=METHOD_VERSION,
+        model=model,
+        model_sha256=checksum,
+        release=__version__,
+    )
 
 
 def difference(site: Identity, cluster: Identity) -> str | None:

@@ -16,18 +16,17 @@ from spotter.console.server import check_certificate
 from spotter.core.errors import InputError, ModelError, SpotterError
 from spotter.core.resources import default_data_dir
 from spotter.notify import notifier
-from spotter.recognition.workers.process import WorkerError
-from spotter.recognition.workers.sizing import size_here
+from spotter.recognition.workers.process import ProcessError
 from spotter.running.live.datadir import is_claimed
 from spotter.running.live.inputs import choose_sources
 from spotter.running.live.known_call import run_self_test
-from spotter.running.pipeline import RuleBook
-from spotter.running.recognisers import (
+from spotter.running.model_setup import (
     fetch_models,
-    open_lanes,
     open_remote,
+    open_workers,
     usable_fallback,
 )
+from spotter.running.pipeline import RuleBook
 from spotter.settings.config import Config
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.doubts import doubts_about
@@ -107,10 +106,10 @@ def _attempt(subject: str, step: Callable[[], str]) -> Result:
 def _check_model(config: Config) -> str:
     fetch_models(config)
     verify_model(ensure_model(config.model))
-    with open_lanes(config, size_here(config.recogniser)) as lanes:
+    with open_workers(config) as workers:
         try:
-            failure = run_self_test(lanes[0].main)
-        except WorkerError as error:
+            failure = run_self_test(workers[0].main)
+        except ProcessError as error:
             failure = str(error)
     if failure:
         raise InputError(f'"{config.model}" failed the self-test: {failure}. Try another model.')

@@ -1,6 +1,6 @@
 """The live pipeline, from a sink to the desk.
 
-sources -> Streams, Recordings -> Channels -> Scheduler -> lanes -> Channels -> Desk
+sources -> Streams, Recordings -> Channels -> Scheduler -> workers -> Channels -> Desk
 """
 
 from collections.abc import Callable, Collection
@@ -24,7 +24,7 @@ _STORE_WAIT_S = 3.0
 
 
 class Engine:
-    """Takes audio from `start()` on, and keeps it until the scheduler has lanes."""
+    """Takes audio from `start()` on, and keeps it until the scheduler has workers."""
 
     def __init__(
         self,
@@ -32,11 +32,10 @@ class Engine:
         manager: IncidentManager,
         faults: Faults,
         clock: Clock,
-        batch_limit: int,
     ) -> None:
         self._clock = clock
         self.losses = Losses(faults, clock)
-        self.scheduler = Scheduler(faults, clock, self.losses, batch_limit)
+        self.scheduler = Scheduler(faults, clock, self.losses)
         self.channels = Channels(rule_book, self.scheduler, manager.take, clock)
         self._streams = Streams(self.channels, self.scheduler, self.losses, clock)
         self._recordings = Recordings(

@@ -18,15 +18,14 @@ from spotter.core.errors import ModelError
 from spotter.core.events import Publish
 from spotter.incidents.manager import IncidentManager
 from spotter.notify.notifier import Notifier
-from spotter.recognition.workers.scheduler import Lane
-from spotter.recognition.workers.sizing import Sizing, size_here
+from spotter.recognition.workers.scheduler import Worker
 from spotter.running.live.bus import Bus
 from spotter.running.live.datadir import claim_data_dir
 from spotter.running.live.engine import Engine
 from spotter.running.live.inputs import Inputs, choose_sources
 from spotter.running.live.reload import ConfigWatcher
+from spotter.running.model_setup import fetch_models, open_workers
 from spotter.running.pipeline import RuleBook
-from spotter.running.recognisers import fetch_models, open_lanes
 from spotter.settings.config import Config
 from spotter.settings.doubts import doubts_about
 from spotter.settings.site import SiteSettings
@@ -42,7 +41,7 @@ _TICK_S = 0.5
 
 _log = logging.getLogger(__name__)
 
-OpenLanes = Callable[[Config, Sizing], AbstractContextManager[Sequence[Lane]]]
+OpenWorkers = Callable[[Config], AbstractContextManager[Sequence[Worker]]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +58,7 @@ class Station:
     """`with Station(...) as station: station.run()`. It is also the supervisor's Probes.
 
     Entering opens the stores, the console and the sources, while the model loads. Leaving
-    finishes the transmissions in hand. Hand in `lanes` to listen with another recogniser.
+    finishes the transmissions in hand. Hand in `workers` to listen with another recogniser.
     """
 
     def __init__(
@@ -68,14 +67,14 @@ class Station:
         output: Publish,
         options: Options | None = None,
         clock: Clock | None = None,
-        lanes: OpenLanes | None = None,
+        workers: OpenWorkers | None = None,
     ) -> None:
         self.config = self._started_with = config
         self.ready = threading.Event()
         self.bus = Bus()
         self._options = options or Options()
         self._clock = clock or SystemClock()
-        self._lanes = lanes
+        self._workers = workers
         self.faults = self.bus.faults = FaultTracker(self._clock, self.bus)
         self.bus.subscribe("output", output)
         self._parts = contextlib.ExitStack()
@@ -157,8 +156,7 @@ class Station:
         rule_book = RuleBook(config)
         self.manager = IncidentManager(config, clock, self.bus, faults, data_dir)
         parts.callback(self.manager.close)
-        sizing = size_here(config.recogniser)
-        self.engine = engine = Engine(rule_book, self.manager, faults, clock, sizing.batch_limit)
+        self.engine = engine = Engine(rule_book, self.manager, faults, clock)
         self.inputs = Inputs(engine.sink, engine.patient_sink, faults, clock, data_dir)
         self.notifier = Notifier(config.notify, data_dir, clock, faults, self.manager.audio)
         self.supervisor = Supervisor(config, faults, clock, data_dir, self)
@@ -186,7 +184,7 @@ class Station:
         parts.callback(self._closed.set)
         parts.callback(engine.scheduler.stop)
         engine.start()
-        threading.Thread(target=self._load, args=(sizing,), name="loader", daemon=True).start()
+        threading.Thread(target=self._load, name="loader", daemon=True).start()
         with contextlib.ExitStack() as unless_all_open:
             unless_all_open.callback(self.inputs.close)
             for error in self.inputs.set(sources):
@@ -201,14 +199,14 @@ class Station:
         threading.Thread(target=self._watch, args=(watcher,), name="config", daemon=True).start()
         self._sources_open.set()
 
-    def _load(self, sizing: Sizing) -> None:
+    def _load(self) -> None:
         config = self._started_with
         try:
-            if self._lanes is None:
+            if self._workers is None:
                 fetch_models(config)
-            opener = self._lanes or partial(open_lanes, faults=self.faults)
-            lanes = self._recognisers.enter_context(opener(config, sizing))
-            self.engine.scheduler.prepare(lanes)
+            opener = self._workers or partial(open_workers, faults=self.faults)
+            workers = self._recognisers.enter_context(opener(config))
+            self.engine.scheduler.prepare(workers)
         except ModelError as error:
             self._load_error = error
             return

@@ -8,7 +8,7 @@ from pathlib import Path
 from spotter.audio.decode import wav_bytes
 from spotter.core.events import Event
 from spotter.core.messages import BYTES_PER_SECOND
-from spotter.running.recognisers import InProcessRecogniser
+from spotter.running.model_setup import InProcessRecogniser
 from spotter.running.replay import replay
 from spotter.selfcheck.drill.peers import duress_call
 from spotter.selfcheck.results import Result, judged, require

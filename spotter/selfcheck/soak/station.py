@@ -8,10 +8,9 @@ from contextlib import contextmanager
 
 from spotter.core.events import Publish
 from spotter.core.messages import Hearing, Recogniser, Request
-from spotter.recognition.workers.scheduler import Lane
-from spotter.recognition.workers.sizing import Sizing
+from spotter.recognition.workers.scheduler import Worker
 from spotter.running.live.station import Options, Station
-from spotter.running.recognisers import open_lanes
+from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
 
 
@@ -76,7 +75,7 @@ class SoakStation(Station):
         self.clock = SkippingClock()
         self.recogniser = Reusing()
         self.turn = threading.Lock()  # time must not be skipped while the self-test waits
-        super().__init__(config, output, options, self.clock, self._open_lanes)
+        super().__init__(config, output, options, self.clock, self._open_workers)
 
     def loops(self) -> Mapping[str, float]:
         return {name: self.clock.really_s(idle_s) for name, idle_s in super().loops().items()}
@@ -87,7 +86,7 @@ class SoakStation(Station):
             return super().self_test()
 
     @contextmanager
-    def _open_lanes(self, config: Config, sizing: Sizing) -> Iterator[list[Lane]]:
-        with open_lanes(config, sizing) as lanes:
-            self.recogniser.real = lanes[0].main
-            yield [Lane(self.recogniser)]
+    def _open_workers(self, config: Config) -> Iterator[list[Worker]]:
+        with open_workers(config) as workers:
+            self.recogniser.real = workers[0].main
+            yield [Worker(self.recogniser)]

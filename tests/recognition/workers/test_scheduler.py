@@ -7,7 +7,7 @@ from spotter.core.messages import BYTES_PER_SECOND, Hearing, Segment
 from spotter.recognition.workers import backlog, scheduler
 from spotter.recognition.workers.backlog import Job
 from spotter.recognition.workers.losses import OVER_AFTER_S, Losses
-from spotter.recognition.workers.scheduler import Lane, Scheduler
+from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.recognition.workers.sizing import size_for
 from spotter.settings.recogniser import RecogniserSettings
 from tests.support import FakeClock, FaultLog
@@ -36,12 +36,12 @@ class Bench:
     def __init__(self, batch_limit=1, fallback=True, ready=True):
         self.clock, self.faults = FakeClock(), FaultLog()
         self.main, self.cheap = Scribe(), Scribe()
-        self.lane = Lane(self.main, self.cheap if fallback else None)
+        self.worker = Worker(self.main, self.cheap if fallback else None, batch_limit)
         self.losses = Losses(self.faults, self.clock)
-        self.scheduler = Scheduler(self.faults, self.clock, self.losses, batch_limit)
+        self.scheduler = Scheduler(self.faults, self.clock, self.losses)
         self.heard = []
         if ready:
-            self.scheduler.prepare([self.lane])
+            self.scheduler.prepare([self.worker])
 
     def say(self, channel, text, stage="final", length_s=1, held_back=False, finish=None):
         pcm = text.encode().ljust(length_s * BYTES_PER_SECOND, b"\0")
@@ -55,7 +55,7 @@ class Bench:
 
     def work(self, batches=10_000):
         for _ in range(batches):
-            if not self.scheduler.work(self.lane):
+            if not self.scheduler.work(self.worker):
                 return
 
     def wait(self, duration_s):
@@ -89,7 +89,7 @@ def test_each_of_250_channels_keeps_its_order_and_gets_a_turn_before_any_gets_tw
     assert bench.scheduler.wait_idle(0)
 
 
-def test_a_signal_keeps_its_place_but_needs_no_lane():
+def test_a_signal_keeps_its_place_but_needs_no_worker():
     bench = Bench()
     bench.signal("a", "button")
     assert bench.heard == ["button"]
@@ -100,17 +100,17 @@ def test_a_signal_keeps_its_place_but_needs_no_lane():
     assert bench.heard == ["button", "words", "radio id"]
 
 
-def test_a_second_lane_never_overtakes_on_a_channel():
+def test_a_second_worker_never_overtakes_on_a_channel():
     bench = Bench()
-    other_lane_found_work = []
+    other_worker_found_work = []
     bench.say(
         "a",
         "one",
-        finish=lambda _: other_lane_found_work.append(bench.scheduler.work(Lane(Scribe()))),
+        finish=lambda _: other_worker_found_work.append(bench.scheduler.work(Worker(Scribe()))),
     )
     bench.say("a", "two")
     bench.work()
-    assert other_lane_found_work == [False]
+    assert other_worker_found_work == [False]
     assert bench.heard == ["two"]
 
 
@@ -191,7 +191,7 @@ def test_waiting_for_the_model_to_load_is_no_backlog():
     bench = Bench(ready=False)
     bench.say("a", "early bird")
     bench.wait(60)
-    bench.scheduler.prepare([bench.lane])
+    bench.scheduler.prepare([bench.worker])
     bench.wait(0.5)
     bench.work()
     assert (bench.main.batches, bench.faults.history) == ([["early bird"]], [])
@@ -263,7 +263,7 @@ def test_audio_waits_however_long_the_model_is_missing():
 def test_a_damaged_model_is_named_and_the_fallback_listens_until_it_is_mended():
     bench = Bench(ready=False)
     bench.main.error = ModelError("model.bin: is damaged.")
-    bench.scheduler.prepare([bench.lane])
+    bench.scheduler.prepare([bench.worker])
     bench.say("a", "mayday")
     bench.work()
     assert bench.cheap.batches == [["mayday"]]
@@ -279,7 +279,7 @@ def test_it_does_not_start_with_no_model_at_all():
     bench.main.error = ModelError("main is damaged")
     bench.cheap.error = ModelError("so is the fallback")
     with pytest.raises(ModelError, match="main is damaged"):
-        bench.scheduler.prepare([bench.lane])
+        bench.scheduler.prepare([bench.worker])
 
 
 def test_an_exception_on_one_segment_is_reported_and_the_next_is_heard():

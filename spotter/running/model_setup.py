@@ -1,20 +1,18 @@
-"""Chooses what does the recognising, for files and for live listening."""
+"""Fetches the models and sets them to work: in this process, in workers or on a cluster."""
 
 import contextlib
 import logging
-import threading
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from spotter import __version__
 from spotter.audio.decode import decode_file
 from spotter.core.clock import SystemClock
 from spotter.core.errors import ModelError
 from spotter.core.messages import Faults, Hearing, Recogniser, Request
 from spotter.core.resources import SELF_TEST_CLIP
-from spotter.recognition.workers.process import Worker
-from spotter.recognition.workers.scheduler import Lane
-from spotter.recognition.workers.sizing import Sizing, size_here
+from spotter.recognition.workers.process import ModelProcess
+from spotter.recognition.workers.scheduler import Worker
+from spotter.recognition.workers.sizing import size_here
 from spotter.running.pipeline import RuleBook
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
@@ -22,9 +20,8 @@ from spotter.speech import gpu
 from spotter.speech.store import ensure_model, installed_model
 
 if TYPE_CHECKING:  # imported where they are used, since most sites have no cluster
-    from spotter.recognition.workers.failover import ClusterLink
+    from spotter.recognition.workers.failover import ClusterMonitor
     from spotter.recognition.workers.remote import RemoteRecogniser
-    from spotter.recognition.workers.wire import Identity
 
 _NOTHING_CHEAPER = ("tiny", "base")
 
@@ -86,78 +83,35 @@ def open_for_files(config: Config, faults: Faults) -> Iterator[Recogniser]:
         return
     from spotter.recognition.workers.failover import Failover
 
-    with _open_link(config, faults) as link:
-        yield Failover(link, InProcessRecogniser(config))
+    with _monitor_cluster(config, faults) as cluster:
+        yield Failover(cluster, InProcessRecogniser(config))
 
 
 @contextlib.contextmanager
-def open_lanes(
-    config: Config, sizing: Sizing, faults: Faults | None = None
-) -> Iterator[list[Lane]]:
-    """For listening. With a cluster, further lanes work only while it does, and load no model.
-
-    A cluster is used only if there is somewhere to report its `faults`.
-    """
-    with _open_local_lanes(config, sizing) as local:
-        if not config.recogniser.url or faults is None:
-            yield local
-            return
-        from spotter.recognition.workers.failover import Failover, Shared
-
-        with _open_link(config, faults) as link:
-            lanes, mains = [], []
-            for lane in local:
-                turn = threading.Lock()
-                mains.append(Shared(lane.main, turn))
-                fallback = Shared(lane.fallback, turn) if lane.fallback else None
-                lanes.append(Lane(Failover(link, mains[-1], keeps_local_ready=True), fallback))
-            for number in range(len(local), config.recogniser.remote_workers):
-                main = Failover(link, mains[number % len(mains)])
-                lanes.append(Lane(main, on_duty=lambda: link.is_up))
-            yield lanes
-
-
-@contextlib.contextmanager
-def _open_local_lanes(config: Config, sizing: Sizing) -> Iterator[list[Lane]]:
-    """A lane for each worker process."""
-    settings, batch_limit = _on_working_device(config), None
-    if settings.device != config.recogniser.device:  # `sizing` trusted the card untried
-        sizing = size_here(settings)
-        batch_limit = sizing.batch_limit
+def open_workers(config: Config, faults: Faults | None = None) -> Iterator[list[Worker]]:
+    """For listening. A cluster is used only if there is somewhere to report its `faults`."""
+    settings = _on_working_device(config)
+    sizing, fallback = size_here(settings), usable_fallback(config)
     settings = settings.model_copy(update={"threads": sizing.threads})
-    fallback = usable_fallback(config)
-    workers = [Worker(settings) for _ in range(sizing.workers)]
-    try:
-        yield [
-            Lane(
-                worker.with_model(config.model),
-                worker.with_model(fallback) if fallback else None,
-                batch_limit=batch_limit,
-            )
-            for worker in workers
-        ]
-    finally:
-        for worker in workers:
-            worker.close()
+    with contextlib.ExitStack() as cleanup:
+        workers = []
+        for _ in range(sizing.workers):
+            process = cleanup.enter_context(contextlib.closing(ModelProcess(settings)))
+            cheaper = process.with_model(fallback) if fallback else None
+            workers.append(Worker(process.with_model(config.model), cheaper, sizing.batch_limit))
+        if settings.url and faults is not None:
+            from spotter.recognition.workers.failover import through_cluster
+
+            cluster = cleanup.enter_context(_monitor_cluster(config, faults))
+            workers = through_cluster(cluster, workers, settings.remote_workers)
+        yield workers
 
 
 def open_remote(config: Config) -> "RemoteRecogniser":
     from spotter.recognition.workers.remote import RemoteRecogniser
+    from spotter.recognition.workers.wire import identity_of
 
     return RemoteRecogniser(config.recogniser, identity_of(config.model))
-
-
-def identity_of(model: str) -> "Identity":
-    from spotter.recognition import METHOD_VERSION
-    from spotter.recognition.workers.wire import PROTOCOL_VERSION, Identity, model_sha256
-
-    return Identity(
-        protocol=PROTOCOL_VERSION,
-        method=METHOD_VERSION,
-        model=model,
-        model_sha256=model_sha256(ensure_model(model)),
-        release=__version__,
-    )
 
 
 def trial_request(config: Config | None = None) -> Request:
@@ -166,11 +120,9 @@ def trial_request(config: Config | None = None) -> Request:
     return Request(b"".join(decode_file(SELF_TEST_CLIP)), vocabulary)
 
 
-@contextlib.contextmanager
-def _open_link(config: Config, faults: Faults) -> Iterator["ClusterLink"]:
-    from spotter.recognition.workers.failover import ClusterLink
+def _monitor_cluster(config: Config, faults: Faults) -> "contextlib.closing[ClusterMonitor]":
+    from spotter.recognition.workers.failover import ClusterMonitor
 
-    link = ClusterLink(open_remote(config), trial_request(config), faults, SystemClock())
-    with contextlib.closing(link):
-        link.start()
-        yield link
+    cluster = ClusterMonitor(open_remote(config), trial_request(config), faults, SystemClock())
+    cluster.start()
+    return contextlib.closing(cluster)
