@@ -13,6 +13,7 @@ from spotter.recognition.workers.losses import Losses
 
 SOURCE = "recogniser"
 MODEL_SOURCE = "model"  # for troubles that cost accuracy, but leave it listening
+NO_CHANNEL = ""  # for a job that is not radio traffic, such as the self-test
 BACKLOG_LAG_S = 6.0  # trouble is raised
 OVERLOAD_LAG_S = 8.0  # the cheaper model is brought in,
 OVERLOAD_WAITING_S = 10.0  # unless too little waits for it to help, as after a restart
@@ -114,10 +115,11 @@ class Scheduler:
         worst = max(lags_s, key=lambda channel: lags_s[channel], default="")
         lag_s = lags_s.get(worst, 0.0)
         if lag_s >= BACKLOG_LAG_S:
+            where = "" if worst == NO_CHANNEL else f" on {worst}"
             self._faults.report(
                 SOURCE,
                 "backlog",
-                f"Recognition is {lag_s:.0f} s behind on {worst}, so alerts will be late. Listen "
+                f"Recognition is {lag_s:.0f} s behind{where}, so alerts will be late. Listen "
                 "closely yourself; if it lasts, close other programs or watch fewer channels.",
             )
         if lag_s > PROMPT_LAG_S:

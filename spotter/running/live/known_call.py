@@ -8,7 +8,7 @@ from spotter.core.errors import InputError
 from spotter.core.messages import Hearing, Recogniser, Recording, Request, Segment
 from spotter.core.resources import SELF_TEST_CLIP
 from spotter.recognition.workers.backlog import Job
-from spotter.recognition.workers.scheduler import Scheduler
+from spotter.recognition.workers.scheduler import NO_CHANNEL, Scheduler
 from spotter.running.pipeline import FileFeed, RuleBook, check
 from spotter.settings.load import load_config
 from spotter.spotting.channel import ChannelSpotter
@@ -52,7 +52,7 @@ class QueuedRecogniser:
         segment = Segment(CHANNEL, CHANNEL, CHANNEL, 0.0, 0.0, self._clock.now_s(), request.pcm)
         now_s = self._clock.monotonic_s()
         self._scheduler.submit(
-            Job(CHANNEL, now_s, answers.put, segment, lambda: request.vocabulary)
+            Job(NO_CHANNEL, now_s, answers.put, segment, lambda: request.vocabulary)
         )
         try:
             hearing = answers.get(timeout=_PATIENCE_S)

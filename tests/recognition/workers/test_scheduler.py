@@ -187,6 +187,13 @@ def test_with_no_fallback_a_backlog_is_still_worked_off():
     assert (bench.heard, bench.causes) == (["late"], {"backlog"})
 
 
+def test_a_late_self_test_is_a_backlog_on_no_channel():
+    bench = Bench()
+    bench.say(scheduler.NO_CHANNEL, "the test call")
+    bench.wait(7)
+    assert "7 s behind, so alerts" in bench.faults.active["recogniser", "backlog"]
+
+
 def test_waiting_for_the_model_to_load_is_no_backlog():
     bench = Bench(ready=False)
     bench.say("a", "early bird")
