@@ -3,6 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Sequence
+from contextlib import closing
 from itertools import count
 from pathlib import Path
 
@@ -74,6 +75,12 @@ def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def read_only(path: Path, timeout_s: float = 0.2) -> closing[sqlite3.Connection]:
+    """A connection of its own, for a `with` block. It neither waits for a write nor delays one."""
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    return closing(sqlite3.connect(uri, uri=True, timeout=timeout_s))
 
 
 def is_corruption(error: BaseException) -> bool:

@@ -29,7 +29,6 @@ from spotter.incidents.shapes import (
 )
 from spotter.incidents.store.history import History, page_size
 from spotter.incidents.store.sync import Keeper
-from spotter.incidents.store.write_thread import Rank
 from spotter.settings.config import Config
 
 CONFIRM_WAIT_S = 2.0  # an action is published sooner, but its caller waits this long for the disk
@@ -124,7 +123,7 @@ class IncidentManager:
 
     def wait_stored(self, timeout_s: float = 5.0) -> bool:
         """Whether everything taken so far is on disk by then."""
-        return self._keeper is None or self._keeper.writer.wait(timeout_s)
+        return self._keeper is None or self._keeper.writer.wait_stored(timeout_s)
 
     def open_alerts(self) -> list[Json]:
         """An `alert` event for each incident that is not closed, for Notifier.catch_up."""
@@ -134,7 +133,7 @@ class IncidentManager:
     def close(self) -> None:
         """Writes what still waits, and shuts the desk down."""
         if self._keeper:
-            self._keeper.writer.stop()
+            self._keeper.writer.close()
 
     # Actions. Each returns the Incident. All but `raise_manual` are safe to repeat.
 
@@ -181,7 +180,7 @@ class IncidentManager:
 
     def _wait_for_disk(self) -> None:
         if self._keeper:
-            self._keeper.writer.wait_if_well(CONFIRM_WAIT_S, Rank.EVIDENCE)
+            self._keeper.writer.wait_if_well(CONFIRM_WAIT_S)
 
     def raise_manual(
         self,

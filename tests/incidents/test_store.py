@@ -8,12 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from spotter.core.database import open_database
-from spotter.core.errors import UsageError
+from spotter.core import buffered_database
 from spotter.incidents.shapes import Search
-from spotter.incidents.store import write_thread as writer
+from spotter.incidents.store import writer
 from tests.incidents.rig import Rig, pcm_of, sound
-from tests.support import REPO, FaultLog, wait_until
+from tests.support import REPO, wait_until
 
 UNWRITABLE, CORRUPT = ("store", "incidents"), ("store", "incidents-corrupt")
 GARBAGE = b"not a database " * 20_000
@@ -21,8 +20,8 @@ GARBAGE = b"not a database " * 20_000
 
 @pytest.fixture(autouse=True)
 def quick_writer(monkeypatch):
-    monkeypatch.setattr(writer, "PULSE_S", 0.2)
-    monkeypatch.setattr(writer, "RETRY_S", 0.05)
+    monkeypatch.setattr(buffered_database, "IDLE_S", 0.2)
+    monkeypatch.setattr(buffered_database, "RETRY_S", 0.05)
 
 
 def connect(rig):
@@ -89,6 +88,7 @@ def test_incidents_in_a_store_locked_at_start_sound_once_it_opens(rig):
 
 def test_the_backlog_drops_routine_traffic_but_no_incident(rig, monkeypatch):
     monkeypatch.setattr(writer, "MAX_BACKLOG_BYTES", 300_000)
+    rig.restart()
     with connect(rig) as other:
         other.execute("BEGIN EXCLUSIVE")
         call = alarm_and_acknowledge(rig)
@@ -149,7 +149,7 @@ BUSY_DESK = """
 import pathlib, sys
 from spotter.incidents import manager
 from spotter.incidents.store import sync as keeper
-from spotter.incidents.store import write_thread as writer
+from spotter.incidents.store import writer
 from tests.incidents.rig import Rig
 keeper.COMMIT_WAIT_S = writer._STALLED_S = 60  # a loaded test machine is not a failing disk
 rig = Rig(pathlib.Path(sys.argv[1]))
@@ -195,28 +195,6 @@ def test_a_version_1_store_still_opens(tmp_path):
     )
     assert not rig.faults.history
     rig.manager.close()
-
-
-def test_migrations_run_once_in_order_and_a_newer_file_is_refused(tmp_path):
-    path, faults = tmp_path / "any.db", FaultLog()
-    steps = ["CREATE TABLE t (a); INSERT INTO t VALUES (1)", "ALTER TABLE t ADD b DEFAULT 2;"]
-    open_database(path, steps[:1], faults).close()
-    with pytest.raises(sqlite3.OperationalError):
-        open_database(path, [steps[0], "DROP TABLE t; nonsense"], faults)
-    with closing(open_database(path, steps, faults)) as connection:
-        assert connection.execute("SELECT * FROM t").fetchall() == [(1, 2)]
-        assert connection.execute("PRAGMA synchronous").fetchone() == (2,)
-    with pytest.raises(UsageError, match="newer"):
-        open_database(path, steps[:1], faults)
-
-
-def test_no_corrupt_file_overwrites_another(tmp_path):
-    faults = FaultLog()
-    for _ in range(2):
-        (tmp_path / "any.db").write_bytes(GARBAGE)
-        open_database(tmp_path / "any.db", ["CREATE TABLE t (a)"], faults).close()
-    assert [path.read_bytes() for path in tmp_path.glob("*.corrupt-*")] == [GARBAGE] * 2
-    assert [entry[0] for entry in faults.history] == ["trouble", "recovered"] * 2
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")

@@ -5,7 +5,6 @@ import logging
 import re
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
 from typing import Any, TypeVar
 
 from spotter.core import database
@@ -18,7 +17,7 @@ from spotter.incidents.joining import unit_key
 from spotter.incidents.shapes import MAX_PAGE, Json, RefusedError, Search, StoreUnavailableError
 from spotter.incidents.store import schema
 from spotter.incidents.store.searching import Term, fits, other_names, plain_words, terms_of
-from spotter.incidents.store.write_thread import Writer, connect_to_read
+from spotter.incidents.store.writer import Writer
 
 _MAX_PIECES = 40
 _LAST_KEY = 2**63 - 1
@@ -45,7 +44,7 @@ class History:
             return []
         values = [v.encode(errors="replace").decode() if isinstance(v, str) else v for v in values]
         try:
-            with closing(connect_to_read(self._writer.path)) as connection:
+            with database.read_only(self._writer.path) as connection:
                 connection.create_function("fits_terms", 1, lambda text: fits(terms or [], text))
                 return connection.execute(query, values).fetchall()
         except (sqlite3.Error, OSError) as error:

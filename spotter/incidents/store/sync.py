@@ -11,7 +11,7 @@ from spotter.incidents.shapes import Search, StoreUnavailableError
 from spotter.incidents.store import changes as writes
 from spotter.incidents.store import retention, schema
 from spotter.incidents.store.history import History
-from spotter.incidents.store.write_thread import FAULT_SOURCE, Rank, Writer
+from spotter.incidents.store.writer import FAULT_SOURCE, Rank, Writer
 
 COMMIT_WAIT_S = 0.25
 SWEEP_EVERY_S = 60.0
@@ -65,7 +65,7 @@ class Keeper:
             for item in changes.items.values():
                 self._save_item(item)
         if any(event["type"] in ("alert", "update", "reviewed") for event in changes.events):
-            self.writer.wait_if_well(COMMIT_WAIT_S, Rank.EVIDENCE)
+            self.writer.wait_if_well(COMMIT_WAIT_S)
 
     def _save_incident(self, incident: Incident) -> None:
         board = self._board
@@ -114,11 +114,11 @@ class Keeper:
         return self._board.clock.now_s() - self._board.clock.monotonic_s()
 
     def _follow_store(self) -> None:
-        if message := self.writer.set_aside_message:
-            self.writer.set_aside_message = None
+        if message := self.writer.loss_message:
+            self.writer.loss_message = None
             self._faults.report(FAULT_SOURCE, "incidents-corrupt", message)
             self._clear_loss_at_s = self._board.clock.monotonic_s() + SHOW_LOSS_S
-        if self._openings != (openings := self.writer.openings):
+        if self._openings != (openings := self.writer.files_opened):
             self._openings, self._loaded = openings, False
             self._store_again()
         if self._openings and not self._loaded:
