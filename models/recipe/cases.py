@@ -10,11 +10,12 @@ from functools import cache
 from pathlib import Path
 
 from models.recipe import stand_ins
+from spotter.audio.files import FileFeed
 from spotter.core.messages import Finding, Hearing, Recogniser, Recording, Request, Segment
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import record
-from spotter.running.pipeline import FileFeed, needs_model, request_for
+from spotter.running.pipeline import decide, needs_model, request_for
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio
 from spotter.spotting.channel import ChannelSpotter
@@ -136,8 +137,8 @@ def play(
                 else recogniser.recognise([request])
             )
             heard.append((replace(segment, pcm=b""), hearing))
-            decided = spotter.hear(segment, hearing)
+            decided = decide(spotter, segment, hearing)
             findings |= {finding.id: finding for finding in decided.findings}
-            waiting += [decided.again] if decided.again else []
+            waiting += [decided.second_listen] if decided.second_listen else []
         played.append(Played(case, heard, [*findings.values()]))
     return played

@@ -19,7 +19,7 @@ from spotter.cli.common import (
 from spotter.cli.listen import PortOption, RateOption, SourcesArgument, parse_sources
 
 if TYPE_CHECKING:
-    from spotter.running.live.checkup import Result
+    from spotter.running.live.readiness import CheckResult
 
 
 def register(app: typer.Typer) -> None:
@@ -39,7 +39,7 @@ def check(
 ) -> None:
     """Test the config, codewords, model, console, inputs and destinations."""
     settings, given = site_config(config, data_dir), parse_sources(sources, rate)
-    from spotter.running.live.checkup import run_checks
+    from spotter.running.live.readiness import run_checks
 
     console = settings.console.model_copy(update={} if port is None else {"port": port})
     settings = settings.model_copy(
@@ -48,9 +48,9 @@ def check(
     raise typer.Exit(show_results(run_checks(settings, given, send_test), as_json))
 
 
-def show_results(results: "Iterable[Result]", as_json: bool = False) -> int:
+def show_results(results: "Iterable[CheckResult]", as_json: bool = False) -> int:
     """Prints each as it comes, then the verdict. Returns the exit status."""
-    from spotter.running.live.checkup import NO_INPUT
+    from spotter.running.live.readiness import NO_INPUT
 
     outcomes: Counter[str] = Counter()
     exit_status, verdict = 0, "Ready"

@@ -17,7 +17,7 @@ from spotter.core.errors import InputError, UsageError
 from spotter.core.windows import keep_awake, take_standard_input
 
 if TYPE_CHECKING:
-    from spotter.running.live.station import Options, Station
+    from spotter.running.live.instance import Instance, Options
     from spotter.settings.config import Config
     from spotter.settings.sources import SourceSettings
 
@@ -51,7 +51,7 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
     with _Signals() as signals, tempfile.TemporaryDirectory(prefix="spotter-demo-") as folder:
         from spotter.core.clock import SystemClock
         from spotter.running.live.demo import DemoSource
-        from spotter.running.live.station import Options
+        from spotter.running.live.instance import Options
         from spotter.settings.load import load_config
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
@@ -60,8 +60,8 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
         settings = load_config().model_copy(update={key: getattr(site, key) for key in kept})
         stays = sys.stdout.isatty() and not as_json
 
-        def play(station: "Station") -> None:
-            sink = station.engine.patient_sink
+        def play(station: "Instance") -> None:
+            sink = station.pipeline.blocking_sink
             station.inputs.add(
                 DemoSource(sink, station.faults, SystemClock(), station.ready, stays)
             )
@@ -89,7 +89,7 @@ def listen(
         from spotter.settings.load import load_config
 
         settings, given = load_config(config), parse_sources(sources, rate)
-        from spotter.running.live.station import Options
+        from spotter.running.live.instance import Options
 
         _run(settings, Options(given, config, data_dir, port), as_json, signals)
 
@@ -119,15 +119,15 @@ def _run(
     options: "Options",
     as_json: bool,
     signals: "_Signals",
-    prepare: Callable[["Station"], None] = lambda _: None,
+    prepare: Callable[["Instance"], None] = lambda _: None,
     remark: str | None = None,
 ) -> None:
     from spotter.outputs.terminal import Terminal
-    from spotter.running.live.station import Station
+    from spotter.running.live.instance import Instance
 
     keep_awake()
     with open_output(as_json, live=True) as output:
-        station = Station(config, output, options)
+        station = Instance(config, output, options)
         output.report_to(station.faults)
         signals.hand_to(station.ask_to_stop)
 
@@ -148,7 +148,7 @@ def _run(
     signals.skip_exit_handlers = not station.ready.is_set()
     if broken:
         raise InputError(broken[0].message)
-    if not signals.count and (lost_s := sum(station.engine.losses.totals_s().values())):
+    if not signals.count and (lost_s := sum(station.pipeline.losses.totals_s().values())):
         raise InputError(f"{lost_s:.1f} s of audio went unchecked; see the troubles above.")
 
 

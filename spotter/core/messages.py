@@ -197,7 +197,7 @@ class Heard:
     findings: tuple[Finding, ...] = ()
     transmission: Transmission | None = None  # None for early looks, signals and wordless audio
     segment: Segment | None = None
-    again: Segment | None = None  # to be heard once these findings are on their way
+    second_listen: Segment | None = None  # to be heard once these findings are on their way
 
 
 class Faults(Protocol):

@@ -21,7 +21,7 @@ from spotter.measure.stock import stock_config
 from spotter.measure.tables import Table, as_text, number, out_of
 from spotter.recognition.workers.sizing import size_here, usable_cores
 from spotter.running.model_setup import fetch_models
-from spotter.running.pipeline import RuleBook, check, needs_model
+from spotter.running.pipeline import SiteRules, check, needs_model
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 from spotter.supervision.faults import FaultTracker
@@ -50,7 +50,7 @@ _SHARES = {
 class _Runner:
     def __init__(self, side: Side, config: Config, contender: Contender) -> None:
         self._config = stock_config(config) if side == "stock" else config
-        self._rules = RuleBook(self._config).for_source(None)
+        self._rules = SiteRules(self._config).for_source(None)
         self._contender = contender
         self._hears_again = side == "ours"
         self._outcomes: list[Outcome] = []
@@ -73,8 +73,10 @@ class _Runner:
                 manager.take(heard := check(spotter, item, self._contender))
                 if needs_model(item):
                     self._walls_s.append(time.perf_counter() - began_s)
-                    if heard.again and self._hears_again:  # the alert does not wait for this
-                        manager.take(check(spotter, heard.again, self._contender))
+                    if (
+                        heard.second_listen and self._hears_again
+                    ):  # the alert does not wait for this
+                        manager.take(check(spotter, heard.second_listen, self._contender))
                     self._cpus_s.append(self._used_s() - used_s)
 
     def _used_s(self) -> float:

@@ -20,7 +20,7 @@ from spotter.measure.trial import GRACE_S, Rig, Trial, run_trial, segmenting_cor
 from spotter.recognition.workers.scheduler import Worker
 from spotter.recognition.workers.sizing import Sizing, size_here
 from spotter.running.model_setup import fetch_models, open_workers
-from spotter.running.pipeline import RuleBook, check
+from spotter.running.pipeline import SiteRules, check
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 
@@ -159,7 +159,7 @@ def next_channels(held: Mapping[int, bool], calculated: float, given: Sequence[i
 
 def _throughput_channels(rig: Rig, traffic: Traffic, warm_up: Call) -> float:
     """The channels that would keep every worker busy all the time, however late the alerts."""
-    vocabulary = RuleBook(rig.config).for_source(None).vocabulary
+    vocabulary = SiteRules(rig.config).for_source(None).vocabulary
     # One from each band of length, since length decides the cost.
     segments = sorted(traffic.segments, key=lambda each: len(each.pcm))
     count = min(_THROUGHPUT_SAMPLE, len(segments))
@@ -180,7 +180,7 @@ def _throughput_channels(rig: Rig, traffic: Traffic, warm_up: Call) -> float:
 
 
 def _is_caught_alone(rig: Rig, call: Call) -> bool:
-    spotter = ChannelSpotter(RuleBook(rig.config).for_source(None))
+    spotter = ChannelSpotter(SiteRules(rig.config).for_source(None))
     findings = check(spotter, call.segment, rig.workers[0].main).findings
     return any(f.codeword == call.codeword and f.tier in ("alert", "notice") for f in findings)
 

@@ -4,9 +4,10 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from spotter.audio.files import FileFeed, started_at_s
 from spotter.core.errors import InputError
 from spotter.measure.labels import Clip
-from spotter.running.pipeline import FileFeed, Item, needs_model, started_at_s
+from spotter.running.pipeline import Item, needs_model
 from spotter.running.replay import SOURCE
 from spotter.sources.metadata import read_recording
 

@@ -15,7 +15,7 @@ from spotter.recognition.workers.losses import Losses
 from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live.channels import Channels
 from spotter.running.live.streams import Streams
-from spotter.running.pipeline import Item, RuleBook
+from spotter.running.pipeline import Item, SiteRules
 from spotter.settings.config import Config
 from spotter.supervision.faults import FaultTracker
 
@@ -175,9 +175,9 @@ def _live_path(
 
     losses = Losses(faults, clock)
     scheduler = Scheduler(faults, clock, losses)
-    channels = _FilteredChannels(RuleBook(rig.config), scheduler, take, clock)
+    channels = _FilteredChannels(SiteRules(rig.config), scheduler, take, clock)
     channels.wanted = wanted
-    channels.rule_book.for_source(SOURCE)  # built now, not while a transmission waits
+    channels.site_rules.for_source(SOURCE)  # built now, not while a transmission waits
     streams = Streams(channels, scheduler, losses, clock)
     scheduler.prepare(rig.workers)
     scheduler.start()

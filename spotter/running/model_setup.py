@@ -13,7 +13,7 @@ from spotter.core.resources import SELF_TEST_CLIP
 from spotter.recognition.workers.process import ModelProcess
 from spotter.recognition.workers.scheduler import Worker
 from spotter.recognition.workers.sizing import size_here
-from spotter.running.pipeline import RuleBook
+from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech import gpu
@@ -116,7 +116,7 @@ def open_remote(config: Config) -> "RemoteRecogniser":
 
 def trial_request(config: Config | None = None) -> Request:
     """A known call, to prove that a recogniser is working."""
-    vocabulary = RuleBook(config or Config()).for_source(None).vocabulary
+    vocabulary = SiteRules(config or Config()).for_source(None).vocabulary
     return Request(b"".join(decode_file(SELF_TEST_CLIP)), vocabulary)
 
 

@@ -7,8 +7,6 @@
 
 from dataclasses import replace
 
-from spotter.audio.files import FileFeed as FileFeed
-from spotter.audio.files import started_at_s as started_at_s
 from spotter.audio.frontend import FrontEnd
 from spotter.core.messages import (
     BYTES_PER_SECOND,
@@ -22,7 +20,8 @@ from spotter.core.messages import (
 )
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
-from spotter.spotting.channel import ChannelSpotter, Rules
+from spotter.spotting.channel import ChannelSpotter
+from spotter.spotting.rules import Rules
 
 FIRST_LOOK_S = 4.0
 LOOK_EVERY_S = 0.75
@@ -31,7 +30,7 @@ LOOK_LENGTH_S = 4.0  # a look that has a lead is answered sooner, the shorter it
 Item = Segment | Signal
 
 
-class RuleBook:
+class SiteRules:
     """The rules for each source under one config. Raises UsageError for a bad roster file."""
 
     def __init__(self, config: Config) -> None:

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from spotter.audio.decode import duration_s
+from spotter.audio.files import FileFeed, started_at_s
 from spotter.core.clock import SystemClock
 from spotter.core.errors import InputError, ModelError
 from spotter.core.events import Event, Publish, fault_event
@@ -18,13 +19,11 @@ from spotter.recognition.workers.lookahead import Lookahead
 from spotter.running.model_setup import fetch_models, open_for_files
 from spotter.running.pipeline import (
     EarlyLooks,
-    FileFeed,
     Item,
-    RuleBook,
+    SiteRules,
     decide,
     needs_model,
     request_for,
-    started_at_s,
 )
 from spotter.settings.config import Config
 from spotter.sources.metadata import find_audio, read_recording
@@ -60,7 +59,7 @@ def replay(
     Nothing is stored and nobody is notified. Each failure is also published as `trouble`.
     To load the model once for many calls, hand in an InProcessRecogniser.
     """
-    rule_book = RuleBook(config)
+    site_rules = SiteRules(config)
     with contextlib.ExitStack() as parts:
         if recogniser is None:
             fetch_models(config)
@@ -68,7 +67,7 @@ def replay(
             recogniser = parts.enter_context(open_for_files(config, faults))
         if realtime:
             recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
-        player = _Player(config, rule_book, publish, recogniser, on_heard, on_progress, realtime)
+        player = _Player(config, site_rules, publish, recogniser, on_heard, on_progress, realtime)
         for given in paths:
             player.play_path(str(given))
         player.finish()
@@ -79,7 +78,7 @@ class _Player:
     def __init__(
         self,
         config: Config,
-        rule_book: RuleBook,
+        site_rules: SiteRules,
         publish: Publish,
         recogniser: Recogniser,
         on_heard: Callable[[Heard], None] | None,
@@ -88,7 +87,7 @@ class _Player:
     ) -> None:
         self.failures: list[Failure] = []
         self._config = config
-        self._rules = rule_book.for_source(None)
+        self._rules = site_rules.for_source(None)
         self._publish = publish
         self._recogniser = recogniser
         self._queue = Lookahead(recogniser, 1 if realtime else _LOOKAHEAD_SEGMENTS)
@@ -181,7 +180,7 @@ class _Player:
             return
         if self._on_heard:
             self._on_heard(heard)
-        if again := heard.again:
+        if again := heard.second_listen:
             request = request_for(spotter, again)
             self._check(again, spotter, manager, lambda: self._recogniser.recognise([request])[0])
 

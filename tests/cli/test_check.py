@@ -7,8 +7,8 @@ import pytest
 from spotter.cli.check import show_results
 from spotter.console.accounts import Accounts
 from spotter.core.errors import InputError
-from spotter.running.live.checkup import NO_INPUT, Result, check_console
 from spotter.running.live.datadir import claim_data_dir
+from spotter.running.live.readiness import NO_INPUT, CheckResult, check_console
 from spotter.settings.console import ConsoleSettings
 from tests.listening import run_spotter, write_config
 
@@ -44,5 +44,5 @@ def test_a_taken_port_fails_unless_this_site_is_running(tmp_path):
 
 
 def test_a_site_with_no_input_is_not_called_ready(capsys):
-    assert show_results([Result(NO_INPUT, "warning", "There is none.")]) == 0
+    assert show_results([CheckResult(NO_INPUT, "warning", "There is none.")]) == 0
     assert capsys.readouterr().out.splitlines()[-1].startswith("Not ready")

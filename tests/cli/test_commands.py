@@ -11,7 +11,7 @@ from spotter.cli.main import main
 from spotter.core.errors import UsageError
 from spotter.running.live import datadir
 from spotter.running.live.reload import ConfigWatcher
-from spotter.running.pipeline import RuleBook
+from spotter.running.pipeline import SiteRules
 from spotter.settings.load import load_config
 from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
 from tests.support import FaultLog, free_port
@@ -158,7 +158,7 @@ def test_the_watcher_skips_a_half_saved_config_and_follows_the_roster_file(tmp_p
     applied, faults = [], FaultLog()
 
     def apply(config):
-        applied.append(RuleBook(config).for_source(None).roster.name_for("1"))
+        applied.append(SiteRules(config).for_source(None).roster.name_for("1"))
 
     watcher = ConfigWatcher(path, load_config(path), apply, faults)
 

@@ -252,7 +252,7 @@ def test_check_names_a_cluster_with_another_model(replica, tmp_path):
 
 
 def test_a_site_never_imports_ray():
-    code = "import sys, spotter.cli.main, spotter.running.live.station, spotter.cluster.overhead, "
+    code = "import sys, spotter.cli.main, spotter.running.live.instance, spotter.cluster.overhead, "
     code += "spotter.recognition.workers.failover; sys.exit('ray' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT).returncode == 0
 

@@ -8,7 +8,8 @@ from spotter.incidents.procedures import Checklist, general_procedures
 from spotter.settings.config import Config, builtin_codewords, builtin_profiles
 from spotter.settings.incidents import Procedure
 from spotter.settings.load import load_config
-from spotter.spotting.channel import Rules, try_text
+from spotter.spotting.channel import try_text
+from spotter.spotting.rules import Rules
 from tests.support import REPO, finding
 
 ADVISORY = {"tier": "notice", "severity": "advisory"}

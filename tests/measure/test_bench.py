@@ -15,7 +15,8 @@ from spotter.measure.traffic import Traffic, bytes_in, load_calls, load_traffic,
 from spotter.measure.trial import Rig, Trial, run_trial
 from spotter.recognition.workers.scheduler import Worker
 from spotter.settings.config import Config
-from spotter.spotting.channel import ChannelSpotter, Rules
+from spotter.spotting.channel import ChannelSpotter
+from spotter.spotting.rules import Rules
 from tests.support import FIXTURES
 
 ROUTINE = Clip(FIXTURES / "routine.wav", is_background=True)

@@ -7,7 +7,8 @@ import pytest
 from spotter.core.messages import Hearing, Segment, Signal, Speaker
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
-from spotter.spotting.channel import ChannelSpotter, Rules
+from spotter.spotting.channel import ChannelSpotter
+from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
 
 
@@ -182,15 +183,15 @@ def test_the_alert_goes_first_and_a_second_hearing_with_the_roster_names_its_uni
     spotter, heard = first_hearing("Dispatch, a mullens, code blue", roster=["Ambulance 6"])
     (alert,) = heard.findings
     assert (alert.tier, alert.unit) == ("alert", None)
-    assert spotter.vocabulary_for(heard.again).units == ("Ambulance 6",)
-    answer = spotter.hear(heard.again, Hearing("Dispatch, Ambulance 6, code blue"))
+    assert spotter.vocabulary_for(heard.second_listen).units == ("Ambulance 6",)
+    answer = spotter.hear(heard.second_listen, Hearing("Dispatch, Ambulance 6, code blue"))
     assert [(each.id, each.unit) for each in answer.findings] == [(alert.id, "Ambulance 6")]
-    assert (answer.transmission, answer.again) == (None, None)
+    assert (answer.transmission, answer.second_listen) == (None, None)
 
 
 @pytest.mark.parametrize("text", ["Medic 4, code blue", "Dispatch, a mullens, on scene"])
 def test_a_clear_unit_or_routine_talk_is_not_heard_again(text):
-    assert first_hearing(text, roster=["Medic 4"])[1].again is None
+    assert first_hearing(text, roster=["Medic 4"])[1].second_listen is None
 
 
 def keying(spotter, start_s, text):
@@ -202,24 +203,26 @@ def test_keyings_with_half_of_a_codeword_at_the_join_are_heard_as_one():
     spotter = Channel().spotter
     keying(spotter, 10, "Engine 51, go free.")
     heard = keying(spotter, 13, "Cover.")
-    assert (heard.findings, len(heard.again.pcm)) == ((), pytest.approx(120_000, rel=0.1))
+    assert (heard.findings, len(heard.second_listen.pcm)) == ((), pytest.approx(120_000, rel=0.1))
     text = "Engine 51, Code 3 Cover."
-    answer = spotter.hear(heard.again, Hearing(text, written_evidence(text, ["Code 3 Cover"])))
+    answer = spotter.hear(
+        heard.second_listen, Hearing(text, written_evidence(text, ["Code 3 Cover"]))
+    )
     (alert,) = answer.findings
     assert (alert.tier, alert.unit, alert.utterance) == ("alert", "Engine 51", text)
-    assert answer.segment == heard.again  # so that both halves can be played
+    assert answer.segment == heard.second_listen  # so that both halves can be played
 
 
 @pytest.mark.parametrize(("gap_s", "text"), [(1, "Go ahead."), (8, "Cover.")])
 def test_other_keyings_are_not(gap_s, text):
     spotter = Channel().spotter
     keying(spotter, 10, "Dispatch from Engine 51.")
-    assert keying(spotter, 12 + gap_s, text).again is None
+    assert keying(spotter, 12 + gap_s, text).second_listen is None
 
 
 def test_a_second_hearing_never_takes_the_alert_back():
     spotter, heard = first_hearing("Medic 5, code blue", roster=["Medic 4"])
-    assert spotter.hear(heard.again, Hearing("")).findings == ()
+    assert spotter.hear(heard.second_listen, Hearing("")).findings == ()
 
 
 @pytest.mark.parametrize(

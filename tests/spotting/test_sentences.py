@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from spotter.settings.config import Config
 from spotter.spotting.advice import codeword_warnings
-from spotter.spotting.channel import Rules, try_text
+from spotter.spotting.channel import try_text
 from spotter.spotting.judge import TIER_ORDER
+from spotter.spotting.rules import Rules
 
 
 def raised(text, **config):

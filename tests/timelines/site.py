@@ -5,7 +5,8 @@ from itertools import count
 from spotter.core.messages import Hearing, Segment, Signal, Speaker
 from spotter.notify.notifier import Notifier
 from spotter.settings.roster import load_roster
-from spotter.spotting.channel import ChannelSpotter, Rules
+from spotter.spotting.channel import ChannelSpotter
+from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
 from tests.console.rig import Rig
 from tests.notify.rig import SECRET, Receiver

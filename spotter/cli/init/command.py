@@ -64,7 +64,7 @@ def init(
     from spotter.cli.init import inputs, questions
     from spotter.cli.init.draft import Draft
     from spotter.cli.init.first_call import hear_first_call, where_the_console_is
-    from spotter.running.live.checkup import run_checks
+    from spotter.running.live.readiness import run_checks
 
     asker = Asker(is_asking=sys.stdin.isatty() and not yes)
     draft = Draft(questions.choose_file(asker, config, force))

@@ -15,7 +15,7 @@ from spotter.cli.init.asking import Asker
 from spotter.core.events import Event
 from spotter.core.resources import default_data_dir
 from spotter.outputs.terminal import Terminal
-from spotter.running.live.station import Options, Station
+from spotter.running.live.instance import Instance, Options
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import IN_EVERY_PROFILE, Config
 from spotter.settings.console import DEFAULT_PORT
@@ -61,7 +61,7 @@ def _listen_once(asker: Asker, config: Config, wait_s: float) -> bool:
     with contextlib.ExitStack() as display, contextlib.ExitStack() as listening:
         terminal = display.enter_context(Terminal(live=True))
         ear = _Ear(terminal)
-        station = listening.enter_context(Station(config, ear, options))
+        station = listening.enter_context(Instance(config, ear, options))
         running = listening.enter_context(ThreadPoolExecutor(1)).submit(station.run)
         listening.callback(station.ask_to_stop)
 
@@ -90,7 +90,7 @@ def _listen_once(asker: Asker, config: Config, wait_s: float) -> bool:
 def _show_levels_until(
     until: Callable[[], object],
     for_s: float,
-    station: Station,
+    station: Instance,
     running: Future[None],
     terminal: Terminal,
 ) -> None:
@@ -103,7 +103,7 @@ def _show_levels_until(
         time.sleep(_BEAT_S)
 
 
-def _close_if_test(asker: Asker, station: Station, alert: Event, asked_for: Codeword) -> None:
+def _close_if_test(asker: Asker, station: Instance, alert: Event, asked_for: Codeword) -> None:
     """A real call can come at any time, so only the test is closed."""
     say("It works: that alert is on every open console now.")
     say('After your answer spotter stops, and consoles show "No link" until you start it again.')

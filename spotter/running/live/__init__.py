@@ -1,1 +1,1 @@
-"""Live listening: the pipeline on threads, and the station that wires every part to it."""
+"""Live listening: the pipeline on threads, and the instance that wires every part to it."""

@@ -11,7 +11,7 @@ from spotter.core.messages import Finding, Heard, Hearing, Segment, Signal, Tran
 from spotter.recognition.workers.backlog import Job
 from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.live.wordless import Wordless
-from spotter.running.pipeline import Item, RuleBook, decide, needs_model
+from spotter.running.pipeline import Item, SiteRules, decide, needs_model
 from spotter.spotting.channel import ChannelSpotter
 
 MAX_CHANNELS = 2000
@@ -20,13 +20,17 @@ _Timed = TypeVar("_Timed", bound=Segment | Signal | Finding | Transmission)
 
 
 class Channels:
-    """Thread-safe. Assign `rule_book` to change the rules with no gap."""
+    """Thread-safe. Assign `site_rules` to change the rules with no gap."""
 
     def __init__(
-        self, rule_book: RuleBook, scheduler: Scheduler, take: Callable[[Heard], None], clock: Clock
+        self,
+        site_rules: SiteRules,
+        scheduler: Scheduler,
+        take: Callable[[Heard], None],
+        clock: Clock,
     ) -> None:
         self.wordless = Wordless(clock)
-        self.rule_book = rule_book
+        self.site_rules = site_rules
         self._scheduler = scheduler
         self._take = take
         self._spotters: OrderedDict[str, ChannelSpotter] = OrderedDict()
@@ -82,10 +86,10 @@ class Channels:
                     heard.segment and _moved(heard.segment, -offset_s),
                 )
             )
-        return heard.again and _moved(heard.again, -offset_s)
+        return heard.second_listen and _moved(heard.second_listen, -offset_s)
 
     def _spotter_for(self, item: Item) -> ChannelSpotter:
-        rules = self.rule_book.for_source(item.source)
+        rules = self.site_rules.for_source(item.source)
         spotter = self._spotters.pop(item.channel, None) or ChannelSpotter(rules)
         spotter.rules = rules
         self._spotters[item.channel] = spotter

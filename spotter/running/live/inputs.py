@@ -54,9 +54,9 @@ def capture_keys(settings: ChannelRules | None) -> dict[str, object]:
 
 class Inputs:
     def __init__(
-        self, sink: Sink, patient_sink: Sink, faults: FaultTracker, clock: Clock, data_dir: Path
+        self, sink: Sink, blocking_sink: Sink, faults: FaultTracker, clock: Clock, data_dir: Path
     ) -> None:
-        self._sink, self._patient_sink = sink, patient_sink
+        self._sink, self._blocking_sink = sink, blocking_sink
         self._faults = faults
         self._clock = clock
         self._data_dir = data_dir
@@ -107,7 +107,7 @@ class Inputs:
         return error
 
     def _try_to_open(self, settings: SourceSettings) -> SpotterError | None:
-        sink = self._patient_sink if settings.stdin else self._sink
+        sink = self._blocking_sink if settings.stdin else self._sink
         try:
             self.add(
                 open_source(settings, sink, self._faults, self._clock, self._data_dir), settings

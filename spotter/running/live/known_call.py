@@ -3,13 +3,14 @@
 import queue
 from collections.abc import Sequence
 
+from spotter.audio.files import FileFeed
 from spotter.core.clock import Clock
 from spotter.core.errors import InputError
 from spotter.core.messages import Hearing, Recogniser, Recording, Request, Segment
 from spotter.core.resources import SELF_TEST_CLIP
 from spotter.recognition.workers.backlog import Job
 from spotter.recognition.workers.scheduler import NO_CHANNEL, Scheduler
-from spotter.running.pipeline import FileFeed, RuleBook, check
+from spotter.running.pipeline import SiteRules, check
 from spotter.settings.load import load_config
 from spotter.spotting.channel import ChannelSpotter
 
@@ -24,7 +25,7 @@ class _NoAnswerError(Exception):
 
 def run_self_test(recogniser: Recogniser) -> str | None:
     """None if the codeword was found, else what went wrong."""
-    spotter = ChannelSpotter(RuleBook(load_config()).for_source(None))
+    spotter = ChannelSpotter(SiteRules(load_config()).for_source(None))
     feed = FileFeed(Recording(CHANNEL, CHANNEL, SELF_TEST_CLIP), CHANNEL, 0.0)
     try:
         results = [check(spotter, item, recogniser) for items in feed.steps() for item in items]

@@ -15,7 +15,7 @@ from typing import IO, Any
 _PRELOADED = [
     __name__,
     "spotter.cli.main",
-    "spotter.running.live.station",
+    "spotter.running.live.instance",
     "httpcore",
     "anyio._backends._asyncio",
 ]

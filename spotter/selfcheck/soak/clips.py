@@ -5,10 +5,10 @@ from itertools import islice
 from pathlib import Path
 
 from spotter.audio.decode import decode_file
+from spotter.audio.files import FileFeed
 from spotter.core.errors import UsageError
 from spotter.core.messages import Recording, Segment
 from spotter.core.resources import DEMO_DIR
-from spotter.running.pipeline import FileFeed
 from spotter.sources.metadata import find_audio
 
 MAX_CLIPS = 100

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from spotter.core.events import Publish
 from spotter.core.messages import Hearing, Recogniser, Request
 from spotter.recognition.workers.scheduler import Worker
-from spotter.running.live.station import Options, Station
+from spotter.running.live.instance import Instance, Options
 from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
 
@@ -70,7 +70,7 @@ class Reusing:
         return hearing
 
 
-class SoakStation(Station):
+class SoakStation(Instance):
     def __init__(self, config: Config, output: Publish, options: Options) -> None:
         self.clock = SkippingClock()
         self.recogniser = Reusing()

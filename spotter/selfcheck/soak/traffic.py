@@ -14,7 +14,7 @@ import numpy as np
 from spotter.audio.decode import wav_bytes
 from spotter.core.events import Event
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
-from spotter.running.live.station import Options
+from spotter.running.live.instance import Options
 from spotter.selfcheck.drill.listener import Site
 from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, open_client, upload
 from spotter.selfcheck.results import PATIENCE_S, Result, judged, require, wait_for
@@ -94,7 +94,7 @@ class _Radio:
         self._feed(self._hiss(min(max(gap_s, 1.0), 115.0)))
         handed_in_s = time.monotonic()
         self._feed(pcm)
-        require(self._station.engine.scheduler.wait_idle(PATIENCE_S), "the recogniser is stuck")
+        require(self._station.pipeline.scheduler.wait_idle(PATIENCE_S), "the recogniser is stuck")
         return handed_in_s
 
     def upload(self, pcm: bytes) -> float:
@@ -110,7 +110,7 @@ class _Radio:
         return handed_in_s
 
     def _feed(self, pcm: bytes) -> None:
-        self._station.engine.sink.audio(AudioBlock(_STREAM, _STREAM, SAMPLE_RATE_HZ, pcm))
+        self._station.pipeline.sink.audio(AudioBlock(_STREAM, _STREAM, SAMPLE_RATE_HZ, pcm))
         self._wait_for_new_round()  # which takes the block
         self._wait_for_new_round()  # and so the one before has ended
 
@@ -119,7 +119,7 @@ class _Radio:
 
         def has_begun() -> bool:
             waited_s = time.monotonic() - since_s
-            return self._station.engine.loops()["segmenting"] < waited_s
+            return self._station.pipeline.loops()["segmenting"] < waited_s
 
         wait_for(has_begun, "the segmenter", every_s=0.01)
 

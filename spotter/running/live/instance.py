@@ -21,11 +21,11 @@ from spotter.notify.notifier import Notifier
 from spotter.recognition.workers.scheduler import Worker
 from spotter.running.live.bus import Bus
 from spotter.running.live.datadir import claim_data_dir
-from spotter.running.live.engine import Engine
 from spotter.running.live.inputs import Inputs, choose_sources
+from spotter.running.live.live_pipeline import LivePipeline
 from spotter.running.live.reload import ConfigWatcher
 from spotter.running.model_setup import fetch_models, open_workers
-from spotter.running.pipeline import RuleBook
+from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.doubts import doubts_about
 from spotter.settings.site import SiteSettings
@@ -54,8 +54,8 @@ class Options:
     port: int | None = None
 
 
-class Station:
-    """`with Station(...) as station: station.run()`. It is also the supervisor's Probes.
+class Instance:
+    """`with Instance(...) as instance: instance.run()`. It is also the supervisor's Probes.
 
     Entering opens the stores, the console and the sources, while the model loads. Leaving
     finishes the transmissions in hand. Hand in `workers` to listen with another recogniser.
@@ -95,7 +95,7 @@ class Station:
             self.supervisor.stopping()
             self._closed.set()
             self.inputs.close()
-            self.engine.finish(
+            self.pipeline.finish(
                 keep_waiting=lambda: error_type is None and self._keep_waiting(),
                 read_queued=lambda: self._stop_asked_at_s is None,
             )
@@ -121,24 +121,24 @@ class Station:
         return [source.name for source in self.inputs.sources]
 
     def channels(self) -> Sequence[ChannelStatus]:
-        return self.engine.statuses(set(self.sources()))
+        return self.pipeline.statuses(set(self.sources()))
 
     def counters(self) -> Mapping[str, Mapping[str, int]]:
         return {source.name: source.counters for source in self.inputs.sources}
 
     def loops(self) -> Mapping[str, float]:
         timers = {"timers": self._clock.monotonic_s() - self._ticked_at_s}
-        return self.engine.loops() | (timers if self.ready.is_set() else {})
+        return self.pipeline.loops() | (timers if self.ready.is_set() else {})
 
     def self_test(self) -> str | None:
-        return self.engine.self_test()
+        return self.pipeline.self_test()
 
     def destinations(self) -> Sequence[Mapping[str, Any]]:
         return self.notifier.status()
 
     def model(self) -> str:
         config = self._started_with
-        cheaper = self.engine.scheduler.on_fallback and config.recogniser.fallback_model
+        cheaper = self.pipeline.scheduler.on_fallback and config.recogniser.fallback_model
         return cheaper or config.model
 
     def _open(self, parts: contextlib.ExitStack) -> None:
@@ -153,14 +153,16 @@ class Station:
         )
         config = self.config = self.settings.config
         _log_doubts(config)
-        rule_book = RuleBook(config)
+        site_rules = SiteRules(config)
         self.manager = IncidentManager(config, clock, self.bus, faults, data_dir)
         parts.callback(self.manager.close)
-        self.engine = engine = Engine(rule_book, self.manager, faults, clock)
-        self.inputs = Inputs(engine.sink, engine.patient_sink, faults, clock, data_dir)
+        self.pipeline = pipeline = LivePipeline(site_rules, self.manager, faults, clock)
+        self.inputs = Inputs(pipeline.sink, pipeline.blocking_sink, faults, clock, data_dir)
         self.notifier = Notifier(config.notify, data_dir, clock, faults, self.manager.audio)
         self.supervisor = Supervisor(config, faults, clock, data_dir, self)
-        upload = config.upload and UploadSource(config.upload, engine.sink, faults, clock, data_dir)
+        upload = config.upload and UploadSource(
+            config.upload, pipeline.sink, faults, clock, data_dir
+        )
         self.console = ConsoleServer(
             config.console,
             self.manager,
@@ -182,8 +184,8 @@ class Station:
         self.notifier.catch_up(self.manager.open_alerts())
         self._recognisers = parts.enter_context(contextlib.ExitStack())
         parts.callback(self._closed.set)
-        parts.callback(engine.scheduler.stop)
-        engine.start()
+        parts.callback(pipeline.scheduler.stop)
+        pipeline.start()
         threading.Thread(target=self._load, name="loader", daemon=True).start()
         with contextlib.ExitStack() as unless_all_open:
             unless_all_open.callback(self.inputs.close)
@@ -206,7 +208,7 @@ class Station:
                 fetch_models(config)
             opener = self._workers or partial(open_workers, faults=self.faults)
             workers = self._recognisers.enter_context(opener(config))
-            self.engine.scheduler.prepare(workers)
+            self.pipeline.scheduler.prepare(workers)
         except ModelError as error:
             self._load_error = error
             return
@@ -218,7 +220,7 @@ class Station:
         if not self._closed.is_set():
             self._announce("ready", url=self.console.url, data_dir=str(self.data_dir))
         self.ready.set()
-        self.engine.scheduler.start()
+        self.pipeline.scheduler.start()
 
     def _announce(self, event_type: str, **fields: object) -> None:
         about = {"sources": self.sources(), "model": self.model(), "version": __version__}
@@ -233,14 +235,14 @@ class Station:
     def _reconfigure(self, config: Config) -> None:
         if self._closed.is_set():  # the sources must stay shut
             return
-        rule_book = RuleBook(config)
+        site_rules = SiteRules(config)
         sources = choose_sources(config, self._options.sources)
         for source in sources:
-            rule_book.for_source(source.name)
+            site_rules.for_source(source.name)
         self.notifier.reconfigure(config.notify)  # the last step that can refuse it
         self.config = config
         self.manager.reconfigure(config)
-        self.engine.channels.rule_book = rule_book
+        self.pipeline.channels.site_rules = site_rules
         self.supervisor.reconfigure(config)
         if errors := self.inputs.set(sources):
             message = f"{' '.join(map(str, errors))} The rest of the config has been applied."
@@ -254,7 +256,7 @@ class Station:
         if self._clock.monotonic_s() - self._ticked_at_s < _TICK_S:
             return
         self._ticked_at_s = self._clock.monotonic_s()
-        self._guarded("pipeline", self.engine.tick)
+        self._guarded("pipeline", self.pipeline.tick)
         if self.ready.is_set():  # the first tick sounds stored alerts again, after `ready`
             self._guarded("desk", self.manager.tick)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import soxr
 
+from spotter.audio.files import FileFeed
 from spotter.audio.frontend import STALL_S
 from spotter.core.clock import SystemClock
 from spotter.core.messages import (
@@ -26,11 +27,11 @@ from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live import recordings, streams
 from spotter.running.live.bus import Bus
 from spotter.running.live.channels import Channels
-from spotter.running.live.engine import Engine
 from spotter.running.live.inputs import Inputs
+from spotter.running.live.live_pipeline import LivePipeline
 from spotter.running.live.streams import Streams
 from spotter.running.live.wordless import Wordless, is_intelligible
-from spotter.running.pipeline import FileFeed, RuleBook
+from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import SourceSettings
@@ -71,7 +72,7 @@ class Rig:
         self.worker = Worker(Parrot())
         self.scheduler = Scheduler(self.faults, self.clock, self.losses)
         self.scheduler.prepare([self.worker])
-        channels = Channels(RuleBook(Config()), self.scheduler, self.heard.append, self.clock)
+        channels = Channels(SiteRules(Config()), self.scheduler, self.heard.append, self.clock)
         self.wordless = channels.wordless
         self.streams = Streams(channels, self.scheduler, self.losses, self.clock)
 
@@ -221,21 +222,21 @@ def test_250_channels_are_all_heard():
 def live():
     events, faults, clock = [], FaultLog(), SystemClock()
     manager = IncidentManager(Config(), clock, events.append, faults, None)
-    engine = Engine(RuleBook(Config()), manager, faults, clock)
-    engine.events, engine.faults, engine.model = events, faults, Parrot()
-    engine.of_type = lambda event_type: [each for each in events if each["type"] == event_type]
-    engine.scheduler.prepare([Worker(engine.model)])
-    engine.scheduler.start()
-    engine.start()
-    yield engine
-    engine.model.allowed.set()
-    engine.finish(keep_waiting=lambda: False, read_queued=lambda: False)
+    pipeline = LivePipeline(SiteRules(Config()), manager, faults, clock)
+    pipeline.events, pipeline.faults, pipeline.model = events, faults, Parrot()
+    pipeline.of_type = lambda event_type: [each for each in events if each["type"] == event_type]
+    pipeline.scheduler.prepare([Worker(pipeline.model)])
+    pipeline.scheduler.start()
+    pipeline.start()
+    yield pipeline
+    pipeline.model.allowed.set()
+    pipeline.finish(keep_waiting=lambda: False, read_queued=lambda: False)
 
 
-def offer(engine, path=ROUTINE, **fields):
+def offer(pipeline, path=ROUTINE, **fields):
     outcomes = []
     recording = Recording("folder", "fire", path, 1.8e9, on_checked=outcomes.append)
-    assert engine.sink.recording(replace(recording, **fields))
+    assert pipeline.sink.recording(replace(recording, **fields))
     return outcomes
 
 
@@ -247,7 +248,7 @@ def test_a_pipe_is_held_back_rather_than_dropped(live, monkeypatch):
 
     def pour():
         for _ in range(30):
-            live.patient_sink.audio(AudioBlock("stdin", "stdin", 16_000, call))
+            live.blocking_sink.audio(AudioBlock("stdin", "stdin", 16_000, call))
 
     pouring = threading.Thread(target=pour, daemon=True)
     pouring.start()
@@ -353,7 +354,7 @@ def test_the_open_microphone_window_covers_the_next_call_but_not_one_an_hour_lat
     offer(live, started_at_s=1.8e9 + 15)
     last = offer(live, started_at_s=1.8e9 + 3600)
     wait_until(lambda: last)
-    rules = live.channels.rule_book.for_source("folder")
+    rules = live.channels.site_rules.for_source("folder")
     assert rules.open_mic_vocabulary != rules.vocabulary
     assert vocabularies == [rules.open_mic_vocabulary] * 2 + [rules.vocabulary]
 

@@ -26,7 +26,7 @@ from spotter.running.model_setup import (
     open_workers,
     usable_fallback,
 )
-from spotter.running.pipeline import RuleBook
+from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.doubts import doubts_about
@@ -42,7 +42,7 @@ NO_INPUT = "default input"
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class CheckResult:
     subject: str
     outcome: Literal["ok", "warning", "failed"]
     message: str
@@ -51,27 +51,29 @@ class Result:
 
 def run_checks(
     config: Config, given: Sequence[SourceSettings] | None, send_test: bool
-) -> Iterator[Result]:
+) -> Iterator[CheckResult]:
     """Raises UsageError for a mistake in the config, before anything slow is tried."""
-    rule_book = RuleBook(config)
+    site_rules = SiteRules(config)
     sources = choose_sources(config, given)
     notifier.check_destinations(config.notify)
     check_certificate(config.console)
     names = [each.name for each in (*sources, config.upload) if each]
-    all_rules = [rule_book.for_source(name) for name in names]
+    all_rules = [site_rules.for_source(name) for name in names]
     count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
     profiles = ", ".join(config.profiles) or "none"
-    yield Result("config", "ok", f"{count} codewords; profiles: {profiles}")
+    yield CheckResult("config", "ok", f"{count} codewords; profiles: {profiles}")
     for doubt in doubts_about(config):
-        yield Result("config", "warning", doubt)
+        yield CheckResult("config", "warning", doubt)
     if config.roster_file and not load_roster(config).units:
-        yield Result("roster", "warning", f"{config.roster_file} lists no call signs.")
+        yield CheckResult("roster", "warning", f"{config.roster_file} lists no call signs.")
     for name in names:
         if not config.spoken_alarms(name):
             advice = "Choose a profile, or add a codeword of your own."
-            yield Result("codeword", "failed", f"nothing said on {name} can alert. {advice}", 1)
+            yield CheckResult(
+                "codeword", "failed", f"nothing said on {name} can alert. {advice}", 1
+            )
     for warning in dict.fromkeys(each for rules in all_rules for each in codeword_warnings(rules)):
-        yield Result("codeword", "warning", warning)
+        yield CheckResult("codeword", "warning", warning)
 
     yield (model := _attempt("model", partial(_check_model, config)))
     yield from _check_card(config)
@@ -87,20 +89,20 @@ def run_checks(
         result = _attempt(f"input {source.name}", partial(check_source, source))
         if result.exit_status and not given and not config.sources:
             # Sources may yet be named on the command line.
-            result = Result(NO_INPUT, "warning", result.message)
+            result = CheckResult(NO_INPUT, "warning", result.message)
         yield result
     if config.upload:
-        yield Result(f"input {config.upload.name}", "ok", "POST /api/call-upload is turned on")
+        yield CheckResult(f"input {config.upload.name}", "ok", "POST /api/call-upload is turned on")
     for number, settings in enumerate(config.notify, start=1):
         name = notifier.destination_name(settings, number)
         yield _attempt(name, partial(_check_destination, settings, send_test))
 
 
-def _attempt(subject: str, step: Callable[[], str]) -> Result:
+def _attempt(subject: str, step: Callable[[], str]) -> CheckResult:
     try:
-        return Result(subject, "ok", step())
+        return CheckResult(subject, "ok", step())
     except SpotterError as error:
-        return Result(subject, "failed", str(error), error.exit_status)
+        return CheckResult(subject, "failed", str(error), error.exit_status)
 
 
 def _check_model(config: Config) -> str:
@@ -116,20 +118,22 @@ def _check_model(config: Config) -> str:
     return f'"{config.model}" is intact, and found the codeword in the test call'
 
 
-def _check_card(config: Config) -> Iterator[Result]:
+def _check_card(config: Config) -> Iterator[CheckResult]:
     folder, settings = installed_model(config.model), config.recogniser
     if folder and settings.device == "auto" and gpu.has_card():
         problem = gpu.card_problem(folder, settings.compute_type)
-        yield Result("graphics card", "warning" if problem else "ok", problem or "it is in use")
+        yield CheckResult(
+            "graphics card", "warning" if problem else "ok", problem or "it is in use"
+        )
 
 
-def _check_second_ear(config: Config) -> Result:
+def _check_second_ear(config: Config) -> CheckResult:
     from spotter.speech.phones.head import has_head
 
     if has_head(ensure_model(config.model), config.recogniser):
-        return Result("second ear", "ok", "it checks each codeword against the sounds")
+        return CheckResult("second ear", "ok", "it checks each codeword against the sounds")
     advice = 'It needs model = "small", in int8 on the processor.'
-    return Result("second ear", "warning", f"it is off, so Whisper listens alone. {advice}")
+    return CheckResult("second ear", "warning", f"it is off, so Whisper listens alone. {advice}")
 
 
 def _check_cluster(config: Config) -> str:
@@ -140,17 +144,17 @@ def _check_cluster(config: Config) -> str:
     return f"{remote.url} has the same model, and found the codeword in time"
 
 
-def _check_fallback(config: Config) -> Iterator[Result]:
+def _check_fallback(config: Config) -> Iterator[CheckResult]:
     name = config.recogniser.fallback_model
     if usable_fallback(config):
         try:
             verify_model(ensure_model(name))
-            yield Result("fallback model", "ok", f'"{name}" is intact')
+            yield CheckResult("fallback model", "ok", f'"{name}" is intact')
         except ModelError as error:
-            yield Result("fallback model", "warning", str(error))
+            yield CheckResult("fallback model", "warning", str(error))
     elif name and config.model not in (name, "tiny") and installed_model(name) is None:
         advice = f"so there is no relief under overload. Run: spotter models fetch {name}"
-        yield Result("fallback model", "warning", f'"{name}" is not installed, {advice}')
+        yield CheckResult("fallback model", "warning", f'"{name}" is not installed, {advice}')
 
 
 def check_console(settings: ConsoleSettings, data_dir: Path) -> str:

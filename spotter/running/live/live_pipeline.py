@@ -16,19 +16,19 @@ from spotter.running.live.inputs import Inlet
 from spotter.running.live.known_call import QueuedRecogniser, run_self_test
 from spotter.running.live.recordings import Recordings
 from spotter.running.live.streams import Streams
-from spotter.running.pipeline import RuleBook
+from spotter.running.pipeline import SiteRules
 from spotter.supervision.probes import ChannelStatus
 
 _POLL_S = 0.2
 _STORE_WAIT_S = 3.0
 
 
-class Engine:
+class LivePipeline:
     """Takes audio from `start()` on, and keeps it until the scheduler has workers."""
 
     def __init__(
         self,
-        rule_book: RuleBook,
+        site_rules: SiteRules,
         manager: IncidentManager,
         faults: Faults,
         clock: Clock,
@@ -36,13 +36,13 @@ class Engine:
         self._clock = clock
         self.losses = Losses(faults, clock)
         self.scheduler = Scheduler(faults, clock, self.losses)
-        self.channels = Channels(rule_book, self.scheduler, manager.take, clock)
+        self.channels = Channels(site_rules, self.scheduler, manager.take, clock)
         self._streams = Streams(self.channels, self.scheduler, self.losses, clock)
         self._recordings = Recordings(
             self.channels, self.scheduler, manager.wait_stored, faults, clock
         )
         self.sink = Inlet(self._streams.add, self._recordings.offer)
-        self.patient_sink = replace(self.sink, can_wait=True)
+        self.blocking_sink = replace(self.sink, can_wait=True)
 
     def start(self) -> None:
         self._streams.start()
