@@ -17,7 +17,7 @@ from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_
 from spotter.measure.corpus.takes import record
 from spotter.running.pipeline import decide, needs_model, request_for
 from spotter.settings.config import Config
-from spotter.sources.metadata import find_audio
+from spotter.sources.recorders.audio_files import find_audio
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from models.recipe.librispeech import Utterance
-from spotter.audio.samples import FRAME_SAMPLES, levelled
+from spotter.audio.levelling import levelled
+from spotter.audio.samples import FRAME_SAMPLES
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.measure.corpus import clips, dsp
 from spotter.measure.corpus.dsp import RATE_HZ, Samples

@@ -1,1 +1,1 @@
-"""Decoding, levelling, cutting into transmissions, and in-band signalling."""
+"""Audio in; segments and signals out. `frontend` serves one channel, and `files` a recording."""

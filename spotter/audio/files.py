@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from spotter.audio.decode import decode_parts
+from spotter.audio.decode.tracks import Piece
 from spotter.audio.frontend import FrontEnd
-from spotter.audio.tracks import Piece
 from spotter.core.errors import InputError
 from spotter.core.messages import (
     BYTES_PER_SECOND,

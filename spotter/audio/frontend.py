@@ -6,17 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spotter.audio.cutter import Cutter
-from spotter.audio.frames import FrameMeter, Measures, measure
-from spotter.audio.samples import (
-    FRAME_S,
-    FRAME_SAMPLES,
-    NO_SAMPLES,
-    MonoStream,
-    Stored,
-    frames_in,
-)
-from spotter.audio.tape import Tape
+from spotter.audio.mono import MonoStream
+from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, NO_SAMPLES, Stored, frames_in
+from spotter.audio.segmenting.activity import FrameMeter, Measures, measure
+from spotter.audio.segmenting.history import History
+from spotter.audio.signalling.speakers import SpeakerTracker
 from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
 
 STALL_S = 0.6  # with no data for this long, the caller should flush
@@ -57,24 +51,24 @@ class FrontEnd:
         self.position_s = 0.0  # the end of what has been fed
         self._last_arrival_s: float | None = None
         self._is_named_live = False
-        self._tape = Tape()
+        self._history = History()
         self._meter = FrameMeter()
-        self._cutter = Cutter(source, channel, stream_id, speakers, self._tape)
-        self._cutter.zero_at_s = started_at_s
-        self.stats = self._cutter.stats
+        self._tracker = SpeakerTracker(source, channel, stream_id, speakers, self._history)
+        self._tracker.zero_at_s = started_at_s
+        self.stats = self._tracker.stats
         self._plan_analysis()
 
     @property
     def in_speech(self) -> bool:
         """Whether a transmission is in progress. When False, a flush would give no speech."""
-        if self._cutter.segmenter.opened_at is None and self._waiting.strip(b"\0"):
+        if self._tracker.segmenter.opened_at is None and self._waiting.strip(b"\0"):
             self._analyse()
-        return self._cutter.segmenter.opened_at is not None or bool(self._cutter.out)
+        return self._tracker.segmenter.opened_at is not None or bool(self._tracker.out)
 
     @property
     def speech_s(self) -> float:
         """How long the transmission in progress has lasted."""
-        opened_at = self._cutter.segmenter.opened_at
+        opened_at = self._tracker.segmenter.opened_at
         return 0.0 if opened_at is None else self.position_s - opened_at * FRAME_S
 
     def feed(self, block: AudioBlock, now_s: float | None = None) -> list[Segment | Signal]:
@@ -84,36 +78,36 @@ class FrontEnd:
 
     def add(self, block: AudioBlock, now_s: float | None = None) -> bool:
         """The first half of `feed`. True if `collect` has work to do, and must be called next."""
-        stream, cutter = self._stream, self._cutter
+        stream, tracker = self._stream, self._tracker
         if block.rate_hz != stream.rate_hz or block.channel_count != stream.channel_count:
             self._drain()
             self._waiting.clear()
             self._stream = MonoStream(block.rate_hz, block.channel_count)
-        if block.radio_id and cutter.speaker and cutter.speaker.radio_id != block.radio_id:
+        if block.radio_id and tracker.speaker and tracker.speaker.radio_id != block.radio_id:
             self._close()
-            cutter.end_call()
+            tracker.end_call()
         elif self._is_named_live and not block.radio_id and not self.in_speech:
             # A radio with no ID must not inherit the last one's.
-            cutter.speaker, self._is_named_live = None, False
+            tracker.speaker, self._is_named_live = None, False
         duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
         if now_s is None:
             self._last_arrival_s = math.inf  # no gap can be known before the next block
         elif block.pcm:
             self._follow_clock(now_s, duration_s)
-        if block.radio_id and not cutter.speaker:
+        if block.radio_id and not tracker.speaker:
             # An ID that comes late belongs to the transmission already in progress.
             self._analyse()
             at_s = self.position_s - self.speech_s
             self._is_named_live = True
-            cutter.speaker = Speaker(round(at_s, 3), block.radio_id, block.alias)
+            tracker.speaker = Speaker(round(at_s, 3), block.radio_id, block.alias)
         self._waiting += block.pcm
         self.position_s += duration_s
         if block.ends_call:
             self._close()
-            cutter.end_call()
+            tracker.end_call()
         elif self.position_s >= self._analyse_at_s:
             self._ready = _Ready(self._whole_frames(self._converted()))
-        return bool(self._ready or cutter.out)
+        return bool(self._ready or tracker.out)
 
     @staticmethod
     def measure_together(front_ends: Sequence["FrontEnd"]) -> None:
@@ -144,7 +138,7 @@ class FrontEnd:
 
     def take_refused_s(self) -> float:
         """The sound that was plainly not speech, since this was last asked."""
-        if self._cutter.segmenter.opened_at is not None or self.stats.open_squelch_s:
+        if self._tracker.segmenter.opened_at is not None or self.stats.open_squelch_s:
             return 0.0
         refused_s, self.stats.refused_s = self.stats.refused_s, 0.0
         return max(0.0, refused_s)
@@ -160,17 +154,17 @@ class FrontEnd:
         """The last few seconds of speech in progress; None if there is none worth hearing."""
         self._analyse()
         # Results that the next feed will give must not be overtaken.
-        return None if self._cutter.out else self._cutter.early_look()
+        return None if self._tracker.out else self._tracker.early_look()
 
     def _results(self) -> list[Segment | Signal]:
-        out, self._cutter.out = self._cutter.out, []
+        out, self._tracker.out = self._tracker.out, []
         return out
 
     def _follow_clock(self, now_s: float, duration_s: float) -> None:
         began_at_s = now_s - duration_s
         gap_s = _BREAK_S if self._last_arrival_s is None else began_at_s - self._last_arrival_s
         self._last_arrival_s = now_s
-        behind_s = began_at_s - self._cutter.zero_at_s - self.position_s
+        behind_s = began_at_s - self._tracker.zero_at_s - self.position_s
         if (
             behind_s > _CLOCK_SLACK_S
             and gap_s > _CLOCK_SLACK_S
@@ -178,26 +172,28 @@ class FrontEnd:
         ):
             self._skip(behind_s)
         elif abs(behind_s) > _BREAK_S:  # a drifting sound card, or the clock was set
-            self._cutter.zero_at_s += behind_s
+            self._tracker.zero_at_s += behind_s
 
     def _skip(self, duration_s: float) -> None:
         self._close()
-        self._tape.skip(frames_in(duration_s))
+        self._history.skip(frames_in(duration_s))
         self._close()  # so that pre-roll does not reach into the gap
 
     def _close(self) -> None:
         self._drain()
-        self._cutter.close()
+        self._tracker.close()
         self._plan_analysis()
 
     def _plan_analysis(self) -> None:
-        self._analyse_at_s = self._cutter.segmenter.next_decision(self._tape.end) * FRAME_S - 1e-6
+        self._analyse_at_s = (
+            self._tracker.segmenter.next_decision(self._history.end) * FRAME_S - 1e-6
+        )
 
     def _drain(self) -> None:
         self._analyse(last=True)
         padding = np.zeros(-len(self._unframed) % FRAME_SAMPLES, self._unframed.dtype)
         self._measure(self._whole_frames(padding))
-        self.position_s = self._tape.end * FRAME_S
+        self.position_s = self._history.end * FRAME_S
 
     def _analyse(self, last: bool = False) -> None:
         if self._waiting or last:
@@ -223,12 +219,12 @@ class FrontEnd:
             self._cut(frames, measure([(self._meter, frames)])[0])
 
     def _cut(self, frames: Stored, measures: Measures | None) -> None:
-        first = self._tape.end
-        self._tape.append(frames)
+        first = self._history.end
+        self._history.append(frames)
         if measures:
             self.stats.add_sound(measures)
-            self._cutter.take(first, measures)
+            self._tracker.take(first, measures)
         else:
             self.stats.add_silence(len(frames))
-            self._cutter.take_silence(first, len(frames))
+            self._tracker.take_silence(first, len(frames))
         self._plan_analysis()

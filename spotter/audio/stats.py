@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from spotter.audio.frames import Measures
 from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, SILENCE_DBFS, dbfs
+from spotter.audio.segmenting.activity import Measures
 
 _OPEN_POWER = 10 ** (-45 / 10)  # above the hum of an idle line
 _MEMORY_S = 10.0

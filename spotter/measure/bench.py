@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 
 from spotter.audio.samples import FRAME_S
-from spotter.audio.segmenter import HANG
+from spotter.audio.segmenting.segmenter import HANG
 from spotter.core.clock import SystemClock
 from spotter.core.errors import InputError
 from spotter.core.messages import BYTES_PER_SECOND, Segment

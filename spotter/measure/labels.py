@@ -11,7 +11,7 @@ from spotter.core.errors import UsageError
 from spotter.core.textfile import read_rows
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.mistakes import suggest
-from spotter.sources.metadata import find_audio
+from spotter.sources.recorders.audio_files import find_audio
 
 MAX_LABELS_BYTES = 32 * 1024 * 1024
 

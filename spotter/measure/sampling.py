@@ -9,7 +9,7 @@ from spotter.core.errors import InputError
 from spotter.measure.labels import Clip
 from spotter.running.pipeline import Item, needs_model
 from spotter.running.replay import SOURCE
-from spotter.sources.metadata import read_recording
+from spotter.sources.recorders.metadata import read_recording
 
 SEED = 1
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from spotter.audio.decode import decode_file
 from spotter.audio.frontend import FrontEnd
 from spotter.audio.samples import FRAME_S
-from spotter.audio.segmenter import TAIL
+from spotter.audio.segmenting.segmenter import TAIL
 from spotter.core.errors import InputError
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Segment
 from spotter.measure.labels import Clip

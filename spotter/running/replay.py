@@ -26,7 +26,8 @@ from spotter.running.pipeline import (
     request_for,
 )
 from spotter.settings.config import Config
-from spotter.sources.metadata import find_audio, read_recording
+from spotter.sources.recorders.audio_files import find_audio
+from spotter.sources.recorders.metadata import read_recording
 from spotter.spotting.channel import ChannelSpotter
 from spotter.supervision.faults import FaultTracker
 

@@ -1,1 +1,1 @@
-"""Inputs: one module per kind, and the metadata that recorders attach."""
+"""Inputs: a module or folder for each kind, and the `formats` and `recorders` that they read."""

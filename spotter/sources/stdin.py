@@ -9,7 +9,7 @@ from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
 from spotter.core.windows import take_standard_input
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import ThreadedSource
-from spotter.sources.raw import RawAudio, report_problems
+from spotter.sources.formats.raw import RawAudio, report_problems
 
 _HELD_BACK_S = 0.05
 

@@ -7,9 +7,10 @@ import pytest
 import soxr
 
 from spotter.audio.frontend import FrontEnd
-from spotter.audio.samples import FRAME_SAMPLES, remove_offset
-from spotter.audio.spectra import Spectra
-from spotter.audio.tape import Tape
+from spotter.audio.levelling import remove_offset
+from spotter.audio.samples import FRAME_SAMPLES
+from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.spectra import Spectra
 from spotter.core.messages import AudioBlock
 from spotter.running.live.streams import Streams
 from spotter.running.live.wordless import Wordless
@@ -76,11 +77,11 @@ def test_remembered_spectra_equal_fresh_ones(windows):
         bins[:] = 0
 
 
-def test_the_tape_joins_pcm_samples_and_gaps():
-    tape = Tape()
-    tape.append(np.full((2, FRAME_SAMPLES), 16384, np.int16))
-    tape.skip(1)
-    tape.append(np.full((2, FRAME_SAMPLES), 0.25, np.float32))
-    tape.read(3, 5)[:] = 1
-    assert tape.read(-1, 6)[::FRAME_SAMPLES].tolist() == [0, 0.5, 0.5, 0, 0.25, 0.25, 0]
-    assert tape.read(1, 2).tolist() == [0.5] * FRAME_SAMPLES
+def test_the_history_joins_pcm_samples_and_gaps():
+    history = History()
+    history.append(np.full((2, FRAME_SAMPLES), 16384, np.int16))
+    history.skip(1)
+    history.append(np.full((2, FRAME_SAMPLES), 0.25, np.float32))
+    history.read(3, 5)[:] = 1
+    assert history.read(-1, 6)[::FRAME_SAMPLES].tolist() == [0, 0.5, 0.5, 0, 0.25, 0.25, 0]
+    assert history.read(1, 2).tolist() == [0.5] * FRAME_SAMPLES

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from spotter.audio.decode import decode_file
 from spotter.audio.mdc_encode import burst_pcm, burst_samples
 from spotter.audio.signalling import mdc
-from spotter.audio.signalling.detector import BurstWatch
+from spotter.audio.signalling.detector import BurstDetector
 from spotter.audio.signalling.mdc import Packet
 from spotter.core.messages import Speaker
 from tests.audio.sounds import (
@@ -196,9 +196,9 @@ def test_real_end_ids_name_the_speech_that_they_follow():
 
 @needs_real_audio
 def test_real_start_ids_survive_a_low_rate_mp3(monkeypatch):
-    marks, look = [], BurstWatch.look
+    marks, look = [], BurstDetector.look
     monkeypatch.setattr(
-        BurstWatch, "look", lambda *args: (marks.extend(found := look(*args)), found)[1]
+        BurstDetector, "look", lambda *args: (marks.extend(found := look(*args)), found)[1]
     )
     out = play_file("archives/10904-20190730-1657.mp3")
     assert len(marks) >= 39 and {mark.packet.meaning for mark in marks} == {"start"}

@@ -8,18 +8,18 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import get_args
 
-from spotter.audio.containers import sections
+from spotter.audio.decode.containers import joined_files
 from spotter.core.errors import UsageError
 from spotter.core.messages import AudioBlock
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import UdpFormat
-from spotter.sources.framing import Sections, is_coded_audio
-from spotter.sources.metadata import parse_sidecar
-from spotter.sources.raw import RawAudio
-from spotter.sources.recorders import call_from_tags
+from spotter.sources.formats.framing import Sections, is_coded_audio
+from spotter.sources.formats.raw import RawAudio
+from spotter.sources.recorders.tagged_calls import call_from_tags
+from spotter.sources.recorders.tags import read_tags
+from spotter.sources.recorders.trunk_recorder import parse_sidecar
 from spotter.sources.stream.icy import TitleStripper
-from spotter.sources.tags import read_tags
 from spotter.sources.upload.forms import FormReader, from_openmhz, parse_call
 from tests.sources import rig
 from tests.support import FakeClock, FaultLog
@@ -48,7 +48,7 @@ def in_pieces(data, size):
 
 
 def riff(data):
-    found = list(sections(io.BytesIO(data)))
+    found = list(joined_files(io.BytesIO(data)))
     assert sum(span.size for span, _ in found) == len(data)
     for span, layout in found:
         for each in (layout, layout.after(0.001)[0]) if layout else ():

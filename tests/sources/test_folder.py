@@ -11,7 +11,7 @@ from spotter.sources.factory import check_source
 from spotter.sources.folder import FolderSource
 from spotter.sources.folder import source as folder_module
 from spotter.sources.folder.tree import Tree
-from spotter.sources.metadata import find_audio
+from spotter.sources.recorders.audio_files import find_audio
 from tests.sources import rig
 from tests.support import FakeClock, wait_until
 

@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 import pytest
 
 from spotter.core.messages import Speaker
-from spotter.sources.metadata import find_audio, read_recording
+from spotter.sources.recorders.audio_files import find_audio
+from spotter.sources.recorders.metadata import read_recording
 from tests.sources import rig
 from tests.support import REAL_AUDIO, needs_real_audio
 

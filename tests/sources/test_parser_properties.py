@@ -13,10 +13,10 @@ from spotter.settings.addresses import parse_stream
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import SourceSettings
-from spotter.sources.metadata import parse_sidecar
-from spotter.sources.recorders import call_from_tags
+from spotter.sources.recorders.tagged_calls import call_from_tags
+from spotter.sources.recorders.tags import read_tags
+from spotter.sources.recorders.trunk_recorder import parse_sidecar
 from spotter.sources.stream.icy import ReplayFilter, TitleStripper
-from spotter.sources.tags import read_tags
 from spotter.sources.udp.datagrams import DEFAULT_RATES_HZ, parse_datagram
 from spotter.sources.upload.forms import FormReader, parse_call
 from tests.fuzz.targets import assert_sound

@@ -9,7 +9,7 @@ import soxr
 
 from spotter.audio.decode import decode_file
 from spotter.core.messages import AudioBlock
-from spotter.sources.raw import RawAudio
+from spotter.sources.formats.raw import RawAudio
 from tests.sources import rig
 from tests.support import FIXTURES, REAL_AUDIO, FakeClock, needs_real_audio
 

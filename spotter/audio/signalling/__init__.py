@@ -1,1 +1,1 @@
-"""What radios send beside speech: MDC-1200 bursts and hi-lo tones."""
+"""What radios send beside speech (MDC-1200 bursts and hi-lo tones), and who is speaking."""

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spotter.audio.frames import BIN_HZ, SILENT_POWER, Measures
 from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, frames_in
+from spotter.audio.segmenting.activity import BIN_HZ, SILENT_POWER, Measures
+from spotter.audio.segmenting.history import History
 from spotter.audio.signalling.mdc import MAX_SAMPLES, Packet, find_bursts
-from spotter.audio.tape import Tape
 from spotter.core.messages import SAMPLE_RATE_HZ
 
 _DATA_SHARE = 0.65
@@ -39,9 +39,9 @@ class Mark:
     packet: Packet | None = None  # None for hi-lo tones
 
 
-class BurstWatch:
-    def __init__(self, tape: Tape) -> None:
-        self._tape = tape
+class BurstDetector:
+    def __init__(self, history: History) -> None:
+        self._history = history
         self._run: deque[float] = deque(maxlen=_DATA_FRAMES)
         self._due: int | None = None
         self._last_start = -_SPAN_FRAMES
@@ -70,7 +70,7 @@ class BurstWatch:
         self._due = None
         first = at + 1 - _SPAN_FRAMES
         marks = []
-        for burst in find_bursts(self._tape.read(first, at + 1)):
+        for burst in find_bursts(self._history.read(first, at + 1)):
             start = first + round(burst.start_s / FRAME_S)
             if start - self._last_start >= _DATA_FRAMES:  # spans overlap
                 self._last_start = start
@@ -79,11 +79,11 @@ class BurstWatch:
         return marks
 
 
-class HiLoWatch:
+class HiLoDetector:
     """Two steady tones that take turns. Sirens glide; pages neither repeat nor go so fast."""
 
-    def __init__(self, tape: Tape) -> None:
-        self._tape = tape
+    def __init__(self, history: History) -> None:
+        self._history = history
         self._tones: deque[tuple[int, int, float]] = deque(maxlen=_TONE_COUNT)
         self._start = 0
         self._pitch_hz = 0.0
@@ -112,7 +112,7 @@ class HiLoWatch:
         )
 
     def _is_pure(self, start: int, end: int) -> bool:
-        samples = self._tape.read(start, end)
+        samples = self._history.read(start, end)
         bin_hz = SAMPLE_RATE_HZ / len(samples)
         window = np.sqrt(np.hanning(len(samples)))  # flat enough to show a glide at the ends
         power = np.abs(np.fft.rfft(samples * window)[round(250 / bin_hz) :]) ** 2

@@ -8,7 +8,7 @@ from spotter.core.clock import Clock
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
 from spotter.core.resources import DEMO_DIR
 from spotter.sources.base import ThreadedSource
-from spotter.sources.metadata import find_audio
+from spotter.sources.recorders.audio_files import find_audio
 
 NAME = "demo"
 _PAUSE = bytes(2 * BYTES_PER_SECOND)

@@ -9,7 +9,7 @@ from spotter.audio.files import FileFeed
 from spotter.core.errors import UsageError
 from spotter.core.messages import Recording, Segment
 from spotter.core.resources import DEMO_DIR
-from spotter.sources.metadata import find_audio
+from spotter.sources.recorders.audio_files import find_audio
 
 MAX_CLIPS = 100
 _DEMO_ROUTINE = ("01-dispatch", "02-responding", "03-utah-hospital", "06-backup", "08-available")

@@ -11,12 +11,12 @@ from spotter.core.clock import Clock
 from spotter.core.errors import InputError
 from spotter.core.messages import SAMPLE_RATE_HZ, Faults, Sink
 from spotter.settings.sources import SourceSettings
-from spotter.sources import metadata, names
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S, PassingFault, ThreadedSource, printable
-from spotter.sources.calls import Call, ChannelNames
 from spotter.sources.folder.ages import Ages
 from spotter.sources.folder.contents import describe, digest, has_only_grown
 from spotter.sources.folder.tree import Stamp, Tree, stamp_of
+from spotter.sources.recorders import audio_files, metadata, trunk_recorder
+from spotter.sources.recorders.call import CallInfo, ChannelNames
 from spotter.sources.seen import Entry, Ledger
 
 POLL_S = 0.2
@@ -190,14 +190,14 @@ class FolderSource(ThreadedSource):
         twin = stem + {".m4a": ".wav", ".wav": ".m4a"}.get(suffix, suffix)
         if twin != path and (self._is_taken(twin) or (suffix == ".m4a" and stamp_of(twin))):
             return True
-        sidecar = metadata.read_sidecar(Path(path))
+        sidecar = trunk_recorder.read_sidecar(Path(path))
         if sidecar is None and self._is_part_of_a_call(Path(path)):
             self._count("duplicate")
             self._settle(path, stamp)
             return True
-        expects_sidecar = metadata.TRUNK_RECORDER_NAME.search(
-            os.path.basename(stem)
-        ) or os.path.exists(f"{stem}.json")
+        expects_sidecar = trunk_recorder.CALL_NAME.search(os.path.basename(stem)) or os.path.exists(
+            f"{stem}.json"
+        )
         unfinished = stamp.size <= 44 or metadata.tags_of(Path(path)).unfinished
         if patient and (unfinished or (expects_sidecar and sidecar is None)):
             return False
@@ -226,7 +226,7 @@ class FolderSource(ThreadedSource):
         return self._offer(path, stamp, Path(path), call, channel, entries)
 
     def _holds_audio(self, path: str, stamp: Stamp) -> bool:
-        kind = names.kind_of_file(path)
+        kind = audio_files.kind_of_file(path)
         if kind == "headerless":
             message = (
                 f"{printable(path, 300)} has no header to give its format, so it was not checked. "
@@ -238,18 +238,18 @@ class FolderSource(ThreadedSource):
         return kind == "audio"
 
     def _is_part_of_a_call(self, path: Path) -> bool:
-        if not (self._tree and metadata.TRANSMISSION_NAME.fullmatch(path.name)):
+        if not (self._tree and trunk_recorder.TRANSMISSION_NAME.fullmatch(path.name)):
             return False
-        return metadata.is_part_of_a_call(path, sorted(self._tree.names_in(str(path.parent))))
+        return trunk_recorder.is_part_of_a_call(path, sorted(self._tree.names_in(str(path.parent))))
 
     def _consider_json(self, path: str, stamp: Stamp, patient: bool) -> bool:
         """An emergency flag counts even if its audio is encrypted, deleted or checked already."""
-        call = metadata.read_sidecar(Path(path))
+        call = trunk_recorder.read_sidecar(Path(path))
         if call is None or not call.emergency or self._is_taken(path):
             return True
         if not self._settings.wants(call.talkgroup, call.patches):
             return True
-        twins = names.twins(path)
+        twins = audio_files.twins(path)
         if patient or any(each in self._waiting or each in self._in_hand for each in twins):
             return False
         silence = self._own_dir / "silence" / f"{digest(os.fsencode(path))}.wav"
@@ -270,7 +270,7 @@ class FolderSource(ThreadedSource):
         path: str,
         stamp: Stamp,
         audio: Path,
-        call: Call,
+        call: CallInfo,
         channel: str,
         entries: dict[str, Entry],
     ) -> bool:
@@ -344,11 +344,11 @@ class FolderSource(ThreadedSource):
 
 
 def _is_watched(name: str) -> bool:
-    return names.kind_of_name(name) != "other" or (name.endswith(".json") and name[0] != ".")
+    return audio_files.kind_of_name(name) != "other" or (name.endswith(".json") and name[0] != ".")
 
 
 def _has_audio_name(path: str) -> bool:
-    return names.kind_of_name(os.path.basename(path)) == "audio"
+    return audio_files.kind_of_name(os.path.basename(path)) == "audio"
 
 
 def _explain(root: str, error: OSError) -> str:

@@ -11,8 +11,8 @@ from spotter.core.errors import InputError
 from spotter.core.messages import AudioBlock, Faults, Sink
 from spotter.settings.sources import MAX_DEVICE_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SourceSettings
 from spotter.sources.base import ThreadedSource
-from spotter.sources.framing import Sections
-from spotter.sources.probe import safe_options
+from spotter.sources.formats.framing import Sections
+from spotter.sources.formats.probe import safe_options
 from spotter.sources.stream.connection import RefusedError, connect
 from spotter.sources.stream.icy import ReplayFilter
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from spotter.core.clock import Clock
 from spotter.core.messages import AudioBlock
-from spotter.sources.raw import RawAudio
+from spotter.sources.formats.raw import RawAudio
 from spotter.sources.udp.datagrams import Form, Packet
 
 MAX_LANES = 16

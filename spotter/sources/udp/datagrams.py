@@ -6,9 +6,10 @@ from typing import Literal
 
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.settings.sources import SourceSettings, UdpFormat
-from spotter.sources.calls import Call, as_id, as_ids, as_number, as_text, parse_json
-from spotter.sources.raw.audio import Trust
-from spotter.sources.raw.encodings import F32LE, S16BE, S16LE, Encoding
+from spotter.sources.formats.encodings import F32LE, S16BE, S16LE, Encoding
+from spotter.sources.formats.raw import Trust
+from spotter.sources.recorders.call import CallInfo
+from spotter.sources.recorders.values import as_id, as_ids, as_number, as_text, parse_json
 
 DEFAULT_RATES_HZ: dict[UdpFormat, int] = {
     "pcm": SAMPLE_RATE_HZ,
@@ -43,7 +44,7 @@ class Form:
 class Packet:
     pcm: bytes = field(repr=False)  # samples, in its form
     form: Form | None = None  # None: as before, or as in the settings
-    call: Call = field(default_factory=Call)
+    call: CallInfo = field(default_factory=CallInfo)
     radio_id: str | None = None
     alias: str | None = None
     sender: str = ""  # its address
@@ -80,7 +81,7 @@ def parse_datagram(data: bytes, settings: SourceSettings) -> Packet | None:
             talkgroup = int.from_bytes(data[:4], "little")
             if len(data) <= 4 or len(data) % 2 or not 0 < talkgroup < 2**24:
                 return None
-            return Packet(data[4:], call=Call(talkgroup=str(talkgroup)))
+            return Packet(data[4:], call=CallInfo(talkgroup=str(talkgroup)))
         case "rtlsdr-airband" if is_whole:
             if F32LE.roughness(data) == float("inf"):
                 return None
@@ -107,7 +108,7 @@ def _simplestream(data: bytes) -> Packet | None:
     return Packet(
         data[end:],
         Form(int(rate_hz), trust="stated") if rate_hz and is_stated else None,
-        call=Call(
+        call=CallInfo(
             system=as_text(fields.get("short_name")),
             talkgroup=as_id(fields.get("talkgroup")),
             label=as_text(fields.get("talkgroup_tag")),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from spotter.settings.sources import ChannelRules
-from spotter.sources.calls import MAX_CHANNELS
+from spotter.sources.recorders.call import MAX_CHANNELS
 from spotter.sources.udp.datagrams import Packet
 
 

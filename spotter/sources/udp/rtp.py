@@ -4,7 +4,7 @@ import math
 import struct
 from dataclasses import dataclass, field, replace
 
-from spotter.sources.raw.encodings import A_LAW, MU_LAW, S16BE
+from spotter.sources.formats.encodings import A_LAW, MU_LAW, S16BE
 from spotter.sources.udp.datagrams import Form, Packet, WrongFormatError
 
 MAX_SENDERS = 64

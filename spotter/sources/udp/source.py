@@ -9,8 +9,8 @@ from spotter.core.errors import InputError
 from spotter.core.messages import AudioBlock, Faults, Sink
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import PassingFault, ThreadedSource
-from spotter.sources.calls import ChannelNames
-from spotter.sources.raw import report_problems
+from spotter.sources.formats.raw import report_problems
+from spotter.sources.recorders.call import ChannelNames
 from spotter.sources.refusals import FORGET_AFTER_S, Refusals
 from spotter.sources.udp import rtp
 from spotter.sources.udp.channel import MAX_LANES, Channel

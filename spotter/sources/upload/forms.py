@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from spotter.core.messages import Speaker
-from spotter.sources.calls import (
+from spotter.sources.recorders.call import CallInfo
+from spotter.sources.recorders.values import (
     MAX_LIST_ITEMS,
-    Call,
     as_flag,
     as_id,
     as_ids,
@@ -85,14 +85,14 @@ def from_openmhz(fields: Mapping[str, str], system: str) -> dict[str, str]:
     return renamed | {"systemLabel": system}
 
 
-def parse_call(fields: Mapping[str, str]) -> Call:
+def parse_call(fields: Mapping[str, str]) -> CallInfo:
     """Whatever can be understood; the rest is left empty."""
     listed = _speakers(fields.get("sources", "")) or _speakers(fields.get("units", ""))
     speakers = listed or lone_speaker(
         as_id(fields.get("source") or fields.get("unit")), as_text(fields.get("talkerAlias"))
     )
     number = _system_number(fields)
-    return Call(
+    return CallInfo(
         system=as_text(fields.get("systemLabel")) or (f"system {number}" if number else None),
         talkgroup=as_id(fields.get("talkgroup") or fields.get("talkgroupId")),
         label=as_text(fields.get("talkgroupLabel")) or as_text(fields.get("talkgroupName")),

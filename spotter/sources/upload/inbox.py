@@ -12,8 +12,8 @@ from pathlib import Path
 from spotter.core.clock import Clock
 from spotter.core.messages import Faults, Sink
 from spotter.sources.base import BACKLOG_IN_HAND, FRESH_S
-from spotter.sources.calls import Call, ChannelNames
-from spotter.sources.metadata import as_recording
+from spotter.sources.recorders.call import CallInfo, ChannelNames
+from spotter.sources.recorders.metadata import as_recording
 from spotter.sources.seen import Ledger
 from spotter.sources.upload import spool
 from spotter.sources.upload.spool import Spooled
@@ -79,7 +79,7 @@ class Inbox:
             with contextlib.suppress(OSError):
                 self._spare_folder.rmdir()
 
-    def keep(self, file_name: str, audio: bytes, call: Call) -> None:
+    def keep(self, file_name: str, audio: bytes, call: CallInfo) -> None:
         """Returns once the call is on disk. A name that has been seen before is the same call."""
         path = self._folder / file_name
         with self._lock:
@@ -167,7 +167,7 @@ class Inbox:
 
     def _try_disk(self) -> None:
         with contextlib.suppress(OSError):
-            trial = spool.store(self._folder / "trial.part", bytes(256 * 1024), Call())
+            trial = spool.store(self._folder / "trial.part", bytes(256 * 1024), CallInfo())
             spool.remove(trial.path)
             self._disk_failed = False
             self._faults.clear(self._source, "spool")

@@ -21,8 +21,8 @@ from spotter.core.clock import Clock
 from spotter.core.messages import Faults, Sink
 from spotter.settings.sources import UploadSettings
 from spotter.sources.base import PassingFault, ThreadedSource, printable
-from spotter.sources.calls import Call
-from spotter.sources.probe import Container, probe
+from spotter.sources.formats.probe import Container, probe
+from spotter.sources.recorders.call import CallInfo
 from spotter.sources.refusals import Refusals
 from spotter.sources.upload.forms import FormReader, from_openmhz, parse_call, system_of
 from spotter.sources.upload.inbox import Inbox, InboxFullError, NotStoredError
@@ -181,7 +181,7 @@ class UploadSource(ThreadedSource):
         )
         raise _RefusedError(429, f"More than {per_minute} calls a minute.")
 
-    def _keep(self, file_name: str, audio: bytes, call: Call) -> None:
+    def _keep(self, file_name: str, audio: bytes, call: CallInfo) -> None:
         try:
             self._inbox.keep(file_name, audio, call)
         except InboxFullError as error:

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from spotter.core.errors import UsageError
 from spotter.core.messages import Speaker
-from spotter.sources.calls import Call, parse_json
+from spotter.sources.recorders.call import CallInfo
+from spotter.sources.recorders.values import parse_json
 
 FORMAT_VERSION = 1
 
@@ -19,7 +20,7 @@ FORMAT_VERSION = 1
 @dataclass(frozen=True, slots=True)
 class Spooled:
     path: Path  # the audio, named for the call's id
-    call: Call
+    call: CallInfo
     size: int
 
     @property
@@ -27,7 +28,7 @@ class Spooled:
         return self.path.stem
 
 
-def store(path: Path, audio: bytes, call: Call) -> Spooled:
+def store(path: Path, audio: bytes, call: CallInfo) -> Spooled:
     """Returns once the call would survive a power cut. Raises OSError, leaving nothing behind."""
     unfinished = path.with_suffix(".part")
     facts = json.dumps({"version": FORMAT_VERSION, "call": asdict(call)}).encode()
@@ -62,7 +63,7 @@ def left_over(folder: Path) -> list[Spooled]:
     return [Spooled(path, _read_call(path), path.stat().st_size) for path in in_order]
 
 
-def _read_call(audio: Path) -> Call:
+def _read_call(audio: Path) -> CallInfo:
     path = audio.with_suffix(".json")
     try:
         stored = parse_json(path.read_bytes())
@@ -72,9 +73,9 @@ def _read_call(audio: Path) -> Call:
             )
         call = stored["call"]
         speakers = tuple(Speaker(**each) for each in call["speakers"])
-        return Call(**call | {"speakers": speakers, "patches": tuple(call["patches"])})
+        return CallInfo(**call | {"speakers": speakers, "patches": tuple(call["patches"])})
     except (OSError, TypeError, KeyError):
-        return Call()
+        return CallInfo()
 
 
 def _write(path: Path, data: bytes) -> None:

@@ -6,13 +6,13 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Literal
 
-from spotter.audio.carrier import last_drop
-from spotter.audio.frames import Measures
 from spotter.audio.samples import FRAME_S, frames_in
-from spotter.audio.segmenter import TAIL, Segmenter, Window
-from spotter.audio.signalling.detector import BurstWatch, HiLoWatch, Mark
+from spotter.audio.segmenting.activity import Measures
+from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.segmenter import TAIL, Segmenter, Window
+from spotter.audio.signalling.carrier import last_drop
+from spotter.audio.signalling.detector import BurstDetector, HiLoDetector, Mark
 from spotter.audio.stats import ChannelStats
-from spotter.audio.tape import Tape
 from spotter.core.messages import Segment, Signal, Speaker
 
 _ID_REACH = frames_in(3)  # between an MDC ID and the speech that it belongs to
@@ -20,11 +20,16 @@ _OPEN_MICROPHONE_REACH = frames_in(10)
 _REPEAT = frames_in(10)  # a radio repeats its alarm until it is acknowledged
 
 
-class Cutter:
+class SpeakerTracker:
     def __init__(
-        self, source: str, channel: str, stream_id: str, speakers: Sequence[Speaker], tape: Tape
+        self,
+        source: str,
+        channel: str,
+        stream_id: str,
+        speakers: Sequence[Speaker],
+        history: History,
     ) -> None:
-        self.segmenter = Segmenter(tape)
+        self.segmenter = Segmenter(history)
         self.out: list[Segment | Signal] = []
         self.stats = ChannelStats()
         self.zero_at_s = 0.0  # Unix time of frame 0
@@ -32,9 +37,9 @@ class Cutter:
         self._source = source
         self._channel = channel
         self._stream_id = stream_id
-        self._tape = tape
-        self._bursts = BurstWatch(tape)
-        self._hi_lo = HiLoWatch(tape)
+        self._history = history
+        self._bursts = BurstDetector(history)
+        self._hi_lo = HiLoDetector(history)
         self._coming = deque(sorted(speakers, key=lambda speaker: speaker.at_s))
         self._keyed: Mark | None = None  # a burst that names whoever speaks next
         self._named: tuple[int, Speaker] | None = None  # the transmission that took that name
@@ -64,15 +69,15 @@ class Cutter:
             self.take(first, Measures.of_silence(count))
 
     def close(self) -> None:
-        for mark in self._bursts.look(self._tape.end - 1):
+        for mark in self._bursts.look(self._history.end - 1):
             self._on_mark(mark)
-        self._emit(self.segmenter.close(self._tape.end))
+        self._emit(self.segmenter.close(self._history.end))
 
     def end_call(self) -> None:
         self.speaker = self._keyed = self._unnamed = None
 
     def early_look(self) -> Segment | None:
-        window = self.segmenter.peek(self._tape.end)
+        window = self.segmenter.peek(self._history.end)
         return self._segment(window) if window else None
 
     def _change_speaker(self, at: int, speaker: Speaker) -> None:
@@ -102,7 +107,7 @@ class Cutter:
     def _on_end_id(self, mark: Mark, radio_id: str, window: Window | None) -> None:
         burst_at = (mark.start + mark.end) // 2
         if window and window.pcm:
-            drop = last_drop(self._tape, window.start, mark.start, burst_at)
+            drop = last_drop(self._history, window.start, mark.start, burst_at)
             # Before the carrier's last drop, another radio may have been talking.
             keyed_at = window.start if drop is None or drop <= window.speech_from else drop
             self._emit(window, Speaker(round(keyed_at * FRAME_S, 3), radio_id, mdc=True))
@@ -112,7 +117,7 @@ class Cutter:
         if (
             last
             and mark.start - last.end <= _ID_REACH
-            and last_drop(self._tape, last.end - TAIL, mark.start, burst_at) is None
+            and last_drop(self._history, last.end - TAIL, mark.start, burst_at) is None
         ):
             self._signal("radio-id", mark.start, radio_id, self._transmission_id(last))
 
@@ -130,7 +135,7 @@ class Cutter:
             reach = _OPEN_MICROPHONE_REACH if is_alarm else _ID_REACH
             burst_at = (keyed.start + keyed.end) // 2
             if window.speech_from - keyed.end <= reach and (
-                last_drop(self._tape, keyed.end, window.speech_from, burst_at) is None
+                last_drop(self._history, keyed.end, window.speech_from, burst_at) is None
             ):
                 speaker = Speaker(round(keyed.start * FRAME_S, 3), keyed.packet.radio_id, mdc=True)
                 self._named = window.opened_at, speaker

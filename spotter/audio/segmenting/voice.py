@@ -7,9 +7,9 @@ recognition, and a refused one could be a call for help.
 import numpy as np
 from numpy.typing import NDArray
 
-from spotter.audio.frames import SILENT_POWER
 from spotter.audio.samples import Samples
-from spotter.audio.spectra import BIN_COUNT
+from spotter.audio.segmenting.activity import SILENT_POWER
+from spotter.audio.segmenting.spectra import BIN_COUNT
 
 Mask = NDArray[np.bool_]
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spotter.audio.samples import NO_SAMPLES, MonoStream, Samples, to_pcm
+from spotter.audio.mono import MonoStream
+from spotter.audio.samples import NO_SAMPLES, Samples, to_pcm
 from spotter.audio.sides import Share, Sides, side_name
 
 _PIECE_S = 2

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from spotter.audio.riff import BareWav, WavLayout, find_layout
+from spotter.audio.decode.riff import BareWav, WavLayout, find_layout
 from spotter.core.errors import InputError
-from spotter.sources.framing import OGG_START, frame_at
-from spotter.sources.probe import safe_options
+from spotter.sources.formats.framing import OGG_START, frame_at
+from spotter.sources.formats.probe import safe_options
 
 FORMATS = "Use a WAV, MP3, FLAC, M4A or Ogg/Opus recording."
 COPY_AGAIN = "Copy the file again, or wait until the recorder has finished it."
@@ -46,7 +46,7 @@ class Span:
         return at
 
 
-def sections(file: BinaryIO) -> Iterator[tuple[Span, WavLayout | None]]:
+def joined_files(file: BinaryIO) -> Iterator[tuple[Span, WavLayout | None]]:
     """The whole file, unless it is several WAV or Ogg files end to end."""
     start, size = 0, file.seek(0, io.SEEK_END)
     while start < size:

@@ -8,11 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from spotter.audio.frames import LAG_FRAMES
-from spotter.audio.samples import FRAME_SAMPLES, frames_in, levelled, remove_offset
-from spotter.audio.spectra import Spectra
-from spotter.audio.tape import Tape
-from spotter.audio.voice import speech_frames
+from spotter.audio.levelling import levelled, remove_offset
+from spotter.audio.samples import FRAME_SAMPLES, frames_in
+from spotter.audio.segmenting.activity import LAG_FRAMES
+from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.spectra import Spectra
+from spotter.audio.segmenting.voice import speech_frames
 
 Stage = Literal["early", "cut", "final"]
 
@@ -52,8 +53,8 @@ class _Open:
 
 
 class Segmenter:
-    def __init__(self, tape: Tape) -> None:
-        self._tape = tape
+    def __init__(self, history: History) -> None:
+        self._history = history
         self._open: _Open | None = None
         self._earliest = 0  # pre-roll reaches back no further
 
@@ -125,7 +126,7 @@ class Segmenter:
     def _window(self, current: _Open, start: int, end: int, stage: Stage) -> Window | None:
         if end - start < _MIN_ACTIVE:
             return None
-        samples = self._tape.read(start, end)
+        samples = self._history.read(start, end)
         remove_offset(samples)
         speech, is_speech = speech_frames(current.spectra.of(samples, start, stage == "early"))
         if not is_speech:

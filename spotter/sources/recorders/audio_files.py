@@ -2,10 +2,12 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Literal
 
-from spotter.sources.framing import HEAD_BYTES, is_coded_audio
+from spotter.sources.formats.framing import HEAD_BYTES, is_coded_audio
+from spotter.sources.recorders.trunk_recorder import is_part_of_a_call
 
 AUDIO_SUFFIXES = (".wav", ".mp3", ".flac", ".m4a", ".mp4", ".aac", ".ogg", ".oga", ".opus")
 # With no header, nothing tells the rate or the coding.
@@ -16,6 +18,54 @@ _NEVER_AUDIO = re.compile(
 )
 
 Kind = Literal["audio", "headerless", "unknown", "other"]
+
+
+def find_audio(paths: Iterable[Path | str]) -> Iterator[Path]:
+    """The audio under each folder, in order. Any other path is passed on, even if missing.
+
+    So is a folder that cannot be listed: whoever reads it will name the cause.
+    """
+    given = dict.fromkeys(map(Path, paths))
+    for path in given:
+        if os.path.isdir(path):
+            yield from _walk(path, set())
+        else:
+            yield path
+
+
+def _walk(folder: Path, visited: set[str]) -> Iterator[Path]:
+    if (real := os.path.realpath(folder)) in visited:
+        return
+    visited.add(real)
+    try:
+        with os.scandir(folder) as listing:
+            entries = {entry.name: _is_folder(entry) for entry in listing}
+    except OSError:
+        yield folder
+        return
+    names = sorted(entries)
+    for name in names:
+        if entries[name] and name[0] != ".":
+            yield from _walk(folder / name, visited)
+        elif _may_be_audio(folder / name) and not (
+            (name.endswith(".m4a") and f"{name[:-4]}.wav" in entries)
+            or is_part_of_a_call(folder / name, names)
+        ):
+            yield folder / name
+
+
+def _may_be_audio(path: Path) -> bool:
+    try:
+        return kind_of_file(str(path)) != "other"
+    except OSError:
+        return True  # whoever reads it will name the cause
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_dir()
+    except OSError:
+        return False
 
 
 def kind_of_name(name: str) -> Kind:

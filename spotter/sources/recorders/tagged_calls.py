@@ -5,8 +5,9 @@ from dataclasses import replace
 from datetime import datetime, tzinfo
 from pathlib import PurePath
 
-from spotter.sources.calls import Call, as_id, as_text, as_time_s, lone_speaker
-from spotter.sources.tags import Tags
+from spotter.sources.recorders.call import CallInfo
+from spotter.sources.recorders.tags import Tags
+from spotter.sources.recorders.values import as_id, as_text, as_time_s, lone_speaker
 
 _SDRTRUNK_NAME = re.compile(r"(\d{8}_\d{6})(?:_|$)")
 # An ID from another system is WACN.system.ID, after its local one if it has been given one.
@@ -21,7 +22,7 @@ _DSDPLUS_NAME = re.compile(
 )
 
 
-def call_from_tags(path: PurePath, tags: Tags, zone: tzinfo | None) -> tuple[Call, bool]:
+def call_from_tags(path: PurePath, tags: Tags, zone: tzinfo | None) -> tuple[CallInfo, bool]:
     """The call, and whether its time is that of its end."""
     stem = path.stem
     if tags.uniden is not None or tags.text.get("ITCH", "").startswith("UID:"):
@@ -38,9 +39,9 @@ def call_from_tags(path: PurePath, tags: Tags, zone: tzinfo | None) -> tuple[Cal
     return _dsdplus(path, zone), False
 
 
-def _uniden(tags: Tags) -> Call:
+def _uniden(tags: Tags) -> CallInfo:
     talkgroup = re.search(rb"TGID:(\d[\d-]{0,15})\0", tags.uniden or b"")
-    return Call(
+    return CallInfo(
         system=as_text(tags.text.get("IART")),
         talkgroup=(
             talkgroup[1].decode()
@@ -52,7 +53,7 @@ def _uniden(tags: Tags) -> Call:
     )
 
 
-def _sdrtrunk(stem: str, text: dict[str, str], zone: tzinfo | None) -> Call:
+def _sdrtrunk(stem: str, text: dict[str, str], zone: tzinfo | None) -> CallInfo:
     comment = dict(pair.partition(":")[::2] for pair in text.get("ICMT", "").split(";"))
     numbers, _, aliases = text.get("INAM", "").partition('"')
     radio, _, alias = re.sub("^(ROAM|ISSI) ", "", text.get("IART", "").strip()).partition(" ")
@@ -62,7 +63,7 @@ def _sdrtrunk(stem: str, text: dict[str, str], zone: tzinfo | None) -> Call:
     listed = _SDRTRUNK_ID.findall(numbers) or [named.get("TO", "")]
     talkgroups = [each.rpartition(".")[2] for each in map(_sdrtrunk_id, listed) if each]
     written = _SDRTRUNK_NAME.match(stem)
-    return Call(
+    return CallInfo(
         system=as_text(text.get("ISBJ")) or as_text(comment.get("System")),
         talkgroup=talkgroups[0] if talkgroups else None,
         label=as_text(aliases.partition('"')[0]) or as_text(text.get("IPRD")),
@@ -83,12 +84,12 @@ def _sdrtrunk_id(text: str) -> str | None:
     return as_id(numbers[0]) if len(numbers) in (1, 4) else None
 
 
-def _dsdplus(path: PurePath, zone: tzinfo | None) -> Call:
+def _dsdplus(path: PurePath, zone: tzinfo | None) -> CallInfo:
     """DATE/TIME_number_protocol_network_..._talkgroup[label]_radio[label]"""
     if not (found := _DSDPLUS_NAME.fullmatch(path.stem)):
-        return Call()
+        return CallInfo()
     time, protocol, talkgroup, label, radio, alias = found.groups("")
-    return Call(
+    return CallInfo(
         system=as_text(protocol),
         talkgroup=as_id(talkgroup),
         label=_dsdplus_label(label, talkgroup),

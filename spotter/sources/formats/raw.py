@@ -10,9 +10,9 @@ from spotter.core.clock import Clock
 from spotter.core.messages import AudioBlock, Faults
 from spotter.settings.sources import MAX_DEVICE_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from spotter.sources.base import log
-from spotter.sources.framing import is_coded_audio
-from spotter.sources.raw.encodings import IN_WAV, S16LE, Encoding, likeliest
-from spotter.sources.raw.pace import Pace
+from spotter.sources.formats.encodings import IN_WAV, S16LE, Encoding, likeliest
+from spotter.sources.formats.framing import is_coded_audio
+from spotter.sources.formats.pace import Pace
 
 CAUSES = ("sample-format", "sample-rate")
 

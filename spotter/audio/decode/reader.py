@@ -1,27 +1,24 @@
-"""Reads audio files in pieces, as mono 16-bit PCM at SAMPLE_RATE_HZ."""
+"""Decodes a file a piece at a time, and names whatever in it could not be read."""
 
 import contextlib
-import io
 import stat
-import wave
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from spotter.audio.containers import (
+from spotter.audio.decode.containers import (
     COPY_AGAIN,
     FORMATS,
     Span,
+    joined_files,
     open_container,
-    sections,
     stated_s,
     states_length,
 )
-from spotter.audio.riff import WavLayout
+from spotter.audio.decode.riff import WavLayout
+from spotter.audio.decode.tracks import Piece, Track
 from spotter.audio.samples import MAX_RATE_HZ, MIN_RATE_HZ
-from spotter.audio.tracks import Piece, Track
 from spotter.core.errors import InputError
-from spotter.core.messages import SAMPLE_RATE_HZ
 
 MAX_SIDES = 64  # in all of a file's tracks together
 
@@ -48,22 +45,13 @@ def duration_s(path: Path) -> float | None:
     """The length by the file's header, which may be an estimate; None if unknown or unreadable."""
     total_s = 0.0
     with contextlib.suppress(InputError, OSError), _open_file(path) as file:
-        for span, layout in sections(file):
+        for span, layout in joined_files(file):
             if layout and layout.seconds(1):
                 total_s += layout.seconds(layout.held_bytes)
             else:
                 with open_container(path, span, None) as container:
                     total_s += stated_s(container)
     return total_s or None
-
-
-def wav_bytes(pcm: bytes) -> bytes:
-    """A playable file of mono 16-bit PCM at SAMPLE_RATE_HZ."""
-    buffer = io.BytesIO()
-    with wave.open(buffer, "wb") as writer:
-        writer.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
-        writer.writeframes(pcm[: len(pcm) & ~1])
-    return buffer.getvalue()
 
 
 class _Reading:
@@ -79,7 +67,7 @@ class _Reading:
     def pieces(self) -> Iterator[Piece]:
         try:
             with _open_file(self._path) as file:
-                for span, layout in sections(file):
+                for span, layout in joined_files(file):
                     try:
                         yield from self._section(span, layout)
                     except InputError as error:

@@ -1,57 +1,14 @@
-"""What a recorder says about a call, whichever way it says it."""
+"""Reads the values in a recorder's metadata. One that makes no sense is None or empty."""
 
 import json
 import math
-import threading
-from dataclasses import dataclass
 from typing import Any
 
 from spotter.core.messages import Speaker
 from spotter.sources.base import printable
 
 MAX_LIST_ITEMS = 1000
-MAX_CHANNELS = 500
 _EARLIEST_S, _LATEST_S = 946_684_800, 4_102_444_800  # the years 2000 and 2100
-
-
-@dataclass(frozen=True, slots=True)
-class Call:
-    system: str | None = None
-    talkgroup: str | None = None
-    label: str | None = None
-    patches: tuple[str, ...] = ()
-    started_at_s: float | None = None
-    speakers: tuple[Speaker, ...] = ()
-    emergency: bool = False
-
-    @property
-    def channel(self) -> str | None:
-        """Labels are not unique ("Dispatch"), so the talkgroup stands beside them."""
-        if self.talkgroup is None:
-            return self.label
-        if self.label:
-            return f"{self.label} ({self.talkgroup})"
-        return f"{self.system or 'talkgroup'} ({self.talkgroup})"
-
-
-class ChannelNames:
-    """One lasting name for each talkgroup of a source; past the limit, the source's own name."""
-
-    def __init__(self, source: str) -> None:
-        self._source = source
-        self._names: dict[tuple[str | None, str], str] = {}
-        self._lock = threading.Lock()
-
-    def name_for(self, call: Call) -> str:
-        if call.channel is None:
-            return self._source
-        key = (call.system, call.talkgroup or call.channel)
-        with self._lock:
-            if key not in self._names and len(self._names) < MAX_CHANNELS:
-                name = f"{self._source}/{call.channel}"
-                taken = name in self._names.values()
-                self._names[key] = f"{name} on {call.system or 'another system'}" if taken else name
-            return self._names.get(key, self._source)
 
 
 def parse_json(text: str | bytes) -> Any:

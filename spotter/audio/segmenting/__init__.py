@@ -1,0 +1,1 @@
+"""Finds the speech on a channel, and cuts it into transmissions."""

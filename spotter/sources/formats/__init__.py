@@ -1,0 +1,1 @@
+"""Tells how bytes hold audio, whether coded or raw."""

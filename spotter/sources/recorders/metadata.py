@@ -1,0 +1,60 @@
+"""What a recording's recorder says of it: in a file beside it, in its tags or in its name."""
+
+from dataclasses import replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from spotter.core.messages import Recording
+from spotter.sources.formats.probe import probe
+from spotter.sources.recorders.call import CallInfo
+from spotter.sources.recorders.tagged_calls import call_from_tags
+from spotter.sources.recorders.tags import Tags, read_tags
+from spotter.sources.recorders.trunk_recorder import TRANSMISSION_NAME, read_sidecar
+from spotter.sources.recorders.values import as_id, as_time_s
+
+
+def read_recording(path: Path, source: str, timezone: str | None = None) -> Recording:
+    """Never fails: missing or broken metadata only leaves fields empty."""
+    call = read_call(path, timezone)
+    return as_recording(call, path, source, call.channel or source)
+
+
+def as_recording(call: CallInfo, path: Path, source: str, channel: str) -> Recording:
+    return Recording(
+        source, channel, path, call.started_at_s, call.speakers, call.emergency, call.talkgroup
+    )
+
+
+def read_call(path: Path, timezone: str | None = None) -> CallInfo:
+    """`timezone` is for recorders that write local time; None is this computer's."""
+    if call := read_sidecar(path):
+        return call
+    if found := TRANSMISSION_NAME.fullmatch(path.name):
+        return CallInfo(talkgroup=as_id(found[1]), started_at_s=as_time_s(found[2]))
+    call, timed_at_end = call_from_tags(
+        path, tags_of(path), ZoneInfo(timezone) if timezone else None
+    )
+    if timed_at_end and call.started_at_s:
+        return replace(call, started_at_s=call.started_at_s - duration_s(path))
+    return call
+
+
+def tags_of(path: Path) -> Tags:
+    try:
+        if path.is_file():  # opening a named pipe would wait for ever
+            with path.open("rb") as file:
+                return read_tags(file)
+    except OSError:
+        pass
+    return Tags()
+
+
+def duration_s(path: Path) -> float:
+    """0 if unknown."""
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                return container.duration_s if (container := probe(file)) else 0.0
+    except OSError:
+        pass
+    return 0.0
