@@ -161,7 +161,7 @@ class Courier:
             self._last_error = problem
             self._failing_since_s = self._failing_since_s or time.monotonic()
             self._report_if_failing()
-        elif self._failing_since_s is not None:
+        else:
             self._recover()
 
     def _deliver(self, waiting: Waiting) -> None:
@@ -245,23 +245,37 @@ class Courier:
             return explain(error)
         return None
 
-    def _report_if_failing(self) -> None:
-        if self._failing_since_s is None or self._stop_by_s is not None:
-            return
+    def _is_failing(self) -> bool:
+        if self._failing_since_s is None:
+            return False
         failing_s = time.monotonic() - self._failing_since_s
-        if self._failures_running < FAILURES_BEFORE_FAULT and failing_s < SECONDS_BEFORE_FAULT:
+        return self._failures_running >= FAILURES_BEFORE_FAULT or failing_s >= SECONDS_BEFORE_FAULT
+
+    def _report_if_failing(self) -> None:
+        if self._stop_by_s is not None:
             return
-        self._last_error = self._last_error or "it does not answer"
+        if self._is_failing():
+            self._last_error = self._last_error or "it does not answer"
+            problem = (
+                f"Notifications cannot be delivered: {self._last_error}. They are kept and "
+                "retried; until then, tell"
+            )
+        elif self._bag.is_overflowing:
+            problem = "More notifications are waiting than can be kept. Until it catches up, tell"
+        else:
+            return
         self._reported_as = self._reported_as or self.name
         dropped = f" {self._bag.dropped} have been given up." if self._bag.dropped else ""
         self._faults.report(
             self._reported_as,
             "delivery",
-            f"Notifications cannot be delivered: {self._last_error}. They are kept and retried; "
-            "until then, tell those people another way. Check the service, the network and its "
+            f"{problem} those people another way. Check the service, the network and its "
             f"[[notify]] table.{dropped}",
         )
 
     def _recover(self) -> None:
         self._failures_running, self._failing_since_s, self._last_error = 0, None, None
-        self.withdraw_fault()
+        if self._bag.is_overflowing:
+            self._report_if_failing()
+        else:
+            self.withdraw_fault()

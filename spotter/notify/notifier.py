@@ -62,8 +62,6 @@ class Notifier:
                 self._open_alerts[event["id"]] = event
                 if event.get("state") == "closed":
                     del self._open_alerts[event["id"]]
-                elif len(self._open_alerts) > MAX_LETTERS:
-                    del self._open_alerts[next(iter(self._open_alerts))]
             for courier in self._couriers.values():
                 courier.offer(event)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from heapq import nlargest
 
 from spotter.core.clock import Clock
 from spotter.core.events import Event
@@ -11,6 +12,7 @@ from spotter.notify.senders.base import Standing
 from spotter.notify.store import Key, Record, Records
 from spotter.settings.notify import NotifySettings
 
+# Neither limit applies to an alert that is not closed. It has three messages waiting at most.
 MAX_LETTERS = 1000
 MAX_REMEMBERED = 2000
 AUDIO_DELAY_S = 3.0  # an alert can be raised before its transmission has ended
@@ -41,6 +43,7 @@ class Mailbag:
         self.settings = settings
         self.waiting: dict[str, Waiting] = {}
         self.dropped = 0
+        self.is_overflowing = False  # from giving one up for want of room, until it is half empty
         self._clock, self._store = clock, store
         self._told: dict[str, Told] = {}
         self._faults_told: set[str] = set()
@@ -93,6 +96,7 @@ class Mailbag:
 
     def remove(self, letter: Letter) -> None:
         self._remove(letter)
+        self.is_overflowing &= len(self.waiting) > MAX_LETTERS // 2
         self._commit()
 
     def standing(self) -> Standing:
@@ -106,10 +110,7 @@ class Mailbag:
         letter, told = decide(self.settings, event, before, leader, self._clock.now_s())
         if told is not None and told != before:
             self._told[subject] = self._changes[self.key, "told", subject] = told
-        if len(self._told) > MAX_REMEMBERED:
-            oldest = min(self._told, key=lambda name: self._told[name].state != "closed")
-            del self._told[oldest]
-            self._changes[self.key, "told", oldest] = None
+            self._forget_oldest()
         if letter is None:
             return None
         if letter.kind == "update":  # it is whole, so it stands in for any still unsent
@@ -147,9 +148,26 @@ class Mailbag:
     def _add(self, letter: Letter, delay_s: float = 0.0) -> None:
         self.waiting[letter.id] = Waiting(letter, self._clock.monotonic_s() + delay_s)
         self._changes[self.key, "letter", letter.id] = letter
-        while len(self.waiting) > MAX_LETTERS:  # the oldest of the least urgent gives way
-            self._remove(max(self.waiting.values(), key=lambda each: each.rank).letter)
+        if len(self.waiting) > MAX_LETTERS:
+            self._make_room()
+
+    def _is_open(self, subject: str) -> bool:
+        return subject in self._told and self._told[subject].state != "closed"
+
+    def _make_room(self) -> None:
+        """The oldest of the least urgent gives way."""
+        spare = [each for each in self.waiting.values() if not self._is_open(each.letter.subject)]
+        for each in nlargest(len(spare) - MAX_LETTERS, spare, key=lambda each: each.rank):
+            self._remove(each.letter)
             self.dropped += 1
+            self.is_overflowing = True
+
+    def _forget_oldest(self) -> None:
+        if len(self._told) > MAX_REMEMBERED:
+            closed = [subject for subject, told in self._told.items() if told.state == "closed"]
+            for subject in closed[:-MAX_REMEMBERED]:
+                del self._told[subject]
+                self._changes[self.key, "told", subject] = None
 
     def _remove(self, letter: Letter) -> None:
         self.waiting.pop(letter.id, None)

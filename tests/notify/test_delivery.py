@@ -2,6 +2,7 @@ import io
 import json
 import logging
 import sqlite3
+import ssl
 import subprocess
 import sys
 from contextlib import closing
@@ -10,7 +11,7 @@ import pytest
 
 from spotter.core.errors import UsageError
 from spotter.notify import delivery as courier
-from spotter.notify import notifier
+from spotter.notify import notifier, queue
 from spotter.notify.store import FILE_NAME
 from spotter.settings.notify import NotifySettings
 from tests.notify.rig import SECRET, alert, fault, update
@@ -128,6 +129,64 @@ def test_a_restart_sends_only_what_was_never_queued(start, receiver):
     notify(update("known", state="closed"))
     assert ids(receiver.accepted(3)) == ["known", "missed", "known"]
     assert receiver.posts[-1].json["type"] == "update"
+
+
+def test_a_backlog_past_the_limit_loses_no_news_of_an_alert_that_is_not_closed(
+    start, receiver, monkeypatch
+):
+    monkeypatch.setattr(queue, "MAX_LETTERS", 3)
+    receiver.answer = lambda content: 503
+    notify = start(receiver.webhook())
+    names = [f"a{number}" for number in range(10)]
+    for name in names:
+        notify(alert(name))
+        notify(update(name, state="acknowledged"))
+    notify.stop()
+    receiver.answer = lambda content: 200
+    notify = start(receiver.webhook())
+    notify.catch_up([alert(name, state="acknowledged") for name in names])
+    wait_until(lambda: notify.status()[0]["pending"] == 0)
+    sent = {(post.json["data"]["id"], post.json["data"]["state"]) for post in receiver.accepted()}
+    assert sent == {(name, state) for name in names for state in ("open", "acknowledged")}
+
+
+def test_no_number_of_open_alerts_makes_a_restart_forget_one(start, receiver):
+    receiver.answer = lambda content: 503
+    alerts = [alert(f"a{number}") for number in range(queue.MAX_REMEMBERED + 1)]
+    for _ in range(2):
+        notify = start(receiver.webhook())
+        notify.catch_up(alerts)
+        assert notify.status()[0]["pending"] == len(alerts)
+        assert notify.wait_stored(60)
+        notify.stop()
+    notify(update("a0", state="closed"))
+    assert notify.status()[0]["pending"] == len(alerts) + 1
+
+
+def test_giving_up_news_is_a_trouble_even_if_every_delivery_works(
+    start, receiver, faults, monkeypatch
+):
+    monkeypatch.setattr(queue, "MAX_LETTERS", 4)
+    monkeypatch.setattr(courier, "SECONDS_BEFORE_FAULT", 600)
+    receiver.hang()
+    notify = start(receiver.webhook(trouble=True, timeout_s=60))
+    for number in range(10):
+        notify(fault(source=f"radio {number}"))
+    wait_until(lambda: "6 have been given up" in str(faults.active))
+    receiver.released.set()
+    wait_until(lambda: not faults.active)
+
+
+def test_certificates_are_not_loaded_anew_for_each_delivery(start, receiver, monkeypatch):
+    loads, load = [], ssl.SSLContext.load_verify_locations
+    monkeypatch.setattr(
+        ssl.SSLContext, "load_verify_locations", lambda *a, **k: loads.append(load(*a, **k))
+    )
+    notify = start(receiver.webhook())
+    for name in ("a1", "a2", "a3"):
+        notify(alert(name))
+    receiver.accepted(3)
+    assert len(loads) == 1
 
 
 def test_a_locked_store_holds_up_nothing_and_is_caught_up_later(start, receiver, faults, tmp_path):

@@ -105,10 +105,11 @@ def test_a_long_late_alert_keeps_its_codeword_says_its_age_and_mentions_nobody()
 def test_a_full_queue_gives_up_other_news_before_any_alert(monkeypatch):
     monkeypatch.setattr(queue, "MAX_LETTERS", 3)
     bag = new_bag(trouble=True)
-    for event in (alert("a1"), *(fault(source=str(n)) for n in range(9)), alert("a2")):
+    troubles = [fault(source=str(number)) for number in range(9)]
+    for event in (alert("over"), update("over", state="closed"), *troubles, alert("open")):
         bag.offer(event)
-    assert [each.letter.kind for each in bag.waiting.values()] == ["alert", "trouble", "alert"]
-    assert bag.dropped == 8
+    kinds = [each.letter.kind for each in bag.waiting.values()]
+    assert (kinds, bag.dropped) == (["alert", "update", "trouble", "alert"], 8)
 
 
 def test_unsent_updates_collapse_into_the_latest_and_wait_for_their_alert():

@@ -21,11 +21,14 @@ class PostSender(Sender):
         except (httpx.InvalidURL, ValueError):
             raise UsageError("url: not a valid web address. Check its host and port.") from None
         self._tls = tls_context(settings) if settings.ca_file else None
+        self._trust_env = self._url.host not in _LOOPBACK  # a proxy cannot reach this computer
 
     def post(self, content: bytes, headers: dict[str, str]) -> None:
         headers = {"user-agent": f"spotter/{__version__}", **headers}
         if self.settings.token:
             headers["authorization"] = f"Bearer {self.settings.token.get_secret_value()}"
+        # Kept, since loading the certificates costs several times as much as a delivery.
+        self._tls = self._tls or httpx.create_ssl_context(trust_env=self._trust_env)
         # Streamed, so that the reply's body, whatever its size, is never read.
         with httpx.stream(
             "POST",
@@ -33,8 +36,8 @@ class PostSender(Sender):
             content=content,
             headers=headers,
             timeout=self.settings.timeout_s,
-            verify=self._tls or True,
-            trust_env=self._url.host not in _LOOPBACK,  # a proxy cannot reach this computer
+            verify=self._tls,
+            trust_env=self._trust_env,
         ) as response:
             if not response.is_success:
                 raise http_error(response.status_code, _retry_after_s(response))
