@@ -18,7 +18,7 @@ from spotter.measure.corpus.radio import through_mp3, transmit
 from spotter.measure.corpus.sentences import fill, load_templates
 from spotter.measure.corpus.units import make_roster, say_number, say_unit
 from spotter.measure.corpus.voices import speak
-from spotter.settings.call_signs import call_sign_words
+from spotter.settings.word_lists import call_sign_words
 from spotter.speech.engines.base import Floats
 from spotter.speech.whisper import samples_of
 

@@ -13,7 +13,7 @@ from torch import nn
 from variation import Variation
 from word_vectors import SCALE, word_vectors
 
-from spotter.settings.word_classes import word_classes
+from spotter.settings.word_lists import word_classes
 from spotter.spotting.tagger.features import WORD
 from spotter.spotting.tagger.network import ROLES, WEIGHTS
 

@@ -31,12 +31,12 @@ def site_config(config: Path | None, data_dir: Path | None) -> "Config":
     """The config as `listen` would use it: with the changes made at the console."""
     from spotter.core.resources import default_data_dir
     from spotter.settings.load import load_config
-    from spotter.settings.tuned import FILE_NAME, read_tuning, tuned_config
+    from spotter.settings.overrides import FILE_NAME, read_overrides, with_overrides
 
     written = load_config(config)
     folder = data_dir or written.data_dir or default_data_dir()
     try:
-        tuned = tuned_config(written, read_tuning(folder))
+        tuned = with_overrides(written, read_overrides(folder))
     except UsageError as error:
         if data_dir:
             raise

@@ -17,9 +17,9 @@ from pathlib import Path
 from filelock import FileLock
 
 from spotter.console.roles import FULL_ROLE, Role, role_named
+from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
-from spotter.settings.changelog import ChangeLog
-from spotter.settings.edit import replace_file
+from spotter.settings.change_log import ChangeLog
 
 FORMAT_VERSION = 1
 MIN_PASSWORD_CHARACTERS = 10

@@ -13,7 +13,7 @@ from spotter.console.stream import Broadcast
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event
 from spotter.incidents.manager import IncidentManager
-from spotter.settings.site import SiteSettings
+from spotter.settings.live import LiveSettings
 
 Body = TypeVar("Body", bound=BaseModel)
 
@@ -47,7 +47,7 @@ class Context:
     clock: Clock
     broadcast: Broadcast
     logins: Logins | None  # None where no login is needed
-    settings: SiteSettings
+    settings: LiveSettings
     lanes: Lanes = field(default_factory=Lanes)
     sounding: set[str] = field(default_factory=set)  # ids that await acknowledgement
 

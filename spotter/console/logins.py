@@ -13,10 +13,10 @@ from pathlib import Path
 from spotter.console.accounts import Accounts, password_matches
 from spotter.console.limits import Lane, Recent, Refusal
 from spotter.console.roles import Role
+from spotter.core.atomic_file import replace_file
 from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
 from spotter.core.messages import Faults
-from spotter.settings.edit import replace_file
 
 FORMAT_VERSION = 1
 SESSION_IDLE_S = 7 * 24 * 3600  # an open console is never idle, so it is never signed out

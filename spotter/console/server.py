@@ -25,7 +25,7 @@ from spotter.core.events import Event
 from spotter.core.messages import Faults
 from spotter.incidents.manager import IncidentManager
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
-from spotter.settings.site import SiteSettings
+from spotter.settings.live import LiveSettings
 
 HEARTBEAT_S = 1.0
 RETRY_S = 2.0
@@ -48,7 +48,7 @@ class ConsoleServer:
         clock: Clock,
         faults: Faults,
         port: int | None,
-        site: SiteSettings,
+        site: LiveSettings,
         extra_routers: Sequence[APIRouter] = (),
     ) -> None:
         check_certificate(settings)

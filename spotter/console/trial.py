@@ -8,9 +8,9 @@ from spotter.core.messages import Finding
 from spotter.incidents.actions import all_codewords
 from spotter.incidents.manager import IncidentManager
 from spotter.incidents.shapes import MAX_PAGE, Json, Search
-from spotter.settings.call_signs import call_sign_words
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster, load_roster
+from spotter.settings.word_lists import call_sign_words
 from spotter.spotting.channel import try_text
 from spotter.spotting.rules import Rules
 

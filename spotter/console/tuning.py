@@ -19,7 +19,7 @@ from spotter.incidents.actions import all_codewords, clean
 from spotter.incidents.shapes import Json
 from spotter.settings.codewords import Codeword, Phrase
 from spotter.settings.config import Config, builtin_codewords
-from spotter.settings.tuned import Tuned, Tuning, with_keys
+from spotter.settings.overrides import Override, Overrides, with_keys
 from spotter.text.words import split_words
 
 FAR_DOWN = 0.25  # half the default sensitivity
@@ -56,8 +56,8 @@ class Change(Action):
             self.add_exception = clean(self.add_exception, "An exception")
             _require_narrower(self.add_exception, known[self.codeword])
 
-    def edit(self, written: Config, tuning: Tuning) -> Tuning:
-        tuned = tuning.get(self.codeword, Tuned())
+    def edit(self, written: Config, tuning: Overrides) -> Overrides:
+        tuned = tuning.get(self.codeword, Override())
         if self.remove:
             if not _is_added(self.codeword, written):
                 raise Refusal(400, "Only a codeword added here can be removed. Turn this one off.")
@@ -138,7 +138,7 @@ def _settings_view(console: Context) -> Json:
             **{key: getattr(each, key) for key in _CODEWORD_KEYS},
             "enabled": name in in_use,
             "added": _is_added(name, site.written),
-            "added_exceptions": site.tuning.get(name, Tuned()).exceptions,
+            "added_exceptions": site.overrides.get(name, Override()).exceptions,
         }
         for name, each in _with_those_off(config).items()
     ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from spotter.core.messages import Finding, Transmission
 from spotter.incidents.shapes import Json, Outcome, State
-from spotter.settings.incidents import Procedure
+from spotter.settings.procedures import Procedure
 
 BUTTON = "emergency-button"
 NO_CHANNEL = "console"  # of an alert raised by hand, when the dispatcher names none

@@ -9,7 +9,7 @@ from spotter.core.messages import Finding
 from spotter.incidents.incident import Tick
 from spotter.incidents.shapes import Json
 from spotter.settings.config import Config
-from spotter.settings.incidents import PLACEHOLDER, Branch, Procedure, Sourced, Step, Timer
+from spotter.settings.procedures import PLACEHOLDER, Branch, Procedure, Sourced, Step, Timer
 from spotter.settings.procedures import general_procedures as general_procedures
 
 MAX_MARKS = 72  # twelve hours of ten-minute marks; a forgotten incident then falls quiet

@@ -10,7 +10,7 @@ from pathlib import Path
 from spotter.core.errors import UsageError
 from spotter.core.textfile import read_rows
 from spotter.settings.config import Config, builtin_codewords
-from spotter.settings.mistakes import suggest
+from spotter.settings.error_messages import suggest
 from spotter.sources.recorders.audio_files import find_audio
 
 MAX_LABELS_BYTES = 32 * 1024 * 1024

@@ -1,11 +1,13 @@
 """What every table in the config has in common."""
 
+import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
-from spotter.settings.mistakes import path_problem
+from spotter.core.resources import CONFIG_DIR
+from spotter.settings.error_messages import path_problem
 
 
 class Section(BaseModel):
@@ -18,6 +20,18 @@ class Section(BaseModel):
             return table
         tidy = {str(key).lower().replace("-", "_"): value for key, value in table.items()}
         return tidy if len(tidy) == len(table) else table  # a key given twice is then refused
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the table names, with their values."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
+
+    def is_default(self, key: str) -> bool:
+        return bool(getattr(self, key) == type(self).model_fields[key].default)
+
+
+def read_bundled(name: str | Path) -> dict[str, Any]:
+    """The tables of a TOML file in `config/`."""
+    return tomllib.loads((CONFIG_DIR / name).read_text("utf-8"))
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:

@@ -9,6 +9,7 @@ from spotter.core.messages import Severity
 from spotter.settings.base import Section, Sensitivity
 
 MAX_PHRASE_CHARACTERS = 60
+RAISED_BY_HAND = ("manual", "drill")  # the ids of console alerts that name no codeword
 
 
 def _speakable(phrase: str) -> str:

@@ -1,19 +1,25 @@
 """The whole config, and the codewords and procedures that it selects."""
 
-import tomllib
 from functools import cache
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, ValidationError, model_validator
 
-from spotter.core.resources import CONFIG_DIR
-from spotter.settings.base import ConfigPath, Section, Sensitivity
-from spotter.settings.codewords import Codeword, CodewordSettings
+from spotter.core.resources import CONFIG_DIR, default_data_dir
+from spotter.settings.base import ConfigPath, Section, Sensitivity, read_bundled
+from spotter.settings.codewords import RAISED_BY_HAND, Codeword, CodewordSettings
 from spotter.settings.console import ConsoleSettings
-from spotter.settings.incidents import IncidentSettings, Procedure, ProcedureChanges
-from spotter.settings.mistakes import describe, suggest
+from spotter.settings.error_messages import describe, suggest
+from spotter.settings.incidents import IncidentSettings
 from spotter.settings.notify import NotifySettings
-from spotter.settings.procedures import changed, general_procedure, read_bundled
+from spotter.settings.procedures import (
+    Procedure,
+    ProcedureChanges,
+    general_procedure,
+    procedures_in,
+    with_changes,
+)
 from spotter.settings.pronunciations import MAX_PRONUNCIATIONS, PronouncedWord, WaysToSay
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import ChannelRules, SourceSettings, UploadSettings
@@ -39,16 +45,16 @@ class Profile(Section):
 def builtin_profiles() -> dict[str, Profile]:
     profiles = {}
     for path in sorted((CONFIG_DIR / "profiles").glob("*.toml")):
-        tables = tomllib.loads(path.read_text("utf-8"))
+        tables = read_bundled(path)
         profiles[path.stem] = Profile(
-            agency=tables["agency"], codewords=tables["codewords"], procedures=read_bundled(tables)
+            agency=tables["agency"], codewords=tables["codewords"], procedures=procedures_in(tables)
         )
     return profiles
 
 
 @cache
 def builtin_codewords() -> dict[str, CodewordSettings]:
-    tables = tomllib.loads((CONFIG_DIR / "codewords.toml").read_text("utf-8"))["codewords"]
+    tables = read_bundled("codewords.toml")["codewords"]
     return {name: CodewordSettings.model_validate(table) for name, table in tables.items()}
 
 
@@ -100,7 +106,7 @@ class Config(Section):
         for destination in self.notify:
             destination.check_route(codeword_ids, self.incidents.escalation_levels)
         for name in self.procedures:
-            if name not in (*codeword_ids, "manual", "drill"):
+            if name not in (*codeword_ids, *RAISED_BY_HAND):
                 raise ValueError(
                     f"procedures.{name}: there is no such codeword. {suggest(name, codeword_ids)}"
                 )
@@ -110,6 +116,10 @@ class Config(Section):
             except ValidationError as error:
                 raise ValueError(f"procedures.{name}: {describe(error, Procedure)[0]}") from None
         return self
+
+    def data_folder(self, given: Path | None = None) -> Path:
+        """`given` is from the command line, which outranks the config."""
+        return given or self.data_dir or default_data_dir()
 
     def named_sources(self) -> dict[str, ChannelRules]:
         return {each.name: each for each in (*self.sources, self.upload) if each is not None}
@@ -135,7 +145,7 @@ class Config(Section):
         self, codeword: str, source: str | None = None, advisory: bool = False
     ) -> list[Procedure]:
         bundled = self.bundled_procedures(codeword, source, advisory)
-        return changed(bundled, self.procedures.get(codeword))
+        return with_changes(bundled, self.procedures.get(codeword))
 
     def codewords_for(self, source: str | None = None) -> tuple[Codeword, ...]:
         """The enabled codewords on one source, with every override applied."""
@@ -177,7 +187,7 @@ def _overlay(*tables: CodewordSettings | None) -> CodewordSettings:
         # Phrases of one's own replace the rewordings too, and context rules the built-in weighing.
         keys |= {"rewordings": ()} if table.phrases else {}
         keys |= {"kind": None} if "context" in table.model_fields_set else {}
-        keys |= {key: getattr(table, key) for key in table.model_fields_set}
+        keys |= table.given()
     return CodewordSettings().model_copy(update=keys)
 
 

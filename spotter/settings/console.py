@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
+from spotter.settings.addresses import is_loopback
 from spotter.settings.base import ConfigPath, Section
 
 DEFAULT_PORT = 8730
@@ -50,5 +51,5 @@ class ConsoleSettings(Section):
     @property
     def needs_login(self) -> bool:
         # A name on a loopback address means a proxy, and so visitors from elsewhere.
-        reachable = bool(self.hostnames) or not ipaddress.ip_address(self.host).is_loopback
+        reachable = bool(self.hostnames) or not is_loopback(self.host)
         return reachable or self.require_login

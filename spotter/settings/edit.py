@@ -1,8 +1,5 @@
 """Changes a user's config file and leaves their comments and layout alone."""
 
-import os
-import shutil
-import tempfile
 import threading
 import tomllib
 from collections.abc import Mapping
@@ -13,12 +10,12 @@ from pydantic import ValidationError
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
+from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
 from spotter.core.textfile import read_text
-from spotter.core.windows import rename
 from spotter.settings.config import Config, builtin_codewords
+from spotter.settings.error_messages import describe
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
-from spotter.settings.mistakes import describe
 
 _editing = threading.Lock()
 
@@ -76,23 +73,3 @@ def _with_sensitivities(text: str, sensitivities: Mapping[str, float]) -> str:
             added = tomlkit.dumps({"codewords": {codeword: {"sensitivity": value}}})
             document = tomlkit.parse(f"{document.as_string().rstrip()}\n\n{added}".lstrip("\n"))
     return document.as_string()
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """All or nothing, even through a power cut. A new file is for its owner's eyes only."""
-    path = path.resolve()  # a link stays a link
-    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    try:
-        with os.fdopen(handle, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        if hasattr(os, "geteuid") and os.geteuid() == 0:
-            # Under sudo, the service's own user must still be able to read the result.
-            owner = (path if path.exists() else path.parent).stat()
-            os.chown(draft, owner.st_uid, owner.st_gid)
-        rename(Path(draft), path)
-    finally:
-        Path(draft).unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from spotter.core.errors import UsageError
 from spotter.core.textfile import read_text
 from spotter.settings.config import Config
-from spotter.settings.mistakes import describe, path_problem, syntax_hint
+from spotter.settings.error_messages import describe, path_problem, syntax_hint
 
 MAX_CONFIG_BYTES = 1024 * 1024
 

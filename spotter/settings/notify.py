@@ -1,7 +1,6 @@
 """The `[[notify]]` tables."""
 
 import base64
-import binascii
 import re
 from collections.abc import Collection
 from fnmatch import fnmatchcase
@@ -12,9 +11,9 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from spotter.core.messages import Severity
 from spotter.settings.addresses import is_url
 from spotter.settings.base import ConfigPath, Section
-from spotter.settings.mistakes import suggest
+from spotter.settings.codewords import RAISED_BY_HAND
+from spotter.settings.error_messages import suggest
 
-_RAISED_BY_HAND = ("manual", "drill")  # the ids of console alerts that name no codeword
 _SCHEMES = {"webhook": ("https", "http"), "cap": ("https", "http"), "mqtt": ("mqtt", "mqtts")}
 _KINDS_WITH_KEY = {
     "secret": ("webhook",),
@@ -94,11 +93,9 @@ class NotifySettings(Section):
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         for key, kinds in _KINDS_WITH_KEY.items():
-            if (
-                self.kind not in kinds
-                and getattr(self, key) != type(self).model_fields[key].default
-            ):
-                raise ValueError(f"{key} is only for kind = {' or '.join(map(_quoted, kinds))}")
+            if self.kind not in kinds and not self.is_default(key):
+                choices = " or ".join(f'"{kind}"' for kind in kinds)
+                raise ValueError(f"{key} is only for kind = {choices}")
         if self.kind in _SCHEMES:
             self._check_address(_SCHEMES[self.kind])
         if self.kind == "webhook":
@@ -118,7 +115,7 @@ class NotifySettings(Section):
         encoded = self.secret.get_secret_value().strip() if self.secret else ""
         try:
             key = base64.b64decode(encoded.removeprefix("whsec_").rstrip("=") + "==")
-        except (binascii.Error, ValueError):
+        except ValueError:
             key = b""
         if not re.fullmatch(r"(whsec_)?[A-Za-z0-9+/]+=*", encoded) or not 24 <= len(key) <= 64:
             raise ValueError(
@@ -145,7 +142,7 @@ class NotifySettings(Section):
 
     def check_route(self, codeword_ids: Collection[str], escalation_levels: int) -> None:
         """Raises ValueError for a route that would silently tell nobody."""
-        known_ids = (*codeword_ids, *_RAISED_BY_HAND)
+        known_ids = (*codeword_ids, *RAISED_BY_HAND)
         for pattern in self.codewords:
             if not any(_fits(known, (pattern,)) for known in known_ids):
                 raise ValueError(
@@ -162,7 +159,3 @@ def _fits(name: str, patterns: tuple[str, ...]) -> bool:
     folded = name.casefold()
     # Equality too: a channel may really be called "Fire [North]".
     return any(folded == each or fnmatchcase(folded, each) for each in map(str.casefold, patterns))
-
-
-def _quoted(word: str) -> str:
-    return f'"{word}"'

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_va
 
 from spotter.settings.addresses import is_loopback, is_multicast, parse_stream, parse_udp
 from spotter.settings.base import ConfigPath, Section, Sensitivity
-from spotter.settings.mistakes import suggest
+from spotter.settings.error_messages import suggest
 
 Kind = Literal["device", "stdin", "folder", "udp", "stream"]
 UdpFormat = Literal[
@@ -146,7 +146,7 @@ class SourceSettings(ChannelRules):
             raise ValueError(f"needs exactly one of the keys {', '.join(_KEYS_OF_KIND)}")
         own_keys = _KEYS_OF_KIND[self.kind]
         for key in sorted({key for keys in _KEYS_OF_KIND.values() for key in keys}):
-            if key not in own_keys and getattr(self, key) != type(self).model_fields[key].default:
+            if key not in own_keys and not self.is_default(key):
                 raise ValueError(
                     f"{key} does not apply to a {self.kind} source. {suggest(key, own_keys)}"
                 )

@@ -36,6 +36,4 @@ class SupervisionSettings(SourceLimits):
 
     def limits_for(self, source: str) -> SourceLimits:
         own = self.sources.get(source)
-        if own is None:
-            return self
-        return self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+        return self.model_copy(update=own.given()) if own else self

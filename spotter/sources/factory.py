@@ -10,7 +10,7 @@ from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
 from spotter.core.messages import SAMPLE_RATE_HZ, Faults, Sink
 from spotter.settings.addresses import parse_stream
-from spotter.settings.mistakes import describe
+from spotter.settings.error_messages import describe
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import Source, printable
 

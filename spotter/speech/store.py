@@ -17,7 +17,7 @@ from filelock import FileLock
 from spotter.core.errors import ModelError
 from spotter.core.resources import models_dir
 from spotter.core.windows import rename
-from spotter.settings.mistakes import suggest
+from spotter.settings.error_messages import suggest
 
 _MANIFEST = "spotter.json"
 _MANIFEST_VERSION = 1

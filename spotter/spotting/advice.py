@@ -1,7 +1,7 @@
 """Warns of codewords that will work badly, before a crew relies on one."""
 
 from spotter.settings.config import builtin_codewords
-from spotter.settings.everyday import everyday_words
+from spotter.settings.word_lists import everyday_words
 from spotter.spotting.rules import Rules
 from spotter.text.matching import find_matches
 from spotter.text.phonetics import sound_of

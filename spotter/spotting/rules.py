@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spotter.core.messages import Vocabulary
-from spotter.settings.call_signs import call_sign_words
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster
+from spotter.settings.word_lists import call_sign_words
 from spotter.spotting.units.call_signs import CallSigns
 
 _UNITS_SUGGESTED = 40  # about as many as a prompt holds

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from spotter.settings.codewords import Codeword
-from spotter.settings.word_classes import words_of
+from spotter.settings.word_lists import words_of
 from spotter.text.matching import find_matches, overlap
 from spotter.text.words import Word, split_words
 

@@ -11,7 +11,7 @@ from spotter import __version__
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event
 from spotter.settings.config import Config
-from spotter.settings.mistakes import suggest
+from spotter.settings.error_messages import suggest
 from spotter.supervision import checks
 from spotter.supervision.checks import Condition
 from spotter.supervision.deafness import deafened_source, is_deaf

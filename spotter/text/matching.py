@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from rapidfuzz import fuzz
 
-from spotter.settings.word_classes import words_of
+from spotter.settings.word_lists import words_of
 from spotter.text.numbers import head_stands_alone, splits, tail_stands_alone
 from spotter.text.phonetics import sound_likeness, sound_of
 from spotter.text.words import Word, spell, split_words

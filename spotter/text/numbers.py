@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from spotter.settings.word_classes import words_of
+from spotter.settings.word_lists import words_of
 from spotter.text.words import Word
 
 _MOST_DIGITS = 10

@@ -18,9 +18,9 @@ from spotter.cli.init.asking import Asker
 from spotter.cli.init.draft import Draft
 from spotter.console.accounts import Accounts
 from spotter.core.errors import UsageError
-from spotter.settings.doubts import doubts_about
 from spotter.settings.edit import set_known_sensitivities, set_sensitivities
 from spotter.settings.load import load_config
+from spotter.settings.warnings import config_warnings
 from tests.listening import COMMAND, ENVIRONMENT, PATIENCE_S, run_spotter
 from tests.notify.rig import Receiver
 from tests.support import FIXTURES, REPO, free_port, wait_until
@@ -195,7 +195,7 @@ def test_a_site_with_its_own_codewords_keeps_mayday_and_can_be_tuned(tmp_path):
     alarms = {each.id: each for each in config.spoken_alarms()}
     assert {"mayday", "code-blue", "withdraw"} < set(alarms) and "utah" not in alarms
     assert alarms["caf-noir"].phrases == ('Caf\u00e9 "noir"',)
-    assert doubts_about(config) == []
+    assert config_warnings(config) == []
     set_sensitivities(draft.path, {"mayday": 0.7})
     assert load_config(draft.path).codewords["mayday"].sensitivity == 0.7
 

@@ -9,8 +9,8 @@ from spotter.console.server import ConsoleServer
 from spotter.core.clock import SystemClock
 from spotter.core.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
 from spotter.incidents.manager import IncidentManager
+from spotter.settings.live import LiveSettings
 from spotter.settings.load import load_config
-from spotter.settings.site import SiteSettings
 from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
@@ -60,7 +60,7 @@ class Rig:
         self._verify = verify
         self._count = 0
         self.tracker = FaultTracker(self.clock, self.publish)
-        self.settings = SiteSettings(
+        self.settings = LiveSettings(
             self.config,
             self.config_path,
             self.data_dir,

@@ -186,5 +186,5 @@ def test_damaged_changes_are_a_trouble_and_are_never_written_over(tmp_path):
         assert "damaged" in change(rig, 409, codeword="utah", sensitivity=0.9)["error"]
         assert path.read_text().endswith("codew")
         path.unlink()
-        rig.settings.retry_tuning()
+        rig.settings.retry_overrides()
         assert ("config", "tuning") not in rig.troubles()

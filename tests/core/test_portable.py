@@ -11,8 +11,8 @@ import httpx
 import pytest
 
 from spotter.core import windows
+from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
-from spotter.settings.edit import replace_file
 from tests.listening import ENVIRONMENT, Listening, run_spotter
 from tests.support import FIXTURES
 

@@ -6,8 +6,8 @@ import pytest
 from spotter.core.errors import UsageError
 from spotter.incidents.procedures import Checklist, general_procedures
 from spotter.settings.config import Config, builtin_codewords, builtin_profiles
-from spotter.settings.incidents import Procedure
 from spotter.settings.load import load_config
+from spotter.settings.procedures import Procedure
 from spotter.spotting.channel import try_text
 from spotter.spotting.rules import Rules
 from tests.support import REPO, finding

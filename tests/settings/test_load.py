@@ -5,8 +5,8 @@ import pytest
 from spotter.core.errors import UsageError
 from spotter.core.resources import CONFIG_DIR
 from spotter.core.textfile import read_rows
-from spotter.settings.doubts import doubts_about
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
+from spotter.settings.warnings import config_warnings
 
 CLEAN = 'profiles = ["norcom"]\n\n[codewords.cafe]\nphrases = ["caf\u00e9 noir"]\n'
 
@@ -100,9 +100,9 @@ def test_a_built_in_codeword_is_overridden_key_by_key(tmp_path):
     ],
 )
 def test_what_has_no_effect_is_reported(tmp_path, content, words):
-    (doubt,) = doubts_about(load(tmp_path, f'profiles = ["norcom"]\n{content}'))
-    assert words in doubt
-    assert "hunter2" not in doubt
+    (warning,) = config_warnings(load(tmp_path, f'profiles = ["norcom"]\n{content}'))
+    assert words in warning
+    assert "hunter2" not in warning
 
 
 def test_an_override_that_one_source_uses_is_not_doubted(tmp_path):
@@ -112,11 +112,11 @@ def test_an_override_that_one_source_uses_is_not_doubted(tmp_path):
         codewords.utah.sensitivity = 0.8
         procedures.utah.say = ["Copy."]
     """
-    assert doubts_about(load(tmp_path, content)) == []
+    assert config_warnings(load(tmp_path, content)) == []
 
 
 def test_the_example_loads_and_every_codeword_has_a_meaning():
-    assert doubts_about(load_config(CONFIG_DIR / "example.toml")) == []
+    assert config_warnings(load_config(CONFIG_DIR / "example.toml")) == []
     assert all("own codeword" not in each.meaning for each in load_config().codewords_for())
 
 

@@ -10,11 +10,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from spotter.cli.common import say
+from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
 from spotter.settings.config import Config
-from spotter.settings.edit import replace_file
+from spotter.settings.error_messages import describe
 from spotter.settings.load import load_config
-from spotter.settings.mistakes import describe
 
 _OPENING = """\
 # Written by `spotter init`. docs/config.md lists every key. Most edits apply without a restart.

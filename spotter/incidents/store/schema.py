@@ -8,7 +8,7 @@ from typing import Any
 from spotter.core.messages import Finding
 from spotter.incidents.incident import Entry, Incident, Item, Tick
 from spotter.incidents.joining import unit_key
-from spotter.settings.incidents import Procedure
+from spotter.settings.procedures import Procedure
 
 FILE_NAME = "incidents.db"
 

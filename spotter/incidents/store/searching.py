@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from spotter.incidents.shapes import RefusedError
-from spotter.settings.call_signs import call_sign_words
+from spotter.settings.word_lists import call_sign_words
 from spotter.text.words import split_words
 
 MAX_SEARCH_CHARACTERS = 200

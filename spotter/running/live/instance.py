@@ -27,9 +27,9 @@ from spotter.running.live.reload import ConfigWatcher
 from spotter.running.model_setup import fetch_models, open_workers
 from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
-from spotter.settings.doubts import doubts_about
-from spotter.settings.site import SiteSettings
+from spotter.settings.live import LiveSettings
 from spotter.settings.sources import SourceSettings
+from spotter.settings.warnings import config_warnings
 from spotter.sources.upload import UploadSource
 from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
@@ -148,11 +148,11 @@ class Instance:
         chosen_dir, names = options.data_dir or config.data_dir, [each.name for each in sources]
         data_dir = self.data_dir = parts.enter_context(claim_data_dir(chosen_dir, names))
 
-        self.settings = SiteSettings(
+        self.settings = LiveSettings(
             config, options.config_path, data_dir, clock, faults, self._reconfigure
         )
         config = self.config = self.settings.config
-        _log_doubts(config)
+        _log_warnings(config)
         site_rules = SiteRules(config)
         self.manager = IncidentManager(config, clock, self.bus, faults, data_dir)
         parts.callback(self.manager.close)
@@ -230,7 +230,7 @@ class Instance:
         while not self._closed.wait(_TICK_S):
             if watcher:
                 watcher.poll()
-            self.settings.retry_tuning()
+            self.settings.retry_overrides()
 
     def _reconfigure(self, config: Config) -> None:
         if self._closed.is_set():  # the sources must stay shut
@@ -249,7 +249,7 @@ class Instance:
             self.faults.report("config", "source", message)
         else:
             self.faults.clear("config", "source")
-        _log_doubts(config)
+        _log_warnings(config)
         self._announce("reloaded")
 
     def _tick(self) -> None:
@@ -278,6 +278,6 @@ class Instance:
         return in_time and self._load_error is None
 
 
-def _log_doubts(config: Config) -> None:
-    for doubt in doubts_about(config):
-        _log.warning("%s", doubt)
+def _log_warnings(config: Config) -> None:
+    for warning in config_warnings(config):
+        _log.warning("%s", warning)

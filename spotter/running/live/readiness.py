@@ -29,10 +29,10 @@ from spotter.running.model_setup import (
 from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
-from spotter.settings.doubts import doubts_about
 from spotter.settings.notify import NotifySettings
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import SourceSettings
+from spotter.settings.warnings import config_warnings
 from spotter.sources.factory import check_source
 from spotter.speech import gpu
 from spotter.speech.store import ensure_model, installed_model, verify_model
@@ -62,8 +62,8 @@ def run_checks(
     count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
     profiles = ", ".join(config.profiles) or "none"
     yield CheckResult("config", "ok", f"{count} codewords; profiles: {profiles}")
-    for doubt in doubts_about(config):
-        yield CheckResult("config", "warning", doubt)
+    for warning in config_warnings(config):
+        yield CheckResult("config", "warning", warning)
     if config.roster_file and not load_roster(config).units:
         yield CheckResult("roster", "warning", f"{config.roster_file} lists no call signs.")
     for name in names:

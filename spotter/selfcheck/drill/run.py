@@ -14,7 +14,7 @@ from spotter.selfcheck.drill import faults, inputs, limits
 from spotter.selfcheck.drill.kills import run_kills
 from spotter.selfcheck.drill.listener import Site
 from spotter.selfcheck.results import BrokenPromiseError, CannotTryError, Result
-from spotter.settings.mistakes import suggest
+from spotter.settings.error_messages import suggest
 from spotter.speech.store import ensure_model
 
 TROUBLE_WITHIN_S = 10.0

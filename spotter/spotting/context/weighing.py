@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from spotter.settings.word_classes import words_of
+from spotter.settings.word_lists import words_of
 from spotter.spotting.rules import Rules
 from spotter.spotting.tagger.cues import cues_for
 from spotter.spotting.tagger.features import features_of, without_pauses

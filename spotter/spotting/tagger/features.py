@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
-from spotter.settings.call_signs import call_sign_words
-from spotter.settings.word_classes import word_classes
+from spotter.settings.word_lists import call_sign_words, word_classes
 from spotter.spotting.units.tokens import Token
 from spotter.spotting.uses import Use
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rapidfuzz import fuzz, process
 
-from spotter.settings.call_signs import CallSignWords
+from spotter.settings.word_lists import CallSignWords
 from spotter.text.phonetics import sound_likeness, sound_of
 from spotter.text.words import plain, split_words
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from spotter.settings.word_classes import classed_words, words_of
+from spotter.settings.word_lists import classed_words, words_of
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.text.numbers import is_address, is_counted, splits
 from spotter.text.phonetics import sound_likeness, sound_of

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotter.settings.word_classes import words_of
+from spotter.settings.word_lists import words_of
 from spotter.spotting.tagger.features import features_of, without_pauses
 from spotter.spotting.tagger.network import ROLES, Floats, tagger
 from spotter.spotting.units.call_signs import CallSigns

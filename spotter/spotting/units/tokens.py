@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from spotter.settings.word_classes import words_of
+from spotter.settings.word_lists import words_of
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.mentions import CODEWORD, Mention, find_mentions
 from spotter.spotting.uses import Span

@@ -8,18 +8,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
 from spotter.settings.codewords import CodewordSettings
 from spotter.settings.config import MAX_CODEWORDS, Config, builtin_codewords
-from spotter.settings.edit import replace_file
-from spotter.settings.mistakes import describe
+from spotter.settings.error_messages import describe
 
 FILE_NAME = "tuning.json"
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, slots=True)
-class Tuned:
+class Override:
     """One codeword's changes."""
 
     keys: dict[str, Any] = field(default_factory=dict)  # as in `[codewords.ID]`
@@ -27,20 +27,20 @@ class Tuned:
     exceptions: list[str] = field(default_factory=list)  # added to the config's
 
 
-Tuning = Mapping[str, Tuned]
+Overrides = Mapping[str, Override]
 
 
-def read_tuning(data_dir: Path) -> Tuning:
+def read_overrides(data_dir: Path) -> Overrides:
     path = data_dir / FILE_NAME
     try:
         stored = json.loads(path.read_bytes())
         if stored["version"] > FORMAT_VERSION:
             raise UsageError(f"{path}: written by a newer spotter. Upgrade this one.")
-        tuning = {
-            name: Tuned(dict(each["keys"]), dict(each["in_config"]), list(each["exceptions"]))
+        overrides = {
+            name: Override(dict(each["keys"]), dict(each["in_config"]), list(each["exceptions"]))
             for name, each in stored["codewords"].items()
         }
-        for each in tuning.values():
+        for each in overrides.values():
             CodewordSettings.model_validate(each.keys | _listed(each.exceptions))
     except (FileNotFoundError, NotADirectoryError):
         return {}
@@ -52,12 +52,12 @@ def read_tuning(data_dir: Path) -> Tuning:
         raise UsageError(
             f"{path}: damaged. Restore it, or delete it to give up what was set at the console."
         ) from None
-    return tuning
+    return overrides
 
 
-def write_tuning(data_dir: Path, tuning: Tuning) -> None:
+def write_overrides(data_dir: Path, overrides: Overrides) -> None:
     path = data_dir / FILE_NAME
-    stored = {"version": FORMAT_VERSION, "codewords": {k: asdict(v) for k, v in tuning.items()}}
+    stored = {"version": FORMAT_VERSION, "codewords": {k: asdict(v) for k, v in overrides.items()}}
     try:
         replace_file(path, json.dumps(stored, indent=2).encode())
     except OSError as error:
@@ -66,35 +66,35 @@ def write_tuning(data_dir: Path, tuning: Tuning) -> None:
         ) from None
 
 
-def with_keys(config: Config, tuned: Tuned, name: str, keys: Mapping[str, Any]) -> Tuned:
+def with_keys(config: Config, override: Override, name: str, keys: Mapping[str, Any]) -> Override:
     written = _written(config, name)
-    merged = tuned.keys | dict(keys)
+    merged = override.keys | dict(keys)
     # In a config, `enabled = true` also adds a codeword to sources whose profiles lack it.
     if merged.get("enabled") and written.get("enabled", True):
         del merged["enabled"]
-    return replace(tuned, keys=merged, in_config={key: written.get(key) for key in merged})
+    return replace(override, keys=merged, in_config={key: written.get(key) for key in merged})
 
 
-def still_standing(config: Config, tuning: Tuning) -> Tuning:
+def without_lapsed(config: Config, overrides: Overrides) -> Overrides:
     """The later change wins: a key lapses once the config's own value for it is edited."""
-    standing = {}
-    for name, tuned in tuning.items():
+    kept = {}
+    for name, each in overrides.items():
         written = _written(config, name)
-        keys = {k: v for k, v in tuned.keys.items() if written.get(k) == tuned.in_config.get(k)}
+        keys = {k: v for k, v in each.keys.items() if written.get(k) == each.in_config.get(k)}
         exists = name in builtin_codewords() or "phrases" in written | keys
-        if exists and (keys or tuned.exceptions):
-            standing[name] = Tuned(keys, {key: written.get(key) for key in keys}, tuned.exceptions)
-    return standing
+        if exists and (keys or each.exceptions):
+            kept[name] = Override(keys, {key: written.get(key) for key in keys}, each.exceptions)
+    return kept
 
 
-def tuned_config(config: Config, tuning: Tuning) -> Config:
-    """Raises UsageError if the result would not be a sound config."""
+def with_overrides(config: Config, overrides: Overrides) -> Config:
+    """Raises UsageError if the result would not be a valid config."""
     tables = dict(config.codewords)
-    for name, tuned in still_standing(config, tuning).items():
-        table = _written(config, name) | tuned.keys
-        if tuned.exceptions:
+    for name, override in without_lapsed(config, overrides).items():
+        table = _written(config, name) | override.keys
+        if override.exceptions:
             built_in = builtin_codewords().get(name, CodewordSettings()).exceptions
-            table |= _listed([*table.get("exceptions", built_in), *tuned.exceptions])
+            table |= _listed([*table.get("exceptions", built_in), *override.exceptions])
         try:
             tables[name] = CodewordSettings.model_validate(table)
         except ValidationError as error:

@@ -1,34 +1,33 @@
-"""Finds what a valid config says in vain, or says otherwise than its writer can see."""
+"""Warnings about a valid config: keys that have no effect, and characters that cannot be seen."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from pydantic import SecretStr
 
-from spotter.settings.codewords import Codeword
+from spotter.settings.codewords import RAISED_BY_HAND, Codeword
 from spotter.settings.config import Config, builtin_codewords, builtin_profiles
-from spotter.settings.incidents import Procedure
-from spotter.settings.mistakes import unseen_in
+from spotter.settings.error_messages import unseen_in
+from spotter.settings.procedures import Procedure
 
-_BY_HAND = ("manual", "drill")
 _FOR_SPEECH = {"sensitivity", "context", "exceptions", "prime_all", "only_after_button"}
 _MATCHED_EXACTLY = {"sources", "upload", "notify", "recogniser", "supervision"}
 
 
-def doubts_about(config: Config) -> list[str]:
+def config_warnings(config: Config) -> list[str]:
     sources = (None, *config.named_sources())
     in_use = {each.id: each for source in sources for each in config.codewords_for(source)}
-    doubts = [*_about_codewords(config, in_use), *_about_routes(config, in_use)]
+    warnings = [*_about_codewords(config, in_use), *_about_routes(config, in_use)]
     for name in config.procedures:
-        if name in (*in_use, *_BY_HAND):
-            doubts += [
+        if name in (*in_use, *RAISED_BY_HAND):
+            warnings += [
                 each for source in sources for each in _about_procedure(config, name, source)
             ]
         else:
-            doubts.append(f"procedures.{name} has no effect: {_why_off(config, name)}")
+            warnings.append(f"procedures.{name} has no effect: {_why_off(config, name)}")
     for name, table in config.model_dump(include=_MATCHED_EXACTLY, exclude_unset=True).items():
-        doubts += _about_pasted_text(name, table)
-    return list(dict.fromkeys(doubts))
+        warnings += _about_pasted_text(name, table)
+    return list(dict.fromkeys(warnings))
 
 
 def _why_off(config: Config, name: str) -> str:
@@ -76,15 +75,15 @@ def _about_procedure(config: Config, name: str, source: str | None) -> Iterator[
 
 
 def _wording(procedure: Procedure) -> str:
-    unsigned = {"author": True, "cite": True, "say_cite": True}
+    authorship = {"author": True, "cite": True, "say_cite": True}
     lists = ("say", "do_not", "steps", "branches", "timers", "reference")
-    exclude: dict[str, Any] = {key: {"__all__": unsigned} for key in lists}
-    return procedure.model_dump_json(exclude=exclude | {"summary": unsigned})
+    exclude: dict[str, Any] = {key: {"__all__": authorship} for key in lists}
+    return procedure.model_dump_json(exclude=exclude | {"summary": authorship})
 
 
 def _about_routes(config: Config, in_use: dict[str, Codeword]) -> Iterator[str]:
     calls = [(each.id, each.severity) for each in in_use.values()]
-    calls += [(name, "emergency") for name in _BY_HAND]
+    calls += [(name, "emergency") for name in RAISED_BY_HAND]
     for number, destination in enumerate(config.notify, start=1):
         anywhere = destination.model_copy(update={"channels": ("*",)})
         if destination.alerts and not any(anywhere.routes(*call, "") for call in calls):
