@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spotter.core.errors import UsageError
+from spotter.core.sanitise import encodable, printable
 
 if TYPE_CHECKING:
     from spotter.outputs.jsonlines import JsonLines
@@ -60,9 +61,8 @@ def open_output(as_json: bool, live: bool = False) -> "JsonLines | Terminal":
 def say(message: str, error: bool = False) -> None:
     """Prints text that may hold a file's name or heard words, with no control characters."""
     stream = sys.stderr if error else sys.stdout
-    text = "".join(each if each.isprintable() or each == "\n" else " " for each in message)
-    encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    text = "\n".join(map(printable, message.split("\n")))
+    print(encodable(text, stream.encoding or "utf-8"), file=stream, flush=True)
 
 
 def progress_lines(words: Callable[..., str]) -> Callable[..., None]:

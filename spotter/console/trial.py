@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from functools import cache
 
-from spotter.core.messages import Finding
+from spotter.core.messages import TIER_ORDER, Finding
 from spotter.incidents.actions import all_codewords
 from spotter.incidents.manager import IncidentManager
 from spotter.incidents.shapes import MAX_PAGE, Json, Search
@@ -18,7 +18,6 @@ LATEST_PAGES = 4
 LONGEST_S = 8.0  # it shares the processor with listening, and the page waits 15 s
 _MAX_PHRASES_TRIED = 5
 _MAX_KINDS_TRIED = 20
-_GRAVEST_FIRST = ("alert", "notice", "review")
 
 
 def try_on_traffic(
@@ -40,7 +39,8 @@ def try_on_traffic(
         if under.codeword(codeword) is None:
             return None
         own = [each for each in try_text(under, text).findings if each.codeword == codeword]
-        return next((each for tier in _GRAVEST_FIRST for each in own if each.tier == tier), None)
+        shown = [each for each in own if each.tier != "ignored"]
+        return max(shown, key=lambda each: TIER_ORDER[each.tier], default=None)
 
     def compared(text: str, channel: str) -> Json:
         old, new = (found(each, text) for each in rules(before.source_of(channel)))

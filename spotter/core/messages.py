@@ -10,8 +10,9 @@ BYTES_PER_SECOND = 2 * SAMPLE_RATE_HZ
 BORNE_OUT = 0.5  # from this score on, the codeword is written into the transcript
 
 Severity = Literal["emergency", "urgent", "advisory"]
-GRAVITY: dict[Severity, int] = {"advisory": 0, "urgent": 1, "emergency": 2}
+SEVERITY_ORDER: dict[Severity, int] = {"advisory": 0, "urgent": 1, "emergency": 2}
 Tier = Literal["alert", "review", "notice", "ignored"]
+TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
 Pronunciations = tuple[tuple[str, tuple[str, ...]], ...]  # a word, and the site's ways to say it
 UnitOrigin = Literal["spoken", "radio", "earlier", "relayed", "manual"]
 

@@ -1,9 +1,9 @@
 """Words for an event, the same in the terminal and in notifications."""
 
-import unicodedata
 from datetime import datetime
 
 from spotter.core.events import Event
+from spotter.core.sanitise import printable
 
 _UNIT_ORIGINS = {
     "spoken": "spoken call sign",
@@ -12,18 +12,11 @@ _UNIT_ORIGINS = {
     "relayed": "relayed by another speaker",
     "manual": "entered by hand",
 }
-_INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")  # escapes, line breaks, changes of direction
 
 
 def plain(value: object) -> str:
-    """One line of printable text, of the same length so that a span still fits it."""
-    text = "" if value is None else str(value)
-    if text.isprintable():
-        return text
-    return "".join(
-        " " if unicodedata.category(each) in _INVISIBLE or each in "\ufffe\uffff" else each
-        for each in text
-    )
+    """A field of an event as printable text."""
+    return "" if value is None else printable(str(value))
 
 
 def is_drill(event: Event) -> bool:

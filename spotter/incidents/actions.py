@@ -4,6 +4,7 @@ import secrets
 from typing import cast, get_args
 
 from spotter.core.messages import Finding
+from spotter.core.sanitise import one_line
 from spotter.incidents.board import Board
 from spotter.incidents.incident import NO_CHANNEL, Incident, Item, Tick
 from spotter.incidents.procedures import checklists, fill
@@ -25,7 +26,7 @@ def clean(text: str | None, what: str, limit: int = MAX_NAME_CHARACTERS) -> str:
     """One line of typed text."""
     if text and len(text) > limit:
         raise RefusedError(f"{what} can have {limit} characters at most.")
-    return " ".join("".join(c if c.isprintable() else " " for c in text or "").split())
+    return one_line(text or "")
 
 
 def person(by: str) -> str:

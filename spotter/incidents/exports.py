@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from spotter.core.clock import iso_time
 from spotter.core.messages import Finding
+from spotter.core.sanitise import spreadsheet_cell
 from spotter.incidents.clips import Wanted, wav_of
 from spotter.incidents.incident import BUTTON
 from spotter.incidents.shapes import MAX_PAGE, Json, Search
@@ -44,16 +45,9 @@ def csv_lines(
 
 def _line(cells: Sequence[Any], delimiter: str = ",") -> str:
     text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerow(map(_inert, cells))
+    safe = [spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in cells]
+    csv.writer(text, delimiter=delimiter).writerow(safe)
     return text.getvalue()
-
-
-def _inert(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    if not isinstance(cell, str):
-        return cell
-    cell = "".join(c if c.isprintable() else " " for c in cell)
-    return f"'{cell}" if cell != "-" and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def export_labels(history: History, target: IO[bytes]) -> int:

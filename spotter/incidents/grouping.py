@@ -3,7 +3,7 @@
 Each stays an incident of its own, with its procedure and its routing. The others are its parts.
 """
 
-from spotter.core.messages import GRAVITY, Finding
+from spotter.core.messages import SEVERITY_ORDER, Finding
 from spotter.incidents.board import Board
 from spotter.incidents.incident import Incident
 from spotter.incidents.joining import said_together
@@ -34,7 +34,7 @@ def announce(board: Board, incident: Incident) -> None:
     leader = leader_for(board, incident.calls[0])
     if leader is None:
         board.announce(incident)
-    elif GRAVITY[incident.face().severity] > GRAVITY[leader.face().severity]:
+    elif SEVERITY_ORDER[incident.face().severity] > SEVERITY_ORDER[leader.face().severity]:
         parts, leader.also = [leader, *parts_of(board, leader)], []
         for part in parts:
             _attach(part, incident)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from spotter.core.clock import iso_time
-from spotter.core.messages import Finding, Heard, Transmission
+from spotter.core.messages import TIER_ORDER, Finding, Heard, Transmission
 from spotter.incidents import grouping, joining, views
 from spotter.incidents.board import Board, derived_id, describe
 from spotter.incidents.incident import BUTTON, Incident, Item, Tick
@@ -16,7 +16,6 @@ FOLLOW_S = 2 * 3600.0  # how long after its last call an incident takes note of 
 SOUND_AGAIN_AFTER_S = 120.0
 MAX_CALLS = 100  # a stuck emergency button repeats for ever
 _SAME_FINDING_S = 120.0
-_TIER_RANK = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
 _ALL_CLEAR = re.compile(r"\ball[\s,-]+clear\b", re.IGNORECASE)
 _TONES = "abandon-tones"
 
@@ -71,7 +70,7 @@ class Intake:
             # An id used again, as by a stream that restarts from zero, must not hide a new call.
             renamed = replace(finding, id=derived_id(finding.id, finding.started_at_s))
             return Item(renamed, finding.id, board.clock.now_s()), None
-        tier = max(before.tier, finding.tier, key=_TIER_RANK.__getitem__)
+        tier = max(before.tier, finding.tier, key=TIER_ORDER.__getitem__)
         item.finding = replace(finding, id=before.id, tier=tier)
         return item, before
 

@@ -13,7 +13,7 @@ from typing import IO
 
 from spotter.core.clock import Clock
 from spotter.core.events import Publish
-from spotter.core.messages import GRAVITY, Faults, Heard
+from spotter.core.messages import SEVERITY_ORDER, Faults, Heard
 from spotter.incidents import actions, exports, views
 from spotter.incidents.board import Board, Changes
 from spotter.incidents.clips import Wanted, wav_of
@@ -247,7 +247,11 @@ class IncidentManager:
             board = self._board
             ordered = sorted(
                 board.unclosed(),
-                key=lambda i: (i.state != "open", -GRAVITY[i.face().severity], board.age_s(i)),
+                key=lambda i: (
+                    i.state != "open",
+                    -SEVERITY_ORDER[i.face().severity],
+                    board.age_s(i),
+                ),
             )
             return [views.detail_view(incident, board.age_s(incident)) for incident in ordered]
 

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from spotter.core.clock import Clock
 from spotter.core.messages import Faults, Sink
+from spotter.core.sanitise import one_line
 
 log = logging.getLogger("spotter.sources")
 
@@ -118,5 +119,4 @@ class PassingFault:
 
 def printable(text: str, max_length: int = 80) -> str:
     """Text from outside, on one line, with no control characters or undecodable bytes."""
-    kept = "".join(letter if letter.isprintable() else " " for letter in text[: max_length * 2])
-    return " ".join(kept.split())[:max_length].strip()
+    return one_line(text[: max_length * 2])[:max_length].strip()

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 from spotter.core.messages import (
     BORNE_OUT,
-    GRAVITY,
+    SEVERITY_ORDER,
+    TIER_ORDER,
     Finding,
     Heard,
     Hearing,
@@ -18,7 +19,7 @@ from spotter.core.messages import (
     UnitOrigin,
     Vocabulary,
 )
-from spotter.spotting.judge import TIER_ORDER, Verdict, judge
+from spotter.spotting.judge import Verdict, judge
 from spotter.spotting.rules import Rules
 from spotter.spotting.stitching import (
     across_the_join,
@@ -103,7 +104,9 @@ class ChannelSpotter:
                 self._complete(talk, call, segment)
         changed = [c.finding for name, c in talk.calls.items() if c.finding != before.get(name)]
         changed += self._name_previous(talk, segment, naming)
-        changed.sort(key=lambda finding: (-TIER_ORDER[finding.tier], -GRAVITY[finding.severity]))
+        changed.sort(
+            key=lambda finding: (-TIER_ORDER[finding.tier], -SEVERITY_ORDER[finding.severity])
+        )
         again = self._ask_across(talk, earlier, lead_in, segment, hearing) if earlier else None
         if segment.stage != "early" and hearing.text:
             self._tail = tail_of(segment)

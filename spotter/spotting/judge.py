@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spotter.core.messages import Evidence, Hearing, Tier
+from spotter.core.messages import TIER_ORDER, Evidence, Hearing, Tier
 from spotter.settings.codewords import Codeword, ContextRule
 from spotter.spotting.context.patterns import rule_that_applies
 from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh
@@ -13,7 +13,6 @@ from spotter.spotting.uses import Span, Use
 from spotter.text.matching import find_matches, overlap
 from spotter.text.words import split_words
 
-TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
 _OPEN_MIC_BOOST = 0.2
 _SAME_USE_LIKENESS = 0.85  # "abandoned"
 _LONGER_NUMBER = ContextRule(why="the start of a longer number")

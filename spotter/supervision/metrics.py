@@ -18,6 +18,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from spotter import __version__
 from spotter.core.events import Event
+from spotter.core.sanitise import encodable
 from spotter.supervision.faults import Fault
 from spotter.supervision.probes import ChannelStatus
 
@@ -46,7 +47,7 @@ class _Bounded:
         self._seen: set[str] = set()
 
     def __call__(self, value: object) -> str:
-        text = str(value).encode(errors="replace").decode()
+        text = encodable(str(value))
         if len(self._seen) < MAX_LABEL_VALUES:
             self._seen.add(text)
         return text if text in self._seen else "other"

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from spotter.core.messages import TIER_ORDER
 from spotter.settings.config import Config
 from spotter.spotting.advice import codeword_warnings
 from spotter.spotting.channel import try_text
-from spotter.spotting.judge import TIER_ORDER
 from spotter.spotting.rules import Rules
 
 

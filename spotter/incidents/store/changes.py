@@ -5,6 +5,7 @@ from sqlite3 import Connection
 from typing import Any
 
 from spotter.core.messages import Transmission
+from spotter.core.sanitise import encodable
 from spotter.incidents.clips import Piece
 from spotter.incidents.incident import BUTTON, Incident, Item, ended_at_s
 from spotter.incidents.joining import OPEN_MICROPHONE_S, unit_key
@@ -179,7 +180,7 @@ def release(connection: Connection, owner: str) -> None:
 def _storable(*values: Any) -> tuple[Any, ...]:
     """SQLite takes neither the stray surrogates of an undecodable file name nor NumPy's numbers."""
     return tuple(
-        value.encode(errors="replace").decode()
+        encodable(value)
         if isinstance(value, str)
         else value.item()
         if hasattr(value, "item")

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from spotter.core import database
 from spotter.core.clock import Clock
 from spotter.core.messages import Transmission
+from spotter.core.sanitise import encodable
 from spotter.incidents import views
 from spotter.incidents.clips import Piece, Wanted
 from spotter.incidents.incident import Entry, Incident, Item
@@ -42,7 +43,7 @@ class History:
     ) -> list[Any]:
         if self._writer is None:
             return []
-        values = [v.encode(errors="replace").decode() if isinstance(v, str) else v for v in values]
+        values = [encodable(each) if isinstance(each, str) else each for each in values]
         try:
             with database.read_only(self._writer.path) as connection:
                 connection.create_function("fits_terms", 1, lambda text: fits(terms or [], text))

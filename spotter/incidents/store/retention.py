@@ -2,6 +2,7 @@
 
 from sqlite3 import Connection
 
+from spotter.core.messages import TIER_ORDER
 from spotter.incidents.store import changes
 from spotter.settings.incidents import IncidentSettings
 
@@ -31,7 +32,7 @@ def sweep(connection: Connection, settings: IncidentSettings, now_s: float) -> b
         if expired:
             changes.remove_incident(expired[0], "retention", now_s)(connection)
             return True
-    for tier in ("ignored", "review", "notice", "alert"):
+    for tier in TIER_ORDER:
         items = connection.execute(
             "SELECT id FROM findings WHERE tier = ? AND heard_at_s < ? LIMIT ?",
             (tier, now_s - keep_item_s(settings, tier), _ROUND),

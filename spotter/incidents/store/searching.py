@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import cache
 
+from spotter.core.sanitise import printable
 from spotter.incidents.shapes import RefusedError
 from spotter.settings.word_lists import call_sign_words
 from spotter.text.words import split_words
@@ -19,7 +20,7 @@ def terms_of(text: str) -> list[Term]:
     """All must fit. Nothing is left in them that a query would take as syntax."""
     if len(text) > MAX_SEARCH_CHARACTERS:
         raise RefusedError(f"A search can have {MAX_SEARCH_CHARACTERS} characters at most.")
-    text = "".join(c if c.isprintable() else " " for c in re.sub("[\u201c\u201d]", '"', text))
+    text = printable(re.sub("[\u201c\u201d]", '"', text))
     terms = []
     for quoted, loose in re.findall(r'"([^"]*)"|([^"]+)', text):
         pieces = [piece.strip(" ,.;:!?") for piece in ([quoted] if quoted else _pieces(loose))]
