@@ -15,9 +15,9 @@ from models.recipe.librispeech import utterances
 from models.recipe.remembering import RememberingEngine, keep_features
 from spotter.core.errors import SpotterError
 from spotter.core.messages import Request
+from spotter.measure.bench.stock import StockRecogniser
 from spotter.measure.corpus.radio import require_codec2
 from spotter.measure.corpus.voices import require_voices
-from spotter.measure.stock import StockRecogniser
 from spotter.recognition.recogniser import WhisperRecogniser
 from spotter.recognition.score import WEIGHTS_FILE
 from spotter.recognition.two_ears import Found

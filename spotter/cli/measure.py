@@ -140,10 +140,10 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Measure misses, false alerts and units on labelled recordings."""
-    from spotter.measure import scoring
     from spotter.measure.cache import open_recogniser
-    from spotter.measure.eval_text import eval_text
-    from spotter.measure.exported import open_labels
+    from spotter.measure.console_export import open_labels
+    from spotter.measure.eval import scoring
+    from spotter.measure.eval.text import eval_text
 
     if not labels and not background:
         raise UsageError("Nothing to measure. Give a labels file, --background PATH, or both.")
@@ -163,7 +163,7 @@ def evaluate(
 
 
 def _write_page(path: Path, report: dict[str, Any], table: "Labels") -> None:
-    from spotter.measure.page import eval_page
+    from spotter.measure.eval.page import eval_page
 
     folder, archive = map(escape, table.unpacked)
     page = eval_page(report).replace(folder, archive)
@@ -199,9 +199,10 @@ def tune(
 ) -> None:
     """Recommend each codeword's sensitivity for a budget of false alerts."""
     from spotter.measure.cache import open_recogniser
-    from spotter.measure.exported import open_labels
+    from spotter.measure.console_export import open_labels
     from spotter.measure.outcomes import basis_kind
-    from spotter.measure.tuning import recommend, short_of_calls, tune_text
+    from spotter.measure.tune.recommend import recommend, short_of_calls
+    from spotter.measure.tune.text import tune_text
     from spotter.settings.edit import set_known_sensitivities
 
     if not labels and not speak:
@@ -299,8 +300,8 @@ def bench(
     if tables and len(paths) > 1:
         raise UsageError("Give one labels file or some recordings, not both in one run.")
     if capacity:
-        from spotter.measure.capacity import Plan, measure_capacity
-        from spotter.measure.capacity_text import capacity_text as as_text
+        from spotter.measure.bench.capacity import Plan, measure_capacity
+        from spotter.measure.bench.text import capacity_text as as_text
 
         if tables or not paths or limit:
             raise UsageError("--capacity takes recordings of traffic, and no labels or --limit.")
@@ -310,8 +311,8 @@ def bench(
         table = _read(calls or demo, settings)
         report = measure_capacity(background_clips(paths), table.clips, settings, plan, _tell)
     else:
-        from spotter.measure.bench import bench_text as as_text
-        from spotter.measure.bench import compare
+        from spotter.measure.bench.compare import compare
+        from spotter.measure.bench.text import bench_text as as_text
 
         if channels or calls:
             raise UsageError("--channels and --calls belong to a capacity run. Add --capacity.")
@@ -324,7 +325,7 @@ def bench(
 
 
 def _channel_counts(written: str | None) -> tuple[int, ...]:
-    from spotter.measure.capacity import MAX_CHANNELS
+    from spotter.measure.bench.capacity import MAX_CHANNELS
 
     words = (written or "").replace(",", " ").split()
     if not all(word.isdecimal() and 1 <= float(word) <= MAX_CHANNELS for word in words):

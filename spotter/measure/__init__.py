@@ -1,1 +1,1 @@
-"""Instruments: accuracy, tuning, speed, fault drills and generated test speech."""
+"""The commands that measure, one folder each, and the labels and figures that they share."""

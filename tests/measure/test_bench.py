@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 
 from spotter.core.messages import Segment
-from spotter.measure.capacity import MAX_TRIALS, holds, next_channels
+from spotter.measure.bench.capacity import MAX_TRIALS, holds, next_channels
+from spotter.measure.bench.sampling import cut_clips, sample_labelled
+from spotter.measure.bench.stock import stock_config, stock_hearing
+from spotter.measure.bench.traffic import Traffic, bytes_in, load_calls, load_traffic, speech_end_s
+from spotter.measure.bench.trial import Rig, Trial, run_trial
 from spotter.measure.labels import Clip
-from spotter.measure.sampling import cut_clips, sample_labelled
-from spotter.measure.stock import stock_config, stock_hearing
-from spotter.measure.traffic import Traffic, bytes_in, load_calls, load_traffic, speech_end_s
-from spotter.measure.trial import Rig, Trial, run_trial
 from spotter.recognition.workers.scheduler import Worker
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter

@@ -13,13 +13,14 @@ from spotter.core.messages import Heard
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.corpus.clips import decode
 from spotter.measure.corpus.dsp import RATE_HZ
-from spotter.measure.eval_text import eval_text
+from spotter.measure.eval.page import eval_page
+from spotter.measure.eval.scoring import evaluate
+from spotter.measure.eval.text import eval_text
+from spotter.measure.figures import percentile, wilson_interval
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import Outcome
-from spotter.measure.page import eval_page
-from spotter.measure.scoring import evaluate
-from spotter.measure.stats import percentile, wilson_interval
-from spotter.measure.tuning import recommend, short_of_calls, tune_text
+from spotter.measure.tune.recommend import recommend, short_of_calls
+from spotter.measure.tune.text import tune_text
 from spotter.settings.config import Config
 from spotter.spotting.decision import tier_for
 from tests.support import FIXTURES, FakeClock, FaultLog, finding

@@ -12,8 +12,8 @@ from spotter.audio.samples import FRAME_S
 from spotter.audio.segmenting.segmenter import TAIL
 from spotter.core.errors import InputError
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Segment
+from spotter.measure.bench.sampling import SEED, sample_labelled
 from spotter.measure.labels import Clip
-from spotter.measure.sampling import SEED, sample_labelled
 
 MAX_TRAFFIC_S = 3600  # 115 MB
 PLANT_EVERY = 3  # transmissions

@@ -1,10 +1,32 @@
-"""A capacity run in tables and sentences."""
+"""A comparison and a capacity run, in tables and sentences."""
 
-from spotter.measure.contender import SIDES
-from spotter.measure.stats import Json
-from spotter.measure.tables import NO_FIGURE, Table, as_text, length, number, out_of, percent
+from spotter.measure.bench.compare import FIGURES, SHARES
+from spotter.measure.bench.process import SIDES
+from spotter.measure.figures import NO_FIGURE, Json, Table, as_text, length, number, out_of, percent
 
 _NAMES = {"ours": "spotter", "stock": "The stock recipe"}
+
+
+def bench_text(report: Json) -> str:
+    ours, stock, ratios = report["ours"], report["stock"], report["ratios"]
+    rows = [
+        [title, out_of(ours[name]), out_of(stock[name]), number(ratios[name])]
+        for name, title in SHARES.items()
+        if ours[name]["of"] or stock[name]["of"]
+    ]
+    for name, title in {"false_alerts": "False alerts", **FIGURES}.items():
+        digits = 2 if name.endswith("_s") else 0
+        cells = (number(side[name], digits) for side in (ours, stock))
+        rows.append([title, *cells, number(ratios[name])])
+    title = (
+        f"{report['transmissions']} transmissions ({report['speech_s']:.0f} s of speech); "
+        f"model {report['model']}, threads {report['threads']}; {report['machine']}"
+    )
+    return as_text(
+        Table(title, ("", "Ours", "Stock", "Ours / stock"), rows),
+        f"Both sides wait {report['hang_s']:g} s of hang time to know that a transmission is over.",
+        *report["notes"],
+    )
 
 
 def capacity_text(report: Json) -> str:

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 from spotter.measure.curves import SENSITIVITIES, Point, curve_for
-from spotter.measure.eval_text import basis_words
+from spotter.measure.figures import (
+    Json,
+    length,
+    ratio,
+    share,
+)
 from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
-from spotter.measure.stats import Json, ratio, share
-from spotter.measure.tables import Table, as_text, interval, length, number, out_of
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 
@@ -16,7 +19,6 @@ MIN_CALLS = 10  # of a codeword, before its sensitivity may be lowered
 MOST_LOST = 0.1  # the share of a codeword's catches that any budget may cost
 _FALSE_ALERTS_PER_CATCH = 2  # on labelled clips, where the budget does not reach
 _MAX_HOURS_NEEDED = 24.0
-_SHOWN = (0.2, 0.35, 0.5, 0.65, 0.8, 1.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -188,74 +190,3 @@ def _notes(
             "data. Hear the false alerts with `spotter eval --html`; a context rule may stop them."
         )
     return notes
-
-
-def tune_text(report: Json) -> str:
-    codewords = {
-        name: row
-        for name, row in report["codewords"].items()
-        if row["calls"] or row["curve"][-1]["false_alerts"]
-    }
-    trade = Table(
-        "The trade: calls caught / false alerts, at each sensitivity",
-        ("Codeword", "Calls", *(f"{each:g}" for each in _SHOWN)),
-        [
-            [
-                name,
-                str(row["calls"]),
-                *(_pair(p) for p in row["curve"] if p["sensitivity"] in _SHOWN),
-            ]
-            for name, row in codewords.items()
-        ],
-    )
-    shown = {"sensitivity": "Sensitivity", "caught": "Caught", "false_alerts": "False alerts"}
-    if report["rates_on"] == "background":
-        shown["other_false_alerts"] = "False on labelled clips"
-    advice = Table(
-        "Recommended",
-        ("Codeword", *shown.values()),
-        [[name, *(_change(row, key) for key in shown)] for name, row in codewords.items()],
-    )
-    opening = (
-        f"Budget: {report['budget_per_hour']:g} false alerts an hour, "
-        f"counted in {basis_words(report)}."
-    )
-    totals = "\n".join(
-        f"{title}: {report[key]['caught']} of {report[key]['calls']} calls caught, "
-        f"{number(report[key]['false_alerts_per_hour'])} false alerts an hour."
-        for key, title in (("now", "Now"), ("recommended", "As recommended, on the same audio"))
-    )
-    return as_text(opening, trade, _lowering_table(codewords), advice, totals, *report["notes"])
-
-
-def _lowering_table(codewords: Json) -> Table | str:
-    rows = [
-        [
-            name,
-            f"{step['sensitivity']:g}",
-            out_of(step["stopped"]),
-            out_of(step["lost"]),
-            interval(step["lost"]),
-            f"{row['calls'] - row['spoken_calls']} real, {row['spoken_calls']} synthetic",
-        ]
-        for name, row in codewords.items()
-        for step in row["lowering"]
-    ]
-    headings = (
-        "Codeword",
-        "Down to",
-        "False alerts stopped",
-        "Catches lost",
-        "95% CI",
-        "Calls tried",
-    )
-    return Table("What lowering would gain, and cost in recall", headings, rows) if rows else ""
-
-
-def _pair(point: Json) -> str:
-    return f"{point['caught']} / {point['false_alerts']}"
-
-
-def _change(row: Json, key: str) -> str:
-    now, then = row["now"][key], row["recommended"][key]
-    return f"{now:g}" if now == then else f"{now:g} -> {then:g}"

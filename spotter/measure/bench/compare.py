@@ -11,14 +11,13 @@ from spotter.core.clock import SystemClock
 from spotter.core.errors import InputError
 from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.incidents.manager import IncidentManager
-from spotter.measure.contender import SIDES, Contender, Side
+from spotter.measure.bench.process import SIDES, Contender, Side
+from spotter.measure.bench.sampling import Cut, cut_clips
+from spotter.measure.bench.stock import stock_config
+from spotter.measure.eval.scoring import accuracy
+from spotter.measure.figures import Json, percentile, ratio
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import OnProgress, Outcome
-from spotter.measure.sampling import Cut, cut_clips
-from spotter.measure.scoring import accuracy
-from spotter.measure.stats import Json, percentile, ratio
-from spotter.measure.stock import stock_config
-from spotter.measure.tables import Table, as_text, number, out_of
 from spotter.recognition.workers.sizing import size_here, usable_cores
 from spotter.running.model_setup import fetch_models
 from spotter.running.pipeline import SiteRules, check, needs_model
@@ -30,7 +29,7 @@ HANG_S = HANG * FRAME_S
 _CUTS_PER_TURN = 5  # the sides take turns, so that other load on the machine falls on both
 _SETTLE_S = 0.25  # a model's threads spin for a moment after their work
 
-_FIGURES = {
+FIGURES = {
     "cpu_s": "CPU per transmission, mean, s",
     "cpu_median_s": "CPU per transmission, median, s",
     "wall_s": "Wall time per transmission, mean, s",
@@ -40,7 +39,7 @@ _FIGURES = {
     "without_hang_p95_s": "Without the hang time, 95th percentile, s",
     "peak_memory_mb": "Peak memory, MB",
 }
-_SHARES = {
+SHARES = {
     "recall": "Calls caught",
     "routine_alerting": "Routine clips that alert",
     "precision": "Alerts that are right",
@@ -87,7 +86,7 @@ class _Runner:
         waits_s = [HANG_S + wall_s for wall_s in walls_s]
         shares = accuracy([each for each in self._outcomes if not each.clip.is_background])
         return {
-            **{name: shares[name] for name in _SHARES},
+            **{name: shares[name] for name in SHARES},
             "false_alerts": sum(len(outcome.unwanted("alert")) for outcome in self._outcomes),
             "cpu_s": ratio(sum(self._cpus_s), len(walls_s)),
             "cpu_median_s": percentile(self._cpus_s, 50),
@@ -126,8 +125,8 @@ def compare(
                 for cut in cuts[at : at + _CUTS_PER_TURN]:
                     runner.run(cut)
         ours, stock = (runners[side].figures() for side in SIDES)
-    ratios = {name: ratio(ours[name]["share"], stock[name]["share"]) for name in _SHARES}
-    ratios |= {name: ratio(ours[name], stock[name]) for name in ("false_alerts", *_FIGURES)}
+    ratios = {name: ratio(ours[name]["share"], stock[name]["share"]) for name in SHARES}
+    ratios |= {name: ratio(ours[name], stock[name]) for name in ("false_alerts", *FIGURES)}
     return {
         "type": "bench",
         "model": config.model,
@@ -145,25 +144,3 @@ def compare(
 
 def machine() -> str:
     return f"{platform.system()} {platform.machine()}, {usable_cores()} cores"
-
-
-def bench_text(report: Json) -> str:
-    ours, stock, ratios = report["ours"], report["stock"], report["ratios"]
-    rows = [
-        [title, out_of(ours[name]), out_of(stock[name]), number(ratios[name])]
-        for name, title in _SHARES.items()
-        if ours[name]["of"] or stock[name]["of"]
-    ]
-    for name, title in {"false_alerts": "False alerts", **_FIGURES}.items():
-        digits = 2 if name.endswith("_s") else 0
-        cells = (number(side[name], digits) for side in (ours, stock))
-        rows.append([title, *cells, number(ratios[name])])
-    title = (
-        f"{report['transmissions']} transmissions ({report['speech_s']:.0f} s of speech); "
-        f"model {report['model']}, threads {report['threads']}; {report['machine']}"
-    )
-    return as_text(
-        Table(title, ("", "Ours", "Stock", "Ours / stock"), rows),
-        f"Both sides wait {report['hang_s']:g} s of hang time to know that a transmission is over.",
-        *report["notes"],
-    )

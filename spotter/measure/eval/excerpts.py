@@ -13,7 +13,7 @@ from spotter.core.errors import InputError
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.measure.corpus.clips import encode
 from spotter.measure.corpus.dsp import RATE_HZ, resample
-from spotter.measure.stats import Json
+from spotter.measure.figures import Json
 
 MAX_EXCERPT_S = 90
 MAX_TOTAL_S = 3 * 3600  # about 60 MB of page

@@ -10,7 +10,7 @@ from typing import Any
 from spotter.core.clock import SystemClock
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
 from spotter.incidents.manager import IncidentManager
-from spotter.measure.traffic import Call, Planted, Track, bytes_in, speech_end_s
+from spotter.measure.bench.traffic import Call, Planted, Track, bytes_in, speech_end_s
 from spotter.recognition.workers.losses import Losses
 from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live.channels import Channels

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from spotter.measure.stats import Json
-from spotter.measure.tables import (
+from spotter.measure.figures import (
     NO_FIGURE,
+    Json,
     Table,
     as_text,
     interval,

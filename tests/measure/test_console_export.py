@@ -6,15 +6,15 @@ import zipfile
 import pytest
 
 from spotter.core.errors import UsageError
-from spotter.measure import exported
-from spotter.measure.exported import open_labels
+from spotter.measure import console_export
+from spotter.measure.console_export import open_labels
 from spotter.settings.config import Config
 from tests.incidents.rig import Rig
 
 
 @pytest.fixture
 def export(tmp_path):
-    """Three false alerts over ten hours, from a real desk."""
+    """Three false alerts over ten hours, from a real store."""
     rig = Rig(tmp_path / "data")
     for hour in (0, 4, 10):
         call = rig.at(hour * 3600).call(unit=f"Engine {hour + 1}")
@@ -51,7 +51,7 @@ def test_the_true_hours_can_be_given(export):
     ],
 )
 def test_a_bad_zip_is_refused_by_its_own_name(export, monkeypatch, entries, words):
-    monkeypatch.setattr(exported, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(console_export, "MAX_UNPACKED_BYTES", 1000)
     export.write_bytes(export.read_bytes()[:500])
     if entries:
         with zipfile.ZipFile(export, "w") as archive:

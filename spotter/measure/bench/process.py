@@ -68,7 +68,7 @@ def _recognise(
 
 def _load(side: Side, model: str, settings: RecogniserSettings) -> Recogniser:
     if side == "stock":
-        from spotter.measure.stock import StockRecogniser
+        from spotter.measure.bench.stock import StockRecogniser
 
         return StockRecogniser(model, settings)
     from spotter.recognition.recogniser import load_recogniser

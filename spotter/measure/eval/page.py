@@ -5,10 +5,9 @@ import math
 from collections.abc import Iterator
 from html import escape
 
-from spotter.measure.eval_text import FAILURE_TITLES, basis_words, eval_tables, summary
-from spotter.measure.excerpts import mp3_excerpts
-from spotter.measure.stats import Json
-from spotter.measure.tables import Table, number, percent
+from spotter.measure.eval.excerpts import mp3_excerpts
+from spotter.measure.eval.text import FAILURE_TITLES, basis_words, eval_tables, summary
+from spotter.measure.figures import Json, Table, number, percent
 
 _HEAD = """<!doctype html>
 <html lang="en">

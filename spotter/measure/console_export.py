@@ -12,8 +12,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from spotter.core.errors import UsageError
+from spotter.measure.figures import length
 from spotter.measure.labels import Clip, Labels, read_labels
-from spotter.measure.tables import length
 from spotter.settings.config import Config
 
 MAX_FILES = 100_000

@@ -9,14 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from spotter.core.messages import Request
-from spotter.measure.bench import machine
-from spotter.measure.contender import SIDES, Contender, Side
+from spotter.measure.bench.compare import machine
+from spotter.measure.bench.process import SIDES, Contender, Side
+from spotter.measure.bench.sampling import SEED
+from spotter.measure.bench.stock import stock_config
+from spotter.measure.bench.traffic import Call, Traffic, load_calls, load_traffic
+from spotter.measure.bench.trial import GRACE_S, Rig, Trial, run_trial, segmenting_core_share
+from spotter.measure.figures import Json, percentile, ratio, share
 from spotter.measure.labels import Clip
-from spotter.measure.sampling import SEED
-from spotter.measure.stats import Json, percentile, ratio, share
-from spotter.measure.stock import stock_config
-from spotter.measure.traffic import Call, Traffic, load_calls, load_traffic
-from spotter.measure.trial import GRACE_S, Rig, Trial, run_trial, segmenting_core_share
 from spotter.recognition.workers.scheduler import Worker
 from spotter.recognition.workers.sizing import Sizing, size_here
 from spotter.running.model_setup import fetch_models, open_workers

@@ -1,0 +1,1 @@
+"""`spotter bench`: accuracy, speed and capacity beside stock faster-whisper."""

@@ -1,0 +1,1 @@
+"""`spotter eval`: misses, false alerts and units on labelled recordings."""
