@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.common import ConfigOption, DataDirOption, say
+from spotter.cli.options import (
+    ConfigOption,
+    DataDirOption,
+    piped_password,
+    read_config,
+)
+from spotter.cli.output import say, say_aside
 
 if TYPE_CHECKING:
     from spotter.console.accounts import Accounts
@@ -14,16 +20,10 @@ if TYPE_CHECKING:
 Name = Annotated[str, typer.Argument(help="The name that the timeline will show.")]
 _ROLES = "viewer (watches), dispatcher (also works alerts) or supervisor (also tunes)"
 
-
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(help="Manage who may open the console.", no_args_is_help=True)
-    group.command("add")(add)
-    group.command("role")(set_role)
-    group.command("remove")(remove)
-    group.command("list")(list_names)
-    app.add_typer(group, name="account")
+app = typer.Typer(name="account", help="Manage who may open the console.", no_args_is_help=True)
 
 
+@app.command()
 def add(
     name: Name,
     role: Annotated[
@@ -40,12 +40,13 @@ def add(
     if sys.stdin.isatty():
         password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
     else:
-        password = sys.stdin.readline().lstrip("\ufeff").rstrip("\r\n")
+        password = piped_password()
     accounts.add(name, password, role)
     done = f"Changed the password of {known}" if known else f"Added {name.strip()}"
     say(f"{done} in {accounts.path}. Role: {accounts.roles()[known or name.strip()]}.")
 
 
+@app.command("role")
 def set_role(
     name: Name,
     role: Annotated[str, typer.Argument(help=f"{_ROLES}.")],
@@ -57,6 +58,7 @@ def set_role(
     say(f"{name} is now a {role.lower()}.")
 
 
+@app.command()
 def remove(name: Name, config: ConfigOption = None, data_dir: DataDirOption = None) -> None:
     """Remove an account, and sign it out everywhere."""
     accounts = _accounts(config, data_dir)
@@ -64,6 +66,7 @@ def remove(name: Name, config: ConfigOption = None, data_dir: DataDirOption = No
     say(f"Removed {name} from {accounts.path}.")
 
 
+@app.command("list")
 def list_names(
     roles: Annotated[
         bool, typer.Option("--roles", help="Add each one's role, as on a terminal.")
@@ -76,12 +79,10 @@ def list_names(
     for name, role in sorted(accounts.roles().items(), key=lambda each: each[0].casefold()):
         say(f"{name}: {role}" if roles or sys.stdout.isatty() else name)
     if not accounts.hashes():
-        say(f"No accounts in {accounts.path}. Add one: spotter account add NAME", error=True)
+        say_aside(f"No accounts in {accounts.path}. Add one: spotter account add NAME")
 
 
 def _accounts(config: Path | None, data_dir: Path | None) -> "Accounts":
     from spotter.console.accounts import Accounts
-    from spotter.core.resources import default_data_dir
-    from spotter.settings.load import load_config
 
-    return Accounts(data_dir or load_config(config).data_dir or default_data_dir())
+    return Accounts(data_dir or read_config(config).data_folder())

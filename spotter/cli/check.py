@@ -7,23 +7,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.common import (
+from spotter.cli.options import (
     ConfigOption,
     DataDirOption,
     JsonOption,
-    counted,
-    open_output,
-    say,
+    PortOption,
+    RateOption,
+    SourcesArgument,
+    parse_sources,
     site_config,
 )
-from spotter.cli.listen import PortOption, RateOption, SourcesArgument, parse_sources
+from spotter.cli.output import counted, open_output, say
 
 if TYPE_CHECKING:
     from spotter.running.live.readiness import CheckResult
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(check)
 
 
 def check(

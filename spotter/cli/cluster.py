@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.common import ConfigOption, JsonOption, counted, say
+from spotter.cli.options import (
+    ConfigOption,
+    JsonOption,
+    read_config,
+)
+from spotter.cli.output import counted, say
 from spotter.core.errors import UsageError
 
 if TYPE_CHECKING:
@@ -24,14 +29,12 @@ AddressOption = Annotated[
 ]
 PortOption = Annotated[int, typer.Option(min=1, max=65535, help="The port that sites use.")]
 
-
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(no_args_is_help=True, help="Recognise on a Ray cluster, for many channels.")
-    for command in (serve, stop, overhead):
-        group.command()(command)
-    app.add_typer(group, name="cluster")
+app = typer.Typer(
+    name="cluster", help="Recognise on a Ray cluster, for many channels.", no_args_is_help=True
+)
 
 
+@app.command()
 def serve(
     address: AddressOption = None,
     model: Annotated[str, typer.Option(help="The same model as the sites'.")] = "small",
@@ -74,6 +77,7 @@ def serve(
     say(f"It runs until: spotter cluster stop --address {address}")
 
 
+@app.command()
 def stop(address: AddressOption = None, port: PortOption = DEFAULT_PORT) -> None:
     """Take the recogniser off a Ray cluster, or end the try-out. Sites carry on locally."""
     if address is None:
@@ -92,6 +96,7 @@ def stop(address: AddressOption = None, port: PortOption = DEFAULT_PORT) -> None
     say("Stopped the recogniser." if was_running else "The recogniser was not running there.")
 
 
+@app.command()
 def overhead(
     calls: Annotated[int, typer.Option(min=2, max=10_000, help="Calls each way.")] = 30,
     config: ConfigOption = None,
@@ -99,9 +104,8 @@ def overhead(
 ) -> None:
     """From a site, time the same call locally and on its cluster."""
     from spotter.cluster.overhead import measure_overhead
-    from spotter.settings.load import load_config
 
-    settings = load_config(config)
+    settings = read_config(config)
     if not settings.recogniser.url:
         raise UsageError("No cluster is set. Give --config a file with [recogniser] url and token.")
     result = measure_overhead(settings, calls)

@@ -2,14 +2,11 @@
 
 from dataclasses import asdict
 
-import typer
-
-from spotter.cli.common import JsonOption, open_output, say
+from spotter.cli.options import (
+    JsonOption,
+)
+from spotter.cli.output import open_output, say
 from spotter.core.errors import SpotterError
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(devices)
 
 
 def devices(as_json: JsonOption = False) -> None:

@@ -12,38 +12,25 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.common import ConfigOption, JsonOption, open_output
-from spotter.core.errors import InputError, UsageError
+from spotter.cli.options import (
+    ConfigOption,
+    JsonOption,
+    OwnDataDirOption,
+    PortOption,
+    RateOption,
+    SourcesArgument,
+    parse_sources,
+    read_config,
+)
+from spotter.cli.output import open_output, show_levels
+from spotter.core.errors import InputError
 from spotter.core.windows import keep_awake, take_standard_input
 
 if TYPE_CHECKING:
     from spotter.running.live.instance import Instance, Options
     from spotter.settings.config import Config
-    from spotter.settings.sources import SourceSettings
-
-PortOption = Annotated[
-    int | None,
-    typer.Option(min=0, max=65535, metavar="N", help="The console's port; 0 for any free one."),
-]
-SourcesArgument = Annotated[
-    list[str] | None,
-    typer.Argument(
-        metavar="[SOURCE]...",
-        help="device:NAME, - (16-bit mono on standard input), udp://HOST:PORT, an http(s):// "
-        "stream or a folder. With none: the config's sources, else the default input.",
-    ),
-]
-RateOption = Annotated[
-    int | None,
-    typer.Option(metavar="HZ", help="The sample rate of raw audio (standard input: 16000)."),
-]
 
 _BROKEN = ("input", "sample-format")  # causes with which standard input went unheard
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-    app.command()(listen)
 
 
 def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOption = None) -> None:
@@ -52,19 +39,16 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
         from spotter.core.clock import SystemClock
         from spotter.running.live.demo import DemoSource
         from spotter.running.live.instance import Options
-        from spotter.settings.load import load_config
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
-        site = load_config(config)
+        site = read_config(config)
         kept = ("model", "recogniser", "profiles", "sensitivity", "codewords", "procedures")
-        settings = load_config().model_copy(update={key: getattr(site, key) for key in kept})
+        settings = read_config(None).model_copy(update={key: getattr(site, key) for key in kept})
         stays = sys.stdout.isatty() and not as_json
 
-        def play(station: "Instance") -> None:
-            sink = station.pipeline.blocking_sink
-            station.inputs.add(
-                DemoSource(sink, station.faults, SystemClock(), station.ready, stays)
-            )
+        def play(instance: "Instance") -> None:
+            sink, faults = instance.pipeline.blocking_sink, instance.faults
+            instance.inputs.add(DemoSource(sink, faults, SystemClock(), instance.ready, stays))
 
         remark = "Demo traffic is about to play. Open the console; press Ctrl-C to leave."
         options = Options(sources=[], data_dir=Path(folder), port=port)
@@ -75,9 +59,7 @@ def listen(
     sources: SourcesArgument = None,
     rate: RateOption = None,
     port: PortOption = None,
-    data_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where incidents and queues are kept.")
-    ] = None,
+    data_dir: OwnDataDirOption = None,
     config: ConfigOption = None,
     as_json: JsonOption = False,
     stop_with_input: Annotated[bool, typer.Option(hidden=True)] = False,  # for the Windows service
@@ -86,32 +68,11 @@ def listen(
     with _Signals() as signals:
         if stop_with_input:
             signals.count_end_of(take_standard_input())
-        from spotter.settings.load import load_config
 
-        settings, given = load_config(config), parse_sources(sources, rate)
+        settings, given = read_config(config), parse_sources(sources, rate)
         from spotter.running.live.instance import Options
 
         _run(settings, Options(given, config, data_dir, port), as_json, signals)
-
-
-def parse_sources(specs: list[str] | None, rate_hz: int | None) -> "list[SourceSettings] | None":
-    from spotter.sources.factory import parse_source
-
-    if not specs:
-        if rate_hz is not None:
-            raise UsageError(
-                "--rate is for a SOURCE of raw audio, as in: spotter listen - --rate 24000. "
-                "In the config, set rate_hz on the source."
-            )
-        return None
-    sources = [parse_source(spec, rate_hz) for spec in dict.fromkeys(specs)]
-    names = [source.name for source in sources]
-    return [  # two folders can share their last name
-        each.model_copy(update={"name": str(each.folder)})
-        if each.folder and names.count(each.name) > 1
-        else each
-        for each in sources
-    ]
 
 
 def _run(
@@ -127,28 +88,27 @@ def _run(
 
     keep_awake()
     with open_output(as_json, live=True) as output:
-        station = Instance(config, output, options)
-        output.report_to(station.faults)
-        signals.hand_to(station.ask_to_stop)
+        instance = Instance(config, output, options)
+        output.report_to(instance.faults)
+        signals.call_on_stop(instance.ask_to_stop)
 
-        def show_levels() -> None:
-            if isinstance(output, Terminal) and sys.stdout.isatty() and station.ready.is_set():
-                levels = {each.channel: each.level_dbfs for each in station.channels()}
-                output.show_levels({k: v for k, v in levels.items() if v is not None})
+        def show_levels_if_ready() -> None:
+            if isinstance(output, Terminal) and sys.stdout.isatty() and instance.ready.is_set():
+                show_levels(output, instance)
 
-        with station:
-            prepare(station)
+        with instance:
+            prepare(instance)
             if remark and isinstance(output, Terminal):
                 output.say(remark)
-            station.run(show_levels)
-            ended = {source.name for source in station.inputs.sources if source.finished}
+            instance.run(show_levels_if_ready)
+            ended = {source.name for source in instance.inputs.sources if source.finished}
             broken = [
-                f for f in station.faults.active() if f.source in ended and f.cause in _BROKEN
+                f for f in instance.faults.active() if f.source in ended and f.cause in _BROKEN
             ]
-    signals.skip_exit_handlers = not station.ready.is_set()
+    signals.skip_exit_handlers = not instance.ready.is_set()
     if broken:
         raise InputError(broken[0].message)
-    if not signals.count and (lost_s := sum(station.pipeline.losses.totals_s().values())):
+    if not signals.count and (lost_s := sum(instance.pipeline.losses.totals_s().values())):
         raise InputError(f"{lost_s:.1f} s of audio went unchecked; see the troubles above.")
 
 
@@ -171,7 +131,7 @@ class _Signals:
             os._exit(0)  # Python would first wait for the model's download to finish
         self._restore.close()
 
-    def hand_to(self, stop: Callable[[], None]) -> None:
+    def call_on_stop(self, stop: Callable[[], None]) -> None:
         self._stop = stop
         if self.count:
             stop()

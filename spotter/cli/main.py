@@ -8,21 +8,22 @@ from typing import Annotated
 import typer
 
 from spotter import __version__
-from spotter.cli import (
-    accounts,
-    check,
-    cluster,
-    devices,
-    drill,
-    init,
-    listen,
-    measure,
-    models,
-    replay,
-    sentence,
-    service,
+from spotter.cli import accounts, cluster, models, service
+from spotter.cli.bench import bench
+from spotter.cli.check import check
+from spotter.cli.corpus import corpus
+from spotter.cli.devices import devices
+from spotter.cli.eval import evaluate
+from spotter.cli.init.command import init
+from spotter.cli.listen import demo, listen
+from spotter.cli.options import (
+    TakesManyPaths,
 )
-from spotter.cli.common import say
+from spotter.cli.output import say, say_aside
+from spotter.cli.replay import replay
+from spotter.cli.selfcheck import drill, soak
+from spotter.cli.try_text import try_text
+from spotter.cli.tune import tune
 from spotter.core.errors import SpotterError
 from spotter.core.windows import require_cpp_runtime
 
@@ -62,23 +63,26 @@ class _StandardErrorHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
-            say(self.format(record), error=True)
+            say_aside(self.format(record))
         except (OSError, ValueError, AttributeError):
             return  # with nowhere to log to, listening goes on
 
 
-init.register(app)
-listen.register(app)
-replay.register(app)
-sentence.register(app)
-devices.register(app)
-check.register(app)
-models.register(app)
-service.register(app)
-measure.register(app)
-drill.register(app)
-accounts.register(app)
-cluster.register(app)
+app.command()(init)
+app.command()(demo)
+app.command()(listen)
+app.command()(replay)
+app.command("try")(try_text)
+app.command()(devices)
+app.command()(check)
+app.command("eval", cls=TakesManyPaths)(evaluate)
+app.command(cls=TakesManyPaths)(tune)
+app.command()(bench)
+app.command(cls=TakesManyPaths)(corpus)
+app.command()(drill)
+app.command()(soak)
+for group in (models, service, accounts, cluster):
+    app.add_typer(group.app)
 
 
 def main() -> None:
@@ -87,5 +91,5 @@ def main() -> None:
     try:
         app(prog_name="spotter")
     except SpotterError as error:
-        say(f"spotter: {error}", error=True)
+        say_aside(f"spotter: {error}")
         sys.exit(error.exit_status)

@@ -5,23 +5,23 @@ from typing import Annotated
 
 import typer
 
-from spotter.cli.common import ConfigOption, say
+from spotter.cli.options import (
+    ConfigOption,
+    read_config,
+)
+from spotter.cli.output import say
 from spotter.core.errors import UsageError
 
-models = typer.Typer(help="List, fetch or convert speech models.", rich_markup_mode=None)
+app = typer.Typer(name="models", help="List, fetch or convert speech models.")
 
 
-def register(app: typer.Typer) -> None:
-    app.add_typer(models, name="models")
-
-
-@models.callback(invoke_without_command=True)
+@app.callback(invoke_without_command=True)
 def _list_by_default(context: typer.Context) -> None:
     if context.invoked_subcommand is None:
         list_installed()
 
 
-@models.command("list")
+@app.command("list")
 def list_installed() -> None:
     """List the models on this machine."""
     from spotter.core.resources import models_dir
@@ -35,7 +35,7 @@ def list_installed() -> None:
         say(f"No models in {models_dir()} yet. Get the default one with: spotter models fetch")
 
 
-@models.command()
+@app.command()
 def fetch(
     names: Annotated[
         list[str] | None,
@@ -47,15 +47,14 @@ def fetch(
     config: ConfigOption = None,
 ) -> None:
     """Fetch and verify models, so that listening needs no network."""
-    from spotter.settings.load import load_config
 
-    settings = load_config(config)
+    settings = read_config(config)
     wanted = names or [settings.model, settings.recogniser.fallback_model]
     for name in dict.fromkeys(filter(None, wanted)):
         _install(name)
 
 
-@models.command()
+@app.command()
 def convert(
     checkpoint: Annotated[
         str, typer.Argument(help="A Whisper size, a hub id, or a folder with model.safetensors.")

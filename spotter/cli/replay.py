@@ -6,20 +6,13 @@ from typing import Annotated
 
 import typer
 
-from spotter.cli.common import (
+from spotter.cli.options import (
     ConfigOption,
     DataDirOption,
     JsonOption,
-    counted,
-    open_output,
-    progress_lines,
-    say,
     site_config,
 )
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(replay)
+from spotter.cli.output import counted, open_output, progress_lines, say, say_aside
 
 
 def replay(
@@ -36,24 +29,26 @@ def replay(
     from spotter.core.events import Event
     from spotter.outputs.terminal import Terminal
     from spotter.outputs.views import progress_words
-    from spotter.running import replay as playback
+    from spotter.running.replay import replay as replay_files
 
     counts: Counter[str] = Counter()
+    shares_screen = sys.stdout.isatty() and sys.stderr.isatty()
+    say_if_due = progress_lines()
     with open_output(as_json) as output:
 
         def publish(event: Event) -> None:
             counts[event["type"]] += 1
             if event["type"] == "trouble":
-                say(f"spotter: {event['message']}", error=True)
+                say_aside(f"spotter: {event['message']}")
             # On one screen, the same words need not appear twice.
-            if as_json or event["type"] != "trouble" or not _shares_screen():
+            if as_json or event["type"] != "trouble" or not shares_screen:
                 output(event)
 
-        lines = progress_lines(lambda *progress: f"Checked {progress_words(*progress)}")
-        progress = output.show_progress if isinstance(output, Terminal) else lines
-        failures = playback.replay(
-            paths, settings, publish, on_progress=progress, realtime=realtime
-        )
+        def say_progress(name: str, done_s: float, total_s: float | None) -> None:
+            say_if_due(f"Checked {progress_words(name, done_s, total_s)}")
+
+        progress = output.show_progress if isinstance(output, Terminal) else say_progress
+        failures = replay_files(paths, settings, publish, on_progress=progress, realtime=realtime)
     if not as_json:
         failed = len({failure.source for failure in failures})
         totals = [counted(counts[kind], kind) for kind in ("transmission", "alert")]
@@ -61,7 +56,3 @@ def replay(
         say(f"Done: {', '.join(totals)}.")
     if failures:
         raise typer.Exit(1)
-
-
-def _shares_screen() -> bool:
-    return sys.stdout.isatty() and sys.stderr.isatty()

@@ -6,13 +6,17 @@ from typing import Annotated
 
 import typer
 
-from spotter.cli.common import say
+from spotter.cli.options import (
+    OwnDataDirOption,
+    read_config,
+)
+from spotter.cli.output import say
 from spotter.core.errors import UsageError
 
-service = typer.Typer(
+app = typer.Typer(
+    name="service",
     help="On Windows, listen from boot and restart after a failure.",
     no_args_is_help=True,
-    rich_markup_mode=None,
 )
 
 
@@ -27,36 +31,27 @@ NameOption = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.add_typer(service, name="service")
-
-
-@service.command()
+@app.command()
 def install(
     config: Annotated[
         Path, typer.Option("--config", "-c", metavar="FILE", help="It names the sources.")
     ],
-    data_dir: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Where incidents and queues are kept."),
-    ] = None,
+    data_dir: OwnDataDirOption = None,
     name: NameOption = "spotter",
 ) -> None:
     """Install or replace the service, and start it."""
-    from spotter.core.resources import default_data_dir
     from spotter.running.live.datadir import claim_data_dir
     from spotter.running.live.inputs import choose_sources
     from spotter.running.model_setup import fetch_models
-    from spotter.settings.load import load_config
     from spotter.supervision.service import host, registration
 
     registration.require_access()
-    settings = load_config(config)
+    settings = read_config(config)
     if any(source.stdin for source in choose_sources(settings, None)):
         raise UsageError(f"{config}: a service has no standard input. Name another kind of source.")
     fetch_models(settings)  # the service may read the models, but not write them
     # The folder that `listen` uses for this user, so that its accounts and incidents carry over.
-    folder = (data_dir or settings.data_dir or default_data_dir()).absolute()
+    folder = settings.data_folder(data_dir).absolute()
     registration.remove(name)
     with claim_data_dir(folder, []):  # makes it, and refuses it if another listener has it
         pass
@@ -65,7 +60,7 @@ def install(
     say(f"Its console's address and any trouble appear in {folder / host.LOG_NAME}")
 
 
-@service.command()
+@app.command()
 def remove(name: NameOption = "spotter") -> None:
     """Stop the service and remove it. What it stored is kept."""
     from spotter.supervision.service import registration

@@ -44,7 +44,7 @@ def curve_for(
 
 
 def _count_alerts(findings: Sequence[Finding], sensitivity: float) -> int:
-    """A repeat joins its incident, as it does at the desk. Notices are never joined."""
+    """A repeat joins its incident, as it does when listening. Notices are never joined."""
     incidents: list[list[Finding]] = []
     for call in findings:
         if call.alerts_from is None or call.alerts_from > sensitivity:

@@ -63,8 +63,8 @@ def as_text(*parts: Table | str) -> str:
     return "\n\n".join(str(part) for part in parts if part)
 
 
-def number(value: float | None, digits: int = 2, unit: str = "") -> str:
-    return NO_FIGURE if value is None else f"{value:.{digits}f}{unit}"
+def number(value: float | None, digits: int = 2) -> str:
+    return NO_FIGURE if value is None else f"{value:.{digits}f}"
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:

@@ -1,5 +1,6 @@
 """Reads a labels table: which codewords, and which unit, each recording holds."""
 
+import json
 import os
 import re
 from collections import Counter
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from spotter.core.errors import UsageError
 from spotter.core.textfile import read_rows
+from spotter.measure.figures import Json
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.error_messages import suggest
 from spotter.sources.recorders.audio_files import find_audio
@@ -50,6 +52,14 @@ class Labels:
             hint = suggest(name, self.headings) or "Give a labels file."
             raise UsageError(f'--by: the labels have no column "{name}". {hint}')
         return _heading(name)
+
+    def with_background(self, paths: Sequence[Path]) -> list[Clip]:
+        return [*self.clips, *background_clips(paths, self.clips)]
+
+    def as_named(self, report: Json) -> Json:
+        """With each clip named by the zip that the user gave, not by where it was unpacked."""
+        folder, archive = (json.dumps(each)[1:-1] for each in self.unpacked)
+        return dict(json.loads(json.dumps(report).replace(folder, archive)))
 
 
 def read_labels(path: Path, config: Config) -> Labels:

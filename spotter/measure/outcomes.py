@@ -10,8 +10,6 @@ from spotter.measure.labels import Clip
 from spotter.running.replay import replay
 from spotter.settings.config import Config
 
-OnProgress = Callable[[int, int], None]  # clips done, clips in all
-
 
 @dataclass(slots=True)
 class Outcome:
@@ -59,10 +57,7 @@ class Outcome:
 
 
 def play_clips(
-    clips: Sequence[Clip],
-    config: Config,
-    recogniser: Recogniser,
-    on_progress: OnProgress = lambda done, total: None,
+    clips: Sequence[Clip], config: Config, recogniser: Recogniser, progress: Callable[[str], None]
 ) -> list[Outcome]:
     # By name, since a replay reads several files ahead of what it has decided.
     outcomes = {str(clip.path): Outcome(clip) for clip in clips}
@@ -77,7 +72,7 @@ def play_clips(
 
     def note_position(name: str, done_s: float, total_s: float | None) -> None:
         outcomes[name].duration_s = done_s
-        on_progress(places[name], len(outcomes))
+        progress(f"{places[name]} of {len(outcomes)} recordings checked")
 
     replay(
         [name for name, outcome in outcomes.items() if not outcome.errors],

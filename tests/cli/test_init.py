@@ -14,8 +14,8 @@ import httpx
 import pytest
 
 from spotter.cli.init import inputs, questions
-from spotter.cli.init.asking import Asker
-from spotter.cli.init.draft import Draft
+from spotter.cli.init.new_config import NewConfig
+from spotter.cli.init.prompts import Prompts
 from spotter.console.accounts import Accounts
 from spotter.core.errors import UsageError
 from spotter.settings.edit import set_known_sensitivities, set_sensitivities
@@ -26,7 +26,7 @@ from tests.notify.rig import Receiver
 from tests.support import FIXTURES, REPO, free_port, wait_until
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
-NOBODY = Asker(is_asking=False)
+NO_PROMPTS = Prompts(is_interactive=False)
 PASSWORD = "correct horse battery"
 
 
@@ -189,33 +189,35 @@ def test_flags_alone_set_a_site_up_and_never_overwrite_unasked(tmp_path):
 
 
 def test_a_site_with_its_own_codewords_keeps_mayday_and_can_be_tuned(tmp_path):
-    draft = Draft(tmp_path / "site.toml")
-    questions.choose_codewords(NOBODY, draft, None, ['Caf\u00e9 "noir"', "code  BLUE", "withdraw"])
-    config = draft.write()
+    site = NewConfig(tmp_path / "site.toml")
+    questions.choose_codewords(
+        NO_PROMPTS, site, None, ['Caf\u00e9 "noir"', "code  BLUE", "withdraw"]
+    )
+    config = site.write()
     alarms = {each.id: each for each in config.spoken_alarms()}
     assert {"mayday", "code-blue", "withdraw"} < set(alarms) and "utah" not in alarms
     assert alarms["caf-noir"].phrases == ('Caf\u00e9 "noir"',)
     assert config_warnings(config) == []
-    set_sensitivities(draft.path, {"mayday": 0.7})
-    assert load_config(draft.path).codewords["mayday"].sensitivity == 0.7
+    set_sensitivities(site.path, {"mayday": 0.7})
+    assert load_config(site.path).codewords["mayday"].sensitivity == 0.7
 
 
 def test_every_kind_of_input_is_written_as_it_was_given(tmp_path):
-    draft, folder = Draft(tmp_path / "site.toml"), tmp_path / "it's #1"
+    site, folder = NewConfig(tmp_path / "site.toml"), tmp_path / "it's #1"
     folder.mkdir()
     specs = [str(folder), "http://a:b@127.0.0.1:1/x", "udp://127.0.0.1:1?format=op25", "device:USB"]
-    inputs.choose_inputs(NOBODY, draft, specs, None, None)
-    assert list(draft.write().sources) == inputs.parse_sources(specs, None)
+    inputs.choose_inputs(NO_PROMPTS, site, specs, None, None)
+    assert list(site.write().sources) == inputs.parse_sources(specs, None)
 
 
 def test_sharing_needs_an_account_and_never_resets_a_password(tmp_path):
-    draft = Draft(tmp_path / "site.toml")
-    draft.set(data_dir=str(tmp_path))
+    site = NewConfig(tmp_path / "site.toml")
+    site.set(data_dir=str(tmp_path))
     with pytest.raises(UsageError, match="--account"):
-        questions.choose_access(NOBODY, draft, True, None, None, None)
-    questions.choose_access(NOBODY, draft, True, None, "Desk 1", PASSWORD)
+        questions.choose_access(NO_PROMPTS, site, True, None, None, None)
+    questions.choose_access(NO_PROMPTS, site, True, None, "Desk 1", PASSWORD)
     before = Accounts(tmp_path).hashes()
-    questions.choose_access(NOBODY, draft, True, None, "desk 1", "another password")
+    questions.choose_access(NO_PROMPTS, site, True, None, "desk 1", "another password")
     assert Accounts(tmp_path).hashes() == before
 
 

@@ -8,10 +8,10 @@ import pytest
 
 from spotter.core.messages import Segment
 from spotter.measure.bench.capacity import MAX_TRIALS, holds, next_channels
-from spotter.measure.bench.sampling import cut_clips, sample_labelled
+from spotter.measure.bench.sampling import sample_labelled, segment_clips
 from spotter.measure.bench.stock import stock_config, stock_hearing
 from spotter.measure.bench.traffic import Traffic, bytes_in, load_calls, load_traffic, speech_end_s
-from spotter.measure.bench.trial import Rig, Trial, run_trial
+from spotter.measure.bench.trial import Setup, Trial, run_trial
 from spotter.measure.labels import Clip
 from spotter.recognition.workers.scheduler import Worker
 from spotter.settings.config import Config
@@ -51,7 +51,7 @@ def test_a_sample_keeps_each_codewords_share_and_repeats():
 def test_unlabelled_audio_is_sampled_by_transmission():
     errors = []
     long, gone = (replace(ROUTINE, path=FIXTURES / name) for name in ("open-mic.flac", "gone.wav"))
-    assert [len(cut.items) for cut in cut_clips([long, gone], 3, errors)] == [1, 1, 1]
+    assert [len(sample.items) for sample in segment_clips([long, gone], 3, errors)] == [1, 1, 1]
     assert "gone.wav: no such file" in errors[0]
 
 
@@ -106,7 +106,7 @@ def test_a_trial_gives_up_on_a_side_that_is_hopelessly_late():
 
     tracks = load_traffic([ROUTINE], []).tracks(1, 5, 60, load_calls([CALL], []))
     # The hang time alone is longer than this limit.
-    trial = run_trial(Rig(Config(), [Worker(Deaf())], False), tracks, 50, 0.2, hopeless_at=1)
+    trial = run_trial(Setup(Config(), [Worker(Deaf())], False), tracks, 50, 0.2, hopeless_at=1)
     assert trial.stopped_early
     assert min(trial.delays_s) > 0.2
     assert [wait_s for _, wait_s in trial.planted] == [None]

@@ -12,20 +12,19 @@ import pytest
 
 from spotter.cli.main import main
 from spotter.core.errors import UsageError
-from spotter.measure.corpus import (
-    clips,
-    fixtures,
-    generate,
-    generate_corpus,
-    radio,
-    site_calls,
-    speak_test_calls,
-    voices,
-)
+from spotter.measure.corpus import clips, fixtures, generate, radio, site_calls, voices
 from spotter.measure.corpus.background import find_recordings
 from spotter.measure.corpus.dsp import RATE_HZ
-from spotter.measure.corpus.generate import COVERT, HALVES, PLAIN, plan_half, talk_for_half
+from spotter.measure.corpus.generate import (
+    COVERT,
+    HALVES,
+    PLAIN,
+    generate_corpus,
+    plan_half,
+    talk_for_half,
+)
 from spotter.measure.corpus.sentences import load_templates
+from spotter.measure.corpus.site_calls import speak_test_calls
 from spotter.measure.corpus.units import say_unit
 from spotter.settings.config import Config
 from spotter.spotting.uses import find_uses
@@ -120,7 +119,7 @@ def test_the_seed_decides_the_plan():
 def test_a_corpus_is_written_the_same_twice(tmp_path, monkeypatch):
     monkeypatch.setitem(generate.VOICE_SHARES, "tune", QUICK_VOICES)
     first, second = (
-        generate_corpus(tmp_path / name, halves=["tune"], calls=4)[0] for name in ("a", "b")
+        generate_corpus(tmp_path / name, halves=["tune"], calls=4, seed=1)[0] for name in ("a", "b")
     )
     rows = read_labels(first)
     assert list(rows[0]) == ["file", "codeword", "unit", "condition", "voice", "text", "manner"]
@@ -185,9 +184,10 @@ def test_a_site_gets_calls_in_its_own_words_without_codec2(tmp_path, monkeypatch
     (tmp_path / "flite").symlink_to(shutil.which("flite"))
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(site_calls, "VOICE_SHARES", QUICK_VOICES)
+    monkeypatch.setattr(site_calls, "CALLS_PER_CODEWORD", 6)
     told = []
     phrases = {"red-kite": ["red kite", "red\t{kite}"], "ten-33": ["10-33"]}
-    labels = speak_test_calls(phrases, ["Brush 214"], tmp_path / "out", 6, say=told.append)
+    labels = speak_test_calls(phrases, ["Brush 214"], tmp_path / "out", told.append, print)
 
     rows = read_labels(labels)
     assert Counter(row["codeword"] for row in rows) == {"red-kite": 6, "ten-33": 6}
@@ -202,7 +202,7 @@ def test_a_site_gets_calls_in_its_own_words_without_codec2(tmp_path, monkeypatch
 @pytest.mark.parametrize("phrases", [{}, {"kite": []}, {"kite": ["..."]}])
 def test_a_site_with_nothing_to_say_is_told_so(tmp_path, phrases):
     with pytest.raises(UsageError, match=r"no codewords|nothing to say"):
-        speak_test_calls(phrases, [], tmp_path)
+        speak_test_calls(phrases, [], tmp_path, print, print)
 
 
 def test_the_fixtures_match_their_script_and_keep_off_the_test_voices():

@@ -7,13 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from spotter.cli.check import show_results
-from spotter.cli.common import say
-from spotter.cli.init.asking import Asker, command_line
-from spotter.cli.listen import RateOption
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)
+from spotter.cli.init.prompts import Prompts, command_line
+from spotter.cli.options import (
+    RateOption,
+)
+from spotter.cli.output import say
 
 
 def _flag(metavar: str, help_text: str, **more: Any) -> Any:
@@ -62,30 +60,30 @@ def init(
 ) -> None:
     """Set up a site by answering questions. Every answer can be a flag."""
     from spotter.cli.init import inputs, questions
-    from spotter.cli.init.draft import Draft
     from spotter.cli.init.first_call import hear_first_call, where_the_console_is
+    from spotter.cli.init.new_config import NewConfig
     from spotter.running.live.readiness import run_checks
 
-    asker = Asker(is_asking=sys.stdin.isatty() and not yes)
-    draft = Draft(questions.choose_file(asker, config, force))
-    draft.set(model=model, data_dir=data_dir and str(data_dir.expanduser().absolute()))
-    questions.choose_codewords(asker, draft, profile, codeword)
-    inputs.choose_inputs(asker, draft, source, rate, upload_key)
-    questions.choose_roster(asker, draft, roster)
-    all_delivered = questions.choose_notifications(asker, draft, notify, send_test)
-    questions.choose_access(asker, draft, share, port, account, password)
-    settings = draft.write()
+    prompts = Prompts(is_interactive=sys.stdin.isatty() and not yes)
+    site = NewConfig(questions.choose_file(prompts, config, force))
+    site.set(model=model, data_dir=data_dir and str(data_dir.expanduser().absolute()))
+    questions.choose_codewords(prompts, site, profile, codeword)
+    inputs.choose_inputs(prompts, site, source, rate, upload_key)
+    questions.choose_roster(prompts, site, roster)
+    all_delivered = questions.choose_notifications(prompts, site, notify, send_test)
+    questions.choose_access(prompts, site, share, port, account, password)
+    settings = site.write()
 
     say("\nChecking it. The first time, this fetches the speech model.")
     untried = settings.model_copy(update={"notify": ()})  # those have had their test
     status = show_results(run_checks(untried, None, send_test=False))
     if status:
-        say(f"Mend that, then run: {command_line('check', draft.path)}")
+        say(f"Mend that, then run: {command_line('check', site.path)}")
         raise typer.Exit(status)
-    heard = hear_first_call(asker, settings, test_call, wait)
-    say(f"\nspotter is not listening now. Start it with:\n  {command_line('listen', draft.path)}")
+    heard = hear_first_call(prompts, settings, test_call, wait)
+    say(f"\nspotter is not listening now. Start it with:\n  {command_line('listen', site.path)}")
     say(where_the_console_is(settings, settings.console.port))
     if settings.console.host == "0.0.0.0":
-        adding = command_line("account add NAME --role dispatcher", draft.path)
+        adding = command_line("account add NAME --role dispatcher", site.path)
         say(f"Give each dispatcher an account with:\n  {adding}")
     raise typer.Exit(0 if all_delivered and heard else 1)

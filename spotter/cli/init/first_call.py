@@ -5,15 +5,14 @@ import ipaddress
 import socket
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import psutil
 
-from spotter.cli.common import say
-from spotter.cli.init.asking import Asker
+from spotter.cli.init.prompts import Prompts
+from spotter.cli.output import say, show_levels
 from spotter.core.events import Event
-from spotter.core.resources import default_data_dir
 from spotter.outputs.terminal import Terminal
 from spotter.running.live.instance import Instance, Options
 from spotter.settings.codewords import Codeword
@@ -21,12 +20,12 @@ from spotter.settings.config import IN_EVERY_PROFILE, Config
 from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.roster import load_roster
 
-_BEAT_S = 0.1
+_REDRAW_S = 0.1
 _UNIT_FOLLOWS_S = 2.0  # a second hearing may name the unit
 
 
-class _Ear:
-    """Notes what the station hears, and shows it for as long as it has a terminal."""
+class _Events:
+    """Notes what spotter hears, and shows it for as long as it has a terminal."""
 
     def __init__(self, terminal: Terminal) -> None:
         self.terminal: Terminal | None = terminal
@@ -41,76 +40,67 @@ class _Ear:
             self.alert = self.alert or event
 
 
-def hear_first_call(asker: Asker, config: Config, wanted: bool | None, wait_s: float) -> bool:
+def hear_first_call(prompts: Prompts, config: Config, wanted: bool | None, wait_s: float) -> bool:
     """False if a call was to be made and none alerted."""
-    if not (wanted or (wanted is None and asker.is_asking)):
+    if not (wanted or (wanted is None and prompts.is_interactive)):
         return True
-    asker.heading("A test call")
+    prompts.heading("A test call")
     say("The test raises a real alert. First warn everyone who hears the radio or is notified.")
-    if not asker.agrees("Listen for a test call now?", wanted, default=True):
+    if not prompts.confirm("Listen for a test call now?", wanted, default=True):
         return True
-    while not _listen_once(asker, config, wait_s):
-        if not asker.agrees("Try again?", default=True):
+    while not _listen_once(prompts, config, wait_s):
+        if not prompts.confirm("Try again?", default=True):
             return False
     return True
 
 
-def _listen_once(asker: Asker, config: Config, wait_s: float) -> bool:
+def _listen_once(prompts: Prompts, config: Config, wait_s: float) -> bool:
     say("Starting. Wait to be asked before you make the call.")
-    options = Options(data_dir=config.data_dir or default_data_dir())
+    options = Options(data_dir=config.data_folder())
     with contextlib.ExitStack() as display, contextlib.ExitStack() as listening:
         terminal = display.enter_context(Terminal(live=True))
-        ear = _Ear(terminal)
-        station = listening.enter_context(Instance(config, ear, options))
-        running = listening.enter_context(ThreadPoolExecutor(1)).submit(station.run)
-        listening.callback(station.ask_to_stop)
+        events = _Events(terminal)
+        instance = listening.enter_context(Instance(config, events, options))
+        running = listening.enter_context(ThreadPoolExecutor(1)).submit(instance.run)
+        listening.callback(instance.ask_to_stop)
 
         def watch(until: Callable[[], object], for_s: float) -> None:
-            _show_levels_until(until, for_s, station, running, terminal)
+            deadline_s = time.monotonic() + for_s
+            while not until() and time.monotonic() < deadline_s:
+                if running.done():
+                    return running.result()
+                show_levels(terminal, instance)
+                time.sleep(_REDRAW_S)
 
-        codeword = _most_their_own(station.config)
+        codeword = _codeword_to_test(instance.config)
         unit = next(iter(load_roster(config).units), "Engine 1")
         with contextlib.suppress(KeyboardInterrupt):
-            watch(station.ready.is_set, float("inf"))
-            terminal.say(where_the_console_is(config, urlsplit(station.console.url).port))
+            watch(instance.ready.is_set, float("inf"))
+            terminal.say(where_the_console_is(config, urlsplit(instance.console.url).port))
             terminal.say(f'Now say on the radio: "Dispatch, {unit}, {codeword.phrases[0]}"')
             if folders := [each.folder for each in config.sources if each.folder]:
                 terminal.say(f"Or copy a recording of a call into {folders[0]}")
-            watch(lambda: ear.alert, wait_s)
-            watch(lambda: not ear.alert, _UNIT_FOLLOWS_S)
-        ear.terminal = None
+            watch(lambda: events.alert, wait_s)
+            watch(lambda: not events.alert, _UNIT_FOLLOWS_S)
+        events.terminal = None
         display.close()
-        if ear.alert is None:
-            say(f"No alert was raised. {_advice(ear.has_heard_speech)}")
+        if events.alert is None:
+            say(f"No alert was raised. {_advice(events.has_heard_speech)}")
             return False
-        _close_if_test(asker, station, ear.alert, codeword)
+        _close_if_test(prompts, instance, events.alert, codeword)
     return True
 
 
-def _show_levels_until(
-    until: Callable[[], object],
-    for_s: float,
-    station: Instance,
-    running: Future[None],
-    terminal: Terminal,
-) -> None:
-    deadline_s = time.monotonic() + for_s
-    while not until() and time.monotonic() < deadline_s:
-        if running.done():
-            return running.result()
-        levels = {each.channel: each.level_dbfs for each in station.channels()}
-        terminal.show_levels({name: dbfs for name, dbfs in levels.items() if dbfs is not None})
-        time.sleep(_BEAT_S)
-
-
-def _close_if_test(asker: Asker, station: Instance, alert: Event, asked_for: Codeword) -> None:
+def _close_if_test(prompts: Prompts, instance: Instance, alert: Event, asked_for: Codeword) -> None:
     """A real call can come at any time, so only the test is closed."""
     say("It works: that alert is on every open console now.")
     say('After your answer spotter stops, and consoles show "No link" until you start it again.')
     question = "Was that your test? Answer once you have seen it there, and it closes as a drill"
     is_expected = alert["codeword"] == asked_for.id
-    if asker.agrees(question, None if asker.is_asking else is_expected, default=is_expected):
-        station.manager.close_incident(
+    if prompts.confirm(
+        question, None if prompts.is_interactive else is_expected, default=is_expected
+    ):
+        instance.manager.close_incident(
             alert["id"], "spotter init", "drill", "The set-up's test call."
         )
     else:
@@ -119,7 +109,7 @@ def _close_if_test(asker: Asker, station: Instance, alert: Event, asked_for: Cod
         )
 
 
-def _most_their_own(config: Config) -> Codeword:
+def _codeword_to_test(config: Config) -> Codeword:
     """A test "Mayday" would alarm everyone in range."""
     alarms = config.spoken_alarms()
     own = [each for each in alarms if each.id not in IN_EVERY_PROFILE]

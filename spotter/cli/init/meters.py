@@ -34,7 +34,7 @@ class _Meter:
         self.source = DeviceSource(SourceSettings(name="meter", device=name), self, self)
 
     @property
-    def liveliness(self) -> tuple[float, float]:
+    def speech_likeness(self) -> tuple[float, float]:
         """Speech comes and goes; hum is loud and steady."""
         return max(self.peak_dbfs - max(self._floor_dbfs, _QUIET_DBFS), 0.0), self.peak_dbfs
 
@@ -72,7 +72,7 @@ def watch_levels(names: Sequence[str]) -> str:
     """Shows them until Enter is pressed. Returns the input that sounded most like speech."""
     meters, console = [_Meter(name) for name in names], Console(highlight=False, markup=False)
 
-    def picture() -> Text:
+    def rows_now() -> Text:
         rows = [each.row(console.options.ascii_only) for each in meters]
         return Text("\n").join([*rows, Text("Press Enter when you have seen which one moves.")])
 
@@ -81,6 +81,6 @@ def watch_levels(names: Sequence[str]) -> str:
             opened.callback(each.source.stop)
         with ThreadPoolExecutor(len(meters)) as pool:
             list(pool.map(_Meter.start, meters))
-        with Live(console=console, get_renderable=picture, refresh_per_second=10, transient=True):
+        with Live(console=console, get_renderable=rows_now, refresh_per_second=10, transient=True):
             sys.stdin.readline()
-    return max(meters, key=lambda each: each.liveliness).name
+    return max(meters, key=lambda each: each.speech_likeness).name

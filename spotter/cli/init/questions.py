@@ -8,12 +8,14 @@ from typing import Any
 
 import typer
 
-from spotter.cli.common import counted, say
-from spotter.cli.init.asking import Asker, typed_path
-from spotter.cli.init.draft import Draft
+from spotter.cli.init.new_config import NewConfig
+from spotter.cli.init.prompts import Prompts, typed_path
+from spotter.cli.options import (
+    piped_password,
+)
+from spotter.cli.output import counted, say
 from spotter.console.accounts import MIN_PASSWORD_CHARACTERS, Accounts
 from spotter.core.errors import InputError, UsageError
-from spotter.core.resources import default_data_dir
 from spotter.notify import notifier
 from spotter.settings.config import IN_EVERY_PROFILE, builtin_codewords, builtin_profiles
 from spotter.settings.console import DEFAULT_PORT
@@ -30,14 +32,14 @@ _URL_EXAMPLES = """\
 Any Apprise URL works; docs/notifications.md has more."""
 
 
-def choose_file(asker: Asker, path: Path, force: bool) -> Path:
+def choose_file(prompts: Prompts, path: Path, force: bool) -> Path:
     path = typed_path(str(path))
     while os.path.isfile(path) and not force:
-        if not asker.is_asking:
+        if not prompts.is_interactive:
             raise UsageError(f"{path}: already exists. Add --force, or name another with --config.")
-        if asker.agrees(f"{path} already exists. Replace it, and keep a copy?"):
+        if prompts.confirm(f"{path} already exists. Replace it, and keep a copy?"):
             break
-        if not (other := asker.text("Another file to write (Enter to stop)")):
+        if not (other := prompts.text("Another file to write (Enter to stop)")):
             raise UsageError(f"{path} was left as it is.")
         path = typed_path(other)
     if os.path.isdir(path) or not os.access(path.parent, os.W_OK):
@@ -46,31 +48,31 @@ def choose_file(asker: Asker, path: Path, force: bool) -> Path:
 
 
 def choose_codewords(
-    asker: Asker, draft: Draft, profiles: list[str] | None, phrases: list[str] | None
+    prompts: Prompts, site: NewConfig, profiles: list[str] | None, phrases: list[str] | None
 ) -> None:
     if profiles or phrases:
-        _set_codewords(draft, profiles or [], phrases or [])
+        _set_codewords(site, profiles or [], phrases or [])
         return
-    if not asker.is_asking:
+    if not prompts.is_interactive:
         raise UsageError(
             f"Say whose codewords to use: --profile {'|'.join(builtin_profiles())}|{_NO_AGENCY}, "
             'or --codeword "your phrase". At a terminal, and without --yes, it asks instead.'
         )
-    asker.heading("Codewords")
+    prompts.heading("Codewords")
     say("Every choice also listens for Mayday and the other calls that all fire services use.")
     options = {name: _agency_in_words(name) for name in builtin_profiles()}
     options[_NO_AGENCY] = "None of these: we have our own codewords"
-    profile = asker.choice("Whose procedures do you follow?", options)
+    profile = prompts.choice("Whose procedures do you follow?", options)
 
     def ask_for_phrases() -> None:
-        answer = asker.text("Codewords of your own, with commas between (Enter for none)")
-        _set_codewords(draft, [profile], _listed(answer))
-        if warnings := codeword_warnings(Rules(draft.config)):
+        answer = prompts.text("Codewords of your own, with commas between (Enter for none)")
+        _set_codewords(site, [profile], _listed(answer))
+        if warnings := codeword_warnings(Rules(site.config)):
             say("\n".join(warnings))
-            if not asker.agrees("Keep them anyway?"):
+            if not prompts.confirm("Keep them anyway?"):
                 raise UsageError("Two or three syllables that are never said in routine work best.")
 
-    asker.until_sound(ask_for_phrases)
+    prompts.until_valid(ask_for_phrases)
 
 
 def _agency_in_words(name: str) -> str:
@@ -83,7 +85,7 @@ def _agency_in_words(name: str) -> str:
     return f"{profile.agency}: {', '.join(own)}"
 
 
-def _set_codewords(draft: Draft, profiles: list[str], phrases: list[str]) -> None:
+def _set_codewords(site: NewConfig, profiles: list[str], phrases: list[str]) -> None:
     profiles = [name for each in profiles for name in _listed(each) if name.lower() != _NO_AGENCY]
     # `profiles = []` means no codewords at all, which is not what having one's own means.
     tables: dict[str, dict[str, Any]] = {
@@ -104,106 +106,106 @@ def _set_codewords(draft: Draft, profiles: list[str], phrases: list[str]) -> Non
             while name in tables or name in builtin_codewords():
                 name += "-2"
             tables[name] = {"phrases": [phrase]}
-    draft.set(profiles=list(draft.trying(profiles=profiles).profiles), codewords=tables or None)
+    site.set(profiles=list(site.preview(profiles=profiles).profiles), codewords=tables or None)
 
 
-def choose_roster(asker: Asker, draft: Draft, given: str | None) -> None:
+def choose_roster(prompts: Prompts, site: NewConfig, given: str | None) -> None:
     def take(answer: str) -> None:
         if not answer:
             return
         path = typed_path(answer)
         is_file = os.path.isfile(path) or re.search(r"[\\/]|\.[A-Za-z]{3,4}\W?$", answer)
         keys = {"roster_file": str(path)} if is_file else {"roster": _listed(answer)}
-        units = load_roster(draft.trying(**keys)).units
-        draft.set(**keys)
+        units = load_roster(site.preview(**keys)).units
+        site.set(**keys)
         examples = f", such as {', '.join(units[:3])}" if units else ""
         say(f"Roster: {counted(len(units), 'call sign')}{examples}.")
 
     if given is not None:
         take(given)
         return
-    asker.heading("Your units")
+    prompts.heading("Your units")
     question = "A CSV or text file of your units, or their call signs with commas (Enter for none)"
-    asker.until_sound(lambda: take(asker.text(question)))
+    prompts.until_valid(lambda: take(prompts.text(question)))
 
 
 def choose_notifications(
-    asker: Asker, draft: Draft, given: list[str] | None, send_test: bool
+    prompts: Prompts, site: NewConfig, given: list[str] | None, send_test: bool
 ) -> bool:
     """False if one is kept although its test was not delivered."""
 
     def take(urls: list[str]) -> bool:
         tables = [{"url": url} for url in urls] or None
-        destinations, delivered = draft.trying(notify=tables).notify, True
+        destinations, delivered = site.preview(notify=tables).notify, True
         notifier.check_destinations(destinations)
         for number, settings in enumerate(destinations if send_test else (), start=1):
-            name, failure = (
-                notifier.destination_name(settings, number),
-                notifier.send_test(settings),
-            )
+            name = notifier.destination_name(settings, number)
+            failure = notifier.send_test(settings)
             say(f"{name}: the test was {f'NOT delivered: {failure}' if failure else 'delivered.'}")
-            if failure and not given and not asker.agrees("Keep it anyway?"):
+            if failure and not given and not prompts.confirm("Keep it anyway?"):
                 raise InputError("Check the address, and give it again.")
             delivered &= not failure
-        draft.set(notify=tables)
+        site.set(notify=tables)
         return delivered
 
-    if given or not asker.is_asking:
+    if given or not prompts.is_interactive:
         return take(given or [])
-    asker.heading("Notifications")
+    prompts.heading("Notifications")
     say(f"Alerts always sound on the console. They can also go to a phone:\n{_URL_EXAMPLES}")
 
     def ask() -> bool:
-        url = asker.text("Where to send them (Enter for nowhere)")
+        url = prompts.text("Where to send them (Enter for nowhere)")
         return take([url] if url else [])
 
-    return asker.until_sound(ask)
+    return prompts.until_valid(ask)
 
 
 def choose_access(
-    asker: Asker,
-    draft: Draft,
+    prompts: Prompts,
+    site: NewConfig,
     share: bool | None,
     port: int | None,
     name: str | None,
     password: str | None,
 ) -> None:
-    asker.heading("The console")
-    accounts = Accounts(draft.config.data_dir or default_data_dir())
+    prompts.heading("The console")
+    accounts = Accounts(site.config.data_folder())
     existing = [each for each, role in accounts.roles().items() if role != "viewer"]
-    uploaders = ", or upload calls" * bool(draft.config.upload)
-    share = asker.agrees(f"Should other PCs be able to open the console{uploaders}?", share)
+    uploaders = ", or upload calls" * bool(site.config.upload)
+    share = prompts.confirm(f"Should other PCs be able to open the console{uploaders}?", share)
     if existing:
         say(f"These accounts exist already, and are kept: {', '.join(existing)}.")
     is_needed = share and not existing
 
     def ask_for_account() -> bool:
         skip = "" if is_needed else " (Enter for none)"
-        answer = (name or "").strip() or asker.text(f"A name for a supervisor's account{skip}")
+        answer = (name or "").strip() or prompts.text(f"A name for a supervisor's account{skip}")
         if not answer:
             if is_needed:
                 raise UsageError("Other PCs need an account to log in with (--account NAME).")
         elif known := accounts.find(answer):
             say(f"{known} keeps its password. To change that, use `spotter account add`.")
         else:
-            accounts.add(answer, password or _password(asker), "supervisor")
+            accounts.add(answer, password or _password(prompts), "supervisor")
             say(f"Added the account {answer}.")
         return bool(answer)
 
     # Asking again could not mend a flag.
-    has_account = Asker(asker.is_asking and not (name or password)).until_sound(ask_for_account)
+    has_account = Prompts(prompts.is_interactive and not (name or password)).until_valid(
+        ask_for_account
+    )
     keys = {"host": share and "0.0.0.0", "require_login": has_account and not share, "port": port}
-    draft.set(console={key: value for key, value in keys.items() if value} or None)
+    site.set(console={key: value for key, value in keys.items() if value} or None)
     if share:
         say(f"Let port {port or DEFAULT_PORT} through this computer's firewall. Until you add a")
         say("certificate (docs/console.md), passwords and audio cross your network unencrypted.")
 
 
-def _password(asker: Asker) -> str:
-    if asker.is_asking:
+def _password(prompts: Prompts) -> str:
+    if prompts.is_interactive:
         question = f"Its password ({MIN_PASSWORD_CHARACTERS} characters or more)"
         return str(typer.prompt(question, hide_input=True, confirmation_prompt=True))
-    if not sys.stdin.isatty() and (line := sys.stdin.readline().lstrip("\ufeff").rstrip("\r\n")):
+    if not sys.stdin.isatty() and (line := piped_password()):
         return line
     raise UsageError("The account needs a password, on standard input or in SPOTTER_PASSWORD.")
 

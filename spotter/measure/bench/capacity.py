@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 from spotter.core.messages import Request
 from spotter.measure.bench.compare import machine
-from spotter.measure.bench.process import SIDES, Contender, Side
-from spotter.measure.bench.sampling import SEED
+from spotter.measure.bench.process import SIDES, Side, SideProcess
+from spotter.measure.bench.sampling import SEED, evenly_spaced
 from spotter.measure.bench.stock import stock_config
-from spotter.measure.bench.traffic import Call, Traffic, load_calls, load_traffic
-from spotter.measure.bench.trial import GRACE_S, Rig, Trial, run_trial, segmenting_core_share
+from spotter.measure.bench.traffic import KnownCall, Traffic, load_calls, load_traffic
+from spotter.measure.bench.trial import GRACE_S, Setup, Trial, run_trial, segmenting_core_share
 from spotter.measure.figures import Json, percentile, ratio, share
 from spotter.measure.labels import Clip
 from spotter.recognition.workers.scheduler import Worker
@@ -61,8 +61,8 @@ def measure_capacity(
     )
     sides = {}
     for side in SIDES:
-        with _open_rig(side, config, sizing) as rig:
-            sides[side] = _measure_side(side, rig, traffic, calls, plan, tell)
+        with _open_setup(side, config, sizing) as setup:
+            sides[side] = _measure_side(side, setup, traffic, calls, plan, tell)
     ours, stock = sides["ours"], sides["stock"]
     return {
         "type": "capacity",
@@ -88,29 +88,29 @@ def measure_capacity(
 
 
 @contextlib.contextmanager
-def _open_rig(side: Side, config: Config, sizing: Sizing) -> Iterator[Rig]:
+def _open_setup(side: Side, config: Config, sizing: Sizing) -> Iterator[Setup]:
     with contextlib.ExitStack() as cleanup:
         if side == "ours":
-            yield Rig(config, cleanup.enter_context(open_workers(config)), has_extras=True)
+            yield Setup(config, cleanup.enter_context(open_workers(config)), has_extras=True)
             return
         settings = config.recogniser.model_copy(update={"threads": sizing.threads})
-        contenders = [Contender(side, config.model, settings) for _ in range(sizing.workers)]
-        for contender in contenders:
-            cleanup.callback(contender.close)
+        processes = [SideProcess(side, config.model, settings) for _ in range(sizing.workers)]
+        for process in processes:
+            cleanup.callback(process.close)
         # Batches, early looks and second hearings would only hold the stock recipe up.
-        yield Rig(stock_config(config), [Worker(each) for each in contenders], has_extras=False)
+        yield Setup(stock_config(config), [Worker(each) for each in processes], has_extras=False)
 
 
 def _measure_side(
     side: Side,
-    rig: Rig,
+    setup: Setup,
     traffic: Traffic,
-    calls: Sequence[Call],
+    calls: Sequence[KnownCall],
     plan: Plan,
     tell: Callable[[str], None],
 ) -> Json:
     tell(f"Timing the model ({side})")
-    calculated = _throughput_channels(rig, traffic, calls[0])
+    calculated = _throughput_channels(setup, traffic, calls[0])
     trials: dict[int, Trial] = {}
     held: dict[int, bool] = {}
     while channels := next_channels(held, calculated, plan.channels):
@@ -118,11 +118,11 @@ def _measure_side(
         tracks = traffic.tracks(channels, plan.seconds, plan.seconds + GRACE_S, calls)
         # Twice the 5% that may be late: the rest of the trial could no longer save it.
         hopeless_at = 3 + 0.1 * channels * plan.seconds * traffic.transmissions_per_s
-        trials[channels] = run_trial(rig, tracks, plan.seconds, plan.within_s, hopeless_at)
+        trials[channels] = run_trial(setup, tracks, plan.seconds, plan.within_s, hopeless_at)
         held[channels] = holds(trials[channels], plan.within_s)
     best = max((channels for channels in held if held[channels]), default=0)
     planted = trials[best or min(trials)].planted
-    unloaded = {call: _is_caught_alone(rig, call) for call in {call for call, _ in planted}}
+    unloaded = {call: _is_caught_alone(setup, call) for call in {call for call, _ in planted}}
     return {
         "channels": best,
         "failed_at": min((channels for channels in held if not held[channels]), default=None),
@@ -157,13 +157,13 @@ def next_channels(held: Mapping[int, bool], calculated: float, given: Sequence[i
     return 1 if not low and len(held) == MAX_TRIALS - 1 else (low + high) // 2
 
 
-def _throughput_channels(rig: Rig, traffic: Traffic, warm_up: Call) -> float:
+def _throughput_channels(setup: Setup, traffic: Traffic, warm_up: KnownCall) -> float:
     """The channels that would keep every worker busy all the time, however late the alerts."""
-    vocabulary = SiteRules(rig.config).for_source(None).vocabulary
+    vocabulary = SiteRules(setup.config).for_source(None).vocabulary
     # One from each band of length, since length decides the cost.
     segments = sorted(traffic.segments, key=lambda each: len(each.pcm))
     count = min(_THROUGHPUT_SAMPLE, len(segments))
-    chosen = [segments[(2 * step + 1) * len(segments) // (2 * count)] for step in range(count)]
+    chosen = evenly_spaced(segments, count)
     requests = [Request(each.pcm, vocabulary) for each in random.Random(SEED).sample(chosen, count)]
 
     def work(worker: Worker) -> None:
@@ -171,17 +171,17 @@ def _throughput_channels(rig: Rig, traffic: Traffic, warm_up: Call) -> float:
             worker.main.recognise(requests[at : at + worker.batch_limit])
 
     first = [Request(warm_up.segment.pcm, vocabulary)]
-    with ThreadPoolExecutor(len(rig.workers)) as pool:
-        list(pool.map(lambda worker: worker.main.recognise(first), rig.workers))
+    with ThreadPoolExecutor(len(setup.workers)) as pool:
+        list(pool.map(lambda worker: worker.main.recognise(first), setup.workers))
         began_s = time.perf_counter()
-        list(pool.map(work, rig.workers))
-        segments_per_s = count * len(rig.workers) / (time.perf_counter() - began_s)
+        list(pool.map(work, setup.workers))
+        segments_per_s = count * len(setup.workers) / (time.perf_counter() - began_s)
     return segments_per_s / (len(segments) / traffic.duration_s)
 
 
-def _is_caught_alone(rig: Rig, call: Call) -> bool:
-    spotter = ChannelSpotter(SiteRules(rig.config).for_source(None))
-    findings = check(spotter, call.segment, rig.workers[0].main).findings
+def _is_caught_alone(setup: Setup, call: KnownCall) -> bool:
+    spotter = ChannelSpotter(SiteRules(setup.config).for_source(None))
+    findings = check(spotter, call.segment, setup.workers[0].main).findings
     return any(f.codeword == call.codeword and f.tier in ("alert", "notice") for f in findings)
 
 

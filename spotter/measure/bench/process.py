@@ -23,12 +23,12 @@ _Answer = TypeVar("_Answer")
 _loaded: list[Recogniser] = []  # in the child
 
 
-class Contender:
+class SideProcess:
     """A Recogniser."""
 
     def __init__(self, side: Side, model: str, settings: RecogniserSettings) -> None:
         self.cpu_s = 0.0  # used by the child in recognising, over all of its threads
-        self._recipe = side, model, settings
+        self._arguments = side, model, settings
         self._pool = ProcessPoolExecutor(
             1,
             multiprocessing.get_context("spawn"),
@@ -37,7 +37,7 @@ class Contender:
         )
 
     def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
-        hearings, cpu_s = self._ask(_recognise, *self._recipe, requests)
+        hearings, cpu_s = self._ask(_recognise, *self._arguments, requests)
         self.cpu_s += cpu_s
         return hearings
 
@@ -52,7 +52,7 @@ class Contender:
             return self._pool.submit(question, *arguments).result()
         except BrokenExecutor:
             raise ModelError(
-                f"{self._recipe[1]}: the model's process ended. Check the machine's free memory."
+                f"{self._arguments[1]}: the model's process ended. Check the machine's free memory."
             ) from None
 
 

@@ -3,6 +3,7 @@
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from spotter.audio.files import FileFeed, started_at_s
 from spotter.core.errors import InputError
@@ -13,36 +14,42 @@ from spotter.sources.recorders.metadata import read_recording
 
 SEED = 1
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True, slots=True)
-class Cut:
+class SegmentedClip:
     """A clip, or one transmission from it, as the front end gave it."""
 
     clip: Clip
     items: tuple[Item, ...]
 
 
-def cut_clips(clips: Sequence[Clip], limit: int | None, errors: list[str]) -> list[Cut]:
+def segment_clips(
+    clips: Sequence[Clip], limit: int | None, errors: list[str]
+) -> list[SegmentedClip]:
     """`limit` counts labelled clips, or else transmissions. Unreadable files go to `errors`."""
     if limit and not all(clip.is_background for clip in clips):
         clips, limit = sample_labelled(clips, limit), None
     if limit is None:
-        cuts = []
+        samples = []
         for clip in clips:
             known = len(errors)
             items = tuple(_items(clip, errors))
             if items or len(errors) == known:
-                cuts.append(Cut(clip, items))
-        return cuts
+                samples.append(SegmentedClip(clip, items))
+        return samples
     # A reservoir: each transmission has the same chance, and hours of audio are never held.
     rng = random.Random(SEED)
-    kept: list[Cut] = []
-    spoken = (Cut(c, (item,)) for c in clips for item in _items(c, errors) if needs_model(item))
-    for seen, cut in enumerate(spoken):
+    kept: list[SegmentedClip] = []
+    spoken = (
+        SegmentedClip(c, (item,)) for c in clips for item in _items(c, errors) if needs_model(item)
+    )
+    for seen, sample in enumerate(spoken):
         if seen < limit:
-            kept.append(cut)
+            kept.append(sample)
         elif (place := rng.randrange(seen + 1)) < limit:
-            kept[place] = cut
+            kept[place] = sample
     return kept
 
 
@@ -52,7 +59,16 @@ def sample_labelled(clips: Sequence[Clip], limit: int) -> list[Clip]:
         return list(clips)
     shuffled = random.Random(SEED).sample(list(clips), len(clips))
     shuffled.sort(key=lambda clip: clip.codewords)
-    return [shuffled[(2 * step + 1) * len(clips) // (2 * limit)] for step in range(limit)]
+    return evenly_spaced(shuffled, limit)
+
+
+def evenly_spaced(items: Sequence[T], count: int) -> list[T]:
+    """The middle one of each of `count` equal parts."""
+    return [items[(2 * step + 1) * len(items) // (2 * count)] for step in range(count)]
+
+
+def no_speech(errors: Sequence[str]) -> InputError:
+    return InputError("\n".join([*errors, "No speech was found. Name recordings of talk."]))
 
 
 def _items(clip: Clip, errors: list[str]) -> Iterator[Item]:

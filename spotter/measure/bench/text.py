@@ -1,29 +1,37 @@
 """A comparison and a capacity run, in tables and sentences."""
 
-from spotter.measure.bench.compare import FIGURES, SHARES
 from spotter.measure.bench.process import SIDES
-from spotter.measure.figures import NO_FIGURE, Json, Table, as_text, length, number, out_of, percent
+from spotter.measure.figures import Json, Table, as_text, length, number, out_of, percent
 
 _NAMES = {"ours": "spotter", "stock": "The stock recipe"}
+_SHARES = {
+    "recall": "Calls caught",
+    "routine_alerting": "Routine clips that alert",
+    "precision": "Alerts that are right",
+}
+_FIGURES = {
+    "false_alerts": "False alerts",
+    "cpu_s": "CPU per transmission, mean, s",
+    "cpu_median_s": "CPU per transmission, median, s",
+    "wall_s": "Wall time per transmission, mean, s",
+    "to_alert_median_s": "End of transmission to alert, median, s",
+    "to_alert_p95_s": "End of transmission to alert, 95th percentile, s",
+    "without_hang_median_s": "Without the hang time, median, s",
+    "without_hang_p95_s": "Without the hang time, 95th percentile, s",
+    "peak_memory_mb": "Peak memory, MB",
+}
 
 
 def bench_text(report: Json) -> str:
-    ours, stock, ratios = report["ours"], report["stock"], report["ratios"]
-    rows = [
-        [title, out_of(ours[name]), out_of(stock[name]), number(ratios[name])]
-        for name, title in SHARES.items()
-        if ours[name]["of"] or stock[name]["of"]
-    ]
-    for name, title in {"false_alerts": "False alerts", **FIGURES}.items():
-        digits = 2 if name.endswith("_s") else 0
-        cells = (number(side[name], digits) for side in (ours, stock))
-        rows.append([title, *cells, number(ratios[name])])
+    shares = {
+        key: title for key, title in _SHARES.items() if any(report[s][key]["of"] for s in SIDES)
+    }
     title = (
         f"{report['transmissions']} transmissions ({report['speech_s']:.0f} s of speech); "
         f"model {report['model']}, threads {report['threads']}; {report['machine']}"
     )
     return as_text(
-        Table(title, ("", "Ours", "Stock", "Ours / stock"), rows),
+        _side_by_side(title, report, shares | _FIGURES),
         f"Both sides wait {report['hang_s']:g} s of hang time to know that a transmission is over.",
         *report["notes"],
     )
@@ -37,15 +45,35 @@ def capacity_text(report: Json) -> str:
         f"Traffic: {length(traffic['hours'])}, on the air {percent(traffic['duty_cycle'], 0)} of "
         f"the time, {traffic['transmissions_per_hour']} transmissions an hour on each channel."
     )
+    results = {
+        "channels": f"Channels within {report['within_s']:g} s (measured)",
+        "calculated_channels": "Channels from throughput, at any delay (calculated)",
+        "recall_at_channels": "Channels at which recall was taken",
+        "recall_loaded": "Planted calls caught under load",
+        "recall_unloaded": "The same calls, unloaded",
+    }
     return as_text(
         opening,
         _trials(report),
-        _results(report),
+        _side_by_side("Capacity", report, results),
         *(_verdict(side, report[side], report["within_s"]) for side in SIDES),
         f"Segmenting alone: {segmenting['channels']} channels take "
         f"{percent(segmenting['core_share'], 0)} of one core.",
         *report["notes"],
     )
+
+
+def _side_by_side(title: str, report: Json, row_titles: dict[str, str]) -> Table:
+    def cell(side: str, key: str) -> str:
+        figure = report[side][key]
+        digits = 2 if key.endswith("_s") else 1 if key == "calculated_channels" else 0
+        return out_of(figure) if isinstance(figure, dict) else number(figure, digits)
+
+    rows = [
+        [row_title, *(cell(side, key) for side in SIDES), number(report["ratios"].get(key))]
+        for key, row_title in row_titles.items()
+    ]
+    return Table(title, ("", "Ours", "Stock", "Ours / stock"), rows)
 
 
 def _trials(report: Json) -> Table:
@@ -78,27 +106,6 @@ def _outcome(trial: Json) -> str:
     if not trial["transmissions"]:
         return "nothing to time"
     return "late; stopped early" if trial["stopped_early"] else "late"
-
-
-def _results(report: Json) -> Table:
-    def counts(title: str, key: str, digits: int) -> list[str]:
-        cells = (number(report[side][key], digits) for side in SIDES)
-        return [title, *cells, number(report["ratios"].get(key))]
-
-    def shares(title: str, key: str) -> list[str]:
-        return [title, *(out_of(report[side][key]) for side in SIDES), NO_FIGURE]
-
-    return Table(
-        "Capacity",
-        ("", "Ours", "Stock", "Ours / stock"),
-        [
-            counts(f"Channels within {report['within_s']:g} s (measured)", "channels", 0),
-            counts("Channels from throughput, at any delay (calculated)", "calculated_channels", 1),
-            counts("Channels at which recall was taken", "recall_at_channels", 0),
-            shares("Planted calls caught under load", "recall_loaded"),
-            shares("The same calls, unloaded", "recall_unloaded"),
-        ],
-    )
 
 
 def _verdict(side: str, figures: Json, within_s: float) -> str:

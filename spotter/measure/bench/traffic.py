@@ -12,7 +12,7 @@ from spotter.audio.samples import FRAME_S
 from spotter.audio.segmenting.segmenter import TAIL
 from spotter.core.errors import InputError
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Segment
-from spotter.measure.bench.sampling import SEED, sample_labelled
+from spotter.measure.bench.sampling import SEED, no_speech, sample_labelled
 from spotter.measure.labels import Clip
 
 MAX_TRAFFIC_S = 3600  # 115 MB
@@ -25,7 +25,7 @@ _OFFSETS_TRIED = 50
 
 
 @dataclass(frozen=True, slots=True)
-class Call:
+class KnownCall:
     codeword: str
     pcm: bytes = field(repr=False)  # with silence on either side
     segment: Segment  # as the front end cuts `pcm`
@@ -33,7 +33,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Planted:
-    call: Call
+    call: KnownCall
     at_s: float  # where `call.pcm` begins on the channel
 
     @property
@@ -75,7 +75,7 @@ class Traffic:
         return [Track(self._read(at, at + length_s)) for at in self._offsets(channels, length_s)]
 
     def tracks(
-        self, channels: int, counted_s: float, length_s: float, calls: Sequence[Call]
+        self, channels: int, counted_s: float, length_s: float, calls: Sequence[KnownCall]
     ) -> list[Track]:
         """A call takes the place of every third transmission, and so adds none to the load."""
         turns = itertools.cycle(
@@ -91,7 +91,7 @@ class Traffic:
         return tracks
 
     def _track(
-        self, offset_s: float, counted_s: float, length_s: float, turns: Iterator[Call | None]
+        self, offset_s: float, counted_s: float, length_s: float, turns: Iterator[KnownCall | None]
     ) -> Track:
         pcm, planted, read_to_s = b"", [], offset_s
         for start_s, end_s in self._spans_within(offset_s, counted_s):
@@ -154,17 +154,17 @@ def load_traffic(clips: Sequence[Clip], errors: list[str]) -> Traffic:
             pcm += _decode(clip, each_s, errors) + _GAP
     traffic = Traffic(bytes(pcm))
     if not traffic.segments:
-        raise InputError("\n".join([*errors, "No speech was found. Name recordings of talk."]))
+        raise no_speech(errors)
     return traffic
 
 
-def load_calls(clips: Sequence[Clip], errors: list[str]) -> list[Call]:
+def load_calls(clips: Sequence[Clip], errors: list[str]) -> list[KnownCall]:
     """The labelled calls that are one short transmission each, in a seeded order."""
     calls = []
     for clip in sample_labelled([clip for clip in clips if clip.codewords], _MAX_CALLS):
         pcm = _GAP + _decode(clip, _LEAST_PER_FILE_S, errors) + _GAP
         if len(segments := _segments(pcm)) == 1:
-            calls.append(Call(clip.codewords[0], pcm, segments[0]))
+            calls.append(KnownCall(clip.codewords[0], pcm, segments[0]))
     if not calls:
         advice = "There is no call to plant. Give --calls the labels of short, enabled calls."
         raise InputError("\n".join([*errors, advice]))

@@ -3,14 +3,14 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from spotter.core.clock import SystemClock
-from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
+from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
 from spotter.incidents.manager import IncidentManager
-from spotter.measure.bench.traffic import Call, Planted, Track, bytes_in, speech_end_s
+from spotter.measure.bench.traffic import KnownCall, Planted, Track, bytes_in, speech_end_s
 from spotter.recognition.workers.losses import Losses
 from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live.channels import Channels
@@ -26,7 +26,7 @@ _SEGMENTED_WITHIN_S = 1.5  # of a transmission's end
 
 
 @dataclass(frozen=True, slots=True)
-class Rig:
+class Setup:
     """One side's recognisers, and how they are driven."""
 
     config: Config
@@ -38,7 +38,9 @@ class Rig:
 class Trial:
     delays_s: list[float]  # for each transmission; for one still waiting, its wait so far
     undecided: int
-    planted: list[tuple[Call, float | None]]  # each call that was played, and its time to alert
+    planted: list[
+        tuple[KnownCall, float | None]
+    ]  # each call that was played, and its time to alert
     dropped_s: float
     played_late_s: float  # the most that playing itself fell behind
     stopped_early: bool
@@ -54,7 +56,7 @@ class _FilteredChannels(Channels):
             super().submit(item, *arguments, **options)
 
 
-class _Watch:
+class _Timings:
     """Times are seconds into the audio, which starts on every channel at `began_s`."""
 
     def __init__(self, counted_s: float, has_extras: bool) -> None:
@@ -69,7 +71,7 @@ class _Watch:
     def now_s(self) -> float:
         return time.monotonic() - self.began_s
 
-    def cut(self, item: Item) -> bool:
+    def on_item(self, item: Item) -> bool:
         if not isinstance(item, Segment):
             return True
         if item.stage == "final" and item.pcm and speech_end_s(item) <= self._counted_s:
@@ -77,7 +79,7 @@ class _Watch:
                 self._waiting[item.transmission_id] = speech_end_s(item)
         return self._has_extras or item.stage in ("cut", "final")
 
-    def decided(self, heard: Heard) -> None:
+    def on_decided(self, heard: Heard) -> None:
         if (segment := heard.segment) is None:
             return
         with self._lock:
@@ -110,30 +112,33 @@ class _Watch:
 
 
 def run_trial(
-    rig: Rig, tracks: Sequence[Track], counted_s: float, within_s: float, hopeless_at: float
+    setup: Setup, tracks: Sequence[Track], counted_s: float, within_s: float, hopeless_at: float
 ) -> Trial:
     """Counts what ends in the first `counted_s`. Gives up once `hopeless_at` decisions are late."""
-    watch = _Watch(counted_s, rig.has_extras)
+    timings = _Timings(counted_s, setup.has_extras)
     played_late_s, stopped_early = 0.0, False
-    with _live_path(rig, watch.cut, watch.decided) as (streams, losses):
-        watch.began_s = time.monotonic()
-        for played_s in _play(tracks, streams, watch.began_s):
-            played_late_s = max(played_late_s, watch.now_s() - played_s)
-            if played_s >= counted_s + _SEGMENTED_WITHIN_S + played_late_s and not watch.undecided:
+    with _live_path(setup, timings.on_item, timings.on_decided) as (streams, losses):
+        timings.began_s = time.monotonic()
+        for played_s in _play(_rounds(tracks), streams, timings.began_s):
+            played_late_s = max(played_late_s, timings.now_s() - played_s)
+            if (
+                played_s >= counted_s + _SEGMENTED_WITHIN_S + played_late_s
+                and not timings.undecided
+            ):
                 break
-            if sum(delay_s > within_s for delay_s in watch.delays_s()) >= hopeless_at:
+            if sum(delay_s > within_s for delay_s in timings.delays_s()) >= hopeless_at:
                 stopped_early = True
                 break
-        due_by_s = watch.now_s() - within_s if stopped_early else counted_s
+        due_by_s = timings.now_s() - within_s if stopped_early else counted_s
         planted = [
-            (each.call, watch.time_to_alert_s(_channel(index), each))
+            (each.call, timings.time_to_alert_s(_channel(index), each))
             for index, track in enumerate(tracks)
             for each in track.planted
             if each.speech_end_s <= due_by_s
         ]
         dropped_s = sum(losses.totals_s().values())
         return Trial(
-            watch.delays_s(), watch.undecided, planted, dropped_s, played_late_s, stopped_early
+            timings.delays_s(), timings.undecided, planted, dropped_s, played_late_s, stopped_early
         )
 
 
@@ -142,32 +147,22 @@ def segmenting_core_share(config: Config, tracks: Sequence[Track]) -> float:
 
     The blocks are made beforehand, so that taking them in is counted and playing them is not.
     """
-    size = bytes_in(BLOCK_S)
-    rounds = [
-        [
-            AudioBlock(SOURCE, _channel(index), SAMPLE_RATE_HZ, track.pcm[at : at + size])
-            for index, track in enumerate(tracks)
-        ]
-        for at in range(0, len(tracks[0].pcm) - size + 1, size)
-    ]
-    rig = Rig(config, (), has_extras=True)
-    with _live_path(rig, lambda item: False, lambda heard: None) as (streams, _):
-        began_s, used_before_s = time.monotonic(), time.process_time()
-        for count, blocks in enumerate(rounds, 1):
-            time.sleep(max(began_s + count * BLOCK_S - time.monotonic(), 0.0))
-            for block in blocks:
-                streams.add(block)
+    rounds = list(_rounds(tracks))
+    setup = Setup(config, (), has_extras=True)
+    with _live_path(setup, lambda item: False, lambda heard: None) as (streams, _):
+        used_before_s = time.process_time()
+        played_s = max(_play(rounds, streams, time.monotonic()))
         streams.close()
-        return (time.process_time() - used_before_s) / (len(rounds) * BLOCK_S)
+        return (time.process_time() - used_before_s) / played_s
 
 
 @contextlib.contextmanager
 def _live_path(
-    rig: Rig, wanted: Callable[[Item], bool], on_decided: Callable[[Heard], None]
+    setup: Setup, wanted: Callable[[Item], bool], on_decided: Callable[[Heard], None]
 ) -> Iterator[tuple[Streams, Losses]]:
     clock = SystemClock()
     faults = FaultTracker(clock, lambda event: None)
-    manager = IncidentManager(rig.config, clock, lambda event: None, faults, None)
+    manager = IncidentManager(setup.config, clock, lambda event: None, faults, None)
 
     def take(heard: Heard) -> None:
         manager.take(heard)
@@ -175,11 +170,11 @@ def _live_path(
 
     losses = Losses(faults, clock)
     scheduler = Scheduler(faults, clock, losses)
-    channels = _FilteredChannels(SiteRules(rig.config), scheduler, take, clock)
+    channels = _FilteredChannels(SiteRules(setup.config), scheduler, take, clock)
     channels.wanted = wanted
     channels.site_rules.for_source(SOURCE)  # built now, not while a transmission waits
     streams = Streams(channels, scheduler, losses, clock)
-    scheduler.prepare(rig.workers)
+    scheduler.prepare(setup.workers)
     scheduler.start()
     streams.start()
     try:
@@ -191,16 +186,23 @@ def _live_path(
         manager.close()
 
 
-def _play(tracks: Sequence[Track], streams: Streams, began_s: float) -> Iterator[float]:
-    """Hands in each block when a sound card would have it. Yields the seconds played."""
+def _rounds(tracks: Sequence[Track]) -> Iterator[list[AudioBlock]]:
+    """The next block of every channel."""
     size = bytes_in(BLOCK_S)
     for at in range(0, len(tracks[0].pcm) - size + 1, size):
-        played_s = (at + size) / BYTES_PER_SECOND
-        time.sleep(max(began_s + played_s - time.monotonic(), 0.0))
-        for index, track in enumerate(tracks):
-            pcm = track.pcm[at : at + size]
-            streams.add(AudioBlock(SOURCE, _channel(index), SAMPLE_RATE_HZ, pcm))
-        yield played_s
+        yield [
+            AudioBlock(SOURCE, _channel(index), SAMPLE_RATE_HZ, track.pcm[at : at + size])
+            for index, track in enumerate(tracks)
+        ]
+
+
+def _play(rounds: Iterable[list[AudioBlock]], streams: Streams, began_s: float) -> Iterator[float]:
+    """Hands in each block when a sound card would have it. Yields the seconds played."""
+    for count, blocks in enumerate(rounds, start=1):
+        time.sleep(max(began_s + count * BLOCK_S - time.monotonic(), 0.0))
+        for block in blocks:
+            streams.add(block)
+        yield count * BLOCK_S
 
 
 def _channel(index: int) -> str:

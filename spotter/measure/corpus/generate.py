@@ -16,14 +16,12 @@ from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.dsp import Samples
 from spotter.measure.corpus.radio import CONDITION_SHARES, require_codec2
 from spotter.measure.corpus.sentences import Sentence, Template, fill, load_templates
-from spotter.measure.corpus.takes import Take, cast, in_proportion, record
+from spotter.measure.corpus.takes import Take, in_proportion, plan_takes, record
 from spotter.measure.corpus.units import make_roster
 from spotter.measure.corpus.voices import require_voices
 
 HALVES = ("tune", "test")
-DEFAULT_CALLS = 300
 MAX_CALLS = 9999
-DEFAULT_SEED = 1
 
 COVERT = ("utah", "code-blue", "signal-1", "code-3-cover")
 PLAIN = (
@@ -55,12 +53,11 @@ MANNER_SHARES = {"calm": 4, "hoarse": 1, "fast": 1, "shouted": 1, "whispered": 1
 
 def generate_corpus(
     out_dir: Path,
-    *,
-    halves: Sequence[str] = HALVES,
-    calls: int = DEFAULT_CALLS,
-    seed: int = DEFAULT_SEED,
+    halves: Sequence[str],
+    calls: int,
+    seed: int,
     background: Sequence[Path] = (),
-    progress: Callable[[str, int, int], None] = lambda half, done, total: None,
+    progress: Callable[[str], None] = lambda message: None,
 ) -> list[Path]:
     """Write `calls` duress calls and as many sound-alikes per half; return each labels.tsv."""
     if not 1 <= calls <= MAX_CALLS:
@@ -82,7 +79,7 @@ def generate_corpus(
         )
         for done, take in enumerate(takes, start=1):
             record(take, labels, list(VOICE_SHARES[half]), talk[half])
-            progress(half, done, len(takes))
+            progress(f"{done} of {len(takes)} clips of this half spoken")
         written.append(labels.path)
     return written
 
@@ -101,7 +98,7 @@ def plan_half(half: str, calls: int, seed: int) -> tuple[list[str], list[Take]]:
             _write_sentences([each for each in pool if each.about == about], count, roster, rng)
             for about, count in counts.items()
         ]
-        calm = cast(groups, prefix, CONDITION_SHARES, VOICE_SHARES[half], rng)
+        calm = plan_takes(groups, prefix, CONDITION_SHARES, VOICE_SHARES[half], rng)
         manners = {condition: in_proportion(MANNER_SHARES) for condition in CONDITION_SHARES}
         return [replace(take, manner=next(manners[take.condition])) for take in calm]
 

@@ -48,7 +48,7 @@ def in_proportion(shares: Mapping[T, float]) -> Iterator[T]:
         yield chosen
 
 
-def cast(
+def plan_takes(
     groups: Sequence[Sequence[Sentence]],
     prefix: str,
     condition_shares: Mapping[str, float],

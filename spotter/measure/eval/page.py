@@ -4,10 +4,13 @@ import base64
 import math
 from collections.abc import Iterator
 from html import escape
+from pathlib import Path
 
+from spotter.core.errors import UsageError
 from spotter.measure.eval.excerpts import mp3_excerpts
 from spotter.measure.eval.text import FAILURE_TITLES, basis_words, eval_tables, summary
 from spotter.measure.figures import Json, Table, number, percent
+from spotter.measure.labels import Labels
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -34,6 +37,18 @@ svg { width: 100%; max-width: 44rem } text { fill: currentColor; font-size: 12px
 </style>
 <h1>spotter evaluation</h1>"""
 _LEFT, _TOP, _WIDTH, _HEIGHT = 56, 16, 600, 280
+
+
+def write_page(path: Path, report: Json, labels: Labels) -> None:
+    """The report names its clips by where they lie, since their audio is read."""
+    folder, archive = map(escape, labels.unpacked)
+    page = eval_page(report).replace(folder, archive)
+    try:
+        path.write_text(page, "utf-8", errors="replace")
+    except OSError as error:
+        raise UsageError(
+            f"{path}: cannot be written ({error.strerror}). Choose another place."
+        ) from None
 
 
 def eval_page(report: Json) -> str:

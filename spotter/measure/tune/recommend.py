@@ -22,7 +22,7 @@ _MAX_HOURS_NEEDED = 24.0
 
 
 @dataclass(frozen=True, slots=True)
-class _Trade:
+class _TradeOff:
     codeword: Codeword
     calls: int
     spoken_calls: int  # how many of those are synthetic
@@ -45,7 +45,7 @@ def recommend(outcomes: Sequence[Outcome], config: Config, budget_per_hour: floa
     # It lacks whatever a higher sensitivity would have raised, so it cannot justify one.
     may_rise = basis != "listening"
     trades = [
-        _trade(outcomes, codeword, hours_judged >= hours_needed, may_rise)
+        _trade_off(outcomes, codeword, hours_judged >= hours_needed, may_rise)
         for codeword in config.codewords_for()
         if codeword.severity != "advisory"
     ]
@@ -83,13 +83,13 @@ def recommend(outcomes: Sequence[Outcome], config: Config, budget_per_hour: floa
 
 def short_of_calls(outcomes: Sequence[Outcome], config: Config) -> list[Codeword]:
     """Those that raise false alerts, with too few calls to say what lowering them would cost."""
-    trades = [_trade(readable(outcomes), each, False, False) for each in config.spoken_alarms()]
+    trades = [_trade_off(readable(outcomes), each, False, False) for each in config.spoken_alarms()]
     return [each.codeword for each in trades if each.calls < MIN_CALLS and each.now.false_alerts]
 
 
-def _trade(
+def _trade_off(
     outcomes: Sequence[Outcome], codeword: Codeword, may_fall: bool, may_rise: bool
-) -> _Trade:
+) -> _TradeOff:
     curve = curve_for(outcomes, codeword.id, sorted({*SENSITIVITIES, codeword.sensitivity}))
     now = next(point for point in curve if point.sensitivity == codeword.sensitivity)
     calls = [outcome.clip for outcome in outcomes if codeword.id in outcome.clip.codewords]
@@ -102,10 +102,10 @@ def _trade(
         and now.caught - point.caught <= MOST_LOST * now.caught
     ]
     spoken_calls = sum(clip.is_synthetic for clip in calls)
-    return _Trade(codeword, len(calls), spoken_calls, curve, now, choices)
+    return _TradeOff(codeword, len(calls), spoken_calls, curve, now, choices)
 
 
-def _lowering(trade: _Trade) -> list[Json]:
+def _lowering(trade: _TradeOff) -> list[Json]:
     """Each highest sensitivity at which more false alerts stop, and the catches that it loses."""
     steps, left = [], trade.now.false_alerts
     for point in reversed(trade.curve):
@@ -121,7 +121,7 @@ def _lowering(trade: _Trade) -> list[Json]:
     return steps
 
 
-def _best_within(trades: Sequence[_Trade], allowed: int) -> list[Point]:
+def _best_within(trades: Sequence[_TradeOff], allowed: int) -> list[Point]:
     """A knapsack. Among equals, the choice nearest to today's settings wins."""
     floors = [min(point.false_alerts for point in trade.choices) for trade in trades]
     spare = max(allowed - sum(floors), 0)
@@ -146,7 +146,7 @@ def _gain(point: Point, now: Point) -> int:
     return _FALSE_ALERTS_PER_CATCH * point.caught - added_false_alerts
 
 
-def _totals(trades: Sequence[_Trade], points: Sequence[Point], hours: float) -> Json:
+def _totals(trades: Sequence[_TradeOff], points: Sequence[Point], hours: float) -> Json:
     false_alerts = sum(point.false_alerts for point in points)
     return {
         "calls": sum(trade.calls for trade in trades),
@@ -158,7 +158,7 @@ def _totals(trades: Sequence[_Trade], points: Sequence[Point], hours: float) -> 
 
 
 def _notes(
-    trades: Sequence[_Trade], hours: float, hours_needed: float, within_budget: bool, basis: str
+    trades: Sequence[_TradeOff], hours: float, hours_needed: float, within_budget: bool, basis: str
 ) -> list[str]:
     notes = []
     if hours < hours_needed:

@@ -5,14 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from spotter.cli.common import (
+from spotter.cli.options import (
     ConfigOption,
     DataDirOption,
     JsonOption,
-    open_output,
-    say,
     site_config,
 )
+from spotter.cli.output import open_output, say
 
 _OUTCOMES = {
     "alert": "ALERT",
@@ -21,20 +20,16 @@ _OUTCOMES = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    app.command("try")(try_sentence)
-
-
-def try_sentence(
+def try_text(
     words: Annotated[list[str], typer.Argument(metavar="TEXT", help="What is said on the radio.")],
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show what a sentence would raise, and why. Loads no model."""
-    from spotter.api import try_text
+    from spotter import api
 
-    events = try_text(" ".join(words), site_config(config, data_dir))
+    events = api.try_text(" ".join(words), site_config(config, data_dir))
     if as_json:
         with open_output(as_json) as output:
             for event in events:

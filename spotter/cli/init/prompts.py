@@ -11,28 +11,28 @@ from typing import TypeVar
 
 import typer
 
-from spotter.cli.common import say
+from spotter.cli.output import say
 from spotter.core.errors import SpotterError, UsageError
 
 _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, slots=True)
-class Asker:
-    is_asking: bool
+class Prompts:
+    is_interactive: bool
 
     def heading(self, title: str) -> None:
-        if self.is_asking:
+        if self.is_interactive:
             typer.secho(f"\n{title}", bold=True)
 
     def text(self, question: str, default: str = "") -> str:
-        if not self.is_asking:
+        if not self.is_interactive:
             return default
         answer: str = typer.prompt(question, default=default, show_default=bool(default))
         return answer.replace("\u00a0", " ").strip()
 
-    def agrees(self, question: str, given: bool | None = None, default: bool = False) -> bool:
-        if given is not None or not self.is_asking:
+    def confirm(self, question: str, given: bool | None = None, default: bool = False) -> bool:
+        if given is not None or not self.is_interactive:
             return bool(given)
         return typer.confirm(question, default=default)
 
@@ -49,13 +49,13 @@ class Asker:
             say(f"Type a number from 1 to {len(keys)}.")
         return answers[answer]
 
-    def until_sound(self, attempt: Callable[[], _Result]) -> _Result:
+    def until_valid(self, attempt: Callable[[], _Result]) -> _Result:
         """Asks again for as long as `attempt`, which holds the question, refuses the answer."""
         while True:
             try:
                 return attempt()
             except SpotterError as error:
-                if not self.is_asking:
+                if not self.is_interactive:
                     raise UsageError(f"{error} Nothing was written.") from None
                 say(str(error))
 

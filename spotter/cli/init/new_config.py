@@ -1,15 +1,14 @@
 """The config as the answers build it up, and as it is written."""
 
 import itertools
-import json
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from pydantic import ValidationError
 
-from spotter.cli.common import say
+from spotter.cli.output import say
 from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
 from spotter.settings.config import Config
@@ -34,13 +33,13 @@ _COMMENTS = {
 }
 
 
-class Draft:
+class NewConfig:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.config = Config()
         self._tables: dict[str, Any] = {}
 
-    def trying(self, **keys: Any) -> Config:
+    def preview(self, **keys: Any) -> Config:
         """The config as it would be with these keys. Raises UsageError."""
         try:
             return Config.model_validate(self._with(keys))
@@ -49,18 +48,19 @@ class Draft:
 
     def set(self, **keys: Any) -> None:
         """A key that is None is left out."""
-        self.config, self._tables = self.trying(**keys), self._with(keys)
+        self.config, self._tables = self.preview(**keys), self._with(keys)
 
     def write(self) -> Config:
         """Keeps a copy of what was there. Returns the config as `listen` will read it."""
         parts = [
-            f"\n# {comment}\n{_as_toml(key, self._tables[key])}"
+            f"\n# {comment}\n{tomlkit.dumps({key: self._tables[key]})}"
             for key, comment in _COMMENTS.items()
             if key in self._tables
         ]
         try:
             if self.path.exists():
-                copy = next(each for each in _copy_names(self.path) if not each.exists())
+                names = (Path(f"{self.path}.{number}.bak") for number in itertools.count(1))
+                copy = next(each for each in names if not each.exists())
                 shutil.copy2(self.path, copy)
                 say(f"\nThe old config is kept as {copy}.")
             replace_file(self.path, "".join([_OPENING, *parts]).encode(errors="replace"))
@@ -73,23 +73,3 @@ class Draft:
 
     def _with(self, keys: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in (self._tables | keys).items() if value is not None}
-
-
-def _copy_names(path: Path) -> Iterator[Path]:
-    for number in itertools.count(1):
-        yield path.with_name(f"{path.name}.{number}.bak")
-
-
-def _as_toml(key: str, value: Any) -> str:
-    if key == "codewords":
-        return "".join(_as_toml(f"{key}.{name}", table) for name, table in value.items())
-    if isinstance(value, dict):
-        return f"[{key}]\n{_pairs(value)}"
-    if value and isinstance(value, list) and isinstance(value[0], dict):
-        return "\n".join(f"[[{key}]]\n{_pairs(table)}" for table in value)
-    return _pairs({key: value})
-
-
-def _pairs(table: dict[str, Any]) -> str:
-    # JSON's text, numbers and lists are TOML's too.
-    return "".join(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in table.items())

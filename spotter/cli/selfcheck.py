@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.common import JsonOption, say
+from spotter.cli.options import (
+    JsonOption,
+)
+from spotter.cli.output import say, say_aside
 from spotter.core.errors import UsageError
 
 if TYPE_CHECKING:
@@ -23,18 +25,12 @@ SHORT_KILLS = 5
 
 ModelOption = Annotated[str, typer.Option(metavar="NAME", help="The speech model.")]
 SeedOption = Annotated[int, typer.Option(metavar="N", help="Seeds every random choice.")]
-_progress = partial(say, error=True)
 
 
 class SoakPart(StrEnum):
     TRAFFIC = "traffic"
     HISTORY = "history"
     SCALE = "scale"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(drill)
-    app.command()(soak)
 
 
 def drill(
@@ -58,7 +54,7 @@ def drill(
 
     parts = tuple(only or (SHORT_PARTS if short else PARTS))
     count = (SHORT_KILLS if short else FULL_KILLS) if kills is None else kills
-    _report(run_drill(parts, model, count, seed, not short, _progress), as_json)
+    _report(run_drill(parts, model, count, seed, not short, say_aside), as_json)
 
 
 def soak(
@@ -84,7 +80,7 @@ def soak(
     from spotter.selfcheck.soak.traffic import Plan
 
     plan = Plan(tuple(paths or ()), hours, per_hour, reuse, model, seed)
-    _report(run_soak([part.value for part in only or SoakPart], plan, history, _progress), as_json)
+    _report(run_soak([part.value for part in only or SoakPart], plan, history, say_aside), as_json)
 
 
 def _report(results: "Iterable[Result]", as_json: bool) -> None:
