@@ -6,12 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.options import (
-    ConfigOption,
-    DataDirOption,
-    piped_password,
-    read_config,
-)
+from spotter.cli.options import ConfigOption, DataDirOption, piped_password, read_config
 from spotter.cli.output import say, say_aside
 
 if TYPE_CHECKING:

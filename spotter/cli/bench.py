@@ -6,12 +6,7 @@ from typing import Annotated
 
 import typer
 
-from spotter.cli.options import (
-    TABLE_SUFFIXES,
-    ConfigOption,
-    JsonOption,
-    read_config,
-)
+from spotter.cli.options import TABLE_SUFFIXES, ConfigOption, JsonOption, read_config
 from spotter.cli.output import progress_lines, say_aside, show_report
 from spotter.core.errors import UsageError
 

@@ -10,11 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.options import (
-    ConfigOption,
-    JsonOption,
-    read_config,
-)
+from spotter.cli.options import ConfigOption, JsonOption, read_config
 from spotter.cli.output import counted, say
 from spotter.core.errors import UsageError
 

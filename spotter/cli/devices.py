@@ -2,9 +2,7 @@
 
 from dataclasses import asdict
 
-from spotter.cli.options import (
-    JsonOption,
-)
+from spotter.cli.options import JsonOption
 from spotter.cli.output import open_output, say
 from spotter.core.errors import SpotterError
 

@@ -16,9 +16,7 @@ from spotter.cli.devices import devices
 from spotter.cli.eval import evaluate
 from spotter.cli.init.command import init
 from spotter.cli.listen import demo, listen
-from spotter.cli.options import (
-    TakesManyPaths,
-)
+from spotter.cli.options import TakesManyPaths
 from spotter.cli.output import say, say_aside
 from spotter.cli.replay import replay
 from spotter.cli.selfcheck import drill, soak

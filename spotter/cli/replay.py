@@ -6,12 +6,7 @@ from typing import Annotated
 
 import typer
 
-from spotter.cli.options import (
-    ConfigOption,
-    DataDirOption,
-    JsonOption,
-    site_config,
-)
+from spotter.cli.options import ConfigOption, DataDirOption, JsonOption, site_config
 from spotter.cli.output import counted, open_output, progress_lines, say, say_aside
 
 

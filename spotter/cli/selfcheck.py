@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spotter.cli.options import (
-    JsonOption,
-)
+from spotter.cli.options import JsonOption
 from spotter.cli.output import say, say_aside
 from spotter.core.errors import UsageError
 

@@ -6,10 +6,7 @@ from typing import Annotated
 
 import typer
 
-from spotter.cli.options import (
-    OwnDataDirOption,
-    read_config,
-)
+from spotter.cli.options import OwnDataDirOption, read_config
 from spotter.cli.output import say
 from spotter.core.errors import UsageError
 

@@ -5,12 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from spotter.cli.options import (
-    ConfigOption,
-    DataDirOption,
-    JsonOption,
-    site_config,
-)
+from spotter.cli.options import ConfigOption, DataDirOption, JsonOption, site_config
 from spotter.cli.output import open_output, say
 
 _OUTCOMES = {

@@ -1,5 +1,9 @@
 """Errors that a user can mend. Each message names the file, the cause and the fix."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 
 class SpotterError(Exception):
     """Shown as a plain message, never as a traceback."""
@@ -21,3 +25,12 @@ class ModelError(SpotterError):
     """The speech model is missing, damaged or cannot run here."""
 
     exit_status = 2
+
+
+@contextmanager
+def writing(path: Path, fix: str) -> Iterator[None]:
+    """Turns an OSError into a UsageError that ends with `fix`."""
+    try:
+        yield
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be written ({error.strerror}). {fix}") from None

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from spotter.core.errors import ModelError
 from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.recognition import METHOD_VERSION
 from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from spotter.settings.config import Config
 from spotter.speech.store import ensure_model
@@ -31,8 +32,6 @@ def open_recogniser(config: Config, cache_dir: Path | None) -> Recogniser:
 
 def method_key(config: Config) -> str:
     """Changes with the recogniser's method and with the model's weights, whatever their name."""
-    from spotter.recognition import METHOD_VERSION
-
     weights = ensure_model(config.model) / "model.bin"
     size = weights.stat().st_size
     with weights.open("rb") as file:

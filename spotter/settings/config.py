@@ -2,7 +2,7 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, ValidationError, model_validator
 
@@ -192,17 +192,9 @@ def _overlay(*tables: CodewordSettings | None) -> CodewordSettings:
 
 
 def _resolve(name: str, table: CodewordSettings, default_sensitivity: float) -> Codeword:
-    return Codeword(
-        id=name,
-        label=table.label or table.phrases[0].title(),
-        meaning=table.meaning or "This site's own codeword.",
-        severity=table.severity,
-        phrases=table.phrases,
-        sensitivity=default_sensitivity if table.sensitivity is None else table.sensitivity,
-        context=table.context,
-        exceptions=table.exceptions,
-        rewordings=table.rewordings,
-        kind=table.kind,
-        prime_all=table.prime_all,
-        only_after_button=table.only_after_button,
-    )
+    keys: dict[str, Any] = {key: value for key, value in table if key != "enabled"}
+    keys["label"] = table.label or table.phrases[0].title()
+    keys["meaning"] = table.meaning or "This site's own codeword."
+    if table.sensitivity is None:
+        keys["sensitivity"] = default_sensitivity
+    return Codeword(id=name, **keys)

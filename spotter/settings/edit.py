@@ -11,7 +11,7 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
 from spotter.core.atomic_file import replace_file
-from spotter.core.errors import UsageError
+from spotter.core.errors import UsageError, writing
 from spotter.core.textfile import read_text
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.error_messages import describe
@@ -40,15 +40,10 @@ def set_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> None:
                 f"{path}: not changed, as its layout could not be kept. "
                 "Give each codeword a [codewords.ID] table of its own."
             ) from None
-        try:
+        with writing(path, "Let spotter write to that folder, or edit the file by hand."):
             if text and b"\r\n" in path.read_bytes().replace(b"\0", b""):
                 edited = edited.replace("\n", "\r\n")
             replace_file(path, edited.encode())
-        except OSError as error:
-            raise UsageError(
-                f"{path}: cannot be written ({error.strerror}). "
-                "Let spotter write to that folder, or edit the file by hand."
-            ) from None
 
 
 def set_known_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, SecretStr, StrictBool, model_validator
 
 from spotter.core.messages import Severity
 from spotter.settings.addresses import is_url
@@ -39,14 +39,32 @@ def _one_line(name: str) -> str:
     return name.strip()
 
 
+def _url(url: SecretStr) -> SecretStr:
+    address = url.get_secret_value().strip()
+    if not re.match(r"[A-Za-z][A-Za-z0-9+]{0,31}://", address) or not address.isprintable():
+        raise ValueError('should be a URL on one line, such as "json://127.0.0.1:9000/hook"')
+    return SecretStr(address)
+
+
+def _token(token: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"[!-~]+", token.get_secret_value()):
+        raise ValueError('should be the token alone, with no spaces and no "Bearer"')
+    return token
+
+
+def _sender(sender: str) -> str:
+    if not re.fullmatch(r"[^\s,<&]{1,100}", sender) or not sender.isprintable():
+        raise ValueError('cannot hold spaces, commas, "<" or "&"; try "spotter@example.org"')
+    return sender
+
+
 Topic = Annotated[str, Field(max_length=100), AfterValidator(_topic)]
-Switch = Annotated[bool, Field(strict=True)]
 
 
 class NotifySettings(Section):
     """One destination, and what it is told."""
 
-    url: SecretStr
+    url: Annotated[SecretStr, AfterValidator(_url)]
     kind: Literal["apprise", "webhook", "mqtt", "cap"] = "apprise"
     name: Annotated[str, Field(max_length=60), AfterValidator(_one_line)] | None = None
 
@@ -54,41 +72,19 @@ class NotifySettings(Section):
     severities: tuple[Severity, ...] | None = Field(None, min_length=1)
     channels: tuple[str, ...] = Field(("*",), min_length=1)
     escalation: int = Field(0, ge=0, le=100, strict=True)  # told from this level on
-    alerts: Switch = True
-    updates: Switch = True
-    drills: Switch = True
-    trouble: Switch | None = None
-    audio: Switch = False
+    alerts: StrictBool = True
+    updates: StrictBool = True
+    drills: StrictBool = True
+    trouble: StrictBool | None = None
+    audio: StrictBool = False
     timeout_s: float = Field(4, ge=0.1, le=60, strict=True)
 
     secret: SecretStr | None = None
-    token: SecretStr | None = None
+    token: Annotated[SecretStr, AfterValidator(_token)] | None = None
     ca_file: ConfigPath | None = None
-    sender: str = "spotter"
+    sender: Annotated[str, AfterValidator(_sender)] = "spotter"
     topic: Topic = Field("spotter", min_length=1)
     discovery_prefix: Topic = "homeassistant"  # empty for no discovery
-
-    @field_validator("url")
-    @classmethod
-    def _check_url(cls, url: SecretStr) -> SecretStr:
-        address = url.get_secret_value().strip()
-        if not re.match(r"[A-Za-z][A-Za-z0-9+]{0,31}://", address) or not address.isprintable():
-            raise ValueError('should be a URL on one line, such as "json://127.0.0.1:9000/hook"')
-        return SecretStr(address)
-
-    @field_validator("token")
-    @classmethod
-    def _check_token(cls, token: SecretStr | None) -> SecretStr | None:
-        if token is not None and not re.fullmatch(r"[!-~]+", token.get_secret_value()):
-            raise ValueError('should be the token alone, with no spaces and no "Bearer"')
-        return token
-
-    @field_validator("sender")
-    @classmethod
-    def _check_sender(cls, sender: str) -> str:
-        if not re.fullmatch(r"[^\s,<&]{1,100}", sender) or not sender.isprintable():
-            raise ValueError('cannot hold spaces, commas, "<" or "&"; try "spotter@example.org"')
-        return sender
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
@@ -96,20 +92,17 @@ class NotifySettings(Section):
             if self.kind not in kinds and not self.is_default(key):
                 choices = " or ".join(f'"{kind}"' for kind in kinds)
                 raise ValueError(f"{key} is only for kind = {choices}")
-        if self.kind in _SCHEMES:
-            self._check_address(_SCHEMES[self.kind])
+        schemes = _SCHEMES.get(self.kind)
+        if schemes and not is_url(self.url.get_secret_value(), schemes):
+            raise ValueError(
+                f'kind = "{self.kind}" needs a url like "{schemes[0]}://HOST:PORT" or '
+                f'"{schemes[1]}://HOST:PORT"; percent-encode any symbols in a password'
+            )
         if self.kind == "webhook":
             self.signing_key()
         if not self.alerts and not self.wants_trouble:
             raise ValueError("with alerts = false it would be told nothing; add trouble = true")
         return self
-
-    def _check_address(self, schemes: tuple[str, str]) -> None:
-        if not is_url(self.url.get_secret_value(), schemes):
-            raise ValueError(
-                f'kind = "{self.kind}" needs a url like "{schemes[0]}://HOST:PORT" or '
-                f'"{schemes[1]}://HOST:PORT"; percent-encode any symbols in a password'
-            )
 
     def signing_key(self) -> bytes:
         encoded = self.secret.get_secret_value().strip() if self.secret else ""

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from spotter.core.atomic_file import replace_file
-from spotter.core.errors import UsageError
+from spotter.core.errors import UsageError, writing
 from spotter.settings.codewords import CodewordSettings
 from spotter.settings.config import MAX_CODEWORDS, Config, builtin_codewords
 from spotter.settings.error_messages import describe
@@ -58,12 +58,8 @@ def read_overrides(data_dir: Path) -> Overrides:
 def write_overrides(data_dir: Path, overrides: Overrides) -> None:
     path = data_dir / FILE_NAME
     stored = {"version": FORMAT_VERSION, "codewords": {k: asdict(v) for k, v in overrides.items()}}
-    try:
+    with writing(path, "Check the disk and its permissions."):
         replace_file(path, json.dumps(stored, indent=2).encode())
-    except OSError as error:
-        raise UsageError(
-            f"{path}: cannot be written ({error.strerror}). Check the disk and its permissions."
-        ) from None
 
 
 def with_keys(config: Config, override: Override, name: str, keys: Mapping[str, Any]) -> Override:

@@ -1,9 +1,9 @@
 """The `[recogniser]` table."""
 
 import re
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from spotter.settings.addresses import is_url
 from spotter.settings.base import Section
@@ -12,26 +12,25 @@ TOKEN_PATTERN = r"[!-~]{16,512}"
 TOKEN_RULE = "a token is 16 to 512 ASCII characters, with no spaces"
 
 
+def _plain_address(url: str | None) -> str | None:
+    if not url:
+        return None
+    # It is shown in messages, so it must have no room for a secret.
+    if not is_url(url) or re.search(r"[@?#\s]", url) or not url.isprintable():
+        raise ValueError('should be like "http://ray-head:8471", with no password or query')
+    return url.rstrip("/")
+
+
 class RecogniserSettings(Section):
     device: Literal["auto", "cpu", "cuda"] = "auto"
     compute_type: str = "auto"
     threads: int | None = Field(None, ge=1, le=256)  # per worker; None sizes it from the cores
     workers: int | None = Field(None, ge=1, le=64)
     fallback_model: str = "base"  # used under overload; "" for none
-    url: str | None = None
+    url: Annotated[str | None, AfterValidator(_plain_address)] = None
     token: SecretStr | None = None
     deadline_s: float = Field(3.0, gt=0, le=60)
     remote_workers: int = Field(8, ge=1, le=256)  # batches that can be at the cluster at once
-
-    @field_validator("url")
-    @classmethod
-    def _plain_address(cls, url: str | None) -> str | None:
-        if not url:
-            return None
-        # It is shown in messages, so it must have no room for a secret.
-        if not is_url(url) or re.search(r"[@?#\s]", url) or not url.isprintable():
-            raise ValueError('should be like "http://ray-head:8471", with no password or query')
-        return url.rstrip("/")
 
     @model_validator(mode="after")
     def _url_has_token(self) -> Self:

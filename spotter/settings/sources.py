@@ -113,8 +113,9 @@ class SourceSettings(ChannelRules):
     @model_validator(mode="before")
     @classmethod
     def _format_from_scheme(cls, keys: object) -> object:
-        is_rtp = isinstance(keys, dict) and str(keys.get("udp")).lower().startswith("rtp://")
-        return {"format": "rtp"} | keys if isinstance(keys, dict) and is_rtp else keys
+        if isinstance(keys, dict) and str(keys.get("udp")).lower().startswith("rtp://"):
+            return {"format": "rtp"} | keys
+        return keys
 
     @property
     def kind(self) -> Kind:

@@ -1,9 +1,17 @@
 """The `[supervision]` table."""
 
-from pydantic import ConfigDict, Field, SecretStr, field_validator
+from typing import Annotated
+
+from pydantic import AfterValidator, ConfigDict, Field, SecretStr
 
 from spotter.settings.addresses import is_url
 from spotter.settings.base import Section
+
+
+def _web_address(url: SecretStr) -> SecretStr:
+    if not is_url(url.get_secret_value()):
+        raise ValueError('must be a web address, such as "https://monitor.example/ping/KEY"')
+    return url
 
 
 class SourceLimits(Section):
@@ -24,15 +32,8 @@ class SupervisionSettings(SourceLimits):
     sources: dict[str, SourceLimits] = Field({}, max_length=1000)  # overrides, key by key
     self_test_every_s: float = Field(900, ge=1, strict=True)
     low_disk_mb: float = Field(500, ge=0, strict=True)
-    heartbeat_url: SecretStr | None = None
+    heartbeat_url: Annotated[SecretStr, AfterValidator(_web_address)] | None = None
     heartbeat_every_s: float = Field(60, ge=1, strict=True)
-
-    @field_validator("heartbeat_url")
-    @classmethod
-    def _check_url(cls, url: SecretStr | None) -> SecretStr | None:
-        if url is not None and not is_url(url.get_secret_value()):
-            raise ValueError('must be a web address, such as "https://monitor.example/ping/KEY"')
-        return url
 
     def limits_for(self, source: str) -> SourceLimits:
         own = self.sources.get(source)

@@ -1,13 +1,11 @@
 """The command line: statuses, messages and what each command loads."""
 
-import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 
 from spotter import __version__
-from spotter.cli.main import main
 from spotter.core.errors import UsageError
 from spotter.running.live import datadir
 from spotter.running.live.reload import ConfigWatcher
@@ -15,22 +13,6 @@ from spotter.running.pipeline import SiteRules
 from spotter.settings.load import load_config
 from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
 from tests.support import FaultLog, free_port
-
-
-@pytest.fixture
-def command(monkeypatch, capfd, tmp_path):
-    """In this process, which is quicker. Returns the status, standard output and standard error."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("logging.basicConfig", lambda **_: None)
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["spotter", *arguments])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return ending.value.code, *capfd.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["try", "Engine 7, mayday"]])

@@ -18,7 +18,7 @@ from spotter.cli.init.new_config import NewConfig
 from spotter.cli.init.prompts import Prompts
 from spotter.console.accounts import Accounts
 from spotter.core.errors import UsageError
-from spotter.settings.edit import set_known_sensitivities, set_sensitivities
+from spotter.settings.edit import set_sensitivities
 from spotter.settings.load import load_config
 from spotter.settings.warnings import config_warnings
 from tests.listening import COMMAND, ENVIRONMENT, PATIENCE_S, run_spotter
@@ -219,10 +219,3 @@ def test_sharing_needs_an_account_and_never_resets_a_password(tmp_path):
     before = Accounts(tmp_path).hashes()
     questions.choose_access(NO_PROMPTS, site, True, None, "desk 1", "another password")
     assert Accounts(tmp_path).hashes() == before
-
-
-def test_a_codeword_that_the_file_does_not_know_holds_up_no_other(tmp_path):
-    path = tmp_path / "site.toml"
-    path.write_text("sensitivity = 0.4\n")
-    assert set_known_sensitivities(path, {"blue-heron": 0.2, "utah": 0.7}) == ["blue-heron"]
-    assert load_config(path).codewords["utah"].sensitivity == 0.7

@@ -10,7 +10,6 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from spotter.cli.main import main
 from spotter.core.errors import UsageError
 from spotter.measure.corpus import clips, fixtures, generate, radio, site_calls, voices
 from spotter.measure.corpus.background import find_recordings
@@ -164,18 +163,15 @@ def test_each_half_hears_its_own_background(tmp_path, files):
     ],
 )
 def test_bad_usage_is_explained_before_anything_is_written(
-    tmp_path, monkeypatch, capsys, arguments, message
+    command, tmp_path, monkeypatch, arguments, message
 ):
-    monkeypatch.chdir(tmp_path)
     (tmp_path / "empty").mkdir()
     monkeypatch.setenv("PATH", str(tmp_path / "empty"))
     (tmp_path / "notes.wav").write_text("not audio")
     clips.write_clip(tmp_path / "silent.wav", np.zeros(RATE_HZ))
-    monkeypatch.setattr("logging.basicConfig", lambda **_: None)
-    monkeypatch.setattr("sys.argv", ["spotter", "corpus", "out", *arguments])
-    with pytest.raises(SystemExit, match="2"):
-        main()
-    assert message in capsys.readouterr().err
+    status, _, stderr = command("corpus", "out", *arguments)
+    assert status == 2
+    assert message in stderr
     assert not (tmp_path / "out").exists()
 
 

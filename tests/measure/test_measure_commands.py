@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from spotter.cli.main import main
 from tests.support import FIXTURES
 
 LABELS = (
@@ -18,23 +17,13 @@ LABELS = (
 
 
 @pytest.fixture
-def spotter(monkeypatch, capfd, tmp_path):
-    """Returns the status, standard output and standard error."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("logging.basicConfig", lambda **_: None)
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+def spotter(command, tmp_path):
+    """Runs a command line beside some recordings, their labels and a config."""
     for name in ("signal-1.wav", "routine.wav", "mayday.wav"):
         shutil.copy(FIXTURES / name, tmp_path)
     (tmp_path / "labels.tsv").write_text(LABELS)
     (tmp_path / "site.toml").write_text('# Ours\nmodel = "base"\n[recogniser]\nthreads = 1\n')
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["spotter", *line.split()])
-        with pytest.raises(SystemExit) as ending:
-            main()
-        return ending.value.code, *capfd.readouterr()
-
-    return run
+    return lambda line: command(*line.split())
 
 
 def test_eval_scores_names_missing_audio_and_needs_no_model_a_second_time(
@@ -50,7 +39,7 @@ def test_eval_scores_names_missing_audio_and_needs_no_model_a_second_time(
     assert report["codewords"]["mayday"]["false_alerts"]["count"] == 1
     assert "<audio" in (tmp_path / "page.html").read_text()
 
-    monkeypatch.delattr("spotter.recognition.load_recogniser")
+    monkeypatch.delattr("spotter.recognition.recogniser.load_recogniser")
     status, out, _ = spotter(f"{line} labels.tsv")
     assert status == 0
     assert "By condition" in out

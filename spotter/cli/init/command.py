@@ -8,9 +8,7 @@ import typer
 
 from spotter.cli.check import show_results
 from spotter.cli.init.prompts import Prompts, command_line
-from spotter.cli.options import (
-    RateOption,
-)
+from spotter.cli.options import RateOption
 from spotter.cli.output import say
 
 

@@ -9,9 +9,7 @@ from pydantic import SecretStr
 from spotter.cli.init.meters import watch_levels
 from spotter.cli.init.new_config import NewConfig
 from spotter.cli.init.prompts import Prompts, typed_path
-from spotter.cli.options import (
-    parse_sources,
-)
+from spotter.cli.options import parse_sources
 from spotter.cli.output import say
 from spotter.core.errors import InputError, SpotterError, UsageError
 from spotter.settings.sources import SourceSettings, UdpFormat

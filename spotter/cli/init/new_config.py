@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from spotter.cli.output import say
 from spotter.core.atomic_file import replace_file
-from spotter.core.errors import UsageError
+from spotter.core.errors import UsageError, writing
 from spotter.settings.config import Config
 from spotter.settings.error_messages import describe
 from spotter.settings.load import load_config
@@ -57,17 +57,13 @@ class NewConfig:
             for key, comment in _COMMENTS.items()
             if key in self._tables
         ]
-        try:
+        with writing(self.path, "Name another with --config."):
             if self.path.exists():
                 names = (Path(f"{self.path}.{number}.bak") for number in itertools.count(1))
                 copy = next(each for each in names if not each.exists())
                 shutil.copy2(self.path, copy)
                 say(f"\nThe old config is kept as {copy}.")
             replace_file(self.path, "".join([_OPENING, *parts]).encode(errors="replace"))
-        except OSError as error:
-            raise UsageError(
-                f"{self.path}: cannot be written ({error.strerror}). Name another with --config."
-            ) from None
         say(f"\nWrote {self.path}.")
         return load_config(self.path)
 

@@ -10,9 +10,7 @@ import typer
 
 from spotter.cli.init.new_config import NewConfig
 from spotter.cli.init.prompts import Prompts, typed_path
-from spotter.cli.options import (
-    piped_password,
-)
+from spotter.cli.options import piped_password
 from spotter.cli.output import counted, say
 from spotter.console.accounts import MIN_PASSWORD_CHARACTERS, Accounts
 from spotter.core.errors import InputError, UsageError

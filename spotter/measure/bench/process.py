@@ -1,5 +1,6 @@
 """One side of a comparison, in a process of its own so that its time and memory are its own."""
 
+import functools
 import multiprocessing
 import re
 import signal
@@ -20,7 +21,6 @@ Side = Literal["ours", "stock"]
 SIDES: tuple[Side, ...] = ("ours", "stock")
 
 _Answer = TypeVar("_Answer")
-_loaded: list[Recogniser] = []  # in the child
 
 
 class SideProcess:
@@ -59,13 +59,13 @@ class SideProcess:
 def _recognise(
     side: Side, model: str, settings: RecogniserSettings, requests: Sequence[Request]
 ) -> tuple[list[Hearing], float]:
-    if not _loaded:
-        _loaded.append(_load(side, model, settings))
+    recogniser = _load(side, model, settings)
     began_s = time.process_time()
-    hearings = _loaded[0].recognise(requests) if requests else []
+    hearings = recogniser.recognise(requests) if requests else []
     return hearings, time.process_time() - began_s
 
 
+@functools.cache  # in the child
 def _load(side: Side, model: str, settings: RecogniserSettings) -> Recogniser:
     if side == "stock":
         from spotter.measure.bench.stock import StockRecogniser

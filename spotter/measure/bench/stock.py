@@ -61,6 +61,6 @@ def stock_config(config: Config) -> Config:
     """The same codewords with no context rules, so that each match alerts."""
     tables = dict(config.codewords)
     for codeword in config.codewords_for():
-        table = tables.get(codeword.id, CodewordSettings.model_validate({}))
+        table = tables.get(codeword.id, CodewordSettings())
         tables[codeword.id] = table.model_copy(update={"context": ()})
     return config.model_copy(update={"codewords": tables})

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
-from spotter.core.errors import UsageError
+from spotter.core.errors import writing
 from spotter.measure.eval.excerpts import mp3_excerpts
 from spotter.measure.eval.text import FAILURE_TITLES, basis_words, eval_tables, summary
 from spotter.measure.figures import Json, Table, number, percent
@@ -43,12 +43,8 @@ def write_page(path: Path, report: Json, labels: Labels) -> None:
     """The report names its clips by where they lie, since their audio is read."""
     folder, archive = map(escape, labels.unpacked)
     page = eval_page(report).replace(folder, archive)
-    try:
+    with writing(path, "Choose another place."):
         path.write_text(page, "utf-8", errors="replace")
-    except OSError as error:
-        raise UsageError(
-            f"{path}: cannot be written ({error.strerror}). Choose another place."
-        ) from None
 
 
 def eval_page(report: Json) -> str:
