@@ -1,1 +1,5 @@
-"""Tells phones, webhooks and brokers: routing, a durable queue and the senders."""
+"""Tells phones, webhooks and brokers.
+
+An event goes from the `notifier` to each `destination`. `routing` decides what it calls for there,
+the `queue` holds that (with a copy in the `store`), and one of the `senders` delivers it.
+"""

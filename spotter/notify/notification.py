@@ -19,71 +19,79 @@ _MAX_EARLIER_CHARACTERS = 80
 
 
 @dataclass(frozen=True, slots=True)
-class Letter:
+class Notification:
     id: str  # the same on every retry
     kind: Kind
-    subject: str  # letters on one subject are delivered in order
+    subject: str  # notifications on one subject are delivered in order
     event: Event
     written_at_s: float
     # For an update: closed, unit, codeword, reopened, repeat, acknowledged or escalated.
     change: str = ""
-    follows: tuple[str, float] | None = None  # id and written_at_s of the subject's first letter
+    follows: tuple[str, float] | None = (
+        None  # id and written_at_s of the subject's first notification
+    )
 
     @property
     def is_call_for_help(self) -> bool:
         return self.kind == "alert" or self.change in ("repeat", "reopened")
 
 
-def letter_id(*parts: object) -> str:
+def notification_id(*parts: object) -> str:
     return "msg_" + hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
-def title(letter: Letter) -> str:
-    event = letter.event
-    if letter.kind == "test":
+def title(notification: Notification) -> str:
+    event = notification.event
+    if notification.kind == "test":
         return "TEST: spotter can reach this destination"
-    if letter.kind in ("trouble", "recovered"):
-        what = "equipment fault" if letter.kind == "trouble" else "working again"
+    if notification.kind in ("trouble", "recovered"):
+        what = "equipment fault" if notification.kind == "trouble" else "working again"
         return _unmentioned(f"Spotter {what}: {plain(event['source'])[:80]}")
-    if letter.kind == "alert":
+    if notification.kind == "alert":
         lead = plain(event["severity"]).upper()
         if event.get("escalation") and event.get("state", "open") == "open":
             lead += ", NOT ACKNOWLEDGED"
     else:
-        lead = "Closed" if letter.change == "closed" else letter.kind.capitalize()
+        lead = "Closed" if notification.change == "closed" else notification.kind.capitalize()
     drill = "DRILL - " if wording.is_drill(event) else ""
     unit = wording.unit_name(event)
     return _unmentioned(f"{drill}{lead}: {wording.label(event)[:60]} - {unit[:60]}")
 
 
-def body(letter: Letter, now_s: float) -> str:
-    event = letter.event
-    if letter.kind == "test":
+def body(notification: Notification, now_s: float) -> str:
+    event = notification.event
+    if notification.kind == "test":
         lines = ["This is only a test. Nothing was heard, and nobody needs help."]
-    elif letter.kind in ("trouble", "recovered"):
+    elif notification.kind in ("trouble", "recovered"):
         lines = [
             "This is about the equipment. It is not a call for help.",
             f"{plain(event['source'])}: {plain(event['message'])}",
         ]
     else:
-        lines = _about_call(letter)
+        lines = _about_call(notification)
     if when := wording.local_time(event):
         lines.append(f"Time: {when}")
-    age_s = wording.age_s(event, now_s) if letter.kind == "alert" else now_s - letter.written_at_s
+    age_s = (
+        wording.age_s(event, now_s)
+        if notification.kind == "alert"
+        else now_s - notification.written_at_s
+    )
     if age_s >= _LATE_S:
         lines.append(f"DELAYED: this happened {in_words(age_s)} ago.")
     return _unmentioned("\n".join(lines))
 
 
-def _about_call(letter: Letter) -> list[str]:
-    event = letter.event
+def _about_call(notification: Notification) -> list[str]:
+    event = notification.event
     lines = ["DRILL: this is not a real alert."] if wording.is_drill(event) else []
-    if letter.change == "unit":
+    if notification.change == "unit":
         lines.append(f"The unit is now: {wording.unit_name(event)}.")
-    elif letter.change == "reopened":
+    elif notification.change == "reopened":
         is_sounding = event.get("state", "open") == "open"
         lines.append("The alert is sounding again." if is_sounding else "The closing was undone.")
-    if letter.change == "repeat" or (letter.change == "reopened" and event.get("later_calls")):
+    if notification.change == "repeat" or (
+        notification.change == "reopened" and event.get("later_calls")
+    ):
         lines.append("The crew has called again.")
     if event.get("state", "open") != "open":
         lines.append(f"This alert was {wording.state_words(event)}.")
@@ -95,7 +103,7 @@ def _about_call(letter: Letter) -> list[str]:
         end = start + _MAX_QUOTED_CHARACTERS
         quoted = "..." * (start > 0) + said[start:end] + "..." * (end < len(said))
         lines.append(f'Heard: "{quoted}"')
-    # A letter stands in for any that were still unsent, so their words go with it.
+    # A notification stands in for any that were still unsent, so their words go with it.
     earlier = [
         event.get("first_utterance"),
         *(c["utterance"] for c in event.get("later_calls", ())),

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import re
+import sqlite3
 import threading
 import time
 from collections import Counter, deque
@@ -14,12 +15,12 @@ from spotter.core.clock import Clock, iso_time
 from spotter.core.errors import UsageError
 from spotter.core.events import Event
 from spotter.core.messages import Faults
-from spotter.notify.delivery import Courier
-from spotter.notify.notification import Letter, letter_id
-from spotter.notify.queue import MAX_LETTERS, Mailbag
+from spotter.notify.destination import Destination
+from spotter.notify.notification import Notification, notification_id
+from spotter.notify.queue import MAX_WAITING, NotificationQueue
+from spotter.notify.senders import make_sender
 from spotter.notify.senders.base import Sender, explain
-from spotter.notify.senders.factory import make_sender
-from spotter.notify.store import Outbox, Records
+from spotter.notify.store import NOTIFICATION, QueueStore
 from spotter.settings.notify import NotifySettings
 
 MAX_DESTINATIONS = 50
@@ -41,11 +42,13 @@ class Notifier:
         audio_for: Callable[[str], bytes | None],
     ) -> None:
         self._clock, self._faults, self._audio_for = clock, faults, audio_for
-        self._outbox = Outbox(data_dir, clock, faults, self._restore, self._records)
-        self._couriers: dict[str, Courier] = {}
-        self._unclaimed: Records = {}  # stored for destinations that are not in the config now
+        self._store = QueueStore(data_dir, clock, faults, self._on_store_opened)
+        self._is_loaded = False
+        self._destinations: dict[str, Destination] = {}
+        # A queue outlasts its destination, which may come back into the config.
+        self._queues: dict[str, NotificationQueue] = {}
         self._open_alerts: dict[str, Event] = {}
-        self._early: deque[Event] | None = deque(maxlen=MAX_LETTERS)  # None once started
+        self._early: deque[Event] | None = deque(maxlen=MAX_WAITING)  # None once started
         self._caught_up = False
         self._lock = threading.RLock()
         self.reconfigure(settings)
@@ -62,99 +65,103 @@ class Notifier:
                 self._open_alerts[event["id"]] = event
                 if event.get("state") == "closed":
                     del self._open_alerts[event["id"]]
-            for courier in self._couriers.values():
-                courier.offer(event)
+            for destination in self._destinations.values():
+                destination.offer(event)
 
     def start(self) -> None:
         """Resumes whatever the last run left unsent."""
-        if self._couriers:
-            self._outbox.start()
+        if self._destinations:
+            self._store.start()
         with self._lock:
             early, self._early = self._early or (), None
             for event in early:
                 self(event)
-            for courier in self._couriers.values():
-                courier.start()
-        self._settle()
+            for destination in self._destinations.values():
+                destination.start()
+        self._close_forgotten_alerts()
 
     def stop(self) -> None:
         """Gives what is waiting a few seconds to go out. The rest stays stored for the next run."""
         with self._lock:
-            couriers = list(self._couriers.values())
-        for courier in couriers:
-            courier.stop(STOP_WITHIN_S)
-        for courier in couriers:
-            courier.join()
-        self._outbox.stop()
+            destinations = list(self._destinations.values())
+        for destination in destinations:
+            destination.stop(STOP_WITHIN_S)
+        for destination in destinations:
+            destination.join()
+        self._store.close(timeout_s=3)
 
     def catch_up(self, open_alerts: Iterable[Event]) -> None:
         """Queues what a crash kept from being queued. Nobody is told again what they know."""
         for alert in open_alerts:
             self({**alert, "type": "alert"})
         self._caught_up = True
-        self._settle()
+        self._close_forgotten_alerts()
 
     def wait_stored(self, timeout_s: float = 5.0) -> bool:
         """Whether everything queued so far would survive a crash."""
-        return self._outbox.wait_stored(timeout_s)
+        return self._store.wait_stored(timeout_s)
 
     def reconfigure(self, settings: Sequence[NotifySettings]) -> None:
         """Changes nothing if it raises. A new destination is told of the alerts still open."""
         senders = dict(zip(_keys(settings), check_destinations(settings), strict=True))
         if senders and self._early is None:
-            self._outbox.start()
+            self._store.start()
         with self._lock:
-            removed = [self._couriers.pop(key) for key in set(self._couriers) - set(senders)]
-            for courier in removed:
-                courier.stop(0)
-                self._unclaimed |= courier.records()
+            removed = [
+                self._destinations.pop(key) for key in set(self._destinations) - set(senders)
+            ]
+            for destination in removed:
+                destination.stop(0)
+                destination.queue.faults_told.clear()  # it will not see them end
             for number, (key, sender) in enumerate(senders.items(), start=1):
                 name = destination_name(sender.settings, number)
-                if key not in self._couriers:
-                    self._couriers[key] = self._new_courier(key, name, sender)
-                courier = self._couriers[key] = self._couriers.pop(key)  # in the config's order
-                courier.reconfigure(name, sender)
+                if key not in self._destinations:
+                    self._destinations[key] = Destination(
+                        name, self._queue(key), sender, self._clock, self._faults, self._audio_for
+                    )
+                # Moved to the end, so that they finish in the config's order.
+                destination = self._destinations[key] = self._destinations.pop(key)
+                destination.reconfigure(name, sender)
                 for alert in self._open_alerts.values():
-                    courier.offer(alert)
-        for courier in removed:
-            courier.join()
-            courier.withdraw_fault()
+                    destination.offer(alert)
+        for destination in removed:
+            destination.join()
+            destination.withdraw_fault()
         with self._lock:
-            for courier in self._couriers.values() if self._early is None else ():
-                courier.start()
+            for destination in self._destinations.values() if self._early is None else ():
+                destination.start()
 
     def status(self) -> list[dict[str, Any]]:
         """For each: name, kind, ok, pending, delivered, failed, dropped, last_sent and error."""
         with self._lock:
-            return [courier.status() for courier in self._couriers.values()]
+            return [destination.status() for destination in self._destinations.values()]
 
-    def _settle(self) -> None:
+    def _close_forgotten_alerts(self) -> None:
         with self._lock:
             if self._caught_up and self._early is None:
-                for courier in self._couriers.values():
-                    courier.settle(self._open_alerts)
+                for destination in self._destinations.values():
+                    destination.queue.close_all_but(self._open_alerts)
 
-    def _new_courier(self, key: str, name: str, sender: Sender) -> Courier:
-        bag = Mailbag(key, sender.settings, self._clock, self._outbox.write)
-        bag.restore(self._unclaimed)
-        self._unclaimed = {each: kept for each, kept in self._unclaimed.items() if each[0] != key}
-        return Courier(name, bag, sender, self._clock, self._faults, self._audio_for)
+    def _queue(self, key: str) -> NotificationQueue:
+        return self._queues.setdefault(key, NotificationQueue(key, self._clock, self._store))
 
-    def _restore(self, records: Records) -> set[str]:
+    def _on_store_opened(self, connection: sqlite3.Connection) -> None:
+        """Loads the queues or, if the file has since been replaced, stores them afresh."""
         with self._lock:
-            for courier in self._couriers.values():
-                courier.restore(records)
-            in_use = set(self._couriers)
-            orphans = {key: each for key, each in records.items() if key[0] not in in_use}
-            self._unclaimed |= orphans
-        if unsent := sum(isinstance(each, Letter) for each in orphans.values()):
+            in_use, queues = set(self._destinations), list(self._queues.values())
+        if self._is_loaded:
+            with connection:
+                for queue in queues:
+                    for key, record in queue.records().items():
+                        self._store.write(connection, key, record)
+            return
+        records = self._store.load(connection, in_use)
+        with self._lock:
+            for destination in {key[0] for key in records}:
+                self._queue(destination).restore(records)
+        self._is_loaded = True
+        if unsent := sum(kind == NOTIFICATION and to not in in_use for to, kind, _ in records):
             log.warning("%d unsent notifications are for destinations no longer in use.", unsent)
-        return in_use
-
-    def _records(self) -> Records:
-        with self._lock:
-            bags = [courier.records() for courier in self._couriers.values()]
-        return {key: record for bag in bags for key, record in bag.items()}
 
 
 def destination_name(settings: NotifySettings, number: int) -> str:
@@ -185,7 +192,7 @@ def send_test(settings: NotifySettings) -> str | None:
     """Sends one message marked as a test, whatever the routing. None, or why it failed."""
     now_s = time.time()
     event = {"type": "test", "drill": True, "time": iso_time(now_s)}
-    letter = Letter(letter_id("test", now_s), "test", "test", event, now_s)
+    notification = Notification(notification_id("test", now_s), "test", "test", event, now_s)
     outcome: list[str | None] = []
 
     def send() -> None:
@@ -193,7 +200,7 @@ def send_test(settings: NotifySettings) -> str | None:
             sender = make_sender(settings)
             try:
                 sender.open(None)
-                sender.send(letter, now_s, None)
+                sender.send(notification, now_s, None)
             finally:
                 sender.close()
             outcome.append(None)

@@ -5,7 +5,7 @@ from typing import Any
 
 from spotter.core.events import Event
 from spotter.core.wording import is_drill
-from spotter.notify.notification import Kind, Letter, letter_id
+from spotter.notify.notification import Kind, Notification, notification_id
 from spotter.settings.notify import NotifySettings
 from spotter.text.words import plain
 
@@ -25,7 +25,7 @@ class Told:
     state: str
     escalation: int
     drill: bool
-    letters: int = 1
+    letters: int = 1  # notifications so far; the store fixes the name
     corrections: int = 0
     newest_words: str = ""  # of a later call by the crew
 
@@ -38,8 +38,8 @@ def subject_of(event: Event) -> str:
 
 def decide(
     settings: NotifySettings, event: Event, told: Told | None, leader: Told | None, now_s: float
-) -> tuple[Letter | None, Told | None]:
-    """The letter that an alert, update or notice calls for, and what will then have been told.
+) -> tuple[Notification | None, Told | None]:
+    """What an alert, update or notice calls for, and what will then have been told.
 
     `leader` is what it has been told of the alert that this one is a part of.
     """
@@ -48,22 +48,22 @@ def decide(
     if told and told.state == "closed" and event["type"] == "alert" and facts["state"] == "open":
         told = None  # open again: a repeat does less harm than silence
     if told is None:
-        # People are rung once for one event. The graver alert's letter holds the same words.
+        # People are rung once for one event. The graver alert's notification holds the same words.
         is_lesser_part = leader is not None and leader.severity != event["severity"]
         if not _wants(settings, event) or (
             is_lesser_part and settings.kind not in _FOLLOW_EVERY_STATE
         ):
             return None, None
-        first_id = letter_id(subject, event.get("time"))
+        first_id = notification_id(subject, event.get("time"))
         kind: Kind = "notice" if event["type"] == "notice" else "alert"
-        return Letter(first_id, kind, subject, event, now_s), Told(first_id, now_s, **facts)
+        return Notification(first_id, kind, subject, event, now_s), Told(first_id, now_s, **facts)
     if event["type"] == "notice":
         return None, told
     change = _change(settings, event, told)
     if change is None or not settings.updates:
         return None, replace(told, **facts)
-    letter = Letter(
-        letter_id(told.first_id, told.letters, *facts.values()),
+    notification = Notification(
+        notification_id(told.first_id, told.letters, *facts.values()),
         "update",
         subject,
         event,
@@ -72,7 +72,7 @@ def decide(
         (told.first_id, told.first_at_s),
     )
     corrections = told.corrections + (change in ("unit", "reopened"))
-    return letter, replace(told, letters=told.letters + 1, corrections=corrections, **facts)
+    return notification, replace(told, letters=told.letters + 1, corrections=corrections, **facts)
 
 
 def _facts(event: Event) -> dict[str, Any]:

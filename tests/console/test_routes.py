@@ -7,12 +7,12 @@ import httpx
 import pytest
 
 from spotter.core.clock import iso_time
-from spotter.notify.queue import Mailbag
 from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.load import load_config
 from spotter.settings.notify import NotifySettings
 from tests.console.rig import Rig, first
-from tests.support import FakeClock, wait_until
+from tests.notify.rig import new_queue
+from tests.support import wait_until
 
 
 def test_an_alert_is_listed_and_acknowledged_as_curl_would(rig):
@@ -174,14 +174,16 @@ def test_stopping_ends_open_streams_and_frees_the_port(rig):
 
 def test_an_undone_closing_is_told_to_destinations_and_outlives_a_restart(tmp_path):
     settings = NotifySettings(url="json://127.0.0.1:9/hook")
-    bag = Mailbag("key", settings, FakeClock(), lambda changes: None)
+    queue = new_queue()
     with Rig(tmp_path) as rig, rig.events() as events:
         url = f"/api/incidents/{rig.alert()}"
         rig.http.post(f"{url}/close", json={"outcome": "false"})
         for _ in range(2):
             assert rig.http.post(f"{url}/reopen").json()["outcome"] is None
-        letters = [bag.offer(first(events, kind)) for kind in ("alert", "update", "update")]
-        assert [each.change for each in letters] == ["", "closed", "reopened"]
+        queued = [
+            queue.offer(first(events, kind), settings) for kind in ("alert", "update", "update")
+        ]
+        assert [each.change for each in queued] == ["", "closed", "reopened"]
     with Rig(tmp_path) as rig:
         (incident,) = rig.manager.active()
         kinds = [entry["kind"] for entry in incident["timeline"]]

@@ -1,6 +1,6 @@
 import pytest
 
-from spotter.notify import delivery, notifier, queue
+from spotter.notify import destination, notifier, queue
 from spotter.settings.notify import NotifySettings
 from tests.notify.rig import Broker, Receiver
 from tests.support import FakeClock, FaultLog
@@ -40,7 +40,7 @@ def clock():
 @pytest.fixture
 def start(tmp_path, clock, faults, monkeypatch):
     """Starts a Notifier for the given tables, with its waits shortened."""
-    monkeypatch.setattr(delivery, "RETRY_WAITS_S", (0.02, 0.05))
+    monkeypatch.setattr(destination, "RETRY_WAITS_S", (0.02, 0.05))
     monkeypatch.setattr(queue, "AUDIO_DELAY_S", 0)
     started = []
 

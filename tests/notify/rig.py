@@ -10,12 +10,15 @@ import threading
 from dataclasses import dataclass
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from spotter.core.events import fault_event, finding_event
-from tests.support import finding, free_port, wait_until
+from spotter.notify.queue import NotificationQueue
+from spotter.notify.store import QueueStore
+from tests.support import FakeClock, FaultLog, finding, free_port, wait_until
 
 SECRET = "whsec_AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8="
 
@@ -30,6 +33,12 @@ def update(id="a1", **changes):
 
 def fault(event_type="trouble", source="fire-main"):
     return fault_event(event_type, source, "stalled", "No audio. Check the cable.", 1_800_000_000)
+
+
+def new_queue():
+    """With a store that is never opened."""
+    clock = FakeClock()
+    return NotificationQueue("key", clock, QueueStore(Path(), clock, FaultLog(), print))
 
 
 @dataclass

@@ -10,8 +10,7 @@ from contextlib import closing
 import pytest
 
 from spotter.core.errors import UsageError
-from spotter.notify import delivery as courier
-from spotter.notify import notifier, queue
+from spotter.notify import destination, notifier, queue
 from spotter.notify.store import FILE_NAME
 from spotter.settings.notify import NotifySettings
 from tests.notify.rig import SECRET, alert, fault, update
@@ -40,7 +39,7 @@ def test_a_failing_destination_is_one_fault_cleared_by_delivery(start, receiver,
 def test_hung_destinations_are_faults_and_delay_no_other(
     start, receiver, other_receiver, faults, monkeypatch
 ):
-    monkeypatch.setattr(courier, "SECONDS_BEFORE_FAULT", 0.3)
+    monkeypatch.setattr(destination, "SECONDS_BEFORE_FAULT", 0.3)
     other_receiver.hang()
     hung = [{"url": f"json://{other_receiver.address}/{n}", "timeout_s": 60} for n in range(12)]
     notify = start(*hung, {"url": f"json://{receiver.address}"})
@@ -134,7 +133,7 @@ def test_a_restart_sends_only_what_was_never_queued(start, receiver):
 def test_a_backlog_past_the_limit_loses_no_news_of_an_alert_that_is_not_closed(
     start, receiver, monkeypatch
 ):
-    monkeypatch.setattr(queue, "MAX_LETTERS", 3)
+    monkeypatch.setattr(queue, "MAX_WAITING", 3)
     receiver.answer = lambda content: 503
     notify = start(receiver.webhook())
     names = [f"a{number}" for number in range(10)]
@@ -166,8 +165,8 @@ def test_no_number_of_open_alerts_makes_a_restart_forget_one(start, receiver):
 def test_giving_up_news_is_a_trouble_even_if_every_delivery_works(
     start, receiver, faults, monkeypatch
 ):
-    monkeypatch.setattr(queue, "MAX_LETTERS", 4)
-    monkeypatch.setattr(courier, "SECONDS_BEFORE_FAULT", 600)
+    monkeypatch.setattr(queue, "MAX_WAITING", 4)
+    monkeypatch.setattr(destination, "SECONDS_BEFORE_FAULT", 600)
     receiver.hang()
     notify = start(receiver.webhook(trouble=True, timeout_s=60))
     for number in range(10):
@@ -215,6 +214,34 @@ def test_a_corrupt_store_is_set_aside(start, receiver, tmp_path):
     notify(alert())
     assert ids(receiver.accepted(1)) == ["a1"] and notify.wait_stored(60)
     assert [path.read_bytes() for path in tmp_path.glob("*.corrupt-*")] == [b"rubbish" * 1000]
+
+
+def test_a_store_that_is_lost_while_running_is_filled_again(start, receiver, tmp_path):
+    receiver.answer = lambda content: 503
+    notify = start(receiver.webhook())
+    notify(alert())
+    assert notify.wait_stored(60)
+    with notify._store._disk:
+        notify._store._is_damaged = True  # as when a write finds it corrupt
+    notify(update(state="closed"))
+    assert notify.wait_stored(60) and list(tmp_path.glob("*.corrupt-*"))
+    notify.stop()
+    receiver.answer = lambda content: 200
+    start(receiver.webhook())
+    assert [post.json["type"] for post in receiver.accepted(2)] == ["alert", "update"]
+
+
+def test_a_destination_taken_out_and_put_back_keeps_its_queue(start, receiver):
+    receiver.answer = lambda content: 503
+    notify = start(receiver.webhook())
+    notify(alert())
+    notify(update(state="closed"))
+    notify.reconfigure([])
+    notify.stop()
+    notify = start(receiver.webhook("another"))
+    receiver.answer = lambda content: 200
+    notify.reconfigure([NotifySettings(**receiver.webhook())])
+    wait_until(lambda: notify.status()[0]["delivered"] == 2)
 
 
 def test_mending_a_url_keeps_the_queue_and_a_broken_edit_changes_nothing(start, receiver, faults):

@@ -1,25 +1,25 @@
 import pytest
 
 from spotter.core.errors import UsageError
-from spotter.notify import notification, queue
+from spotter.notify import queue
+from spotter.notify.notification import body, title
 from spotter.notify.notifier import check_destinations
-from spotter.notify.queue import Mailbag
 from spotter.settings.load import load_config
 from spotter.settings.notify import NotifySettings
-from tests.notify.rig import SECRET, alert, fault, update
-from tests.support import FakeClock
+from tests.notify.rig import SECRET, alert, fault, new_queue, update
 
 URL = "json://127.0.0.1:9/hook"
 NOTICE = alert(type="notice", codeword="evacuation", severity="advisory")
 
 
-def new_bag(**keys):
-    return Mailbag("key", NotifySettings(**{"url": URL} | keys), FakeClock(), lambda changes: None)
+def offer(*events, to=None, **keys):
+    """The notifications that the events call for, at a destination with these keys."""
+    to, settings = to or new_queue(), NotifySettings(**{"url": URL} | keys)
+    return list(filter(None, (to.offer(event, settings) for event in events)))
 
 
 def told(*events, **keys):
-    bag = new_bag(**keys)
-    return [letter.change or letter.kind for letter in map(bag.offer, events) if letter]
+    return [each.change or each.kind for each in offer(*events, **keys)]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_an_escalation_destination_is_told_only_of_alerts_that_nobody_answered()
     ignored = (alert(), update(escalation=1), update(escalation=1, state="acknowledged"))
     assert told(*ignored, escalation=1) == ["alert", "acknowledged"]
     assert told(*ignored, escalation=2) == []
-    assert "NOT ACKNOWLEDGED" in notification.title(new_bag(escalation=1).offer(ignored[1]))
+    assert "NOT ACKNOWLEDGED" in title(*offer(ignored[1], escalation=1))
 
 
 def test_an_alert_that_turns_into_a_routed_codeword_is_sent_then():
@@ -89,36 +89,35 @@ def test_an_alert_that_turns_into_a_routed_codeword_is_sent_then():
 def test_trouble_is_told_once_and_reads_unlike_a_call_for_help():
     events = (fault(), fault(), fault("recovered"))
     assert told(*events, trouble=True) == ["trouble", "recovered"]
-    letter = new_bag(trouble=True).offer(fault())
-    assert notification.title(letter) == "Spotter equipment fault: fire-main"
-    assert "not a call for help" in notification.body(letter, 0)
+    [notification] = offer(fault(), trouble=True)
+    assert title(notification) == "Spotter equipment fault: fire-main"
+    assert "not a call for help" in body(notification, 0)
 
 
 def test_a_long_late_alert_keeps_its_codeword_says_its_age_and_mentions_nobody():
     said = "word " * 400 + "Signal 1 " + "word " * 400
-    letter = new_bag().offer(alert(utterance=said, span=[2000, 2008], source="@everyone"))
-    body = notification.body(letter, 1_800_003_600)
-    assert "Signal 1" in body and "60 min ago" in body and "@everyone" not in body
-    assert len(body) < 1024
+    [notification] = offer(alert(utterance=said, span=[2000, 2008], source="@everyone"))
+    text = body(notification, 1_800_003_600)
+    assert "Signal 1" in text and "60 min ago" in text and "@everyone" not in text
+    assert len(text) < 1024
 
 
 def test_a_full_queue_gives_up_other_news_before_any_alert(monkeypatch):
-    monkeypatch.setattr(queue, "MAX_LETTERS", 3)
-    bag = new_bag(trouble=True)
+    monkeypatch.setattr(queue, "MAX_WAITING", 3)
+    queued = new_queue()
     troubles = [fault(source=str(number)) for number in range(9)]
-    for event in (alert("over"), update("over", state="closed"), *troubles, alert("open")):
-        bag.offer(event)
-    kinds = [each.letter.kind for each in bag.waiting.values()]
-    assert (kinds, bag.dropped) == (["alert", "update", "trouble", "alert"], 8)
+    over = (alert("over"), update("over", state="closed"))
+    offer(*over, *troubles, alert("open"), to=queued, trouble=True)
+    kinds = [each.notification.kind for each in queued.waiting.values()]
+    assert (kinds, queued.dropped) == (["alert", "update", "trouble", "alert"], 8)
 
 
 def test_unsent_updates_collapse_into_the_latest_and_wait_for_their_alert():
-    bag = new_bag()
-    for event in (alert(unit=None), update(), update(state="closed")):
-        bag.offer(event)
-    assert [each.letter.change for each in bag.waiting.values()] == ["", "closed"]
-    bag.next_due(after_failure=False).attempts = 9
-    assert bag.next_due(after_failure=True).letter.kind == "alert"
+    queued = new_queue()
+    offer(alert(unit=None), update(), update(state="closed"), to=queued)
+    assert [each.notification.change for each in queued.waiting.values()] == ["", "closed"]
+    queued.next_due(after_failure=False).attempts = 9
+    assert queued.next_due(after_failure=True).notification.kind == "alert"
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 from aiosmtpd.controller import Controller
 
-from spotter.notify import delivery
+from spotter.notify import destination
 from spotter.notify.notifier import send_test
 from spotter.notify.senders.cap import NAMESPACE
 from spotter.notify.senders.webhook import signature
@@ -168,7 +168,7 @@ def test_send_test_says_that_it_is_a_test_or_why_it_failed(receiver, mailbox):
     assert "TLS" in send_test(NotifySettings(kind="cap", url=f"https://{receiver.address}"))
 
 
-def test_home_assistant_discovers_the_station_and_follows_an_alert(start, broker):
+def test_home_assistant_discovers_spotter_and_follows_an_alert(start, broker):
     broker.start()
     client, latest = broker.subscribe()
     notify = start({"kind": "mqtt", "url": broker.url})
@@ -212,7 +212,7 @@ def test_the_alarm_sensor_outlasts_a_restart_only_while_the_alert_is_open(start,
 def test_a_lost_broker_is_a_fault_before_any_alert_and_gets_it_later(
     start, broker, faults, monkeypatch
 ):
-    monkeypatch.setattr(delivery, "SECONDS_BEFORE_FAULT", 0.3)
+    monkeypatch.setattr(destination, "SECONDS_BEFORE_FAULT", 0.3)
     notify = start({"kind": "mqtt", "url": broker.url})
     wait_until(lambda: faults.active)
     notify(alert())

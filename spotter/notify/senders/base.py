@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spotter.core.errors import UsageError
-from spotter.notify.notification import Letter
+from spotter.notify.notification import Notification
 from spotter.settings.notify import NotifySettings
 
 _CAUSES = (
@@ -30,7 +30,7 @@ class DeliveryError(Exception):
     def __init__(self, cause: str, retry_after_s: float = 0.0, refused: bool = False) -> None:
         super().__init__(cause)
         self.retry_after_s = retry_after_s
-        self.refused = refused  # this letter, rather than all of them
+        self.refused = refused  # this notification, rather than all of them
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,14 +48,14 @@ class Sender(ABC):
         self.settings = settings
 
     @abstractmethod
-    def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
+    def send(self, notification: Notification, now_s: float, audio: bytes | None) -> None:
         """Returns once the far end has accepted it, else raises."""
 
     def open(self, standing: Callable[[], Standing] | None) -> None:
         """Never waits or raises. `standing` is None for a one-off test."""
         return
 
-    def tend(self) -> str | None:
+    def check_connection(self) -> str | None:
         """Called while idle. Returns what is wrong with a connection that is kept open."""
         return None
 
@@ -84,11 +84,11 @@ def http_error(status: int, retry_after_s: float = 0.0) -> DeliveryError:
     return DeliveryError(cause, retry_after_s, refused=status in _REFUSED_CONTENT)
 
 
-def payload(letter: Letter) -> dict[str, Any]:
+def payload(notification: Notification) -> dict[str, Any]:
     """The event as programs get it: typed by what it is to this destination."""
-    change = {"change": letter.change} if letter.change else {}
-    event = {name: value for name, value in letter.event.items() if name != "change"}
-    return {**event, "type": letter.kind, "drill": bool(event.get("drill")), **change}
+    change = {"change": notification.change} if notification.change else {}
+    event = {name: value for name, value in notification.event.items() if name != "change"}
+    return {**event, "type": notification.kind, "drill": bool(event.get("drill")), **change}
 
 
 def tls_context(settings: NotifySettings) -> ssl.SSLContext:

@@ -6,8 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from spotter.core import wording
 from spotter.core.wording import plain
-from spotter.notify import notification
-from spotter.notify.notification import Letter
+from spotter.notify.notification import Notification, body, title
 from spotter.notify.senders.post import PostSender
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
@@ -16,35 +15,35 @@ _PARAMETERS = ("unit", "unit_from", "radio_id", "source", "utterance", "state", 
 
 
 class CapSender(PostSender):
-    def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
-        document = cap_document(letter, self.settings.sender, audio)
+    def send(self, notification: Notification, now_s: float, audio: bytes | None) -> None:
+        document = cap_document(notification, self.settings.sender, audio)
         self.post(document, {"content-type": "application/cap+xml; charset=utf-8"})
 
 
-def cap_document(letter: Letter, sender: str, audio: bytes | None = None) -> bytes:
+def cap_document(notification: Notification, sender: str, audio: bytes | None = None) -> bytes:
     """The same bytes on every retry, since they share an identifier."""
-    event = letter.event
+    event = notification.event
     is_call = "codeword" in event
     alert = Element("alert", xmlns=NAMESPACE)
     _add(
         alert,
-        identifier=letter.id,
+        identifier=notification.id,
         sender=sender,
-        sent=_cap_time(letter.written_at_s),
-        status=_status(letter),
-        msgType=_message_type(letter),
+        sent=_cap_time(notification.written_at_s),
+        status=_status(notification),
+        msgType=_message_type(notification),
         scope="Restricted",
         restriction="For dispatch and responding agencies only",
-        references=letter.follows
-        and f"{sender},{letter.follows[0]},{_cap_time(letter.follows[1])}",
+        references=notification.follows
+        and f"{sender},{notification.follows[0]},{_cap_time(notification.follows[1])}",
         incidents=plain(event.get("id")),
     )
     info = SubElement(alert, "info")
-    over = event.get("state") == "closed" or letter.kind == "recovered"
+    over = event.get("state") == "closed" or notification.kind == "recovered"
     _add(
         info,
         category="Safety" if is_call else "Other",
-        event=wording.label(event) if is_call else f"Spotter {letter.kind}",
+        event=wording.label(event) if is_call else f"Spotter {notification.kind}",
         urgency="Past" if over else "Immediate" if is_call else "Unknown",
         severity=_SEVERITIES.get(event.get("severity", ""), "Minor"),
         # A machine heard it: it is observed only once a person has said that it was real.
@@ -58,8 +57,8 @@ def cap_document(letter: Letter, sender: str, audio: bytes | None = None) -> byt
     _add(
         info,
         onset=said and _cap_time(said.timestamp()),
-        headline=notification.title(letter)[:160],
-        description=notification.body(letter, letter.written_at_s),
+        headline=title(notification)[:160],
+        description=body(notification, notification.written_at_s),
     )
     for name in _PARAMETERS:
         if event.get(name):
@@ -76,21 +75,21 @@ def cap_document(letter: Letter, sender: str, audio: bytes | None = None) -> byt
     return document
 
 
-def _status(letter: Letter) -> str:
-    if letter.kind == "test":
+def _status(notification: Notification) -> str:
+    if notification.kind == "test":
         return "Test"
-    if letter.kind in ("trouble", "recovered"):
+    if notification.kind in ("trouble", "recovered"):
         return "System"
     # Receivers may drop exercises, so an actual alert that proves a drill is cancelled as actual.
-    event = letter.event
+    event = notification.event
     proved_a_drill = event.get("outcome") == "drill" and event.get("origin") != "drill"
     return "Exercise" if wording.is_drill(event) and not proved_a_drill else "Actual"
 
 
-def _message_type(letter: Letter) -> str:
-    if letter.follows is None:
+def _message_type(notification: Notification) -> str:
+    if notification.follows is None:
         return "Alert"
-    return "Cancel" if letter.event.get("outcome") in ("false", "drill") else "Update"
+    return "Cancel" if notification.event.get("outcome") in ("false", "drill") else "Update"
 
 
 def _cap_time(unix_s: float) -> str:

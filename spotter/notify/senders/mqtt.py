@@ -14,8 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from spotter import __version__
 from spotter.core.errors import UsageError
 from spotter.core.events import to_json
-from spotter.notify import notification
-from spotter.notify.notification import Letter
+from spotter.notify.notification import Notification, title
 from spotter.notify.senders.base import DeliveryError, Sender, Standing, payload, tls_context
 from spotter.settings.notify import NotifySettings
 
@@ -59,29 +58,29 @@ class MqttSender(Sender):
             client.username_pw_set(unquote(self._address.username), password and unquote(password))
         if self._tls:
             client.tls_set_context(self._tls)
-        if standing is not None:  # a test must not mark the running station as offline
+        if standing is not None:  # a test must not mark the running instance as offline
             client.will_set(f"{self._topic}/availability", "offline", qos=1, retain=True)
         port = self._address.port or (8883 if self._tls else 1883)
         client.connect_async(self._address.hostname or "", port, _KEEPALIVE_S)
         client.loop_start()
         self._client = client
 
-    def tend(self) -> str | None:
+    def check_connection(self) -> str | None:
         if self._client is None or not self._connected.is_set():
             return self._cause
         if self._standing is not None and self._standing() != self._published:
             self._publish_states(self._client)
         return None
 
-    def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
+    def send(self, notification: Notification, now_s: float, audio: bytes | None) -> None:
         if self._client is None or not self._connected.wait(self.settings.timeout_s):
             raise DeliveryError(self._cause)
-        is_drill = letter.event.get("drill") and letter.kind != "test"
+        is_drill = notification.event.get("drill") and notification.kind != "test"
         message = {
-            "event_type": "drill" if is_drill else letter.kind,
-            "message_id": letter.id,
-            "title": notification.title(letter),
-            **payload(letter),
+            "event_type": "drill" if is_drill else notification.kind,
+            "message_id": notification.id,
+            "title": title(notification),
+            **payload(notification),
         }
         self._publish_states(self._client)
         receipt = self._client.publish(f"{self._topic}/event", to_json(message), qos=1)

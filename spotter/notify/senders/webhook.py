@@ -5,7 +5,7 @@ import hmac
 
 from spotter.core.clock import iso_time
 from spotter.core.events import to_json
-from spotter.notify.notification import Letter
+from spotter.notify.notification import Notification
 from spotter.notify.senders.base import payload
 from spotter.notify.senders.post import PostSender
 
@@ -16,20 +16,24 @@ def signature(key: bytes, message_id: str, timestamp_s: int, content: bytes) -> 
 
 
 class WebhookSender(PostSender):
-    def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
-        data = payload(letter)
+    def send(self, notification: Notification, now_s: float, audio: bytes | None) -> None:
+        data = payload(notification)
         if audio:
             data["audio_wav_base64"] = base64.b64encode(audio).decode()
         # A receiver that acts on "alert" and never looks at `drill` must not act on a drill.
-        drill = "drill." if letter.event.get("drill") and letter.kind != "test" else ""
+        drill = "drill." if notification.event.get("drill") and notification.kind != "test" else ""
         content = to_json(
-            {"type": drill + letter.kind, "timestamp": iso_time(letter.written_at_s), "data": data}
+            {
+                "type": drill + notification.kind,
+                "timestamp": iso_time(notification.written_at_s),
+                "data": data,
+            }
         ).encode()
         key = self.settings.signing_key()
         headers = {
             "content-type": "application/json",
-            "webhook-id": letter.id,
+            "webhook-id": notification.id,
             "webhook-timestamp": str(int(now_s)),
-            "webhook-signature": signature(key, letter.id, int(now_s), content),
+            "webhook-signature": signature(key, notification.id, int(now_s), content),
         }
         self.post(content, headers)

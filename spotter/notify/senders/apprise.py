@@ -11,8 +11,7 @@ import apprise
 from apprise.attachment.memory import AttachMemory
 
 from spotter.core.errors import UsageError
-from spotter.notify import notification
-from spotter.notify.notification import Letter
+from spotter.notify.notification import Notification, body, title
 from spotter.notify.senders.base import (
     DeliveryError,
     Sender,
@@ -72,12 +71,12 @@ class AppriseSender(Sender):
         if "timeout_s" in settings.model_fields_set:
             service.socket_connect_timeout = service.socket_read_timeout = settings.timeout_s
 
-    def send(self, letter: Letter, now_s: float, audio: bytes | None) -> None:
+    def send(self, notification: Notification, now_s: float, audio: bytes | None) -> None:
         complaints = _complaints.begin()
         if self._apprise.notify(
-            title=notification.title(letter),
-            body=notification.body(letter, now_s),
-            notify_type=_notify_type(letter),
+            title=title(notification),
+            body=body(notification, now_s),
+            notify_type=_notify_type(notification),
             body_format=apprise.NotifyFormat.TEXT,  # so that it is escaped for HTML services
             attach=_attachment(audio) if audio else None,
         ):
@@ -93,12 +92,12 @@ def _attachment(wav: bytes) -> AttachMemory:
     return AttachMemory(wav, "alert.wav", wav_type)  # type: ignore[no-untyped-call]
 
 
-def _notify_type(letter: Letter) -> apprise.NotifyType:
-    if letter.kind == "trouble":
+def _notify_type(notification: Notification) -> apprise.NotifyType:
+    if notification.kind == "trouble":
         return apprise.NotifyType.WARNING
-    if letter.kind == "recovered":
+    if notification.kind == "recovered":
         return apprise.NotifyType.SUCCESS
-    if letter.kind == "alert" and not letter.event.get("drill"):
+    if notification.kind == "alert" and not notification.event.get("drill"):
         return apprise.NotifyType.FAILURE
     return apprise.NotifyType.INFO
 

@@ -1,34 +1,33 @@
-"""The thread that delivers to one destination, and says when it cannot."""
+"""One destination: the thread that delivers its queue, and says when it cannot."""
 
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event
 from spotter.core.messages import Faults
-from spotter.notify.notification import Letter
-from spotter.notify.queue import Mailbag, Waiting
-from spotter.notify.senders.base import DeliveryError, Sender, Standing, explain
-from spotter.notify.store import Records
+from spotter.notify.notification import Notification
+from spotter.notify.queue import NotificationQueue, Waiting
+from spotter.notify.senders.base import DeliveryError, Sender, explain
 
 RETRY_WAITS_S = (0.5, 1.0, 2.0, 4.0, 8.0, 15.0)  # the last repeats
 FAILURES_BEFORE_FAULT = 4
 SECONDS_BEFORE_FAULT = 8.0
 MAX_AUDIO_BYTES = 4 * 1024 * 1024
 AUDIO_ATTEMPTS = 3
-# Only a letter that is refused on its content is ever given up, and only after this long.
+# Only a notification that is refused on its content is ever given up, and only after this long.
 REFUSED_KEPT_S = 86400.0
 _MAX_STUCK_ATTEMPTS = 4
-_BEAT_S = 0.5
+_POLL_S = 0.5
 
 log = logging.getLogger(__name__)
 
 
-class Courier:
-    """Letters leave the bag only after delivery, so a crash can repeat one but not lose it.
+class Destination:
+    """Notifications leave the queue only after delivery, so a crash can repeat one but not lose it.
 
     Network waits are in real time, whatever the clock.
     """
@@ -36,14 +35,14 @@ class Courier:
     def __init__(
         self,
         name: str,
-        bag: Mailbag,
+        queue: NotificationQueue,
         sender: Sender,
         clock: Clock,
         faults: Faults,
         audio_for: Callable[[str], bytes | None],
     ) -> None:
-        self.name = name
-        self._bag, self._sender = bag, sender
+        self.name, self.queue = name, queue
+        self._sender, self._settings = sender, sender.settings
         self._clock, self._faults, self._audio_for = clock, faults, audio_for
         self._replacement: Sender | None = None
         self._delivered = 0
@@ -56,36 +55,22 @@ class Courier:
         self._last_sent_s: float | None = None
         self._stuck: list[threading.Thread] = []
         self._stop_by_s: float | None = None
-        self._changed = threading.Condition()
-        self._thread = threading.Thread(target=self._run, name="courier", daemon=True)
+        self._changed = queue.changed
+        self._thread = threading.Thread(target=self._run, name="destination", daemon=True)
 
     def offer(self, event: Event) -> None:
         if event["type"] in ("trouble", "recovered") and event["source"] == self.name:
             return  # news of its own failure could only arrive once it was untrue
         with self._changed:
-            letter = self._bag.offer(event)
-            if letter is not None and letter.is_call_for_help:
+            notification = self.queue.offer(event, self._settings)
+            if notification is not None and notification.is_call_for_help:
                 self._retry_at_s = 0.0
-            self._changed.notify()
-
-    def restore(self, records: Records) -> None:
-        with self._changed:
-            self._bag.restore(records)
-            self._changed.notify()
-
-    def settle(self, open_ids: Collection[str]) -> None:
-        with self._changed:
-            self._bag.settle(open_ids)
-
-    def records(self) -> Records:
-        with self._changed:
-            return self._bag.records()
 
     def reconfigure(self, name: str, sender: Sender) -> None:
         with self._changed:
             self.name = name
-            if sender.settings != self._bag.settings:
-                self._bag.settings = sender.settings
+            if sender.settings != self._settings:
+                self._settings = sender.settings
                 self._replacement, self._retry_at_s = sender, 0.0
                 self._changed.notify()
 
@@ -93,12 +78,12 @@ class Courier:
         with self._changed:
             return {
                 "name": self.name,
-                "kind": self._bag.settings.kind,
+                "kind": self._settings.kind,
                 "ok": self._reported_as is None,
-                "pending": len(self._bag.waiting),
+                "pending": len(self.queue.waiting),
                 "delivered": self._delivered,
                 "failed": self._failed,
-                "dropped": self._bag.dropped,
+                "dropped": self.queue.dropped,
                 "last_sent": iso_time(self._last_sent_s) if self._last_sent_s else None,
                 "error": self._last_error,
             }
@@ -122,42 +107,38 @@ class Courier:
         if name is not None:
             self._faults.clear(name, "delivery")
 
-    def _standing(self) -> Standing:
-        with self._changed:
-            return self._bag.standing()
-
     def _is_out_of_time(self) -> bool:
         return self._stop_by_s is not None and time.monotonic() >= self._stop_by_s
 
     def _run(self) -> None:
-        self._sender.open(self._standing)
+        self._sender.open(self.queue.standing)
         while not self._is_out_of_time():
             with self._changed:
                 replacement, self._replacement = self._replacement, None
-                waiting = self._bag.next_due(after_failure=self._failures_running > 0)
+                waiting = self.queue.next_due(after_failure=self._failures_running > 0)
                 rest_s = self._retry_at_s - time.monotonic()
                 idle = waiting is None or rest_s > 0
                 if idle and self._stop_by_s is not None:
                     break
                 if idle and replacement is None:
-                    self._changed.wait(min(rest_s, _BEAT_S) if waiting else _BEAT_S)
+                    self._changed.wait(min(rest_s, _POLL_S) if waiting else _POLL_S)
             if replacement is not None:
                 self._sender.close()
                 self._sender = replacement
-                self._sender.open(self._standing)
+                self._sender.open(self.queue.standing)
             elif waiting is None:
-                self._watch_link()
+                self._watch_connection()
             elif idle:
                 self._report_if_failing()
-            elif waiting.letter.kind == "audio":
+            elif waiting.notification.kind == "audio":
                 self._deliver_audio(waiting)
             else:
                 self._deliver(waiting)
         self._sender.close()
 
-    def _watch_link(self) -> None:
+    def _watch_connection(self) -> None:
         """Finds a lost connection before an alert does."""
-        if problem := self._sender.tend():
+        if problem := self._sender.check_connection():
             self._last_error = problem
             self._failing_since_s = self._failing_since_s or time.monotonic()
             self._report_if_failing()
@@ -166,44 +147,44 @@ class Courier:
 
     def _deliver(self, waiting: Waiting) -> None:
         self._failing_since_s = self._failing_since_s or time.monotonic()
-        error = self._attempt(waiting.letter)
+        error = self._attempt(waiting.notification)
         now_s = self._clock.monotonic_s()
         with self._changed:
             waiting.attempts += 1
             if error is None:
-                self._bag.remove(waiting.letter)
+                self.queue.remove(waiting.notification)
                 self._delivered += 1
                 self._last_sent_s = self._clock.now_s()
             else:
                 wait_s = RETRY_WAITS_S[min(self._failures_running, len(RETRY_WAITS_S) - 1)]
                 wait_s = max(wait_s, error.retry_after_s)
-                if self._bag.has_untried_call():  # it came while this attempt was under way
+                if self._has_untried_call():  # it came while this attempt was under way
                     wait_s = RETRY_WAITS_S[0]
                 self._retry_at_s = time.monotonic() + wait_s
                 self._failures_running += 1
                 self._failed += 1
                 self._last_error = str(error)
                 if error.refused and now_s - waiting.due_s > REFUSED_KEPT_S:
-                    self._bag.remove(waiting.letter)
-                    self._bag.dropped += 1
+                    self.queue.remove(waiting.notification)
+                    self.queue.dropped += 1
         if error is None:
             self._recover()
         else:
             self._report_if_failing()
 
     def _deliver_audio(self, waiting: Waiting) -> None:
-        """Audio follows the text as a letter of its own, and its failure is no fault."""
-        error = self._attempt(waiting.letter)
+        """Audio follows the text as a notification of its own, and its failure is no fault."""
+        error = self._attempt(waiting.notification)
         with self._changed:
             waiting.attempts += 1
             waiting.due_s = self._clock.monotonic_s() + 10 * waiting.attempts
             given_up = error is not None and waiting.attempts >= AUDIO_ATTEMPTS
             if error is None or given_up:
-                self._bag.remove(waiting.letter)
+                self.queue.remove(waiting.notification)
         if given_up:
             log.warning("%s: an alert went without its audio: %s.", self.name, error)
 
-    def _attempt(self, letter: Letter) -> DeliveryError | None:
+    def _attempt(self, notification: Notification) -> DeliveryError | None:
         """Runs in a further thread, as no socket time-out bounds a peer that trickles."""
         self._stuck = [thread for thread in self._stuck if thread.is_alive()]
         unanswered = DeliveryError("it does not answer")
@@ -211,7 +192,7 @@ class Courier:
             return unanswered
         outcome: list[DeliveryError | None] = []
         thread = threading.Thread(
-            target=lambda: outcome.append(self._send(letter)), name="delivery", daemon=True
+            target=lambda: outcome.append(self._send(notification)), name="delivery", daemon=True
         )
         limit_s = time.monotonic() + self._sender.settings.attempt_limit_s
         try:
@@ -220,7 +201,7 @@ class Courier:
             return DeliveryError("this computer is out of memory or threads")
         while not outcome and time.monotonic() < limit_s and not self._is_out_of_time():
             thread.join(0.1)
-            if letter.kind == "audio" and self._text_is_waiting():
+            if notification.kind == "audio" and self._text_is_waiting():
                 return None  # it is left to finish by itself
             if not outcome and self._failing_since_s is not None:
                 self._report_if_failing()
@@ -229,18 +210,21 @@ class Courier:
         return outcome[0] if outcome else unanswered
 
     def _text_is_waiting(self) -> bool:
-        with self._changed:
-            waiting = self._bag.next_due(after_failure=False)
-            return waiting is not None and waiting.letter.kind != "audio"
+        first = self.queue.next_due(after_failure=False)
+        return first is not None and first.notification.kind != "audio"
 
-    def _send(self, letter: Letter) -> DeliveryError | None:
+    def _has_untried_call(self) -> bool:
+        first = self.queue.next_due(after_failure=True)
+        return first is not None and first.notification.is_call_for_help and not first.attempts
+
+    def _send(self, notification: Notification) -> DeliveryError | None:
         try:
             audio = None
-            if letter.kind == "audio":
-                audio = self._audio_for(letter.event["id"])
+            if notification.kind == "audio":
+                audio = self._audio_for(notification.event["id"])
                 if not audio or len(audio) > MAX_AUDIO_BYTES:
                     return DeliveryError("it is too long" if audio else "none was kept")
-            self._sender.send(letter, self._clock.now_s(), audio)
+            self._sender.send(notification, self._clock.now_s(), audio)
         except Exception as error:
             return explain(error)
         return None
@@ -260,12 +244,12 @@ class Courier:
                 f"Notifications cannot be delivered: {self._last_error}. They are kept and "
                 "retried; until then, tell"
             )
-        elif self._bag.is_overflowing:
+        elif self.queue.is_overflowing:
             problem = "More notifications are waiting than can be kept. Until it catches up, tell"
         else:
             return
         self._reported_as = self._reported_as or self.name
-        dropped = f" {self._bag.dropped} have been given up." if self._bag.dropped else ""
+        dropped = f" {self.queue.dropped} have been given up." if self.queue.dropped else ""
         self._faults.report(
             self._reported_as,
             "delivery",
@@ -275,7 +259,7 @@ class Courier:
 
     def _recover(self) -> None:
         self._failures_running, self._failing_since_s, self._last_error = 0, None, None
-        if self._bag.is_overflowing:
+        if self.queue.is_overflowing:
             self._report_if_failing()
         else:
             self.withdraw_fault()
