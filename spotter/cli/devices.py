@@ -9,7 +9,7 @@ from spotter.core.errors import SpotterError
 
 def devices(as_json: JsonOption = False) -> None:
     """List the sound inputs, with the level on each."""
-    from spotter.sources.device import list_inputs, measure_level_dbfs
+    from spotter.sources.device.capture import list_inputs, measure_level_dbfs
 
     inputs = list_inputs()
     width = max((len(device.name) for device in inputs), default=0)

@@ -39,6 +39,7 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
         from spotter.core.clock import SystemClock
         from spotter.running.live.demo import DemoSource
         from spotter.running.live.instance import Options
+        from spotter.sources.base import SourceContext
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
         site = read_config(config)
@@ -48,7 +49,8 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
 
         def play(instance: "Instance") -> None:
             sink, faults = instance.pipeline.blocking_sink, instance.faults
-            instance.inputs.add(DemoSource(sink, faults, SystemClock(), instance.ready, stays))
+            context = SourceContext(sink, faults, SystemClock(), Path(folder))
+            instance.inputs.add(DemoSource(context, instance.ready, stays))
 
         remark = "Demo traffic is about to play. Open the console; press Ctrl-C to leave."
         options = Options(sources=[], data_dir=Path(folder), port=port)

@@ -1,58 +1,104 @@
-"""What all sources have in common."""
+"""What all sources have in common: a thread, retrying, faults, counters and stopping.
+
+To add a kind, subclass `Source`, write its `_run` and `check`, and name it in `factory.py`.
+"""
 
 import logging
 import threading
 from collections.abc import Mapping
-from typing import Protocol
+from dataclasses import dataclass
+from pathlib import Path
 
 from spotter.core.clock import Clock
+from spotter.core.errors import InputError
 from spotter.core.messages import Faults, Sink
 from spotter.core.sanitise import one_line
+from spotter.settings.sources import SourceSettings
 
 log = logging.getLogger("spotter.sources")
 
 FRESH_S = 60.0  # a recording older than this is backlog
-BACKLOG_IN_HAND = 4  # few, so that a new call never queues behind hours of old ones
+BACKLOG_AT_ONCE = 4  # few, so that a new call never queues behind hours of old ones
+RETRY_S = 2.0
 _START_TIMEOUT_S = 15.0
 _STOP_TIMEOUT_S = 2.0
 
 
-class Source(Protocol):
-    name: str
-    finished: bool  # standard input has reached its end
+@dataclass(frozen=True, slots=True)
+class SourceContext:
+    """What a source is given to work with."""
 
-    @property
-    def counters(self) -> Mapping[str, int]:
-        """Running totals under a fixed set of names, such as "skipped", "refused", "stray"."""
-
-    def start(self) -> None:
-        """Returns once open, or once the failure is reported. UsageError if it can never work."""
-
-    def stop(self) -> None: ...
+    sink: Sink
+    faults: Faults
+    clock: Clock
+    data_dir: Path
 
 
-class ThreadedSource:
+class SourceStatus:
+    """One source's faults and counters. Thread-safe."""
+
+    def __init__(self, name: str, context: SourceContext, counters: tuple[str, ...]) -> None:
+        self.name = name
+        self.counts = dict.fromkeys(counters, 0)
+        self._faults, self._clock = context.faults, context.clock
+        self._clears_at_s: dict[str, float] = {}
+        self._lock = threading.Lock()
+
+    def report(self, cause: str, message: str, for_s: float | None = None) -> None:
+        """`for_s` is for an event rather than a state: it clears that long after it last came."""
+        if for_s:
+            self._clears_at_s[cause] = self._clock.monotonic_s() + for_s
+        self._faults.report(self.name, cause, message)
+
+    def clear(self, *causes: str) -> None:
+        for cause in causes:
+            self._clears_at_s.pop(cause, None)
+            self._faults.clear(self.name, cause)
+
+    def report_or_clear(self, cause: str, message: str | None) -> None:
+        if message:
+            self.report(cause, message)
+        else:
+            self.clear(cause)
+
+    def clear_expired(self) -> None:
+        """A source that uses `for_s` calls this every so often."""
+        now_s = self._clock.monotonic_s()
+        self.clear(*(cause for cause, at_s in self._clears_at_s.copy().items() if now_s >= at_s))
+
+    def count(self, counter: str, detail: str | None = None) -> None:
+        with self._lock:
+            total = self.counts[counter] = self.counts[counter] + 1
+        if detail and (total <= 20 or total % 100 == 0):  # a flood must not fill the log
+            log.warning("%s: %s", self.name, short_line(detail, 400))
+
+
+class Source:
     """Runs `_run` on a thread of its own, again and again until stopped, whatever it raises."""
 
-    def __init__(
-        self, name: str, sink: Sink, faults: Faults, clock: Clock, counters: tuple[str, ...]
-    ) -> None:
+    FAULT = "source-failed"  # the cause that it reports while its input cannot be read
+    COUNTERS: tuple[str, ...] = ()  # such as "skipped", "refused" and "stray"
+
+    def __init__(self, name: str, context: SourceContext) -> None:
         self.name = name
-        self.finished = False
-        self._sink = sink
-        self._faults = faults
-        self._clock = clock
-        self._counts = dict.fromkeys(counters, 0)
-        self._counts_lock = threading.Lock()
+        self.finished = False  # the input has reached its end
+        self._sink, self._clock = context.sink, context.clock
+        self._status = SourceStatus(name, context, self.COUNTERS)
         self._stopping = threading.Event()
         self._tried = threading.Event()  # the first attempt to open has ended, either way
         self._thread = threading.Thread(target=self._keep_running, name=name, daemon=True)
 
+    @staticmethod
+    def check(settings: SourceSettings) -> str:
+        """Tries the input briefly and says what it found. Raises SpotterError."""
+        raise NotImplementedError
+
     @property
     def counters(self) -> Mapping[str, int]:
-        return dict(self._counts)
+        return dict(self._status.counts)
 
     def start(self) -> None:
+        """Returns once open, or once the failure is reported. UsageError if it can never work."""
         self._thread.start()
         self._tried.wait(_START_TIMEOUT_S)
 
@@ -62,12 +108,22 @@ class ThreadedSource:
             self._thread.join(_STOP_TIMEOUT_S)
 
     def _run(self) -> None:
+        """Opens the input, calls `_working`, and feeds `_sink` until `_stopping` is set.
+
+        An InputError is reported as FAULT, which stands until `_working` is called again.
+        """
         raise NotImplementedError
+
+    def _retry_after_s(self, error: InputError) -> float:
+        return RETRY_S
 
     def _keep_running(self) -> None:
         while not self._stopping.is_set() and not self.finished:
             try:
                 self._run()
+            except InputError as error:
+                self._failed(self.FAULT, f"{error} It is tried again every few seconds.")
+                self._stopping.wait(self._retry_after_s(error))
             except Exception as error:
                 log.debug("%s failed", self.name, exc_info=True)
                 self._failed(
@@ -75,48 +131,18 @@ class ThreadedSource:
                     f"This source failed unexpectedly ({type(error).__name__}) and is being "
                     "reopened. If it goes on, restart spotter and report the fault.",
                 )
-                self._stopping.wait(2)
+                self._stopping.wait(RETRY_S)
 
-    def _working(self, *causes: str) -> None:
-        for cause in (*causes, "source-failed"):
-            self._faults.clear(self.name, cause)
+    def _working(self) -> None:
+        self._status.clear(self.FAULT, "source-failed")
         self._tried.set()
 
     def _failed(self, cause: str, message: str) -> None:
         if not self._stopping.is_set():
-            self._faults.report(self.name, cause, message)
+            self._status.report(cause, message)
         self._tried.set()
 
-    def _count(self, counter: str, detail: str | None = None) -> None:
-        with self._counts_lock:
-            total = self._counts[counter] = self._counts[counter] + 1
-        if detail and (total <= 20 or total % 100 == 0):  # a flood must not fill the log
-            log.warning("%s: %s", self.name, printable(detail, 400))
 
-
-class PassingFault:
-    """A fault that is an event rather than a state: it clears once it has stopped happening."""
-
-    def __init__(self, faults: Faults, clock: Clock, source: str, cause: str, hold_s: float = 10):
-        self._faults, self._clock, self._hold_s = faults, clock, hold_s
-        self._key = (source, cause)
-        self._raised_at_s: float | None = None
-
-    def report(self, message: str) -> None:
-        self._raised_at_s = self._clock.monotonic_s()
-        self._faults.report(*self._key, message)
-
-    def clear(self) -> None:
-        if self._raised_at_s is not None:
-            self._raised_at_s = None
-            self._faults.clear(*self._key)
-
-    def tick(self) -> None:
-        raised_at_s = self._raised_at_s
-        if raised_at_s is not None and self._clock.monotonic_s() - raised_at_s >= self._hold_s:
-            self.clear()
-
-
-def printable(text: str, max_length: int = 80) -> str:
+def short_line(text: str, max_length: int = 80) -> str:
     """Text from outside, on one line, with no control characters or undecodable bytes."""
     return one_line(text[: max_length * 2])[:max_length].strip()

@@ -2,18 +2,25 @@
 
 import os
 from pathlib import Path
+from pkgutil import resolve_name
 from urllib.parse import parse_qsl
 
 from pydantic import ValidationError
 
-from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
-from spotter.core.messages import SAMPLE_RATE_HZ, Faults, Sink
 from spotter.settings.addresses import parse_stream
 from spotter.settings.error_messages import describe
-from spotter.settings.sources import SourceSettings
-from spotter.sources.base import Source, printable
+from spotter.settings.sources import Kind, SourceSettings
+from spotter.sources.base import Source, SourceContext, short_line
 
+# By name, so that a kind's libraries are loaded only if it is used.
+_CLASSES: dict[Kind, str] = {
+    "device": "spotter.sources.device.source:DeviceSource",
+    "folder": "spotter.sources.folder.source:FolderSource",
+    "stdin": "spotter.sources.stdin:StdinSource",
+    "stream": "spotter.sources.stream.source:StreamSource",
+    "udp": "spotter.sources.udp.source:UdpSource",
+}
 _FORMS = "A source is device:NAME, -, udp:// or rtp://HOST:PORT, an http(s):// stream or a folder."
 _LISTS = ("senders", "talkgroups", "ignore_talkgroups")
 
@@ -21,7 +28,7 @@ _LISTS = ("senders", "talkgroups", "ignore_talkgroups")
 def parse_source(spec: str, rate_hz: int | None = None) -> SourceSettings:
     """A SOURCE as typed after `spotter listen`. `rate_hz` is for raw audio, which has no header."""
     keys = _keys_for(spec, rate_hz)
-    keys["name"] = printable(str(keys["name"]), 100) or "source"
+    keys["name"] = short_line(str(keys["name"]), 100) or "source"
     try:
         return SourceSettings.model_validate(keys)
     except ValidationError as error:
@@ -52,59 +59,19 @@ def _keys_for(spec: str, rate_hz: int | None) -> dict[str, object]:
         folder = Path(os.path.abspath(os.path.expanduser(spec)))
         return {"name": folder.name or str(folder), "folder": folder}
     if os.path.isfile(spec):
-        raise UsageError(f"{printable(spec, 200)}: is a file. Check files with: spotter replay")
+        raise UsageError(f"{short_line(spec, 200)}: is a file. Check files with: spotter replay")
     if "://" in spec:  # the rest may hold a password
-        raise UsageError(f"{printable(scheme)}:// is not supported. {_FORMS}")
-    raise UsageError(f"{printable(spec.rpartition('@')[2], 200)}: no such folder. {_FORMS}")
+        raise UsageError(f"{short_line(scheme)}:// is not supported. {_FORMS}")
+    raise UsageError(f"{short_line(spec.rpartition('@')[2], 200)}: no such folder. {_FORMS}")
 
 
-def open_source(
-    settings: SourceSettings, sink: Sink, faults: Faults, clock: Clock, data_dir: Path
-) -> Source:
+def open_source(settings: SourceSettings, context: SourceContext) -> Source:
     """A source that is ready to `start()`."""
-    match settings.kind:
-        case "stdin":
-            from spotter.sources.stdin import StdinSource
-
-            return StdinSource(settings, sink, faults, clock)
-        case "device":
-            from spotter.sources.device import DeviceSource
-
-            return DeviceSource(settings, sink, faults)
-        case "folder":
-            from spotter.sources.folder import FolderSource
-
-            return FolderSource(settings, sink, faults, clock, data_dir)
-        case "udp":
-            from spotter.sources.udp import UdpSource
-
-            return UdpSource(settings, sink, faults, clock)
-        case "stream":
-            from spotter.sources.stream import StreamSource
-
-            return StreamSource(settings, sink, faults, clock)
+    source: Source = resolve_name(_CLASSES[settings.kind])(settings, context)
+    return source
 
 
 def check_source(settings: SourceSettings) -> str:
     """Tries a source briefly and says what it found. Raises SpotterError."""
-    match settings.kind:
-        case "stdin":
-            return f"standard input, 16-bit mono at {settings.rate_hz or SAMPLE_RATE_HZ} Hz"
-        case "device":
-            from spotter.sources.device import measure_level_dbfs
-
-            channel = settings.channel or len(settings.channel_names) or None
-            level_dbfs = measure_level_dbfs(settings.device or "default", channel=channel)
-            return f"{settings.shown} is open, at {level_dbfs:.0f} dBFS"
-        case "folder":
-            from spotter.sources.folder import check_folder
-
-            return check_folder(settings)
-        case "udp":
-            from spotter.sources.udp import check_udp
-
-            return check_udp(settings)
-        case "stream":
-            from spotter.sources.stream import check_stream
-
-            return check_stream(settings)
+    source_class: type[Source] = resolve_name(_CLASSES[settings.kind])
+    return source_class.check(settings)

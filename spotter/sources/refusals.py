@@ -4,7 +4,6 @@ import threading
 from dataclasses import dataclass
 
 from spotter.core.clock import Clock
-from spotter.core.messages import Faults
 
 RUN_S = 30.0  # a shorter burst is somebody trying things out
 FORGET_AFTER_S = 3600.0  # long, since a quiet channel's recorder sends seldom
@@ -20,17 +19,15 @@ class _Run:
 
 
 class Refusals:
-    """One trouble, which stands while any sender has been refused `in_a_row` times over RUN_S.
+    """A trouble stands while any sender has been refused `in_a_row` times over RUN_S.
 
-    A sender's run ends when it is accepted, or has stopped. Thread-safe; one thread calls `tick`.
+    A sender's run ends when it is accepted, or has stopped. Thread-safe.
     """
 
-    def __init__(self, faults: Faults, clock: Clock, source: str, cause: str, in_a_row: int = 3):
-        self._faults, self._clock, self._in_a_row = faults, clock, in_a_row
-        self._key = (source, cause)
+    def __init__(self, clock: Clock, in_a_row: int = 3) -> None:
+        self._clock, self._in_a_row = clock, in_a_row
         self._runs: dict[str, _Run] = {}
         self._lock = threading.Lock()
-        self._reported: str | None = None
 
     def refused(self, sender: str, message: str) -> None:
         now_s = self._clock.monotonic_s()
@@ -45,15 +42,10 @@ class Refusals:
         with self._lock:
             self._runs.pop(sender, None)
 
-    def tick(self) -> None:
+    def trouble(self) -> str | None:
         with self._lock:
             self._forget_stopped(self._clock.monotonic_s())
-            message = next((run.message for run in self._runs.values() if self._lasts(run)), None)
-        before, self._reported = self._reported, message
-        if message and message != before:
-            self._faults.report(*self._key, message)
-        elif before and not message:
-            self._faults.clear(*self._key)
+            return next((run.message for run in self._runs.values() if self._lasts(run)), None)
 
     def _lasts(self, run: _Run) -> bool:
         return run.count >= self._in_a_row and run.last_at_s - run.first_at_s >= RUN_S

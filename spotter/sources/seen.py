@@ -3,13 +3,10 @@
 import json
 import math
 import sqlite3
-import threading
-from pathlib import Path
 from typing import Any
 
-from spotter.core.clock import Clock
-from spotter.core.database import explain, is_corruption, open_database, set_aside
-from spotter.core.messages import Faults
+from spotter.core.buffered_database import BufferedDatabase
+from spotter.sources.base import SourceContext
 
 _MIGRATIONS = (
     """
@@ -17,94 +14,66 @@ _MIGRATIONS = (
     CREATE INDEX entries_by_time ON entries (at_s);
     """,
 )
-_MAX_UNSAVED = 50_000
+_FORGET = ""  # the key under which a deletion waits
 _RETRY_S = 3.0
 
 Entry = dict[str, Any]
 
 
-class Ledger:
-    """JSON entries by key. Thread-safe. `put` never waits for the disk; `save` does."""
+class Seen:
+    """JSON entries by key. Thread-safe. `put` does not wait for the disk; `save` does.
 
-    def __init__(self, path: Path, source: str, faults: Faults, clock: Clock) -> None:
-        self._path = path
-        self._source = source
-        self._faults = faults
-        self._clock = clock
-        self._connection: sqlite3.Connection | None = None
-        self._unsaved: dict[str, tuple[Entry, float]] = {}
-        self._retry_at_s = -math.inf
-        self._memory_lock = threading.Lock()
-        self._disk_lock = threading.RLock()
+    After a failure the disk is left alone for a while, since each try can hold up a call.
+    """
+
+    def __init__(self, file_name: str, source: str, context: SourceContext) -> None:
+        self._database = BufferedDatabase(
+            context.data_dir / file_name,
+            _MIGRATIONS,
+            _write,
+            context.faults,
+            (source, "ledger"),
+            "{cause} Calls are still checked, but may be checked twice.",
+        )
+        self._clock = context.clock
+        self._read_from_s = self._save_from_s = -math.inf
+        self._is_closed = False
+
+    def open(self) -> None:
+        """Raises UsageError for a file from a newer release."""
+        self._database.open()
 
     def get(self, key: str) -> Entry | None:
-        if unsaved := self._unsaved.get(key):
+        if unsaved := self._database.unstored_record(key):
             return unsaved[0]
-        with self._disk_lock:
-            if self._connection is None and self._clock.monotonic_s() < self._retry_at_s:
-                return None
-            try:
-                query = self._open().execute("SELECT value FROM entries WHERE key = ?", (key,))
-                rows = query.fetchall()
-            except (sqlite3.Error, OSError) as error:
-                self._report(error)
-                return None
-        return json.loads(rows[0][0]) if rows else None
+        if self._clock.monotonic_s() < self._read_from_s:
+            return None
+        # This gives a row for any key, so none means failure.
+        rows = self._database.query("SELECT (SELECT value FROM entries WHERE key = ?)", (key,))
+        if not rows:
+            self._read_from_s = self._save_from_s = self._clock.monotonic_s() + _RETRY_S
+        return json.loads(rows[0][0]) if rows and rows[0][0] else None
 
-    def put(self, key: str, entry: Entry, at_s: float) -> None:
-        with self._memory_lock:
-            self._unsaved[key] = (entry, at_s)
-            if len(self._unsaved) > _MAX_UNSAVED:
-                del self._unsaved[next(iter(self._unsaved))]
+    def put(self, key: str, entry: Entry) -> None:
+        self._database.put(key, (entry, self._clock.now_s()))
+        if self._is_closed:  # a call was still being checked, and nothing will save it later
+            self._database.close()
 
-    def save(self, forget_before_s: float | None = None) -> None:
-        with self._disk_lock:
-            with self._memory_lock:
-                batch = dict(self._unsaved)
-            has_work = batch or forget_before_s or self._retry_at_s > -math.inf
-            if not has_work or self._clock.monotonic_s() < self._retry_at_s:
-                return
-            rows = [(key, json.dumps(entry), at_s) for key, (entry, at_s) in batch.items()]
-            try:
-                with self._open() as connection:
-                    connection.executemany("REPLACE INTO entries VALUES (?, ?, ?)", rows)
-                    connection.execute("DELETE FROM entries WHERE at_s < ?", (forget_before_s,))
-            except (sqlite3.Error, OSError) as error:
-                self._report(error)
-                return
-            self._retry_at_s = -math.inf
-            self._faults.clear(self._source, "ledger")
-            with self._memory_lock:
-                for key, saved in batch.items():
-                    if self._unsaved.get(key) is saved:
-                        del self._unsaved[key]
+    def forget_before(self, at_s: float) -> None:
+        self._database.put(_FORGET, ({}, at_s))
+
+    def save(self) -> None:
+        if self._clock.monotonic_s() >= self._save_from_s and not self._database.flush():
+            self._save_from_s = self._clock.monotonic_s() + _RETRY_S
 
     def close(self) -> None:
-        """Saves first. The ledger opens again by itself if it is used afterwards."""
-        with self._disk_lock:
-            self._retry_at_s = -math.inf
-            self.save()
-            self._disconnect()
+        self._is_closed = True
+        self._database.close()
 
-    def _open(self) -> sqlite3.Connection:
-        if self._connection is None:
-            self._connection = open_database(self._path, _MIGRATIONS, self._faults)
-        return self._connection
 
-    def _disconnect(self) -> None:
-        if self._connection is not None:
-            self._connection.close()
-            self._connection = None
-
-    def _report(self, error: Exception) -> None:
-        message = explain(self._path, error)
-        if is_corruption(error):
-            self._disconnect()
-            try:
-                message = set_aside(self._path)
-            except OSError as second_error:
-                message = explain(self._path, second_error)
-        self._retry_at_s = self._clock.monotonic_s() + _RETRY_S
-        self._faults.report(
-            self._source, "ledger", f"{message} Calls are still checked, but may be checked twice."
-        )
+def _write(connection: sqlite3.Connection, key: str, record: tuple[Entry, float]) -> None:
+    entry, at_s = record
+    if key == _FORGET:
+        connection.execute("DELETE FROM entries WHERE at_s < ?", (at_s,))
+    else:
+        connection.execute("REPLACE INTO entries VALUES (?, ?, ?)", (key, json.dumps(entry), at_s))

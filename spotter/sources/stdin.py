@@ -3,29 +3,29 @@
 import os
 import sys
 
-from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
-from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
+from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.core.windows import take_standard_input
 from spotter.settings.sources import SourceSettings
-from spotter.sources.base import ThreadedSource
-from spotter.sources.formats.raw import RawAudio, report_problems
+from spotter.sources.base import Source, SourceContext
+from spotter.sources.formats.raw import RawAudio, RawFormat, report_problems
 
 _HELD_BACK_S = 0.05
 
 
-class StdinSource(ThreadedSource):
+class StdinSource(Source):
+    FAULT = "input"
+
     def __init__(
-        self,
-        settings: SourceSettings,
-        sink: Sink,
-        faults: Faults,
-        clock: Clock,
-        descriptor: int | None = None,
+        self, settings: SourceSettings, context: SourceContext, descriptor: int | None = None
     ) -> None:
-        super().__init__(settings.name, sink, faults, clock, counters=())
+        super().__init__(settings.name, context)
         self._rate_hz = settings.rate_hz or SAMPLE_RATE_HZ
         self._descriptor = descriptor
+
+    @staticmethod
+    def check(settings: SourceSettings) -> str:
+        return f"standard input, 16-bit mono at {settings.rate_hz or SAMPLE_RATE_HZ} Hz"
 
     def start(self) -> None:
         if self._descriptor is None and sys.stdin is not None:
@@ -42,10 +42,10 @@ class StdinSource(ThreadedSource):
 
     def _run(self) -> None:
         self._working()
-        audio = RawAudio(AudioBlock(self.name, self.name, self._rate_hz, b""), self._clock)
+        audio = RawAudio(self.name, self.name, RawFormat(self._rate_hz), self._clock)
         while (data := self._read()) and not self._stopping.is_set():
             blocks, began_s = audio.feed(data), self._clock.monotonic_s()
-            report_problems(self._faults, self.name, [audio])
+            report_problems(self._status, [audio])
             for block in blocks:
                 self._sink.audio(block)
             if self._clock.monotonic_s() - began_s > _HELD_BACK_S:
@@ -64,7 +64,7 @@ class StdinSource(ThreadedSource):
                 self._stopping.wait(0.02)
             except OSError as error:
                 self._failed(
-                    "input",
+                    self.FAULT,
                     f"Standard input cannot be read ({error.strerror}). "
                     "Restart the program that feeds it.",
                 )

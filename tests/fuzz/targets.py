@@ -10,12 +10,11 @@ from typing import get_args
 
 from spotter.audio.decode.containers import joined_files
 from spotter.core.errors import UsageError
-from spotter.core.messages import AudioBlock
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import UdpFormat
 from spotter.sources.formats.framing import Sections, is_coded_audio
-from spotter.sources.formats.raw import RawAudio
+from spotter.sources.formats.raw import RawAudio, RawFormat
 from spotter.sources.recorders.tagged_calls import call_from_tags
 from spotter.sources.recorders.tags import read_tags
 from spotter.sources.recorders.trunk_recorder import parse_sidecar
@@ -90,7 +89,7 @@ def datagrams(data, kinds=UDP_FORMATS):
 
 def raw(data):
     clock = FakeClock()
-    audio = RawAudio(AudioBlock("a", "a", 16000, b""), clock)
+    audio = RawAudio("a", "a", RawFormat(16000), clock)
     for piece in in_pieces(data, 1601) * 2:
         assert_whole(audio.feed(piece))
         clock.advance(0.1)

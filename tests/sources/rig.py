@@ -17,6 +17,7 @@ import pytest
 
 from spotter.core.clock import SystemClock
 from spotter.settings.sources import SourceSettings
+from spotter.sources.base import SourceContext
 from spotter.sources.factory import open_source
 from tests.support import FakeClock
 
@@ -54,7 +55,7 @@ class Collector:
 @contextlib.contextmanager
 def running(sink, faults, data_dir=None, clock=None, **keys):
     settings = SourceSettings(**{"name": "radio"} | keys)
-    source = open_source(settings, sink, faults, clock or SystemClock(), data_dir)
+    source = open_source(settings, SourceContext(sink, faults, clock or SystemClock(), data_dir))
     source.start()
     try:
         yield source
@@ -68,7 +69,7 @@ class Wire:
     def __init__(self, sink, faults, **keys):
         self.sink, self.faults, self.clock = sink, faults, FakeClock()
         settings = SourceSettings(name="radio", udp="1", **keys)
-        self.source = open_source(settings, sink, faults, self.clock, None)
+        self.source = open_source(settings, SourceContext(sink, faults, self.clock, None))
 
     def send(self, *datagrams, sender="127.0.0.1"):
         for datagram in datagrams:

@@ -10,9 +10,9 @@ import pytest
 
 from spotter.core.errors import UsageError
 from spotter.core.windows import rename
-from spotter.sources import cards
-from spotter.sources.capture import RefusedError, choose
-from spotter.sources.device import list_inputs, measure_level_dbfs
+from spotter.sources.device import cards
+from spotter.sources.device.capture import list_inputs, measure_level_dbfs
+from spotter.sources.device.portaudio import UnavailableError, choose
 from tests.sources.rig import running
 from tests.support import wait_until
 
@@ -84,7 +84,7 @@ def test_an_unplugged_card_is_reported_and_only_it_is_reopened(plug, sink, fault
 
 def test_one_of_two_like_cards_never_stands_in_for_the_other():
     twin = {"name": "USB Scanner (hw:2,0)", "host_api": 0, "is_default": True}
-    with pytest.raises(RefusedError, match="not found"):
+    with pytest.raises(UnavailableError, match="not found"):
         choose([twin], "USB Scanner (hw:1,0)", pinned=True, has_twin=True)
 
 
@@ -109,7 +109,7 @@ def test_a_name_finds_its_card_though_cut_or_renumbered(was, now, cut):
     names = ["Line In (USB Webcam)", LINE.format(now)]
     inputs = [{"name": name, "host_api": 0} for name in names]
     assert choose(inputs, LINE.format(was)[:cut], pinned=False)["name"] == LINE.format(now)
-    with pytest.raises(RefusedError, match="not found"):
+    with pytest.raises(UnavailableError, match="not found"):
         choose(inputs[:1], "Line In (2- USB", pinned=False)
 
 

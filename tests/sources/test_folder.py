@@ -7,9 +7,10 @@ import pytest
 
 from spotter.core.errors import InputError, UsageError
 from spotter.settings.sources import SourceSettings
+from spotter.sources.base import SourceContext
 from spotter.sources.factory import check_source
-from spotter.sources.folder import FolderSource
 from spotter.sources.folder import source as folder_module
+from spotter.sources.folder.source import FolderSource
 from spotter.sources.folder.tree import Tree
 from spotter.sources.recorders.audio_files import find_audio
 from tests.sources import rig
@@ -25,12 +26,14 @@ class Watch:
         self.root, self.data_dir = tmp_path / "calls", tmp_path / "data"
         self.root.mkdir()
         self.clock, self.source = FakeClock(time.time()), None
-        self._parts = (sink, faults, self.clock, self.data_dir)
+        self._context = SourceContext(sink, faults, self.clock, self.data_dir)
 
     def restart(self, **keys):
         if self.source:
             self.source.stop()
-        self.source = FolderSource(SourceSettings(name="a", folder=self.root, **keys), *self._parts)
+        self.source = FolderSource(
+            SourceSettings(name="a", folder=self.root, **keys), self._context
+        )
 
     def write(self, name, content=None, age_s=0):
         path = self.root / name
@@ -125,7 +128,7 @@ def test_a_restart_loses_no_call_and_repeats_none(watch, sink):
     watch.write("checked.wav")
     watch.run()
     sink.checks = False
-    watch.write("in-hand.wav")
+    watch.write("unchecked.wav")
     watch.run()
     watch.restart()
     watch.clock.advance(5 * 3600)
@@ -134,7 +137,7 @@ def test_a_restart_loses_no_call_and_repeats_none(watch, sink):
     watch.run()
     watch.restart()
     watch.run()
-    assert sink.names == ["checked.wav", "in-hand.wav", "in-hand.wav", "while-down.wav"]
+    assert sink.names == ["checked.wav", "unchecked.wav", "unchecked.wav", "while-down.wav"]
 
 
 def test_old_files_are_not_new_emergencies(watch, sink, faults):
@@ -254,7 +257,7 @@ def test_a_vanished_folder_is_reported_and_resumed(watch, sink, faults):
     watch.write("checked.wav")
     watch.run()
     sink.checks = False
-    watch.write("in-hand.wav")
+    watch.write("unchecked.wav")
     watch.run()
     away = watch.root.rename(watch.root.with_name("away"))
     watch.run(0.5)
@@ -264,7 +267,7 @@ def test_a_vanished_folder_is_reported_and_resumed(watch, sink, faults):
     sink.recordings[-1].on_checked("no such file")
     away.rename(watch.root)
     watch.run()
-    assert (sink.names, faults.active) == (["checked.wav", "in-hand.wav", "in-hand.wav"], {})
+    assert (sink.names, faults.active) == (["checked.wav", "unchecked.wav", "unchecked.wav"], {})
 
 
 def test_a_full_channel_waits_without_holding_up_another(watch, sink):
@@ -299,7 +302,7 @@ def test_bad_files_and_hostile_names_touch_nothing_else(watch, sink, faults, cap
     assert "deleted.wav" in caplog.text and "\x1b[2J" not in "".join(caplog.messages)
 
 
-def test_calls_are_checked_while_the_ledger_cannot_be_written(watch, sink, faults):
+def test_calls_are_checked_while_what_was_seen_cannot_be_saved(watch, sink, faults):
     watch.data_dir.write_text("in the way")
     watch.write("a.wav")
     watch.run()
@@ -311,7 +314,7 @@ def test_calls_are_checked_while_the_ledger_cannot_be_written(watch, sink, fault
     assert (sink.names, faults.active) == (["a.wav"], {})
 
 
-def test_a_ledger_from_a_newer_release_is_refused(watch):
+def test_a_database_from_a_newer_release_is_refused(watch):
     watch.run()
     watch.restart()
     connection = sqlite3.connect(next(watch.data_dir.glob("*.sqlite3")))

@@ -8,8 +8,7 @@ import pytest
 import soxr
 
 from spotter.audio.decode import decode_file
-from spotter.core.messages import AudioBlock
-from spotter.sources.formats.raw import RawAudio
+from spotter.sources.formats.raw import RawAudio, RawFormat
 from tests.sources import rig
 from tests.support import FIXTURES, REAL_AUDIO, FakeClock, needs_real_audio
 
@@ -29,7 +28,7 @@ def written_as(name, container=None):
 def play(data, bytes_per_s=32000, step=1001, set_to_hz=16000, jitter_s=0.0):
     """The sender, and the blocks since it last started again."""
     clock, blocks, jitter = FakeClock(), [], np.random.default_rng(1)
-    audio = RawAudio(AudioBlock("a", "a", set_to_hz, b""), clock)
+    audio = RawAudio("a", "a", RawFormat(set_to_hz), clock)
     for at in range(0, len(data), step):
         due_s = at / bytes_per_s + jitter.uniform(0, jitter_s)
         clock.advance(max(0, due_s - clock.monotonic_s()))

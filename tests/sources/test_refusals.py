@@ -1,34 +1,39 @@
 import pytest
 
+from spotter.sources.base import SourceContext, SourceStatus
 from spotter.sources.refusals import MAX_SENDERS, Refusals
 from tests.support import FakeClock
 
 TROUBLE, RECOVERED = ("trouble", "upload", "wrong-key"), ("recovered", "upload", "wrong-key")
 
 
-class Door:
+class Server:
     def __init__(self, faults):
         self.clock = FakeClock()
-        self.refusals = Refusals(faults, self.clock, "upload", "wrong-key")
+        self.refusals = Refusals(self.clock)
+        self.status = SourceStatus("upload", SourceContext(None, faults, self.clock, None), ())
+
+    def report(self):
+        self.status.report_or_clear("wrong-key", self.refusals.trouble())
 
     def at(self, time_s):
         self.clock.advance(time_s - self.clock.monotonic_s())
-        self.refusals.tick()
+        self.report()
         return self
 
     def refuse(self, *times_s, sender="recorder"):
         for time_s in times_s:
             self.at(time_s).refusals.refused(sender, f"{sender} is refused.")
-            self.refusals.tick()
+            self.report()
 
     def accept(self, sender="recorder"):
         self.refusals.accepted(sender)
-        self.refusals.tick()
+        self.report()
 
 
 @pytest.fixture
-def door(faults):
-    return Door(faults)
+def server(faults):
+    return Server(faults)
 
 
 @pytest.mark.parametrize(
@@ -43,32 +48,32 @@ def door(faults):
     ],
 )
 def test_only_a_sender_that_keeps_trying_is_trouble_and_only_once(
-    door, faults, times_s, is_trouble
+    server, faults, times_s, is_trouble
 ):
-    door.refuse(*times_s)
+    server.refuse(*times_s)
     assert faults.history == [TROUBLE] * is_trouble
 
 
-def test_it_ends_when_that_sender_is_accepted_and_not_when_another_is(door, faults):
-    door.refuse(0, 20, 40)
-    door.accept("other")
+def test_it_ends_when_that_sender_is_accepted_and_not_when_another_is(server, faults):
+    server.refuse(0, 20, 40)
+    server.accept("other")
     assert faults.history == [TROUBLE]
-    door.accept()
-    door.refuse(50)
+    server.accept()
+    server.refuse(50)
     assert faults.history == [TROUBLE, RECOVERED]
 
 
-def test_it_ends_by_itself_though_strays_keep_coming(door, faults):
-    door.refuse(0, 20, 40)
+def test_it_ends_by_itself_though_strays_keep_coming(server, faults):
+    server.refuse(0, 20, 40)
     for time_s in range(100, 3700, 100):
-        door.refuse(time_s, sender=f"stray {time_s}")
+        server.refuse(time_s, sender=f"stray {time_s}")
     assert faults.history == [TROUBLE]
-    door.at(3640)
+    server.at(3640)
     assert faults.history == [TROUBLE, RECOVERED]
 
 
-def test_a_crowd_of_strays_does_not_push_the_recorder_out(door, faults):
-    door.refuse(0, 20, 40)
+def test_a_crowd_of_strays_does_not_push_the_recorder_out(server, faults):
+    server.refuse(0, 20, 40)
     for number in range(2 * MAX_SENDERS):
-        door.refuse(50, sender=f"stray {number}")
+        server.refuse(50, sender=f"stray {number}")
     assert list(faults.active.values()) == ["recorder is refused."]

@@ -4,16 +4,22 @@ import pytest
 
 from spotter.core.clock import SystemClock
 from spotter.core.errors import UsageError
+from spotter.sources.base import SourceContext
 from spotter.sources.factory import parse_source
 from spotter.sources.stdin import StdinSource
 from tests.support import wait_until
 
 
+@pytest.fixture
+def context(sink, faults):
+    return SourceContext(sink, faults, SystemClock(), None)
+
+
 @pytest.mark.parametrize("blocking", [True, False])
-def test_samples_split_between_writes_stay_whole_until_the_end(sink, faults, blocking):
+def test_samples_split_between_writes_stay_whole_until_the_end(sink, context, blocking):
     reader, writer = os.pipe()
     os.set_blocking(reader, blocking)
-    source = StdinSource(parse_source("-", 24000), sink, faults, SystemClock(), reader)
+    source = StdinSource(parse_source("-", 24000), context, reader)
     source.start()
     os.write(writer, b"abc")
     wait_until(lambda: sink.pcm() == b"ab")  # delivered while the pipe stays open
@@ -28,9 +34,9 @@ def test_samples_split_between_writes_stay_whole_until_the_end(sink, faults, blo
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
-def test_a_keyboard_is_refused(sink, faults):
+def test_a_keyboard_is_refused(context):
     ends = os.openpty()
     with pytest.raises(UsageError, match="rtl_fm"):
-        StdinSource(parse_source("-"), sink, faults, SystemClock(), ends[1]).start()
+        StdinSource(parse_source("-"), context, ends[1]).start()
     for end in ends:
         os.close(end)

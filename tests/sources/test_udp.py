@@ -125,7 +125,7 @@ def test_two_dmr_slots_under_one_talkgroup_are_kept_apart(wire):
     for at in range(0, 32000, 960):
         source.send(*(simplestream(pcm[at : at + 960], src=n + 7) for n, pcm in enumerate(slots)))
         source.wait(0.06)
-    assert [source.sink.pcm(f"radio/county (101){lane}") for lane in ("", "/2")] == slots
+    assert [source.sink.pcm(f"radio/county (101){suffix}") for suffix in ("", "/2")] == slots
 
 
 def test_two_slots_that_nothing_tells_apart_are_trouble(wire):

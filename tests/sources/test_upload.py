@@ -11,7 +11,8 @@ from fastapi import FastAPI
 
 from spotter.core.messages import Speaker
 from spotter.settings.sources import UploadSettings
-from spotter.sources.upload import UploadSource, inbox
+from spotter.sources.base import SourceContext
+from spotter.sources.upload import queue
 from spotter.sources.upload import source as upload
 from tests.sources import rig
 from tests.support import FakeClock, wait_until
@@ -40,7 +41,8 @@ def serve(tmp_path, sink, faults):
     @contextlib.contextmanager
     def serving(**keys):
         clock, app = FakeClock(), FastAPI()
-        source = UploadSource(UploadSettings(key=KEY, **keys), sink, faults, clock, tmp_path)
+        context = SourceContext(sink, faults, clock, tmp_path)
+        source = upload.UploadSource(UploadSettings(key=KEY, **keys), context)
         app.include_router(source.router)
         server = uvicorn.Server(uvicorn.Config(app, http="h11", ws="none", log_config=None))
         listener = socket.create_server(("127.0.0.1", 0))
@@ -181,7 +183,7 @@ def test_a_flood_is_refused_and_reported_but_wrong_keys_use_no_allowance(serve, 
 
 
 def test_a_full_channel_waits_on_disk_within_a_limit(serve, sink, monkeypatch):
-    monkeypatch.setattr(inbox, "MAX_WAITING_CALLS", 2)
+    monkeypatch.setattr(queue, "MAX_WAITING_CALLS", 2)
     sink.checks, sink.has_room = False, lambda recording: recording.talkgroup != "1"
     with serve(ignore_talkgroups=[9]) as recorder:
         statuses = [recorder.post(talkgroup=str(each))[0] for each in (9, 1, 2, 3)]

@@ -13,7 +13,7 @@ from spotter.cli.options import parse_sources
 from spotter.cli.output import say
 from spotter.core.errors import InputError, SpotterError, UsageError
 from spotter.settings.sources import SourceSettings, UdpFormat
-from spotter.sources.device import list_inputs
+from spotter.sources.device.capture import list_inputs
 from spotter.sources.factory import check_source
 
 _UPLOAD = "upload"

@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from rich.console import Console
@@ -12,11 +13,13 @@ from rich.live import Live
 from rich.text import Text
 
 from spotter.audio.samples import FULL_SCALE, SILENCE_DBFS, dbfs
+from spotter.core.clock import SystemClock
 from spotter.core.errors import SpotterError
 from spotter.core.messages import AudioBlock, Recording
 from spotter.outputs.views import meter
 from spotter.settings.sources import SourceSettings
-from spotter.sources.device import DeviceSource
+from spotter.sources.base import SourceContext
+from spotter.sources.device.source import DeviceSource
 
 _NAME_WIDTH = 30
 _QUIET_DBFS = -70.0  # below this, a change of level is only the card's own noise
@@ -31,7 +34,8 @@ class _Meter:
         self.level_dbfs = self.peak_dbfs = SILENCE_DBFS
         self._floor_dbfs = math.inf
         self._has_failed = False
-        self.source = DeviceSource(SourceSettings(name="meter", device=name), self, self)
+        context = SourceContext(self, self, SystemClock(), Path())  # a device stores nothing
+        self.source = DeviceSource(SourceSettings(name="meter", device=name), context)
 
     @property
     def speech_likeness(self) -> tuple[float, float]:

@@ -4,10 +4,9 @@ import threading
 import time
 
 from spotter.audio.decode import decode_file
-from spotter.core.clock import Clock
-from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock, Faults, Sink
+from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
 from spotter.core.resources import DEMO_DIR
-from spotter.sources.base import ThreadedSource
+from spotter.sources.base import Source, SourceContext
 from spotter.sources.recorders.audio_files import find_audio
 
 NAME = "demo"
@@ -15,13 +14,11 @@ _PAUSE = bytes(2 * BYTES_PER_SECOND)
 _BLOCK_BYTES = BYTES_PER_SECOND // 10
 
 
-class DemoSource(ThreadedSource):
+class DemoSource(Source):
     """Plays once `ready`. At real-time pace it then stays open; otherwise it finishes."""
 
-    def __init__(
-        self, sink: Sink, faults: Faults, clock: Clock, ready: threading.Event, realtime: bool
-    ) -> None:
-        super().__init__(NAME, sink, faults, clock, counters=())
+    def __init__(self, context: SourceContext, ready: threading.Event, realtime: bool) -> None:
+        super().__init__(NAME, context)
         self._ready = ready
         self._realtime = realtime
         self._pcm = b"".join(

@@ -11,7 +11,7 @@ from spotter.core.errors import SpotterError, UsageError
 from spotter.core.messages import AudioBlock, Recording, Sink
 from spotter.settings.config import Config
 from spotter.settings.sources import ChannelRules, SourceSettings
-from spotter.sources.base import Source
+from spotter.sources.base import Source, SourceContext
 from spotter.sources.factory import open_source, parse_source
 from spotter.supervision.faults import FaultTracker
 
@@ -108,10 +108,9 @@ class Inputs:
 
     def _try_to_open(self, settings: SourceSettings) -> SpotterError | None:
         sink = self._blocking_sink if settings.stdin else self._sink
+        context = SourceContext(sink, self._faults, self._clock, self._data_dir)
         try:
-            self.add(
-                open_source(settings, sink, self._faults, self._clock, self._data_dir), settings
-            )
+            self.add(open_source(settings, context), settings)
         except SpotterError as error:
             return error
         return None

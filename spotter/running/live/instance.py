@@ -30,7 +30,8 @@ from spotter.settings.config import Config
 from spotter.settings.live import LiveSettings
 from spotter.settings.sources import SourceSettings
 from spotter.settings.warnings import config_warnings
-from spotter.sources.upload import UploadSource
+from spotter.sources.base import SourceContext
+from spotter.sources.upload.source import UploadSource
 from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
@@ -161,7 +162,7 @@ class Instance:
         self.notifier = Notifier(config.notify, data_dir, clock, faults, self.manager.audio)
         self.supervisor = Supervisor(config, faults, clock, data_dir, self)
         upload = config.upload and UploadSource(
-            config.upload, pipeline.sink, faults, clock, data_dir
+            config.upload, SourceContext(pipeline.sink, faults, clock, data_dir)
         )
         self.console = ConsoleServer(
             config.console,

@@ -15,7 +15,7 @@ from spotter.recognition.workers.backlog import Job
 from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.live.channels import MAX_CHANNELS, Channels
 from spotter.running.pipeline import needs_model
-from spotter.sources.base import printable
+from spotter.sources.base import short_line
 from spotter.supervision.probes import ChannelStatus
 
 MAX_PER_CHANNEL = 100
@@ -188,7 +188,7 @@ class Recordings:
         except InputError as error:
             call.problem = str(error)
             if isinstance(error, PassedOverError):
-                self._faults.report(recording.source, "passed-over", printable(call.problem, 400))
+                self._faults.report(recording.source, "passed-over", short_line(call.problem, 400))
         except Exception as error:
             _log.exception("could not read %s", recording.path)
             call.problem = f"{recording.path}: a fault in spotter ({type(error).__name__})."
@@ -211,7 +211,7 @@ class Recordings:
                 source,
                 "unreadable",
                 f"None of the last {count} recordings could be read. Check the recorder's audio "
-                f"format and its disk space. The latest: {printable(problem, 400)}",
+                f"format and its disk space. The latest: {short_line(problem, 400)}",
             )
 
     def _finish(self, call: _Call) -> None:

@@ -22,6 +22,7 @@ from spotter.selfcheck.soak.clips import routine_clips
 from spotter.selfcheck.soak.flatness import Sample, describe, judge_flatness, take_sample
 from spotter.selfcheck.soak.station import SoakStation
 from spotter.settings.load import load_config
+from spotter.sources.base import Source, SourceContext
 
 PLANTED_PER_HOUR = 4
 KEPT_SHARE = 1 / 12  # of the run, so that retention is at work for most of it
@@ -40,21 +41,12 @@ class Plan:
     seed: int
 
 
-class _Stream:
-    """A Source that the soak feeds by hand."""
+class _Stream(Source):
+    """The soak feeds its audio by hand."""
 
-    name = _STREAM
-    finished = False
-
-    @property
-    def counters(self) -> dict[str, int]:
-        return {}
-
-    def start(self) -> None:
-        pass
-
-    def stop(self) -> None:
-        pass
+    def _run(self) -> None:
+        self._working()
+        self._stopping.wait()
 
 
 class _Watch:
@@ -140,7 +132,10 @@ def soak_traffic(folder: Path, plan: Plan, progress: Callable[[str], None]) -> I
         )
         options = Options(sources=[], config_path=site.config_path, data_dir=site.data_dir, port=0)
         with SoakStation(load_config(site.config_path), watch.on_event, options) as station:
-            station.inputs.add(_Stream())
+            context = SourceContext(
+                station.pipeline.sink, station.faults, station.clock, site.data_dir
+            )
+            station.inputs.add(_Stream(_STREAM, context))
             running = threading.Thread(target=station.run, name="station")
             running.start()
             try:

@@ -7,13 +7,13 @@ from typing import Literal
 from spotter.core.clock import Clock
 from spotter.sources.base import FRESH_S
 from spotter.sources.folder.tree import Change, Stamp
-from spotter.sources.seen import Ledger
+from spotter.sources.seen import Seen
 
 MAX_CATCH_UP_S = 24 * 3600.0
 ARCHIVE_FILES = 20  # more than this at once were copied or mounted, not just recorded
 _CLOCK_SLACK_S = 3600.0
 _REMEMBER_S = 7 * 24 * 3600.0
-_HORIZON = "horizon"
+_CUTOFF_KEY = "horizon"
 
 # When it was written, by our clock if we saw it happen; or why it is not to be checked.
 Age = float | Literal["too old", "before the first start"]
@@ -22,36 +22,33 @@ Age = float | Literal["too old", "before the first start"]
 class Ages:
     """A file that appears while the folder is watched is new, whatever its time.
 
-    Of those found when watching begins, the ones before the horizon are old. It trails the
+    Of those found when watching begins, the ones before the cutoff are old. It trails the
     folder's own clock, and stands still while the folder is not being watched.
     """
 
-    def __init__(self, max_age_s: float | None, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, max_age_s: float | None, seen: Seen, clock: Clock) -> None:
         self._max_age_s = max_age_s
         self._slack_s = max_age_s or _CLOCK_SLACK_S
-        self._ledger = ledger
+        self._seen = seen
         self._clock = clock
         self._began_s = clock.now_s()
         self._behind_s = 0.0  # how far the latest call's time was behind our clock
-        self._horizon_s: float | None = None
-
-    def load(self) -> None:
-        if self._horizon_s is None and (saved := self._ledger.get(_HORIZON)):
-            self._horizon_s = saved["unix_s"]
+        self._cutoff_s: float | None = None
 
     def save(self) -> None:
-        if self._horizon_s is not None:
-            self._ledger.put(_HORIZON, {"unix_s": self._horizon_s}, self._clock.now_s())
-            self._ledger.save(forget_before_s=self._horizon_s - _REMEMBER_S)
+        if self._cutoff_s is not None:
+            self._seen.put(_CUTOFF_KEY, {"unix_s": self._cutoff_s})
+            self._seen.forget_before(self._cutoff_s - _REMEMBER_S)
 
     def of_found(self, files: Iterable[Change]) -> Iterator[tuple[str, Stamp, Age]]:
         """Those that were there before watching began, or began again, and are not long past."""
-        self.load()
+        if self._cutoff_s is None and (saved := self._seen.get(_CUTOFF_KEY)):
+            self._cutoff_s = saved["unix_s"]
         now_s = self._clock.now_s()
         oldest_s = now_s - self._slack_s - MAX_CATCH_UP_S
         for path, stamp in files:
-            if self._horizon_s is not None:
-                if stamp.modified_s >= min(self._horizon_s, now_s - self._slack_s):
+            if self._cutoff_s is not None:
+                if stamp.modified_s >= min(self._cutoff_s, now_s - self._slack_s):
                     yield (
                         path,
                         stamp,
@@ -59,7 +56,7 @@ class Ages:
                     )
             elif stamp.modified_s >= min(now_s, self._began_s) - FRESH_S:
                 yield path, stamp, stamp.modified_s
-            elif stamp.modified_s >= oldest_s:  # the horizon may come to lie this far back
+            elif stamp.modified_s >= oldest_s:  # the cutoff may come to lie this far back
                 yield path, stamp, "before the first start"
 
     def of_appeared(self, files: Iterable[Change]) -> Iterator[tuple[str, Stamp, Age]]:
@@ -76,4 +73,4 @@ class Ages:
 
     def advance(self, unchecked: Iterable[Stamp]) -> None:
         trailing_s = self._clock.now_s() - self._behind_s - self._slack_s
-        self._horizon_s = min([trailing_s, *(stamp.modified_s - 1 for stamp in unchecked)])
+        self._cutoff_s = min([trailing_s, *(stamp.modified_s - 1 for stamp in unchecked)])

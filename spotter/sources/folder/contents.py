@@ -14,7 +14,7 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def describe(path: str, stamp: Stamp) -> Entry:
+def fingerprint(path: str, stamp: Stamp) -> Entry:
     entry: Entry = {"stamp": list(stamp), "digest": _digest_of(path, 0, stamp.size)}
     return entry | _past_the_header(path, stamp.size)
 

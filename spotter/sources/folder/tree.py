@@ -61,14 +61,14 @@ class Tree:
         self._folders = {root: _Folder(())}
         self._busy: dict[str, float] = {}
         self._followed: dict[str, float] = {}
-        self._rota: deque[str] = deque()
+        self._unvisited: deque[str] = deque()
         self._sweep: Iterator[tuple[str, str | None]] = iter(())
 
     def poll(self, now_s: float) -> Iterator[Change]:
         """Every file at first, then those that changed. Raises OSError if the root is gone."""
         self._busy = {path: until_s for path, until_s in self._busy.items() if until_s > now_s}
-        self._rota = self._rota or deque(self._folders)
-        turn = [self._rota.pop() for _ in range(min(len(self._rota), _FOLDERS_PER_POLL))]
+        self._unvisited = self._unvisited or deque(self._folders)
+        turn = [self._unvisited.pop() for _ in range(min(len(self._unvisited), _FOLDERS_PER_POLL))]
         for path in dict.fromkeys([self._root, *self._busy, *self.unlistable, *turn]):
             yield from self._visit(path, now_s, force=False)
         for path, until_s in list(self._followed.items()):

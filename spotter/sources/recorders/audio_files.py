@@ -79,6 +79,10 @@ def kind_of_name(name: str) -> Kind:
     return "headerless" if _HEADERLESS.search(lower) else "unknown"
 
 
+def has_audio_name(path: str) -> bool:
+    return kind_of_name(os.path.basename(path)) == "audio"
+
+
 def kind_of_file(path: str) -> Kind:
     """Never "unknown". Raises OSError."""
     kind = kind_of_name(os.path.basename(path))

@@ -2,8 +2,9 @@
 
 import threading
 from dataclasses import dataclass
+from pathlib import Path
 
-from spotter.core.messages import Speaker
+from spotter.core.messages import Recording, Speaker
 
 MAX_CHANNELS = 500
 
@@ -26,6 +27,11 @@ class CallInfo:
         if self.label:
             return f"{self.label} ({self.talkgroup})"
         return f"{self.system or 'talkgroup'} ({self.talkgroup})"
+
+    def recording(self, source: str, channel: str, path: Path) -> Recording:
+        return Recording(
+            source, channel, path, self.started_at_s, self.speakers, self.emergency, self.talkgroup
+        )
 
 
 class ChannelNames:

@@ -16,13 +16,7 @@ from spotter.sources.recorders.values import as_id, as_time_s
 def read_recording(path: Path, source: str, timezone: str | None = None) -> Recording:
     """Never fails: missing or broken metadata only leaves fields empty."""
     call = read_call(path, timezone)
-    return as_recording(call, path, source, call.channel or source)
-
-
-def as_recording(call: CallInfo, path: Path, source: str, channel: str) -> Recording:
-    return Recording(
-        source, channel, path, call.started_at_s, call.speakers, call.emergency, call.talkgroup
-    )
+    return call.recording(source, call.channel or source, path)
 
 
 def read_call(path: Path, timezone: str | None = None) -> CallInfo:
@@ -35,7 +29,7 @@ def read_call(path: Path, timezone: str | None = None) -> CallInfo:
         path, tags_of(path), ZoneInfo(timezone) if timezone else None
     )
     if timed_at_end and call.started_at_s:
-        return replace(call, started_at_s=call.started_at_s - duration_s(path))
+        return replace(call, started_at_s=call.started_at_s - stated_length_s(path))
     return call
 
 
@@ -49,7 +43,7 @@ def tags_of(path: Path) -> Tags:
     return Tags()
 
 
-def duration_s(path: Path) -> float:
+def stated_length_s(path: Path) -> float:
     """0 if unknown."""
     try:
         if path.is_file():

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from spotter.core.messages import Speaker
-from spotter.sources.base import printable
+from spotter.sources.base import short_line
 
 MAX_LIST_ITEMS = 1000
 _EARLIEST_S, _LATEST_S = 946_684_800, 4_102_444_800  # the years 2000 and 2100
@@ -20,7 +20,7 @@ def parse_json(text: str | bytes) -> Any:
 
 
 def as_text(value: object) -> str | None:
-    text = printable(value) if isinstance(value, str) else ""
+    text = short_line(value) if isinstance(value, str) else ""
     return None if text in ("", "-", "null") else text
 
 

@@ -1,5 +1,1 @@
 """Live audio from a web server."""
-
-from spotter.sources.stream.source import StreamSource, check_stream
-
-__all__ = ["StreamSource", "check_stream"]

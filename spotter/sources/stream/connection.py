@@ -23,7 +23,7 @@ logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs whole URLs, with
 _Answer = tuple[int, str, Iterator[bytes]]  # status, icy-metaint, body
 
 
-class RefusedError(InputError):
+class LoginError(InputError):
     pass
 
 
@@ -80,7 +80,7 @@ def connect(settings: SourceSettings, stall_s: float) -> Iterator[Body]:
                 "Check the address, the server and the network."
             ) from None
         if status in (401, 403):
-            raise RefusedError(f"{stream} refused the login. Check username and password.")
+            raise LoginError(f"{stream} refused the login. Check username and password.")
         if status != 200:
             raise InputError(
                 f"{stream} answered with status {status}. "

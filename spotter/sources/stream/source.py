@@ -6,14 +6,13 @@ from contextlib import closing, suppress
 
 import av
 
-from spotter.core.clock import Clock
 from spotter.core.errors import InputError
-from spotter.core.messages import AudioBlock, Faults, Sink
+from spotter.core.messages import AudioBlock
 from spotter.settings.sources import MAX_DEVICE_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SourceSettings
-from spotter.sources.base import ThreadedSource
+from spotter.sources.base import Source, SourceContext
 from spotter.sources.formats.framing import Sections
 from spotter.sources.formats.probe import safe_options
-from spotter.sources.stream.connection import RefusedError, connect
+from spotter.sources.stream.connection import LoginError, connect
 from spotter.sources.stream.icy import ReplayFilter
 
 STALL_S = 6.0
@@ -30,67 +29,71 @@ _AT_ONCE = {
 }
 
 
-class StreamSource(ThreadedSource):
-    def __init__(self, settings: SourceSettings, sink: Sink, faults: Faults, clock: Clock) -> None:
-        super().__init__(settings.name, sink, faults, clock, ("dropouts", "duplicate"))
+class StreamSource(Source):
+    FAULT = "stream"
+    COUNTERS = ("dropouts", "duplicate")
+
+    def __init__(self, settings: SourceSettings, context: SourceContext) -> None:
+        super().__init__(settings.name, context)
         self._settings = settings
         self._replays = ReplayFilter()
         self._failures = 0
+        self._began_s = 0.0  # when this connection was made
         self._new_s: float | None = None  # of audio on this connection; None before any packet
 
-    def _run(self) -> None:
-        began_s = time.monotonic()
-        try:
-            self._play()
-        except InputError as error:
-            self._failed("stream", f"{error} It is tried again every few seconds.")
-            if time.monotonic() - began_s > _STEADY_S + STALL_S:
-                self._failures = 0
-            wait_s = RETRY_WAITS_S[min(self._failures, len(RETRY_WAITS_S) - 1)]
-            self._failures += 1
-            locked_out = isinstance(error, RefusedError) and self._failures > len(RETRY_WAITS_S)
-            self._stopping.wait(REFUSED_WAIT_S if locked_out else wait_s)
+    @staticmethod
+    def check(settings: SourceSettings) -> str:
+        with closing(_receive(settings)) as packets:
+            _, blocks = next(packets)
+        return f"{settings.shown} is playing, at {blocks[0].rate_hz} Hz"
 
-    def _play(self) -> None:
+    def _retry_after_s(self, error: InputError) -> float:
+        was_steady = time.monotonic() - self._began_s > _STEADY_S + STALL_S
+        self._failures = 1 if was_steady else self._failures + 1
+        if self._failures <= len(RETRY_WAITS_S):
+            return RETRY_WAITS_S[self._failures - 1]
+        return REFUSED_WAIT_S if isinstance(error, LoginError) else RETRY_WAITS_S[-1]
+
+    def _run(self) -> None:
         self._replays.reconnected()
-        began_s, flowing = time.monotonic(), False
+        self._began_s, flowing = time.monotonic(), False
         # A stuck server sends the same burst at each connection, which is no recovery.
         was_stuck, self._new_s = self._new_s is not None and self._new_s < _NEW_AUDIO_S, None
-        with closing(_receive(self._settings)) as pieces:
+        with closing(_receive(self._settings)) as packets:
             try:
-                for packet, blocks in pieces:
+                for packet, blocks in packets:
                     self._new_s = self._new_s or 0.0
                     if not flowing and (not was_stuck or self._new_s >= _NEW_AUDIO_S):
                         flowing = True
-                        self._working("stream")
+                        self._working()
                     if not self._replays.is_new(packet):
-                        self._count("duplicate")
+                        self._status.count("duplicate")
                         continue
                     for block in blocks:
                         self._new_s += len(block.pcm) / (2 * block.channel_count * block.rate_hz)
                         self._sink.audio(block)
-                    ahead_s = began_s + self._new_s - time.monotonic()
+                    ahead_s = self._began_s + self._new_s - time.monotonic()
                     if self._stopping.wait(max(0, ahead_s - _MAX_AHEAD_S)):
                         return
             except InputError:
                 # The call is not ended here: after a quick reconnection its audio carries on.
                 if flowing:
-                    self._count("dropouts")
+                    self._status.count("dropouts")
                 raise
 
 
-Piece = tuple[bytes, list[AudioBlock]]  # a compressed packet and its sound
+_Decoded = tuple[bytes, list[AudioBlock]]  # a compressed packet and its sound
 
 
-def _receive(settings: SourceSettings) -> Generator[Piece, None, None]:
+def _receive(settings: SourceSettings) -> Generator[_Decoded, None, None]:
     """One connection, until it fails with an InputError. No message holds a secret."""
     with connect(settings, STALL_S) as body:
         sections, has_played = Sections(body.more), False
         while format_name := sections.next():
             with suppress(av.FFmpegError, IndexError, ValueError):  # the next may be better
-                for piece in _decode(sections, format_name, settings.name):
+                for decoded in _decode(sections, format_name, settings.name):
                     has_played = True
-                    yield piece
+                    yield decoded
                     body.heard_audio()
     if not has_played and body.ending == "ended":
         raise InputError(
@@ -100,7 +103,7 @@ def _receive(settings: SourceSettings) -> Generator[Piece, None, None]:
     raise InputError(f"The stream {settings.shown} {body.ending}. Check the feed and the network.")
 
 
-def _decode(section: Sections, format_name: str, name: str) -> Iterator[Piece]:
+def _decode(section: Sections, format_name: str, name: str) -> Iterator[_Decoded]:
     with av.open(section, "r", format=format_name, **safe_options(**_AT_ONCE)) as container:
         audio = container.streams.audio[0]
         resampler, shape = av.AudioResampler(), None
@@ -122,9 +125,3 @@ def _decode(section: Sections, format_name: str, name: str) -> Iterator[Piece]:
                 ]
             if blocks:
                 yield bytes(packet), blocks
-
-
-def check_stream(settings: SourceSettings) -> str:
-    with closing(_receive(settings)) as pieces:
-        _, blocks = next(pieces)
-    return f"{settings.shown} is playing, at {blocks[0].rate_hz} Hz"

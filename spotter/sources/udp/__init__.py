@@ -1,5 +1,1 @@
 """Live audio in datagrams."""
-
-from spotter.sources.udp.source import UdpSource, check_udp
-
-__all__ = ["UdpSource", "check_udp"]

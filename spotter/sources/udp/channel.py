@@ -1,4 +1,4 @@
-"""One talkgroup or group address. Senders who talk at once are each given a lane of it."""
+"""One talkgroup or group address. Senders who talk at once are each given a subchannel."""
 
 import math
 from collections.abc import Hashable
@@ -6,96 +6,98 @@ from dataclasses import dataclass, replace
 
 from spotter.core.clock import Clock
 from spotter.core.messages import AudioBlock
-from spotter.sources.formats.raw import RawAudio
-from spotter.sources.udp.datagrams import Form, Packet
+from spotter.sources.formats.raw import RawAudio, RawFormat
+from spotter.sources.udp.datagrams import Packet
 
-MAX_LANES = 16
+MAX_TALKERS = 16
 TURN_S = 0.25  # a sender who has been silent for this long has finished
-_KEEPS_LANE_S = 2.0
+_KEPT_S = 2.0  # how long any subchannel but the first stays its talker's
 
 
 @dataclass(slots=True)
-class _Lane:
+class _Subchannel:
     name: str
     talker: Hashable = None
     silent_from_s: float = -math.inf
-    form: Form | None = None
     audio: RawAudio | None = None
 
+    def is_free(self, now_s: float) -> bool:
+        return now_s - self.silent_from_s >= TURN_S
 
-class Channel:
+
+class UdpChannel:
     """A newcomer waits briefly: if the talker carries on, they overlap; if not, it is its turn."""
 
-    def __init__(self, source: str, name: str, form: Form, clock: Clock) -> None:
+    def __init__(self, source: str, name: str, raw_format: RawFormat, clock: Clock) -> None:
         self.name = name
         self.heard_at_s = clock.monotonic_s()
         self.is_crowded = False  # a talker has just been turned away
         self._source = source
-        self._form = form  # for a packet that states none
+        self._raw_format = raw_format  # for a packet that states none
         self._clock = clock
-        self._lanes = [_Lane(name)]
+        self._subchannels = [_Subchannel(name)]
         self._newcomers: dict[Hashable, list[Packet]] = {}
         self._ends_at_s = math.inf
 
     @property
     def senders(self) -> list[RawAudio]:
-        return [lane.audio for lane in self._lanes if lane.audio]
+        return [each.audio for each in self._subchannels if each.audio]
 
     def feed(self, packet: Packet) -> list[AudioBlock]:
         now_s = self.heard_at_s = self._clock.monotonic_s()
         if packet.event == "end":
             return self._end()
         if packet.event == "late end":  # by when the next call may have begun
-            self._ends_at_s = max(lane.silent_from_s for lane in self._lanes) + TURN_S
+            self._ends_at_s = max(each.silent_from_s for each in self._subchannels) + TURN_S
         if not packet.pcm:
             return self.due()
         self._ends_at_s = math.inf
-        lane = next((each for each in self._lanes if self._is_on(each, packet, now_s)), None)
-        if lane is None:
+        own = next((each for each in self._subchannels if self._is_on(each, packet, now_s)), None)
+        if own is None:
             self._newcomers.setdefault(packet.talker, []).append(packet)
             return self.due()
-        blocks = self._hear(lane, [packet])
-        return blocks + self._seat(first_lane=1) if lane is self._lanes[0] else blocks
+        blocks = self._hear(own, [packet])
+        return blocks + self._assign(first=1) if own is self._subchannels[0] else blocks
 
     def due(self) -> list[AudioBlock]:
         now_s = self._clock.monotonic_s()
-        blocks = self._seat(first_lane=0) if self._is_free(self._lanes[0], now_s) else []
+        blocks = self._assign(first=0) if self._subchannels[0].is_free(now_s) else []
         return blocks + self._end() if now_s >= self._ends_at_s else blocks
 
-    def _is_on(self, lane: _Lane, packet: Packet, now_s: float) -> bool:
-        has_lapsed = lane is not self._lanes[0] and now_s - lane.silent_from_s > _KEEPS_LANE_S
-        return lane.talker == packet.talker and not has_lapsed
+    def _is_on(self, subchannel: _Subchannel, packet: Packet, now_s: float) -> bool:
+        is_kept = subchannel is self._subchannels[0] or now_s - subchannel.silent_from_s <= _KEPT_S
+        return subchannel.talker == packet.talker and is_kept
 
-    def _is_free(self, lane: _Lane, now_s: float) -> bool:
-        return now_s - lane.silent_from_s >= TURN_S
-
-    def _seat(self, first_lane: int) -> list[AudioBlock]:
+    def _assign(self, first: int) -> list[AudioBlock]:
+        """Gives each newcomer a free subchannel, from number `first` on."""
         blocks, now_s = [], self._clock.monotonic_s()
-        for talker in list(self._newcomers):
-            packets = self._newcomers.pop(talker)
-            if not any(self._is_free(each, now_s) for each in self._lanes[first_lane:]):
-                if len(self._lanes) >= MAX_LANES:
-                    self.is_crowded = True
-                    continue
-                self._lanes.append(_Lane(f"{self.name}/{len(self._lanes) + 1}"))
-            lane = next(each for each in self._lanes[first_lane:] if self._is_free(each, now_s))
-            lane.talker = talker
-            blocks += self._hear(lane, packets)
+        newcomers, self._newcomers = self._newcomers, {}
+        for talker, packets in newcomers.items():
+            free = next((each for each in self._subchannels[first:] if each.is_free(now_s)), None)
+            if free is None and len(self._subchannels) >= MAX_TALKERS:
+                self.is_crowded = True
+                continue
+            if free is None:
+                free = _Subchannel(f"{self.name}/{len(self._subchannels) + 1}")
+                self._subchannels.append(free)
+            free.talker = talker
+            blocks += self._hear(free, packets)
         return blocks
 
-    def _hear(self, lane: _Lane, packets: list[Packet]) -> list[AudioBlock]:
+    def _hear(self, subchannel: _Subchannel, packets: list[Packet]) -> list[AudioBlock]:
         blocks = []
         for packet in packets:
-            form = packet.form or lane.form or self._form
-            if lane.audio is None or form != lane.form:
-                like = AudioBlock(self._source, lane.name, form.rate_hz, b"", form.sides)
-                lane.form, lane.audio = form, RawAudio(like, self._clock, form.encoding, form.trust)
+            raw_format = packet.raw_format or (
+                subchannel.audio.given if subchannel.audio else self._raw_format
+            )
+            if subchannel.audio is None or raw_format != subchannel.audio.given:
+                subchannel.audio = RawAudio(self._source, subchannel.name, raw_format, self._clock)
             blocks += [
                 replace(block, radio_id=packet.radio_id, alias=packet.alias)
-                for block in lane.audio.feed(packet.pcm, packet.lost_bytes)
+                for block in subchannel.audio.feed(packet.pcm, packet.lost_bytes)
             ]
-            length_s = len(packet.pcm) / (form.rate_hz * form.sides * form.encoding.width)
-            lane.silent_from_s = self._clock.monotonic_s() + min(length_s, TURN_S)
+            length_s = len(packet.pcm) / (raw_format.rate_hz * raw_format.sample_bytes)
+            subchannel.silent_from_s = self._clock.monotonic_s() + min(length_s, TURN_S)
         return blocks
 
     def _end(self) -> list[AudioBlock]:

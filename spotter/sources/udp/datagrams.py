@@ -6,8 +6,8 @@ from typing import Literal
 
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.settings.sources import SourceSettings, UdpFormat
-from spotter.sources.formats.encodings import F32LE, S16BE, S16LE, Encoding
-from spotter.sources.formats.raw import Trust
+from spotter.sources.formats.encodings import F32LE, S16BE, S16LE
+from spotter.sources.formats.raw import RawFormat
 from spotter.sources.recorders.call import CallInfo
 from spotter.sources.recorders.values import as_id, as_ids, as_number, as_text, parse_json
 
@@ -33,17 +33,9 @@ class WrongFormatError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Form:
-    rate_hz: int
-    sides: int = 1
-    encoding: Encoding = S16LE
-    trust: Trust = "claimed"
-
-
-@dataclass(frozen=True, slots=True)
 class Packet:
-    pcm: bytes = field(repr=False)  # samples, in its form
-    form: Form | None = None  # None: as before, or as in the settings
+    pcm: bytes = field(repr=False)  # samples
+    raw_format: RawFormat | None = None  # None: as before, or as in the settings
     call: CallInfo = field(default_factory=CallInfo)
     radio_id: str | None = None
     alias: str | None = None
@@ -57,12 +49,12 @@ class Packet:
         return self.sender, self.voice
 
 
-def form_of(settings: SourceSettings, kind: UdpFormat) -> Form:
+def raw_format_of(settings: SourceSettings, kind: UdpFormat) -> RawFormat:
     rate_hz = settings.rate_hz or DEFAULT_RATES_HZ[kind]
     sides = 2 if settings.stereo and "simplestream" not in kind else 1
     if kind == "rtp":  # for the payload types whose meaning RTP leaves open
-        return Form(rate_hz, sides, S16BE, "live")
-    return Form(rate_hz, sides, F32LE if kind == "rtlsdr-airband" else S16LE)
+        return RawFormat(rate_hz, sides, S16BE, "live")
+    return RawFormat(rate_hz, sides, F32LE if kind == "rtlsdr-airband" else S16LE)
 
 
 def parse_datagram(data: bytes, settings: SourceSettings) -> Packet | None:
@@ -71,8 +63,8 @@ def parse_datagram(data: bytes, settings: SourceSettings) -> Packet | None:
         raise WrongFormatError(
             "sends undecoded P25 frames, not audio. Start OP25 with -V, and with -2 for Phase 2."
         )
-    form = form_of(settings, settings.format)
-    sample_count, rest = divmod(len(data), form.sides * form.encoding.width)
+    raw_format = raw_format_of(settings, settings.format)
+    sample_count, rest = divmod(len(data), raw_format.sample_bytes)
     is_whole = sample_count and not rest
     match settings.format:
         case "simplestream":
@@ -86,7 +78,7 @@ def parse_datagram(data: bytes, settings: SourceSettings) -> Packet | None:
             if F32LE.roughness(data) == float("inf"):
                 return None
             rate_hz = settings.rate_hz or _AIRBAND_RATES_HZ.get(sample_count)
-            return Packet(data, replace(form, rate_hz=rate_hz) if rate_hz else None)
+            return Packet(data, replace(raw_format, rate_hz=rate_hz) if rate_hz else None)
         case "op25" if len(data) == 2:  # "play out" or "discard": either way, the call is over
             return Packet(b"", event="end")
         case "pcm" if packet := _simplestream(data):  # unmistakable, so it needs no setting
@@ -107,7 +99,7 @@ def _simplestream(data: bytes) -> Packet | None:
     is_stated = rate_hz in _SIMPLESTREAM_RATES_HZ
     return Packet(
         data[end:],
-        Form(int(rate_hz), trust="stated") if rate_hz and is_stated else None,
+        RawFormat(int(rate_hz), trust="stated") if rate_hz and is_stated else None,
         call=CallInfo(
             system=as_text(fields.get("short_name")),
             talkgroup=as_id(fields.get("talkgroup")),

@@ -5,16 +5,17 @@ import struct
 from dataclasses import dataclass, field, replace
 
 from spotter.sources.formats.encodings import A_LAW, MU_LAW, S16BE
-from spotter.sources.udp.datagrams import Form, Packet, WrongFormatError
+from spotter.sources.formats.raw import RawFormat
+from spotter.sources.udp.datagrams import Packet, WrongFormatError
 
 MAX_SENDERS = 64
 REORDER_S = 0.2  # how long a missing packet is waited for
 
-_FIXED_FORMS = {
-    0: Form(8000, 1, MU_LAW, "stated"),
-    8: Form(8000, 1, A_LAW, "stated"),
-    10: Form(44100, 2, S16BE, "stated"),
-    11: Form(44100, 1, S16BE, "stated"),
+_FIXED_FORMATS = {
+    0: RawFormat(8000, 1, MU_LAW, "stated"),
+    8: RawFormat(8000, 1, A_LAW, "stated"),
+    10: RawFormat(44100, 2, S16BE, "stated"),
+    11: RawFormat(44100, 1, S16BE, "stated"),
 }
 _CODEC_NAMES = {3: "GSM", 4: "G.723", 9: "G.722", 14: "MPEG audio", 18: "G.729"}
 _COMFORT_NOISE = (13, 19)
@@ -49,7 +50,7 @@ def parse_rtp(data: bytes) -> Rtp | None:
     return Rtp(kind & 127, sequence, timestamp, ssrc, data[start:end]) if start <= end else None
 
 
-class Recogniser:
+class Detector:
     """Knows RTP that was sent to a port for plain samples, from each sender's second packet."""
 
     def __init__(self) -> None:
@@ -77,7 +78,7 @@ class _Sender:
 class Receiver:
     """Puts each sender's packets in order, once each, with the place of those lost marked."""
 
-    def __init__(self, dynamic: Form) -> None:
+    def __init__(self, dynamic: RawFormat) -> None:
         self.lost_count = 0
         self.lost_share = 0.0
         self._dynamic = dynamic
@@ -114,12 +115,12 @@ class Receiver:
         is_dynamic = rtp.kind >= _FIRST_DYNAMIC
         if len(rtp.payload) <= _KEY_PRESS_BYTES or rtp.kind in _COMFORT_NOISE:
             return Packet(b"")
-        if not is_dynamic and rtp.kind not in _FIXED_FORMS:
+        if not is_dynamic and rtp.kind not in _FIXED_FORMATS:
             codec = _CODEC_NAMES.get(rtp.kind, f"payload type {rtp.kind}")
             raise WrongFormatError(
                 f"sends RTP as {codec}, which cannot be heard. Set it to G.711 or 16-bit linear."
             )
-        return Packet(rtp.payload, self._dynamic if is_dynamic else _FIXED_FORMS[rtp.kind])
+        return Packet(rtp.payload, self._dynamic if is_dynamic else _FIXED_FORMATS[rtp.kind])
 
     def _release(self, sender: _Sender, now_s: float) -> None:
         while sender.early:

@@ -4,63 +4,76 @@ import contextlib
 import ipaddress
 from dataclasses import replace
 
-from spotter.core.clock import Clock
 from spotter.core.errors import InputError
-from spotter.core.messages import AudioBlock, Faults, Sink
+from spotter.core.messages import AudioBlock
 from spotter.settings.sources import SourceSettings
-from spotter.sources.base import PassingFault, ThreadedSource
+from spotter.sources.base import Source, SourceContext
 from spotter.sources.formats.raw import report_problems
 from spotter.sources.recorders.call import ChannelNames
 from spotter.sources.refusals import FORGET_AFTER_S, Refusals
 from spotter.sources.udp import rtp
-from spotter.sources.udp.channel import MAX_LANES, Channel
-from spotter.sources.udp.datagrams import Packet, WrongFormatError, form_of, parse_datagram
+from spotter.sources.udp.channel import MAX_TALKERS, UdpChannel
+from spotter.sources.udp.datagrams import Packet, WrongFormatError, parse_datagram, raw_format_of
 from spotter.sources.udp.patches import Patches
 from spotter.sources.udp.sockets import bind
 
 MAX_OPEN_CHANNELS = 128
-RETRY_S = 2.0
 _TICK_S = 0.05
 _IDLE_S = 120.0
+_CROWDED_FOR_S = 10.0
 _MAX_DATAGRAM_BYTES = 65536
 # This many strays over this long, with no audio between them, is a mistake in the set-up.
 _STRAY_RUN, _STRAY_RUN_S = 20, 5.0
 _BAD_LOSS, _FAIR_LOSS = 0.15, 0.05
 
 
-class UdpSource(ThreadedSource):
-    def __init__(self, settings: SourceSettings, sink: Sink, faults: Faults, clock: Clock) -> None:
-        counters = ("accepted", "stray", "refused", "filtered", "duplicate", "lost")
-        super().__init__(settings.name, sink, faults, clock, counters)
+class UdpSource(Source):
+    FAULT = "port"
+    COUNTERS = ("accepted", "stray", "refused", "filtered", "duplicate", "lost")
+
+    def __init__(self, settings: SourceSettings, context: SourceContext) -> None:
+        super().__init__(settings.name, context)
         self._settings = settings
         self._senders = [ipaddress.ip_network(each) for each in settings.senders]
         self._names = ChannelNames(self.name)
-        self._channels: dict[str, Channel] = {}  # kept when idle, with what they have learnt
-        self._open: dict[tuple[str | None, str | None], Channel] = {}
+        self._channels: dict[str, UdpChannel] = {}  # kept when idle, with what they have learnt
+        self._open: dict[tuple[str | None, str | None], UdpChannel] = {}
         self._patches = Patches(settings)
-        self._rtp = rtp.Receiver(form_of(settings, "rtp"))
-        self._unannounced_rtp = rtp.Recogniser()
+        self._rtp = rtp.Receiver(raw_format_of(settings, "rtp"))
+        self._unannounced_rtp = rtp.Detector()
         self._ticked_at_s = 0.0
         self._strays_in_a_row = 0
         self._first_stray_s = self._last_stray_s = 0.0
-        self._only_strays = PassingFault(
-            faults, clock, self.name, "wrong-datagrams", FORGET_AFTER_S
-        )
-        self._wrong_codec = PassingFault(faults, clock, self.name, "wrong-codec", FORGET_AFTER_S)
         self._wrong_codec_from: str | None = None
-        self._crowded = PassingFault(faults, clock, self.name, "too-many-channels")
-        self._unlisted = Refusals(faults, clock, self.name, "unlisted-sender", _STRAY_RUN)
+        self._unlisted = Refusals(self._clock, _STRAY_RUN)
+
+    @staticmethod
+    def check(settings: SourceSettings) -> str:
+        with bind(settings) as listener:
+            listener.settimeout(1.0)
+            try:
+                data, (sender, *_) = listener.recvfrom(_MAX_DATAGRAM_BYTES)
+            except TimeoutError:
+                return f"{settings.shown} is free; nothing is being sent to it just now"
+        try:
+            found = (
+                rtp.parse_rtp(data) if settings.format == "rtp" else parse_datagram(data, settings)
+            )
+            if isinstance(found, rtp.Rtp):
+                rtp.Receiver(raw_format_of(settings, "rtp")).add(found, sender, 0.0)
+        except WrongFormatError as error:
+            raise InputError(f"{settings.shown}: {sender} {error}") from None
+        if found is None:
+            raise InputError(
+                f'{settings.shown}: what {sender} sends is not in format "{settings.format}". '
+                "Set format to match the sender."
+            )
+        return f"{settings.shown} is receiving {settings.format} from {sender}"
 
     def _run(self) -> None:
-        try:
-            listener = bind(self._settings)
-        except InputError as error:
-            self._failed("port", f"{error} It is tried again every few seconds.")
-            self._stopping.wait(RETRY_S)
-            return
-        with listener:
+        with bind(self._settings) as listener:
             listener.settimeout(_TICK_S)
-            self._working("port")
+            self._working()
             while not self._stopping.is_set():
                 with contextlib.suppress(TimeoutError, ConnectionResetError):
                     data, sender = listener.recvfrom(_MAX_DATAGRAM_BYTES)
@@ -75,22 +88,23 @@ class UdpSource(ThreadedSource):
                 f"Audio from {sender} is not being checked, and none comes from a listed sender. "
                 "If that is your recorder, add its address to senders.",
             )
-            self._count("refused", f"a datagram from {sender}, which is not in senders")
+            self._status.count("refused", f"a datagram from {sender}, which is not in senders")
             return
         try:
             outcome = self._read(data, sender)
         except WrongFormatError as error:
             self._wrong_codec_from = sender
-            self._wrong_codec.report(f"{sender} {error}")
-            self._count("stray")
+            self._status.report("wrong-codec", f"{sender} {error}", FORGET_AFTER_S)
+            self._status.count("stray")
             return
         if outcome == "stray":
             self._stray(sender)
             return
-        self._strays_in_a_row = 0
-        self._only_strays.clear()
+        if self._strays_in_a_row:
+            self._strays_in_a_row = 0
+            self._status.clear("wrong-datagrams")
         self._unlisted.accepted(self.name)
-        self._count(outcome)
+        self._status.count(outcome)
 
     def tick(self) -> None:
         """Hands on what has waited long enough, and keeps the troubles up to date."""
@@ -102,17 +116,17 @@ class UdpSource(ThreadedSource):
         for channel in self._open.values():
             self._hand_on(channel.due())
         senders = [each for channel in self._channels.values() for each in channel.senders]
-        report_problems(self._faults, self.name, senders)
+        report_problems(self._status, senders)
         if self._rtp.lost_share > _BAD_LOSS:
             message = (
                 f"{self._rtp.lost_share:.0%} of the packets to {self._settings.shown} are being "
                 "lost, so words may be missed. Check the network between here and the gateway."
             )
-            self._faults.report(self.name, "packet-loss", message)
+            self._status.report("packet-loss", message)
         elif self._rtp.lost_share < _FAIR_LOSS:
-            self._faults.clear(self.name, "packet-loss")
-        for fault in (self._only_strays, self._wrong_codec, self._crowded, self._unlisted):
-            fault.tick()
+            self._status.clear("packet-loss")
+        self._status.report_or_clear("unlisted-sender", self._unlisted.trouble())
+        self._status.clear_expired()
 
     def _may_send(self, sender: str) -> bool:
         if not self._senders:
@@ -139,44 +153,46 @@ class UdpSource(ThreadedSource):
 
     def _stray(self, sender: str) -> None:
         cause = f'{sender} sends datagrams that are not in format "{self._settings.format}".'
-        self._count("stray", cause)
+        self._status.count("stray", cause)
         now_s = self._clock.monotonic_s()
         if not self._strays_in_a_row or now_s - self._last_stray_s > _IDLE_S:
             self._strays_in_a_row, self._first_stray_s = 0, now_s
         self._strays_in_a_row, self._last_stray_s = self._strays_in_a_row + 1, now_s
         if self._strays_in_a_row >= _STRAY_RUN and now_s - self._first_stray_s >= _STRAY_RUN_S:
-            self._only_strays.report(
-                f"{cause} Set format to match the sender; simplestream needs sendJSON: true."
-            )
+            message = f"{cause} Set format to match the sender; simplestream needs sendJSON: true."
+            self._status.report("wrong-datagrams", message, FORGET_AFTER_S)
 
     def _take_rtp(self) -> None:
         for packet in self._rtp.due(self._clock.monotonic_s()):
             self._take(packet)
-        self._counts["lost"] = self._rtp.lost_count
+        self._status.counts["lost"] = self._rtp.lost_count
 
     def _take(self, packet: Packet) -> bool:
         if (channel := self._channel_for(packet)) is None:
-            self._crowded.report(
+            self._report_crowded(
                 f"Too many talkgroups, so {packet.call.channel} is not being checked. "
                 "List the ones that matter in talkgroups."
             )
             return False
         if packet.pcm and packet.sender == self._wrong_codec_from:
-            self._wrong_codec.clear()
+            self._status.clear("wrong-codec")
         self._hand_on(channel.feed(packet))
         if channel.is_crowded:
             channel.is_crowded = False
-            self._crowded.report(
-                f"More than {MAX_LANES} senders talk at once on {channel.name}, so some are not "
+            self._report_crowded(
+                f"More than {MAX_TALKERS} senders talk at once on {channel.name}, so some are not "
                 "being checked. Give each radio channel a port or group of its own."
             )
         return True
+
+    def _report_crowded(self, message: str) -> None:
+        self._status.report("too-many-channels", message, _CROWDED_FOR_S)
 
     def _hand_on(self, blocks: list[AudioBlock]) -> None:
         for block in blocks:
             self._sink.audio(block)
 
-    def _channel_for(self, packet: Packet) -> Channel | None:
+    def _channel_for(self, packet: Packet) -> UdpChannel | None:
         key, now_s = (packet.call.system, packet.call.talkgroup), self._clock.monotonic_s()
         if key not in self._open:
             for other in [
@@ -191,28 +207,7 @@ class UdpSource(ThreadedSource):
             if any(channel.name == name for channel in self._open.values()):
                 return None
             if name not in self._channels:
-                form = form_of(self._settings, self._settings.format)
-                self._channels[name] = Channel(self.name, name, form, self._clock)
+                raw_format = raw_format_of(self._settings, self._settings.format)
+                self._channels[name] = UdpChannel(self.name, name, raw_format, self._clock)
             self._open[key] = self._channels[name]
         return self._open[key]
-
-
-def check_udp(settings: SourceSettings) -> str:
-    with bind(settings) as listener:
-        listener.settimeout(1.0)
-        try:
-            data, (sender, *_) = listener.recvfrom(_MAX_DATAGRAM_BYTES)
-        except TimeoutError:
-            return f"{settings.shown} is free; nothing is being sent to it just now"
-    try:
-        found = rtp.parse_rtp(data) if settings.format == "rtp" else parse_datagram(data, settings)
-        if isinstance(found, rtp.Rtp):
-            rtp.Receiver(form_of(settings, "rtp")).add(found, sender, 0.0)
-    except WrongFormatError as error:
-        raise InputError(f"{settings.shown}: {sender} {error}") from None
-    if found is None:
-        raise InputError(
-            f'{settings.shown}: what {sender} sends is not in format "{settings.format}". '
-            "Set format to match the sender."
-        )
-    return f"{settings.shown} is receiving {settings.format} from {sender}"

@@ -34,6 +34,14 @@ _OPENMHZ_AS_RDIO = {
 }
 
 
+class RefusedError(Exception):
+    """Its status and text are the answer to the recorder."""
+
+    def __init__(self, status: int, text: str) -> None:
+        super().__init__(text)
+        self.status = status
+
+
 class FormReader:
     """Collects a multipart form as it arrives. Raises ValueError if it is not one."""
 

@@ -11,21 +11,23 @@ import io
 import logging
 import threading
 from dataclasses import replace
-from pathlib import Path
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from starlette.requests import ClientDisconnect
 
-from spotter.core.clock import Clock
-from spotter.core.messages import Faults, Sink
 from spotter.settings.sources import UploadSettings
-from spotter.sources.base import PassingFault, ThreadedSource, printable
+from spotter.sources.base import Source, SourceContext, short_line
 from spotter.sources.formats.probe import Container, probe
-from spotter.sources.recorders.call import CallInfo
 from spotter.sources.refusals import Refusals
-from spotter.sources.upload.forms import FormReader, from_openmhz, parse_call, system_of
-from spotter.sources.upload.inbox import Inbox, InboxFullError, NotStoredError
+from spotter.sources.upload.forms import (
+    FormReader,
+    RefusedError,
+    from_openmhz,
+    parse_call,
+    system_of,
+)
+from spotter.sources.upload.queue import OVERLOADED_FOR_S, UploadQueue
 
 PATH = "/api/call-upload"
 OPENMHZ_PATH = "/{system}/upload"
@@ -38,41 +40,32 @@ _WAV_HEADER_BYTES = 44
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # it logs every malformed form
 
 
-class _RefusedError(Exception):
-    def __init__(self, status: int, text: str) -> None:
-        super().__init__(text)
-        self.status = status
+class UploadSource(Source):
+    COUNTERS = ("accepted", "refused", "skipped", "filtered", "duplicate")
 
-
-class UploadSource(ThreadedSource):
-    def __init__(
-        self, settings: UploadSettings, sink: Sink, faults: Faults, clock: Clock, data_dir: Path
-    ) -> None:
-        counters = ("accepted", "refused", "skipped", "filtered", "duplicate")
-        super().__init__(settings.name, sink, faults, clock, counters)
+    def __init__(self, settings: UploadSettings, context: SourceContext) -> None:
+        super().__init__(settings.name, context)
         self.router = APIRouter()
         for path in (PATH, OPENMHZ_PATH):
             self.router.add_api_route(path, self._post, methods=["POST"])
             self.router.add_api_route(path, _wrong_method, methods=["GET"])
         self._settings = settings
-        self._inbox = Inbox(self.name, sink, faults, clock, data_dir, self._count)
-        self._overloaded = PassingFault(faults, clock, self.name, "uploads-refused")
-        self._wrong_key = Refusals(faults, clock, self.name, "wrong-key")
-        self._bad_audio = Refusals(faults, clock, self.name, "bad-audio")
+        self._queue = UploadQueue(self._status, context)
+        self._wrong_key, self._bad_audio = Refusals(self._clock), Refusals(self._clock)
         self._lock = threading.Lock()
         self._bytes_arriving = 0
         self._allowance = float(settings.max_calls_per_minute)
-        self._allowance_at_s = clock.monotonic_s()
+        self._allowance_at_s = self._clock.monotonic_s()
 
     def start(self) -> None:
-        self._inbox.open()
+        self._queue.open()
         super().start()
 
     def stop(self) -> None:
         self._stopping.set()
-        self._inbox.changed.set()
+        self._queue.changed.set()
         super().stop()
-        self._inbox.close()
+        self._queue.close()
 
     async def _post(self, request: Request) -> PlainTextResponse:
         address = request.client.host if request.client else "an unknown address"
@@ -81,18 +74,18 @@ class UploadSource(ThreadedSource):
             if system := request.path_params.get("system"):
                 form.fields = from_openmhz(form.fields, system)
             # One trunk-recorder has a key for each of its systems, and only some may be wrong.
-            recorder = f"{printable(address)} (system {system_of(form.fields) or 0})"
+            recorder = f"{short_line(address)} (system {system_of(form.fields) or 0})"
             self._check_key(form, recorder)
             await asyncio.to_thread(self._accept, form, recorder)
-        except _RefusedError as refusal:
+        except RefusedError as refusal:
             if refusal.status != 417:  # SDRTrunk's probe is answered with this, and is no mistake
-                self._count("refused", f"refused an upload from {address}: {refusal}")
+                self._status.count("refused", f"refused an upload from {address}: {refusal}")
             return PlainTextResponse(f"{refusal}\n", refusal.status)
         return PlainTextResponse(f"{ACCEPTED}\n")
 
     async def _read_form(self, request: Request) -> FormReader:
         limit = self._settings.max_size_mb * 1024 * 1024
-        too_large = _RefusedError(
+        too_large = RefusedError(
             413, f"Larger than the limit of {self._settings.max_size_mb:g} MB."
         )
         received = 0
@@ -107,12 +100,12 @@ class UploadSource(ThreadedSource):
                     if received > limit:
                         raise too_large
                     if self._bytes_arriving > MAX_BYTES_ARRIVING:
-                        raise _RefusedError(503, "Too many large uploads at once.")
+                        raise RefusedError(503, "Too many large uploads at once.")
                     form.feed(chunk)
         except ValueError:
-            raise _RefusedError(400, "Not a multipart content") from None
+            raise RefusedError(400, "Not a multipart content") from None
         except (TimeoutError, ClientDisconnect):
-            raise _RefusedError(408, "The upload did not finish.") from None
+            raise RefusedError(408, "The upload did not finish.") from None
         finally:
             self._bytes_arriving -= received
         return form
@@ -129,7 +122,7 @@ class UploadSource(ThreadedSource):
                 "checked. Give it the key in [upload], or stop it if it is not yours.",
             )
         system, talkgroup = system_of(form.fields), parse_call(form.fields).talkgroup
-        raise _RefusedError(
+        raise RefusedError(
             401, f"Invalid API key for system {system or 0} talkgroup {talkgroup or 0}."
         )
 
@@ -137,9 +130,9 @@ class UploadSource(ThreadedSource):
         call = parse_call(form.fields)
         if len(form.audio) <= _WAV_HEADER_BYTES:
             missing = "audio" if call.talkgroup else "talkgroup"
-            raise _RefusedError(417, f"Incomplete call data: no {missing}")
+            raise RefusedError(417, f"Incomplete call data: no {missing}")
         if not self._settings.wants(call.talkgroup, call.patches):
-            self._count("filtered")
+            self._status.count("filtered")
             return
         self._spend_allowance()
         container = self._check_audio(form.audio, recorder)
@@ -148,14 +141,14 @@ class UploadSource(ThreadedSource):
         latest_start_s = self._clock.now_s() - container.duration_s
         if call.started_at_s is None or call.started_at_s > self._clock.now_s():
             call = replace(call, started_at_s=latest_start_s)
-        self._keep(f"{call_id}{container.suffix}", form.audio, call)
+        self._queue.add(f"{call_id}{container.suffix}", form.audio, call)
 
     def _check_audio(self, audio: bytes, recorder: str) -> Container:
         container = probe(io.BytesIO(audio))
         if container is None:
-            refusal = _RefusedError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
+            refusal = RefusedError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
         elif container.duration_s > (limit_s := self._settings.max_length_s):
-            refusal = _RefusedError(413, f"Longer than the limit of {limit_s:g} s.")
+            refusal = RefusedError(413, f"Longer than the limit of {limit_s:g} s.")
         else:
             self._bad_audio.accepted(recorder)
             return container
@@ -175,33 +168,23 @@ class UploadSource(ThreadedSource):
             if self._allowance >= 1:
                 self._allowance -= 1
                 return
-        self._overloaded.report(
+        message = (
             f"Calls are being refused: more than {per_minute} arrive each minute. "
             "Upload fewer talkgroups, or raise upload.max_calls_per_minute."
         )
-        raise _RefusedError(429, f"More than {per_minute} calls a minute.")
-
-    def _keep(self, file_name: str, audio: bytes, call: CallInfo) -> None:
-        try:
-            self._inbox.keep(file_name, audio, call)
-        except InboxFullError as error:
-            self._overloaded.report(
-                f"Calls are being refused: {error}. "
-                "Upload fewer talkgroups, or choose a smaller model."
-            )
-            raise _RefusedError(503, "Too many calls are waiting to be checked.") from None
-        except NotStoredError as error:
-            raise _RefusedError(507, str(error)) from None
+        self._status.report("uploads-refused", message, OVERLOADED_FOR_S)
+        raise RefusedError(429, f"More than {per_minute} calls a minute.")
 
     def _run(self) -> None:
-        self._inbox.forget_old_calls()
+        self._queue.forget_old_calls()
         self._working()
         tidy_at_s = self._clock.monotonic_s() + _TIDY_EVERY_S
         while not self._stopping.is_set() and self._clock.monotonic_s() < tidy_at_s:
-            self._inbox.tend()
-            for fault in (self._overloaded, self._wrong_key, self._bad_audio):
-                fault.tick()
-            self._inbox.changed.wait(0.5)
+            self._queue.step()
+            self._status.clear_expired()
+            self._status.report_or_clear("wrong-key", self._wrong_key.trouble())
+            self._status.report_or_clear("bad-audio", self._bad_audio.trouble())
+            self._queue.changed.wait(0.5)
 
 
 def _wrong_method() -> PlainTextResponse:

@@ -1,93 +1,15 @@
 """Sound cards, each read through a child process and shared by the sources that name it."""
 
-import json
 import logging
-import queue
-import subprocess
-import sys
 import threading
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Protocol
 
-from spotter.core.errors import InputError, SpotterError, UsageError
-from spotter.core.windows import OWN_GROUP
-from spotter.sources.capture import lasting_name
-
-OPEN_TIMEOUT_S = 10.0
-STALL_S = 3.0
-RETRY_S = 2.0
-_BLOCK_S = 0.05
-_QUEUED_BLOCKS = 1200
+from spotter.core.errors import InputError, SpotterError
+from spotter.sources.base import RETRY_S
+from spotter.sources.device.capture import STALL_S, Capture, Opened
+from spotter.sources.device.portaudio import lasting_name
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True)
-class Opened:
-    name: str
-    rate_hz: int
-    channels: int
-    has_twin: bool  # another card's name differs only in its number
-    renumbered: bool  # found under another number than was asked for
-
-
-class Capture:
-    """One run of `capture.py`. Raises UsageError for what can never work, else InputError."""
-
-    def __init__(self, request: dict[str, Any]) -> None:
-        script = str(Path(__file__).with_name("capture.py"))
-        self._child = subprocess.Popen(
-            [sys.executable, "-P", script, json.dumps({"has_twin": False} | request)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,  # ALSA prints a page of warnings at every start
-            start_new_session=True,  # Ctrl-C is for the parent, which then ends this
-            creationflags=OWN_GROUP,
-        )
-        self._pieces: queue.Queue[bytes] = queue.Queue(_QUEUED_BLOCKS)
-        threading.Thread(target=self._pump, name="capture", daemon=True).start()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.kill()
-
-    def kill(self) -> None:
-        self._child.kill()
-
-    def answer(self) -> dict[str, Any]:
-        line = self.read(OPEN_TIMEOUT_S)
-        if not line:
-            raise InputError("The sound system does not answer. Plug the input in again.")
-        answer: dict[str, Any] = json.loads(line)
-        if "error" in answer:
-            raise (UsageError if answer["permanent"] else InputError)(answer["error"])
-        return answer
-
-    def read(self, timeout_s: float) -> bytes:
-        """Whole frames; empty if the card has stopped."""
-        try:
-            return self._pieces.get(timeout=timeout_s)
-        except queue.Empty:
-            return b""
-
-    def _pump(self) -> None:
-        assert self._child.stdout is not None
-        with self._child, self._child.stdout as pipe:
-            try:
-                line = pipe.readline()
-                answer = json.loads(line)
-                self._pieces.put(line)
-                size = round(answer["rate_hz"] * _BLOCK_S) * answer["channels"] * 2
-                while len(block := pipe.read(size)) == size:
-                    self._pieces.put(block, timeout=STALL_S)
-            except (ValueError, KeyError, queue.Full):
-                pass  # no audio follows a list of inputs or a refusal
-            self._child.kill()
-        if not self._pieces.full():
-            self._pieces.put(b"")
 
 
 class Listener(Protocol):

@@ -15,15 +15,15 @@ import sys
 from collections.abc import Callable
 from typing import Any, BinaryIO
 
-_BLOCK_S = 0.05
-_QUEUED_BLOCKS = 1200
+BLOCK_S = 0.05
+QUEUED_BLOCKS = 1200
 _STALL_S = 10.0  # longer than the parent waits: this only ends an orphan
 _WASAPI = "Windows WASAPI"
 _WINDOWS_NUMBER = re.compile(r"\(\d+- ")  # as in "Line (2- USB Audio CODEC)"
 _CUT_CHARS = 30  # many programs show a name cut to 31 characters, and the last may be a space
 
 
-class RefusedError(Exception):
+class UnavailableError(Exception):
     def __init__(self, message: str, permanent: bool = False) -> None:
         super().__init__(message)
         self.permanent = permanent
@@ -67,9 +67,9 @@ def choose(
     found = [each for each in found if each["host_api"] == found[0]["host_api"]]
     names = ", ".join(f'"{each["name"]}"' for each in found or inputs)
     if len(found) > 1:
-        raise RefusedError(f'"{wanted}" matches {names}. Give more of the name.', not pinned)
+        raise UnavailableError(f'"{wanted}" matches {names}. Give more of the name.', not pinned)
     if not found:
-        raise RefusedError(
+        raise UnavailableError(
             f'The sound input "{wanted}" was not found. Plug it in, close any program that holds '
             f"it, or correct the name. Inputs now: {names or 'none'}."
         )
@@ -103,7 +103,7 @@ def _record(sounddevice: Any, request: dict[str, Any], output: BinaryIO) -> None
     inputs = _inputs(sounddevice)
     device = choose(inputs, request["device"], request["pinned"], request["has_twin"])
     rate_hz = request["rate_hz"] or device["rate_hz"]
-    blocks: queue.Queue[bytes] = queue.Queue(_QUEUED_BLOCKS)
+    blocks: queue.Queue[bytes] = queue.Queue(QUEUED_BLOCKS)
 
     def on_audio(data: Any, _frames: int, _time: object, _status: object) -> None:
         blocks.put_nowait(bytes(data))  # if full, the stream ends and the parent reports it
@@ -121,7 +121,7 @@ def _record(sounddevice: Any, request: dict[str, Any], output: BinaryIO) -> None
                 samplerate=rate_hz,
                 channels=channels,
                 dtype="int16",
-                blocksize=round(rate_hz * _BLOCK_S),
+                blocksize=round(rate_hz * BLOCK_S),
                 latency="high",
                 extra_settings=extra_settings,
                 callback=on_audio,
@@ -131,7 +131,7 @@ def _record(sounddevice: Any, request: dict[str, Any], output: BinaryIO) -> None
         except sounddevice.PortAudioError as error:
             cause = str(error)
     else:
-        raise RefusedError(
+        raise UnavailableError(
             f'The sound input "{device["name"]}" cannot be opened at {rate_hz} Hz ({cause}). '
             "Close any program that holds it, and check that this user may record."
         )
@@ -153,7 +153,7 @@ def _serve(request: dict[str, Any], output: BinaryIO) -> None:
     try:
         import sounddevice
     except (OSError, ImportError):
-        raise RefusedError(
+        raise UnavailableError(
             "Line-in needs the PortAudio library. Install it (Debian or Ubuntu: sudo apt install "
             "libportaudio2; Fedora: sudo dnf install portaudio; macOS: brew install portaudio). "
             "Every other kind of source works without it.",
@@ -172,7 +172,7 @@ def main() -> None:
     os.dup2(2, 1)  # whatever a driver prints must not land in the audio
     try:
         _serve(json.loads(sys.argv[1]), output)
-    except RefusedError as error:
+    except UnavailableError as error:
         _answer(output, {"error": str(error), "permanent": error.permanent})
     finally:
         os._exit(0)  # PortAudio's own clean-up can hang

@@ -1,0 +1,1 @@
+"""Line-in, or a scanner's USB audio."""

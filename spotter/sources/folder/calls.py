@@ -1,0 +1,175 @@
+"""Decides whether a file holds a call that has not been checked, and gives that to the sink."""
+
+import os
+import wave
+from dataclasses import replace
+from pathlib import Path
+
+from spotter.core.messages import SAMPLE_RATE_HZ
+from spotter.settings.sources import SourceSettings
+from spotter.sources.base import SourceContext, SourceStatus, short_line
+from spotter.sources.folder.contents import digest, fingerprint, has_only_grown
+from spotter.sources.folder.tree import Stamp, stamp_of
+from spotter.sources.folder.watcher import PASSED_OVER_FOR_S, WaitingFile, Watcher
+from spotter.sources.recorders import audio_files, metadata, trunk_recorder
+from spotter.sources.recorders.call import CallInfo, ChannelNames
+from spotter.sources.seen import Entry, Seen
+
+
+class CallReader:
+    def __init__(
+        self,
+        settings: SourceSettings,
+        watcher: Watcher,
+        seen: Seen,
+        status: SourceStatus,
+        context: SourceContext,
+    ) -> None:
+        self.being_checked: dict[str, Stamp] = {}
+        self.full_channels: set[str] = set()  # the sink has had no room on them
+        self._settings, self._watcher, self._seen, self._status = settings, watcher, seen, status
+        self._sink, self._key = context.sink, watcher.key
+        self._names = ChannelNames(settings.name)
+
+    def consider(self, file: WaitingFile, stamp: Stamp, patient: bool) -> bool:
+        """False if the file is to go on waiting. Raises OSError."""
+        consider = self._consider_json if file.path.endswith(".json") else self._consider_audio
+        return consider(file, stamp, patient)
+
+    def _consider_audio(self, file: WaitingFile, stamp: Stamp, patient: bool) -> bool:
+        path = file.path
+        stem, suffix = os.path.splitext(path)
+        done = self._seen.get(self._key(path)) or {}
+        if done.get("stamp") == list(stamp):
+            return True
+        if not audio_files.has_audio_name(path):
+            if patient:  # it may be about to get its real name
+                return False
+            if not self._holds_audio(path, stamp):
+                return True
+        twin = stem + {".m4a": ".wav", ".wav": ".m4a"}.get(suffix, suffix)
+        if twin != path and (self._is_taken(twin) or (suffix == ".m4a" and stamp_of(twin))):
+            return True
+        sidecar = trunk_recorder.read_sidecar(Path(path))
+        if sidecar is None and self._is_part_of_a_call(Path(path)):
+            self._status.count("duplicate")
+            self._watcher.ignore(path, stamp)
+            return True
+        if patient and (_is_unfinished(path, stamp) or (sidecar is None and _expects_json(stem))):
+            return False
+        entry = fingerprint(path, stamp)
+        content_key = f"content {entry['digest']} {stamp.modified_ns}"
+        renamed = self._seen.get(content_key)
+        if done.get("digest") == entry["digest"] or (renamed and not stamp_of(renamed["path"])):
+            self._status.count("duplicate")  # only touched or moved
+            self._seen.put(self._key(path), done | entry)
+            return True
+        self._watcher.ages.note_call(stamp, file.written_s)
+        if has_only_grown(path, done):
+            # The same call. Its findings keep their ids, and so do not alert again.
+            entry |= {key: done[key] for key in done.keys() & {"started_at_s", "channel", "read_s"}}
+        call = sidecar or metadata.read_call(Path(path), self._settings.timezone)
+        if "channel" not in entry:
+            started_at_s = call.started_at_s or file.written_s - metadata.stated_length_s(
+                Path(path)
+            )
+            entry |= {"started_at_s": started_at_s, "channel": self._names.name_for(call)}
+        call = replace(call, started_at_s=entry["started_at_s"])
+        entries: dict[str, Entry] = {self._key(path): entry, content_key: {"path": path}}
+        if call.emergency:
+            if self._is_taken(f"{stem}.json"):
+                call = replace(call, emergency=False)  # already raised, without the audio
+            entries[self._key(f"{stem}.json")] = {}
+        return self._offer(file, stamp, Path(path), call, entries)
+
+    def _consider_json(self, file: WaitingFile, stamp: Stamp, patient: bool) -> bool:
+        """An emergency flag counts even if its audio is encrypted, deleted or checked already."""
+        call = trunk_recorder.read_sidecar(Path(file.path))
+        if call is None or not call.emergency or self._is_taken(file.path):
+            return True
+        if not self._settings.wants(call.talkgroup, call.patches):
+            return True
+        twins, waiting = audio_files.twins(file.path), self._watcher.waiting
+        if patient or any(each in waiting or each in self.being_checked for each in twins):
+            return False
+        silence = self._watcher.data_dir / "silence" / f"{digest(os.fsencode(file.path))}.wav"
+        silence.parent.mkdir(parents=True, exist_ok=True)
+        with wave.open(str(silence), "wb") as writer:
+            writer.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
+            writer.writeframes(bytes(SAMPLE_RATE_HZ))
+        return self._offer(file, stamp, silence, call, {self._key(file.path): {}})
+
+    def _holds_audio(self, path: str, stamp: Stamp) -> bool:
+        kind = audio_files.kind_of_file(path)
+        if kind == "headerless":
+            message = (
+                f"{short_line(path, 300)} has no header to give its format, so it was not checked. "
+                "Set the recorder to write WAV, MP3 or FLAC."
+            )
+            self._status.count("skipped", message)
+            self._status.report("headerless-files", message, PASSED_OVER_FOR_S)
+            self._watcher.ignore(path, stamp)
+        return kind == "audio"
+
+    def _is_part_of_a_call(self, path: Path) -> bool:
+        tree = self._watcher.tree
+        if not (tree and trunk_recorder.TRANSMISSION_NAME.fullmatch(path.name)):
+            return False
+        return trunk_recorder.is_part_of_a_call(path, sorted(tree.names_in(str(path.parent))))
+
+    def _is_taken(self, path: str) -> bool:
+        is_being_checked = path in self.being_checked  # asked first: it goes from here to `_seen`
+        entry = self._seen.get(self._key(path))
+        return is_being_checked or (entry is not None and not entry.get("unreadable"))
+
+    def _offer(
+        self,
+        file: WaitingFile,
+        stamp: Stamp,
+        audio: Path,
+        call: CallInfo,
+        entries: dict[str, Entry],
+    ) -> bool:
+        """`entries` are remembered once the call has been checked."""
+        if not self._settings.wants(call.talkgroup, call.patches):
+            self._status.count("filtered")
+            return True
+        path, tree, entry = file.path, self._watcher.tree, entries[self._key(file.path)]
+
+        def on_checked(failure: str | None) -> None:
+            if failure:
+                self._status.count("skipped", failure if path in failure else f"{path}: {failure}")
+                entry["unreadable"] = True
+            # A file that went missing with its folder is read again when the folder returns.
+            if not failure or (tree is self._watcher.tree and stamp_of(path)):
+                for key, each in entries.items():
+                    self._seen.put(key, each)
+            if audio != Path(path):
+                audio.unlink(missing_ok=True)
+            self.being_checked.pop(path, None)
+
+        channel = entry.get("channel") or self._names.name_for(call)
+        recording = replace(
+            call.recording(self._settings.name, channel, audio),
+            on_checked=on_checked,
+            checked_s=entry.get("read_s", 0.0),
+            on_read=lambda length_s: entry.update(read_s=length_s),
+        )
+        self.being_checked[path] = stamp
+        if not self._sink.recording(recording):
+            del self.being_checked[path]
+            file.channel = channel
+            self.full_channels.add(channel)
+            return False
+        self._status.count("accepted")
+        self._status.clear("old-files", "headerless-files")
+        return True
+
+
+def _is_unfinished(path: str, stamp: Stamp) -> bool:
+    return stamp.size <= 44 or metadata.tags_of(Path(path)).unfinished
+
+
+def _expects_json(stem: str) -> bool:
+    is_trunk_recorders = trunk_recorder.CALL_NAME.search(os.path.basename(stem))
+    return bool(is_trunk_recorders) or os.path.exists(f"{stem}.json")
