@@ -3,6 +3,17 @@ import sys
 import pytest
 
 from spotter.cli.main import main
+from tests.support import FakeClock, FaultLog
+
+
+@pytest.fixture
+def faults():
+    return FaultLog()
+
+
+@pytest.fixture
+def clock():
+    return FakeClock()
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import io
 import logging
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
 from typing import Self, TextIO
 
 from spotter.core.events import Event
@@ -14,7 +14,7 @@ from spotter.core.messages import Faults
 MAX_WAITING_EVENTS = 5000  # of each class: routine, and all others
 _ROUTINE_TYPES = ("transmission", "review", "revised", "reviewed")
 _STALLED_S = 3.0
-_BEAT_S = 0.25
+_POLL_S = 0.25
 
 log = logging.getLogger(__name__)
 
@@ -60,41 +60,37 @@ class QuietStream:
             return False
 
 
-class Printer:
-    """Shows events in order, from its own thread.
+class Printer(ABC):
+    """Takes events from any thread, and shows them in order from its own.
 
     A replay waits for a slow reader and loses nothing. Once listening is live (the `ready` event)
-    nothing waits: the oldest routine lines give way, and never push out an alert.
+    nothing waits: the oldest routine lines give way, and never push out an alert. Leaving the
+    `with` block writes what remains.
     """
 
-    def __init__(
-        self,
-        stream: QuietStream,
-        show: Callable[[Event], None],
-        faults: Faults | None = None,
-        redraw: Callable[[], None] = lambda: None,
-        finish: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.live = False
-        self.faults = faults
-        self._stream = stream
-        self._show, self._redraw, self._finish = show, redraw, finish
+    def __init__(self, stream: TextIO, live: bool = False) -> None:
+        self._stream = QuietStream(stream)
+        self._live = live
+        self._faults: Faults | None = None
         self._routine: deque[tuple[int, Event]] = deque(maxlen=MAX_WAITING_EVENTS)
         self._vital: deque[tuple[int, Event]] = deque(maxlen=MAX_WAITING_EVENTS)
         self._count = 0
         self._skipped = 0
         self._closing = False
-        self._progress_s = time.monotonic()
+        self._went_round_at_s = time.monotonic()
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._run, name="printer", daemon=True)
-        self._thread.start()
 
-    def put(self, event: Event) -> None:
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __call__(self, event: Event) -> None:
         with self._changed:
-            self.live |= event["type"] == "ready"
+            self._live |= event["type"] == "ready"
             queue = self._routine if event["type"] in _ROUTINE_TYPES else self._vital
             self._changed.wait_for(
-                lambda: self.live or self._closing or len(queue) < MAX_WAITING_EVENTS
+                lambda: self._live or self._closing or len(queue) < MAX_WAITING_EVENTS
             )
             self._skipped += len(queue) == MAX_WAITING_EVENTS
             self._count += 1
@@ -103,27 +99,41 @@ class Printer:
         if self._is_stalled() and event["type"] not in ("trouble", "recovered"):
             self._report("Nothing is reading standard output. Restart the program that reads it")
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         with self._changed:
             self._closing = True
             self._changed.notify_all()
         while self._thread.is_alive() and not self._is_stalled():
-            self._thread.join(_BEAT_S)
+            self._thread.join(_POLL_S)
+
+    def report_to(self, faults: Faults) -> None:
+        """Makes a closed, blocked or paused stream a fault while listening."""
+        self._faults = faults
+
+    @abstractmethod
+    def _show(self, event: Event) -> None: ...
+
+    def _redraw(self) -> None:
+        """Called after each run of events, and a few times a second."""
+        return
+
+    def _finish(self) -> None:
+        return
 
     def _is_stalled(self) -> bool:
-        return self.live and time.monotonic() - self._progress_s > _STALLED_S
+        return self._live and time.monotonic() - self._went_round_at_s > _STALLED_S
 
     def _report(self, problem: str) -> None:
-        if self.faults is not None and self.live:
-            self.faults.report("output", "unread", f"{problem}; listening goes on.")
+        if self._faults is not None and self._live:
+            self._faults.report("output", "unread", f"{problem}; listening goes on.")
 
     def _run(self) -> None:
         drawn_s = 0.0
         while True:
-            self._progress_s = time.monotonic()
+            self._went_round_at_s = time.monotonic()
             with self._changed:
                 self._changed.wait_for(
-                    lambda: self._routine or self._vital or self._closing, _BEAT_S
+                    lambda: self._routine or self._vital or self._closing, _POLL_S
                 )
                 waiting = [queue for queue in (self._routine, self._vital) if queue]
                 event = min(waiting, key=lambda each: each[0][0]).popleft()[1] if waiting else None
@@ -137,8 +147,10 @@ class Printer:
                     self._show(event)
                 if last:
                     self._finish()
-                elif not (self._routine or self._vital) or self._progress_s - drawn_s > _BEAT_S:
-                    drawn_s = self._progress_s
+                elif (
+                    not (self._routine or self._vital) or self._went_round_at_s - drawn_s > _POLL_S
+                ):
+                    drawn_s = self._went_round_at_s
                     self._redraw()
             except Exception as error:  # one odd event must not silence the next alert
                 log.error("Could not print an event: %r", error)
@@ -146,25 +158,5 @@ class Printer:
                 return
             if self._stream.failure:
                 self._report(f"Standard output cannot be written ({self._stream.failure})")
-            elif self.faults is not None and event is None:
-                self.faults.clear("output", "unread")
-
-
-class PrintedOutput:
-    """Takes events from any thread. Leaving the `with` block writes what remains."""
-
-    def __init__(self, printer: Printer) -> None:
-        self._printer = printer
-
-    def __call__(self, event: Event) -> None:
-        self._printer.put(event)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._printer.close()
-
-    def report_to(self, faults: Faults) -> None:
-        """Makes a closed, blocked or paused stream a fault while listening."""
-        self._printer.faults = faults
+            elif self._faults is not None and event is None:
+                self._faults.clear("output", "unread")

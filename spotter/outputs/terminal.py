@@ -13,10 +13,9 @@ from rich.text import Text
 from spotter.core import wording
 from spotter.core.clock import Clock, SystemClock, in_words
 from spotter.core.events import Event
-from spotter.core.messages import Faults
 from spotter.core.wording import plain
 from spotter.outputs import views
-from spotter.outputs.printer import PrintedOutput, Printer, QuietStream
+from spotter.outputs.printer import Printer
 
 LATE_S = 15.0
 _MAX_REMEMBERED = 1000
@@ -29,21 +28,17 @@ _CHANGES_SHOWN = ("repeat", "read-back", "duress", "timer", "all-clear", "tones"
 Rows = list[list[Segment]]
 
 
-class Terminal(PrintedOutput):
-    """Safe to call from any thread. Where the stream is no terminal, it writes plain lines.
+class Terminal(Printer):
+    """Where the stream is no terminal, it writes plain lines.
 
     Until the `ready` event (or with `live` false), events are taken to come from files, and
     show their offset in the file rather than their age.
     """
 
     def __init__(
-        self,
-        stream: TextIO | None = None,
-        clock: Clock | None = None,
-        live: bool = False,
-        faults: Faults | None = None,
+        self, stream: TextIO | None = None, clock: Clock | None = None, live: bool = False
     ) -> None:
-        self._stream = QuietStream(stream or sys.stdout)
+        super().__init__(stream or sys.stdout, live)
         self._clock = clock or SystemClock()
         self._console = Console(
             file=cast(IO[str], self._stream),
@@ -64,22 +59,16 @@ class Terminal(PrintedOutput):
         self._progress_said_s = self._clock.monotonic_s()
         self._file = ""
         self._footer = ""
-        super().__init__(Printer(self._stream, self._show, faults, self._redraw, self._finish))
-        self._printer.live = live
 
     def say(self, message: str) -> None:
         """Adds a line of our own to the log, in order with the events."""
-        self._printer.put({"type": "remark", "message": message})
+        self({"type": "remark", "message": message})
 
     def show_levels(self, levels_dbfs: Mapping[str, float]) -> None:
         self._levels = dict(levels_dbfs)
 
     def show_progress(self, label: str, done_s: float, total_s: float | None) -> None:
         self._progress = (label, done_s, total_s)
-
-    @property
-    def _live(self) -> bool:
-        return self._printer.live
 
     def _show(self, event: Event) -> None:
         if not self._live and "start_s" in event and event["source"] != self._file:

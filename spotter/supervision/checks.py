@@ -43,8 +43,7 @@ class AudioCheck:
         bad_since_s = {}
         for channel in channels:
             limits = settings.limits_for(channel.source)
-            found.extend(_open_squelch(channel, limits))
-            found.extend(_no_speech(channel, limits))
+            found.extend(_sound_without_speech(channel, limits))
             for bad in _bad_levels(channel, limits):
                 key = (bad.source, bad.cause)
                 bad_since_s[key] = self._bad_since_s.get(key, now_s)
@@ -80,7 +79,7 @@ class AudioCheck:
                 )
 
 
-def _open_squelch(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condition]:
+def _sound_without_speech(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condition]:
     if 0 < limits.open_squelch_s <= channel.open_squelch_s:
         yield Condition(
             channel.channel,
@@ -89,9 +88,6 @@ def _open_squelch(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Cond
             f"{in_words(channel.open_squelch_s)}. It is still being checked. Listen for a stuck "
             "microphone; if it is only hiss, tighten the receiver's squelch.",
         )
-
-
-def _no_speech(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condition]:
     if 0 < limits.no_speech_s <= channel.wordless_s:
         yield Condition(
             channel.channel,

@@ -4,14 +4,14 @@ import sqlite3
 import threading
 import uuid
 from collections.abc import Collection
-from contextlib import closing, suppress
-from dataclasses import astuple, dataclass, replace
+from contextlib import suppress
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from spotter.core.buffered_database import BufferedDatabase
 from spotter.core.clock import Clock, iso_time
-from spotter.core.database import open_database
-from spotter.core.errors import SpotterError
+from spotter.core.database import read_only
 from spotter.core.messages import Faults
 
 FILE_NAME = "listening.sqlite3"
@@ -36,12 +36,14 @@ _BETWEEN_RUNS = {
     "crashed": "spotter ended without warning: a crash, a kill or a power cut.",
     "unrecorded": "There is no record of listening before this.",
 }
+_PULSE = "pulse"  # its key among the gaps' ids; it is read from the clock as it is written
+
 FaultKey = tuple[str, str]
 
 
 @dataclass(frozen=True, slots=True)
 class _Gap:
-    id: str
+    id: str = field(default_factory=lambda: uuid.uuid4().hex, kw_only=True)
     reason: str
     source: str | None  # None for every source
     message: str
@@ -49,26 +51,27 @@ class _Gap:
     to_s: float | None = None
 
 
-def _new_gap(reason: str, source: str | None, message: str, from_s: float) -> _Gap:
-    return _Gap(uuid.uuid4().hex, reason, source, message, from_s)
-
-
-class Ledger:
+class Downtime:
     """Changes are kept in memory until `save`, so a slow or full disk holds up nobody.
 
-    While listening, a pulse is stored every few seconds. The next run takes the time from the
-    last pulse to its own `begin` as not listening.
+    While listening, the time (the "pulse") is stored every few seconds. The next run takes the
+    time from the last pulse to its own `begin` as not listening.
     """
 
     def __init__(self, data_dir: Path, clock: Clock, faults: Faults) -> None:
-        self._path = data_dir / FILE_NAME
         self._clock = clock
-        self._faults = faults
+        self._file = BufferedDatabase[str, _Gap | None](
+            data_dir / FILE_NAME,
+            _MIGRATIONS,
+            self._write,
+            faults,
+            ("listening-record", "unwritable"),
+            "The record of listening time cannot be written to {path} ({error}). Alerts still "
+            "sound. Check the disk's free space and the folder's permissions.",
+            on_open=self._join_to_last_run,
+        )
         self._lock = threading.Lock()
-        self._saving = threading.Lock()
-        self._database: sqlite3.Connection | None = None
         self._open: dict[FaultKey, _Gap] = {}
-        self._unsaved: dict[str, _Gap] = {}
         self._began_s: float | None = None
         self._ended_s: float | None = None
         self._joined = False  # the time since the run before has been stored
@@ -88,7 +91,7 @@ class Ledger:
             if key in self._open:  # the latest wording is stored when the gap closes
                 self._open[key] = replace(self._open[key], message=message)
             elif self._began_s is not None and self._ended_s is None:
-                self._open[key] = _new_gap("fault", source, message, from_s)
+                self._open[key] = _Gap("fault", source, message, from_s)
                 self._keep(self._open[key])
 
     def close_all_but(self, still_open: Collection[FaultKey]) -> None:
@@ -101,7 +104,7 @@ class Ledger:
         """A gap on every source that has just ended."""
         now_s = self._clock.now_s()
         with self._lock:
-            self._keep(replace(_new_gap(reason, None, message, now_s - duration_s), to_s=now_s))
+            self._keep(_Gap(reason, None, message, now_s - duration_s, now_s))
 
     def clock_stepped(self, step_s: float) -> None:
         """Ends each open gap by the old clock, so that it can open again by the new one."""
@@ -113,45 +116,27 @@ class Ledger:
             self.add("unrecorded", "The clock jumped forward, or the computer slept.", step_s)
 
     def save(self) -> None:
-        with self._saving:
-            if self._began_s is None:
-                return
-            with self._lock:
-                unsaved = list(self._unsaved.values())
-            now_s, last_s = self._clock.monotonic_s(), self._pulsed_at_s
-            if not unsaved and last_s is not None and now_s - last_s < PULSE_EVERY_S:
-                return
-            try:
-                self._write(unsaved, self._began_s)
-            except (sqlite3.Error, OSError, SpotterError) as error:
-                self._disconnect()  # opening it again sets a corrupt file aside
-                self._faults.report(
-                    "listening-record",
-                    "unwritable",
-                    f"The record of listening time cannot be written to {self._path} ({error}). "
-                    "Alerts still sound. Check the disk's free space and the folder's permissions.",
-                )
-                return
+        if self._began_s is None:
+            return
+        now_s, last_s = self._clock.monotonic_s(), self._pulsed_at_s
+        if last_s is None or now_s - last_s >= PULSE_EVERY_S or not self._file.is_stored():
             self._pulsed_at_s = now_s
-            self._faults.clear("listening-record", "unwritable")
-            with self._lock:
-                for gap in unsaved:
-                    if self._unsaved.get(gap.id) is gap:
-                        del self._unsaved[gap.id]
+            self._file.put(_PULSE, None)
+            self._file.flush()
 
     def close(self) -> None:
         self.end()
-        self.save()
-        with self._saving:
-            self._disconnect()
+        if self._began_s is not None:
+            self._file.put(_PULSE, None)
+        self._file.close()
 
     def between(self, from_s: float, to_s: float) -> list[dict[str, Any]]:
         with self._lock:  # before the disk, so that a gap being saved is in one or the other
-            in_memory = {gap.id: gap for gap in self._open.values()} | self._unsaved
+            in_memory = {gap.id: gap for gap in self._open.values()} | self._unsaved()
         gaps = {gap.id: gap for gap in self._read(from_s, to_s)} | in_memory
         now_s = self._clock.now_s()
         if self._ended_s is not None:
-            gaps["now"] = _new_gap("stopped", None, _BETWEEN_RUNS["stopped"], self._ended_s)
+            gaps["now"] = _Gap("stopped", None, _BETWEEN_RUNS["stopped"], self._ended_s)
         return [
             {
                 "from": iso_time(gap.from_s),
@@ -165,52 +150,57 @@ class Ledger:
             if gap.from_s <= to_s and (gap.to_s is None or gap.to_s >= from_s)
         ]
 
-    def _keep(self, gap: _Gap) -> None:
-        if gap.id in self._unsaved or len(self._unsaved) < MAX_UNSAVED_GAPS:
-            self._unsaved[gap.id] = gap
-        else:  # the disk has been failing for long: widen the newest rather than forget one
-            newest = next(reversed(self._unsaved.values()))
-            end_s = self._clock.now_s()
-            self._unsaved[newest.id] = replace(newest, source=None, to_s=end_s)
+    def _unsaved(self) -> dict[str, _Gap]:
+        return {id: gap for id, gap in self._file.unstored().items() if gap}
 
-    def _write(self, unsaved: list[_Gap], began_s: float) -> None:
-        if self._database is None:
-            self._database = open_database(self._path, _MIGRATIONS, self._faults)
-        database = self._database
-        ended_s = self._ended_s
+    def _keep(self, gap: _Gap) -> None:
+        unsaved = self._unsaved()
+        if gap.id not in unsaved and len(unsaved) >= MAX_UNSAVED_GAPS:
+            # The disk has been failing for long: widen the newest rather than forget one.
+            gap = replace(next(reversed(unsaved.values())), source=None, to_s=self._clock.now_s())
+        self._file.put(gap.id, gap)
+
+    def _join_to_last_run(self, database: sqlite3.Connection) -> None:
+        if self._joined:
+            return
         with database:
             database.execute("BEGIN IMMEDIATE")
-            if not self._joined:
-                _join_to_last_run(database, began_s)
-            database.executemany(
-                "INSERT OR REPLACE INTO gaps VALUES (?, ?, ?, ?, ?, ?)", map(astuple, unsaved)
-            )
-            database.execute(
-                "INSERT INTO pulse VALUES (1, :first_s, :last_s, :running) "
-                "ON CONFLICT (id) DO UPDATE SET last_s = :last_s, running = :running",
-                {
-                    "first_s": self._clock.now_s() if self._joined else began_s,
-                    "last_s": ended_s or self._clock.now_s(),
-                    "running": ended_s is None,
-                },
-            )
+            if pulse := database.execute("SELECT last_s, running FROM pulse").fetchone():
+                last_s, running = pulse
+                database.execute(
+                    "UPDATE gaps SET to_s = max(from_s, ?) WHERE to_s IS NULL", (last_s,)
+                )
+                gap = _since_pulse(last_s, running, self._began_s)
+                self._write(database, gap.id, gap)
+            self._write(database, _PULSE, None)
         self._joined = True
+
+    def _write(self, database: sqlite3.Connection, _: str, gap: _Gap | None) -> None:
+        if gap is not None:
+            database.execute("INSERT OR REPLACE INTO gaps VALUES (?, ?, ?, ?, ?, ?)", astuple(gap))
+            return
+        ended_s = self._ended_s
+        database.execute(
+            "INSERT INTO pulse VALUES (1, :first_s, :last_s, :running) "
+            "ON CONFLICT (id) DO UPDATE SET last_s = :last_s, running = :running",
+            {
+                "first_s": self._clock.now_s() if self._joined else self._began_s,
+                "last_s": ended_s or self._clock.now_s(),
+                "running": ended_s is None,
+            },
+        )
 
     def _read(self, from_s: float, to_s: float) -> list[_Gap]:
         joined = self._joined
         rows: list[Any] = []
         pulse = None
-        # A connection of its own, so that a question never waits for a write.
-        with (
-            suppress(sqlite3.Error),
-            closing(sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)) as read,
-        ):
+        with suppress(sqlite3.Error), read_only(self._file.path, timeout_s=5) as read:
             rows = read.execute(
                 "SELECT * FROM gaps WHERE (to_s IS NULL OR to_s >= ?) AND from_s <= ?",
                 (from_s, to_s),
             ).fetchall()
             pulse = read.execute("SELECT first_s, last_s, running FROM pulse").fetchone()
-        gaps = [_Gap(*row) for row in rows]
+        gaps = [_Gap(*fields, id=id) for id, *fields in rows]
         if pulse is None:
             unknown_until_s = self._clock.now_s() if joined else self._began_s
         else:
@@ -219,30 +209,13 @@ class Ledger:
                 gaps = [replace(gap, to_s=gap.to_s or pulse[1]) for gap in gaps]
                 gaps.append(_since_pulse(pulse[1], pulse[2], self._began_s))
         if unknown_until_s is None or from_s < unknown_until_s:
-            unknown = _new_gap("unrecorded", None, _BETWEEN_RUNS["unrecorded"], from_s)
-            gaps.append(replace(unknown, to_s=unknown_until_s))
+            gaps.append(
+                _Gap("unrecorded", None, _BETWEEN_RUNS["unrecorded"], from_s, unknown_until_s)
+            )
         return gaps
-
-    def _disconnect(self) -> None:
-        if self._database is not None:
-            with suppress(sqlite3.Error):
-                self._database.close()
-            self._database = None
 
 
 def _since_pulse(last_s: float, running: bool, until_s: float | None) -> _Gap:
     reason = "crashed" if running else "stopped"
     from_s = last_s if until_s is None else min(last_s, until_s)  # the clock may have gone back
-    return replace(_new_gap(reason, None, _BETWEEN_RUNS[reason], from_s), to_s=until_s)
-
-
-def _join_to_last_run(database: sqlite3.Connection, began_s: float) -> None:
-    pulse = database.execute("SELECT last_s, running FROM pulse").fetchone()
-    if pulse is None:
-        return
-    last_s, running = pulse
-    database.execute("UPDATE gaps SET to_s = max(from_s, ?) WHERE to_s IS NULL", (last_s,))
-    database.execute(
-        "INSERT INTO gaps VALUES (?, ?, ?, ?, ?, ?)",
-        astuple(_since_pulse(last_s, running, began_s)),
-    )
+    return _Gap(reason, None, _BETWEEN_RUNS[reason], from_s, until_s)

@@ -86,7 +86,7 @@ class Metrics:
     def render(self, readings: Readings) -> bytes:
         with self._rendering:
             self._current = [
-                *self._station(readings),
+                *self._overall(readings),
                 *_by_source(readings),
                 *_by_destination(readings.destinations),
             ]
@@ -95,7 +95,7 @@ class Metrics:
     def collect(self) -> list[Metric]:
         return self._current
 
-    def _station(self, readings: Readings) -> Iterator[Metric]:
+    def _overall(self, readings: Readings) -> Iterator[Metric]:
         build = GaugeMetricFamily(
             "spotter_build_info", "The version, and the model in use.", labels=["version", "model"]
         )

@@ -1,4 +1,4 @@
-"""What the supervisor asks of the running station."""
+"""What the supervisor asks of the running instance."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

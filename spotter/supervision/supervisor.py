@@ -15,7 +15,7 @@ from spotter.settings.error_messages import suggest
 from spotter.supervision import checks
 from spotter.supervision.checks import Condition
 from spotter.supervision.deafness import deafened_source, is_deaf
-from spotter.supervision.downtime import Ledger
+from spotter.supervision.downtime import Downtime
 from spotter.supervision.faults import Fault, FaultTracker
 from spotter.supervision.heartbeat import Heartbeat
 from spotter.supervision.metrics import Metrics, Readings
@@ -44,7 +44,7 @@ class Supervisor:
         self._phase = "starting"
         self._audio_check = checks.AudioCheck(clock)
         self._clock_check = checks.ClockCheck(clock)
-        self._ledger = Ledger(data_dir, clock, faults)
+        self._downtime = Downtime(data_dir, clock, faults)
         self._self_test = SelfTest(clock, faults, probes.self_test)
         self._heartbeat = Heartbeat(clock, faults)
         self._systemd = Systemd()
@@ -61,7 +61,7 @@ class Supervisor:
         self._metrics.count(event, self._clock.now_s())
         if event["type"] == "ready" and self._phase == "starting":
             self._audio_names = frozenset(self._probes.sources())
-            self._ledger.begin()
+            self._downtime.begin()
             self._phase = "listening"
             self._systemd.ready()
         if event["type"] in ("ready", "reloaded"):
@@ -71,10 +71,11 @@ class Supervisor:
 
     def start(self) -> None:
         # A thread each, so that a slow disk, model or network cannot hold up the watching.
-        for duty in (self.watch, self.keep_record, self.test_itself, self.send_heartbeat):
-            name = duty.__name__.replace("_", "-")
-            thread = threading.Thread(target=self._repeat, args=(name, duty), name=name)
-            thread.daemon = True
+        for task in (self.watch, self.keep_record, self.test_itself, self.send_heartbeat):
+            name = task.__name__.replace("_", "-")
+            thread = threading.Thread(
+                target=self._repeat, args=(name, task), name=name, daemon=True
+            )
             thread.start()
             self._threads.append(thread)
 
@@ -83,7 +84,7 @@ class Supervisor:
         if self._phase != "stopping":
             self._phase = "stopping"
             self._self_test.cancel()
-            self._ledger.end()
+            self._downtime.end()
             self._systemd.stopping()
 
     def stop(self) -> None:
@@ -91,7 +92,7 @@ class Supervisor:
         self._stopped.set()
         for thread in self._threads:
             thread.join(timeout=1)
-        self._ledger.close()
+        self._downtime.close()
 
     def reconfigure(self, config: Config) -> None:
         self._settings = config.supervision
@@ -103,9 +104,9 @@ class Supervisor:
         step_s = self._clock_check.step_s()
         if self._phase == "listening":
             if step_s:
-                self._ledger.clock_stepped(step_s)
+                self._downtime.clock_stepped(step_s)
             if away_s > FROZEN_AFTER_S:
-                self._ledger.add("fault", "spotter was paused, or starved of processor.", away_s)
+                self._downtime.add("fault", "spotter was paused, or starved of processor.", away_s)
                 return  # the other loops were held up too: let them go round first
             self._apply(self._find_conditions())
             self._self_test.fail_if_hung()
@@ -116,7 +117,7 @@ class Supervisor:
             self._systemd.alive()
 
     def keep_record(self) -> None:
-        self._ledger.save()
+        self._downtime.save()
         self._free_disk_bytes = checks.free_disk_bytes(self._data_dir)
 
     def test_itself(self) -> None:
@@ -191,13 +192,13 @@ class Supervisor:
         [{"from", "to" (null while it lasts), "duration_s", "source" (null for all), "message",
           "reason": "stopped" | "crashed" | "fault" | "unrecorded"}]
         """
-        return self._ledger.between(from_s, to_s)
+        return self._downtime.between(from_s, to_s)
 
-    def _repeat(self, name: str, duty: Callable[[], None]) -> None:
+    def _repeat(self, name: str, task: Callable[[], None]) -> None:
         failing = False
         while not self._stopped.is_set():
             try:
-                duty()
+                task()
             except Exception as error:
                 if not failing:
                     _log.exception("%s failed", name)
@@ -252,7 +253,7 @@ class Supervisor:
         faults = self._deaf_faults()
         for fault in faults:
             self._note_if_deaf(fault.source, fault.cause, fault.message)
-        self._ledger.close_all_but({(fault.source, fault.cause) for fault in faults})
+        self._downtime.close_all_but({(fault.source, fault.cause) for fault in faults})
 
     def _note_if_deaf(self, source: str, cause: str, message: str) -> None:
         if is_deaf(source, cause, self._audio_names):
@@ -260,7 +261,7 @@ class Supervisor:
             # Audio that is given up on was spoken as long ago as it had waited.
             ago_s = self._lags_s.get(source, 0.0) if cause == "unchecked" else 0.0
             from_s = self._clock.now_s() - (condition.began_ago_s if condition else ago_s)
-            self._ledger.open((source, cause), deafened_source(source), message, from_s)
+            self._downtime.open((source, cause), deafened_source(source), message, from_s)
 
     def _describe_channels(self) -> list[dict[str, Any]]:
         channels = list(self._probes.channels())

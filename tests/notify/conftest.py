@@ -3,7 +3,6 @@ import pytest
 from spotter.notify import destination, notifier, queue
 from spotter.settings.notify import NotifySettings
 from tests.notify.rig import Broker, Receiver
-from tests.support import FakeClock, FaultLog
 
 
 @pytest.fixture
@@ -25,16 +24,6 @@ def broker(tmp_path):
     server = Broker(tmp_path)
     yield server
     server.stop()
-
-
-@pytest.fixture
-def faults():
-    return FaultLog()
-
-
-@pytest.fixture
-def clock():
-    return FakeClock()
 
 
 @pytest.fixture

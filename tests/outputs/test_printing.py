@@ -76,7 +76,8 @@ def test_a_blocked_pipe_is_a_fault_that_drops_routine_lines_but_no_alert(monkeyp
     received = []
     with open(reading) as reader:
         drain = threading.Thread(target=lambda: received.extend(map(json.loads, reader)))
-        with open(writing, "w") as writer, JsonLines(writer, faults) as lines:
+        with open(writing, "w") as writer, JsonLines(writer) as lines:
+            lines.report_to(faults)
             lines(READY)
             wait_until(lambda: lines(said("x" * 50_000)) or faults.active)
             lines(alert())

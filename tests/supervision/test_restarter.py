@@ -36,13 +36,13 @@ def keep(caplog):
     def kept(each_beat, watchdog_s):
         command = [sys.executable, "-c", LISTENER.format(each_beat=each_beat)]
         stopping, limits = threading.Event(), Limits(watchdog_s=watchdog_s, restart_s=0.2)
-        keeper = threading.Thread(target=keep_running, args=(command, stopping, limits))
-        keeper.start()
+        thread = threading.Thread(target=keep_running, args=(command, stopping, limits))
+        thread.start()
         try:
             yield lambda: caplog.text.count("listening \u2713")
         finally:
             stopping.set()
-            keeper.join()
+            thread.join()
 
     return kept
 

@@ -14,8 +14,7 @@ from pydantic import ValidationError
 
 from spotter.core.events import finding_event
 from spotter.settings.config import Config
-from spotter.supervision import downtime as ledger
-from spotter.supervision import metrics, supervisor
+from spotter.supervision import downtime, metrics, supervisor
 from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
@@ -245,7 +244,7 @@ def test_a_fault_between_two_looks_is_recorded(tmp_path):
 def test_a_locked_record_loses_no_gap(tmp_path):
     rig = Rig(tmp_path)
     at_s = rig.clock.now_s() + 5
-    with closing(sqlite3.connect(tmp_path / ledger.FILE_NAME)) as other:
+    with closing(sqlite3.connect(tmp_path / downtime.FILE_NAME)) as other:
         other.execute("BEGIN IMMEDIATE")
         rig.tracker.report("fire", "unplugged", "Gone.")
         assert rig.wait(10).why_not_listening(at_s) == [("fault", "fire")]
@@ -256,10 +255,25 @@ def test_a_locked_record_loses_no_gap(tmp_path):
     assert Rig(tmp_path, rig.clock).why_not_listening(at_s) == [("fault", "fire")]
 
 
+def test_gaps_past_what_memory_holds_are_widened_not_forgotten(tmp_path, monkeypatch):
+    monkeypatch.setattr(downtime, "MAX_UNSAVED_GAPS", 2)
+    (tmp_path / downtime.FILE_NAME).mkdir()
+    rig, deaf_at_s = Rig(tmp_path), []
+    for number in range(5):
+        rig.tracker.report("fire", f"cause {number}", "Gone.")
+        deaf_at_s.append(rig.clock.now_s() + 5)
+        rig.wait(10).tracker.clear("fire", f"cause {number}")
+        rig.wait(1).wait(10)
+    (tmp_path / downtime.FILE_NAME).rmdir()
+    rig.supervisor.stop()
+    rig = Rig(tmp_path, rig.clock)
+    assert all("fault" in dict(rig.why_not_listening(at_s)) for at_s in deaf_at_s)
+
+
 def test_a_lost_record_does_not_claim_to_have_listened(tmp_path):
     rig = Rig(tmp_path).wait(100)
     rig.supervisor.stop()
-    (tmp_path / ledger.FILE_NAME).write_bytes(b"damaged" * 1000)
+    (tmp_path / downtime.FILE_NAME).write_bytes(b"damaged" * 1000)
     rig = Rig(tmp_path, rig.clock)
     assert rig.why_not_listening(rig.clock.now_s() - 50) == [("unrecorded", None)]
 
