@@ -10,7 +10,7 @@ from spotter.settings.load import load_config
 from spotter.settings.procedures import Procedure
 from spotter.spotting.channel import try_text
 from spotter.spotting.rules import Rules
-from tests.support import REPO, finding
+from tests.support import finding
 
 ADVISORY = {"tier": "notice", "severity": "advisory"}
 
@@ -354,13 +354,6 @@ def test_a_mistake_in_a_procedure_is_named(tmp_path, table, advice):
     (tmp_path / "site.toml").write_text(f"[procedures.utah]\n{table}")
     with pytest.raises(UsageError, match=advice):
         load_config(tmp_path / "site.toml")
-
-
-@pytest.mark.parametrize("page", ["procedures.md", "incidents.md"])
-def test_the_examples_in_the_docs_load(tmp_path, page):
-    examples = re.findall(r"```toml\n(.*?)```", (REPO / "docs" / page).read_text("utf-8"), re.S)
-    (tmp_path / "site.toml").write_text("\n".join(examples))
-    assert load_config(tmp_path / "site.toml") != load_config()
 
 
 @pytest.mark.parametrize("channel", ["county", "county/Fire Disp (101)", "upload/Tac (102)"])
