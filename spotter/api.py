@@ -12,6 +12,7 @@ from spotter.settings.config import Config
 from spotter.settings.load import load_config
 from spotter.settings.roster import load_roster
 from spotter.spotting import channel
+from spotter.spotting.rules import Rules
 from spotter.supervision.faults import FaultTracker
 
 __all__ = ["load_config", "replay", "try_text"]
@@ -52,7 +53,7 @@ def try_text(text: str, config: Config | None = None) -> list[Event]:
         config, clock, events.append, FaultTracker(clock, events.append), None
     )
     try:
-        manager.take(channel.try_text(channel.Rules(config, load_roster(config), None), text))
+        manager.take(channel.try_text(Rules(config, load_roster(config)), text))
     finally:
         manager.close()
     return events

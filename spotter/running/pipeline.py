@@ -1,8 +1,10 @@
 """The steps from audio to findings that files and live channels have in common.
 
-    audio -> FrontEnd -> Segment -> Recogniser -> Hearing -> ChannelSpotter -> Heard -> incidents
+    audio -> FrontEnd -> Segment -> request_for -> Request -> Recogniser -> Hearing
+          -> decide -> Heard (findings) -> incidents
 
-`replay.py` takes them in turn; `live/` takes them on threads, with queues between.
+A Heard may hold a `second_listen`, which then takes the same steps from `request_for` on.
+`replay.py` takes the steps in turn; `live/` takes them on threads, with queues between.
 """
 
 from dataclasses import replace
@@ -22,6 +24,7 @@ from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
+from spotter.spotting.second_listen import SecondListen
 
 FIRST_LOOK_S = 4.0
 LOOK_EVERY_S = 0.75
@@ -50,12 +53,16 @@ def needs_model(item: Item) -> bool:
 
 
 def request_for(spotter: ChannelSpotter, segment: Segment) -> Request:
+    if isinstance(segment, SecondListen):
+        return Request(segment.pcm, segment.vocabulary)
     return Request(segment.pcm, spotter.vocabulary_for(segment), segment.stage == "early")
 
 
 def decide(spotter: ChannelSpotter, item: Item, hearing: Hearing | None) -> Heard:
     if isinstance(item, Signal):
         return spotter.signal(item)
+    if isinstance(item, SecondListen):
+        return item.decide(spotter.rules, hearing or Hearing(""))
     return spotter.hear(item, hearing or Hearing(""))
 
 

@@ -4,7 +4,7 @@ from spotter.settings.config import builtin_codewords
 from spotter.settings.word_lists import everyday_words
 from spotter.spotting.rules import Rules
 from spotter.text.matching import find_matches
-from spotter.text.phonetics import sound_of
+from spotter.text.phonetics import sound_of_words
 from spotter.text.words import split_words
 
 _FEWEST_SOUNDS = 4
@@ -38,7 +38,7 @@ def codeword_warnings(rules: Rules) -> list[str]:
 def _problems(phrase: str, others: list[str]) -> list[str]:
     words = split_words(phrase)
     problems = []
-    if sum(len(sound_of(word.text)) for word in words) < _FEWEST_SOUNDS:
+    if len(sound_of_words(words)) < _FEWEST_SOUNDS:
         problems.append("is too short to tell from noise; use two syllables or more")
     if all(word.text in everyday_words() or word.is_number for word in words):
         problems.append("is everyday radio talk and will raise false alerts; use a rarer word")

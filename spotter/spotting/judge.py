@@ -9,9 +9,9 @@ from spotter.spotting.context.patterns import rule_that_applies
 from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.rules import Rules
-from spotter.spotting.uses import Span, Use
+from spotter.spotting.uses import Use
 from spotter.text.matching import find_matches, overlap
-from spotter.text.words import split_words
+from spotter.text.words import Span, split_words
 
 _OPEN_MIC_BOOST = 0.2
 _SAME_USE_LIKENESS = 0.85  # "abandoned"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spotter.core.messages import Vocabulary
+from spotter.core.messages import Speaker, Vocabulary
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster
@@ -55,6 +55,16 @@ class Rules:
         units = self.call_signs.likeliest_units(texts, _UNITS_SUGGESTED)
         suggested = units or self.vocabulary.unit_kinds
         return replace(self.vocabulary, phrases=phrases, primed=phrases, units=suggested)
+
+    def is_console(self, radio: Speaker | None) -> bool | None:
+        """None unless the radio's ID settles it."""
+        if radio is None:
+            return None
+        roster = self.roster
+        if roster.is_dispatch(radio.radio_id, radio.alias, radio.mdc):
+            return True
+        is_named = roster.name_for(radio.radio_id, radio.mdc) or radio.alias
+        return False if is_named or (radio.radio_id and roster.lists_consoles) else None
 
     def codewords_with(self, phrase: str) -> list[Codeword]:
         return self._by_phrase.get(phrase, [])

@@ -6,8 +6,8 @@ from difflib import SequenceMatcher
 
 from spotter.core.messages import BYTES_PER_SECOND, Evidence, Segment
 from spotter.spotting.written import written_evidence
-from spotter.text.phonetics import sound_likeness, sound_of
-from spotter.text.words import split_words
+from spotter.text.phonetics import sound_likeness, sound_of_words
+from spotter.text.words import Word, split_words
 
 _OVERLAP_WORDS = 10
 _LEAD_IN_WORDS = 25
@@ -45,16 +45,16 @@ def across_the_join(earlier: str, later: str, phrases: Sequence[str]) -> list[Ev
 
 def maybe_split(earlier: str, later: str, phrases: Sequence[str]) -> tuple[str, ...]:
     """The phrases whose first word ends `earlier`, or whose last word opens `later`."""
-    tail, head = ([sound_of(word.text) for word in split_words(text)] for text in (earlier, later))
+    tail, head = split_words(earlier), split_words(later)
 
-    def is_half(wanted: Sequence[str], heard: Sequence[str]) -> bool:
-        return sound_likeness("".join(wanted), "".join(heard)) >= _HALF_LIKENESS
+    def is_half(wanted: Sequence[Word], heard: Sequence[Word]) -> bool:
+        return sound_likeness(sound_of_words(wanted), sound_of_words(heard)) >= _HALF_LIKENESS
 
     def fits(phrase: str) -> bool:
-        sounds = [sound_of(word.text) for word in split_words(phrase)]
+        words = split_words(phrase)
         return any(
-            is_half(sounds[:cut], tail[-cut:]) or is_half(sounds[cut:], head[: len(sounds) - cut])
-            for cut in range(1, len(sounds))
+            is_half(words[:cut], tail[-cut:]) or is_half(words[cut:], head[: len(words) - cut])
+            for cut in range(1, len(words))
         )
 
     return tuple(filter(fits, phrases))

@@ -7,9 +7,7 @@ from functools import lru_cache
 from spotter.settings.codewords import Codeword
 from spotter.settings.word_lists import words_of
 from spotter.text.matching import find_matches, overlap
-from spotter.text.words import Word, split_words
-
-Span = tuple[int, int]
+from spotter.text.words import Span, Word, split_words
 
 _SAME_WORDS = 0.95
 _MOST_SMALL_WORDS = 3  # "shots (have just been) fired"

@@ -8,8 +8,8 @@ from rapidfuzz import fuzz
 
 from spotter.settings.word_lists import words_of
 from spotter.text.numbers import head_stands_alone, splits, tail_stands_alone
-from spotter.text.phonetics import sound_likeness, sound_of
-from spotter.text.words import Word, spell, split_words
+from spotter.text.phonetics import sound_likeness, sound_of, sound_of_words
+from spotter.text.words import Span, Word, spell, split_words
 
 _SAME_SOUND = 0.97  # "code blew": just under the right spelling
 _FUSED = 0.9  # the phrase is only the start of a longer word, as in "Utomatic"
@@ -21,7 +21,7 @@ _MAYBE_SPLIT = 0.7  # "Signal 1-8": worth asking the audio, and no more
 @dataclass(frozen=True, slots=True)
 class Match:
     phrase: str
-    span: tuple[int, int]  # characters in the text
+    span: Span
     likeness: float  # 1 only for the phrase itself
 
     @property
@@ -31,7 +31,7 @@ class Match:
 
 @dataclass(frozen=True, slots=True)
 class _Run:
-    span: tuple[int, int]
+    span: Span
     word_count: int
     digits_and_letters: str
     letters: str
@@ -47,7 +47,7 @@ def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _Run:
         len(words),
         "".join(word.text for word in words),
         "".join(spell(word.text) for word in words),
-        "".join(sound_of(word.text) for word in words),
+        sound_of_words(words),
         len(sound_of(words[-1].text)),
         tuple(word.text for word in words if word.is_number),
         next((word.text for word in follows if word.is_number and not word.after_pause), None),
@@ -143,7 +143,7 @@ def _matches_in_numbers(phrase: str, text: str, words: Sequence[Word]) -> Iterat
 
 
 def _best_apart(matches: Sequence[Match], least_likeness: float) -> Iterator[Match]:
-    taken: list[tuple[int, int]] = []
+    taken: list[Span] = []
     near = [match for match in matches if match.likeness >= least_likeness]
     for match in sorted(near, key=lambda match: -match.likeness):
         if not any(overlap(match.span, span) for span in taken):
@@ -156,7 +156,7 @@ def likeness_in(text: str, phrase: str) -> float:
     return max((match.likeness for match in find_matches(text, [phrase], _UNLIKE)), default=_UNLIKE)
 
 
-def overlap(first: tuple[int, int], second: tuple[int, int]) -> bool:
+def overlap(first: Span, second: Span) -> bool:
     return first[0] < second[1] and second[0] < first[1]
 
 

@@ -4,11 +4,12 @@ Vowels are kept, unlike in Soundex or Metaphone: they are what survives a bad ch
 """
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from rapidfuzz import fuzz
 
-from spotter.text.words import spell
+from spotter.text.words import Word, spell
 
 # In order. Capitals are finished sounds: A E I O U as in day, see, eye, go, too; S sh; T th.
 _SPELLING_RULES = [
@@ -61,11 +62,15 @@ def sound_of(word: str) -> str:
     return sound
 
 
+def sound_of_words(words: Iterable[Word]) -> str:
+    return "".join(sound_of(word.text) for word in words)
+
+
 @lru_cache(maxsize=65536)
-def blur(sound: str) -> str:
+def _blur(sound: str) -> str:
     return sound.translate(_BLURRED)
 
 
 def sound_likeness(first: str, second: str) -> float:
     """0 to 1. A blurred sound earns half of what the right one does."""
-    return (fuzz.ratio(first, second) + fuzz.ratio(blur(first), blur(second))) / 200
+    return (fuzz.ratio(first, second) + fuzz.ratio(_blur(first), _blur(second))) / 200

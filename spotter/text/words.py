@@ -21,6 +21,8 @@ _SPOKEN_ZEROS = ("oh", "o")
 _TOKEN = re.compile(r"\d+(?:[.:,]\d\d\d?|\.\d)*(?:st|nd|rd|th)?|[^\W\d_]+(?:['\u2019][^\W\d_]+)*")
 _PAUSE = re.compile(r"[,.;:!?\u2026\u2014]| - ")
 
+Span = tuple[int, int]  # characters in a text
+
 
 @dataclass(frozen=True, slots=True)
 class Word:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from spotter.core.messages import Hearing, Segment, Signal, Speaker
+from spotter.running.pipeline import decide
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter
@@ -17,10 +18,18 @@ class Channel:
         config = Config.model_validate(settings)
         self.spotter = ChannelSpotter(Rules(config, load_roster(config)))
 
-    def hear(self, start_s, end_s, text, stage="final", talk=None, radio=None, others=()):
+    def hear(self, start_s, end_s, text, stage="final", transmission=None, radio=None, others=()):
         speakers = (Speaker(start_s, *radio),) if radio else ()
         segment = Segment(
-            talk or str(start_s), "s", "c", start_s, end_s, 1000 + start_s, b"", stage, speakers
+            transmission or str(start_s),
+            "s",
+            "c",
+            start_s,
+            end_s,
+            1000 + start_s,
+            b"",
+            stage,
+            speakers,
         )
         evidence = written_evidence(text, self.spotter.vocabulary_for(segment).phrases)
         heard = self.spotter.hear(segment, Hearing(text, evidence, others))
@@ -118,7 +127,7 @@ def test_a_console_is_never_the_unit_but_its_relay_alerts():
 
 def test_an_id_sent_after_the_speech_updates_its_finding():
     channel = Channel()
-    (first,) = channel.hear(0, 2, "code blue", talk="t")
+    (first,) = channel.hear(0, 2, "code blue", transmission="t")
     (update,) = channel.signal("radio-id", 2.7, radio_id="1A2B", transmission_id="t")
     assert (update.id, update.radio_id) == (first.id, "1A2B")
 
@@ -183,8 +192,8 @@ def test_the_alert_goes_first_and_a_second_hearing_with_the_roster_names_its_uni
     spotter, heard = first_hearing("Dispatch, a mullens, code blue", roster=["Ambulance 6"])
     (alert,) = heard.findings
     assert (alert.tier, alert.unit) == ("alert", None)
-    assert spotter.vocabulary_for(heard.second_listen).units == ("Ambulance 6",)
-    answer = spotter.hear(heard.second_listen, Hearing("Dispatch, Ambulance 6, code blue"))
+    assert heard.second_listen.vocabulary.units == ("Ambulance 6",)
+    answer = decide(spotter, heard.second_listen, Hearing("Dispatch, Ambulance 6, code blue"))
     assert [(each.id, each.unit) for each in answer.findings] == [(alert.id, "Ambulance 6")]
     assert (answer.transmission, answer.second_listen) == (None, None)
 
@@ -205,12 +214,12 @@ def test_keyings_with_half_of_a_codeword_at_the_join_are_heard_as_one():
     heard = keying(spotter, 13, "Cover.")
     assert (heard.findings, len(heard.second_listen.pcm)) == ((), pytest.approx(120_000, rel=0.1))
     text = "Engine 51, Code 3 Cover."
-    answer = spotter.hear(
-        heard.second_listen, Hearing(text, written_evidence(text, ["Code 3 Cover"]))
+    answer = decide(
+        spotter, heard.second_listen, Hearing(text, written_evidence(text, ["Code 3 Cover"]))
     )
     (alert,) = answer.findings
     assert (alert.tier, alert.unit, alert.utterance) == ("alert", "Engine 51", text)
-    assert answer.segment == heard.second_listen  # so that both halves can be played
+    assert answer.segment.pcm == heard.second_listen.pcm  # so that both halves can be played
 
 
 @pytest.mark.parametrize(("gap_s", "text"), [(1, "Go ahead."), (8, "Cover.")])
@@ -222,7 +231,7 @@ def test_other_keyings_are_not(gap_s, text):
 
 def test_a_second_hearing_never_takes_the_alert_back():
     spotter, heard = first_hearing("Medic 5, code blue", roster=["Medic 4"])
-    assert spotter.hear(heard.second_listen, Hearing("")).findings == ()
+    assert decide(spotter, heard.second_listen, Hearing("")).findings == ()
 
 
 @pytest.mark.parametrize(

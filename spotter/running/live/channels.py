@@ -11,7 +11,7 @@ from spotter.core.messages import Finding, Heard, Hearing, Segment, Signal, Tran
 from spotter.recognition.workers.backlog import Job
 from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.live.wordless import Wordless
-from spotter.running.pipeline import Item, SiteRules, decide, needs_model
+from spotter.running.pipeline import Item, SiteRules, decide, needs_model, request_for
 from spotter.spotting.channel import ChannelSpotter
 
 MAX_CHANNELS = 2000
@@ -73,7 +73,7 @@ class Channels:
 
     def _vocabulary_for(self, segment: Segment) -> Vocabulary:
         with self._lock:
-            return self._spotter_for(segment).vocabulary_for(segment)
+            return request_for(self._spotter_for(segment), segment).vocabulary
 
     def _decide(self, item: Item, hearing: Hearing | None, offset_s: float) -> Segment | None:
         """Returns what is to be heard again, if anything."""

@@ -7,8 +7,7 @@ from functools import lru_cache
 from spotter.settings.codewords import ContextRule
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.mentions import find_mentions
-from spotter.spotting.units.tokens import words_around
-from spotter.text.words import split_words
+from spotter.text.words import Span, split_words
 
 # Rules and text are both rewritten as words with one space each, and this between clauses.
 _PAUSE = " ,"
@@ -16,13 +15,13 @@ _WILDCARDS = {"<number>": r" \d+", "<word>": r" \w+", "<unit>": " <unit>", ",": 
 
 
 def rule_that_applies(
-    rules: Sequence[ContextRule], text: str, span: tuple[int, int], call_signs: CallSigns
+    rules: Sequence[ContextRule], text: str, span: Span, call_signs: CallSigns
 ) -> ContextRule | None:
     if not rules:
         return None
-    words = words_around(text, [span])
+    words, mentions = find_mentions(text, (span,), call_signs)
     names = [word.text for word in words]
-    for unit in find_mentions(text, words, call_signs):
+    for unit in mentions:
         # With no roster to vouch for it, "Medicaid" or a bare number is an ordinary word here.
         is_sure = unit.shape in ("plain", "everyday", "letters") or call_signs.on_roster(unit.name)
         if unit.kind == "unit" and is_sure:

@@ -22,7 +22,7 @@ Rows = Sequence[Sequence[str]]  # the features of each token
 
 
 @dataclass(frozen=True, slots=True)
-class Tags:
+class Predictions:
     """For each transmission that was given."""
 
     roles: Floats  # probabilities by [transmission, token, role], for tokens that may be parties
@@ -42,7 +42,7 @@ class Tagger:
             zip(cues, self._weights["cue_weights"].tolist(), strict=True)
         )
 
-    def tag(self, transmissions: Sequence[Rows]) -> Tags:
+    def tag(self, transmissions: Sequence[Rows]) -> Predictions:
         """They must have the same number of tokens."""
         weights = self._weights
         inputs = np.tanh(np.stack([self._embed(rows) for rows in transmissions], axis=1))
@@ -54,7 +54,7 @@ class Tagger:
         hidden = np.maximum(both @ weights["hidden"][:, None] + weights["hidden_bias"], 0)
         logits = hidden @ weights["output"][:, None] + weights["output_bias"]
         roles = np.exp(logits[..., :-2] - logits[..., :-2].max(axis=-1, keepdims=True))
-        return Tags(
+        return Predictions(
             (roles / roles.sum(axis=-1, keepdims=True)).mean(axis=0),
             logits[..., -2].mean(axis=0),
             _sigmoid(logits[..., -1].mean(axis=-1)).mean(axis=0),

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from rapidfuzz import fuzz, process
 
 from spotter.settings.word_lists import CallSignWords
-from spotter.text.phonetics import sound_likeness, sound_of
+from spotter.text.phonetics import sound_likeness, sound_of, sound_of_words
 from spotter.text.words import plain, split_words
 
 _MISHEARD_KIND = 0.78
@@ -128,7 +128,7 @@ class CallSigns:
 
 
 def _sound(text: str) -> str:
-    return "".join(sound_of(word.text) for word in split_words(text))
+    return sound_of_words(split_words(text))
 
 
 def _could_be_same_kind(heard: str, listed: str) -> bool:

@@ -5,10 +5,11 @@ A wrong unit sends help to the wrong crew, so one that the model only guessed is
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from spotter.core.messages import Hearing
+from spotter.core.messages import Hearing, Speaker
+from spotter.spotting.judge import Verdict
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.reading import Reading, read
@@ -27,8 +28,8 @@ _ON_ROSTER = 2.5
 _OFF_ROSTER = -0.8
 _DOUBTFUL_LETTER = -2.9
 _PER_AGREEMENT = 0.35
-_PER_DISAGREEMENT = -1.5  # by a witness that is itself sure
-_PER_UNCLEAR = -0.8  # a witness that cannot tell which of two units is speaking
+_PER_DISAGREEMENT = -1.5  # by a transcript that is itself sure
+_PER_UNCLEAR = -0.8  # a transcript that cannot tell which of two units is speaking
 _PER_SOUND_LOG_ODDS = 0.3  # the second ear's, against the rest of the roster
 _SUREST_SOUND = 8.0
 _LEAST_CERTAINTY = -5.0
@@ -56,20 +57,28 @@ class Naming:
 
 
 @dataclass(frozen=True, slots=True)
-class Witness:
+class Candidate:
+    """Whom one transcript names, and the log-odds that it is right."""
+
     naming: Naming
     trust: float
 
 
-def witnesses(
-    rules: Rules, hearing: Hearing, texts: Mapping[str, Sequence[Use]], from_console: bool | None
-) -> list[Witness]:
-    """Whom each of the hearing's `texts` names, given the codewords that are known to be in it."""
+def find_candidates(
+    rules: Rules, hearing: Hearing, verdicts: Sequence[Verdict], radio: Speaker | None
+) -> list[Candidate]:
+    """Whom each transcript of the audio names, given the codewords that are known to be in it."""
+    texts: dict[str, list[Use]] = {}
+    for verdict in verdicts:
+        use = Use(verdict.codeword, verdict.evidence.span)
+        texts.setdefault(verdict.evidence.reading, []).append(use)
+    for text in (hearing.text, *hearing.other_texts):
+        texts.setdefault(text, [])
     found = []
     call_signs, certainty = rules.call_signs, dict(hearing.certainty)
     for text, known in texts.items():
         uses = find_uses(text, rules.alarm_codewords, known)
-        reading = read(text, uses, call_signs, from_console)
+        reading = read(text, uses, call_signs, rules.is_console(radio))
         crew = reading.crew
         is_named = crew and crew.name and (hearing.is_typed or not crew.is_doubtful)
         naming = Naming(crew.name if crew and is_named else None, reading)
@@ -77,7 +86,7 @@ def witnesses(
             naming = replace(naming, unit=call_signs.with_teen_for_ty(naming.unit) or naming.unit)
         by_sound = dict(hearing.call_signs).get(naming.unit or "", 0.0)
         by_sound = _PER_SOUND_LOG_ODDS * min(max(by_sound, -_SUREST_SOUND), _SUREST_SOUND)
-        found.append(Witness(naming, _trust(naming, certainty, call_signs) + by_sound))
+        found.append(Candidate(naming, _trust(naming, certainty, call_signs) + by_sound))
     return found
 
 
@@ -110,35 +119,35 @@ def _is_as_written(words: Sequence[str], unit: str) -> bool:
     return said == plain(unit) or all(part in said for part in re.findall(r"\w+", unit.lower()))
 
 
-def most_trusted(heard: Sequence[Witness]) -> Naming:
-    named = [each for each in heard if each.naming.unit]
+def most_trusted(candidates: Sequence[Candidate]) -> Naming:
+    named = [each for each in candidates if each.naming.unit]
     odds: dict[str | None, tuple[float, Naming]] = {}
-    for witness in sorted(named, key=lambda each: -each.trust):
-        if not any(_is_short_for(witness, other) for other in named):
-            support = sum(_support(witness, other) for other in heard)
-            odds.setdefault(witness.naming.unit, (witness.trust + support, witness.naming))
+    for candidate in sorted(named, key=lambda each: -each.trust):
+        if not any(_is_short_for(candidate, other) for other in named):
+            support = sum(_support(candidate, other) for other in candidates)
+            odds.setdefault(candidate.naming.unit, (candidate.trust + support, candidate.naming))
     best, *rest = [*sorted(odds.values(), key=lambda each: -each[0]), (-math.inf, Naming())]
     if best[0] >= _ENOUGH and best[0] - rest[0][0] >= _CLEAR_LEAD:
         return best[1]
-    readings = [each.naming.reading for each in heard] or [Reading()]
-    reading = next((each.naming.reading for each in heard if each.naming.names_a_unit), readings[0])
+    readings = [each.naming.reading for each in candidates] or [Reading()]
+    reading = next((each for each in readings if each.crew or each.unclear), readings[0])
     return Naming(None, replace(reading, by_dispatch=all(each.by_dispatch for each in readings)))
 
 
-def is_settled(heard: Sequence[Witness], has_roster: bool) -> bool:
+def is_settled(candidates: Sequence[Candidate], has_roster: bool) -> bool:
     """Whether hearing the audio again would be a waste."""
     least = _SETTLED + _ON_ROSTER * has_roster
-    return len({each.naming.unit for each in heard}) == 1 and heard[0].trust >= least
+    return len({each.naming.unit for each in candidates}) == 1 and candidates[0].trust >= least
 
 
-def _support(witness: Witness, other: Witness) -> float:
+def _support(candidate: Candidate, other: Candidate) -> float:
     if not other.naming.unit:
         return _PER_UNCLEAR * other.naming.names_a_unit
-    if other.naming.unit == witness.naming.unit or _is_short_for(other, witness):
+    if other.naming.unit == candidate.naming.unit or _is_short_for(other, candidate):
         return _PER_AGREEMENT
     return _PER_DISAGREEMENT / (1 + math.exp(-other.trust))
 
 
-def _is_short_for(witness: Witness, other: Witness) -> bool:
+def _is_short_for(candidate: Candidate, other: Candidate) -> bool:
     """As "Engine 7" is what is left of "Medic Engine 7" when its first word is lost."""
-    return str(other.naming.unit).endswith(f" {witness.naming.unit}")
+    return str(other.naming.unit).endswith(f" {candidate.naming.unit}")

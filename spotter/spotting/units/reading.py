@@ -12,8 +12,8 @@ from spotter.settings.word_lists import words_of
 from spotter.spotting.tagger.features import features_of, without_pauses
 from spotter.spotting.tagger.network import ROLES, Floats, tagger
 from spotter.spotting.units.call_signs import CallSigns
-from spotter.spotting.units.mentions import CODEWORD
 from spotter.spotting.units.tokens import Token, tokenise
+from spotter.spotting.units.word_row import CODEWORD
 from spotter.spotting.uses import Use
 from spotter.text.words import plain
 

@@ -1,13 +1,12 @@
 """A transmission as a row of tokens, in which each party and each codeword is one token."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from spotter.settings.word_lists import words_of
 from spotter.spotting.units.call_signs import CallSigns
-from spotter.spotting.units.mentions import CODEWORD, Mention, find_mentions
-from spotter.spotting.uses import Span
-from spotter.text.words import Word, split_words
+from spotter.spotting.units.mentions import find_mentions
+from spotter.spotting.units.word_row import CODEWORD, Mention
+from spotter.text.words import Span
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,8 +19,8 @@ class Token:
 
 
 def tokenise(text: str, codewords: Sequence[Span], call_signs: CallSigns) -> list[Token]:
-    words = words_around(text, codewords)
-    starts = {mention.first: mention for mention in find_mentions(text, words, call_signs)}
+    words, mentions = find_mentions(text, tuple(codewords), call_signs)
+    starts = {mention.first: mention for mention in mentions}
     tokens = []
     position = 0
     while position < len(words):
@@ -32,23 +31,9 @@ def tokenise(text: str, codewords: Sequence[Span], call_signs: CallSigns) -> lis
             said = tuple(word.text for word in run if word.text != CODEWORD)
             span = run[0].start, run[-1].end
             tokens.append(Token(f"<{party.kind}>", span, run[0].after_pause, party, said))
-            run = [word for word in run if word.text == CODEWORD]  # "Engine Utah 7"
+            run = tuple(word for word in run if word.text == CODEWORD)  # "Engine Utah 7"
         tokens += [Token(word.text, (word.start, word.end), word.after_pause) for word in run]
     return tokens
-
-
-def words_around(text: str, codewords: Sequence[Span]) -> list[Word]:
-    """Codewords are blanked out first, so that the 1 of "Signal 1-400" joins no other number."""
-    blanked = list(text)
-    for start, end in codewords:
-        blanked[start:end] = "x" * (end - start)
-    return [
-        replace(word, text=CODEWORD)
-        if any(start < word.end and word.start < end for start, end in codewords)
-        else word
-        for word in split_words("".join(blanked))
-        if word.text not in words_of("filler")
-    ]
 
 
 def roster_spelling(alias: str, call_signs: CallSigns) -> str:

@@ -11,7 +11,7 @@ from spotter.text.words import plain
 
 
 @dataclass(frozen=True, slots=True)
-class Identity:
+class Attribution:
     unit: str | None
     unit_from: UnitOrigin | None
     spoken_unit: str | None
@@ -25,11 +25,11 @@ class Identity:
         return replace(finding, **asdict(self))
 
 
-def identify(
+def attribute(
     rules: Rules, naming: Naming, radio: Speaker | None, earlier_unit: str | None = None
-) -> Identity:
+) -> Attribution:
     reading = naming.reading
-    from_console = is_console(rules, radio)
+    from_console = rules.is_console(radio)
     radio_id = radio.radio_id if radio else None
     radio_unit = None
     if radio and not from_console:
@@ -52,20 +52,9 @@ def identify(
     else:
         unit, unit_from = None, None
     caller = radio_unit or (reading.caller.name if reading.caller else None)
-    return Identity(
+    return Attribution(
         unit, unit_from, naming.unit, radio_unit, radio_id, relayed, caller, reading.describe()
     )
-
-
-def is_console(rules: Rules, radio: Speaker | None) -> bool | None:
-    """None unless the radio's ID settles it."""
-    if radio is None:
-        return None
-    roster = rules.roster
-    if roster.is_dispatch(radio.radio_id, radio.alias, radio.mdc):
-        return True
-    is_named = roster.name_for(radio.radio_id, radio.mdc) or radio.alias
-    return False if is_named or (radio.radio_id and roster.lists_consoles) else None
 
 
 def radio_at(speakers: Sequence[Speaker], at_s: float) -> Speaker | None:

@@ -1,0 +1,123 @@
+"""A channel's last few transmissions, and what each tells about its neighbours."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from spotter.core.messages import Finding, Segment, Speaker
+from spotter.spotting.rules import Rules
+from spotter.spotting.stitching import tail_of
+from spotter.spotting.tracking import TrackedFinding, TrackedTransmission
+from spotter.spotting.units.attribution import attribute, different_radios
+from spotter.spotting.units.naming import Naming
+from spotter.text.words import plain, split_words
+
+_OPEN_MIC_S = 30.0
+_SPLIT_GAP_S = 3.0  # two keyings this close can hold the halves of one codeword
+_PAUSE_S = 0.6  # between the padded edges of two segments: a breath, not a reply
+_CALL_SIGN_WORDS = 4
+_EXCHANGE_S = 20.0  # a unit that spoke this recently may be the one speaking now
+
+
+@dataclass(frozen=True, slots=True)
+class LeadIn:
+    """What was said so shortly before a window that a codeword could have begun in it."""
+
+    transmission: TrackedTransmission
+    text: str
+    pcm: bytes
+
+
+class RecentTraffic:
+    def __init__(self) -> None:
+        self.buttons_at_s: deque[float] = deque(maxlen=50)  # they arrive ahead of the speech
+        self._transmissions: deque[TrackedTransmission] = deque(maxlen=6)
+        self._tail = b""  # of the last window with words in it
+
+    @property
+    def current(self) -> TrackedTransmission:
+        return self._transmissions[-1]
+
+    def track(self, segment: Segment) -> TrackedTransmission:
+        """Makes the segment's transmission the current one."""
+        if not self._transmissions or self.current.id != segment.transmission_id:
+            self._transmissions.append(
+                TrackedTransmission(segment.transmission_id, segment.start_s)
+            )
+        if segment.speakers:
+            self.current.radio = segment.speakers[-1]
+        return self.current
+
+    def is_open_mic(self, segment: Segment) -> bool:
+        return any(segment.start_s - _OPEN_MIC_S <= at <= segment.end_s for at in self.buttons_at_s)
+
+    def keep_end_of(self, segment: Segment) -> None:
+        self._tail = tail_of(segment)
+
+    def lead_in(self, segment: Segment) -> LeadIn | None:
+        earlier = next((each for each in reversed(self._transmissions) if each.text), None)
+        if (
+            earlier is None
+            or segment.stage == "early"
+            or not -0.5 <= segment.start_s - earlier.end_s <= _SPLIT_GAP_S
+            or different_radios(earlier.radio, self.current.radio)
+        ):
+            return None
+        return LeadIn(earlier, earlier.text, self._tail)
+
+    def choose_units(
+        self, rules: Rules, transmission: TrackedTransmission, findings: Sequence[TrackedFinding]
+    ) -> tuple[Finding, ...]:
+        """Chooses the unit of each of these findings afresh, and returns them as they now stand."""
+        for each in findings:
+            chosen = attribute(rules, each.naming, each.radio, self._earlier_unit(transmission))
+            each.finding = chosen.applied_to(each.finding)
+        return tuple(each.finding for each in findings)
+
+    def name_previous(self, rules: Rules, segment: Segment, naming: Naming) -> tuple[Finding, ...]:
+        """A pause after the codeword can leave the call sign in a transmission of its own."""
+        if len(self._transmissions) < 2 or not naming.unit or segment.stage != "final":
+            return ()
+        previous, current = self._transmissions[-2], self.current
+        if (
+            current.start_s - previous.end_s > _PAUSE_S
+            or len(split_words(current.text)) > _CALL_SIGN_WORDS
+            or different_radios(previous.radio, current.radio)
+        ):
+            return ()
+        unnamed = [each for each in previous.latest.values() if not each.naming.names_a_unit]
+        for each in unnamed:
+            each.naming = naming
+        return self.choose_units(rules, previous, unnamed)
+
+    def add_late_radio(
+        self, rules: Rules, transmission_id: str | None, radio: Speaker
+    ) -> tuple[Finding, ...]:
+        """For a radio that sends its ID once it has finished speaking."""
+        found = next((each for each in self._transmissions if each.id == transmission_id), None)
+        if found is None:
+            return ()
+        found.radio = radio
+        for each in found.latest.values():
+            each.radio = each.radio or radio
+        return self.choose_units(rules, found, list(found.latest.values()))
+
+    def _earlier_unit(self, later: TrackedTransmission) -> str | None:
+        """The one unit in the exchange just before, unless that was another radio."""
+        units = {
+            plain(unit): unit
+            for other in self._transmissions
+            if other is not later and -1 <= later.start_s - other.end_s <= _EXCHANGE_S
+            for unit in _may_answer(other, later)
+        }
+        return next(iter(units.values())) if len(units) == 1 else None
+
+
+def _may_answer(earlier: TrackedTransmission, later: TrackedTransmission) -> list[str]:
+    """The units that spoke or were spoken to, and so may be the one that speaks next."""
+    unit, reading = earlier.naming.unit, earlier.naming.reading
+    if unit:
+        return [unit] if reading.about or not different_radios(earlier.radio, later.radio) else []
+    return [
+        each.name for each in reading.called if each.is_unit and each.name and not each.is_doubtful
+    ]
