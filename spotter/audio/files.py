@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from spotter.audio.decode import decode_parts
-from spotter.audio.decode.tracks import Piece
+from spotter.audio.decode.tracks import PcmPiece
 from spotter.audio.frontend import FrontEnd
 from spotter.core.errors import InputError
 from spotter.core.messages import (
@@ -49,7 +49,7 @@ class FileFeed:
         if problem:
             raise problem
 
-    def _feed(self, piece: Piece, longest_s: float | None) -> Iterator[list[Segment | Signal]]:
+    def _feed(self, piece: PcmPiece, longest_s: float | None) -> Iterator[list[Segment | Signal]]:
         source = self._recording.source
         if piece.part not in self._front_ends:
             # The recorder's radio IDs are left out: they cannot be true of every part.

@@ -8,8 +8,8 @@ import numpy as np
 
 from spotter.audio.mono import MonoStream
 from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, NO_SAMPLES, Stored, frames_in
-from spotter.audio.segmenting.activity import FrameMeter, Measures, measure
-from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.activity import FrameMeasures, FrameMeter, measure
+from spotter.audio.segmenting.buffer import AudioBuffer
 from spotter.audio.signalling.speakers import SpeakerTracker
 from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
 
@@ -24,7 +24,7 @@ _BATCH_FRAMES = frames_in(4)
 class _Ready:
     frames: Stored
     is_measured: bool = False
-    measures: Measures | None = None
+    measures: FrameMeasures | None = None
 
 
 class FrontEnd:
@@ -51,24 +51,24 @@ class FrontEnd:
         self.position_s = 0.0  # the end of what has been fed
         self._last_arrival_s: float | None = None
         self._is_named_live = False
-        self._history = History()
+        self._buffer = AudioBuffer()
         self._meter = FrameMeter()
-        self._tracker = SpeakerTracker(source, channel, stream_id, speakers, self._history)
+        self._tracker = SpeakerTracker(source, channel, stream_id, speakers, self._buffer)
         self._tracker.zero_at_s = started_at_s
-        self.stats = self._tracker.stats
+        self._segmenter, self.stats = self._tracker.segmenter, self._tracker.stats
         self._plan_analysis()
 
     @property
     def in_speech(self) -> bool:
         """Whether a transmission is in progress. When False, a flush would give no speech."""
-        if self._tracker.segmenter.opened_at is None and self._waiting.strip(b"\0"):
+        if self._segmenter.opened_at is None and self._waiting.strip(b"\0"):
             self._analyse()
-        return self._tracker.segmenter.opened_at is not None or bool(self._tracker.out)
+        return self._segmenter.opened_at is not None or bool(self._tracker.out)
 
     @property
     def speech_s(self) -> float:
         """How long the transmission in progress has lasted."""
-        opened_at = self._tracker.segmenter.opened_at
+        opened_at = self._segmenter.opened_at
         return 0.0 if opened_at is None else self.position_s - opened_at * FRAME_S
 
     def feed(self, block: AudioBlock, now_s: float | None = None) -> list[Segment | Signal]:
@@ -138,7 +138,7 @@ class FrontEnd:
 
     def take_refused_s(self) -> float:
         """The sound that was plainly not speech, since this was last asked."""
-        if self._tracker.segmenter.opened_at is not None or self.stats.open_squelch_s:
+        if self._segmenter.opened_at is not None or self.stats.open_squelch_s:
             return 0.0
         refused_s, self.stats.refused_s = self.stats.refused_s, 0.0
         return max(0.0, refused_s)
@@ -176,7 +176,7 @@ class FrontEnd:
 
     def _skip(self, duration_s: float) -> None:
         self._close()
-        self._history.skip(frames_in(duration_s))
+        self._buffer.skip(frames_in(duration_s))
         self._close()  # so that pre-roll does not reach into the gap
 
     def _close(self) -> None:
@@ -185,15 +185,13 @@ class FrontEnd:
         self._plan_analysis()
 
     def _plan_analysis(self) -> None:
-        self._analyse_at_s = (
-            self._tracker.segmenter.next_decision(self._history.end) * FRAME_S - 1e-6
-        )
+        self._analyse_at_s = self._segmenter.next_decision(self._buffer.end) * FRAME_S - 1e-6
 
     def _drain(self) -> None:
         self._analyse(last=True)
         padding = np.zeros(-len(self._unframed) % FRAME_SAMPLES, self._unframed.dtype)
         self._measure(self._whole_frames(padding))
-        self.position_s = self._history.end * FRAME_S
+        self.position_s = self._buffer.end * FRAME_S
 
     def _analyse(self, last: bool = False) -> None:
         if self._waiting or last:
@@ -218,13 +216,13 @@ class FrontEnd:
             frames = all_frames[at : at + _BATCH_FRAMES]
             self._cut(frames, measure([(self._meter, frames)])[0])
 
-    def _cut(self, frames: Stored, measures: Measures | None) -> None:
-        first = self._history.end
-        self._history.append(frames)
+    def _cut(self, frames: Stored, measures: FrameMeasures | None) -> None:
+        first = self._buffer.end
+        self._buffer.append(frames)
         if measures:
             self.stats.add_sound(measures)
             self._tracker.take(first, measures)
         else:
-            self.stats.add_silence(len(frames))
+            self.stats.pause()
             self._tracker.take_silence(first, len(frames))
         self._plan_analysis()

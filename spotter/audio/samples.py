@@ -16,7 +16,6 @@ FULL_SCALE = 32768
 FRAME_S = 0.02
 FRAME_SAMPLES = round(FRAME_S * SAMPLE_RATE_HZ)
 SILENCE_DBFS = -96.0
-MIN_RATE_HZ, MAX_RATE_HZ = 1_000, 768_000
 CHUNK_FRAMES = 64  # worked on at once: few enough to stay in the processor's cache
 NO_SAMPLES: Samples = np.zeros(0, np.float32)
 

@@ -23,10 +23,10 @@ _REPEAT_S = 3.0
 
 
 @dataclass(frozen=True, slots=True)
-class Share:
-    side: int | None  # None: all sides, to be mixed. Its last share is empty
+class SideAudio:
+    side: int | None  # None: all sides, to be mixed
     at: int  # in samples since the first
-    samples: Stored  # interleaved
+    samples: Stored  # interleaved; empty where the mixed audio ends
 
 
 def side_name(side: int, count: int) -> str:
@@ -57,10 +57,10 @@ class Sides:
 
     @property
     def in_use(self) -> list[int | None]:
-        """The sides that shares are given for."""
+        """The sides that audio is given for."""
         return [*range(self._count)] if self._is_apart else [None]
 
-    def feed(self, interleaved: Stored, last: bool = False) -> list[Share]:
+    def feed(self, interleaved: Stored, last: bool = False) -> list[SideAudio]:
         """`last` gives up all that is held back; feeding may go on afterwards."""
         samples = interleaved.reshape(-1, self._count)
         if self._is_apart:
@@ -69,7 +69,7 @@ class Sides:
         for at, window in self._windows(samples, last=False):
             self._judge(at, window)
             if len(self._proven) > 1:
-                return self._part(last)
+                return self._separate(last)
         in_doubt = len(self._proven.union(*self._lately_alone)) > 1
         return self._mixed(0.0 if last else max(self._lookahead_s, _HOLD_S * in_doubt))
 
@@ -80,7 +80,7 @@ class Sides:
         return [(first + at, held[at : at + self._window]) for at in range(0, end, self._window)]
 
     def _judge(self, at: int, samples: Stored) -> None:
-        window = _Window(samples, self._rate_hz)
+        window = _Comparison(samples, self._rate_hz)
         talking = window.talking()
         if talking:
             if at - self._sound_until >= _PAUSE_S * self._rate_hz:
@@ -93,20 +93,20 @@ class Sides:
             if sum(side in alone for alone in self._lately_alone) >= _PROOF_WINDOWS
         }
 
-    def _mixed(self, held_s: float) -> list[Share]:
-        shares = []
+    def _mixed(self, held_s: float) -> list[SideAudio]:
+        given = []
         spare = sum(map(len, self._unsent)) - held_s * self._rate_hz
         while self._unsent and (spare := spare - len(self._unsent[0])) >= 0:
             if len(samples := self._unsent.popleft()):
-                shares.append(Share(None, self._unsent_at, samples.ravel()))
+                given.append(SideAudio(None, self._unsent_at, samples.ravel()))
                 self._sent.append(samples)
                 self._unsent_at += len(samples)
         spare = sum(map(len, self._sent)) - _REPEAT_S * self._rate_hz
         while self._sent and (spare := spare - len(self._sent[0])) >= 0:
             self._sent.popleft()
-        return shares
+        return given
 
-    def _part(self, last: bool) -> list[Share]:
+    def _separate(self, last: bool) -> list[SideAudio]:
         """What is being said starts again on its own side, so that no word is cut in two."""
         held = np.concatenate((*self._sent, *self._unsent))
         held_at = self._unsent_at - sum(map(len, self._sent))
@@ -114,22 +114,22 @@ class Sides:
         self._is_apart, self._rest, self._rest_at = True, held[:0], from_at
         self._sent.clear()
         self._unsent.clear()
-        ending = Share(None, self._unsent_at, held[:0].ravel())
+        ending = SideAudio(None, self._unsent_at, held[:0].ravel())
         return [ending, *self._apart(held[from_at - held_at :], last)]
 
-    def _apart(self, samples: Stored, last: bool) -> list[Share]:
+    def _apart(self, samples: Stored, last: bool) -> list[SideAudio]:
         if not (windows := self._windows(samples, last)):
             return []
         sides = np.concatenate([window for _, window in windows]).T.copy()
         first = windows[0][0]
         for at, each in windows:
-            window = _Window(each, self._rate_hz)
+            window = _Comparison(each, self._rate_hz)
             for side in filter(window.is_copy, range(self._count)):
                 sides[side, at - first : at - first + len(each)] = 0
-        return [Share(side, first, each) for side, each in enumerate(sides)]
+        return [SideAudio(side, first, each) for side, each in enumerate(sides)]
 
 
-class _Window:
+class _Comparison:
     def __init__(self, samples: Stored, rate_hz: int) -> None:
         sides = as_samples(np.ascontiguousarray(samples.T))
         self._sides = sides - sides.mean(axis=1, keepdims=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, SILENCE_DBFS, dbfs
-from spotter.audio.segmenting.activity import Measures
+from spotter.audio.segmenting.activity import FrameMeasures
 
 _OPEN_POWER = 10 ** (-45 / 10)  # above the hum of an idle line
 _MEMORY_S = 10.0
@@ -18,19 +18,11 @@ class ChannelStats:
     speech_level_dbfs: float | None = None  # of recent speech, before levelling
     clipping_share: float = 0.0  # of the samples in the last 10 s or so of sound
     open_squelch_s: float = 0.0  # unbroken sound, up to now
-    silent_s: float = 0.0  # unbroken silence, up to now, in the audio received
-    audio_s: float = 0.0  # all audio received
     refused_s: float = 0.0  # bursts of sound that have ended, less the speech found in them
 
-    def add_silence(self, frame_count: int) -> None:
-        self.audio_s += frame_count * FRAME_S
-        self.silent_s += frame_count * FRAME_S
-        self.pause()
-
-    def add_sound(self, measures: Measures) -> None:
+    def add_sound(self, measures: FrameMeasures) -> None:
         power = measures.power
         duration_s = len(power) * FRAME_S
-        self.audio_s += duration_s
         self.level_dbfs = dbfs(max(power[-_METER_FRAMES:]))
         if min(power) > _OPEN_POWER:
             self.open_squelch_s += duration_s
@@ -39,7 +31,6 @@ class ChannelStats:
             self._end_burst()
             self.open_squelch_s = open_frames * FRAME_S
             self.refused_s += (sum(each > _OPEN_POWER for each in power) - open_frames) * FRAME_S
-        self.silent_s = 0.0 if max(power) > 1e-8 else self.silent_s + duration_s
         share = measures.clipped_samples / (len(power) * FRAME_SAMPLES)
         memory = math.exp(-duration_s / _MEMORY_S)
         self.clipping_share = share + (self.clipping_share - share) * memory

@@ -5,7 +5,7 @@ import numpy as np
 from spotter.audio.frontend import FrontEnd
 from spotter.audio.mdc_encode import burst_samples
 from spotter.audio.samples import to_pcm
-from spotter.audio.signalling.mdc import Packet
+from spotter.audio.signalling.mdc import MdcPacket
 from spotter.core.messages import AudioBlock, Segment, Signal
 
 RATE = 16_000
@@ -49,7 +49,7 @@ def voice(duration_s, dbfs=-24):
 
 
 def burst(opcode, argument, unit):
-    return burst_samples(Packet(opcode, argument, unit))
+    return burst_samples(MdcPacket(opcode, argument, unit))
 
 
 def join(*parts):

@@ -208,7 +208,7 @@ def test_stats_show_an_open_squelch_and_clipping():
     assert front.stats.clipping_share == 0
     feed_all(front, join(voice(10, 0), 2))
     assert front.stats.clipping_share > 0.05
-    assert front.stats.open_squelch_s == 0 and front.stats.silent_s > 1
+    assert front.stats.open_squelch_s == 0
 
 
 def test_a_radio_with_no_id_does_not_inherit_the_last_ones():

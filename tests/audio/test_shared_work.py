@@ -9,7 +9,7 @@ import soxr
 from spotter.audio.frontend import FrontEnd
 from spotter.audio.levelling import remove_offset
 from spotter.audio.samples import FRAME_SAMPLES
-from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.buffer import AudioBuffer
 from spotter.audio.segmenting.spectra import Spectra
 from spotter.core.messages import AudioBlock
 from spotter.running.live.streams import Streams
@@ -77,11 +77,11 @@ def test_remembered_spectra_equal_fresh_ones(windows):
         bins[:] = 0
 
 
-def test_the_history_joins_pcm_samples_and_gaps():
-    history = History()
-    history.append(np.full((2, FRAME_SAMPLES), 16384, np.int16))
-    history.skip(1)
-    history.append(np.full((2, FRAME_SAMPLES), 0.25, np.float32))
-    history.read(3, 5)[:] = 1
-    assert history.read(-1, 6)[::FRAME_SAMPLES].tolist() == [0, 0.5, 0.5, 0, 0.25, 0.25, 0]
-    assert history.read(1, 2).tolist() == [0.5] * FRAME_SAMPLES
+def test_the_buffer_joins_pcm_samples_and_gaps():
+    buffer = AudioBuffer()
+    buffer.append(np.full((2, FRAME_SAMPLES), 16384, np.int16))
+    buffer.skip(1)
+    buffer.append(np.full((2, FRAME_SAMPLES), 0.25, np.float32))
+    buffer.read(3, 5)[:] = 1
+    assert buffer.read(-1, 6)[::FRAME_SAMPLES].tolist() == [0, 0.5, 0.5, 0, 0.25, 0.25, 0]
+    assert buffer.read(1, 2).tolist() == [0.5] * FRAME_SAMPLES

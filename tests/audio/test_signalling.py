@@ -7,7 +7,7 @@ from spotter.audio.decode import decode_file
 from spotter.audio.mdc_encode import burst_pcm, burst_samples
 from spotter.audio.signalling import mdc
 from spotter.audio.signalling.detector import BurstDetector
-from spotter.audio.signalling.mdc import Packet
+from spotter.audio.signalling.mdc import MdcPacket
 from spotter.core.messages import Speaker
 from tests.audio.sounds import (
     RATE,
@@ -26,15 +26,15 @@ from tests.audio.sounds import (
 from tests.support import REAL_AUDIO, needs_real_audio
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
-packets = st.builds(Packet, st.integers(0, 255), st.integers(0, 255), st.integers(0, 0xFFFF))
+packets = st.builds(MdcPacket, st.integers(0, 255), st.integers(0, 255), st.integers(0, 0xFFFF))
 START, END, ALARM = burst(1, 0x80, 0x1A2B), burst(1, 0, 0x00C4), burst(0, 0x80, 0x0BAD)
 
 
 @pytest.mark.parametrize(
     ("packet", "sent"),
     [
-        (Packet(1, 0x80, 0x1234), "8E942A2E06992204001C18A22C88"),
-        (Packet(1, 0x00, 0x0023), "84820C02028216141E190294089E"),
+        (MdcPacket(1, 0x80, 0x1234), "8E942A2E06992204001C18A22C88"),
+        (MdcPacket(1, 0x00, 0x0023), "84820C02028216141E190294089E"),
     ],
 )
 def test_published_packets(packet, sent):

@@ -13,7 +13,7 @@ from spotter.core.errors import UsageError
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import UdpFormat
-from spotter.sources.formats.framing import Sections, is_coded_audio
+from spotter.sources.formats.framing import SectionReader, is_coded_audio
 from spotter.sources.formats.raw import RawAudio, RawFormat
 from spotter.sources.recorders.tagged_calls import call_from_tags
 from spotter.sources.recorders.tags import read_tags
@@ -69,7 +69,7 @@ def icy(data):
 
 def framing(data):
     is_coded_audio(data)
-    reader, given = Sections(partial(next, iter(in_pieces(data, 97)), b"")), 0
+    reader, given = SectionReader(partial(next, iter(in_pieces(data, 97)), b"")), 0
     while reader.next():
         section = b"".join(iter(partial(reader.read, 4096), b""))
         given += len(section)
@@ -79,12 +79,12 @@ def framing(data):
 def datagrams(data, kinds=UDP_FORMATS):
     choice = data[0] if data else 0
     keys = {"format": kinds[choice % len(kinds)], "stereo": choice > 127}
-    wire = rig.Wire(rig.Collector(), FaultLog(), **keys)
+    udp_by_hand = rig.UdpByHand(rig.Collector(), FaultLog(), **keys)
     for datagram in data[1:].split(APART):
-        wire.send(datagram)
-        wire.wait(len(datagram) % 8 / 10)
-    wire.wait(1)
-    assert_whole(wire.sink.blocks)
+        udp_by_hand.send(datagram)
+        udp_by_hand.wait(len(datagram) % 8 / 10)
+    udp_by_hand.wait(1)
+    assert_whole(udp_by_hand.sink.blocks)
 
 
 def raw(data):

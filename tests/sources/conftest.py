@@ -2,7 +2,7 @@ from functools import partial
 
 import pytest
 
-from tests.sources.rig import Collector, Wire
+from tests.sources.rig import Collector, UdpByHand
 from tests.support import FaultLog
 
 
@@ -17,5 +17,5 @@ def faults():
 
 
 @pytest.fixture
-def wire(sink, faults):
-    return partial(Wire, sink, faults)
+def udp_by_hand(sink, faults):
+    return partial(UdpByHand, sink, faults)

@@ -63,7 +63,7 @@ def running(sink, faults, data_dir=None, clock=None, **keys):
         source.stop()
 
 
-class Wire:
+class UdpByHand:
     """A UDP source that is handed its datagrams directly, on a fake clock."""
 
     def __init__(self, sink, faults, **keys):

@@ -10,7 +10,7 @@ import pytest
 
 from spotter.core.errors import UsageError
 from spotter.core.windows import rename
-from spotter.sources.device import cards
+from spotter.sources.device import source as device_module
 from spotter.sources.device.capture import list_inputs, measure_level_dbfs
 from spotter.sources.device.portaudio import UnavailableError, choose
 from tests.sources.rig import running
@@ -25,7 +25,7 @@ MIXER = ["Mixer (hw:2,0)", 3, 4]
 def plug(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).with_name("hardware")))
     monkeypatch.setenv("PLUGGED_CARDS", str(tmp_path / "cards.json"))
-    monkeypatch.setattr(cards, "RETRY_S", 0.2)
+    monkeypatch.setattr(device_module, "RETRY_S", 0.2)
 
     def set_cards(plugged):
         (tmp_path / "new.json").write_text(json.dumps(plugged))

@@ -88,33 +88,33 @@ def test_two_ffmpegs_on_a_multicast_group_in_a_network_of_its_own():
     assert list(map(int, run.stdout.split())) == [whole, whole, 0], run.stderr
 
 
-def test_packets_are_put_in_order_once_each_across_the_wrap(wire):
+def test_packets_are_put_in_order_once_each_across_the_wrap(udp_by_hand):
     first, *rest = packets(first=65500)
     shuffle = random.Random(1)
     arrivals = sorted((at + shuffle.uniform(0, 5), each) for at, each in [*enumerate(rest)] * 2)
-    source = wire(format="rtp")
+    source = udp_by_hand(format="rtp")
     paced(source, [first, *(each for _, each in arrivals)], 0.01)
     assert source.sink.pcm() == PCM
     assert (source.source.counters["duplicate"], source.source.counters["lost"]) == (99, 0)
 
 
-def test_a_lost_packet_leaves_silence_of_its_own_length(wire):
-    source, sent = wire(format="rtp"), packets()
+def test_a_lost_packet_leaves_silence_of_its_own_length(udp_by_hand):
+    source, sent = udp_by_hand(format="rtp"), packets()
     paced(source, sent[:10] + sent[12:98] + sent[99:])
     assert source.sink.pcm() == PCM[:3200] + bytes(640) + PCM[3840:-640] + bytes(320) + PCM[-320:]
     assert source.source.counters["lost"] == 3 and not source.faults.history
 
 
-def test_heavy_loss_is_trouble_until_it_ends(wire):
-    source, sent = wire(format="rtp"), packets(audio=LINEAR * 12)
+def test_heavy_loss_is_trouble_until_it_ends(udp_by_hand):
+    source, sent = udp_by_hand(format="rtp"), packets(audio=LINEAR * 12)
     paced(source, sent[:400:2], 0.04)
     assert "are being lost" in source.faults.active["radio", "packet-loss"]
     paced(source, sent[400:])
     assert not source.faults.active
 
 
-def test_senders_share_the_channel_in_turn_and_are_parted_when_they_overlap(wire):
-    source = wire(format="rtp")
+def test_senders_share_the_channel_in_turn_and_are_parted_when_they_overlap(udp_by_hand):
+    source = udp_by_hand(format="rtp")
     paced(source, packets(ssrc=1) + packets(9000, ssrc=2) + packets(500, ssrc=2))
     assert source.sink.pcm("radio") == PCM * 3
     source.sink.blocks.clear()
@@ -123,18 +123,18 @@ def test_senders_share_the_channel_in_turn_and_are_parted_when_they_overlap(wire
     assert source.sink.pcm("radio") == source.sink.pcm("radio/2") == PCM
 
 
-def test_lists_extensions_padding_and_what_is_not_audio_are_left_out(wire):
+def test_lists_extensions_padding_and_what_is_not_audio_are_left_out(udp_by_hand):
     header = struct.pack(">BBHII", 0xB2, 0x80, 1, 0, 1) + bytes(8) + b"\xbe\xde\0\1abcd"
     key_press, comfort, report = rtp(b"\1\2\3\4", 2, 101), rtp(bytes(9), 3, 13), b"\x80\xc8" * 14
-    source = wire(format="rtp")
+    source = udp_by_hand(format="rtp")
     paced(
         source, [header + b"\xff" * 8 + b"\7\7\3", key_press, comfort, report, rtp(b"\xff" * 8, 4)]
     )
     assert source.sink.pcm() == bytes(32) and not source.faults.history
 
 
-def test_a_codec_that_cannot_be_heard_is_named_until_it_is_changed(wire):
-    source = wire(format="rtp")
+def test_a_codec_that_cannot_be_heard_is_named_until_it_is_changed(udp_by_hand):
+    source = udp_by_hand(format="rtp")
     source.send(rtp(bytes(20), 1, kind=18))
     source.wait(600)
     assert "G.729" in source.faults.active["radio", "wrong-codec"]
@@ -142,14 +142,14 @@ def test_a_codec_that_cannot_be_heard_is_named_until_it_is_changed(wire):
     assert not source.faults.active
 
 
-def test_the_rate_of_linear_audio_is_measured(wire):
-    source = wire(format="rtp")
+def test_the_rate_of_linear_audio_is_measured(udp_by_hand):
+    source = udp_by_hand(format="rtp")
     paced(source, packets(audio=LINEAR * 8), 0.01)
     assert source.sink.blocks[-1].rate_hz == 16000 and source.sink.pcm().endswith(PCM * 8)
 
 
-def test_rtp_sent_to_a_port_for_plain_samples_is_heard(wire):
-    source = wire()
+def test_rtp_sent_to_a_port_for_plain_samples_is_heard(udp_by_hand):
+    source = udp_by_hand()
     paced(source, [rtp(b"\x80" * 160, number) for number in range(5)])
     assert source.sink.pcm().endswith(struct.pack("<h", 32124) * 640)
     assert source.sink.blocks[-1].rate_hz == 8000

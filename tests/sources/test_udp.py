@@ -50,8 +50,8 @@ def test_op25s_flag_ends_the_call_and_is_not_audio(sink, faults, port):
     assert [(len(each.pcm), each.ends_call) for each in sink.blocks] == [(320, False), (0, True)]
 
 
-def test_undecoded_p25_frames_are_named_and_not_heard(wire):
-    source = wire(format="op25")
+def test_undecoded_p25_frames_are_named_and_not_heard(udp_by_hand):
+    source = udp_by_hand(format="op25")
     source.send(bytes.fromhex("5575F5FF77FF") + bytes(210), b"\0\0")
     assert "-V" in source.faults.active["radio", "wrong-codec"] and not source.sink.pcm()
 
@@ -65,14 +65,14 @@ def test_undecoded_p25_frames_are_named_and_not_heard(wire):
         (8000, {"rate_hz": 48000}, 48000),
     ],
 )
-def test_airbands_rate_is_known_from_the_size_of_its_datagrams(wire, size, keys, rate_hz):
-    source = wire(format="rtlsdr-airband", **keys)
+def test_airbands_rate_is_known_from_the_size_of_its_datagrams(udp_by_hand, size, keys, rate_hz):
+    source = udp_by_hand(format="rtlsdr-airband", **keys)
     source.send(bytes(size))
     assert [block.rate_hz for block in source.sink.blocks] == [rate_hz]
 
 
-def test_interleaved_talkgroups_keep_their_own_audio_and_radios(wire):
-    source = wire(format="simplestream", ignore_talkgroups=[9])
+def test_interleaved_talkgroups_keep_their_own_audio_and_radios(udp_by_hand):
+    source = udp_by_hand(format="simplestream", ignore_talkgroups=[9])
     source.send(
         simplestream(event="call_start", talkgroup_tag="Fire Disp"),
         simplestream(b"a1", src=7112, src_tag="Medic 12"),
@@ -91,9 +91,9 @@ def test_interleaved_talkgroups_keep_their_own_audio_and_radios(wire):
     ]
 
 
-def test_a_call_ends_however_often_it_started_but_a_late_end_does_not_cut_the_next(wire):
+def test_a_call_ends_however_often_it_started_but_a_late_end_does_not_cut_the_next(udp_by_hand):
     start, end = simplestream(event="call_start"), simplestream(event="call_end")
-    source = wire(format="simplestream")
+    source = udp_by_hand(format="simplestream")
     source.send(start, start, start, simplestream(b"ab"), end, simplestream(b"cd"), end)
     source.wait(1)
     assert [each.ends_call for each in source.sink.blocks] == [False, False, True]
@@ -107,7 +107,7 @@ def test_a_call_ends_however_often_it_started_but_a_late_end_does_not_cut_the_ne
         (0, {"talkgroups": [102]}, "radio/county (102)"),
     ],
 )
-def test_a_patched_call_is_heard_once_on_its_own_talkgroup(wire, starts, keys, channel):
+def test_a_patched_call_is_heard_once_on_its_own_talkgroup(udp_by_hand, starts, keys, channel):
     patch = {"patched_talkgroups": [101, 102]}
     start = simplestream(b"", 102, "call_start", talkgroup_tag="Fire Disp", **patch)
     copies = [
@@ -115,21 +115,21 @@ def test_a_patched_call_is_heard_once_on_its_own_talkgroup(wire, starts, keys, c
         for pcm in (b"ab", b"\0\0", b"\0\0", b"cd")
         for talkgroup in (101, 102)
     ]
-    source = wire(format="simplestream", **keys)
+    source = udp_by_hand(format="simplestream", **keys)
     source.send(*[start] * starts, *copies)
     assert source.sink.pcm() == source.sink.pcm(channel) == b"ab\0\0\0\0cd"
 
 
-def test_two_dmr_slots_under_one_talkgroup_are_kept_apart(wire):
-    source, slots = wire(format="simplestream"), [noise(2, seed=seed) for seed in (1, 2)]
+def test_two_dmr_slots_under_one_talkgroup_are_kept_apart(udp_by_hand):
+    source, slots = udp_by_hand(format="simplestream"), [noise(2, seed=seed) for seed in (1, 2)]
     for at in range(0, 32000, 960):
         source.send(*(simplestream(pcm[at : at + 960], src=n + 7) for n, pcm in enumerate(slots)))
         source.wait(0.06)
     assert [source.sink.pcm(f"radio/county (101){suffix}") for suffix in ("", "/2")] == slots
 
 
-def test_two_slots_that_nothing_tells_apart_are_trouble(wire):
-    source = wire(format="simplestream")
+def test_two_slots_that_nothing_tells_apart_are_trouble(udp_by_hand):
+    source = udp_by_hand(format="simplestream")
     for _ in range(120):
         source.send(*[simplestream(noise(0.06), src=-1, audio_sample_rate=8000)] * 2)
         source.wait(0.06)

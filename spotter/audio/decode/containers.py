@@ -18,7 +18,7 @@ _PAGE_HEADER_BYTES = 27 + 255
 _READ_FORMATS = "wav,w64,aiff,au,caf,mp3,aac,flac,mov,ogg,matroska,asf,amr"
 
 
-class Span:
+class FileSpan:
     """Part of a file. It has no name, so FFmpeg judges it by its content alone."""
 
     def __init__(self, file: BinaryIO, start: int, end: int) -> None:
@@ -46,18 +46,18 @@ class Span:
         return at
 
 
-def joined_files(file: BinaryIO) -> Iterator[tuple[Span, WavLayout | None]]:
+def joined_files(file: BinaryIO) -> Iterator[tuple[FileSpan, WavLayout | None]]:
     """The whole file, unless it is several WAV or Ogg files end to end."""
     start, size = 0, file.seek(0, io.SEEK_END)
     while start < size:
-        rest = Span(file, start, size)
+        rest = FileSpan(file, start, size)
         layout = find_layout(rest)
         end = start + ((layout.next_at if layout else _next_ogg_at(rest)) or rest.size)
-        yield Span(file, start, end), layout
+        yield FileSpan(file, start, end), layout
         start = end
 
 
-def _next_ogg_at(span: Span) -> int | None:
+def _next_ogg_at(span: FileSpan) -> int | None:
     at = span.seek(0)
     while (head := span.read(_PAGE_HEADER_BYTES)).startswith(OGG_START):  # one for each track
         page = frame_at(head, 0)
@@ -69,7 +69,7 @@ def _next_ogg_at(span: Span) -> int | None:
     return None
 
 
-def open_container(path: Path, span: Span, layout: WavLayout | None) -> Any:
+def open_container(path: Path, span: FileSpan, layout: WavLayout | None) -> Any:
     """Raises InputError."""
     import av
 
@@ -98,7 +98,7 @@ def stated_s(container: Any) -> float:
     return float(container.duration or 0) / 1e6
 
 
-def states_length(container: Any, span: Span) -> bool:
+def states_length(container: Any, span: FileSpan) -> bool:
     """Whether the length comes from the header, rather than being guessed from the bit rate."""
     if container.format.name != "mp3":
         return container.format.name.split(",")[0] in ("flac", "mov", "aiff")

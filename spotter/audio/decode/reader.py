@@ -9,19 +9,19 @@ from typing import Any, BinaryIO
 from spotter.audio.decode.containers import (
     COPY_AGAIN,
     FORMATS,
-    Span,
+    FileSpan,
     joined_files,
     open_container,
     stated_s,
     states_length,
 )
 from spotter.audio.decode.riff import WavLayout
-from spotter.audio.decode.tracks import Piece, Track
-from spotter.audio.samples import MAX_RATE_HZ, MIN_RATE_HZ
+from spotter.audio.decode.tracks import PcmPiece, TrackConverter
 from spotter.core.errors import InputError
 
 MAX_SIDES = 64  # in all of a file's tracks together
 
+_LOWEST_HZ, _HIGHEST_HZ = 1_000, 768_000
 _MAX_READ_ERRORS = 100
 _SHORTFALL_S = 0.3  # encoders pad, and some scanners state a little more than they write
 _UNDECODED_SHARE = 0.1
@@ -33,12 +33,12 @@ class PassedOverError(InputError):
 
 def decode_file(path: Path) -> Iterator[bytes]:
     """The first track, mixed. Raises InputError; for a truncated file, after all that it holds."""
-    return (piece.pcm for piece in _Reading(path, 0.0, in_parts=False).pieces())
+    return (piece.pcm for piece in _FileReader(path, 0.0, in_parts=False).pieces())
 
 
-def decode_parts(path: Path, from_s: float = 0.0) -> Iterator[Piece]:
+def decode_parts(path: Path, from_s: float = 0.0) -> Iterator[PcmPiece]:
     """Every track, and each side that has audio of its own, from `from_s` or somewhat before."""
-    return _Reading(path, from_s, in_parts=True).pieces()
+    return _FileReader(path, from_s, in_parts=True).pieces()
 
 
 def duration_s(path: Path) -> float | None:
@@ -54,7 +54,7 @@ def duration_s(path: Path) -> float | None:
     return total_s or None
 
 
-class _Reading:
+class _FileReader:
     """One pass over a file. What goes wrong costs only itself, and is raised at the end."""
 
     def __init__(self, path: Path, from_s: float, in_parts: bool) -> None:
@@ -64,7 +64,7 @@ class _Reading:
         self._end_s = 0.0  # of the sections read so far
         self._problem: InputError | None = None
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[PcmPiece]:
         try:
             with _open_file(self._path) as file:
                 for span, layout in joined_files(file):
@@ -79,10 +79,10 @@ class _Reading:
         if self._problem:
             raise self._problem
 
-    def _section(self, span: Span, layout: WavLayout | None) -> Iterator[Piece]:
+    def _section(self, span: FileSpan, layout: WavLayout | None) -> Iterator[PcmPiece]:
         import av
 
-        began_s, tracks = self._end_s, dict[int, Track]()
+        began_s, tracks = self._end_s, dict[int, TrackConverter]()
         skip_s = max(0.0, self._from_s - began_s)
         rest, at_s = layout.after(skip_s) if layout else (None, 0.0)
         with open_container(self._path, span, rest) as container:
@@ -107,14 +107,16 @@ class _Reading:
                     f"could be read and checked. {COPY_AGAIN}"
                 )
 
-    def _add(self, tracks: dict[int, Track], number: int, frame: Any, at_s: float) -> list[Piece]:
+    def _add(
+        self, tracks: dict[int, TrackConverter], number: int, frame: Any, at_s: float
+    ) -> list[PcmPiece]:
         rate_hz, side_count = shape = (frame.sample_rate, frame.layout.nb_channels)
         track = tracks.get(number)
         if track and track.shape == shape:
             return track.add(frame)
-        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        if not _LOWEST_HZ <= rate_hz <= _HIGHEST_HZ:
             self._note(
-                f"its sample rate of {rate_hz} Hz is outside {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, "
+                f"its sample rate of {rate_hz} Hz is outside {_LOWEST_HZ} to {_HIGHEST_HZ} Hz, "
                 "so the header is probably damaged. Export it again."
             )
             return []
@@ -125,10 +127,10 @@ class _Reading:
             )
             return []
         name = f"track {number}" if number > 1 else ""
-        tracks[number] = Track(name, shape, track.end_s if track else at_s, self._in_parts)
+        tracks[number] = TrackConverter(name, shape, track.end_s if track else at_s, self._in_parts)
         return [*(track.finish() if track else ()), *tracks[number].add(frame)]
 
-    def _frames(self, container: Any, span: Span) -> Iterator[tuple[int, Any]]:
+    def _frames(self, container: Any, span: FileSpan) -> Iterator[tuple[int, Any]]:
         """Every frame that can be decoded, with the number of its track."""
         import av
 

@@ -7,20 +7,20 @@ import numpy as np
 
 from spotter.audio.mono import MonoStream
 from spotter.audio.samples import NO_SAMPLES, Samples, to_pcm
-from spotter.audio.sides import Share, Sides, side_name
+from spotter.audio.sides import SideAudio, Sides, side_name
 
 _PIECE_S = 2
 _LOOKAHEAD_S = 30.0
 
 
 @dataclass(frozen=True, slots=True)
-class Piece:
+class PcmPiece:
     part: str  # "" for all of an ordinary file; else such as "right" or "track 2"
     at_s: float
     pcm: bytes = field(repr=False)  # empty: the part ends here
 
 
-class Track:
+class TrackConverter:
     """For frames of one rate and channel count. Unless `may_part`, sides are always mixed."""
 
     def __init__(self, name: str, shape: tuple[int, int], at_s: float, may_part: bool) -> None:
@@ -38,42 +38,42 @@ class Track:
     def end_s(self) -> float:
         return self._from_s + self._length / self._rate_hz
 
-    def add(self, frame: Any) -> list[Piece]:
+    def add(self, frame: Any) -> list[PcmPiece]:
         self._batch.append(_interleaved(frame))
         self._length += frame.samples
         is_due = self._length - self._batch_at >= _PIECE_S * self._rate_hz
         return self._pieces(last=False) if is_due else []
 
-    def finish(self) -> list[Piece]:
+    def finish(self) -> list[PcmPiece]:
         pieces = self._pieces(last=True)
         for side in list(self._streams):
-            pieces += self._converted(Share(side, self._length, NO_SAMPLES))
+            pieces += self._converted(SideAudio(side, self._length, NO_SAMPLES))
         return pieces
 
-    def _pieces(self, last: bool) -> list[Piece]:
+    def _pieces(self, last: bool) -> list[PcmPiece]:
         samples: Samples = np.concatenate(self._batch)
         samples[np.isnan(samples)] = 0  # one NaN would spread through the resampler
         samples.clip(-1, 1, out=samples)
         at, self._batch, self._batch_at = self._batch_at, [NO_SAMPLES], self._length
         if self._sides is None:
-            return self._converted(Share(None, at, samples))
+            return self._converted(SideAudio(None, at, samples))
         pieces = []
-        for share in self._sides.feed(samples, last):
-            pieces += self._converted(share)
-            if not len(share.samples):
-                pieces.append(Piece(self._name, self._from_s + share.at / self._rate_hz, b""))
+        for audio in self._sides.feed(samples, last):
+            pieces += self._converted(audio)
+            if not len(audio.samples):
+                pieces.append(PcmPiece(self._name, self._from_s + audio.at / self._rate_hz, b""))
         return pieces
 
-    def _converted(self, share: Share) -> list[Piece]:
-        """An empty share draws out what the resampler holds."""
-        side = share.side
+    def _converted(self, audio: SideAudio) -> list[PcmPiece]:
+        """Empty audio draws out what the resampler holds."""
+        side = audio.side
         if side not in self._streams:
             self._streams[side] = MonoStream(self._rate_hz, self._side_count if side is None else 1)
-        samples = share.samples.astype(np.float32, copy=False)
+        samples = audio.samples.astype(np.float32, copy=False)
         pcm = to_pcm(self._streams[side].convert(samples, last=not len(samples)))
         names = (self._name, "" if side is None else side_name(side, self._side_count))
-        at_s = self._from_s + share.at / self._rate_hz
-        return [Piece("/".join(filter(None, names)), at_s, pcm)] if pcm else []
+        at_s = self._from_s + audio.at / self._rate_hz
+        return [PcmPiece("/".join(filter(None, names)), at_s, pcm)] if pcm else []
 
 
 def _interleaved(frame: Any) -> Samples:

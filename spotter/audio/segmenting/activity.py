@@ -55,7 +55,7 @@ _WINDOW = (_HANN * np.sqrt(2 * FRAME_SAMPLES / (_HANN**2).sum())).astype(np.floa
 
 
 @dataclass(frozen=True, slots=True)
-class Measures:
+class FrameMeasures:
     """One entry for each frame."""
 
     power: list[float]  # in the voice band
@@ -66,7 +66,7 @@ class Measures:
     clipped_samples: int = 0  # in all the frames
 
     @classmethod
-    def of_silence(cls, count: int) -> "Measures":
+    def of_silence(cls, count: int) -> "FrameMeasures":
         zeros, never = [0.0] * count, [False] * count
         return cls(zeros, never, never, zeros, [_FIRST_BIN * BIN_HZ] * count)
 
@@ -98,7 +98,7 @@ class FrameMeter:
         return silent
 
 
-class _Span(NamedTuple):
+class _ChannelRows(NamedTuple):
     """One channel's part of the frames that are measured together."""
 
     place: int  # among the channels given
@@ -106,7 +106,7 @@ class _Span(NamedTuple):
     rows: slice
 
 
-def measure(channels: Sequence[tuple[FrameMeter, Stored]]) -> list[Measures | None]:
+def measure(channels: Sequence[tuple[FrameMeter, Stored]]) -> list[FrameMeasures | None]:
     """None for a channel that stays silent, which costs next to nothing.
 
     Calling NumPy costs more than its work on half a second of audio, so channels share each call.
@@ -115,7 +115,7 @@ def measure(channels: Sequence[tuple[FrameMeter, Stored]]) -> list[Measures | No
         return []
     frames = joined_samples([stored for _, stored in channels])
     squares = np.einsum("ij,ij->i", frames, frames).tolist()
-    spans: list[_Span] = []
+    spans: list[_ChannelRows] = []
     silent: list[int] = []
     read = kept = 0
     for place, (meter, stored) in enumerate(channels):
@@ -123,11 +123,11 @@ def measure(channels: Sequence[tuple[FrameMeter, Stored]]) -> list[Measures | No
         if (among := meter.silent_among(squares[read : read + count])) is not None:
             if kept < read:
                 frames[kept : kept + count] = frames[read : read + count]
-            spans.append(_Span(place, meter, slice(kept, kept + count)))
+            spans.append(_ChannelRows(place, meter, slice(kept, kept + count)))
             silent += [kept + at for at in among]
             kept += count
         read += count
-    results: list[Measures | None] = [None] * len(channels)
+    results: list[FrameMeasures | None] = [None] * len(channels)
     if spans:
         measured = _measure_sound(frames[:kept], spans, silent)
         for span, measures in zip(spans, measured, strict=True):
@@ -135,7 +135,9 @@ def measure(channels: Sequence[tuple[FrameMeter, Stored]]) -> list[Measures | No
     return results
 
 
-def _measure_sound(frames: Samples, spans: list[_Span], silent: list[int]) -> list[Measures]:
+def _measure_sound(
+    frames: Samples, spans: list[_ChannelRows], silent: list[int]
+) -> list[FrameMeasures]:
     """Overwrites `frames`."""
     clipped_samples = _clipped_samples(frames, spans)
     bins = np.abs(np.fft.rfft(frames * _WINDOW, norm="forward")[:, _FIRST_BIN:_LAST_BIN])
@@ -154,7 +156,7 @@ def _measure_sound(frames: Samples, spans: list[_Span], silent: list[int]) -> li
         votes = meter.votes + _votes(meter.vad, pcm, powers[rows], rows.start)
         meter.votes = votes[-LAG_FRAMES:]
         results.append(
-            Measures(
+            FrameMeasures(
                 powers[rows],
                 list(map(operator.and_, rises[at], votes[LAG_FRAMES:])),
                 list(map(operator.and_, falls[at], votes)),
@@ -166,14 +168,16 @@ def _measure_sound(frames: Samples, spans: list[_Span], silent: list[int]) -> li
     return results
 
 
-def _clipped_samples(frames: Samples, spans: list[_Span]) -> list[int]:
+def _clipped_samples(frames: Samples, spans: list[_ChannelRows]) -> list[int]:
     if max(frames.max(), -frames.min()) <= _CLIPPED:
         return [0] * len(spans)
     is_clipped = np.abs(frames) > _CLIPPED
     return [int(np.count_nonzero(is_clipped[span.rows])) for span in spans]
 
 
-def _changes(bands: Samples, spans: list[_Span]) -> tuple[list[list[bool]], list[list[bool]]]:
+def _changes(
+    bands: Samples, spans: list[_ChannelRows]
+) -> tuple[list[list[bool]], list[list[bool]]]:
     """For each channel, whether each frame is well above a moment before, and well below."""
     joined, own_rows = _after_history([span.meter.bands for span in spans], bands, spans)
     pairs = joined[1:] + joined[:-1]
@@ -187,7 +191,7 @@ def _changes(bands: Samples, spans: list[_Span]) -> tuple[list[list[bool]], list
     return [rose[rows] for rows in own_rows], [fell[rows] for rows in own_rows]
 
 
-def _levelled(frames: Samples, power: NDArray[np.float64], spans: list[_Span]) -> bytes:
+def _levelled(frames: Samples, power: NDArray[np.float64], spans: list[_ChannelRows]) -> bytes:
     """PCM at a steady level, so that webrtcvad hears a quiet feed as well as a loud one."""
     recent, own_rows = _after_history([span.meter.power for span in spans], power, spans)
     loudest = np.maximum.reduce(overlapping(recent, len(recent) - _LEVEL_FRAMES + 1, step=1))
@@ -199,7 +203,7 @@ def _levelled(frames: Samples, power: NDArray[np.float64], spans: list[_Span]) -
 
 
 def _after_history(
-    histories: list[NDArray[Any]], values: NDArray[Any], spans: list[_Span]
+    histories: list[NDArray[Any]], values: NDArray[Any], spans: list[_ChannelRows]
 ) -> tuple[NDArray[Any], list[slice]]:
     """Each channel's history and then its values, end to end. Brings the histories up to date.
 

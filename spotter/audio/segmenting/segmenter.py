@@ -11,7 +11,7 @@ import numpy as np
 from spotter.audio.levelling import levelled, remove_offset
 from spotter.audio.samples import FRAME_SAMPLES, frames_in
 from spotter.audio.segmenting.activity import LAG_FRAMES
-from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.buffer import AudioBuffer
 from spotter.audio.segmenting.spectra import Spectra
 from spotter.audio.segmenting.voice import speech_frames
 
@@ -53,8 +53,8 @@ class _Open:
 
 
 class Segmenter:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, buffer: AudioBuffer) -> None:
+        self._buffer = buffer
         self._open: _Open | None = None
         self._earliest = 0  # pre-roll reaches back no further
 
@@ -126,7 +126,7 @@ class Segmenter:
     def _window(self, current: _Open, start: int, end: int, stage: Stage) -> Window | None:
         if end - start < _MIN_ACTIVE:
             return None
-        samples = self._history.read(start, end)
+        samples = self._buffer.read(start, end)
         remove_offset(samples)
         speech, is_speech = speech_frames(current.spectra.of(samples, start, stage == "early"))
         if not is_speech:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spotter.audio.samples import FRAME_SAMPLES, Samples, frames_in
-from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.buffer import AudioBuffer
 
 _RUN = frames_in(0.14)
 _BELOW_HISS = 10 ** (-15 / 10)
@@ -13,7 +13,7 @@ _HISS_STEADINESS = 2.5
 _MUTE_FRAMES = frames_in(1)  # some feeds mute the audio beside a burst
 
 
-def last_drop(history: History, start: int, end: int, burst_at: int) -> int | None:
+def last_drop(buffer: AudioBuffer, start: int, end: int, burst_at: int) -> int | None:
     """The frame after the last loss of carrier between `start` and `end`, next to a burst.
 
     The carrier is known by its hiss. A feed with no hiss falls silent between words as well,
@@ -22,10 +22,10 @@ def last_drop(history: History, start: int, end: int, burst_at: int) -> int | No
     start = max(start, end - frames_in(12))
     if end - start < 2 * _RUN:
         return None
-    power = _power(history, start, end)
+    power = _power(buffer, start, end)
     runs = sliding_window_view(power, _RUN)
     loudest, quietest = runs.max(axis=1), runs.min(axis=1)
-    peak = max(power.max(), _power(history, burst_at, burst_at + 1)[0])
+    peak = max(power.max(), _power(buffer, burst_at, burst_at + 1)[0])
     hiss = quietest[(loudest < _HISS_STEADINESS * quietest) & (loudest < _BELOW_PEAK * peak)]
     hiss = hiss[hiss * _BELOW_HISS > loudest.min()]
     if len(hiss) < 2:
@@ -37,9 +37,7 @@ def last_drop(history: History, start: int, end: int, burst_at: int) -> int | No
     return start + int(np.flatnonzero(dropped)[-1]) + _RUN if dropped.any() else None
 
 
-def _power(history: History, start: int, end: int) -> Samples:
+def _power(buffer: AudioBuffer, start: int, end: int) -> Samples:
     # Of differences, so that hum and subaudible tones do not count as hiss.
-    power: Samples = (
-        np.diff(history.read(start, end).reshape(-1, FRAME_SAMPLES)).var(axis=1) + 1e-12
-    )
+    power: Samples = np.diff(buffer.read(start, end).reshape(-1, FRAME_SAMPLES)).var(axis=1) + 1e-12
     return power

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, frames_in
-from spotter.audio.segmenting.activity import BIN_HZ, SILENT_POWER, Measures
-from spotter.audio.segmenting.history import History
-from spotter.audio.signalling.mdc import MAX_SAMPLES, Packet, find_bursts
+from spotter.audio.segmenting.activity import BIN_HZ, SILENT_POWER, FrameMeasures
+from spotter.audio.segmenting.buffer import AudioBuffer
+from spotter.audio.signalling.mdc import MAX_SAMPLES, MdcPacket, find_bursts
 from spotter.core.messages import SAMPLE_RATE_HZ
 
 _DATA_SHARE = 0.65
@@ -36,17 +36,17 @@ class Mark:
     found_at: int
     start: int
     end: int
-    packet: Packet | None = None  # None for hi-lo tones
+    packet: MdcPacket | None = None  # None for hi-lo tones
 
 
 class BurstDetector:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, buffer: AudioBuffer) -> None:
+        self._buffer = buffer
         self._run: deque[float] = deque(maxlen=_DATA_FRAMES)
         self._due: int | None = None
         self._last_start = -_SPAN_FRAMES
 
-    def scan(self, first: int, measures: Measures) -> list[Mark]:
+    def scan(self, first: int, measures: FrameMeasures) -> list[Mark]:
         marks = []
         run = self._run
         for at, (share, power) in enumerate(
@@ -70,7 +70,7 @@ class BurstDetector:
         self._due = None
         first = at + 1 - _SPAN_FRAMES
         marks = []
-        for burst in find_bursts(self._history.read(first, at + 1)):
+        for burst in find_bursts(self._buffer.read(first, at + 1)):
             start = first + round(burst.start_s / FRAME_S)
             if start - self._last_start >= _DATA_FRAMES:  # spans overlap
                 self._last_start = start
@@ -82,13 +82,13 @@ class BurstDetector:
 class HiLoDetector:
     """Two steady tones that take turns. Sirens glide; pages neither repeat nor go so fast."""
 
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, buffer: AudioBuffer) -> None:
+        self._buffer = buffer
         self._tones: deque[tuple[int, int, float]] = deque(maxlen=_TONE_COUNT)
         self._start = 0
         self._pitch_hz = 0.0
 
-    def scan(self, first: int, measures: Measures) -> list[Mark]:
+    def scan(self, first: int, measures: FrameMeasures) -> list[Mark]:
         marks = []
         for at, peak_hz in enumerate(measures.peak_hz, first):
             if abs(peak_hz - self._pitch_hz) <= BIN_HZ:
@@ -112,7 +112,7 @@ class HiLoDetector:
         )
 
     def _is_pure(self, start: int, end: int) -> bool:
-        samples = self._history.read(start, end)
+        samples = self._buffer.read(start, end)
         bin_hz = SAMPLE_RATE_HZ / len(samples)
         window = np.sqrt(np.hanning(len(samples)))  # flat enough to show a glide at the ends
         power = np.abs(np.fft.rfft(samples * window)[round(250 / bin_hz) :]) ** 2

@@ -38,7 +38,7 @@ _SYNC_FILTER = np.fft.fft(_SYNC_PULSES, _STEP_COUNT).conj().astype(np.complex64)
 
 
 @dataclass(frozen=True, slots=True)
-class Packet:
+class MdcPacket:
     opcode: int
     argument: int
     unit: int
@@ -59,7 +59,7 @@ class Packet:
 
 @dataclass(frozen=True, slots=True)
 class Burst:
-    packet: Packet
+    packet: MdcPacket
     start_s: float  # of a leader of the usual length
     end_s: float
 
@@ -73,7 +73,7 @@ def crc(data: bytes) -> int:
     return value ^ 0xFFFF
 
 
-def encode_block(packet: Packet) -> Bits:
+def encode_block(packet: MdcPacket) -> Bits:
     """The bits that follow the sync, in the order that they are sent."""
     head = bytes((packet.opcode, packet.argument)) + packet.unit.to_bytes(2, "big")
     body = head + crc(head).to_bytes(2, "little") + b"\0"
@@ -83,7 +83,7 @@ def encode_block(packet: Packet) -> Bits:
     return sent
 
 
-def decode_block(sent: Bits) -> Packet | None:
+def decode_block(sent: Bits) -> MdcPacket | None:
     received = sent[_SENT_AT]
     data = received[:_DATA_BITS]
     for attempt in (data, _repaired(data, received[_DATA_BITS:])):
@@ -91,7 +91,7 @@ def decode_block(sent: Bits) -> Packet | None:
         # The parity must agree too: a 16-bit check alone would now and then pass noise.
         wrong_bits = np.count_nonzero(np.concatenate((attempt, _parity(attempt))) != received)
         if crc(body[:4]).to_bytes(2, "little") == body[4:6] and wrong_bits <= _MAX_REPAIRED_BITS:
-            return Packet(body[0], body[1], int.from_bytes(body[2:4], "big"))
+            return MdcPacket(body[0], body[1], int.from_bytes(body[2:4], "big"))
     return None
 
 
@@ -147,7 +147,7 @@ def find_bursts(samples: Samples) -> list[Burst]:
     return sorted(bursts, key=lambda burst: burst.start_s)
 
 
-def _read(symbols: NDArray[np.complexfloating]) -> Packet | None:
+def _read(symbols: NDArray[np.complexfloating]) -> MdcPacket | None:
     # Squaring removes the data and leaves the phase, which drifts if a sound card's clock is off.
     drift = np.unwrap(np.angle(np.convolve(symbols**2, np.hanning(41), "same"))) / 2
     for turned in (symbols, symbols * np.exp(-1j * drift)):

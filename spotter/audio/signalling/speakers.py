@@ -1,4 +1,4 @@
-"""Turns a channel's frames into segments and signals, and says whose each one is."""
+"""Steps the segmenter, ends a transmission where the radio changes, and says whose each is."""
 
 import hashlib
 import itertools
@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Literal
 
 from spotter.audio.samples import FRAME_S, frames_in
-from spotter.audio.segmenting.activity import Measures
-from spotter.audio.segmenting.history import History
+from spotter.audio.segmenting.activity import FrameMeasures
+from spotter.audio.segmenting.buffer import AudioBuffer
 from spotter.audio.segmenting.segmenter import TAIL, Segmenter, Window
 from spotter.audio.signalling.carrier import last_drop
 from spotter.audio.signalling.detector import BurstDetector, HiLoDetector, Mark
@@ -27,9 +27,9 @@ class SpeakerTracker:
         channel: str,
         stream_id: str,
         speakers: Sequence[Speaker],
-        history: History,
+        buffer: AudioBuffer,
     ) -> None:
-        self.segmenter = Segmenter(history)
+        self.segmenter = Segmenter(buffer)
         self.out: list[Segment | Signal] = []
         self.stats = ChannelStats()
         self.zero_at_s = 0.0  # Unix time of frame 0
@@ -37,16 +37,16 @@ class SpeakerTracker:
         self._source = source
         self._channel = channel
         self._stream_id = stream_id
-        self._history = history
-        self._bursts = BurstDetector(history)
-        self._hi_lo = HiLoDetector(history)
+        self._buffer = buffer
+        self._bursts = BurstDetector(buffer)
+        self._hi_lo = HiLoDetector(buffer)
         self._coming = deque(sorted(speakers, key=lambda speaker: speaker.at_s))
         self._keyed: Mark | None = None  # a burst that names whoever speaks next
         self._named: tuple[int, Speaker] | None = None  # the transmission that took that name
         self._unnamed: Window | None = None  # the last transmission, if an end ID could name it
         self._last_signalled: dict[str | None, int] = {}
 
-    def take(self, first: int, measures: Measures) -> None:
+    def take(self, first: int, measures: FrameMeasures) -> None:
         found = self._bursts.scan(first, measures) + self._hi_lo.scan(first, measures)
         step = self.segmenter.step
         if not found and not self._coming:
@@ -66,18 +66,18 @@ class SpeakerTracker:
 
     def take_silence(self, first: int, count: int) -> None:
         if self.segmenter.opened_at is not None or self._coming:
-            self.take(first, Measures.of_silence(count))
+            self.take(first, FrameMeasures.of_silence(count))
 
     def close(self) -> None:
-        for mark in self._bursts.look(self._history.end - 1):
+        for mark in self._bursts.look(self._buffer.end - 1):
             self._on_mark(mark)
-        self._emit(self.segmenter.close(self._history.end))
+        self._emit(self.segmenter.close(self._buffer.end))
 
     def end_call(self) -> None:
         self.speaker = self._keyed = self._unnamed = None
 
     def early_look(self) -> Segment | None:
-        window = self.segmenter.peek(self._history.end)
+        window = self.segmenter.peek(self._buffer.end)
         return self._segment(window) if window else None
 
     def _change_speaker(self, at: int, speaker: Speaker) -> None:
@@ -107,7 +107,7 @@ class SpeakerTracker:
     def _on_end_id(self, mark: Mark, radio_id: str, window: Window | None) -> None:
         burst_at = (mark.start + mark.end) // 2
         if window and window.pcm:
-            drop = last_drop(self._history, window.start, mark.start, burst_at)
+            drop = last_drop(self._buffer, window.start, mark.start, burst_at)
             # Before the carrier's last drop, another radio may have been talking.
             keyed_at = window.start if drop is None or drop <= window.speech_from else drop
             self._emit(window, Speaker(round(keyed_at * FRAME_S, 3), radio_id, mdc=True))
@@ -117,7 +117,7 @@ class SpeakerTracker:
         if (
             last
             and mark.start - last.end <= _ID_REACH
-            and last_drop(self._history, last.end - TAIL, mark.start, burst_at) is None
+            and last_drop(self._buffer, last.end - TAIL, mark.start, burst_at) is None
         ):
             self._signal("radio-id", mark.start, radio_id, self._transmission_id(last))
 
@@ -135,7 +135,7 @@ class SpeakerTracker:
             reach = _OPEN_MICROPHONE_REACH if is_alarm else _ID_REACH
             burst_at = (keyed.start + keyed.end) // 2
             if window.speech_from - keyed.end <= reach and (
-                last_drop(self._history, keyed.end, window.speech_from, burst_at) is None
+                last_drop(self._buffer, keyed.end, window.speech_from, burst_at) is None
             ):
                 speaker = Speaker(round(keyed.start * FRAME_S, 3), keyed.packet.radio_id, mdc=True)
                 self._named = window.opened_at, speaker

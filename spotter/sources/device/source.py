@@ -1,13 +1,15 @@
-"""Gives each of a source's channels its sides of a sound card."""
+"""A sound card is opened once, and each source that names it takes its own sides."""
 
+import threading
 from array import array
 
-from spotter.core.errors import SpotterError, UsageError
+from spotter.core.errors import InputError, SpotterError, UsageError
 from spotter.core.messages import AudioBlock
 from spotter.settings.sources import SourceSettings
-from spotter.sources.base import Source, SourceContext
-from spotter.sources.device import capture, cards
-from spotter.sources.device.capture import Opened
+from spotter.sources.base import RETRY_S, Source, SourceContext, log
+from spotter.sources.device import capture
+from spotter.sources.device.capture import STALL_S, Capture, Opened
+from spotter.sources.device.portaudio import lasting_name
 
 
 class DeviceSource(Source):
@@ -31,14 +33,14 @@ class DeviceSource(Source):
         return f"{settings.shown} is open, at {level_dbfs:.0f} dBFS"
 
     def start(self) -> None:
-        cards.attach(self._device, self._settings.rate_hz, self)
-        self._tried.wait(capture.OPEN_TIMEOUT_S + 2 * capture.STALL_S)
+        _attach(self._device, self._settings.rate_hz, self)
+        self._tried.wait(capture.OPEN_TIMEOUT_S + 2 * STALL_S)
         if self._refusal:
             self.stop()
             raise self._refusal
 
     def stop(self) -> None:
-        cards.detach(self._device, self)
+        _detach(self._device, self)
 
     def on_audio(self, opened: Opened, pcm: bytes) -> None:
         if self.channels_needed > opened.channels:
@@ -76,3 +78,100 @@ class DeviceSource(Source):
         if self._settings.channel:
             return {self.name: (self._settings.channel - 1,)}
         return {self.name: (0, 1)[: opened.channels]}
+
+
+class _Card:
+    """Keeps one input open for its sources. Most cards can be opened only once at a time."""
+
+    def __init__(self, wanted: str, rate_hz: int | None) -> None:
+        self.sources: tuple[DeviceSource, ...] = ()
+        self.wanted = wanted
+        self.has_twin = False  # once true, only the card's number tells it from another
+        self._rate_hz = rate_hz
+        self._pin: str | None = None
+        self._closing = threading.Event()
+        self._capture: Capture | None = None
+        self._thread = threading.Thread(target=self._keep_open, name="card", daemon=True)
+
+    def add(self, source: DeviceSource) -> None:
+        self.sources += (source,)
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def remove(self, source: DeviceSource) -> None:
+        self.sources = tuple(each for each in self.sources if each is not source)
+        if not self.sources:
+            self._closing.set()
+            if self._capture:
+                self._capture.kill()
+            self._thread.join(STALL_S)
+
+    def _channels_needed(self) -> int:
+        return max([2, *(each.channels_needed for each in self.sources)])
+
+    def _keep_open(self) -> None:
+        while not self._closing.is_set():
+            try:
+                self._listen()
+            except Exception as error:
+                unexpected = InputError(f"Sound capture failed ({error}). It is being restarted.")
+                for source in self.sources:
+                    source.on_failure(error if isinstance(error, SpotterError) else unexpected)
+                self._closing.wait(RETRY_S)
+
+    def _listen(self) -> None:
+        asked_for = self._channels_needed()
+        request = {
+            "device": self._pin or self.wanted,
+            "pinned": self._pin is not None,
+            "has_twin": self.has_twin,
+            "rate_hz": self._rate_hz,
+            "channels": asked_for,
+        }
+        with Capture(request) as self._capture:
+            opened = Opened(**self._capture.answer())
+            self.has_twin |= opened.has_twin
+            if opened.renumbered:
+                log.warning('the sound input "%s" is now "%s"', request["device"], opened.name)
+            else:
+                self._pin = opened.name
+            while not self._closing.is_set():
+                if opened.renumbered and self.has_twin:
+                    return  # it may be the card of a source that has just joined
+                if self._channels_needed() > max(asked_for, opened.channels):
+                    return  # reopen, wider, for a source that has just joined
+                if not (pcm := self._capture.read(STALL_S)):
+                    raise InputError(
+                        f'The sound input "{opened.name}" has stopped. Check its cable; '
+                        "listening resumes by itself when it is back."
+                    )
+                for source in self.sources:
+                    if source.channels_needed <= max(asked_for, opened.channels):
+                        source.on_audio(opened, pcm)
+
+
+_cards: dict[str, _Card] = {}
+_cards_lock = threading.Lock()
+
+
+def _are_twins(*names: str) -> bool:
+    """Whether two names, whole or cut short, may differ only in the card's number."""
+    shorter, longer = sorted((lasting_name(name).casefold() for name in names), key=len)
+    return shorter in longer
+
+
+def _attach(wanted: str, rate_hz: int | None, source: DeviceSource) -> None:
+    with _cards_lock:
+        card = _cards.setdefault(wanted.casefold(), _Card(wanted, rate_hz))
+        for other in _cards.values():
+            if other is not card and _are_twins(card.wanted, other.wanted):
+                card.has_twin = other.has_twin = True
+        card.add(source)
+
+
+def _detach(wanted: str, source: DeviceSource) -> None:
+    with _cards_lock:
+        if card := _cards.get(wanted.casefold()):
+            card.remove(source)
+            if not card.sources:
+                del _cards[wanted.casefold()]

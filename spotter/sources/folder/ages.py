@@ -35,6 +35,10 @@ class Ages:
         self._behind_s = 0.0  # how far the latest call's time was behind our clock
         self._cutoff_s: float | None = None
 
+    def load(self) -> None:
+        if self._cutoff_s is None and (saved := self._seen.get(_CUTOFF_KEY)):
+            self._cutoff_s = saved["unix_s"]
+
     def save(self) -> None:
         if self._cutoff_s is not None:
             self._seen.put(_CUTOFF_KEY, {"unix_s": self._cutoff_s})
@@ -42,8 +46,7 @@ class Ages:
 
     def of_found(self, files: Iterable[Change]) -> Iterator[tuple[str, Stamp, Age]]:
         """Those that were there before watching began, or began again, and are not long past."""
-        if self._cutoff_s is None and (saved := self._seen.get(_CUTOFF_KEY)):
-            self._cutoff_s = saved["unix_s"]
+        self.load()
         now_s = self._clock.now_s()
         oldest_s = now_s - self._slack_s - MAX_CATCH_UP_S
         for path, stamp in files:

@@ -52,6 +52,7 @@ class FolderSource(Source):
 
     def start(self) -> None:
         self._seen.open()
+        self._ages.load()
         threading.Thread(target=self._watch_for_stall, name=self.name, daemon=True).start()
         super().start()
 

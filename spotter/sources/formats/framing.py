@@ -27,26 +27,26 @@ _LAYER_3_KBITS = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
 _LOW_RATE_KBITS = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
 
 
-class Frame(NamedTuple):
+class CodedFrame(NamedTuple):
     format: str  # as FFmpeg names it
     shape: tuple[int, ...]  # what a decoder is set up for, such as the rate
     length: int
 
 
-def frame_at(data: bytes | bytearray, at: int) -> Frame | None:
+def frame_at(data: bytes | bytearray, at: int) -> CodedFrame | None:
     """The MP3 or AAC frame, or the Ogg page, whose header begins there."""
     if not _SYNC.match(data, at) or len(data) < at + 6:
         return None
     if data[at] != 0xFF:
         if len(data) < at + 27 or len(data) < (body_at := at + 27 + data[at + 26]):
             return None
-        return Frame("ogg", (), body_at - at + sum(data[at + 27 : body_at]))
+        return CodedFrame("ogg", (), body_at - at + sum(data[at + 27 : body_at]))
     first, second, third = data[at + 1 : at + 4]
     version, layer = first >> 3 & 3, 4 - (first >> 1 & 3)
     if layer == 4:
         length = int.from_bytes(data[at + 3 : at + 6]) >> 5 & 0x1FFF
         is_valid = length > 7 and second >> 2 & 15 <= 12  # the sample rates that are defined
-        return Frame("aac", (second & 0xFD, third >> 6), length) if is_valid else None
+        return CodedFrame("aac", (second & 0xFD, third >> 6), length) if is_valid else None
     speed, rate = second >> 4, second >> 2 & 3
     if speed in (0, 15) or rate == 3:
         return None
@@ -54,17 +54,17 @@ def frame_at(data: bytes | bytearray, at: int) -> Frame | None:
     kbits = _LOW_RATE_KBITS if version < 3 else _LAYER_2_KBITS if layer == 2 else _LAYER_3_KBITS
     samples = 576 if layer == 3 and version < 3 else 1152
     length = samples * 125 * kbits[speed - 1] // rate_hz + (second >> 1 & 1)
-    return Frame("mp3", (layer, rate_hz, third >> 6 == 3), length)
+    return CodedFrame("mp3", (layer, rate_hz, third >> 6 == 3), length)
 
 
 def is_coded_audio(head: bytes) -> bool:
     """Whether these first bytes are those of a file or stream in a format that is decoded."""
     if _OPENING.match(head) or _OTHER_FILES.match(head):
         return True
-    return Sections(iter((head, b"")).__next__).next() in ("mp3", "aac")
+    return SectionReader(iter((head, b"")).__next__).next() in ("mp3", "aac")
 
 
-class Sections:
+class SectionReader:
     """Reads as one file after another: a new one wherever the codec, rate or headers change.
 
     `more` gives the next bytes, waiting if need be, and none at the end. Bytes between frames,
@@ -75,7 +75,7 @@ class Sections:
         self._more = more
         self._data = bytearray()
         self._has_ended = False
-        self._first: Frame | None = None  # of the section in hand; None once that is over
+        self._first: CodedFrame | None = None  # of the current section; None once that is over
         self._cleared = 0  # bytes that are known to belong to it
         self._given = 0
         self._stated_end: int | None = None  # of a WAV
@@ -105,7 +105,7 @@ class Sections:
         self._given += len(taken)
         return taken
 
-    def _clear_frame(self, first: Frame) -> int:
+    def _clear_frame(self, first: CodedFrame) -> int:
         frame = self._frame(0)
         if frame is None or frame[:2] != first[:2]:
             frame = self._skip_to_start()
@@ -133,7 +133,7 @@ class Sections:
             end = len(self._data) - (0 if self._has_ended else _OPENING_BYTES)
         return end if self._stated_end is None else min(end, self._stated_end - self._given)
 
-    def _skip_to_start(self) -> Frame | None:
+    def _skip_to_start(self) -> CodedFrame | None:
         while self._holds(_OPENING_BYTES + 1):
             searched = len(self._data) - _OPENING_BYTES
             at, frame = self._find_start(searched) or (searched, None)
@@ -142,7 +142,7 @@ class Sections:
                 return frame
         return None
 
-    def _find_start(self, before: int) -> tuple[int, Frame] | None:
+    def _find_start(self, before: int) -> tuple[int, CodedFrame] | None:
         opening = _OPENING.search(self._data, 0, before + _OPENING_BYTES)
         found = (opening.start(), opening.lastgroup or "") if opening else None
         if found and found[1] != "ogg":
@@ -152,9 +152,9 @@ class Sections:
             at = sync.start() + 1
             if frame := self._proven_frame(at - 1):
                 return at - 1, frame
-        return (found[0], Frame(found[1], (), 0)) if found and found[1] != "ogg" else None
+        return (found[0], CodedFrame(found[1], (), 0)) if found and found[1] != "ogg" else None
 
-    def _proven_frame(self, at: int) -> Frame | None:
+    def _proven_frame(self, at: int) -> CodedFrame | None:
         first = frame = self._frame(at)
         for _ in range(0 if first and first.format == "ogg" else _PROOF_FRAMES - 1):
             frame = frame and self._frame(at := at + frame.length)
@@ -162,7 +162,7 @@ class Sections:
                 return None
         return first
 
-    def _frame(self, at: int) -> Frame | None:
+    def _frame(self, at: int) -> CodedFrame | None:
         if self._holds(at + 6) and self._data.startswith(b"OggS", at) and self._holds(at + 27):
             self._holds(at + 27 + self._data[at + 26])
         return frame_at(self._data, at)

@@ -8,7 +8,7 @@ from spotter.core.messages import Recording
 from spotter.sources.formats.probe import probe
 from spotter.sources.recorders.call import CallInfo
 from spotter.sources.recorders.tagged_calls import call_from_tags
-from spotter.sources.recorders.tags import Tags, read_tags
+from spotter.sources.recorders.tags import FileTags, read_tags
 from spotter.sources.recorders.trunk_recorder import TRANSMISSION_NAME, read_sidecar
 from spotter.sources.recorders.values import as_id, as_time_s
 
@@ -33,14 +33,14 @@ def read_call(path: Path, timezone: str | None = None) -> CallInfo:
     return call
 
 
-def tags_of(path: Path) -> Tags:
+def tags_of(path: Path) -> FileTags:
     try:
         if path.is_file():  # opening a named pipe would wait for ever
             with path.open("rb") as file:
                 return read_tags(file)
     except OSError:
         pass
-    return Tags()
+    return FileTags()
 
 
 def stated_length_s(path: Path) -> float:

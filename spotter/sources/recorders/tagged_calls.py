@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 from pathlib import PurePath
 
 from spotter.sources.recorders.call import CallInfo
-from spotter.sources.recorders.tags import Tags
+from spotter.sources.recorders.tags import FileTags
 from spotter.sources.recorders.values import as_id, as_text, as_time_s, lone_speaker
 
 _SDRTRUNK_NAME = re.compile(r"(\d{8}_\d{6})(?:_|$)")
@@ -22,7 +22,7 @@ _DSDPLUS_NAME = re.compile(
 )
 
 
-def call_from_tags(path: PurePath, tags: Tags, zone: tzinfo | None) -> tuple[CallInfo, bool]:
+def call_from_tags(path: PurePath, tags: FileTags, zone: tzinfo | None) -> tuple[CallInfo, bool]:
     """The call, and whether its time is that of its end."""
     stem = path.stem
     if tags.uniden is not None or tags.text.get("ITCH", "").startswith("UID:"):
@@ -39,7 +39,7 @@ def call_from_tags(path: PurePath, tags: Tags, zone: tzinfo | None) -> tuple[Cal
     return _dsdplus(path, zone), False
 
 
-def _uniden(tags: Tags) -> CallInfo:
+def _uniden(tags: FileTags) -> CallInfo:
     talkgroup = re.search(rb"TGID:(\d[\d-]{0,15})\0", tags.uniden or b"")
     return CallInfo(
         system=as_text(tags.text.get("IART")),

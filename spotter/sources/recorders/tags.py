@@ -20,23 +20,23 @@ _CHUNK_NAME = re.compile(rb"[A-Za-z][A-Za-z0-9 ]{3}")
 
 
 @dataclass(slots=True)
-class Tags:
+class FileTags:
     text: dict[str, str] = field(default_factory=dict)  # under their RIFF INFO names
     uniden: bytes | None = None  # the `unid` chunk
     unfinished: bool = False  # a WAV whose header does not agree with its length
 
 
-def read_tags(file: BinaryIO) -> Tags:
+def read_tags(file: BinaryIO) -> FileTags:
     head = file.read(12)
     if head[:4] == b"RIFF" and head[8:] == b"WAVE":
         return _read_riff(file)
     if head[:3] == b"ID3":
-        return Tags(_read_id3(head + file.read(MAX_TAG_BYTES)))
-    return Tags()
+        return FileTags(_read_id3(head + file.read(MAX_TAG_BYTES)))
+    return FileTags()
 
 
-def _read_riff(file: BinaryIO) -> Tags:
-    tags = Tags(unfinished=True)
+def _read_riff(file: BinaryIO) -> FileTags:
+    tags = FileTags(unfinished=True)
     length, at = file.seek(0, io.SEEK_END), 12
     for _ in range(_MAX_CHUNKS):
         file.seek(at)

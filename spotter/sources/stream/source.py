@@ -10,7 +10,7 @@ from spotter.core.errors import InputError
 from spotter.core.messages import AudioBlock
 from spotter.settings.sources import MAX_DEVICE_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SourceSettings
 from spotter.sources.base import Source, SourceContext
-from spotter.sources.formats.framing import Sections
+from spotter.sources.formats.framing import SectionReader
 from spotter.sources.formats.probe import safe_options
 from spotter.sources.stream.connection import LoginError, connect
 from spotter.sources.stream.icy import ReplayFilter
@@ -88,7 +88,7 @@ _Decoded = tuple[bytes, list[AudioBlock]]  # a compressed packet and its sound
 def _receive(settings: SourceSettings) -> Generator[_Decoded, None, None]:
     """One connection, until it fails with an InputError. No message holds a secret."""
     with connect(settings, STALL_S) as body:
-        sections, has_played = Sections(body.more), False
+        sections, has_played = SectionReader(body.more), False
         while format_name := sections.next():
             with suppress(av.FFmpegError, IndexError, ValueError):  # the next may be better
                 for decoded in _decode(sections, format_name, settings.name):
@@ -103,7 +103,7 @@ def _receive(settings: SourceSettings) -> Generator[_Decoded, None, None]:
     raise InputError(f"The stream {settings.shown} {body.ending}. Check the feed and the network.")
 
 
-def _decode(section: Sections, format_name: str, name: str) -> Iterator[_Decoded]:
+def _decode(section: SectionReader, format_name: str, name: str) -> Iterator[_Decoded]:
     with av.open(section, "r", format=format_name, **safe_options(**_AT_ONCE)) as container:
         audio = container.streams.audio[0]
         resampler, shape = av.AudioResampler(), None

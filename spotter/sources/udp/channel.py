@@ -87,10 +87,9 @@ class UdpChannel:
     def _hear(self, subchannel: _Subchannel, packets: list[Packet]) -> list[AudioBlock]:
         blocks = []
         for packet in packets:
-            raw_format = packet.raw_format or (
-                subchannel.audio.given if subchannel.audio else self._raw_format
-            )
-            if subchannel.audio is None or raw_format != subchannel.audio.given:
+            earlier = subchannel.audio.given if subchannel.audio else None
+            raw_format = packet.raw_format or earlier or self._raw_format
+            if subchannel.audio is None or raw_format != earlier:
                 subchannel.audio = RawAudio(self._source, subchannel.name, raw_format, self._clock)
             blocks += [
                 replace(block, radio_id=packet.radio_id, alias=packet.alias)

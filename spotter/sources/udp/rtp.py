@@ -69,20 +69,20 @@ class Detector:
 
 
 @dataclass(slots=True)
-class _Sender:
+class _RtpSender:
     next_sequence: int
     heard_at_s: float
     early: dict[int, tuple[Packet, float]] = field(default_factory=dict)  # with when it came
 
 
-class Receiver:
+class Reorderer:
     """Puts each sender's packets in order, once each, with the place of those lost marked."""
 
     def __init__(self, dynamic: RawFormat) -> None:
         self.lost_count = 0
         self.lost_share = 0.0
         self._dynamic = dynamic
-        self._senders: dict[tuple[str, int], _Sender] = {}
+        self._senders: dict[tuple[str, int], _RtpSender] = {}
         self._ready: list[Packet] = []
 
     def add(self, rtp: Rtp, address: str, now_s: float) -> bool:
@@ -91,7 +91,7 @@ class Receiver:
             return True
         key = (address, rtp.ssrc)
         packet = replace(self._packet(rtp), sender=address, voice=rtp.ssrc)
-        sender = self._senders.pop(key, None) or _Sender(rtp.sequence, now_s)
+        sender = self._senders.pop(key, None) or _RtpSender(rtp.sequence, now_s)
         self._senders[key] = sender
         if len(self._senders) > MAX_SENDERS:
             self._release(self._senders.pop(next(iter(self._senders))), math.inf)
@@ -122,7 +122,7 @@ class Receiver:
             )
         return Packet(rtp.payload, self._dynamic if is_dynamic else _FIXED_FORMATS[rtp.kind])
 
-    def _release(self, sender: _Sender, now_s: float) -> None:
+    def _release(self, sender: _RtpSender, now_s: float) -> None:
         while sender.early:
             missing = min((each - sender.next_sequence) % 2**16 for each in sender.early)
             if missing and now_s - min(at_s for _, at_s in sender.early.values()) < REORDER_S:

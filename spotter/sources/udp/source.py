@@ -39,7 +39,7 @@ class UdpSource(Source):
         self._channels: dict[str, UdpChannel] = {}  # kept when idle, with what they have learnt
         self._open: dict[tuple[str | None, str | None], UdpChannel] = {}
         self._patches = Patches(settings)
-        self._rtp = rtp.Receiver(raw_format_of(settings, "rtp"))
+        self._rtp = rtp.Reorderer(raw_format_of(settings, "rtp"))
         self._unannounced_rtp = rtp.Detector()
         self._ticked_at_s = 0.0
         self._strays_in_a_row = 0
@@ -60,7 +60,7 @@ class UdpSource(Source):
                 rtp.parse_rtp(data) if settings.format == "rtp" else parse_datagram(data, settings)
             )
             if isinstance(found, rtp.Rtp):
-                rtp.Receiver(raw_format_of(settings, "rtp")).add(found, sender, 0.0)
+                rtp.Reorderer(raw_format_of(settings, "rtp")).add(found, sender, 0.0)
         except WrongFormatError as error:
             raise InputError(f"{settings.shown}: {sender} {error}") from None
         if found is None:

@@ -34,7 +34,7 @@ _OPENMHZ_AS_RDIO = {
 }
 
 
-class RefusedError(Exception):
+class UploadError(Exception):
     """Its status and text are the answer to the recorder."""
 
     def __init__(self, status: int, text: str) -> None:

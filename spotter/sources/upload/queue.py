@@ -13,7 +13,7 @@ from spotter.sources.base import BACKLOG_AT_ONCE, FRESH_S, SourceContext, Source
 from spotter.sources.recorders.call import CallInfo, ChannelNames
 from spotter.sources.seen import Seen
 from spotter.sources.upload import spool
-from spotter.sources.upload.forms import RefusedError
+from spotter.sources.upload.forms import UploadError
 from spotter.sources.upload.spool import Spooled
 
 MAX_WAITING_CALLS = 5000
@@ -61,12 +61,12 @@ class UploadQueue:
     def add(self, file_name: str, audio: bytes, call: CallInfo) -> None:
         """Returns once the call is on disk. A name that has been seen before is the same call.
 
-        Raises RefusedError if the call would not survive a restart, so that it is sent again.
+        Raises UploadError if the call would not survive a restart, so that it is sent again.
         """
         path = self._folder / file_name
         with self._lock:
             if (same := self._unchecked.get(path.stem)) and same.path != path:
-                raise RefusedError(507, "The call is being checked, but could not be stored.")
+                raise UploadError(507, "The call is being checked, but could not be stored.")
             if same or self._seen.get(path.stem) is not None:
                 self._status.count("duplicate")
                 return
@@ -83,7 +83,7 @@ class UploadQueue:
                 with contextlib.suppress(OSError):  # the alarm must still sound if it can
                     self._spare_folder = self._spare_folder or Path(tempfile.mkdtemp("-spotter"))
                     self._append(spool.store(self._spare_folder / path.name, audio, call))
-                raise RefusedError(507, "The call could not be stored.") from None
+                raise UploadError(507, "The call could not be stored.") from None
 
     def step(self) -> None:
         self.changed.clear()
@@ -103,7 +103,7 @@ class UploadQueue:
                 "Upload fewer talkgroups, or choose a smaller model."
             )
             self._status.report("uploads-refused", message, OVERLOADED_FOR_S)
-            raise RefusedError(503, "Too many calls are waiting to be checked.")
+            raise UploadError(503, "Too many calls are waiting to be checked.")
 
     def _append(self, spooled: Spooled) -> None:
         self._unchecked[spooled.id] = spooled

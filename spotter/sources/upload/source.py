@@ -22,7 +22,7 @@ from spotter.sources.formats.probe import Container, probe
 from spotter.sources.refusals import Refusals
 from spotter.sources.upload.forms import (
     FormReader,
-    RefusedError,
+    UploadError,
     from_openmhz,
     parse_call,
     system_of,
@@ -77,7 +77,7 @@ class UploadSource(Source):
             recorder = f"{short_line(address)} (system {system_of(form.fields) or 0})"
             self._check_key(form, recorder)
             await asyncio.to_thread(self._accept, form, recorder)
-        except RefusedError as refusal:
+        except UploadError as refusal:
             if refusal.status != 417:  # SDRTrunk's probe is answered with this, and is no mistake
                 self._status.count("refused", f"refused an upload from {address}: {refusal}")
             return PlainTextResponse(f"{refusal}\n", refusal.status)
@@ -85,9 +85,7 @@ class UploadSource(Source):
 
     async def _read_form(self, request: Request) -> FormReader:
         limit = self._settings.max_size_mb * 1024 * 1024
-        too_large = RefusedError(
-            413, f"Larger than the limit of {self._settings.max_size_mb:g} MB."
-        )
+        too_large = UploadError(413, f"Larger than the limit of {self._settings.max_size_mb:g} MB.")
         received = 0
         try:
             if int(request.headers.get("content-length", 0)) > limit:
@@ -100,12 +98,12 @@ class UploadSource(Source):
                     if received > limit:
                         raise too_large
                     if self._bytes_arriving > MAX_BYTES_ARRIVING:
-                        raise RefusedError(503, "Too many large uploads at once.")
+                        raise UploadError(503, "Too many large uploads at once.")
                     form.feed(chunk)
         except ValueError:
-            raise RefusedError(400, "Not a multipart content") from None
+            raise UploadError(400, "Not a multipart content") from None
         except (TimeoutError, ClientDisconnect):
-            raise RefusedError(408, "The upload did not finish.") from None
+            raise UploadError(408, "The upload did not finish.") from None
         finally:
             self._bytes_arriving -= received
         return form
@@ -122,7 +120,7 @@ class UploadSource(Source):
                 "checked. Give it the key in [upload], or stop it if it is not yours.",
             )
         system, talkgroup = system_of(form.fields), parse_call(form.fields).talkgroup
-        raise RefusedError(
+        raise UploadError(
             401, f"Invalid API key for system {system or 0} talkgroup {talkgroup or 0}."
         )
 
@@ -130,7 +128,7 @@ class UploadSource(Source):
         call = parse_call(form.fields)
         if len(form.audio) <= _WAV_HEADER_BYTES:
             missing = "audio" if call.talkgroup else "talkgroup"
-            raise RefusedError(417, f"Incomplete call data: no {missing}")
+            raise UploadError(417, f"Incomplete call data: no {missing}")
         if not self._settings.wants(call.talkgroup, call.patches):
             self._status.count("filtered")
             return
@@ -146,9 +144,9 @@ class UploadSource(Source):
     def _check_audio(self, audio: bytes, recorder: str) -> Container:
         container = probe(io.BytesIO(audio))
         if container is None:
-            refusal = RefusedError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
+            refusal = UploadError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
         elif container.duration_s > (limit_s := self._settings.max_length_s):
-            refusal = RefusedError(413, f"Longer than the limit of {limit_s:g} s.")
+            refusal = UploadError(413, f"Longer than the limit of {limit_s:g} s.")
         else:
             self._bad_audio.accepted(recorder)
             return container
@@ -173,7 +171,7 @@ class UploadSource(Source):
             "Upload fewer talkgroups, or raise upload.max_calls_per_minute."
         )
         self._status.report("uploads-refused", message, OVERLOADED_FOR_S)
-        raise RefusedError(429, f"More than {per_minute} calls a minute.")
+        raise UploadError(429, f"More than {per_minute} calls a minute.")
 
     def _run(self) -> None:
         self._queue.forget_old_calls()

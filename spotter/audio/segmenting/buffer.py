@@ -9,7 +9,7 @@ from spotter.audio.samples import FRAME_SAMPLES, Samples, Stored, frames_in, joi
 _KEPT = frames_in(13)  # more than the longest window
 
 
-class History:
+class AudioBuffer:
     def __init__(self) -> None:
         self._pieces: deque[tuple[int, Stored]] = deque()
         self.end = 0
