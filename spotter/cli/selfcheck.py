@@ -75,9 +75,9 @@ def soak(
 ) -> None:
     """Run a day of traffic in minutes, and check that nothing grows or slows."""
     from spotter.selfcheck.soak.run import run_soak
-    from spotter.selfcheck.soak.traffic import Plan
+    from spotter.selfcheck.soak.traffic import SoakPlan
 
-    plan = Plan(tuple(paths or ()), hours, per_hour, reuse, model, seed)
+    plan = SoakPlan(tuple(paths or ()), hours, per_hour, reuse, model, seed)
     _report(run_soak([part.value for part in only or SoakPart], plan, history, say_aside), as_json)
 
 

@@ -1,1 +1,1 @@
-"""Proves a station against faults, and against time: `spotter drill` and `spotter soak`."""
+"""Tests spotter against faults, and against time: `spotter drill` and `spotter soak`."""

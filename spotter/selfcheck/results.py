@@ -1,9 +1,13 @@
 """What the drill and the soak report."""
 
+import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeVar
+
+import httpx
+import psutil
 
 PATIENCE_S = 120.0
 
@@ -17,6 +21,9 @@ class Result:
     detail: str
 
 
+Outcome = str | Iterable[Result]  # what one check saw as it passed, or the results of several
+
+
 def judged(check: str, passed: object, detail: str) -> Result:
     return Result(check, "pass" if passed else "FAIL", detail)
 
@@ -27,6 +34,16 @@ class BrokenPromiseError(Exception):
 
 class CannotTryError(Exception):
     """This machine has no way to cause the fault."""
+
+
+def attempt(name: str, check: Callable[[], Outcome]) -> Iterator[Result]:
+    try:
+        outcome = check()
+        yield from [Result(name, "pass", outcome)] if isinstance(outcome, str) else outcome
+    except CannotTryError as error:
+        yield Result(name, "skip", str(error))
+    except (BrokenPromiseError, httpx.HTTPError, psutil.Error, sqlite3.Error, OSError) as error:
+        yield Result(name, "FAIL", str(error) or type(error).__name__)
 
 
 def require(condition: object, otherwise: str) -> None:

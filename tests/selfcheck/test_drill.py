@@ -4,10 +4,10 @@ import os
 import pytest
 
 from spotter.selfcheck.drill import kills
-from spotter.selfcheck.drill.listener import Site
 from spotter.selfcheck.drill.run import SHORT_PARTS
+from spotter.selfcheck.rig.site import Site
 from spotter.selfcheck.soak.flatness import GAUGES, judge_flatness
-from spotter.selfcheck.soak.station import SkippingClock
+from spotter.selfcheck.soak.skipping import SkippingClock
 from tests.listening import run_spotter
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="the drill sends POSIX signals")
@@ -27,10 +27,10 @@ def test_the_short_drill_passes():
 def test_the_drill_notices_a_store_that_forgets(tmp_path, monkeypatch):
     run_until_killed = kills._run_until_killed
 
-    def run_and_forget(listener, account, chance):
-        account.upload_one(listener.http)
+    def run_and_forget(listener, promises, chance):
+        promises.upload_one(listener.http)
         listener.expect("alert")
-        caught = run_until_killed(listener, account, chance)
+        caught = run_until_killed(listener, promises, chance)
         for path in [
             *listener.site.data_dir.glob("*.*"),
             *listener.site.data_dir.glob("uploads/*"),

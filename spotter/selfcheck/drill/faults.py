@@ -17,9 +17,11 @@ import psutil
 from spotter.audio.decode import wav_bytes
 from spotter.core.messages import BYTES_PER_SECOND
 from spotter.incidents.store.schema import FILE_NAME as INCIDENT_STORE
-from spotter.selfcheck.drill.listener import Listener, Site
-from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, upload
 from spotter.selfcheck.results import CannotTryError, require, wait_for
+from spotter.selfcheck.rig.clips import duress_call
+from spotter.selfcheck.rig.listener import ListenProcess
+from spotter.selfcheck.rig.peers import Json, WebhookReceiver, upload
+from spotter.selfcheck.rig.site import Site
 from spotter.speech.store import ensure_model
 
 # The mount exists only for the process under test, and goes with it.
@@ -35,7 +37,7 @@ def disk_full(site: Site) -> str:
     )
     if not can_mount and not hasattr(psutil, "RLIMIT_FSIZE"):
         raise CannotTryError("needs Linux")
-    with Listener(site, wrapper=wrapper if can_mount else ()) as listener:
+    with ListenProcess(site, wrapper=wrapper if can_mount else ()) as listener:
         with (_disk_filled if can_mount else _growth_forbidden)(listener.settled()):
             # Small writes still fit in the store's journal, so the disk's own check is first.
             named = listener.expect_trouble("space", source="disk" if can_mount else "store")
@@ -50,7 +52,7 @@ def disk_full(site: Site) -> str:
 
 
 @contextmanager
-def _disk_filled(listener: Listener) -> Iterator[None]:
+def _disk_filled(listener: ListenProcess) -> Iterator[None]:
     filler = Path(f"/proc/{listener.process.pid}/root{listener.site.data_dir}/filler")
     enough = threading.Event()
 
@@ -71,7 +73,7 @@ def _disk_filled(listener: Listener) -> Iterator[None]:
 
 
 @contextmanager
-def _growth_forbidden(listener: Listener) -> Iterator[None]:
+def _growth_forbidden(listener: ListenProcess) -> Iterator[None]:
     before = listener.process.rlimit(psutil.RLIMIT_FSIZE)
     listener.process.rlimit(psutil.RLIMIT_FSIZE, (4096, before[1]))
     yield
@@ -79,7 +81,7 @@ def _growth_forbidden(listener: Listener) -> Iterator[None]:
 
 
 def store_locked(site: Site) -> str:
-    with Listener(site) as listener:
+    with ListenProcess(site) as listener:
         listener.settled()
         with closing(sqlite3.connect(site.data_dir / INCIDENT_STORE, timeout=60)) as other_program:
             other_program.execute("BEGIN EXCLUSIVE")
@@ -91,15 +93,15 @@ def store_locked(site: Site) -> str:
 
 
 def store_corrupt(site: Site) -> str:
-    with Receiver(lambda _: None).open() as receiver:
+    with WebhookReceiver().open() as receiver:
         site.configure(receiver.config)
-        with Listener(site) as listener:
+        with ListenProcess(site) as listener:
             listener.settled().launched.stdin.close()
             listener.wait_for_exit()
         ruined = {path: b"noise " * 100 + path.read_bytes()[600:] for path in site.stores()}
         for path, content in ruined.items():
             path.write_bytes(content)
-        with Listener(site) as listener:
+        with ListenProcess(site) as listener:
             _require_stored(listener, listener.sound_alarm())
             for path, content in ruined.items():
                 wait_for(partial(_troubles_name, listener, path.name), f"news of {path.name}")
@@ -108,15 +110,15 @@ def store_corrupt(site: Site) -> str:
     return f"all {len(ruined)} named and set aside byte for byte; alarm sounded and was stored"
 
 
-def _troubles_name(listener: Listener, name: str) -> bool:
+def _troubles_name(listener: ListenProcess, name: str) -> bool:
     return any(name in each["message"] for each in listener.seen("trouble"))
 
 
 def clock_stepped(site: Site, step_s: float) -> str:
     delivered: list[Json] = []
-    with Receiver(delivered.append).open() as receiver:
+    with WebhookReceiver(delivered.append).open() as receiver:
         site.configure(f"[incidents]\nescalate_after_s = 2\n{receiver.config}")
-        with Listener(site) as listener:
+        with ListenProcess(site) as listener:
             listener.settled().launched.clock_offset_s.value = step_s
             named = listener.expect_trouble("forward" if step_s > 0 else "back", source="clock")
             alert = listener.sound_alarm()
@@ -130,7 +132,7 @@ def clock_stepped(site: Site, step_s: float) -> str:
 def port_taken(site: Site) -> str:
     with (
         socket.create_server(("127.0.0.1", 0)) as other_program,
-        Listener(site, port=(port := other_program.getsockname()[1])) as listener,
+        ListenProcess(site, port=(port := other_program.getsockname()[1])) as listener,
     ):
         message = listener.expect("trouble", source="console")["message"]
         require(str(port) in message, f"the trouble does not name the port: {message}")
@@ -147,12 +149,12 @@ def model_damaged(site: Site) -> str:
         weights.seek(1024 * 1024)
         weights.write(b"noise" * 1000)
     site.configure(model=str(copy))
-    with Listener(site) as listener:
+    with ListenProcess(site) as listener:
         status = listener.wait_for_exit()
         require(status == 2 and not listener.seen("ready"), f"it ended with status {status}")
         require("model.bin" in listener.stderr, f"the file is not named: {listener.stderr}")
     site.configure(model=str(copy), fallback=site.model)
-    with Listener(site) as listener:
+    with ListenProcess(site) as listener:
         listener.sound_alarm()
         require(_troubles_name(listener, "model.bin"), "the change of model was not announced")
     return "file named; alarm sounded by the fallback model; with none, exit status 2"
@@ -160,9 +162,9 @@ def model_damaged(site: Site) -> str:
 
 def no_network(site: Site) -> str:
     delivered: list[Json] = []
-    with Receiver(delivered.append) as receiver:
+    with WebhookReceiver(delivered.append) as receiver:
         site.configure(f'[supervision]\nheartbeat_url = "{receiver.url}"\n{receiver.config}')
-        with Listener(site) as listener:
+        with ListenProcess(site) as listener:
             alert = listener.settled().sound_alarm()
             named = listener.expect_trouble("refused", cause="delivery")
             listener.expect("trouble", source="heartbeat")
@@ -175,9 +177,9 @@ def no_network(site: Site) -> str:
 def folder_gone(site: Site) -> str:
     folder = site.folder / "calls"
     folder.mkdir()
-    with Receiver(lambda _: None).open() as monitor:
+    with WebhookReceiver().open() as monitor:
         site.configure(f'[supervision]\nheartbeat_url = "{monitor.url}"\nheartbeat_every_s = 1\n')
-        with Listener(site, source=str(folder)) as listener:
+        with ListenProcess(site, source=str(folder)) as listener:
             listener.settled()
             wait_for(lambda: monitor.heartbeats, "a heartbeat")
             folder.rmdir()
@@ -197,7 +199,7 @@ def folder_gone(site: Site) -> str:
 
 
 def worker_fails(site: Site, signal_name: str) -> str:
-    with Listener(site) as listener:
+    with ListenProcess(site) as listener:
         (worker,) = listener.settled().process.children()
         try:
             worker.send_signal(signal.Signals[signal_name])
@@ -213,7 +215,7 @@ def worker_fails(site: Site, signal_name: str) -> str:
 
 
 def asked_to_stop(site: Site, signal_name: str) -> str:
-    with Listener(site, afresh=True) as listener:
+    with ListenProcess(site, afresh=True) as listener:
         children = listener.settled().process.children()
         listener.send(duress_call()[: -BYTES_PER_SECOND // 2])  # the speaker has not finished
         listener.process.send_signal(signal.Signals[signal_name])
@@ -222,7 +224,7 @@ def asked_to_stop(site: Site, signal_name: str) -> str:
         require("Traceback" not in listener.stderr, listener.stderr)
         alert = listener.expect("alert", codeword="utah")
         wait_for(lambda: not any(map(_is_alive, children)), "its worker to end")
-    with Listener(site) as listener:
+    with ListenProcess(site) as listener:
         _require_stored(listener, alert)
         reasons = {gap["reason"] for gap in listener.get("/api/gaps")}
         require("stopped" in reasons and "crashed" not in reasons, f"recorded as {reasons}")
@@ -236,7 +238,7 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def _require_stored(listener: Listener, alert: Json) -> None:
+def _require_stored(listener: ListenProcess, alert: Json) -> None:
     def on_disk() -> bool:
         response = listener.http.get("/api/history/incidents")
         return response.is_success and alert["id"] in {e["id"] for e in response.json()["items"]}

@@ -16,20 +16,20 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
-from spotter.audio.decode import decode_file, wav_bytes
+from spotter.audio.decode import wav_bytes
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ
 from spotter.core.resources import REFERENCE_CLIP
-from spotter.selfcheck.drill.listener import Listener, Site
-from spotter.selfcheck.drill.peers import duress_call
 from spotter.selfcheck.results import require, wait_for
+from spotter.selfcheck.rig.clips import PAUSE, duress_call, pcm_of
+from spotter.selfcheck.rig.listener import ListenProcess
+from spotter.selfcheck.rig.site import Site
 
-_PAUSE = bytes(2 * BYTES_PER_SECOND)
 _RTP_SAMPLES = 160
 
 
 def wrong_rate(site: Site) -> str:
-    sent = _at_rate(duress_call() + _PAUSE * 4, 44100).tobytes()
-    with Listener(site) as listener:
+    sent = _at_rate(duress_call() + PAUSE * 4, 44100).tobytes()
+    with ListenProcess(site) as listener:
         listener.settled()
         for piece in _in_real_time(sent, 2 * 4410, 0.1):
             listener.send(piece)
@@ -38,10 +38,10 @@ def wrong_rate(site: Site) -> str:
 
 
 def wrong_format(site: Site) -> str:
-    with Listener(site) as listener:
+    with ListenProcess(site) as listener:
         listener.settled().send(random.Random(1).randbytes(2 * BYTES_PER_SECOND))
         named = listener.expect_trouble("not raw audio", cause="sample-format")
-        listener.send((_samples(duress_call() + _PAUSE) / 32768).astype("<f4").tobytes())
+        listener.send((_samples(duress_call() + PAUSE) / 32768).astype("<f4").tobytes())
         listener.expect("alert", codeword="utah")
         listener.expect("recovered", cause="sample-format")
     return f"bytes that are not audio {named}; a call in floats then alerted"
@@ -50,8 +50,8 @@ def wrong_format(site: Site) -> str:
 def no_speech(site: Site) -> str:
     site.configure("[supervision]\nno_speech_s = 20\n")
     buzz = np.random.default_rng(1).normal(0, 3000, 3 * SAMPLE_RATE_HZ).astype("<i2").tobytes()
-    with Listener(site) as listener:
-        listener.settled().send((buzz + _PAUSE) * 8)
+    with ListenProcess(site) as listener:
+        listener.settled().send((buzz + PAUSE) * 8)
         named = listener.expect_trouble("encrypted", cause="no-speech")
         listener.sound_alarm()
         listener.expect("recovered", cause="no-speech")
@@ -61,9 +61,9 @@ def no_speech(site: Site) -> str:
 def odd_files(site: Site) -> str:
     folder = site.folder / "calls"
     folder.mkdir()
-    call, routine = duress_call() + _PAUSE, _routine_call() + _PAUSE
+    call, routine = duress_call() + PAUSE, pcm_of(REFERENCE_CLIP) + PAUSE
     stale_header = wav_bytes(routine) + call
-    with Listener(site, source=str(folder)) as listener:
+    with ListenProcess(site, source=str(folder)) as listener:
         listener.settled()
 
         def expect_calls(count: int) -> None:
@@ -87,22 +87,20 @@ def odd_files(site: Site) -> str:
 
 
 def two_agencies(site: Site) -> str:
-    right = _samples(duress_call() + _PAUSE * 2)
-    left = np.resize(_samples(_routine_call()), len(right))
+    right = _samples(duress_call() + PAUSE * 2)
+    left = np.resize(_samples(pcm_of(REFERENCE_CLIP)), len(right))
     body = _coded(np.stack((left, right), axis=1).tobytes(), 16000, "mp3", "libmp3lame", sides=2)
-    with _shoutcast([body]) as url, Listener(site, source=url) as listener:
+    with _shoutcast([body]) as url, ListenProcess(site, source=url) as listener:
         channel = listener.expect("alert", codeword="utah")["source"]
         require(channel.endswith("/right"), f"the alert came from {channel}")
     return "a call under another agency's talk alerted, from its own side"
 
 
 def stream_changes(site: Site) -> str:
-    advert = _coded(_routine_call(), 48000, "ogg", "libopus")
-    first, second = (
-        _coded(duress_call() + _PAUSE, hz, "mp3", "libmp3lame") for hz in (22050, 8000)
-    )
-    bodies = [advert + first, _coded(_routine_call(), 16000, "adts", "aac") + first + second]
-    with _shoutcast(bodies) as url, Listener(site, source=url) as listener:
+    advert = _coded(pcm_of(REFERENCE_CLIP), 48000, "ogg", "libopus")
+    first, second = (_coded(duress_call() + PAUSE, hz, "mp3", "libmp3lame") for hz in (22050, 8000))
+    bodies = [advert + first, _coded(pcm_of(REFERENCE_CLIP), 16000, "adts", "aac") + first + second]
+    with _shoutcast(bodies) as url, ListenProcess(site, source=url) as listener:
         listener.expect("trouble", cause="stream")
         listener.expect("recovered", cause="stream")
         wait_for(lambda: _calls_heard(listener) >= 2, "both calls to be heard")
@@ -115,12 +113,12 @@ def rtp_lossy(site: Site) -> str:
     with socket.socket(type=socket.SOCK_DGRAM) as spare:
         spare.bind(("127.0.0.1", 0))
         address = spare.getsockname()
-    chance, audio = random.Random(1), _at_rate(duress_call() + _PAUSE, 8000).astype(">i2")
+    chance, audio = random.Random(1), _at_rate(duress_call() + PAUSE, 8000).astype(">i2")
     pieces = audio[: len(audio) - len(audio) % _RTP_SAMPLES].reshape(-1, _RTP_SAMPLES)
     packets = [_rtp(96, n, each.tobytes()) for n, each in enumerate(pieces) if n % 33 != 32]
     order = sorted(range(len(packets)), key=lambda number: number + chance.uniform(0, 3))
     with (
-        Listener(site, source=f"rtp://127.0.0.1:{address[1]}") as listener,
+        ListenProcess(site, source=f"rtp://127.0.0.1:{address[1]}") as listener,
         socket.socket(type=socket.SOCK_DGRAM) as gateway,
     ):
         listener.settled()
@@ -133,12 +131,8 @@ def rtp_lossy(site: Site) -> str:
     return f"a call alerted with 3% of its packets lost and others reordered; G.729 {named}"
 
 
-def _calls_heard(listener: Listener) -> int:
+def _calls_heard(listener: ListenProcess) -> int:
     return sum("utah" in each["text"].lower() for each in listener.seen("transmission"))
-
-
-def _routine_call() -> bytes:
-    return b"".join(decode_file(REFERENCE_CLIP))
 
 
 def _samples(pcm: bytes) -> NDArray[np.int16]:

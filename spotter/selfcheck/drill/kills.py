@@ -1,4 +1,4 @@
-"""kill -9 at random moments, keeping account of every promise that was made before each."""
+"""kill -9 at random moments, noting every promise that was made before each."""
 
 import itertools
 import random
@@ -14,9 +14,11 @@ import httpx
 from spotter.audio.decode import wav_bytes
 from spotter.core.clock import iso_time
 from spotter.incidents.intake import JOIN_LIVE_S
-from spotter.selfcheck.drill.listener import Listener, Site
-from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, upload
 from spotter.selfcheck.results import BrokenPromiseError, Result, judged, wait_for
+from spotter.selfcheck.rig.clips import duress_call
+from spotter.selfcheck.rig.listener import ListenProcess
+from spotter.selfcheck.rig.peers import Json, WebhookReceiver, upload
+from spotter.selfcheck.rig.site import Site
 
 CATCH_UP_WITHIN_S = 120.0
 _WORK = ("upload", "acknowledgement", "delivery")
@@ -24,7 +26,7 @@ _SILENCE = wav_bytes(bytes(4000))
 _ESCALATE_NEVER = "[incidents]\nescalation_levels = 0\n"
 
 
-class _Account:
+class _Promises:
     """The outside world's side of the story. Each upload comes from a radio of its own."""
 
     def __init__(self, seed: int) -> None:
@@ -64,9 +66,8 @@ class _Account:
         is_spoken = self.spoken <= self.alerted
         fields: Json = {"source": radio, "talkgroup": radio, "dateTime": iso_time(time.time())}
         if is_spoken:
-            self._spoken_at_s -= (
-                2 * JOIN_LIVE_S
-            )  # far apart, or the same words would join one incident
+            # Far apart, or the same words would join one incident.
+            self._spoken_at_s -= 2 * JOIN_LIVE_S
             fields["dateTime"] = iso_time(self._spoken_at_s)
         with self._doing("upload"):
             audio = wav_bytes(duress_call()) if is_spoken else _SILENCE
@@ -102,19 +103,19 @@ class _Account:
 
 def run_kills(site: Site, kills: int, seed: int, progress: Callable[[str], None]) -> list[Result]:
     chance = random.Random(seed)
-    account = _Account(seed)
+    promises = _Promises(seed)
     caught: Counter[str] = Counter()
     dead_at_s = []
-    with Receiver(account.on_delivery, account.accepts_delivery).open() as receiver:
+    with WebhookReceiver(promises.on_delivery, promises.accepts_delivery).open() as receiver:
         site.configure(_ESCALATE_NEVER + receiver.config)
         for number in range(1, kills + 1):
-            with Listener(site, on_event=account.on_event) as listener:
-                caught.update(_run_until_killed(listener, account, chance))
+            with ListenProcess(site, on_event=promises.on_event) as listener:
+                caught.update(_run_until_killed(listener, promises, chance))
             dead_at_s.append(time.time())
             if number % 20 == 0:
                 progress(f"{number} of {kills} kills")
-        with Listener(site, on_event=account.on_event) as listener:
-            results = _audit(listener.settled(), account, dead_at_s)
+        with ListenProcess(site, on_event=promises.on_event) as listener:
+            results = _audit(listener.settled(), promises, dead_at_s)
     damaged, crashes = site.damaged_stores(), listener.stderr.count("Traceback")
     during = ", ".join(f"{caught[work]} {work}" for work in ("start", *_WORK))
     detail = f"{len(site.stores())} files, damaged: {', '.join(damaged) or 'none'}"
@@ -125,7 +126,9 @@ def run_kills(site: Site, kills: int, seed: int, progress: Callable[[str], None]
     ]
 
 
-def _run_until_killed(listener: Listener, account: _Account, chance: random.Random) -> list[str]:
+def _run_until_killed(
+    listener: ListenProcess, promises: _Promises, chance: random.Random
+) -> list[str]:
     """Returns what was under way at the kill."""
     moment, share, aim = chance.random(), chance.random(), chance.choice(_WORK)
     if moment < 0.1:  # while it opens and repairs its stores
@@ -139,7 +142,7 @@ def _run_until_killed(listener: Listener, account: _Account, chance: random.Rand
             with suppress(httpx.TransportError):
                 step(client)
 
-    steps = (account.upload_one, account.answer_one)
+    steps = (promises.upload_one, promises.answer_one)
     threads = [threading.Thread(target=repeat, args=(step,), daemon=True) for step in steps]
     for thread in threads:
         thread.start()
@@ -148,9 +151,9 @@ def _run_until_killed(listener: Listener, account: _Account, chance: random.Rand
             listener.expect("ready")
         time.sleep(share * (2.5 if after_model else 1.0))
         with suppress(BrokenPromiseError):
-            wait_for(lambda: account.in_flight[aim], aim, timeout_s=0.5, every_s=0.001)
+            wait_for(lambda: promises.in_flight[aim], aim, timeout_s=0.5, every_s=0.001)
         time.sleep(share * 0.005)
-        return [work for work in _WORK if account.in_flight[work]]
+        return [work for work in _WORK if promises.in_flight[work]]
     finally:
         over.set()
         listener.kill()
@@ -158,11 +161,11 @@ def _run_until_killed(listener: Listener, account: _Account, chance: random.Rand
             thread.join()
 
 
-def _audit(listener: Listener, account: _Account, dead_at_s: list[float]) -> list[Result]:
+def _audit(listener: ListenProcess, promises: _Promises, dead_at_s: list[float]) -> list[Result]:
     def caught_up() -> bool:
         return not any((listener.site.data_dir / "uploads").glob("*.wav")) and (
-            account.announced <= account.delivered
-            and account.acknowledged <= account.delivered_answered
+            promises.announced <= promises.delivered
+            and promises.acknowledged <= promises.delivered_answered
         )
 
     with suppress(BrokenPromiseError):  # whatever is still missing is counted below
@@ -178,13 +181,13 @@ def _audit(listener: Listener, account: _Account, dead_at_s: list[float]) -> lis
     recorded = {at_s for at_s in dead_at_s if any(a - 0.001 <= at_s <= b for a, b in spans_s)}
     once = {radio for radio, count in radios.items() if count == 1}
     return [
-        _kept("  accepted uploads alerted once", account.accepted, once),
-        _kept("    of them, spoken calls", account.spoken, once),
-        _kept("  announced alerts stored", account.announced, set(stored)),
-        _kept("  acknowledgements stored", account.acknowledged, answered),
-        _kept("  closings stored", account.closed, closed),
-        _kept("  alerts delivered", account.announced | set(stored), account.delivered),
-        _kept("  acknowledgements delivered", account.acknowledged, account.delivered_answered),
+        _kept("  accepted uploads alerted once", promises.accepted, once),
+        _kept("    of them, spoken calls", promises.spoken, once),
+        _kept("  announced alerts stored", promises.announced, set(stored)),
+        _kept("  acknowledgements stored", promises.acknowledged, answered),
+        _kept("  closings stored", promises.closed, closed),
+        _kept("  alerts delivered", promises.announced | set(stored), promises.delivered),
+        _kept("  acknowledgements delivered", promises.acknowledged, promises.delivered_answered),
         _kept(
             "  time not listening recorded", {*map(iso_time, dead_at_s)}, {*map(iso_time, recorded)}
         ),
@@ -199,7 +202,7 @@ def _kept(check: str, promised: set[str], found: set[str]) -> Result:
     return judged(check, not lost, detail + (f"; not {', '.join(lost[:5])}" if lost else ""))
 
 
-def _every_incident(listener: Listener) -> Iterator[Json]:
+def _every_incident(listener: ListenProcess) -> Iterator[Json]:
     page: Json = {"next": ""}
     while page["next"] is not None:
         page = listener.get("/api/history/incidents", limit=500, before=page["next"])

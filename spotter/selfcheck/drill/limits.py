@@ -1,4 +1,4 @@
-"""Goes past each stated limit, under a memory cap. The station must refuse, and go on hearing."""
+"""Goes past each stated limit, under a memory cap. spotter must refuse, and go on hearing."""
 
 import io
 import socket
@@ -7,14 +7,16 @@ import time
 import wave
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
 from select import select
 
 import httpx
 
 from spotter.audio.decode import wav_bytes
-from spotter.selfcheck.drill.listener import Listener, Site
-from spotter.selfcheck.drill.peers import UPLOAD_PATH, open_client, upload
-from spotter.selfcheck.results import PATIENCE_S, require, wait_for
+from spotter.selfcheck.results import PATIENCE_S, Result, attempt, require, wait_for
+from spotter.selfcheck.rig.listener import ListenProcess
+from spotter.selfcheck.rig.peers import UPLOAD_PATH, open_client, upload
+from spotter.selfcheck.rig.site import Site
 from spotter.settings.sources import UploadSettings
 
 MEMORY_CAP_BYTES = 1024**3 if sys.platform == "linux" else None  # elsewhere it is not enforced
@@ -27,14 +29,14 @@ _UPLOAD_LIMITS = UploadSettings.model_validate({"key": "-"})
 def config_size(site: Site) -> str:
     with site.config_path.open("wb") as sparse:
         sparse.truncate(_HUGE_BYTES)
-    with Listener(site, memory_cap_bytes=MEMORY_CAP_BYTES) as listener:
+    with ListenProcess(site, memory_cap_bytes=MEMORY_CAP_BYTES) as listener:
         status, said = listener.wait_for_exit(), listener.stderr
     require(status == 2 and "Traceback" not in said, f"status {status}: {said}")
     require(site.config_path.name in said, f"the file is not named: {said}")
     return f"4 GB: exit status 2, {said.strip().rpartition('.toml: ')[2]}"
 
 
-def upload_size(listener: Listener) -> str:
+def upload_size(listener: ListenProcess) -> str:
     head = (
         f"POST {UPLOAD_PATH} HTTP/1.1\r\nHost: 127.0.0.1\r\n"
         "Content-Type: multipart/form-data; boundary=b\r\n"
@@ -67,7 +69,7 @@ def _send_until_answered(port: int, pieces: Iterator[bytes]) -> str:
         return connection.recv(1024).decode(errors="replace")
 
 
-def audio_length(listener: Listener) -> str:
+def audio_length(listener: ListenProcess) -> str:
     length_s = 2 * int(_UPLOAD_LIMITS.max_length_s)
     content = io.BytesIO()
     with wave.open(content, "wb") as wav:
@@ -79,7 +81,7 @@ def audio_length(listener: Listener) -> str:
     return f"{length_s} s: 413, {response.text.strip()}"
 
 
-def request_rate(listener: Listener) -> str:
+def request_rate(listener: ListenProcess) -> str:
     number, response = _repeat_until_refused(lambda _: listener.http.get("/api/roster"))
     require(response.status_code == 429, f"answered {response.status_code} {response.text}")
     require(listener.http.get("/api/state").is_success, "the flood shut the dispatcher out")
@@ -93,7 +95,7 @@ def _repeat_until_refused(ask: Callable[[int], httpx.Response]) -> tuple[int, ht
     return number, response
 
 
-def upload_rate(listener: Listener) -> str:
+def upload_rate(listener: ListenProcess) -> str:
     number, response = _repeat_until_refused(
         lambda number: upload(listener.http, wav_bytes(bytes(1000 + 2 * number)))
     )
@@ -102,7 +104,7 @@ def upload_rate(listener: Listener) -> str:
     return f"429 at call {number}, and a trouble: {response.text.strip()}"
 
 
-def connections(listener: Listener) -> str:
+def connections(listener: ListenProcess) -> str:
     count = 3 * _CONNECTIONS  # as many again as the limit may wait to be heard
     with ExitStack() as held:
         address = ("127.0.0.1", listener.port)
@@ -115,7 +117,7 @@ def connections(listener: Listener) -> str:
     return f"{count} idle, with {_CONNECTIONS} set: 503; dispatcher still served"
 
 
-def still_hearing(listener: Listener) -> str:
+def still_hearing(listener: ListenProcess) -> str:
     listener.sound_alarm()
     require("MemoryError" not in listener.stderr, "it ran out of memory")
     used_mb = listener.process.memory_info().rss / 1e6
@@ -123,16 +125,19 @@ def still_hearing(listener: Listener) -> str:
     return f"alarm sounded; {used_mb:.0f} MB in use, with {cap}"
 
 
-def open_capped(site: Site) -> Listener:
+def run_limits(site: Site) -> Iterator[Result]:
     # These are set low: a small machine cannot go past the defaults.
     site.configure(
         "max_calls_per_minute = 20\n[console]\n"
         f"max_requests_per_s = {_REQUESTS_PER_S}\nmax_connections = {_CONNECTIONS}\n"
     )
-    return Listener(site, memory_cap_bytes=MEMORY_CAP_BYTES)
+    checks = (upload_size, audio_length, request_rate, upload_rate, connections, still_hearing)
+    with ListenProcess(site, memory_cap_bytes=MEMORY_CAP_BYTES) as listener:
+        for check in checks:
+            yield from attempt(check.__name__.replace("_", "-"), partial(_timed, check, listener))
 
 
-def timed(check: Callable[[Listener], str], listener: Listener) -> str:
+def _timed(check: Callable[[ListenProcess], str], listener: ListenProcess) -> str:
     listener.expect("ready")
     began_s = time.monotonic()
     return f"{check(listener)} ({time.monotonic() - began_s:.1f} s)"

@@ -1,27 +1,20 @@
 """The order of the drill."""
 
-import sqlite3
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
-
-import httpx
-import psutil
 
 from spotter.core.errors import UsageError
 from spotter.selfcheck.drill import faults, inputs, limits
 from spotter.selfcheck.drill.kills import run_kills
-from spotter.selfcheck.drill.listener import Site
-from spotter.selfcheck.results import BrokenPromiseError, CannotTryError, Result
+from spotter.selfcheck.results import Result
+from spotter.selfcheck.rig.site import Part, run_part
 from spotter.settings.error_messages import suggest
 from spotter.speech.store import ensure_model
 
 TROUBLE_WITHIN_S = 10.0
 _DAY_S = 86_400
-_FAILURES = (BrokenPromiseError, httpx.HTTPError, psutil.Error, sqlite3.Error, OSError)
 
-_FAULTS: dict[str, Callable[[Site], str]] = {
+_FAULTS: dict[str, Part] = {
     "disk-full": faults.disk_full,
     "store-locked": faults.store_locked,
     "store-corrupt": faults.store_corrupt,
@@ -43,16 +36,9 @@ _FAULTS: dict[str, Callable[[Site], str]] = {
     "sigterm": partial(faults.asked_to_stop, signal_name="SIGTERM"),
     "ctrl-c": partial(faults.asked_to_stop, signal_name="SIGINT"),
     "config-size": limits.config_size,
+    "limits": limits.run_limits,
 }
-_LIMITS = (
-    limits.upload_size,
-    limits.audio_length,
-    limits.request_rate,
-    limits.upload_rate,
-    limits.connections,
-    limits.still_hearing,
-)
-PARTS = ("kills", *_FAULTS, "limits")
+PARTS = ("kills", *_FAULTS)
 SHORT_PARTS = (
     "kills",
     "disk-full",
@@ -79,27 +65,10 @@ def run_drill(
         if part not in PARTS:
             raise UsageError(f'--only: the drill has no part "{part}". {suggest(part, PARTS)}')
     ensure_model(model)
+    runs: dict[str, Part] = {
+        "kills": partial(run_kills, kills=kills, seed=seed, progress=progress),
+        **_FAULTS,
+    }
     for part in parts:
-        with tempfile.TemporaryDirectory(prefix="spotter-drill-") as folder:
-            site = Site(Path(folder).resolve(), model, TROUBLE_WITHIN_S if judge_time else None)
-            if part == "limits":
-                with limits.open_capped(site) as listener:
-                    for limit in _LIMITS:
-                        name = limit.__name__.replace("_", "-")
-                        yield _attempt(name, partial(limits.timed, limit, listener))
-            elif part in _FAULTS:
-                yield _attempt(part, partial(_FAULTS[part], site))
-            elif kills:
-                try:
-                    yield from run_kills(site, kills, seed, progress)
-                except _FAILURES as error:
-                    yield Result(part, "FAIL", str(error))
-
-
-def _attempt(name: str, check: Callable[[], str]) -> Result:
-    try:
-        return Result(name, "pass", check())
-    except CannotTryError as error:
-        return Result(name, "skip", str(error))
-    except _FAILURES as error:
-        return Result(name, "FAIL", str(error) or type(error).__name__)
+        if kills or part != "kills":
+            yield from run_part(part, runs[part], model, TROUBLE_WITHIN_S if judge_time else None)

@@ -1,1 +1,1 @@
-"""Shows that time and size do not wear the station down."""
+"""Shows that time and size do not wear spotter down."""

@@ -1,4 +1,4 @@
-"""Samples of what the station uses, and whether they stay level."""
+"""Samples of what spotter uses, and whether they stay level."""
 
 import statistics
 from collections.abc import Iterator, Sequence

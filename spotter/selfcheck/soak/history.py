@@ -11,20 +11,21 @@ from spotter.core import database
 from spotter.core.clock import iso_time
 from spotter.core.messages import Transmission
 from spotter.incidents.store import changes, schema
-from spotter.selfcheck.drill.listener import Listener, Site
 from spotter.selfcheck.results import Result, judged, require
+from spotter.selfcheck.rig.clips import UNIT_KINDS
+from spotter.selfcheck.rig.listener import ListenProcess
+from spotter.selfcheck.rig.site import Site
 
 BASELINE_ROWS = 1000
 QUICK_S = 0.25
 _SPAN_S = 300 * 86_400
 _REPEATS = 9
-_KINDS = ("Engine", "Medic", "Ladder", "Truck", "Rescue")
 _DOINGS = ("responding to", "on scene at", "clear of", "transporting from", "staging near")
 _STREETS = ("Maple", "Harbor", "Quarry", "Union", "Prospect", "Mill", "Orchard", "Canal")
 
 
 def soak_history(
-    folder: Path, rows: int, model: str, seed: int, progress: Callable[[str], None]
+    parent: Site, rows: int, seed: int, progress: Callable[[str], None]
 ) -> Iterator[Result]:
     began_s = time.time() - _SPAN_S
     queries: dict[str, dict[str, str]] = {
@@ -39,10 +40,10 @@ def soak_history(
     times_s = []
     for name, count in (("short", BASELINE_ROWS), ("long", rows)):
         progress(f"storing {count:,} transmissions")
-        site = Site(folder / name, model)
+        site = Site(parent.folder / name, parent.model)
         _fill(site.data_dir / schema.FILE_NAME, count, began_s, seed)
         site.configure("[incidents]\nkeep_text_days = 365\n")
-        with Listener(site, afresh=True) as listener:
+        with ListenProcess(site, afresh=True) as listener:
             listener.settled()
             times_s.append([_time_search_s(listener, query) for query in queries.values()])
     for name, short_s, long_s in zip(queries, *times_s, strict=True):
@@ -58,7 +59,7 @@ def _fill(path: Path, count: int, began_s: float, seed: int) -> None:
     chance = random.Random(seed)
     with closing(database.connect(path, schema.MIGRATIONS)) as store:
         for number in range(count):
-            unit = f"{chance.choice(_KINDS)} {chance.randint(1, 20)}"
+            unit = f"{chance.choice(UNIT_KINDS)} {chance.randint(1, 20)}"
             place = f"{chance.randint(1, 9999)} {chance.choice(_STREETS)} Street"
             text = f"{unit} is {chance.choice(_DOINGS)} {place if number else 'the zeppelin'}."
             channel, at_s = f"channel {chance.randint(1, 8)}", began_s + _SPAN_S * number / count
@@ -69,7 +70,7 @@ def _fill(path: Path, count: int, began_s: float, seed: int) -> None:
         store.commit()
 
 
-def _time_search_s(listener: Listener, query: dict[str, str]) -> float:
+def _time_search_s(listener: ListenProcess, query: dict[str, str]) -> float:
     times_s = []
     for _ in range(_REPEATS):
         began_s = time.perf_counter()

@@ -10,14 +10,13 @@ from spotter.core.events import Event
 from spotter.core.messages import BYTES_PER_SECOND
 from spotter.running.model_setup import InProcessRecogniser
 from spotter.running.replay import replay
-from spotter.selfcheck.drill.peers import duress_call
 from spotter.selfcheck.results import Result, judged, require
-from spotter.selfcheck.soak.clips import routine_clips
+from spotter.selfcheck.rig.clips import PAUSE, UNIT_KINDS, duress_call, routine_clips
+from spotter.selfcheck.rig.site import Site
 from spotter.settings.config import Config
 
 USUAL_UNITS = 100
 IN_PROPORTION = 12.5  # ten times, and a quarter for the noise of timing
-_KINDS = ("Engine", "Medic", "Ladder", "Truck", "Rescue")
 _COLOURS = (
     "amber bronze copper crimson golden indigo ivory jade olive purple "
     "scarlet silver teal violet yellow"
@@ -28,9 +27,9 @@ _BIRDS = (
 )
 
 
-def soak_scale(folder: Path, model: str) -> Iterator[Result]:
-    pause = bytes(2 * BYTES_PER_SECOND)
-    pcm = pause.join([*routine_clips()[:3], duress_call(), b""])
+def soak_scale(site: Site) -> Iterator[Result]:
+    folder, model = site.folder, site.model
+    pcm = PAUSE.join([*routine_clips()[:3], duress_call(), b""])
     usual, long = folder / "usual.wav", folder / "long.wav"
     usual.write_bytes(wav_bytes(pcm))
     long.write_bytes(wav_bytes(10 * pcm))
@@ -65,11 +64,13 @@ def soak_scale(folder: Path, model: str) -> Iterator[Result]:
 
 def _config(model: str, units: int = USUAL_UNITS, extra: int = 0) -> Config:
     phrases = map(" ".join, itertools.product(_COLOURS.split(), _BIRDS.split()))
+    numbers = ((kind, number) for number in itertools.count(1) for kind in UNIT_KINDS)
+    roster = [f"{kind} {number}" for kind, number in itertools.islice(numbers, units)]
     return Config.model_validate(
         {
             "model": model,
             "recogniser": {"threads": 1},
-            "roster": [f"{_KINDS[n % len(_KINDS)]} {1 + n // len(_KINDS)}" for n in range(units)],
+            "roster": roster,
             "codewords": {each: {"phrases": [each]} for each in itertools.islice(phrases, extra)},
         }
     )

@@ -1,4 +1,4 @@
-"""Hours of traffic through the real station: half as a live stream, half as uploads."""
+"""Hours of traffic through the real instance: half as a live stream, half as uploads."""
 
 import random
 import threading
@@ -15,12 +15,12 @@ from spotter.audio.decode import wav_bytes
 from spotter.core.events import Event
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
 from spotter.running.live.instance import Options
-from spotter.selfcheck.drill.listener import Site
-from spotter.selfcheck.drill.peers import Json, Receiver, duress_call, open_client, upload
 from spotter.selfcheck.results import PATIENCE_S, Result, judged, require, wait_for
-from spotter.selfcheck.soak.clips import routine_clips
+from spotter.selfcheck.rig.clips import duress_call, routine_clips
+from spotter.selfcheck.rig.peers import Json, WebhookReceiver, open_client, upload
+from spotter.selfcheck.rig.site import Site
 from spotter.selfcheck.soak.flatness import Sample, describe, judge_flatness, take_sample
-from spotter.selfcheck.soak.station import SoakStation
+from spotter.selfcheck.soak.skipping import SoakInstance
 from spotter.settings.load import load_config
 from spotter.sources.base import Source, SourceContext
 
@@ -32,7 +32,7 @@ _HISS_RMS = 10  # about -70 dBFS: a sound card with the squelch shut
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class SoakPlan:
     paths: tuple[Path, ...]
     hours: float
     per_hour: int
@@ -49,17 +49,17 @@ class _Stream(Source):
         self._stopping.wait()
 
 
-class _Watch:
+class _Counts:
     """Keeps counts rather than events, so that it does not itself grow."""
 
     def __init__(self) -> None:
-        self.counts: Counter[str] = Counter()
+        self.by_type: Counter[str] = Counter()
         self.troubles: Counter[str] = Counter()
         self.unanswered: list[tuple[Event, float]] = []
         self.undelivered: set[str] = set()
 
     def on_event(self, event: Event) -> None:
-        self.counts[event["type"]] += 1
+        self.by_type[event["type"]] += 1
         if event["type"] == "trouble":
             self.troubles[f"{event['source']} {event['cause']}"] += 1
         elif event["type"] == "alert":
@@ -71,22 +71,22 @@ class _Watch:
 
 
 class _Radio:
-    def __init__(self, station: SoakStation, client: httpx.Client, seed: int) -> None:
-        self._station, self._client = station, client
+    def __init__(self, instance: SoakInstance, client: httpx.Client, seed: int) -> None:
+        self._instance, self._client = instance, client
         self._noise = np.random.default_rng(seed)
         self._chance = random.Random(seed)
-        self._streamed_until_s = station.clock.monotonic_s()
+        self._streamed_until_s = instance.clock.monotonic_s()
 
     def stream(self, pcm: bytes) -> float:
         """Returns when the transmission was handed in. The hiss since the last goes before it."""
-        now_s = self._station.clock.monotonic_s()
+        now_s = self._instance.clock.monotonic_s()
         pcm += self._hiss(1.0)
         gap_s = now_s - self._streamed_until_s - len(pcm) / BYTES_PER_SECOND
         self._streamed_until_s = now_s
         self._feed(self._hiss(min(max(gap_s, 1.0), 115.0)))
         handed_in_s = time.monotonic()
         self._feed(pcm)
-        require(self._station.pipeline.scheduler.wait_idle(PATIENCE_S), "the recogniser is stuck")
+        require(self._instance.pipeline.scheduler.wait_idle(PATIENCE_S), "the recogniser is stuck")
         return handed_in_s
 
     def upload(self, pcm: bytes) -> float:
@@ -94,15 +94,15 @@ class _Radio:
         fields = {
             "talkgroup": self._chance.randint(1, _TALKGROUPS),
             "source": self._chance.randint(1000, 9999),
-            "dateTime": int(self._station.clock.now_s() - len(pcm) / BYTES_PER_SECOND),
+            "dateTime": int(self._instance.clock.now_s() - len(pcm) / BYTES_PER_SECOND),
         }
         upload(self._client, wav, **fields).raise_for_status()
-        spool = self._station.data_dir / "uploads"
+        spool = self._instance.data_dir / "uploads"
         wait_for(lambda: not any(spool.glob("*.wav")), "an upload to be checked", every_s=0.01)
         return handed_in_s
 
     def _feed(self, pcm: bytes) -> None:
-        self._station.pipeline.sink.audio(AudioBlock(_STREAM, _STREAM, SAMPLE_RATE_HZ, pcm))
+        self._instance.pipeline.sink.audio(AudioBlock(_STREAM, _STREAM, SAMPLE_RATE_HZ, pcm))
         self._wait_for_new_round()  # which takes the block
         self._wait_for_new_round()  # and so the one before has ended
 
@@ -111,7 +111,7 @@ class _Radio:
 
         def has_begun() -> bool:
             waited_s = time.monotonic() - since_s
-            return self._station.pipeline.loops()["segmenting"] < waited_s
+            return self._instance.pipeline.loops()["segmenting"] < waited_s
 
         wait_for(has_begun, "the segmenter", every_s=0.01)
 
@@ -120,57 +120,56 @@ class _Radio:
         return (samples * _HISS_RMS).astype("<i2").tobytes()
 
 
-def soak_traffic(folder: Path, plan: Plan, progress: Callable[[str], None]) -> Iterator[Result]:
-    clips, watch = routine_clips(plan.paths), _Watch()
-    site = Site(folder, plan.model)
+def soak_traffic(site: Site, plan: SoakPlan, progress: Callable[[str], None]) -> Iterator[Result]:
+    clips, counts = routine_clips(plan.paths), _Counts()
     kept_days = plan.hours * KEPT_SHARE / 24
-    with Receiver(watch.on_delivery).open() as receiver:
+    with WebhookReceiver(counts.on_delivery).open() as receiver:
         site.configure(
             f"[incidents]\nkeep_audio_hours = {24 * kept_days}\nkeep_text_days = {kept_days}\n"
             f"keep_reviews_days = {kept_days}\nkeep_incidents_days = {kept_days}\n"
             f'[supervision]\nheartbeat_url = "{receiver.url}"\n{receiver.config}'
         )
         options = Options(sources=[], config_path=site.config_path, data_dir=site.data_dir, port=0)
-        with SoakStation(load_config(site.config_path), watch.on_event, options) as station:
+        with SoakInstance(load_config(site.config_path), counts.on_event, options) as instance:
             context = SourceContext(
-                station.pipeline.sink, station.faults, station.clock, site.data_dir
+                instance.pipeline.sink, instance.faults, instance.clock, site.data_dir
             )
-            station.inputs.add(_Stream(_STREAM, context))
-            running = threading.Thread(target=station.run, name="station")
+            instance.inputs.add(_Stream(_STREAM, context))
+            running = threading.Thread(target=instance.run, name="instance")
             running.start()
             try:
-                wait_for(lambda: station.ready.is_set() or not running.is_alive(), "the model")
-                require(station.ready.is_set(), "the model could not be loaded")
-                with open_client(station.console.url) as client:
-                    samples, missed = _play(station, client, plan, clips, watch, progress)
+                wait_for(lambda: instance.ready.is_set() or not running.is_alive(), "the model")
+                require(instance.ready.is_set(), "the model could not be loaded")
+                with open_client(instance.console.url) as client:
+                    samples, missed = _play(instance, client, plan, clips, counts, progress)
             finally:
-                station.ask_to_stop()
+                instance.ask_to_stop()
                 running.join()
     yield judged(
         f"{plan.hours:g} h of traffic",
-        not watch.troubles,
-        f"{watch.counts['transmission']} transmissions; {plan.model} recognised "
-        f"{station.recogniser.recognised} clips, and {station.recogniser.reused} repeats reused a "
-        f"recognition; troubles: {dict(watch.troubles) or 'none'}",
+        not counts.troubles,
+        f"{counts.by_type['transmission']} transmissions; {plan.model} recognised "
+        f"{instance.recogniser.recognised} clips, and {instance.recogniser.reused} repeats "
+        f"reused a recognition; troubles: {dict(counts.troubles) or 'none'}",
     )
-    planted, alerts = len(samples), watch.counts["alert"]
+    planted, alerts = len(samples), counts.by_type["alert"]
     yield judged("planted calls alerted", not missed, f"{planted - missed} of {planted}")
-    delivered = alerts - len(watch.undelivered)
+    delivered = alerts - len(counts.undelivered)
     yield judged("alerts delivered", delivered == alerts, f"{delivered} of {alerts}")
     yield from judge_flatness(samples)
 
 
 def _play(
-    station: SoakStation,
+    instance: SoakInstance,
     client: httpx.Client,
-    plan: Plan,
+    plan: SoakPlan,
     clips: list[bytes],
-    watch: _Watch,
+    counts: _Counts,
     progress: Callable[[str], None],
 ) -> tuple[list[Sample], int]:
     """Returns a sample for each planted call, and how many of those raised no alert."""
-    radio, chance = _Radio(station, client, plan.seed), random.Random(plan.seed)
-    began_s = station.clock.monotonic_s()
+    radio, chance = _Radio(instance, client, plan.seed), random.Random(plan.seed)
+    began_s = instance.clock.monotonic_s()
     samples: list[Sample] = []
     missed = 0
     for number in range(1, round(plan.hours * plan.per_hour) + 1):
@@ -178,15 +177,15 @@ def _play(
         is_planted = number * PLANTED_PER_HOUR // plan.per_hour > len(samples)
         clip = chance.randrange(len(clips))
         play = radio.stream if (len(samples) if is_planted else number) % 2 else radio.upload
-        with station.turn:
-            station.clock.skip_to(began_s + 3600 * hours)
-            station.recogniser.now_playing(clip if plan.reuse and not is_planted else None)
+        with instance.turn:
+            instance.clock.skip_to(began_s + 3600 * hours)
+            instance.recogniser.now_playing(clip if plan.reuse and not is_planted else None)
             handed_in_s = play(duress_call() if is_planted else clips[clip])
-            caught_at_s = _answer_alerts(client, watch)
+            caught_at_s = _answer_alerts(client, counts)
         if is_planted:
             missed += caught_at_s is None
             waited_s = (caught_at_s or time.monotonic()) - handed_in_s
-            samples.append(take_sample(station.data_dir, waited_s))
+            samples.append(take_sample(instance.data_dir, waited_s))
             for path in ("/api/state", "/api/status", "/api/history/transmissions", "/metrics"):
                 client.get(path).raise_for_status()
             if len(samples) % PLANTED_PER_HOUR == 0:
@@ -195,10 +194,10 @@ def _play(
     return samples, missed
 
 
-def _answer_alerts(client: httpx.Client, watch: _Watch) -> float | None:
+def _answer_alerts(client: httpx.Client, counts: _Counts) -> float | None:
     """As a dispatcher would. Returns when the planted codeword was announced, if it was."""
-    alerts, watch.unanswered = watch.unanswered, []
-    wait_for(lambda: not watch.undelivered, "the notifications")
+    alerts, counts.unanswered = counts.unanswered, []
+    wait_for(lambda: not counts.undelivered, "the notifications")
     for alert, _ in alerts:
         client.post(f"/api/incidents/{alert['id']}/ack", json={}).raise_for_status()
         closing = {"outcome": "drill"}

@@ -1,4 +1,4 @@
-"""The real station, on a clock that skips the time between transmissions."""
+"""The real instance, on a clock that skips the time between transmissions."""
 
 import threading
 import time
@@ -41,7 +41,7 @@ class SkippingClock:
         return max(0.0, ago_s - skipped_s)
 
 
-class Reusing:
+class ReusingRecogniser:
     """The real recogniser, but a clip that it has been told the name of is recognised only once."""
 
     def __init__(self) -> None:
@@ -70,10 +70,10 @@ class Reusing:
         return hearing
 
 
-class SoakStation(Instance):
+class SoakInstance(Instance):
     def __init__(self, config: Config, output: Publish, options: Options) -> None:
         self.clock = SkippingClock()
-        self.recogniser = Reusing()
+        self.recogniser = ReusingRecogniser()
         self.turn = threading.Lock()  # time must not be skipped while the self-test waits
         super().__init__(config, output, options, self.clock, self._open_workers)
 

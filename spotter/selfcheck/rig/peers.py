@@ -1,4 +1,4 @@
-"""The programs around a station: a recorder, a dispatcher's browser and a webhook's receiver."""
+"""The programs around spotter: a recorder, a dispatcher's browser and a webhook's receiver."""
 
 import base64
 import json
@@ -7,14 +7,11 @@ import socket
 import sys
 import threading
 from collections.abc import Callable
-from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Self
 
 import httpx
 
-from spotter.audio.decode import decode_file
-from spotter.core.resources import SELF_TEST_CLIP
 from spotter.selfcheck.results import PATIENCE_S
 
 UPLOAD_KEY = "drill"
@@ -22,11 +19,6 @@ UPLOAD_PATH = "/api/call-upload"
 _SIGNING_SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
 
 Json = dict[str, Any]
-
-
-@cache
-def duress_call() -> bytes:
-    return b"".join(decode_file(SELF_TEST_CLIP))
 
 
 def open_client(url: str) -> httpx.Client:
@@ -40,11 +32,13 @@ def upload(client: httpx.Client, wav: bytes, **fields: object) -> httpx.Response
     return client.post(UPLOAD_PATH, data=data, files={"audio": ("call.wav", wav)})
 
 
-class Receiver(ThreadingHTTPServer):
+class WebhookReceiver(ThreadingHTTPServer):
     """Holds its port from the start, but refuses connections until `open`."""
 
     def __init__(
-        self, take: Callable[[Json], None], accepts: Callable[[], bool] = lambda: True
+        self,
+        take: Callable[[Json], None] = lambda _: None,
+        accepts: Callable[[], bool] = lambda: True,
     ) -> None:
         super().__init__(("127.0.0.1", 0), _Handler, bind_and_activate=False)
         self.socket.bind(("127.0.0.1", 0))
@@ -74,7 +68,7 @@ class Receiver(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: Receiver
+    server: WebhookReceiver
 
     def do_GET(self) -> None:
         self.server.heartbeats += 1

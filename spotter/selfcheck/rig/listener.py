@@ -2,64 +2,25 @@
 
 import json
 import signal
-import sqlite3
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import httpx
 import psutil
 
 from spotter.core.messages import BYTES_PER_SECOND
-from spotter.selfcheck.drill import launch
-from spotter.selfcheck.drill.peers import UPLOAD_KEY, Json, duress_call, open_client
 from spotter.selfcheck.results import require, wait_for
+from spotter.selfcheck.rig import launch
+from spotter.selfcheck.rig.clips import duress_call
+from spotter.selfcheck.rig.peers import Json, open_client
+from spotter.selfcheck.rig.site import Site
 
 
-@dataclass(frozen=True, slots=True)
-class Site:
-    """A folder to run in, again and again."""
-
-    folder: Path
-    model: str
-    trouble_within_s: float | None = None  # None: the time is reported, but not judged
-
-    @property
-    def data_dir(self) -> Path:
-        return self.folder / "data"
-
-    @property
-    def config_path(self) -> Path:
-        return self.folder / "spotter.toml"
-
-    def configure(self, tables: str = "", model: str | None = None, fallback: str = "") -> None:
-        self.config_path.write_text(
-            f"model = {json.dumps(model or self.model)}\n"
-            f"[recogniser]\nthreads = 1\nworkers = 1\nfallback_model = {json.dumps(fallback)}\n"
-            f'[upload]\nkey = "{UPLOAD_KEY}"\n{tables}'
-        )
-
-    def damaged_stores(self) -> list[str]:
-        damaged = [path.name for path in self.data_dir.glob("*.corrupt*")]
-        for path in self.stores():
-            try:
-                with closing(sqlite3.connect(path)) as store:
-                    whole = store.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-            except sqlite3.Error:
-                whole = False
-            damaged += [] if whole else [path.name]
-        return damaged
-
-    def stores(self) -> list[Path]:
-        return sorted([*self.data_dir.glob("*.db"), *self.data_dir.glob("*.sqlite3")])
-
-
-class Listener:
+class ListenProcess:
     """Leaving the `with` block kills it."""
 
     def __init__(
