@@ -45,7 +45,7 @@ def drill(
     seed: SeedOption = 1,
     as_json: JsonOption = False,
 ) -> None:
-    """Break temporary copies of the station, and check that no alert is lost."""
+    """Break temporary copies of spotter, and check that no alert is lost."""
     if os.name != "posix":
         raise UsageError("The drill sends POSIX signals. Run it on Linux or macOS, or in WSL.")
     from spotter.selfcheck.drill.run import PARTS, SHORT_PARTS, run_drill

@@ -45,7 +45,7 @@ def tune(
     from spotter.measure.console_export import open_labels
     from spotter.measure.tune.run import run_tune
     from spotter.measure.tune.text import tune_text
-    from spotter.settings.edit import set_known_sensitivities
+    from spotter.settings.edit import set_sensitivities
 
     if not labels and not speak:
         raise UsageError("There are no calls to tune on. Give a labels file, or --speak.")
@@ -61,7 +61,7 @@ def tune(
     changes = report["changes"]
     report["written"] = bool(write and changes and not report["errors"])
     if config and report["written"]:
-        elsewhere = set_known_sensitivities(config, changes)
+        elsewhere = set_sensitivities(config, changes)
         ending = f"{config}: {counted(len(changes) - len(elsewhere), 'codeword')} changed."
         if elsewhere:
             ending += f" Set these in the console, where they were added: {', '.join(elsewhere)}."

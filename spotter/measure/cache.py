@@ -74,12 +74,12 @@ class CachedRecogniser:
         return self._folder / digest.hexdigest()[:2] / f"{digest.hexdigest()[2:32]}.json"
 
     def _store(self, path: Path, hearing: Hearing) -> None:
-        draft = path.with_suffix(f".{os.getpid()}.partial")
+        partial = path.with_suffix(f".{os.getpid()}.partial")
         stored = {"version": FORMAT_VERSION, "hearing": asdict(hearing)}
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_text(json.dumps(stored, default=float), "utf-8")
-            draft.replace(path)
+            partial.write_text(json.dumps(stored, default=float), "utf-8")
+            partial.replace(path)
         except OSError as error:
             # A ModelError ends the whole replay; any other would be repeated for every clip.
             raise ModelError(

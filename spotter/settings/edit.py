@@ -20,18 +20,21 @@ from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 _editing = threading.Lock()
 
 
-def set_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> None:
+def set_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> list[str]:
     """Sets `codewords.ID.sensitivity` for each id, making the file if there is none.
 
+    Leaves out, and returns, the ids that the file cannot name: those added at the console.
     Raises UsageError, with the file untouched, if it is broken or would become so.
     """
     with _editing:
-        text = ""
-        if path.exists():
-            load_config(path)
-            text = read_text(path, MAX_CONFIG_BYTES)
+        text = read_text(path, MAX_CONFIG_BYTES) if path.exists() else ""
+        known = {*builtin_codewords(), *load_config(path if text else None).codewords}
+        left_out = [name for name in sensitivities if name not in known]
+        wanted = {name: each for name, each in sensitivities.items() if name in known}
+        if not wanted:
+            return left_out
         try:
-            edited = _with_sensitivities(text, sensitivities)
+            edited = _with_sensitivities(text, wanted)
             Config.model_validate(tomllib.loads(edited), context={"folder": path.parent})
         except ValidationError as error:
             raise UsageError(f"{path}: not changed: {' '.join(describe(error, Config))}") from None
@@ -44,13 +47,7 @@ def set_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> None:
             if text and b"\r\n" in path.read_bytes().replace(b"\0", b""):
                 edited = edited.replace("\n", "\r\n")
             replace_file(path, edited.encode())
-
-
-def set_known_sensitivities(path: Path, sensitivities: Mapping[str, float]) -> list[str]:
-    """Leaves out, and returns, the ids that the file cannot name: those added at the console."""
-    known = {*builtin_codewords(), *load_config(path).codewords}
-    set_sensitivities(path, {name: each for name, each in sensitivities.items() if name in known})
-    return [name for name in sensitivities if name not in known]
+    return left_out
 
 
 def _with_sensitivities(text: str, sensitivities: Mapping[str, float]) -> str:

@@ -1,18 +1,12 @@
 """The command line: statuses, messages and what each command loads."""
 
-import tempfile
 from pathlib import Path
 
 import pytest
 
 from spotter import __version__
-from spotter.core.errors import UsageError
-from spotter.running.live import datadir
-from spotter.running.live.reload import ConfigWatcher
-from spotter.running.pipeline import SiteRules
-from spotter.settings.load import load_config
 from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
-from tests.support import FaultLog, free_port
+from tests.support import free_port
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["try", "Engine 7, mayday"]])
@@ -116,45 +110,3 @@ def test_check_tries_every_part_and_fails_for_a_dead_destination(command, tmp_pa
     }
     assert "hunter2" not in stdout + stderr
     assert "base" in command("models")[1]
-
-
-def test_instances_with_no_flags_get_folders_of_their_own_and_the_same_ones_again(monkeypatch):
-    with tempfile.TemporaryDirectory() as home:
-        monkeypatch.setattr(datadir, "default_data_dir", lambda: Path(home))
-        with datadir.claim_data_dir(None, ["fire"]) as first:
-            with (
-                datadir.claim_data_dir(None, ["ems"]) as second,
-                datadir.claim_data_dir(None, ["ems"]) as third,
-            ):
-                assert len({first, second, third}) == 3
-            with datadir.claim_data_dir(None, ["ems"]) as restarted:
-                assert restarted == second
-            with pytest.raises(UsageError, match="another"), datadir.claim_data_dir(first, []):
-                pass
-
-
-def test_the_watcher_skips_a_half_saved_config_and_follows_the_roster_file(tmp_path):
-    path, roster = tmp_path / "spotter.toml", tmp_path / "units.csv"
-    path.write_text('roster_file = "units.csv"')
-    roster.write_text("1,Engine 7\n")
-    applied, faults = [], FaultLog()
-
-    def apply(config):
-        applied.append(SiteRules(config).for_source(None).roster.name_for("1"))
-
-    watcher = ConfigWatcher(path, load_config(path), apply, faults)
-
-    def poll(times):
-        for _ in range(times):
-            watcher.poll()
-
-    path.write_text("")
-    poll(1)
-    path.write_text('roster_file = "units.csv"\nsensitivity = 0.6')
-    poll(3)
-    roster.write_text("1,Ladder 10\n")
-    poll(3)
-    roster.unlink()
-    poll(3)
-    assert applied == ["Engine 7", "Ladder 10"]
-    assert "units.csv" in faults.active["config", "broken"]

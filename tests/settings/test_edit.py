@@ -3,7 +3,7 @@ import os
 import pytest
 
 from spotter.core.errors import UsageError
-from spotter.settings.edit import set_known_sensitivities, set_sensitivities
+from spotter.settings.edit import set_sensitivities
 from spotter.settings.load import load_config
 
 LAYOUTS = [
@@ -47,8 +47,7 @@ def test_links_permissions_and_line_ends_stay(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "change"),
-    [("model = ", {"utah": 0.5}), ("# ours\n", {"utah": 2}), ("# ours\n", {"nothing": 0.5})],
+    ("text", "change"), [("model = ", {"utah": 0.5}), ("# ours\n", {"utah": 2})]
 )
 def test_a_file_that_is_or_would_be_broken_is_left_alone(tmp_path, text, change):
     path = tmp_path / "spotter.toml"
@@ -66,5 +65,7 @@ def test_a_missing_file_is_made(tmp_path):
 def test_a_codeword_that_the_file_does_not_know_holds_up_no_other(tmp_path):
     path = tmp_path / "site.toml"
     path.write_text("sensitivity = 0.4\n")
-    assert set_known_sensitivities(path, {"blue-heron": 0.2, "utah": 0.7}) == ["blue-heron"]
+    assert set_sensitivities(path, {"blue-heron": 0.2}) == ["blue-heron"]
+    assert path.read_text() == "sensitivity = 0.4\n"
+    assert set_sensitivities(path, {"blue-heron": 0.2, "utah": 0.7}) == ["blue-heron"]
     assert load_config(path).codewords["utah"].sensitivity == 0.7

@@ -97,9 +97,8 @@ def _close_if_test(prompts: Prompts, instance: Instance, alert: Event, asked_for
     say('After your answer spotter stops, and consoles show "No link" until you start it again.')
     question = "Was that your test? Answer once you have seen it there, and it closes as a drill"
     is_expected = alert["codeword"] == asked_for.id
-    if prompts.confirm(
-        question, None if prompts.is_interactive else is_expected, default=is_expected
-    ):
+    given = None if prompts.is_interactive else is_expected
+    if prompts.confirm(question, given, default=is_expected):
         instance.manager.close_incident(
             alert["id"], "spotter init", "drill", "The set-up's test call."
         )

@@ -1,0 +1,24 @@
+"""Each instance has a data folder of its own."""
+
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from spotter.core.errors import UsageError
+from spotter.running.live import datadir
+
+
+def test_instances_with_no_flags_get_folders_of_their_own_and_the_same_ones_again(monkeypatch):
+    with tempfile.TemporaryDirectory() as home:
+        monkeypatch.setattr(datadir, "default_data_dir", lambda: Path(home))
+        with datadir.claim_data_dir(None, ["fire"]) as first:
+            with (
+                datadir.claim_data_dir(None, ["ems"]) as second,
+                datadir.claim_data_dir(None, ["ems"]) as third,
+            ):
+                assert len({first, second, third}) == 3
+            with datadir.claim_data_dir(None, ["ems"]) as restarted:
+                assert restarted == second
+            with pytest.raises(UsageError, match="another"), datadir.claim_data_dir(first, []):
+                pass
