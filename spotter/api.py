@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import closing
 from pathlib import Path
 
 from spotter.core.clock import SystemClock
@@ -26,7 +27,7 @@ def replay(
     on_event: Publish | None = None,
 ) -> list[Event]:
     """The events in files or folders. A file that cannot be read gives a `trouble` event."""
-    from spotter.running import replay as playback
+    from spotter.running.replay import replay as replay_files
 
     events: list[Event] = []
 
@@ -36,7 +37,7 @@ def replay(
             on_event(event)
 
     several = [paths] if isinstance(paths, str | os.PathLike) else paths
-    playback.replay(several, config or load_config(), publish)
+    replay_files(several, config or load_config(), publish)
     return events
 
 
@@ -49,11 +50,7 @@ def try_text(text: str, config: Config | None = None) -> list[Event]:
     config = config or load_config()
     events: list[Event] = []
     clock = SystemClock()
-    manager = IncidentManager(
-        config, clock, events.append, FaultTracker(clock, events.append), None
-    )
-    try:
+    faults = FaultTracker(clock, events.append)
+    with closing(IncidentManager(config, clock, events.append, faults, None)) as manager:
         manager.take(channel.try_text(Rules(config, load_roster(config)), text))
-    finally:
-        manager.close()
     return events

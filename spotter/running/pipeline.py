@@ -7,28 +7,14 @@ A Heard may hold a `second_listen`, which then takes the same steps from `reques
 `replay.py` takes the steps in turn; `live/` takes them on threads, with queues between.
 """
 
-from dataclasses import replace
+from typing import TypeGuard
 
-from spotter.audio.frontend import FrontEnd
-from spotter.core.messages import (
-    BYTES_PER_SECOND,
-    SAMPLE_RATE_HZ,
-    Heard,
-    Hearing,
-    Recogniser,
-    Request,
-    Segment,
-    Signal,
-)
+from spotter.core.messages import Heard, Hearing, Recogniser, Request, Segment, Signal
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 from spotter.spotting.second_listen import SecondListen
-
-FIRST_LOOK_S = 4.0
-LOOK_EVERY_S = 0.75
-LOOK_LENGTH_S = 4.0  # a look that has a lead is answered sooner, the shorter it is
 
 Item = Segment | Signal
 
@@ -47,9 +33,13 @@ class SiteRules:
         return self._rules[source]
 
 
-def needs_model(item: Item) -> bool:
+def needs_model(item: Item) -> TypeGuard[Segment]:
     """A segment with no audio only says that its transmission is over."""
     return isinstance(item, Segment) and bool(item.pcm)
+
+
+def is_button(item: Item) -> bool:
+    return isinstance(item, Signal) and item.kind == "emergency-button"
 
 
 def request_for(spotter: ChannelSpotter, segment: Segment) -> Request:
@@ -66,35 +56,10 @@ def decide(spotter: ChannelSpotter, item: Item, hearing: Hearing | None) -> Hear
     return spotter.hear(item, hearing or Hearing(""))
 
 
+def recognise(spotter: ChannelSpotter, item: Item, recogniser: Recogniser) -> Hearing | None:
+    return recogniser.recognise([request_for(spotter, item)])[0] if needs_model(item) else None
+
+
 def check(spotter: ChannelSpotter, item: Item, recogniser: Recogniser) -> Heard:
     """Recognises and decides, with no queue between."""
-    hearing = None
-    if isinstance(item, Segment) and needs_model(item):
-        (hearing,) = recogniser.recognise([request_for(spotter, item)])
-    return decide(spotter, item, hearing)
-
-
-class EarlyLooks:
-    """Decides when to look at a transmission that is still going on."""
-
-    def __init__(self, front_end: FrontEnd) -> None:
-        self._front_end = front_end
-        self._looked_at_s = 0.0  # into the transmission
-
-    def take_if_due(self, first_look_s: float = FIRST_LOOK_S) -> Segment | None:
-        speech_s = self._front_end.speech_s
-        if speech_s < self._looked_at_s:
-            self._looked_at_s = 0.0
-        next_s = self._looked_at_s + LOOK_EVERY_S if self._looked_at_s else 0.0
-        if not speech_s or speech_s < max(first_look_s, next_s):
-            return None
-        self._looked_at_s = speech_s
-        look = self._front_end.early_look()
-        return _last_seconds(look, LOOK_LENGTH_S) if look else None
-
-
-def _last_seconds(segment: Segment, length_s: float) -> Segment:
-    pcm = segment.pcm[-2 * round(length_s * SAMPLE_RATE_HZ) :]
-    cut_s = (len(segment.pcm) - len(pcm)) / BYTES_PER_SECOND
-    start_s, started_at_s = segment.start_s + cut_s, segment.started_at_s + cut_s
-    return replace(segment, pcm=pcm, start_s=start_s, started_at_s=started_at_s)
+    return decide(spotter, item, recognise(spotter, item, recogniser))

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -13,22 +13,25 @@ from spotter.audio.files import FileFeed, started_at_s
 from spotter.core.clock import SystemClock
 from spotter.core.errors import InputError, ModelError
 from spotter.core.events import Event, Publish, fault_event
-from spotter.core.messages import Heard, Hearing, Recogniser, Recording, Segment, Signal
+from spotter.core.messages import Heard, Hearing, Recogniser, Recording
 from spotter.incidents.manager import IncidentManager
 from spotter.recognition.workers.lookahead import Lookahead
+from spotter.running.early_looks import EarlyLooks
 from spotter.running.model_setup import fetch_models, open_for_files
 from spotter.running.pipeline import (
-    EarlyLooks,
     Item,
     SiteRules,
     decide,
+    is_button,
     needs_model,
+    recognise,
     request_for,
 )
 from spotter.settings.config import Config
 from spotter.sources.recorders.audio_files import find_audio
 from spotter.sources.recorders.metadata import read_recording
 from spotter.spotting.channel import ChannelSpotter
+from spotter.spotting.rules import Rules
 from spotter.supervision.faults import FaultTracker
 
 SOURCE = "replay"
@@ -60,7 +63,7 @@ def replay(
     Nothing is stored and nobody is notified. Each failure is also published as `trouble`.
     To load the model once for many calls, hand in an InProcessRecogniser.
     """
-    site_rules = SiteRules(config)
+    rules = SiteRules(config).for_source(None)
     with contextlib.ExitStack() as parts:
         if recogniser is None:
             fetch_models(config)
@@ -68,35 +71,25 @@ def replay(
             recogniser = parts.enter_context(open_for_files(config, faults))
         if realtime:
             recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
-        player = _Player(config, site_rules, publish, recogniser, on_heard, on_progress, realtime)
+        queue = Lookahead(recogniser, 1 if realtime else _LOOKAHEAD_SEGMENTS)
+        run = _Replay(config, rules, publish, recogniser, queue, on_heard, on_progress, realtime)
         for given in paths:
-            player.play_path(str(given))
-        player.finish()
-    return player.failures
+            run.play_path(str(given))
+        queue.flush()
+    return run.failures
 
 
-class _Player:
-    def __init__(
-        self,
-        config: Config,
-        site_rules: SiteRules,
-        publish: Publish,
-        recogniser: Recogniser,
-        on_heard: Callable[[Heard], None] | None,
-        on_progress: OnProgress | None,
-        realtime: bool,
-    ) -> None:
-        self.failures: list[Failure] = []
-        self._config = config
-        self._rules = site_rules.for_source(None)
-        self._publish = publish
-        self._recogniser = recogniser
-        self._queue = Lookahead(recogniser, 1 if realtime else _LOOKAHEAD_SEGMENTS)
-        self._on_heard = on_heard
-        self._on_progress = on_progress
-        self._realtime = realtime
-        self._clock = SystemClock()
-        self._faults = FaultTracker(self._clock, publish)
+@dataclass
+class _Replay:
+    config: Config
+    rules: Rules
+    publish: Publish
+    recogniser: Recogniser
+    queue: Lookahead
+    on_heard: Callable[[Heard], None] | None
+    on_progress: OnProgress | None
+    realtime: bool
+    failures: list[Failure] = field(default_factory=list)
 
     def play_path(self, given: str) -> None:
         found = False
@@ -105,14 +98,11 @@ class _Player:
                 found = True
                 self._play_file(path, given if path == Path(given) else str(path))
         except InputError as error:
-            self._queue.then(partial(self._fail, given, str(error)))
+            self.queue.then(partial(self._fail, given, str(error)))
         else:
             if not found:
                 message = f"{given}: no audio files there. Check the path."
-                self._queue.then(partial(self._fail, given, message))
-
-    def finish(self) -> None:
-        self._queue.flush()
+                self.queue.then(partial(self._fail, given, message))
 
     def _play_file(self, path: Path, name: str) -> None:
         parts: dict[str, tuple[ChannelSpotter, IncidentManager]] = {}
@@ -120,30 +110,31 @@ class _Player:
             for item in self._items(replace(read_recording(path, SOURCE), channel=name)):
                 part = item.channel.removeprefix(name).lstrip("/")
                 if part not in parts:
-                    parts[part] = ChannelSpotter(self._rules), self._desk_for(part)
+                    parts[part] = ChannelSpotter(self.rules), self._incidents_for(part)
                 self._enqueue(replace(item, channel=name), *parts[part])
         except InputError as error:
-            self._queue.then(partial(self._fail, name, str(error)))
+            self.queue.then(partial(self._fail, name, str(error)))
         for _, manager in parts.values():
-            self._queue.then(manager.close)
+            self.queue.then(manager.close)
 
-    def _desk_for(self, part: str) -> IncidentManager:
+    def _incidents_for(self, part: str) -> IncidentManager:
         """An event's `source` is always the file, so its side or track is a field of its own."""
 
         def publish(event: Event) -> None:
-            self._publish({**event, "part": part} if part else event)
+            self.publish({**event, "part": part} if part else event)
 
-        return IncidentManager(self._config, self._clock, publish, self._faults, None)
+        clock = SystemClock()
+        return IncidentManager(self.config, clock, publish, FaultTracker(clock, publish), None)
 
     def _items(self, recording: Recording) -> Iterator[Item]:
         feed = FileFeed(recording, recording.channel, started_at_s(recording))
         looks = EarlyLooks(feed.front_end)
-        total_s = duration_s(recording.path) if self._on_progress else None
+        total_s = duration_s(recording.path) if self.on_progress else None
         began_s = time.monotonic()
-        for items in feed.steps(_REALTIME_PIECE_S if self._realtime else None):
-            if self._on_progress:
-                self._on_progress(recording.channel, feed.position_s, total_s)
-            spare_s = began_s + feed.position_s - time.monotonic() if self._realtime else -1.0
+        for items in feed.steps(_REALTIME_PIECE_S if self.realtime else None):
+            if self.on_progress:
+                self.on_progress(recording.channel, feed.position_s, total_s)
+            spare_s = began_s + feed.position_s - time.monotonic() if self.realtime else -1.0
             time.sleep(max(spare_s, 0.0))
             yield from items
             # As when listening, a look is taken only once everything else has caught up.
@@ -152,12 +143,12 @@ class _Player:
 
     def _enqueue(self, item: Item, spotter: ChannelSpotter, manager: IncidentManager) -> None:
         step = partial(self._check, item, spotter, manager)
-        if isinstance(item, Segment) and needs_model(item):
-            self._queue.hear(request_for(spotter, item), step)
+        if needs_model(item):
+            self.queue.hear(request_for(spotter, item), step)
             return
-        self._queue.then(partial(step, lambda: None))
-        if isinstance(item, Signal) and item.kind == "emergency-button":
-            self._queue.flush()  # it changes what the next segments are listened to for
+        self.queue.then(partial(step, lambda: None))
+        if is_button(item):
+            self.queue.flush()  # it changes what the next segments are listened to for
 
     def _check(
         self,
@@ -179,13 +170,12 @@ class _Player:
                 f"({type(error).__name__}: {error}). Listen to it, and report this fault.",
             )
             return
-        if self._on_heard:
-            self._on_heard(heard)
+        if self.on_heard:
+            self.on_heard(heard)
         if again := heard.second_listen:
-            request = request_for(spotter, again)
-            self._check(again, spotter, manager, lambda: self._recogniser.recognise([request])[0])
+            self._check(again, spotter, manager, lambda: recognise(spotter, again, self.recogniser))
 
     def _fail(self, name: str, message: str) -> None:
         self.failures.append(Failure(name, message))
         at_s = started_at_s(Recording(SOURCE, name, Path(name)))  # so that results repeat exactly
-        self._publish(fault_event("trouble", name, "unreadable", message, at_s))
+        self.publish(fault_event("trouble", name, "unreadable", message, at_s))

@@ -273,6 +273,18 @@ def test_a_recording_is_confirmed_only_after_it_has_been_heard(live):
     assert live.of_type("transmission")[0]["start_s"] < 1
 
 
+def test_a_second_listen_names_the_unit_of_a_recording_and_keeps_the_files_times(live):
+    def recognise(requests):
+        texts = ["Medic 4, code blue." if r.vocabulary.units else "Code blue." for r in requests]
+        return [Hearing(text, written_evidence(text, ["Code Blue"])) for text in texts]
+
+    live.model.recognise = recognise
+    wait_until(offer(live).copy)
+    (alert,), update = live.of_type("alert"), live.of_type("update")[-1]
+    assert (alert["unit"], update["unit"], update["id"]) == (None, "Medic 4", alert["id"])
+    assert update["start_s"] == alert["start_s"] < 1
+
+
 def test_a_bad_recording_is_named_and_the_next_is_heard(live, tmp_path):
     (tmp_path / "bad.wav").write_text("not audio")
     bad, good = offer(live, tmp_path / "bad.wav"), offer(live)

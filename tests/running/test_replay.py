@@ -11,8 +11,8 @@ import pytest
 
 import spotter
 from spotter.core.messages import BYTES_PER_SECOND, Hearing
-from spotter.running import replay as playback
 from spotter.running.model_setup import InProcessRecogniser, fetch_models
+from spotter.running.replay import replay as replay_files
 from tests.listening import events_in, pcm_of, run_spotter, write_config
 from tests.support import FIXTURES, REPO
 
@@ -32,7 +32,7 @@ def replay(config):
 
     def run(*paths, **options):
         events = []
-        playback.replay(paths, config, events.append, recogniser, **options)
+        replay_files(paths, config, events.append, recogniser, **options)
         return events
 
     return run
@@ -99,7 +99,7 @@ def test_only_realtime_is_paced_and_takes_early_looks(config, tmp_path):
 
     def stages(realtime):
         heard = []
-        playback.replay([path], config, print, Deaf(), heard.append, realtime=realtime)
+        replay_files([path], config, print, Deaf(), heard.append, realtime=realtime)
         return {each.segment.stage for each in heard}
 
     assert "early" not in stages(realtime=False)
@@ -113,9 +113,7 @@ def test_memory_does_not_grow_with_the_file_and_progress_reaches_its_end(config,
         pcm = (pcm_of(UTAH) + bytes(4 * BYTES_PER_SECOND)) * repeats
         path, latest = write_wav(tmp_path / "long.wav", pcm), {}
         tracemalloc.start()
-        playback.replay(
-            [path], config, print, Deaf(), on_progress=lambda *now: latest.update(now=now)
-        )
+        replay_files([path], config, print, Deaf(), on_progress=lambda *now: latest.update(now=now))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert latest["now"][1] == pytest.approx(latest["now"][2], abs=0.1)
@@ -137,7 +135,7 @@ def test_an_exception_on_one_transmission_is_a_failure_and_the_rest_are_checked(
 
     path = write_wav(tmp_path / "two.wav", (pcm_of(UTAH) + bytes(2 * BYTES_PER_SECOND)) * 2)
     heard = []
-    (failure,) = playback.replay([path], config, print, FailsOnTheFirstClip(), heard.append)
+    (failure,) = replay_files([path], config, print, FailsOnTheFirstClip(), heard.append)
     assert "two.wav" in failure.message and "odd clip" in failure.message
     assert len(heard) == 1
 

@@ -1,9 +1,10 @@
-"""Takes each live channel's segments and signals through the scheduler to the desk."""
+"""Takes each live channel's segments and signals through the scheduler to the incidents."""
 
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from spotter.core.clock import Clock
@@ -11,7 +12,7 @@ from spotter.core.messages import Finding, Heard, Hearing, Segment, Signal, Tran
 from spotter.recognition.workers.backlog import Job
 from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.live.wordless import Wordless
-from spotter.running.pipeline import Item, SiteRules, decide, needs_model, request_for
+from spotter.running.pipeline import Item, SiteRules, decide, is_button, needs_model, request_for
 from spotter.spotting.channel import ChannelSpotter
 
 MAX_CHANNELS = 2000
@@ -52,7 +53,7 @@ class Channels:
         """
         item = _moved(item, offset_s)
         queue = queue or item.channel
-        if isinstance(item, Signal) and item.kind == "emergency-button":
+        if is_button(item):
             self._decide(item, None, offset_s)  # it needs no model, so it waits for none
             return
 
@@ -60,15 +61,14 @@ class Channels:
             if hearing is None and needs_model(item):
                 on_lost()
                 return
-            if again := self._decide(item, hearing, offset_s):
-                self.submit(again, due_s, held_back, offset_s=offset_s, queue=queue)
+            if second_listen := self._decide(item, hearing, offset_s):
+                self.submit(second_listen, due_s, held_back, offset_s=offset_s, queue=queue)
             if isinstance(item, Segment) and item.stage in ("cut", "final"):
                 self.wordless.add(queue, item.end_s - item.start_s, hearing)
 
         job = Job(queue, due_s, finish, held_back=held_back)
-        if isinstance(item, Segment) and needs_model(item):
-            segment = job.segment = item
-            job.vocabulary = lambda: self._vocabulary_for(segment)
+        if needs_model(item):
+            job.segment, job.vocabulary = item, partial(self._vocabulary_for, item)
         self._scheduler.submit(job)
 
     def _vocabulary_for(self, segment: Segment) -> Vocabulary:
@@ -76,7 +76,7 @@ class Channels:
             return request_for(self._spotter_for(segment), segment).vocabulary
 
     def _decide(self, item: Item, hearing: Hearing | None, offset_s: float) -> Segment | None:
-        """Returns what is to be heard again, if anything."""
+        """Returns the second listen, if one is wanted."""
         with self._lock:
             heard = decide(self._spotter_for(item), item, hearing)
             self._take(

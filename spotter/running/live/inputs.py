@@ -1,14 +1,13 @@
 """The sources that are open, kept in step with the config."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 
 from spotter.core.clock import Clock
 from spotter.core.errors import SpotterError, UsageError
-from spotter.core.messages import AudioBlock, Recording, Sink
+from spotter.core.messages import Sink
 from spotter.settings.config import Config
 from spotter.settings.sources import ChannelRules, SourceSettings
 from spotter.sources.base import Source, SourceContext
@@ -16,21 +15,6 @@ from spotter.sources.factory import open_source, parse_source
 from spotter.supervision.faults import FaultTracker
 
 _OPENED_AT_ONCE = 32
-
-
-@dataclass(frozen=True, slots=True)
-class Inlet:
-    """A Sink."""
-
-    add_audio: Callable[[AudioBlock, bool], None]
-    offer: Callable[[Recording], bool]
-    can_wait: bool = False  # a pipe loses nothing by being read later
-
-    def audio(self, block: AudioBlock) -> None:
-        self.add_audio(block, self.can_wait)
-
-    def recording(self, recording: Recording) -> bool:
-        return self.offer(recording)
 
 
 def choose_sources(config: Config, given: Sequence[SourceSettings] | None) -> list[SourceSettings]:

@@ -259,7 +259,7 @@ class Instance:
         self._ticked_at_s = self._clock.monotonic_s()
         self._guarded("pipeline", self.pipeline.tick)
         if self.ready.is_set():  # the first tick sounds stored alerts again, after `ready`
-            self._guarded("desk", self.manager.tick)
+            self._guarded("desk", self.manager.tick)  # the name that its fault is reported under
 
     def _guarded(self, name: str, step: Callable[[], None]) -> None:
         try:

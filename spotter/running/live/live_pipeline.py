@@ -1,18 +1,18 @@
-"""The live pipeline, from a sink to the desk.
+"""The live pipeline, from a sink to the incidents.
 
-sources -> Streams, Recordings -> Channels -> Scheduler -> workers -> Channels -> Desk
+sources -> Streams, Recordings -> Channels -> Scheduler -> workers -> Channels -> IncidentManager
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 from spotter.core.clock import Clock
-from spotter.core.messages import Faults
+from spotter.core.messages import AudioBlock, Faults, Recording
 from spotter.incidents.manager import IncidentManager
 from spotter.recognition.workers.losses import Losses
 from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.live.channels import Channels
-from spotter.running.live.inputs import Inlet
 from spotter.running.live.known_call import QueuedRecogniser, run_self_test
 from spotter.running.live.recordings import Recordings
 from spotter.running.live.streams import Streams
@@ -21,6 +21,12 @@ from spotter.supervision.probes import ChannelStatus
 
 _POLL_S = 0.2
 _STORE_WAIT_S = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Sink:
+    audio: Callable[[AudioBlock], None]
+    recording: Callable[[Recording], bool]
 
 
 class LivePipeline:
@@ -41,8 +47,9 @@ class LivePipeline:
         self._recordings = Recordings(
             self.channels, self.scheduler, manager.wait_stored, faults, clock
         )
-        self.sink = Inlet(self._streams.add, self._recordings.offer)
-        self.blocking_sink = replace(self.sink, can_wait=True)
+        self.sink = _Sink(self._streams.add, self._recordings.offer)
+        # For a pipe, which loses nothing by being read later.
+        self.blocking_sink = replace(self.sink, audio=partial(self._streams.add, can_wait=True))
 
     def start(self) -> None:
         self._streams.start()

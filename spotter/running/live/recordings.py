@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class _Call:
+class _OfferedFile:
     recording: Recording
     offered_at_s: float  # monotonic
     problem: str | None = None
@@ -40,8 +40,8 @@ class _Call:
 
 
 @dataclass(slots=True)
-class _Line:
-    calls: deque[_Call] = field(default_factory=deque)
+class _ChannelQueue:
+    files: deque[_OfferedFile] = field(default_factory=deque)
     reading: Iterator[None] | None = None  # the first of them
 
 
@@ -60,10 +60,10 @@ class Recordings:
         self._faults = faults
         self._clock = clock
         self._unreadable_in_a_row: Counter[str] = Counter()  # by source
-        self._lines: dict[str, _Line] = {}
+        self._queues: dict[str, _ChannelQueue] = {}
         self._waiting = 0
         self._heard: dict[str, tuple[str, float]] = {}  # by channel: its source, and when
-        self._unconfirmed: deque[_Call] = deque(maxlen=MAX_UNCONFIRMED)
+        self._unconfirmed: deque[_OfferedFile] = deque(maxlen=MAX_UNCONFIRMED)
         self._changed = threading.Condition()
         self._confirming = threading.Lock()
         self._closing = False
@@ -81,11 +81,11 @@ class Recordings:
         for signal in button_signals(recording, began_s):
             self._channels.submit(signal, now_s, offset_s=round(began_s, 3))
         with self._changed:
-            line = self._lines.get(channel, _Line())
-            if self._closing or self._waiting >= MAX_WAITING or len(line.calls) >= MAX_PER_CHANNEL:
+            queue = self._queues.get(channel, _ChannelQueue())
+            if self._closing or self._waiting >= MAX_WAITING or len(queue.files) >= MAX_PER_CHANNEL:
                 return False
-            self._lines[channel] = line
-            line.calls.append(_Call(recording, now_s))
+            self._queues[channel] = queue
+            queue.files.append(_OfferedFile(recording, now_s))
             self._waiting += 1
             self._heard.pop(channel, None)
             self._heard[channel] = (recording.source, now_s)
@@ -96,7 +96,7 @@ class Recordings:
 
     def wait_idle(self, timeout_s: float) -> bool:
         with self._changed:
-            return self._changed.wait_for(lambda: not self._lines, timeout_s)
+            return self._changed.wait_for(lambda: not self._queues, timeout_s)
 
     def close(self) -> None:
         """What has not been read stays on disk, and is offered again at the next start."""
@@ -114,12 +114,12 @@ class Recordings:
             if not count or not self._wait_stored(timeout_s):
                 return
             for _ in range(count):
-                call = self._unconfirmed.popleft()
+                file = self._unconfirmed.popleft()
                 try:
-                    if call.recording.on_checked:
-                        call.recording.on_checked(call.problem)
+                    if file.recording.on_checked:
+                        file.recording.on_checked(file.problem)
                 except Exception:
-                    _log.exception("could not mark %s as checked", call.recording.path)
+                    _log.exception("could not mark %s as checked", file.recording.path)
 
     def statuses(self) -> list[ChannelStatus]:
         now_s = self._clock.monotonic_s()
@@ -139,30 +139,30 @@ class Recordings:
         while not self._closing:
             self.went_round_at_s = self._clock.monotonic_s()
             with self._changed:
-                lines = list(self._lines.items())
-            moved = [self._take_turn(channel, line) for channel, line in lines]
+                queues = list(self._queues.items())
+            moved = [self._take_turn(channel, queue) for channel, queue in queues]
             with self._changed:
-                if not self._lines and not self._closing:
+                if not self._queues and not self._closing:
                     self._changed.wait(1.0)
                 elif not any(moved):
                     self._changed.wait(_FULL_WAIT_S)
 
-    def _take_turn(self, channel: str, line: _Line) -> bool:
+    def _take_turn(self, channel: str, queue: _ChannelQueue) -> bool:
         if self._scheduler.waiting_s(channel) >= READ_AHEAD_S:
             return False
-        line.reading = line.reading or self._read(line.calls[0])
-        if next(line.reading, True):
+        queue.reading = queue.reading or self._read(queue.files[0])
+        if next(queue.reading, True):
             with self._changed:
-                line.reading = None
-                line.calls.popleft()
+                queue.reading = None
+                queue.files.popleft()
                 self._waiting -= 1
-                if not line.calls:
-                    del self._lines[channel]
+                if not queue.files:
+                    del self._queues[channel]
                     self._changed.notify_all()
         return True
 
-    def _read(self, call: _Call) -> Iterator[None]:
-        recording = call.recording
+    def _read(self, file: _OfferedFile) -> Iterator[None]:
+        recording = file.recording
         read_s, has_speech = 0.0, False
         try:
             began_s = started_at_s(recording)
@@ -174,32 +174,32 @@ class Recordings:
                 has_speech |= any(map(needs_model, items))
                 for item in items:
                     # A long file is late only if it is checked more slowly than it plays.
-                    due_s = call.offered_at_s + max(0.0, item.start_s - recording.checked_s)
+                    due_s = file.offered_at_s + max(0.0, item.start_s - recording.checked_s)
                     self._channels.submit(
                         item,
                         due_s,
                         held_back=True,
-                        on_lost=call.note_loss,
+                        on_lost=file.note_loss,
                         offset_s=round(began_s, 3),
                         queue=recording.channel,
                     )
                 yield
             self._faults.clear(recording.source, "passed-over")
         except InputError as error:
-            call.problem = str(error)
+            file.problem = str(error)
             if isinstance(error, PassedOverError):
-                self._faults.report(recording.source, "passed-over", short_line(call.problem, 400))
+                self._faults.report(recording.source, "passed-over", short_line(file.problem, 400))
         except Exception as error:
             _log.exception("could not read %s", recording.path)
-            call.problem = f"{recording.path}: a fault in spotter ({type(error).__name__})."
+            file.problem = f"{recording.path}: a fault in spotter ({type(error).__name__})."
         if not has_speech and not recording.checked_s:  # even silence: it passes for traffic
             self._channels.wordless.add(recording.channel, min(read_s, _LONGEST_EMPTY_S))
-        self._mind_unreadable(recording.source, None if read_s else call.problem)
+        self._count_unreadable(recording.source, None if read_s else file.problem)
         now_s = self._clock.monotonic_s()
-        end = Job(recording.channel, now_s, lambda _: self._finish(call), held_back=True)
+        end = Job(recording.channel, now_s, lambda _: self._finish(file), held_back=True)
         self._scheduler.submit(end)
 
-    def _mind_unreadable(self, source: str, problem: str | None) -> None:
+    def _count_unreadable(self, source: str, problem: str | None) -> None:
         """Files that keep arriving pass for traffic, so no other check would notice."""
         if problem is None:
             del self._unreadable_in_a_row[source]
@@ -214,7 +214,7 @@ class Recordings:
                 f"format and its disk space. The latest: {short_line(problem, 400)}",
             )
 
-    def _finish(self, call: _Call) -> None:
+    def _finish(self, file: _OfferedFile) -> None:
         with self._changed:
-            self._unconfirmed.append(call)
+            self._unconfirmed.append(file)
             self._changed.notify_all()

@@ -12,9 +12,10 @@ from spotter.core.clock import Clock
 from spotter.core.messages import AudioBlock, Segment
 from spotter.recognition.workers.losses import Losses
 from spotter.recognition.workers.scheduler import Scheduler
+from spotter.running.early_looks import EarlyLooks
 from spotter.running.live.channels import MAX_CHANNELS, Channels
 from spotter.running.live.stereo import Stereo
-from spotter.running.pipeline import EarlyLooks, Item
+from spotter.running.pipeline import Item
 from spotter.supervision.probes import ChannelStatus
 
 ROUND_S = 0.05  # small blocks that arrive within a round are segmented together, which is cheaper
@@ -51,15 +52,17 @@ class _Stream:
     def __init__(self, block: AudioBlock, started_at_s: float, can_wait: bool) -> None:
         self.source, self.channel = block.source, block.channel
         self.can_wait = can_wait
-        stream_id = f"{block.channel}@{started_at_s}"
-        self.front_end = FrontEnd(block.source, block.channel, stream_id, started_at_s)
-        self.looks = EarlyLooks(self.front_end)
+        self.begin(started_at_s)
         self.pieces: deque[_Piece] = deque()
         self.buffered_s = 0.0
         self.is_held = False
         self.data_at_s = self.due_s = 0.0  # monotonic, like the next
         self.speech_at_s: float | None = None
         self.block_s = self.burst_s = 0.0
+
+    def begin(self, at_s: float) -> None:
+        self.front_end = FrontEnd(self.source, self.channel, f"{self.channel}@{at_s}", at_s)
+        self.looks = EarlyLooks(self.front_end)
 
     def add(self, block: AudioBlock, duration_s: float, clock: Clock) -> None:
         now_s = clock.monotonic_s()
@@ -125,7 +128,7 @@ class Streams:
             for each in self._stereo.feed(block, self._clock.monotonic_s()):
                 self._add(each, can_wait=False)
 
-    def _add_held_back(self, now_s: float) -> None:
+    def _add_paused_stereo(self, now_s: float) -> None:
         with self._stereo_lock:
             for block in self._stereo.paused(now_s):
                 self._add(block, can_wait=False)
@@ -154,18 +157,14 @@ class Streams:
         for started_at_s, lost_s in lost:
             self._losses.note(block.channel if stream else block.source, started_at_s, lost_s, why)
 
-    def release(self) -> None:
-        """Lets a source that is being held back go, so that it can be stopped."""
-        with self._changed:
-            self._closing = True
-            self._changed.notify_all()
-
     def close(self) -> None:
         """Ends every transmission in hand, and hands it on."""
-        self.release()
+        with self._changed:
+            self._closing = True
+            self._changed.notify_all()  # lets go of a source that is being held back
         if self._thread.is_alive():
             self._thread.join()
-        self._add_held_back(math.inf)
+        self._add_paused_stereo(math.inf)
         while self.go_round():
             pass
         for stream in list(self._active.values()):
@@ -174,7 +173,7 @@ class Streams:
     def go_round(self) -> bool:
         """Gives each channel one turn. True if any has more waiting."""
         now_s = self.went_round_at_s = self._clock.monotonic_s()
-        self._add_held_back(now_s)
+        self._add_paused_stereo(now_s)
         with self._changed:
             turns = [
                 (stream, stream.pop() if stream.pieces else None)
@@ -186,7 +185,7 @@ class Streams:
         for stream, piece in turns:
             try:
                 if piece is None:
-                    self._mind_pause(stream)
+                    self._end_if_paused(stream)
                 elif stream.front_end.add(
                     piece.joined(), piece.arrived_at_s if piece.is_timely else None
                 ):
@@ -258,7 +257,7 @@ class Streams:
         if stream.buffered_s < _PIECE_S and (look := stream.looks.take_if_due()):
             self._hand_on(stream, [look], piece.due_s)
 
-    def _mind_pause(self, stream: _Stream) -> None:
+    def _end_if_paused(self, stream: _Stream) -> None:
         now_s = self._clock.monotonic_s()
         pause_s = now_s - stream.data_at_s
         if stream.is_held or pause_s < STALL_S:
@@ -286,6 +285,4 @@ class Streams:
         lost_s = stream.front_end.speech_s + (piece.duration_s if piece else 0.0)
         why = f"a fault in spotter ({type(error).__name__}; see the log)"
         self._losses.note(stream.channel, now_s - lost_s, lost_s, why)
-        stream_id = f"{stream.channel}@{now_s}"
-        stream.front_end = FrontEnd(stream.source, stream.channel, stream_id, now_s)
-        stream.looks = EarlyLooks(stream.front_end)
+        stream.begin(now_s)
