@@ -1,4 +1,4 @@
-"""Puts the routes behind the gate, and gives every refusal the same shape."""
+"""Puts the routes behind access control, and gives every refusal the same shape."""
 
 from collections.abc import Sequence
 
@@ -8,26 +8,25 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.routing import Route
 
-from spotter.console import actions, exports, pages, queries, tuning
+from spotter.console.access import AccessControl
 from spotter.console.context import Context
-from spotter.console.gate import Gate
 from spotter.console.limits import Refusal
-from spotter.core.errors import SpotterError
-from spotter.incidents.shapes import NotFoundError, RefusedError
+from spotter.console.routes import acting, downloads, pages, reading, tuning
+from spotter.core.errors import NotFoundError, RefusedError, SpotterError
 from spotter.settings.console import ConsoleSettings
 
-ROUTERS = (pages.router, queries.router, actions.router, tuning.router, exports.router)
+ROUTERS = (pages.router, reading.router, acting.router, tuning.router, downloads.router)
 
 
 def build_app(
     settings: ConsoleSettings, context: Context, keyed_routers: Sequence[APIRouter]
-) -> Gate:
+) -> AccessControl:
     app = _app_of(ROUTERS)
     app.state.context = context
     for kind in (Refusal, SpotterError, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _refuse)
     keyed_routes = [route for router in keyed_routers for route in router.routes]
-    return Gate(
+    return AccessControl(
         app,
         settings,
         context.logins,

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Protocol, TypeVar
 from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
 
-from spotter.console.limits import Lane, Refusal
+from spotter.console.broadcast import Broadcast
+from spotter.console.limits import Refusal, ThreadPool
 from spotter.console.logins import Logins
 from spotter.console.roles import FULL_ROLE, Role, may_act_as
-from spotter.console.stream import Broadcast
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event
 from spotter.incidents.manager import IncidentManager
@@ -31,13 +31,13 @@ class Status(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Lanes:
-    acknowledge: Lane = field(default_factory=lambda: Lane(at_once=16, waiting=1000))
-    action: Lane = field(default_factory=lambda: Lane(at_once=4, waiting=60))
-    state: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=100))
-    health: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=50))
-    query: Lane = field(default_factory=lambda: Lane(at_once=2, waiting=60))
-    export: Lane = field(default_factory=lambda: Lane(at_once=1, waiting=2))
+class ThreadPools:
+    acknowledge: ThreadPool = field(default_factory=lambda: ThreadPool(at_once=16, waiting=1000))
+    action: ThreadPool = field(default_factory=lambda: ThreadPool(at_once=4, waiting=60))
+    state: ThreadPool = field(default_factory=lambda: ThreadPool(at_once=2, waiting=100))
+    health: ThreadPool = field(default_factory=lambda: ThreadPool(at_once=2, waiting=50))
+    query: ThreadPool = field(default_factory=lambda: ThreadPool(at_once=2, waiting=60))
+    export: ThreadPool = field(default_factory=lambda: ThreadPool(at_once=1, waiting=2))
 
 
 @dataclass(slots=True)
@@ -48,7 +48,7 @@ class Context:
     broadcast: Broadcast
     logins: Logins | None  # None where no login is needed
     settings: LiveSettings
-    lanes: Lanes = field(default_factory=Lanes)
+    pools: ThreadPools = field(default_factory=ThreadPools)
     sounding: set[str] = field(default_factory=set)  # ids that await acknowledgement
 
     def role_of(self, request: Request) -> Role:

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, TypeVarTuple
 
 import anyio
 import anyio.to_thread
@@ -16,6 +16,7 @@ _MAX_REMEMBERED = 10_000
 
 Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
+Arguments = TypeVarTuple("Arguments")
 
 
 class Refusal(Exception):
@@ -29,6 +30,10 @@ class Refusal(Exception):
     def response(self) -> JSONResponse:
         headers = {"Retry-After": str(self.retry_after_s)} if self.retry_after_s else None
         return JSONResponse({"error": str(self)}, self.status, headers)
+
+
+def busy() -> Refusal:
+    return Refusal(503, "Busy with other requests of this kind. Try again.", 1)
 
 
 class Recent(Generic[Key, Value]):
@@ -72,20 +77,20 @@ class RateLimit:
         bucket.tokens -= 1
 
 
-class Lane:
-    """Threads of its own for one kind of blocking work, with a short line before them."""
+class ThreadPool:
+    """Threads of its own for one kind of blocking work, with a short queue before them."""
 
     def __init__(self, at_once: int, waiting: int) -> None:
         self._at_once = at_once
         self._room = at_once + waiting
         self._limiter: anyio.CapacityLimiter | None = None
 
-    async def run(self, work: Callable[[], Value]) -> Value:
+    async def run(self, work: Callable[[*Arguments], Value], *arguments: *Arguments) -> Value:
         if self._room == 0:
-            raise Refusal(503, "Busy with other requests of this kind. Try again.", 1)
+            raise busy()
         self._limiter = self._limiter or anyio.CapacityLimiter(self._at_once)
         self._room -= 1
         try:
-            return await anyio.to_thread.run_sync(work, limiter=self._limiter)
+            return await anyio.to_thread.run_sync(work, *arguments, limiter=self._limiter)
         finally:
             self._room += 1

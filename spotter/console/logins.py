@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from spotter.console.accounts import Accounts, password_matches
-from spotter.console.limits import Lane, Recent, Refusal
+from spotter.console.limits import Recent, Refusal, ThreadPool
 from spotter.console.roles import Role
 from spotter.core.atomic_file import replace_file
 from spotter.core.clock import Clock
@@ -57,7 +57,7 @@ class Logins:
         self._failures: Recent[tuple[str | None, str | None], deque[float]] = Recent(deque)
         self._proven: dict[str, bytes] = {}  # spares a script the slow hash on every request
         self._proof_key = secrets.token_bytes(32)
-        self._hashing = Lane(at_once=1, waiting=20)
+        self._hashing = ThreadPool(at_once=1, waiting=20)
 
     def accounts(self) -> dict[str, str]:
         """Hashes by name. A damaged file is reported, and the last good one stays."""
@@ -89,7 +89,7 @@ class Logins:
         stored = hashes.get(name)
         proof = hmac.digest(self._proof_key, _digest(f"{stored}:{password}").encode(), "sha256")
         if not hmac.compare_digest(proof, self._proven.get(name, b"")):
-            await self._hashing.run(lambda: self._attempt(wanted, address, password, stored))
+            await self._hashing.run(self._attempt, wanted, address, password, stored)
             self._proven[name] = proof
         return name
 

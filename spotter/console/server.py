@@ -15,10 +15,10 @@ import uvicorn
 from fastapi import APIRouter
 
 from spotter.console.app import build_app
+from spotter.console.broadcast import Broadcast
 from spotter.console.connections import limited_protocol
 from spotter.console.context import Context, Status
 from spotter.console.logins import Logins
-from spotter.console.stream import Broadcast
 from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
 from spotter.core.events import Event
@@ -60,7 +60,7 @@ class ConsoleServer:
             manager=manager,
             status=status,
             clock=clock,
-            broadcast=Broadcast(max_listeners=settings.max_connections // 4),
+            broadcast=Broadcast(max_subscribers=settings.max_connections // 4),
             logins=Logins(data_dir, clock, faults) if settings.needs_login else None,
             settings=site,
         )
@@ -171,7 +171,7 @@ class ConsoleServer:
             listener = self._open_port()
 
     def _beat(self) -> None:
-        """Made from the desk and the supervisor, so consoles also notice if either hangs."""
+        """Made from the incidents and the supervisor, so consoles notice if either hangs."""
         context = self._context
         while not self._stopping.wait(HEARTBEAT_S):
             try:

@@ -8,7 +8,6 @@ from itertools import count
 from pathlib import Path
 
 from spotter.core.errors import UsageError
-from spotter.core.messages import Faults
 
 BUSY_TIMEOUT_S = 1.0
 # Checking every page of a larger file would delay the start. Its damage is found on use.
@@ -20,32 +19,16 @@ class _DamagedError(sqlite3.DatabaseError):
     sqlite_errorcode = sqlite3.SQLITE_CORRUPT
 
 
-def open_database(path: Path, migrations: Sequence[str], faults: Faults) -> sqlite3.Connection:
+def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     """A connection to `path`, created if need be and brought up to date.
 
     `migrations[n]` is the SQL script that takes version n to n + 1: add to the list, never edit
     it. The connection has sqlite3's defaults (tuple rows; `with connection:` commits) and may be
     used from any thread, one at a time.
 
-    A corrupt file is set aside and replaced by an empty one, which is reported as a fault and
-    cleared at once. Raises UsageError for a file from a newer release, and sqlite3.Error or
-    OSError when it is locked, full or unwritable; `explain` puts those into words.
+    Raises UsageError for a file from a newer release, and sqlite3.Error or OSError when it is
+    corrupt, locked, full or unwritable; `explain` puts those into words.
     """
-    try:
-        return connect(path, migrations)
-    except sqlite3.DatabaseError as error:
-        if not is_corruption(error):
-            raise
-    cause = f"{path.stem}-corrupt"
-    faults.report("store", cause, set_aside(path))
-    try:
-        return connect(path, migrations)
-    finally:
-        faults.clear("store", cause)
-
-
-def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
-    """As `open_database`, but a corrupt file raises."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     connection = sqlite3.connect(path, timeout=BUSY_TIMEOUT_S, check_same_thread=False)
     try:

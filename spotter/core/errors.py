@@ -34,3 +34,15 @@ def writing(path: Path, fix: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise UsageError(f"{path}: cannot be written ({error.strerror}). {fix}") from None
+
+
+class NotFoundError(SpotterError):
+    """No such incident, item, step or branch (HTTP 404)."""
+
+
+class RefusedError(SpotterError):
+    """The action or its arguments make no sense; the message says why (HTTP 400)."""
+
+
+class StoreUnavailableError(SpotterError):
+    """History cannot be read just now (HTTP 503). Live incidents never raise this."""

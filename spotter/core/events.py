@@ -8,11 +8,12 @@ from typing import Any
 from spotter.core.clock import iso_time
 from spotter.core.messages import Finding, Transmission
 
+Json = dict[str, Any]
 Event = Mapping[str, Any]
 Publish = Callable[[Event], None]
 
 
-def finding_event(event_type: str, event_id: str, finding: Finding) -> dict[str, Any]:
+def finding_event(event_type: str, event_id: str, finding: Finding) -> Json:
     """An `alert`, `update`, `review` or `notice`."""
     return {
         "type": event_type,
@@ -40,7 +41,7 @@ def finding_event(event_type: str, event_id: str, finding: Finding) -> dict[str,
     }
 
 
-def transmission_event(transmission: Transmission) -> dict[str, Any]:
+def transmission_event(transmission: Transmission) -> Json:
     return {
         "type": "transmission",
         "id": transmission.id,
@@ -52,9 +53,7 @@ def transmission_event(transmission: Transmission) -> dict[str, Any]:
     }
 
 
-def fault_event(
-    event_type: str, source: str, cause: str, message: str, at_s: float
-) -> dict[str, Any]:
+def fault_event(event_type: str, source: str, cause: str, message: str, at_s: float) -> Json:
     """A `trouble` or `recovered`."""
     return {
         "type": event_type,
@@ -80,7 +79,7 @@ def _finite(value: object) -> object:
     return value
 
 
-def _place(said: Finding | Transmission) -> dict[str, Any]:
+def _place(said: Finding | Transmission) -> Json:
     return {
         "source": said.channel,
         "start_s": round(said.start_s, 2),

@@ -17,7 +17,7 @@ _MEMORY_BYTES = 8 * 1024 * 1024
 
 
 @dataclass(frozen=True, slots=True)
-class Piece:
+class AudioPiece:
     transmission_id: str
     channel: str
     start_s: float
@@ -42,7 +42,7 @@ class Piece:
 
 
 @dataclass(frozen=True, slots=True)
-class Wanted:
+class AudioQuery:
     """One transmission's pieces, or else a channel's, within a stretch of time."""
 
     transmission_id: str | None = None
@@ -57,7 +57,7 @@ class Wanted:
         from_s, to_s = call.started_at_s - _AROUND_CALL_S, ended_at_s(call) + _AROUND_CALL_S
         return cls(call.transmission_id, None, from_s, to_s)
 
-    def covers(self, piece: Piece) -> bool:
+    def covers(self, piece: AudioPiece) -> bool:
         if self.transmission_id is None:
             is_own = piece.channel == self.channel
         else:
@@ -69,10 +69,10 @@ class RecentAudio:
     """The latest pieces, so that playback works while the store does not."""
 
     def __init__(self) -> None:
-        self.pieces: deque[Piece] = deque()
+        self.pieces: deque[AudioPiece] = deque()
         self._size = 0
 
-    def add(self, piece: Piece) -> None:
+    def add(self, piece: AudioPiece) -> None:
         self.pieces.append(piece)
         self._size += len(piece.pcm)
         while self._size > _MEMORY_BYTES:
@@ -83,7 +83,7 @@ class RecentAudio:
         self._size = sum(len(piece.pcm) for piece in self.pieces)
 
 
-def wav_of(pieces: Iterable[Piece]) -> bytes | None:
+def wav_of(pieces: Iterable[AudioPiece]) -> bytes | None:
     """The pieces in order, with what overlapping windows repeat left out."""
     pcm = bytearray()
     covered: dict[str, int] = {}  # the sample that each transmission has been played up to

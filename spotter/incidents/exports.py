@@ -6,15 +6,18 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import IO, Any
 
 from spotter.core.clock import iso_time
+from spotter.core.events import Json
 from spotter.core.messages import Finding
 from spotter.core.sanitise import spreadsheet_cell
-from spotter.incidents.clips import Wanted, wav_of
+from spotter.incidents.as_json import incident_json, transmission_json
+from spotter.incidents.clips import AudioQuery, wav_of
 from spotter.incidents.incident import BUTTON
-from spotter.incidents.shapes import MAX_PAGE, Json, Search
 from spotter.incidents.store.history import History
+from spotter.incidents.store.search import Found, Search, pages
 
 INCIDENT_COLUMNS = (
     *("id", "time", "codeword", "label", "severity", "unit", "unit_from", "radio_id", "source"),
@@ -26,21 +29,25 @@ TRANSMISSION_COLUMNS = ("id", "time", "source", "unit", "unit_from", "radio_id",
 _NOT_IN_A_CLIP = (BUTTON, "threat")
 
 
-def csv_lines(
-    page_of: Callable[[Search], Json], search: Search, columns: Sequence[str]
+def incidents_csv(history: History, search: Search) -> Iterator[str]:
+    return _csv(INCIDENT_COLUMNS, pages(history.find_incidents, search), incident_json)
+
+
+def transmissions_csv(history: History, search: Search) -> Iterator[str]:
+    found = pages(history.find_transmissions, search)
+    return _csv(TRANSMISSION_COLUMNS, found, lambda each: transmission_json(*each))
+
+
+def _csv(
+    columns: Sequence[str], found: Iterator[list[Found]], fields_of: Callable[[Found], Json]
 ) -> Iterator[str]:
     """The first page is read at once, so that a failure comes before any line is sent."""
-    search = replace(search, limit=MAX_PAGE)
-
-    def lines(page: Json) -> Iterator[str]:
-        yield "\ufeff" + _line(columns)  # the mark makes Excel read UTF-8
-        while True:
-            yield "".join(_line([row[name] for name in columns]) for row in page["items"])
-            if page["next"] is None:
-                return
-            page = page_of(replace(search, before=page["next"]))
-
-    return lines(page_of(search))
+    bodies = (
+        "".join(_line([row[name] for name in columns]) for row in map(fields_of, page))
+        for page in found
+    )
+    heading = "\ufeff" + _line(columns)  # the mark makes Excel read UTF-8
+    return chain([heading, next(bodies)], bodies)
 
 
 def _line(cells: Sequence[Any], delimiter: str = ",") -> str:
@@ -51,6 +58,7 @@ def _line(cells: Sequence[Any], delimiter: str = ",") -> str:
 
 
 def export_labels(history: History, target: IO[bytes]) -> int:
+    """Writes a zip of labels.tsv and WAVs. Returns the number of clips."""
     clips = 0
     table = [_line(("file", "codeword", "unit"), "\t")]
     with zipfile.ZipFile(target, "w") as archive:
@@ -58,7 +66,7 @@ def export_labels(history: History, target: IO[bytes]) -> int:
             call = verdicts[0][0]
             if any(is_true is None for _, is_true in verdicts):
                 continue  # half a label would count a true alert as a false one
-            if (wav := wav_of(history.pieces(Wanted.for_call(call)))) is None:
+            if (wav := wav_of(history.pieces(AudioQuery.for_call(call)))) is None:
                 continue
             clips += 1
             stamp = "".join(filter(str.isdigit, iso_time(call.started_at_s)[:19]))
@@ -75,7 +83,7 @@ def export_labels(history: History, target: IO[bytes]) -> int:
 def _verdicts(history: History) -> dict[str, list[tuple[Finding, bool | None]]]:
     """For each transmission, its findings and whether a person held each to be true."""
     verdicts: dict[str, list[tuple[Finding, bool | None]]] = defaultdict(list)
-    for incident in history.every_incident():
+    for incident in chain.from_iterable(pages(history.find_incidents, Search())):
         if incident.outcome:
             is_true: bool | None = incident.outcome != "false"  # a drill on the air should alert
         else:

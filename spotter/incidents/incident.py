@@ -1,10 +1,14 @@
-"""What is known about one incident, and about one finding. Changed only under the desk's lock."""
+"""What is known about an incident, and about a finding. Changed only under the manager's lock."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
-from spotter.core.messages import Finding, Transmission
-from spotter.incidents.shapes import Json, Outcome, State
+from spotter.core.events import Json
+from spotter.core.messages import SEVERITY_ORDER, Finding, Transmission
 from spotter.settings.procedures import Procedure
+
+State = Literal["open", "acknowledged", "closed"]
+Outcome = Literal["real", "false", "drill"]
 
 BUTTON = "emergency-button"
 NO_CHANNEL = "console"  # of an alert raised by hand, when the dispatcher names none
@@ -23,7 +27,7 @@ class Entry:
 
 @dataclass(frozen=True, slots=True)
 class Tick:
-    """A step done or a branch chosen."""
+    """The tick in a checklist: a step done or a branch chosen."""
 
     by: str | None
     at_s: float
@@ -88,6 +92,10 @@ class Incident:
         return self.origin == "drill" or self.outcome == "drill"
 
     @property
+    def severity_order(self) -> int:
+        return SEVERITY_ORDER[self.merged_call().severity]
+
+    @property
     def last_call_at_s(self) -> float:
         return max(call.started_at_s for call in self.calls)
 
@@ -96,29 +104,29 @@ class Incident:
         """What crews have said since the first call, leaving out echoes from other feeds."""
         return [call for call in self.calls[1:] if call.id in self.fresh_call_ids]
 
-    def face(self, calls: list[Finding] | None = None) -> Finding:
+    def merged_call(self, calls: list[Finding] | None = None) -> Finding:
         """The first call, with whatever the later ones and the dispatcher add about the unit."""
         calls = calls or self.calls
-        face = calls[0]
+        merged = calls[0]
         surest_first = sorted(
             calls, key=lambda call: (call.unit_from == "earlier", call.is_passed_on)
         )
         if named := next((call for call in surest_first if call.unit), None):
-            face = replace(
-                face,
+            merged = replace(
+                merged,
                 unit=named.unit,
                 unit_from=named.unit_from,
                 spoken_unit=named.spoken_unit,
                 radio_unit=named.radio_unit,
             )
         if keyed := next((call for call in calls if call.radio_id and not call.is_passed_on), None):
-            face = replace(face, radio_id=keyed.radio_id)
+            merged = replace(merged, radio_id=keyed.radio_id)
         if self.unit_corrected:
             unit = self.corrected_unit
-            face = replace(face, unit=unit, unit_from="manual" if unit else None)
-        if face.severity == "advisory":  # a person made an alert of it
-            face = replace(face, severity="urgent")
-        return replace(face, relayed=all(call.relayed for call in calls))
+            merged = replace(merged, unit=unit, unit_from="manual" if unit else None)
+        if merged.severity == "advisory":  # a person made an alert of it
+            merged = replace(merged, severity="urgent")
+        return replace(merged, relayed=all(call.relayed for call in calls))
 
 
 def ended_at_s(said: Finding | Transmission) -> float:

@@ -11,6 +11,8 @@ from rapidfuzz import fuzz, utils
 from spotter.core.messages import Finding, Transmission
 from spotter.incidents.incident import NO_CHANNEL, ended_at_s
 
+JOIN_LIVE_S = 3600.0
+JOIN_REPLAY_S = 300.0
 SAME_CALL_GAP_S = 5.0
 READ_BACK_WITHIN_S = 120.0  # when one side names no unit
 ELSEWHERE_WITHIN_S = 120.0  # on another channel: a late feed, or a relay to other crews
@@ -22,23 +24,23 @@ _SIMULTANEOUS_S = 3.0
 _SAME_WORDS_RATIO = 85
 
 
-def belongs(face: Finding, calls: Sequence[Finding], call: Finding, within_s: float) -> bool:
-    """`face` and `calls` are the incident's; it takes nothing more than `within_s` from them."""
+def belongs(merged: Finding, calls: Sequence[Finding], call: Finding, within_s: float) -> bool:
+    """`merged` and `calls` are the incident's; it takes nothing more than `within_s` from them."""
     gap_s = min(_gap_s(earlier, call) for earlier in calls)
-    if call.codeword != face.codeword or is_another_caller(face, call) or gap_s > within_s:
+    if call.codeword != merged.codeword or is_another_caller(merged, call) or gap_s > within_s:
         return False
     at_home = is_home_channel(calls, call.channel)
     names_hold = at_home or gap_s <= ELSEWHERE_WITHIN_S
     if call.relayed:
         on_channel = any(earlier.channel == call.channel for earlier in calls)
         is_soon_after = on_channel and gap_s <= READ_BACK_WITHIN_S
-        return is_soon_after or (names_hold and surely_same_unit(face, call))
+        return is_soon_after or (names_hold and surely_same_unit(merged, call))
     own_calls = [earlier for earlier in calls if not earlier.relayed]
     is_same_radio = call.radio_id is not None and any(
         e.radio_id == call.radio_id for e in own_calls
     )
     return (
-        (at_home and surely_same_unit(face, call))
+        (at_home and surely_same_unit(merged, call))
         or (names_hold and is_same_radio)
         or (gap_s <= ORDER_REPEATED_WITHIN_S and any(_same_order(each, call) for each in calls))
         or any(_same_call(earlier, call) for earlier in own_calls)
@@ -51,13 +53,15 @@ def is_home_channel(calls: Sequence[Finding], channel: str) -> bool:
     return channel in homes or homes == {NO_CHANNEL}
 
 
-def is_another_caller(face: Finding, call: Finding) -> bool:
+def is_another_caller(merged: Finding, call: Finding) -> bool:
     """Another unit, or another radio of the same one: that is a second person."""
-    radio_ids = {each.radio_id for each in (face, call) if each.radio_id and not each.is_passed_on}
-    if len(radio_ids) > 1 or not (face.unit and call.unit):
+    radio_ids = {
+        each.radio_id for each in (merged, call) if each.radio_id and not each.is_passed_on
+    }
+    if len(radio_ids) > 1 or not (merged.unit and call.unit):
         return len(radio_ids) > 1
     # A radio ID can lag and name the previous speaker, so the voices must agree as well.
-    return not (same_unit(face.unit, call.unit) and same_unit(_voice(face), _voice(call)))
+    return not (same_unit(merged.unit, call.unit) and same_unit(_voice(merged), _voice(call)))
 
 
 def said_together(one: Finding, other: Finding) -> bool:
@@ -96,15 +100,15 @@ def follows_button(button: Finding, pressed_at_s: Sequence[float], call: Finding
     )
 
 
-def is_from_unit(face: Finding, calls: Sequence[Finding], said: Transmission) -> bool:
+def is_from_unit(merged: Finding, calls: Sequence[Finding], said: Transmission) -> bool:
     """Only on direct evidence: "the crew has answered" must never be a guess."""
     at_home = is_home_channel(calls, said.channel)
     own_radios = {each.radio_id for each in calls if each.radio_id and not each.is_passed_on}
     same_radio = said.radio_id in own_radios
-    if same_radio and (at_home or said.source == face.source):
-        return not (face.unit and said.unit) or same_unit(face.unit, said.unit)
+    if same_radio and (at_home or said.source == merged.source):
+        return not (merged.unit and said.unit) or same_unit(merged.unit, said.unit)
     is_sure = said.unit_from in ("spoken", "radio") and said.unit_is_sure
-    return at_home and is_sure and same_unit(face.unit, said.unit)
+    return at_home and is_sure and same_unit(merged.unit, said.unit)
 
 
 def surely_same_unit(one: Finding, other: Finding) -> bool:

@@ -1,7 +1,6 @@
-"""The desk: turns findings into incidents, and is all that the console talks to.
+"""Turns findings into incidents, and is the one way in to them from any thread.
 
-The JSON shapes and the errors are in `shapes.py`. Every method is thread-safe. Actions wait for
-the disk and queries read it, so call them from a worker thread, not an event loop.
+Actions wait for the disk and queries read it, so call them from a worker thread, not an event loop.
 """
 
 import logging
@@ -9,35 +8,35 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import Concatenate, ParamSpec
 
 from spotter.core.clock import Clock
-from spotter.core.events import Publish
-from spotter.core.messages import SEVERITY_ORDER, Faults, Heard
-from spotter.incidents import actions, exports, views
-from spotter.incidents.board import Board, Changes
-from spotter.incidents.clips import Wanted, wav_of
+from spotter.core.errors import NotFoundError, RefusedError, StoreUnavailableError
+from spotter.core.events import Json, Publish
+from spotter.core.messages import Faults, Heard
+from spotter.incidents import actions
+from spotter.incidents.as_json import detail_json, incident_json, item_json, transmission_json
+from spotter.incidents.clips import AudioQuery, wav_of
+from spotter.incidents.from_radio import FOLLOW_S, RadioHandler
 from spotter.incidents.incident import Incident, Item, ended_at_s
-from spotter.incidents.intake import FOLLOW_S, JOIN_LIVE_S, JOIN_REPLAY_S, Intake
-from spotter.incidents.procedures import checklists, general_procedures, procedures_for
-from spotter.incidents.shapes import (
-    Json,
-    NotFoundError,
-    RefusedError,
-    Search,
-    StoreUnavailableError,
-)
+from spotter.incidents.joining import JOIN_LIVE_S, JOIN_REPLAY_S
+from spotter.incidents.memory import Changes, Memory
+from spotter.incidents.procedures import checklists, procedures_for
 from spotter.incidents.store.history import History, page_size
-from spotter.incidents.store.sync import Keeper
+from spotter.incidents.store.search import Search
+from spotter.incidents.store.sync import Store
 from spotter.settings.config import Config
+from spotter.settings.procedures import general_procedures
 
 CONFIRM_WAIT_S = 2.0  # an action is published sooner, but its caller waits this long for the disk
+
+Details = ParamSpec("Details")
 
 _log = logging.getLogger(__name__)
 
 
-class _HeardTime:
-    """The clock of a replay: the end of the latest thing heard."""
+class _ReplayClock:
+    """Stands at the end of the latest thing heard."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -61,23 +60,23 @@ class IncidentManager:
         general_procedures()  # read now, not while an alert waits
         self._publish = publish
         self._lock = threading.RLock()
-        self._heard_time = _HeardTime(clock)
-        self._board = Board(config, clock if data_dir else self._heard_time)
-        self._intake = Intake(self._board, JOIN_LIVE_S if data_dir else JOIN_REPLAY_S)
-        self._keeper = Keeper(self._board, faults, data_dir) if data_dir else None
-        self._history = self._keeper.history if self._keeper else History(None, clock)
+        self._replay_clock = _ReplayClock(clock)
+        self._memory = Memory(config, clock if data_dir else self._replay_clock)
+        self._radio = RadioHandler(self._memory, JOIN_LIVE_S if data_dir else JOIN_REPLAY_S)
+        self._store = Store(self._memory, faults, data_dir) if data_dir else None
+        self.history = self._store.history if self._store else History(None, clock)
 
     @contextmanager
-    def _changing(self) -> Iterator[Board]:
+    def _changing(self) -> Iterator[Memory]:
         """Stores what the block changed, then publishes it, alerts first."""
         with self._lock:
             try:
-                yield self._board
+                yield self._memory
             finally:
-                changes, self._board.changes = self._board.changes, Changes()
+                changes, self._memory.changes = self._memory.changes, Changes()
                 try:
-                    if self._keeper:
-                        self._keeper.save(changes)
+                    if self._store:
+                        self._store.save(changes)
                 except Exception:  # nothing about storing may stop the alarm
                     _log.exception("An incident could not be stored")
                 for event in sorted(changes.events, key=lambda event: event["type"] != "alert"):
@@ -87,100 +86,78 @@ class IncidentManager:
 
     def take(self, heard: Heard) -> None:
         with self._changing():
-            if self._keeper is None:
+            if self._store is None:
                 self._advance_replay(heard)
-            self._intake.take(heard)
-            if self._keeper:
-                segment = heard.segment
-                on_open_microphone = (
-                    segment is not None
-                    and segment.stage != "early"
-                    and self._intake.note_open_microphone(segment.channel, segment.started_at_s)
-                )
-                self._keeper.save_heard(heard, on_open_microphone)
+            self._radio.take(heard)
+            if self._store:
+                self._store.save_heard(heard, self._radio.note_open_microphone(heard.segment))
 
     def _advance_replay(self, heard: Heard) -> None:
         ends_s = [ended_at_s(each) for each in (*heard.findings, heard.transmission) if each]
         if ends_s:
-            now_s = self._heard_time.heard_s = max(ends_s)
-            for incident in list(self._board.incidents.values()):
+            now_s = self._replay_clock.heard_s = max(ends_s)
+            for incident in list(self._memory.incidents.values()):
                 if now_s - incident.last_call_at_s > FOLLOW_S:
-                    del self._board.incidents[incident.id]
+                    del self._memory.incidents[incident.id]
 
     def tick(self) -> None:
-        if self._keeper:
-            with self._changing() as board:
-                self._keeper.tick()
-                for incident in board.unclosed():
-                    actions.pass_time(board, incident)
+        if self._store:
+            with self._changing() as memory:
+                self._store.tick()
+                for incident in memory.unclosed():
+                    actions.pass_time(memory, incident)
 
     def reconfigure(self, config: Config) -> None:
         """Incidents already raised keep the procedure that they began with."""
         with self._lock:
-            self._board.config = config
-            if self._keeper:
-                self._keeper.sweep_soon()
+            self._memory.config = config
+            if self._store:
+                self._store.sweep_soon()
 
     def wait_stored(self, timeout_s: float = 5.0) -> bool:
         """Whether everything taken so far is on disk by then."""
-        return self._keeper is None or self._keeper.writer.wait_stored(timeout_s)
+        return self._store is None or self._store.writer.wait_stored(timeout_s)
 
     def open_alerts(self) -> list[Json]:
         """An `alert` event for each incident that is not closed, for Notifier.catch_up."""
         with self._lock:
-            return [{"type": "alert", **views.incident_view(i)} for i in self._board.unclosed()]
+            return [{"type": "alert", **incident_json(i)} for i in self._memory.unclosed()]
 
     def close(self) -> None:
-        """Writes what still waits, and shuts the desk down."""
-        if self._keeper:
-            self._keeper.writer.close()
+        """Writes what still waits."""
+        if self._store:
+            self._store.writer.close()
 
-    # Actions. Each returns the Incident. All but `raise_manual` are safe to repeat.
+    # Actions
 
-    def acknowledge(self, incident_id: str, by: str) -> Json:
-        return self._act(actions.acknowledge, incident_id, by)
-
-    def close_incident(self, incident_id: str, by: str, outcome: str, note: str = "") -> Json:
-        """Closing again with another outcome corrects it."""
-        return self._act(actions.close, incident_id, by, outcome, note)
-
-    def reopen(self, incident_id: str, by: str) -> Json:
-        return self._act(actions.reopen, incident_id, by)
-
-    def add_note(self, incident_id: str, by: str, text: str) -> Json:
-        return self._act(actions.add_note, incident_id, by, text)
-
-    def set_step(
-        self, incident_id: str, by: str, key: str, done: bool = True, ago_s: float = 0.0
+    def act(
+        self,
+        action: Callable[Concatenate[Memory, Incident, str, Details], None],
+        incident_id: str,
+        by: str,
+        /,
+        *details: Details.args,
+        **named: Details.kwargs,
     ) -> Json:
-        return self._act(actions.set_step, incident_id, by, key, done, ago_s)
-
-    def choose_branch(self, incident_id: str, by: str, key: str) -> Json:
-        return self._act(actions.choose_branch, incident_id, by, key)
-
-    def set_unit(self, incident_id: str, by: str, unit: str | None) -> Json:
-        return self._act(actions.set_unit, incident_id, by, unit)
-
-    def _act(self, action: Callable[..., None], incident_id: str, by: str, *more: object) -> Json:
-        with self._changing() as board:
-            incident = board.incidents[incident_id] = self._incident(incident_id)
-            action(board, incident, actions.person(by), *more)
-            if action in (actions.acknowledge, actions.close, actions.reopen, actions.set_unit):
-                for said in incident.also:  # one event, so one decision
-                    with suppress(NotFoundError, StoreUnavailableError):
-                        part = board.incidents[said["id"]] = self._incident(said["id"])
-                        action(board, part, actions.person(by), *more)
+        """Applies a function of `actions`, such as `acknowledge`, and returns the incident."""
+        with self._changing() as memory:
+            incident = memory.incidents[incident_id] = self._incident(incident_id)
+            action(memory, incident, actions.person(by), *details, **named)
+            for said in incident.also if action in actions.FOR_WHOLE_EVENT else ():
+                with suppress(NotFoundError, StoreUnavailableError):
+                    part = memory.incidents[said["id"]] = self._incident(said["id"])
+                    action(memory, part, actions.person(by), *details, **named)
         return self._confirmed(incident)
 
     def _confirmed(self, incident: Incident) -> Json:
         with self._lock:
-            view = views.incident_view(incident)
+            shown = incident_json(incident)
         self._wait_for_disk()
-        return view
+        return shown
 
     def _wait_for_disk(self) -> None:
-        if self._keeper:
-            self._keeper.writer.wait_if_well(CONFIRM_WAIT_S)
+        if self._store:
+            self._store.writer.wait_if_well(CONFIRM_WAIT_S)
 
     def raise_manual(
         self,
@@ -192,105 +169,101 @@ class IncidentManager:
         drill: bool = False,
     ) -> Json:
         """A manual alert, or with `drill` a test alert."""
-        with self._changing() as board:
+        with self._changing() as memory:
             name = actions.person(by)
-            incident = actions.raise_manual(board, name, codeword, unit, channel, note, drill)
+            incident = actions.raise_manual(memory, name, codeword, unit, channel, note, drill)
         return self._confirmed(incident)
 
     def promote(self, item_id: str, by: str) -> Json:
-        with self._changing() as board:
+        with self._changing() as memory:
             item = self._item(item_id)
             if item.incident_id:
                 incident = self._incident(item.incident_id)
             else:
-                incident = actions.promote(board, item, actions.person(by))
-                self._intake.link_duress(incident)
-                board.remember(item)
+                incident = actions.promote(memory, item, actions.person(by))
+                self._radio.link_duress(incident)
+                memory.remember(item)
         return self._confirmed(incident)
 
     def dismiss(self, item_id: str, by: str) -> None:
-        with self._changing() as board:
+        with self._changing() as memory:
             item = self._item(item_id)
-            actions.dismiss(board, item, actions.person(by))
-            board.remember(item)
+            actions.dismiss(memory, item, actions.person(by))
+            memory.remember(item)
         self._wait_for_disk()
 
     def remove_incident(self, incident_id: str, by: str) -> None:
         """Deletes a closed incident for good. Its traffic is then kept as routine traffic is."""
         with self._lock:
-            board, name = self._board, actions.person(by)
+            memory, name = self._memory, actions.person(by)
             if self._incident(incident_id).state != "closed":
                 raise RefusedError("Close the incident before removing it.")
-            board.incidents.pop(incident_id, None)
-            for item in [each for each in board.items.values() if each.incident_id == incident_id]:
-                del board.items[item.given_id]
-            if self._keeper:
-                self._keeper.remove(incident_id, name)
+            memory.incidents.pop(incident_id, None)
+            for item in [each for each in memory.items.values() if each.incident_id == incident_id]:
+                del memory.items[item.given_id]
+            if self._store:
+                self._store.remove(incident_id, name)
         self._wait_for_disk()
 
     def _incident(self, incident_id: str) -> Incident:
-        if found := self._board.incidents.get(incident_id) or self._history.incident(incident_id):
+        if found := self._memory.incidents.get(incident_id) or self.history.incident(incident_id):
             return found
         raise NotFoundError("There is no such incident.")
 
     def _item(self, item_id: str) -> Item:
-        remembered = [item for item in self._board.items.values() if item.finding.id == item_id]
-        if found := remembered or self._history.items("id = ?", [item_id]):
+        remembered = [item for item in self._memory.items.values() if item.finding.id == item_id]
+        if found := remembered or self.history.items("id = ?", [item_id]):
             return found[0]
         raise NotFoundError("There is no such item.")
 
     # Queries
 
     def active(self) -> list[Json]:
-        """The Detail of each incident not closed, open and grave first. Needs no store."""
+        """The detail of each incident not closed, open and grave first. Needs no store."""
         with self._lock:
-            board = self._board
+            memory = self._memory
             ordered = sorted(
-                board.unclosed(),
-                key=lambda i: (
-                    i.state != "open",
-                    -SEVERITY_ORDER[i.face().severity],
-                    board.age_s(i),
-                ),
+                memory.unclosed(),
+                key=lambda each: (each.state != "open", -each.severity_order, memory.age_s(each)),
             )
-            return [views.detail_view(incident, board.age_s(incident)) for incident in ordered]
+            return [detail_json(incident, memory.age_s(incident)) for incident in ordered]
 
     def incidents(self, limit: int = 200) -> list[Json]:
-        """Every Incident not closed and the latest closed, newest first: GET /api/incidents."""
+        """Every incident not closed and the latest closed, newest first: GET /api/incidents."""
         found: dict[str, Json] = {}
         with suppress(StoreUnavailableError):
-            page = self._history.incident_page(Search(state="closed", limit=limit))
-            found = {view["id"]: view for view in reversed(page["items"])}
+            page = self.history.incident_page(Search(state="closed", limit=limit))
+            found = {shown["id"]: shown for shown in reversed(page["items"])}
         with self._lock:
-            found |= {i.id: views.incident_view(i) for i in self._board.incidents.values()}
-        ordered = sorted(found.values(), key=lambda view: view["opened_at"])[::-1]
-        return [view for n, view in enumerate(ordered) if n < limit or view["state"] != "closed"]
+            found |= {i.id: incident_json(i) for i in self._memory.incidents.values()}
+        ordered = sorted(found.values(), key=lambda shown: shown["opened_at"])[::-1]
+        return [shown for n, shown in enumerate(ordered) if n < limit or shown["state"] != "closed"]
 
     def incident(self, incident_id: str) -> Json:
-        """The Detail, which is also all that the printed report needs."""
+        """The detail, which is also all that the printed report needs."""
         with self._lock:
             incident = self._incident(incident_id)
-            return views.detail_view(incident, self._board.age_s(incident))
+            return detail_json(incident, self._memory.age_s(incident))
 
     def reviews(self, limit: int = 100) -> list[Json]:
         """Items that await a verdict, newest first."""
         condition = "tier = 'review' AND verdict IS NULL"
         items = self._items(lambda item: item.awaits_verdict, condition, [], limit)
-        return [views.item_view(item) for item in items]
+        return [item_json(item) for item in items]
 
     def notices(self, limit: int = 20) -> list[Json]:
-        def view(item: Item) -> Json:
-            lists = checklists(procedures_for(self._board.config, item.finding), {})
-            procedures = [each.view(item.finding, None) for each in lists]
-            return views.item_view(item) | {"procedures": procedures}
+        def with_procedures(item: Item) -> Json:
+            lists = checklists(procedures_for(self._memory.config, item.finding), {})
+            procedures = [each.as_json(item.finding, None) for each in lists]
+            return item_json(item) | {"procedures": procedures}
 
         items = self._items(
             lambda item: item.finding.tier == "notice", "tier = 'notice'", [], limit
         )
-        return [view(item) for item in items]
+        return [with_procedures(item) for item in items]
 
     def tuning(self, codeword: str | None = None, limit: int = 500) -> list[Json]:
-        """Recent Items of every tier, each with its incident's `outcome`.
+        """Recent items of every tier, each with its incident's `outcome`.
 
         One would alert at sensitivity s if `alerts_from` is not null and at most s.
         """
@@ -302,10 +275,9 @@ class IncidentManager:
             items = self._items(lambda item: True, "1", [], limit)
         outcomes: dict[str, str | None] = {}
         with suppress(StoreUnavailableError):
-            outcomes = self._history.outcomes([i.incident_id for i in items if i.incident_id])
+            outcomes = self.history.outcomes([i.incident_id for i in items if i.incident_id])
         return [
-            views.item_view(item) | {"outcome": outcomes.get(item.incident_id or "")}
-            for item in items
+            item_json(item) | {"outcome": outcomes.get(item.incident_id or "")} for item in items
         ]
 
     def _items(
@@ -315,58 +287,39 @@ class IncidentManager:
         found: dict[str, Item] = {}
         limit = page_size(limit)
         with suppress(StoreUnavailableError):
-            found = {i.finding.id: i for i in self._history.items(condition, values, limit)[::-1]}
+            found = {i.finding.id: i for i in self.history.items(condition, values, limit)[::-1]}
         with self._lock:
-            found |= {item.finding.id: item for item in self._board.items.values()}
+            found |= {item.finding.id: item for item in self._memory.items.values()}
         return sorted(filter(fits, found.values()), key=lambda item: item.heard_at_s)[::-1][:limit]
 
     def recent_transmissions(self, limit: int = 100) -> list[Json]:
         """Newest first. Works with no store."""
         with self._lock:
-            latest = list(reversed(self._board.recent))[: page_size(limit)]
-        return [views.transmission_view(*each) for each in latest]
+            latest = list(reversed(self._memory.recent))[: page_size(limit)]
+        return [transmission_json(*each) for each in latest]
 
     def audio(self, any_id: str) -> bytes | None:
         """WAV of an incident, item or transmission; also the Notifier's `audio_for`."""
-        if self._keeper is None:
+        if self._store is None:
             return None
         with self._lock:
             wanted = self._audio_wanted(any_id)
-            pieces = self._keeper.recent_audio(wanted)
+            pieces = self._store.recent_audio(wanted)
         with suppress(StoreUnavailableError):
-            pieces += self._history.pieces(wanted)
+            pieces += self.history.pieces(wanted)
         return wav_of(pieces)
 
-    def _audio_wanted(self, any_id: str) -> Wanted:
+    def _audio_wanted(self, any_id: str) -> AudioQuery:
         with suppress(NotFoundError, StoreUnavailableError):
-            return Wanted.for_call(self._incident(any_id).calls[0])
+            return AudioQuery.for_call(self._incident(any_id).calls[0])
         with suppress(NotFoundError, StoreUnavailableError):
-            return Wanted.for_call(self._item(any_id).finding)
-        return Wanted(transmission_id=any_id)
+            return AudioQuery.for_call(self._item(any_id).finding)
+        return AudioQuery(transmission_id=any_id)
 
     def codewords(self) -> list[Json]:
         """[{id, label, meaning, severity, sensitivity}] over all sources."""
         names = ("id", "label", "meaning", "severity", "sensitivity")
         return [
             {name: getattr(codeword, name) for name in names}
-            for codeword, _ in actions.all_codewords(self._board.config).values()
+            for codeword, _ in actions.all_codewords(self._memory.config).values()
         ]
-
-    def search_incidents(self, search: Search) -> Json:
-        """A Page of Incidents."""
-        return self._history.incident_page(search)
-
-    def search_transmissions(self, search: Search) -> Json:
-        """A Page of Transmissions."""
-        return self._history.transmission_page(search)
-
-    def incidents_csv(self, search: Search) -> Iterator[str]:
-        """Pieces of CSV, all pages, with a byte-order mark; safe to open in a spreadsheet."""
-        return exports.csv_lines(self.search_incidents, search, exports.INCIDENT_COLUMNS)
-
-    def transmissions_csv(self, search: Search) -> Iterator[str]:
-        return exports.csv_lines(self.search_transmissions, search, exports.TRANSMISSION_COLUMNS)
-
-    def export_labels(self, target: IO[bytes]) -> int:
-        """Writes a zip of labels.tsv and WAVs for `spotter tune`. Returns the number of clips."""
-        return exports.export_labels(self._history, target)

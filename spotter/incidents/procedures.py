@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from spotter.core.clock import iso_time
+from spotter.core.events import Json
 from spotter.core.messages import Finding
 from spotter.incidents.incident import Tick
-from spotter.incidents.shapes import Json
 from spotter.settings.config import Config
 from spotter.settings.procedures import PLACEHOLDER, Branch, Procedure, Sourced, Step, Timer
-from spotter.settings.procedures import general_procedures as general_procedures
 
 MAX_MARKS = 72  # twelve hours of ten-minute marks; a forgotten incident then falls quiet
 
@@ -105,7 +104,7 @@ class Checklist:
         branch = next(each for each in self.procedure.branches if each.id == branch_id)
         return self.key(branch_id) in self.ticks and self._applies(branch.when)
 
-    def view(self, call: Finding, age_s: float | None) -> Json:
+    def as_json(self, call: Finding, age_s: float | None) -> Json:
         """`age_s` is None once nothing is being timed."""
         procedure = self.procedure
         say = [
@@ -129,10 +128,10 @@ class Checklist:
             "say_lines": say,
             "do_not": [each["text"] for each in do_not],
             "do_not_lines": do_not,
-            "steps": [self._step_view(key, step, call) for key, step in self.steps()],
+            "steps": [self._step_json(key, step, call) for key, step in self.steps()],
             "next": self._next_step(),
-            "questions": self._questions_view(call),
-            "timers": [self._timer_view(key, timer, call, age_s) for key, timer in self.timers()],
+            "questions": self._questions_json(call),
+            "timers": [self._timer_json(key, timer, call, age_s) for key, timer in self.timers()],
             "reference": [
                 {
                     "title": fill(part.title, call),
@@ -144,7 +143,7 @@ class Checklist:
             "watch_unit": procedure.watch_unit,
         }
 
-    def _step_view(self, key: str, step: Step, call: Finding) -> Json:
+    def _step_json(self, key: str, step: Step, call: Finding) -> Json:
         tick = self.ticks.get(key)
         return {
             "key": key,
@@ -152,13 +151,13 @@ class Checklist:
             "basis": basis(step),
             "say": step.say and fill(step.say, call),
             "say_basis": step.say and _basis_of_wording(step),
-            "asks_ago": step.asks_ago,
+            "asks_ago": step.asks_ago,  # the console asks "how many minutes ago?", for `ago_s`
             "done": tick is not None,
             "by": tick.by if tick else None,
             "time": iso_time(tick.at_s) if tick else None,
         }
 
-    def _questions_view(self, call: Finding) -> list[Json]:
+    def _questions_json(self, call: Finding) -> list[Json]:
         questions: dict[str, dict[str, Branch]] = {}
         for key, branch in self.branches():
             questions.setdefault(branch.question, {})[key] = branch
@@ -193,7 +192,7 @@ class Checklist:
         to_do = [(key, step) for key, step in self.steps() if key not in self.ticks]
         return min(to_do, key=lambda each: is_overtaken(*each))[0] if to_do else None
 
-    def _timer_view(self, key: str, timer: Timer, call: Finding, age_s: float | None) -> Json:
+    def _timer_json(self, key: str, timer: Timer, call: Finding, age_s: float | None) -> Json:
         marks, remaining_s = 0, None
         if age_s is None or self.is_stopped(timer):
             state = "stopped"

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from spotter.core.messages import Finding
-from spotter.incidents.intake import JOIN_REPLAY_S
-from spotter.incidents.joining import belongs
+from spotter.incidents.joining import JOIN_REPLAY_S, belongs
 from spotter.measure.outcomes import Outcome, rate_basis
 
 SENSITIVITIES = tuple(step / 20 for step in range(21))

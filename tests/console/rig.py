@@ -1,4 +1,4 @@
-"""A real console, desk and supervisor on loopback, fed findings in place of audio."""
+"""A real console, incident manager and supervisor on loopback, fed findings in place of audio."""
 
 import json
 from contextlib import contextmanager

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from spotter.console import connections
-from spotter.console.gate import MAX_BODY_BYTES
+from spotter.console.access import MAX_BODY_BYTES
+from spotter.console.broadcast import MAX_QUEUED_EVENTS, Broadcast
 from spotter.console.limits import BURST_S
-from spotter.console.stream import MAX_QUEUED_EVENTS, Broadcast
 from tests.console.rig import Rig, first
 from tests.support import FakeClock, wait_until
 
@@ -46,7 +46,9 @@ def test_a_flood_is_refused_and_the_dispatcher_can_still_acknowledge(tmp_path):
 def test_slow_searches_do_not_hold_up_an_acknowledgement(rig, monkeypatch):
     alert_id = rig.alert()
     released = threading.Event()
-    monkeypatch.setattr(rig.manager, "search_incidents", lambda _: {"waited": released.wait(120)})
+    monkeypatch.setattr(
+        rig.manager.history, "incident_page", lambda _: {"waited": released.wait(120)}
+    )
     with ThreadPoolExecutor(61) as pool:
         searches = [pool.submit(rig.http.get, "/api/history/incidents") for _ in range(61)]
         (one_too_many,) = wait_until(lambda: [each for each in searches if each.done()])
@@ -108,7 +110,7 @@ def test_a_request_that_never_ends_is_dropped(rig, monkeypatch):
 
 def test_a_console_that_falls_behind_is_told_to_start_afresh():
     async def backlog():
-        broadcast = Broadcast(max_listeners=1)
+        broadcast = Broadcast(max_subscribers=1)
         frames = broadcast.frames(lambda: True)
         await anext(frames)
         for number in range(5 * MAX_QUEUED_EVENTS):

@@ -1,4 +1,4 @@
-"""The page in Chromium, against a real server and desk."""
+"""The page in Chromium, against a real server and incident manager."""
 
 import re
 import time
@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 
 import spotter.console
 from spotter.console.accounts import Accounts
+from spotter.incidents import actions
 from spotter.settings.load import load_config
 from spotter.supervision.probes import ChannelStatus
 from tests.console.page import (
@@ -43,7 +44,7 @@ def test_markup_stays_text_in_every_view(browser, rig):
     alert_id = rig.alert(**said, heard=MARKUP)
     rig.hear(**said | {"unit": f"2 {MARKUP}", "channel": "other"}, tier="review")
     rig.hear(**said, tier="notice", codeword="evacuation", severity="advisory")
-    rig.manager.acknowledge(alert_id, MARKUP)
+    rig.manager.act(actions.acknowledge, alert_id, MARKUP)
     rig.tracker.report(MARKUP, "odd", MARKUP)
     with open_console(browser, rig.url) as page:
         expect(page.locator(".card .unit")).to_have_text(MARKUP)

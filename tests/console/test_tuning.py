@@ -6,6 +6,7 @@ import pytest
 
 from spotter.api import try_text
 from spotter.console.accounts import Accounts, hash_password
+from spotter.incidents import actions
 from spotter.settings.load import load_config
 from tests.console.rig import PASSWORD, Rig
 
@@ -101,7 +102,7 @@ def test_an_exception_is_tried_on_past_traffic_before_it_is_saved(rig):
     rig.alert(utterance="Utah Engine 9 has arrived.", unit="Engine 9")
     rig.hear(routine=True, utterance="Back in quarters.")
     for incident_id, outcome in ((false_id, "false"), (real_id, "real")):
-        rig.manager.close_incident(incident_id, "A", outcome)
+        rig.manager.act(actions.close, incident_id, "A", outcome)
     asked = {"codeword": "utah", "add_exception": "Utah Lofts"}
     tried = change(rig, path="/api/tuning/trial", **asked)
     held = {each["id"]: (each["before"], each["after"], each["outcome"]) for each in tried["items"]}

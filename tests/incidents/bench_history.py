@@ -1,4 +1,4 @@
-"""Times the desk on a small and a large history: `python -m tests.incidents.bench_history`."""
+"""Times the store on a small and a large history: `python -m tests.incidents.bench_history`."""
 
 import random
 import statistics
@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 
 from spotter.core.database import connect
-from spotter.incidents.shapes import Search
 from spotter.incidents.store import schema
+from spotter.incidents.store.search import Search
 from tests.incidents.rig import START_S, Rig
 
 SPAN_S = 6 * 86_400
@@ -44,7 +44,7 @@ def times_ms(size):
         rig, numbers = Rig(Path(folder)), count()
 
         def search(**filters):
-            return lambda: rig.manager.search_transmissions(Search(**filters))
+            return lambda: rig.manager.history.transmission_page(Search(**filters))
 
         jobs = {
             "latest page": search(),

@@ -1,4 +1,4 @@
-"""A desk on a fake clock and a real store, driven as a timeline."""
+"""An incident manager on a fake clock and a real store, driven as a timeline."""
 
 import io
 import tomllib
@@ -6,6 +6,7 @@ import wave
 from itertools import count
 
 from spotter.core.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
+from spotter.incidents import actions
 from spotter.incidents.manager import IncidentManager
 from spotter.settings.config import Config
 from tests.support import FakeClock, FaultLog, finding, wait_until
@@ -115,7 +116,7 @@ class Rig:
         return " | ".join(step["text"] for step in self.procedure(call)["steps"])
 
     def do(self, call, step, **how):
-        self.manager.set_step(call.id, "Desk 1", f"1.{step}", **how)
+        self.manager.act(actions.set_step, call.id, "Desk 1", f"1.{step}", **how)
 
     def choose(self, call, branch):
-        self.manager.choose_branch(call.id, "Desk 1", f"1.{branch}")
+        self.manager.act(actions.choose_branch, call.id, "Desk 1", f"1.{branch}")

@@ -5,7 +5,9 @@ import zipfile
 
 import pytest
 
-from spotter.incidents.shapes import NotFoundError, RefusedError, Search
+from spotter.core.errors import NotFoundError, RefusedError
+from spotter.incidents import actions, exports
+from spotter.incidents.store.search import Search
 from tests.incidents.rig import START_S, pcm_of, sound
 from tests.support import wait_until
 
@@ -14,13 +16,15 @@ DAY_S = 86_400
 
 def texts(rig, **filters):
     assert rig.manager.wait_stored(60)
-    return [each["text"] for each in rig.manager.search_transmissions(Search(**filters))["items"]]
+    return [
+        each["text"] for each in rig.manager.history.transmission_page(Search(**filters))["items"]
+    ]
 
 
 def swept(rig, time_s):
     assert rig.manager.wait_stored(60)
     rig.at(time_s)
-    wait_until(lambda: rig.manager._keeper.writer._chore is None)
+    wait_until(lambda: rig.manager._store.writer._chore is None)
     return rig
 
 
@@ -45,21 +49,24 @@ def test_no_search_is_taken_as_query_syntax(rig):
     for _ in range(200):
         parts = chance.choices([*"\"'*:^{}()-+%_\\\x00\udcffé½ ", "OR", "NOT", "tags"], k=6)
         assert texts(rig, text="".join(parts) + ' "" absent') == []
-        assert rig.manager.search_incidents(Search(text="absent " + "".join(parts)))["items"] == []
+        assert (
+            rig.manager.history.incident_page(Search(text="absent " + "".join(parts)))["items"]
+            == []
+        )
     for bad in (Search(before="x"), Search(text="x" * 201)):
         with pytest.raises(RefusedError):
-            rig.manager.search_transmissions(bad)
+            rig.manager.history.transmission_page(bad)
 
 
 @pytest.mark.parametrize("text", ["", "utah"])
-@pytest.mark.parametrize("kind", ["search_transmissions", "search_incidents"])
+@pytest.mark.parametrize("kind", ["transmission_page", "incident_page"])
 def test_pages_hold_everything_once(rig, kind, text):
     for number in range(7):
         rig.call(unit=f"Engine {number}")
     assert rig.manager.wait_stored(60)
     units, cursor = [], None
     for _ in range(3):
-        page = getattr(rig.manager, kind)(Search(text=text, limit=3, before=cursor))
+        page = getattr(rig.manager.history, kind)(Search(text=text, limit=3, before=cursor))
         units, cursor = units + [each["unit"] for each in page["items"]], page["next"]
     assert (sorted(units), cursor) == ([f"Engine {number}" for number in range(7)], None)
 
@@ -67,10 +74,12 @@ def test_pages_hold_everything_once(rig, kind, text):
 def test_incidents_are_found_by_note_and_outcome(rig):
     call = rig.call()
     rig.call("mayday", "Medic 2")
-    rig.manager.close_incident(call.id, "A", "false", "Talking about Skiing")
+    rig.manager.act(actions.close, call.id, "A", "false", "Talking about Skiing")
     assert rig.manager.wait_stored(60)
     for search in (Search(text="skiing"), Search(outcome="false"), Search(codeword="utah")):
-        assert [each["id"] for each in rig.manager.search_incidents(search)["items"]] == [call.id]
+        assert [each["id"] for each in rig.manager.history.incident_page(search)["items"]] == [
+            call.id
+        ]
 
 
 def test_csv_holds_every_page_and_no_formula(rig):
@@ -78,22 +87,26 @@ def test_csv_holds_every_page_and_no_formula(rig):
     for number in range(510):
         rig.say(f"line {number}", channel=f"channel {number}", pcm=b"")
     assert rig.manager.wait_stored(60)
-    (row,) = csv.DictReader(io.StringIO("".join(rig.manager.incidents_csv(Search()))))
+    (row,) = csv.DictReader(
+        io.StringIO("".join(exports.incidents_csv(rig.manager.history, Search())))
+    )
     assert (row["unit"], row["utterance"]) == ("'@SUM(A1)", '\' =cmd|"x", utah')
-    assert len("".join(rig.manager.transmissions_csv(Search())).splitlines()) == 512
+    assert (
+        len("".join(exports.transmissions_csv(rig.manager.history, Search())).splitlines()) == 512
+    )
 
 
 def test_verdicts_export_as_labels(rig):
     for number, outcome in enumerate(("real", "false", "drill", None), start=1):
         call = rig.at(number * 10).call(unit=f"Engine {number}")
         if outcome:
-            rig.manager.close_incident(call.id, "A", outcome)
+            rig.manager.act(actions.close, call.id, "A", outcome)
     rig.manager.dismiss(rig.at(50).call(unit="Engine 5", tier="review").id, "A")
     rig.manager.promote(rig.at(60).call("mayday", None, tier="review").id, "A")
     rig.at(70).call(unit="Engine 7", tier="review")
-    rig.manager.close_incident(rig.manager.raise_manual("A")["id"], "A", "real")
+    rig.manager.act(actions.close, rig.manager.raise_manual("A")["id"], "A", "real")
     target = io.BytesIO()
-    assert rig.restart().manager.export_labels(target) == 5
+    assert exports.export_labels(rig.restart().manager.history, target) == 5
     with zipfile.ZipFile(target) as archive:
         rows = csv.DictReader(io.StringIO(archive.read("labels.tsv").decode()), delimiter="\t")
         labels = {pcm_of(archive.read(r["file"]))[0]: (r["codeword"], r["unit"]) for r in rows}
@@ -112,7 +125,7 @@ def test_retention_spares_only_what_an_incident_or_review_holds(rig):
     call = rig.at(510).call()
     item = rig.at(1000).call(unit="Medic 2", tier="review")
     rig.at(1100).call(unit="Medic 3", tier="ignored")
-    rig.manager.close_incident(call.id, "A", "real")
+    rig.manager.act(actions.close, call.id, "A", "real")
     assert swept(rig, DAY_S - 100).manager.audio(routine.id)
     assert swept(rig, DAY_S + 100).manager.audio(routine.id) is None
     assert "routine" in texts(rig)
@@ -131,7 +144,7 @@ def test_retention_spares_only_what_an_incident_or_review_holds(rig):
 def test_only_closed_incidents_expire(rig):
     rig.configure("[incidents]\nkeep_incidents_days = 10")
     closed, still_open = rig.call(), rig.call(unit="Medic 2")
-    rig.manager.close_incident(closed.id, "A", "real")
+    rig.manager.act(actions.close, closed.id, "A", "real")
     assert len(swept(rig, 9 * DAY_S).manager.incidents()) == 2
     assert [each["id"] for each in swept(rig, 11 * DAY_S).manager.incidents()] == [still_open.id]
     with pytest.raises(NotFoundError):
@@ -146,7 +159,7 @@ def test_the_file_stops_growing(rig, limit):
         for _ in range(5):
             rig.say("routine", pcm=sound(1, 8))
         swept(rig, hour * 3600)
-        pages.append(rig.manager._history._rows("PRAGMA page_count")[0][0])
+        pages.append(rig.manager.history._rows("PRAGMA page_count")[0][0])
     assert pages[-1] < 1.1 * pages[5]
 
 

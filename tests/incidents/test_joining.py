@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from spotter.incidents import actions
 from tests.incidents.rig import Rig, pcm_of, sound
 
 NOBODY = {"unit": None}
@@ -67,7 +68,7 @@ def test_what_joins_in_a_replay(first, after_s, second, joins):
 
 def test_two_agencies_with_an_engine_7_each_get_their_own_alert_and_read_back(rig):
     city = rig.call()
-    rig.manager.acknowledge(city.id, "A")
+    rig.manager.act(actions.acknowledge, city.id, "A")
     county = rig.at(20).call(**ELSEWHERE)
     rig.at(30).call(relayed=True)
     rig.at(40).call(relayed=True, **ELSEWHERE)
@@ -131,7 +132,7 @@ def test_a_read_back_names_an_unknown_caller_but_never_one_of_two(rig):
 def test_a_site_can_have_a_repeat_sound_again_only_minutes_later(rig):
     rig.configure("[incidents]\nsound_again_after_s = 120")
     call = rig.call()
-    rig.manager.acknowledge(call.id, "A")
+    rig.manager.act(actions.acknowledge, call.id, "A")
     rig.at(30).call()
     rig.at(400).call(relayed=True)
     assert rig.manager.incident(call.id)["state"] == "acknowledged"
@@ -144,7 +145,7 @@ def test_a_site_can_have_a_repeat_sound_again_only_minutes_later(rig):
 
 def test_a_repeat_sounds_again_though_the_clock_was_set_back(rig):
     call = rig.call()
-    rig.manager.acknowledge(call.id, "Desk 1")
+    rig.manager.act(actions.acknowledge, call.id, "Desk 1")
     rig.clock.step(-3600)
     rig.at(600).call()
     assert [(e["state"], e["sounds_again"]) for e in rig.changes("repeat")] == [("open", True)]
@@ -153,7 +154,7 @@ def test_a_repeat_sounds_again_though_the_clock_was_set_back(rig):
 @pytest.mark.parametrize(("unit", "new_alerts"), [("Engine 7", 0), (None, 1)])
 def test_a_call_heard_again_after_a_restart_joins_only_if_its_unit_is_known(rig, unit, new_alerts):
     call = rig.call(unit=unit)
-    rig.manager.acknowledge(call.id, "Desk 1")
+    rig.manager.act(actions.acknowledge, call.id, "Desk 1")
     rig.restart(down_s=20).call(unit=unit)
     assert len(rig.of("alert")) == new_alerts
     assert [e["sounds_again"] for e in rig.changes("repeat")] == [True] * (1 - new_alerts)
@@ -166,7 +167,7 @@ def test_repeats_do_not_put_off_the_escalation_of_an_alert_that_nobody_has_answe
 
 
 def test_the_same_call_from_a_second_feed_does_not_sound_again(rig):
-    rig.manager.acknowledge(rig.call().id, "A")
+    rig.manager.act(actions.acknowledge, rig.call().id, "A")
     rig.at(2).call(**ELSEWHERE)
     assert [(e["state"], e["later_calls"]) for e in rig.changes("repeat")] == [("acknowledged", [])]
 
@@ -174,14 +175,14 @@ def test_the_same_call_from_a_second_feed_does_not_sound_again(rig):
 def test_the_parts_of_an_event_stay_together_over_a_restart(rig):
     leader = rig.call("mayday")
     rig.resend(replace(leader, id="part", codeword="emergency-traffic", severity="urgent"))
-    rig.restart().manager.close_incident(leader.id, "A", "real")
+    rig.restart().manager.act(actions.close, leader.id, "A", "real")
     assert rig.manager.incident("part")["outcome"] == "real"
-    rig.restart().manager.reopen(leader.id, "A")
+    rig.restart().manager.act(actions.reopen, leader.id, "A")
     assert [each["part_of"] for each in rig.manager.active()] == [None, leader.id]
 
 
 def test_a_read_back_that_proves_to_be_the_crews_own_call_sounds(rig):
-    rig.manager.acknowledge(rig.call().id, "A")
+    rig.manager.act(actions.acknowledge, rig.call().id, "A")
     second = rig.at(20).call(relayed=True)
     rig.resend(replace(second, relayed=False, unit_from="spoken"))
     (incident,) = rig.manager.active()
@@ -189,7 +190,7 @@ def test_a_read_back_that_proves_to_be_the_crews_own_call_sounds(rig):
 
 
 def test_a_call_after_closing_is_a_new_incident(rig):
-    rig.manager.close_incident(rig.call().id, "A", "false")
+    rig.manager.act(actions.close, rig.call().id, "A", "false")
     rig.at(3).call()
     assert len(rig.of("alert")) == 2
 

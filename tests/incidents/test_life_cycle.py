@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import pytest
 
+from spotter.core.errors import NotFoundError, RefusedError
 from spotter.core.messages import Heard, Segment, Transmission
-from spotter.incidents.shapes import NotFoundError, RefusedError
+from spotter.incidents import actions
 from tests.incidents.rig import START_S, Rig, pcm_of, sound
 from tests.support import finding
 
@@ -12,12 +13,14 @@ from tests.support import finding
 def test_open_acknowledged_closed_with_who_and_when(rig):
     call = rig.call()
     assert [event["type"] for event in rig.events] == ["alert", "transmission"]
-    rig.at(5).manager.acknowledge(call.id, "Desk 1")
-    assert rig.at(6).manager.acknowledge(call.id, "Desk 2")["acknowledged_by"] == "Desk 1"
-    rig.manager.add_note(call.id, "Desk 1", "Police on scene")
-    rig.manager.add_note(call.id, "Desk 1", "Police on scene")
-    rig.at(9).manager.close_incident(call.id, "Chief", "real")
-    assert rig.manager.acknowledge(call.id, "Desk 2")["state"] == "closed"
+    rig.at(5).manager.act(actions.acknowledge, call.id, "Desk 1")
+    assert (
+        rig.at(6).manager.act(actions.acknowledge, call.id, "Desk 2")["acknowledged_by"] == "Desk 1"
+    )
+    rig.manager.act(actions.add_note, call.id, "Desk 1", "Police on scene")
+    rig.manager.act(actions.add_note, call.id, "Desk 1", "Police on scene")
+    rig.at(9).manager.act(actions.close, call.id, "Chief", "real")
+    assert rig.manager.act(actions.acknowledge, call.id, "Desk 2")["state"] == "closed"
     assert [e["state"] for e in rig.of("update")] == ["acknowledged", "acknowledged", "closed"]
     detail = rig.restart().manager.incident(call.id)
     assert [(e["kind"], e["by"], e["time"][17:19]) for e in detail["timeline"]] == [
@@ -28,21 +31,21 @@ def test_open_acknowledged_closed_with_who_and_when(rig):
     ]
     assert json.loads(json.dumps(detail)) == detail
     assert (rig.manager.active(), rig.events) == ([], [])
-    rig.manager.close_incident(call.id, "Chief", "false")
+    rig.manager.act(actions.close, call.id, "Chief", "false")
     assert [each["outcome"] for each in rig.restart().manager.incidents()] == ["false"]
 
 
 @pytest.mark.parametrize(
     ("error", "action", "arguments"),
     [
-        (NotFoundError, "acknowledge", ("nothing", "A")),
+        (NotFoundError, "act", (actions.acknowledge, "nothing", "A")),
         (NotFoundError, "promote", ("nothing", "A")),
-        (NotFoundError, "set_step", ("f1", "A", "9.9")),
-        (NotFoundError, "choose_branch", ("f1", "A", "1.police")),
-        (RefusedError, "acknowledge", ("f1", " \n")),
-        (RefusedError, "close_incident", ("f1", "A", "maybe")),
-        (RefusedError, "add_note", ("f1", "A", "x" * 2001)),
-        (RefusedError, "set_step", ("f1", "A", "1.police", True, float("nan"))),
+        (NotFoundError, "act", (actions.set_step, "f1", "A", "9.9")),
+        (NotFoundError, "act", (actions.choose_branch, "f1", "A", "1.police")),
+        (RefusedError, "act", (actions.acknowledge, "f1", " \n")),
+        (RefusedError, "act", (actions.close, "f1", "A", "maybe")),
+        (RefusedError, "act", (actions.add_note, "f1", "A", "x" * 2001)),
+        (RefusedError, "act", (actions.set_step, "f1", "A", "1.police", True, float("nan"))),
         (RefusedError, "remove_incident", ("f1", "A")),
         (RefusedError, "dismiss", ("f1", "A")),
         (RefusedError, "raise_manual", ("A", "no-such-codeword")),
@@ -68,7 +71,7 @@ def test_nothing_said_closes_an_incident(rig):
 
 def test_a_restart_sounds_only_what_nobody_acknowledged(rig):
     first, second = rig.call(), rig.at(10).call(unit="Medic 2")
-    rig.manager.acknowledge(first.id, "A")
+    rig.manager.act(actions.acknowledge, first.id, "A")
     rig.restart().manager.tick()
     assert [(e["id"], e["state"], e["restored"]) for e in rig.events] == [(second.id, "open", True)]
     assert len(rig.manager.open_alerts()) == 2
@@ -76,7 +79,7 @@ def test_a_restart_sounds_only_what_nobody_acknowledged(rig):
 
 def test_a_recording_checked_again_does_not_alert_again(rig):
     call, repeat = rig.call(), rig.at(10).call()
-    rig.manager.close_incident(call.id, "A", "real")
+    rig.manager.act(actions.close, call.id, "A", "real")
     rig.restart(down_s=500)
     rig.resend(call)
     rig.resend(repeat)
@@ -85,7 +88,7 @@ def test_a_recording_checked_again_does_not_alert_again(rig):
 
 def test_an_id_used_again_much_later_is_a_new_call(rig):
     call = rig.call()
-    rig.manager.close_incident(call.id, "A", "real")
+    rig.manager.act(actions.close, call.id, "A", "real")
     later = replace(call, started_at_s=START_S + 9000)
     rig.at(9000).resend(later)
     rig.resend(later)
@@ -102,7 +105,7 @@ def test_escalation_survives_a_restart_and_stops_on_acknowledgement(rig):
     assert levels(rig.at(59)) == []
     assert levels(rig.at(60)) == [1]
     assert levels(rig.at(120)) == [1, 2]
-    rig.manager.acknowledge(call.id, "A")
+    rig.manager.act(actions.acknowledge, call.id, "A")
     assert levels(rig.at(900)) == [1, 2]
 
 
@@ -209,8 +212,8 @@ def test_a_drill_is_marked_throughout_and_swallows_no_real_call(rig):
     rig.at(1).call()
     rig.at(60)
     with pytest.raises(RefusedError):
-        rig.manager.close_incident(drill["id"], "A", "real")
-    rig.manager.close_incident(drill["id"], "A", "drill")
+        rig.manager.act(actions.close, drill["id"], "A", "real")
+    rig.manager.act(actions.close, drill["id"], "A", "drill")
     assert [event["drill"] for event in rig.of("alert")] == [True, False]
     assert all(event["drill"] for event in rig.events if event["id"] == drill["id"])
 
@@ -219,7 +222,7 @@ def test_a_manual_alert_and_a_corrected_unit(rig):
     manual = rig.manager.raise_manual("A", note="Heard by telephone")
     assert (manual["state"], manual["unit"], manual["origin"]) == ("open", None, "manual")
     call = rig.call()
-    rig.manager.set_unit(call.id, "A", "Engine 11")
+    rig.manager.act(actions.set_unit, call.id, "A", "Engine 11")
     rig.resend(replace(call, unit="Engine 9"))
     detail = rig.restart().manager.incident(call.id)
     assert (detail["unit"], detail["unit_from"]) == ("Engine 11", "manual")

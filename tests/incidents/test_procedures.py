@@ -4,10 +4,11 @@ import re
 import pytest
 
 from spotter.core.errors import UsageError
-from spotter.incidents.procedures import Checklist, general_procedures
+from spotter.incidents import actions
+from spotter.incidents.procedures import Checklist
 from spotter.settings.config import Config, builtin_codewords, builtin_profiles
 from spotter.settings.load import load_config
-from spotter.settings.procedures import Procedure
+from spotter.settings.procedures import Procedure, general_procedures
 from spotter.spotting.channel import try_text
 from spotter.spotting.rules import Rules
 from tests.support import finding
@@ -203,7 +204,7 @@ def test_a_procedure_stored_without_citations_claims_none():
         "say": ["B"],
         "steps": [{"text": "C", "say": "D"}],
     }
-    view = Checklist(1, Procedure.model_validate(stored), {}).view(finding(), 0)
+    view = Checklist(1, Procedure.model_validate(stored), {}).as_json(finding(), 0)
     assert [each["kind"] for each in bases(view)] == ["unrecorded"] * 4
 
 
@@ -312,7 +313,7 @@ def test_halifax_levels_and_questions(rig):
 
 def test_several_agencies_are_each_named_and_ticked_apart(rig):
     call = rig.call("emergency-button", None)
-    rig.manager.set_step(call.id, "A", "2.listen")
+    rig.manager.act(actions.set_step, call.id, "A", "2.listen")
     procedures = rig.manager.incident(call.id)["procedures"]
     assert [(each["agency"], each["steps"][0]["done"]) for each in procedures] == [
         ("NORCOM", False),

@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from spotter.core import buffered_database
-from spotter.incidents.shapes import Search
+from spotter.incidents import actions
 from spotter.incidents.store import writer
+from spotter.incidents.store.search import Search
 from tests.incidents.rig import Rig, pcm_of, sound
 from tests.support import REPO, wait_until
 
@@ -31,7 +32,7 @@ def connect(rig):
 def alarm_and_acknowledge(rig):
     call = rig.call(pcm=sound(9))
     assert rig.of("alert")[-1]["id"] == call.id
-    assert rig.manager.acknowledge(call.id, "A")["state"] == "acknowledged"
+    assert rig.manager.act(actions.acknowledge, call.id, "A")["state"] == "acknowledged"
     assert rig.manager.incidents()[0]["id"] == rig.manager.active()[0]["id"] == call.id
     assert pcm_of(rig.manager.audio(call.id)) == sound(9)
     return call
@@ -55,7 +56,7 @@ def test_a_locked_store_is_noticed_while_idle_and_caught_up(rig):
 
 
 def test_a_full_store(rig):
-    store = rig.manager._keeper.writer
+    store = rig.manager._store.writer
     store.submit(writer.Rank.INCIDENT, "fill", lambda db: db.execute("PRAGMA max_page_count = 1"))
     assert rig.manager.wait_stored(60)
     call = alarm_and_acknowledge(rig)
@@ -97,7 +98,7 @@ def test_the_backlog_drops_routine_traffic_but_no_incident(rig, monkeypatch):
             rig.clock.advance(3)
             rig.say(f"routine {number}", channel="ems")
     assert_caught_up(rig, call)
-    kept = rig.manager.search_transmissions(Search(text="routine"))["items"]
+    kept = rig.manager.history.transmission_page(Search(text="routine"))["items"]
     assert len(kept) < 10
     assert kept[0]["text"] == "routine 39"
 
@@ -119,7 +120,7 @@ def test_a_store_lost_while_running_is_refilled_from_memory(rig, damage):
     call = alarm_and_acknowledge(rig)
     assert rig.manager.wait_stored(60)
     damage(rig.data_dir / "incidents.db")
-    rig.until(lambda: CORRUPT in rig.faults.active and rig.manager._keeper._openings == 2)
+    rig.until(lambda: CORRUPT in rig.faults.active and rig.manager._store._files_opened == 2)
     assert_caught_up(rig, call)
 
 
@@ -145,25 +146,25 @@ def test_the_database_itself_guards_the_timeline(rig, statement):
         other.execute(statement)
 
 
-BUSY_DESK = """
+BUSY_MANAGER = """
 import pathlib, sys
-from spotter.incidents import manager
-from spotter.incidents.store import sync as keeper
+from spotter.incidents import actions
+from spotter.incidents.store import sync
 from spotter.incidents.store import writer
 from tests.incidents.rig import Rig
-keeper.COMMIT_WAIT_S = writer._STALLED_S = 60  # a loaded test machine is not a failing disk
+sync.COMMIT_WAIT_S = writer._STALLED_S = 60  # a loaded test machine is not a failing disk
 rig = Rig(pathlib.Path(sys.argv[1]))
 rig.manager._publish = lambda event: print(event["id"], event.get("state"), flush=True)
 for number in range(10_000):
     name = f"{sys.argv[2]}-{number}"
-    rig.manager.acknowledge(rig.call(unit=name, id=name).id, "A")
+    rig.manager.act(actions.acknowledge, rig.call(unit=name, id=name).id, "A")
 """
 
 
 def test_a_kill_loses_nothing_that_was_published(tmp_path):
     chance, published = random.Random(1), {}
     for run in range(3):
-        command = [sys.executable, "-c", BUSY_DESK, tmp_path, str(run)]
+        command = [sys.executable, "-c", BUSY_MANAGER, tmp_path, str(run)]
         with subprocess.Popen(command, cwd=REPO, stdout=subprocess.PIPE, text=True) as child:
             lines = [child.stdout.readline() for _ in range(chance.randint(1, 12))]
             time.sleep(chance.random() / 50)
@@ -191,7 +192,8 @@ def test_a_version_1_store_still_opens(tmp_path):
     assert pcm_of(rig.manager.audio("f2")) == sound(7, 0.001)
     assert [item["id"] for item in rig.manager.reviews()] == ["f4"]
     assert (
-        rig.manager.search_transmissions(Search(text="hydrant"))["items"][0]["unit"] == "Ladder 1"
+        rig.manager.history.transmission_page(Search(text="hydrant"))["items"][0]["unit"]
+        == "Ladder 1"
     )
     assert not rig.faults.history
     rig.manager.close()

@@ -6,6 +6,7 @@ import zipfile
 import pytest
 
 from spotter.core.errors import UsageError
+from spotter.incidents import actions, exports
 from spotter.measure import console_export
 from spotter.measure.console_export import open_labels
 from spotter.settings.config import Config
@@ -18,9 +19,9 @@ def export(tmp_path):
     rig = Rig(tmp_path / "data")
     for hour in (0, 4, 10):
         call = rig.at(hour * 3600).call(unit=f"Engine {hour + 1}")
-        rig.manager.close_incident(call.id, "Desk 1", "false")
+        rig.manager.act(actions.close, call.id, "Desk 1", "false")
     with (tmp_path / "labels.zip").open("wb") as file:
-        rig.manager.export_labels(file)
+        exports.export_labels(rig.manager.history, file)
     rig.manager.close()
     return tmp_path / "labels.zip"
 

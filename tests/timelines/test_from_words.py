@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from spotter.incidents import actions
 from spotter.incidents.manager import IncidentManager
 from spotter.settings.config import Config
 from tests.support import FakeClock, FaultLog
@@ -160,7 +161,7 @@ def test_a_codeword_said_again_on_the_same_open_microphone_sounds(site, outcome)
     window("Medic 11, we are code blue in the back room")
     site.acknowledge(site.cards[0])
     if outcome:
-        site.manager.close_incident(site.cards[0]["id"], "Desk 1", outcome)
+        site.manager.act(actions.close, site.cards[0]["id"], "Desk 1", outcome)
     window("sir please, I said code blue, we can't leave")
     assert site.shown == [("Medic 11", "open")]
 
@@ -244,6 +245,6 @@ def test_whatever_came_before_a_fresh_call_sounds_where_it_can_be_seen(seed):
             assert card["utterance"].endswith(text)
         for card in manager.active():
             if (luck := chance.random()) < 0.5:
-                manager.acknowledge(card["id"], "Desk 1")
+                manager.act(actions.acknowledge, card["id"], "Desk 1")
             elif luck < 0.65:
-                manager.close_incident(card["id"], "Desk 1", "real")
+                manager.act(actions.close, card["id"], "Desk 1", "real")

@@ -13,6 +13,7 @@ import psutil
 from spotter.cli.init.prompts import Prompts
 from spotter.cli.output import say, show_levels
 from spotter.core.events import Event
+from spotter.incidents import actions
 from spotter.outputs.terminal import Terminal
 from spotter.running.live.instance import Instance, Options
 from spotter.settings.codewords import Codeword
@@ -99,8 +100,8 @@ def _close_if_test(prompts: Prompts, instance: Instance, alert: Event, asked_for
     is_expected = alert["codeword"] == asked_for.id
     given = None if prompts.is_interactive else is_expected
     if prompts.confirm(question, given, default=is_expected):
-        instance.manager.close_incident(
-            alert["id"], "spotter init", "drill", "The set-up's test call."
+        instance.manager.act(
+            actions.close, alert["id"], "spotter init", "drill", "The set-up's test call."
         )
     else:
         say(

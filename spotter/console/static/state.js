@@ -38,7 +38,7 @@ export const may = (role) => ROLES.indexOf(state.role) >= ROLES.indexOf(role);
 export const afterDrawing = (callback) => requestAnimationFrame(callback); // `changed` asked for its frame first
 const unclosed = () => state.incidents.filter((each) => each.state !== "closed");
 
-/** By the desk's own count where there is one, which a change of the clock does not upset. */
+/** By the server's own count where there is one, which a change of the clock does not upset. */
 export function ageS(incident) {
   if (!incident.fetchedAtMs) return incident.late_s;
   return incident.late_s + incident.age_s + (performance.now() - incident.fetchedAtMs) / 1000;

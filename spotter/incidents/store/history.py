@@ -4,20 +4,30 @@ import json
 import logging
 import re
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from spotter.core import database
 from spotter.core.clock import Clock
+from spotter.core.errors import RefusedError, StoreUnavailableError
+from spotter.core.events import Json
 from spotter.core.messages import Transmission
 from spotter.core.sanitise import encodable
-from spotter.incidents import views
-from spotter.incidents.clips import Piece, Wanted
+from spotter.incidents.as_json import incident_json, transmission_json
+from spotter.incidents.clips import AudioPiece, AudioQuery
 from spotter.incidents.incident import Entry, Incident, Item
 from spotter.incidents.joining import unit_key
-from spotter.incidents.shapes import MAX_PAGE, Json, RefusedError, Search, StoreUnavailableError
 from spotter.incidents.store import schema
-from spotter.incidents.store.searching import Term, fits, other_names, plain_words, terms_of
+from spotter.incidents.store.search import (
+    MAX_PAGE,
+    Page,
+    Search,
+    Term,
+    fits,
+    other_names,
+    plain_words,
+    terms_of,
+)
 from spotter.incidents.store.writer import Writer
 
 _MAX_PIECES = 40
@@ -78,10 +88,10 @@ class History:
         return list(incidents.values())
 
     def _incident(self, document: str) -> Incident:
-        return schema.decode_incident(document, [], self._clock.now_s(), self._clock.monotonic_s())
+        return schema.decode_incident(document, self._clock.now_s(), self._clock.monotonic_s())
 
-    def find_incidents(self, search: Search) -> tuple[list[Incident], str | None]:
-        """A page of incidents, without their timelines, and the cursor for the next."""
+    def find_incidents(self, search: Search) -> Page[Incident]:
+        """Without their timelines."""
         terms = terms_of(search.text)
         unit_keys = search.unit and json.dumps([*map(unit_key, _spellings(search.unit))])
         filters = [
@@ -105,14 +115,6 @@ class History:
         )
         return _decoded(self._incident, (row[1] for row in rows[:limit])), _next(rows, limit)
 
-    def every_incident(self) -> Iterator[Incident]:
-        cursor = None
-        while True:
-            page, cursor = self.find_incidents(Search(before=cursor, limit=MAX_PAGE))
-            yield from page
-            if cursor is None:
-                return
-
     def outcomes(self, incident_ids: Sequence[str]) -> dict[str, str | None]:
         marks = ", ".join("?" * len(incident_ids))
         return dict(
@@ -129,9 +131,8 @@ class History:
         )
         return _decoded(schema.decode_item, (row[0] for row in rows))
 
-    def find_transmissions(
-        self, search: Search
-    ) -> tuple[list[tuple[Transmission, bool]], str | None]:
+    def find_transmissions(self, search: Search) -> Page[tuple[Transmission, bool]]:
+        """Each comes with whether its audio is kept."""
         words = [_any_of(term) for term in terms_of(search.text)]
         if search.channel:
             words.append(f"tags: {schema.channel_tag(search.channel)}")
@@ -156,14 +157,15 @@ class History:
         return [(Transmission(*row[2:]), bool(row[1])) for row in rows[:limit]], _next(rows, limit)
 
     def incident_page(self, search: Search) -> Json:
+        """Pass its `next` as `before` for older ones."""
         incidents, cursor = self.find_incidents(search)
-        return {"items": [views.incident_view(each) for each in incidents], "next": cursor}
+        return {"items": [incident_json(each) for each in incidents], "next": cursor}
 
     def transmission_page(self, search: Search) -> Json:
         found, cursor = self.find_transmissions(search)
-        return {"items": [views.transmission_view(*each) for each in found], "next": cursor}
+        return {"items": [transmission_json(*each) for each in found], "next": cursor}
 
-    def pieces(self, wanted: Wanted) -> list[Piece]:
+    def pieces(self, wanted: AudioQuery) -> list[AudioPiece]:
         if wanted.transmission_id is None:
             own = "channel = ?1 AND key BETWEEN ?2 AND ?3"
         else:
@@ -180,7 +182,7 @@ class History:
                 _MAX_PIECES,
             ],
         )
-        return [Piece(*row) for row in rows]
+        return [AudioPiece(*row) for row in rows]
 
 
 def page_size(limit: int) -> int:

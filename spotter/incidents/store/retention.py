@@ -3,7 +3,7 @@
 from sqlite3 import Connection
 
 from spotter.core.messages import TIER_ORDER
-from spotter.incidents.store import changes
+from spotter.incidents.store import statements
 from spotter.settings.incidents import IncidentSettings
 
 DAY_S = 86_400
@@ -30,7 +30,7 @@ def sweep(connection: Connection, settings: IncidentSettings, now_s: float) -> b
             (now_s - settings.keep_incidents_days * DAY_S,),
         ).fetchone()
         if expired:
-            changes.remove_incident(expired[0], "retention", now_s)(connection)
+            statements.remove_incident(expired[0], "retention", now_s)(connection)
             return True
     for tier in TIER_ORDER:
         items = connection.execute(
@@ -38,7 +38,7 @@ def sweep(connection: Connection, settings: IncidentSettings, now_s: float) -> b
             (tier, now_s - keep_item_s(settings, tier), _ROUND),
         ).fetchall()
         for (item_id,) in items:
-            changes.remove_item(connection, item_id)
+            statements.remove_item(connection, item_id)
         if items:
             return True
     latest_s = now_s - shortest_keep_s(settings)

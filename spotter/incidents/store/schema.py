@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from spotter.core.messages import Finding
-from spotter.incidents.incident import Entry, Incident, Item, Tick
+from spotter.incidents.incident import Incident, Item, Tick
 from spotter.incidents.joining import unit_key
 from spotter.settings.procedures import Procedure
 
@@ -174,7 +174,8 @@ def encode_incident(incident: Incident, age_s: float, now_s: float) -> str:
     )
 
 
-def decode_incident(text: str, timeline: list[Entry], now_s: float, monotonic_s: float) -> Incident:
+def decode_incident(text: str, now_s: float, monotonic_s: float) -> Incident:
+    """Without its timeline, which has a table of its own."""
     document = json.loads(text)
     # If the clock was set back while nothing ran, no time is taken to have passed.
     age_s = document["saved_age_s"] + max(0.0, now_s - document["saved_at_s"])
@@ -183,7 +184,6 @@ def decode_incident(text: str, timeline: list[Entry], now_s: float, monotonic_s:
         "ticks": {key: Tick(**tick) for key, tick in document["ticks"].items()},
         "procedures": [Procedure.model_validate(each) for each in document["procedures"]],
         "zero_s": monotonic_s - age_s,
-        "timeline": timeline,
     }
     return Incident(**_known(Incident, document))
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from spotter.core import buffered_database, database
 from spotter.core.buffered_database import BufferedDatabase
 from spotter.core.messages import Faults
-from spotter.incidents.store.changes import Write
 from spotter.incidents.store.schema import MIGRATIONS
+from spotter.incidents.store.statements import Write
 
 FAULT_SOURCE = "store"
 MAX_BACKLOG_BYTES = 32 * 1024 * 1024  # for evidence, and again for routine traffic

@@ -13,7 +13,7 @@ import httpx
 
 from spotter.audio.decode import wav_bytes
 from spotter.core.clock import iso_time
-from spotter.incidents.intake import JOIN_LIVE_S
+from spotter.incidents.joining import JOIN_LIVE_S
 from spotter.selfcheck.results import BrokenPromiseError, Result, judged, wait_for
 from spotter.selfcheck.rig.clips import duress_call
 from spotter.selfcheck.rig.listener import ListenProcess

@@ -10,7 +10,7 @@ from pathlib import Path
 from spotter.core import database
 from spotter.core.clock import iso_time
 from spotter.core.messages import Transmission
-from spotter.incidents.store import changes, schema
+from spotter.incidents.store import schema, statements
 from spotter.selfcheck.results import Result, judged, require
 from spotter.selfcheck.rig.clips import UNIT_KINDS
 from spotter.selfcheck.rig.listener import ListenProcess
@@ -64,7 +64,7 @@ def _fill(path: Path, count: int, began_s: float, seed: int) -> None:
             text = f"{unit} is {chance.choice(_DOINGS)} {place if number else 'the zeppelin'}."
             channel, at_s = f"channel {chance.randint(1, 8)}", began_s + _SPAN_S * number / count
             said = Transmission(f"{number:012x}", "soak", channel, 0, 4, at_s, text, unit, "spoken")
-            changes.save_transmission(said, at_s)(store)
+            statements.save_transmission(said, at_s)(store)
             if number % 10_000 == 0:
                 store.commit()
         store.commit()

@@ -1,6 +1,6 @@
 import pytest
 
-from spotter.incidents.shapes import Search
+from spotter.incidents.store.search import Search
 
 SAID = {
     "Medic 11": "Medic 11, Signal 1.",
@@ -18,14 +18,16 @@ FINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", ["search_transmissions", "search_incidents"])
+@pytest.mark.parametrize("kind", ["transmission_page", "incident_page"])
 def test_a_unit_or_number_is_found_however_it_is_written(rig, kind):
     for number, (unit, utterance) in enumerate(SAID.items()):
         rig.at(number * 600).call(unit=unit, utterance=utterance)
     assert rig.manager.wait_stored(60)
 
     def units(**filters):
-        return {each["unit"] for each in getattr(rig.manager, kind)(Search(**filters))["items"]}
+        return {
+            each["unit"] for each in getattr(rig.manager.history, kind)(Search(**filters))["items"]
+        }
 
     for unit, searches in FINDS.items():
         assert {text: units(text=text) for text in searches} == {text: {unit} for text in searches}

@@ -1,4 +1,4 @@
-"""The incidents in memory, and what has changed since the desk last stored and published."""
+"""The incidents in memory, and what has changed since they were last stored and published."""
 
 import hashlib
 from collections import OrderedDict, deque
@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spotter.core.clock import Clock
+from spotter.core.events import Json
 from spotter.core.messages import Finding, Transmission
-from spotter.incidents import views
+from spotter.incidents.as_json import incident_json, transmission_json
 from spotter.incidents.incident import Entry, Incident, Item, ended_at_s
 from spotter.incidents.procedures import procedures_for
-from spotter.incidents.shapes import Json
 from spotter.settings.config import Config
 
 REMEMBERED_ITEMS = 2000
@@ -25,7 +25,7 @@ class Changes:
     items: dict[str, Item] = field(default_factory=dict)
 
 
-class Board:
+class Memory:
     def __init__(self, config: Config, clock: Clock) -> None:
         self.config = config
         self.clock = clock
@@ -52,7 +52,7 @@ class Board:
             self.items.popitem(last=False)
 
     def open(self, call: Finding, origin: str, by: str | None, has_audio: bool) -> Incident:
-        """A new incident. `announce` it once all that is known about it has been filled in."""
+        """A new incident. Publish it once all that is known about it has been filled in."""
         incident_id = call.id
         while incident_id in self.used_ids:
             incident_id = derived_id(incident_id, call.started_at_s)
@@ -78,8 +78,8 @@ class Board:
         self.gather_traffic(incident)
         return incident
 
-    def announce(self, incident: Incident, **extra: Any) -> None:
-        self.changes.events.append({"type": "alert", **views.incident_view(incident), **extra})
+    def publish_alert(self, incident: Incident, **extra: Any) -> None:
+        self.changes.events.append({"type": "alert", **incident_json(incident), **extra})
 
     def touch(self, incident: Incident) -> None:
         incident.revision += 1
@@ -96,10 +96,11 @@ class Board:
         incident.timeline.append(Entry(self.clock.now_s(), kind, text, by, transmission_id or None))
         self.touch(incident)
 
-    def tell(self, incident: Incident, change: str, detail: str, **extra: Any) -> None:
-        view = views.incident_view(incident)
+    def publish_update(self, incident: Incident, change: str, detail: str, **extra: Any) -> None:
+        """Publishes an update. `change` names its kind, and `detail` is a sentence."""
+        shown = incident_json(incident)
         self.changes.events.append(
-            {"type": "update", **view, "change": change, "detail": detail, **extra}
+            {"type": "update", **shown, "change": change, "detail": detail, **extra}
         )
 
     def record(
@@ -112,9 +113,10 @@ class Board:
     ) -> None:
         """Adds to the timeline and publishes an update."""
         self.log(incident, change, text, by, transmission_id)
-        self.tell(incident, change, text)
+        self.publish_update(incident, change, text)
 
     def leave_review(self, item: Item, verdict: str, by: str | None) -> None:
+        """`verdict` is "promoted", "dismissed", or "risen" to an alert or notice by itself."""
         self.changes.items[item.finding.id] = item
         self.changes.events.append(
             {"type": "reviewed", "id": item.finding.id, "verdict": verdict, "by": by}
@@ -133,14 +135,14 @@ class Board:
             for call in incident.calls
         ):
             return
-        view = views.transmission_view(said, has_audio)
+        shown = transmission_json(said, has_audio)
         others = [
             each
             for each in incident.traffic
-            if (each["id"], each["start_s"]) != (view["id"], view["start_s"])
+            if (each["id"], each["start_s"]) != (shown["id"], shown["start_s"])
         ]
-        if len(others) < MAX_TRAFFIC and view not in incident.traffic:
-            incident.traffic = [*others, view]
+        if len(others) < MAX_TRAFFIC and shown not in incident.traffic:
+            incident.traffic = [*others, shown]
             self.changes.incidents[incident.id] = incident
 
 

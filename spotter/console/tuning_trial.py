@@ -3,11 +3,14 @@
 import time
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import islice
 
+from spotter.core.events import Json
 from spotter.core.messages import TIER_ORDER, Finding
 from spotter.incidents.actions import all_codewords
+from spotter.incidents.as_json import transmission_json
 from spotter.incidents.manager import IncidentManager
-from spotter.incidents.shapes import MAX_PAGE, Json, Search
+from spotter.incidents.store.search import MAX_PAGE, Search, pages
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster, load_roster
 from spotter.settings.word_lists import call_sign_words
@@ -95,15 +98,11 @@ def _traffic(
     """What matters most comes first, in case time runs out."""
     for item in manager.tuning(codeword):
         yield item["transmission_id"], item["utterance"], item
-    for incident in manager.search_incidents(Search(codeword=codeword, limit=MAX_PAGE))["items"]:
+    history = manager.history
+    for incident in history.incident_page(Search(codeword=codeword, limit=MAX_PAGE))["items"]:
         if incident["transmission_id"]:
             yield incident["transmission_id"], incident["utterance"], incident
-    for phrase in sought:
-        for said in manager.search_transmissions(Search(text=phrase, limit=MAX_PAGE))["items"]:
-            yield said["id"], said["text"], said
-    cursor = None
-    for _ in range(LATEST_PAGES):
-        page = manager.search_transmissions(Search(before=cursor, limit=MAX_PAGE))
-        yield from ((said["id"], said["text"], said) for said in page["items"])
-        if (cursor := page["next"]) is None:
-            return
+    searches = [*((Search(text=phrase), 1) for phrase in sought), (Search(), LATEST_PAGES)]
+    for search, page_count in searches:
+        for page in islice(pages(history.find_transmissions, search), page_count):
+            yield from ((said.id, said.text, transmission_json(said, kept)) for said, kept in page)

@@ -1,19 +1,50 @@
 """Reads a search as a dispatcher means it: "M11" is Medic 11, and "signal one" is Signal 1."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import TypeVar
 
+from spotter.core.errors import RefusedError
 from spotter.core.sanitise import printable
-from spotter.incidents.shapes import RefusedError
 from spotter.settings.word_lists import call_sign_words
 from spotter.text.words import split_words
 
+MAX_PAGE = 500
 MAX_SEARCH_CHARACTERS = 200
 _SHORTENED_TO = (3, 4)  # letters, as in "Eng 7" and "Batt 1"
 
 Way = tuple[str, ...]  # phrases that must all be there, in any order
 Term = list[Way]  # any one will do
+Found = TypeVar("Found")
+Page = tuple[list[Found], str | None]  # newest first, and the cursor for the next page
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """Filters for history; all that are given must fit."""
+
+    text: str = ""  # words, in any order, in what was said or the unit; "quotes" for a phrase
+    channel: str | None = None
+    unit: str | None = None
+    from_s: float | None = None  # Unix time
+    to_s: float | None = None
+    codeword: str | None = None  # this and the next two apply to incidents only
+    state: str | None = None
+    outcome: str | None = None
+    before: str | None = None  # the previous page's `next`
+    limit: int = 50
+
+
+def pages(find: Callable[[Search], Page[Found]], search: Search) -> Iterator[list[Found]]:
+    """Each is read when it is asked for. There is at least one."""
+    cursor = search.before
+    while True:
+        found, cursor = find(replace(search, before=cursor, limit=MAX_PAGE))
+        yield found
+        if cursor is None:
+            return
 
 
 def terms_of(text: str) -> list[Term]:

@@ -14,7 +14,7 @@ MAX_QUEUED_EVENTS = 1000
 _RESYNC = b'data: {"type": "resync"}\n\n'
 
 
-class _Listener:
+class _Subscriber:
     def __init__(self) -> None:
         self.queued: deque[bytes] = deque()
         self.heartbeat = b""  # only the latest is worth sending
@@ -29,57 +29,57 @@ class _Listener:
 class Broadcast:
     """Server-sent events. A console that falls behind is told to fetch the state afresh."""
 
-    def __init__(self, max_listeners: int) -> None:
-        self._max_listeners = max_listeners
-        self._listeners: set[_Listener] = set()
+    def __init__(self, max_subscribers: int) -> None:
+        self._max_subscribers = max_subscribers
+        self._subscribers: set[_Subscriber] = set()
         self._lock = threading.Lock()
         self._closed = False
 
     def __len__(self) -> int:
-        return len(self._listeners)
+        return len(self._subscribers)
 
     def publish(self, event: Event) -> None:
         """From any thread; never waits for a console."""
-        if not self._listeners:
+        if not self._subscribers:
             return
         frame = f"data: {json.dumps(dict(event), default=str)}\n\n".encode()
         with self._lock:
-            for listener in self._listeners:
-                was_idle = not (listener.queued or listener.heartbeat)
+            for subscriber in self._subscribers:
+                was_idle = not (subscriber.queued or subscriber.heartbeat)
                 if event["type"] == "heartbeat":
-                    listener.heartbeat = frame
+                    subscriber.heartbeat = frame
                 else:
-                    if len(listener.queued) >= MAX_QUEUED_EVENTS:
-                        listener.queued = deque([_RESYNC])
-                    listener.queued.append(frame)
+                    if len(subscriber.queued) >= MAX_QUEUED_EVENTS:
+                        subscriber.queued = deque([_RESYNC])
+                    subscriber.queued.append(frame)
                 if was_idle:
-                    listener.wake()
+                    subscriber.wake()
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            for listener in self._listeners:
-                listener.wake()
+            for subscriber in self._subscribers:
+                subscriber.wake()
 
     def check_room(self) -> None:
-        if len(self._listeners) >= self._max_listeners:
-            raise Refusal(503, f"Too many consoles: the limit is {self._max_listeners}.", 5)
+        if len(self._subscribers) >= self._max_subscribers:
+            raise Refusal(503, f"Too many consoles: the limit is {self._max_subscribers}.", 5)
 
     async def frames(self, still_allowed: Callable[[], bool]) -> AsyncIterator[bytes]:
-        listener = _Listener()
+        subscriber = _Subscriber()
         with self._lock:
-            self._listeners.add(listener)
+            self._subscribers.add(subscriber)
         try:
             yield b"retry: 1000\n" + _RESYNC
             while not self._closed:
-                await listener.woken.wait()
-                listener.woken.clear()
+                await subscriber.woken.wait()
+                subscriber.woken.clear()
                 if not still_allowed():
                     return
                 with self._lock:
-                    frames = b"".join(listener.queued) + listener.heartbeat
-                    listener.queued, listener.heartbeat = deque(), b""
+                    frames = b"".join(subscriber.queued) + subscriber.heartbeat
+                    subscriber.queued, subscriber.heartbeat = deque(), b""
                 yield frames
         finally:
             with self._lock:
-                self._listeners.discard(listener)
+                self._subscribers.discard(subscriber)

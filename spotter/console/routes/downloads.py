@@ -1,15 +1,16 @@
 """Routes that download a file."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import IO
 
 from fastapi import APIRouter
 from starlette.responses import Response, StreamingResponse
 
-from spotter.console.context import Console, Context
+from spotter.console.context import Console
 from spotter.console.limits import Refusal
-from spotter.console.queries import Filters
+from spotter.console.routes.reading import Filters
+from spotter.incidents import exports
 
 _BYTES_AT_ONCE = 256 * 1024
 
@@ -21,21 +22,21 @@ def _download(pieces: Iterator[bytes], name: str, media_type: str) -> Response:
     return StreamingResponse(pieces, headers=headers, media_type=media_type)
 
 
-async def _csv(console: Context, name: str, begin: Callable[[], Iterator[str]]) -> Response:
-    pieces = await console.lanes.export.run(begin)
+def _csv(pieces: Iterator[str], name: str) -> Response:
     return _download((piece.encode(errors="replace") for piece in pieces), name, "text/csv")
 
 
 @router.get("/incidents.csv")
 async def incidents_csv(search: Filters, console: Console) -> Response:
-    return await _csv(console, "incidents.csv", lambda: console.manager.incidents_csv(search))
+    rows = await console.pools.export.run(exports.incidents_csv, console.manager.history, search)
+    return _csv(rows, "incidents.csv")
 
 
 @router.get("/transmissions.csv")
 async def transmissions_csv(search: Filters, console: Console) -> Response:
-    return await _csv(
-        console, "transmissions.csv", lambda: console.manager.transmissions_csv(search)
-    )
+    history = console.manager.history
+    rows = await console.pools.export.run(exports.transmissions_csv, history, search)
+    return _csv(rows, "transmissions.csv")
 
 
 @router.get("/labels.zip")
@@ -48,9 +49,9 @@ async def labels(console: Console) -> Response:
     def write() -> Iterator[bytes]:
         try:
             archive = tempfile.TemporaryFile()  # noqa: SIM115 (closed once it has been sent)
-            console.manager.export_labels(archive)
+            exports.export_labels(console.manager.history, archive)
         except OSError as error:
             raise Refusal(503, f"The export could not be written ({error.strerror}).") from None
         return read_out(archive)
 
-    return _download(await console.lanes.export.run(write), "labels.zip", "application/zip")
+    return _download(await console.pools.export.run(write), "labels.zip", "application/zip")

@@ -15,7 +15,7 @@ from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from spotter.console.connections import ADMITTED
-from spotter.console.limits import RateLimit, Refusal
+from spotter.console.limits import RateLimit, Refusal, busy
 from spotter.console.logins import Logins
 from spotter.core.clock import Clock
 from spotter.settings.console import ConsoleSettings
@@ -23,7 +23,7 @@ from spotter.settings.console import ConsoleSettings
 MAX_BODY_BYTES = 16 * 1024
 BODY_TIMEOUT_S = 10
 # Refused here, a request costs far less than it would once routed.
-_MAX_IN_HAND = {"query": 60, "action": 60}
+_MAX_UNDER_WAY = {"query": 60, "action": 60}
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -41,7 +41,7 @@ _ACKNOWLEDGE = re.compile(r"/api/incidents/([^/]+)/ack")
 _OWN_ALLOWANCE = ("/", "/api/events", "/api/state", "/api/login", "/healthz", "/metrics")
 
 
-class Gate:
+class AccessControl:
     def __init__(
         self,
         app: ASGIApp,
@@ -60,7 +60,7 @@ class Gate:
         self._keyed_app = keyed_app
         self._keyed_paths = keyed_paths
         self._rate = RateLimit(settings.max_requests_per_s, clock)
-        self._in_hand: Counter[str] = Counter()
+        self._under_way: Counter[str] = Counter()
         machine = socket.gethostname().lower()
         self._names = {*settings.hostnames, machine, f"{machine.partition('.')[0]}.local"}
 
@@ -83,11 +83,11 @@ class Gate:
             app = self._refuse(request, refusal)
         except ClientDisconnect:
             return
-        self._in_hand[kind] += 1
+        self._under_way[kind] += 1
         try:
             await app(scope, receive, send_guarded)
         finally:
-            self._in_hand[kind] -= 1
+            self._under_way[kind] -= 1
 
     async def _admit(self, request: Request) -> str:
         """The kind of request that it is. Raises Refusal."""
@@ -107,8 +107,8 @@ class Gate:
             kind = _kind_of(request)
             self._rate.charge(client, kind)
         request.state.body = await _read_body(request)
-        if kind in _MAX_IN_HAND and self._in_hand[kind] >= _MAX_IN_HAND[kind]:
-            raise Refusal(503, "Busy with other requests of this kind. Try again.", 1)
+        if kind in _MAX_UNDER_WAY and self._under_way[kind] >= _MAX_UNDER_WAY[kind]:
+            raise busy()
         if name or not self._logins:
             request.scope[ADMITTED] = True
         return kind

@@ -11,7 +11,9 @@ from spotter.console.context import Console
 from spotter.console.limits import Refusal
 from spotter.core.clock import iso_time
 from spotter.core.errors import UsageError
-from spotter.incidents.shapes import MAX_PAGE, Json, Outcome, Search, State
+from spotter.core.events import Json
+from spotter.incidents.incident import Outcome, State
+from spotter.incidents.store.search import MAX_PAGE, Search
 from spotter.settings.roster import load_roster
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -62,7 +64,7 @@ Filters = Annotated[Search, Depends(_search)]
 
 @router.api_route("/healthz", methods=["GET", "HEAD"])
 async def health(request: Request, console: Console) -> Response:
-    reasons = await console.lanes.health.run(console.status.health)
+    reasons = await console.pools.health.run(console.status.health)
     if reasons and console.logins and not request.state.account:
         reasons = ["In trouble. Send an account's name and password to see why."]
     return JSONResponse({"ok": not reasons, "reasons": reasons}, 503 if reasons else 200)
@@ -70,7 +72,7 @@ async def health(request: Request, console: Console) -> Response:
 
 @router.get("/metrics")
 async def metrics(console: Console) -> Response:
-    return Response(await console.lanes.health.run(console.status.metrics), media_type=METRICS_TYPE)
+    return Response(await console.pools.health.run(console.status.metrics), media_type=METRICS_TYPE)
 
 
 @router.get("/api/events")
@@ -99,14 +101,14 @@ async def state(request: Request, console: Console) -> Json:
     return {
         "account": request.state.account,
         "role": console.role_of(request),
-        "incidents": await console.lanes.state.run(console.manager.active),
+        "incidents": await console.pools.state.run(console.manager.active),
         "time": iso_time(console.clock.now_s()),
     }
 
 
 @router.get("/api/status")
 async def status(console: Console) -> Json:
-    return await console.lanes.health.run(console.status.snapshot)
+    return await console.pools.health.run(console.status.snapshot)
 
 
 @router.get("/api/gaps")
@@ -115,61 +117,61 @@ async def gaps(console: Console, start: From = None, to: datetime | None = None)
     from_s = _unix_s(start) or to_s - DEFAULT_GAP_SPAN_S
     if from_s > min(to_s, console.clock.now_s()):
         raise Refusal(400, "That time is in the future, or after the end of the span.")
-    return await console.lanes.query.run(lambda: console.status.gaps(from_s, to_s))
+    return await console.pools.query.run(console.status.gaps, from_s, to_s)
 
 
 @router.get("/api/incidents")
 async def incidents(console: Console, limit: Limit = 200) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.manager.incidents(limit))
+    return await console.pools.query.run(console.manager.incidents, limit)
 
 
 @router.get("/api/incidents/{incident_id}")
 async def incident(incident_id: str, console: Console) -> Json:
-    return await console.lanes.query.run(lambda: console.manager.incident(incident_id))
+    return await console.pools.query.run(console.manager.incident, incident_id)
 
 
 @router.get("/api/reviews")
 async def reviews(console: Console, limit: Limit = 100) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.manager.reviews(limit))
+    return await console.pools.query.run(console.manager.reviews, limit)
 
 
 @router.get("/api/notices")
 async def notices(console: Console, limit: Limit = 20) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.manager.notices(limit))
+    return await console.pools.query.run(console.manager.notices, limit)
 
 
 @router.get("/api/transmissions")
 async def transmissions(console: Console, limit: Limit = 100) -> list[Json]:
-    return await console.lanes.query.run(lambda: console.manager.recent_transmissions(limit))
+    return await console.pools.query.run(console.manager.recent_transmissions, limit)
 
 
 @router.get("/api/codewords")
 async def codewords(console: Console) -> list[Json]:
-    return await console.lanes.query.run(console.manager.codewords)
+    return await console.pools.query.run(console.manager.codewords)
 
 
 @router.get("/api/roster")
 async def roster(console: Console) -> list[str]:
-    config = await console.lanes.query.run(console.settings.settled)
+    config = await console.pools.query.run(console.settings.settled)
     try:
-        return list((await console.lanes.query.run(lambda: load_roster(config))).units)
+        return list((await console.pools.query.run(load_roster, config)).units)
     except UsageError:  # the file has been broken since it was loaded, which is a trouble already
         return list(config.roster)
 
 
 @router.get("/api/history/incidents")
 async def search_incidents(search: Filters, console: Console) -> Json:
-    return await console.lanes.query.run(lambda: console.manager.search_incidents(search))
+    return await console.pools.query.run(console.manager.history.incident_page, search)
 
 
 @router.get("/api/history/transmissions")
 async def search_transmissions(search: Filters, console: Console) -> Json:
-    return await console.lanes.query.run(lambda: console.manager.search_transmissions(search))
+    return await console.pools.query.run(console.manager.history.transmission_page, search)
 
 
 @router.get("/api/audio/{any_id}")
 async def audio(any_id: str, request: Request, console: Console) -> Response:
-    wav = await console.lanes.state.run(lambda: console.manager.audio(any_id))
+    wav = await console.pools.state.run(console.manager.audio, any_id)
     if wav is None:
         raise Refusal(404, "No audio is kept for this.")
     headers = {"Accept-Ranges": "bytes"}

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel
 from starlette.responses import JSONResponse, RedirectResponse, Response
 
+from spotter.console.access import address_of
 from spotter.console.context import Console, Context, body_of
-from spotter.console.gate import address_of
 from spotter.console.limits import Refusal
 
 COOKIE_LIFE_S = 400 * 24 * 3600  # the longest that browsers allow; the server ends it sooner
@@ -32,7 +32,7 @@ class Credentials(BaseModel):
 def _files() -> dict[str, tuple[bytes, str]]:
     return {
         path.name: (path.read_bytes(), _MEDIA_TYPES[path.suffix])
-        for path in (Path(__file__).parent / "static").iterdir()
+        for path in (Path(__file__).parents[1] / "static").iterdir()
         if path.suffix in _MEDIA_TYPES
     }
 
@@ -87,7 +87,7 @@ async def sign_in(request: Request, console: Console) -> Response:
         raise Refusal(401, "There are no accounts yet. Make one with: spotter account add NAME")
     typed = body_of(request, Credentials)
     name = await logins.verify(typed.name, typed.password, address_of(request))
-    token = await console.lanes.action.run(lambda: logins.open_session(name))
+    token = await console.pools.action.run(logins.open_session, name)
     return _with_cookie(JSONResponse({"account": name}), request, console, token)
 
 
@@ -95,5 +95,5 @@ async def sign_in(request: Request, console: Console) -> Response:
 async def sign_out(request: Request, console: Console) -> Response:
     if logins := console.logins:
         token = request.cookies.get(logins.cookie_name, "")
-        await console.lanes.action.run(lambda: logins.close_session(token))
+        await console.pools.action.run(logins.close_session, token)
     return _with_cookie(JSONResponse({"account": None}), request, console, "")

@@ -1,4 +1,4 @@
-"""Changes to the store. Each takes its snapshot at once, and is safe to run again."""
+"""The SQL that writes the store. Each takes its snapshot at once, and is safe to run again."""
 
 from collections.abc import Callable
 from sqlite3 import Connection
@@ -6,11 +6,11 @@ from typing import Any
 
 from spotter.core.messages import Transmission
 from spotter.core.sanitise import encodable
-from spotter.incidents.clips import Piece
+from spotter.incidents.clips import AudioPiece
 from spotter.incidents.incident import BUTTON, Incident, Item, ended_at_s
 from spotter.incidents.joining import OPEN_MICROPHONE_S, unit_key
 from spotter.incidents.store import schema
-from spotter.incidents.store.searching import also_stored
+from spotter.incidents.store.search import also_stored
 from spotter.settings.incidents import IncidentSettings
 
 Write = Callable[[Connection], object]
@@ -21,9 +21,16 @@ _HOLD = "INSERT OR REPLACE INTO holds VALUES (?, ?, ?, ?, ?)"
 def save_incident(
     incident: Incident, settings: IncidentSettings, age_s: float, now_s: float
 ) -> Write:
-    face = incident.face()
+    merged = incident.merged_call()
     timeline = tuple(incident.timeline)
-    words = [incident.id, face.label, face.unit, face.radio_id, face.channel, face.utterance]
+    words = [
+        incident.id,
+        merged.label,
+        merged.unit,
+        merged.radio_id,
+        merged.channel,
+        merged.utterance,
+    ]
     words += [entry.text for entry in timeline if entry.kind not in ("step", "timer", "branch")]
     kept = [each for each in words[:200] if each]
     kept += [also_stored(each) for each in kept if each != incident.id]
@@ -31,15 +38,15 @@ def save_incident(
         incident.id,
         incident.state,
         incident.outcome,
-        face.codeword,
-        face.channel,
-        face.unit and unit_key(face.unit),
-        face.started_at_s,
+        merged.codeword,
+        merged.channel,
+        merged.unit and unit_key(merged.unit),
+        merged.started_at_s,
         incident.closed_at_s,
         " ".join(filter(None, kept)).casefold(),
         schema.encode_incident(incident, age_s, now_s),
     )
-    after_s = max(settings.traffic_after_s, OPEN_MICROPHONE_S if face.codeword == BUTTON else 0)
+    after_s = max(settings.traffic_after_s, OPEN_MICROPHONE_S if merged.codeword == BUTTON else 0)
     holds = [
         _storable(
             f"incident {incident.id}",
@@ -122,7 +129,7 @@ def save_transmission(said: Transmission, now_s: float) -> Write:
     return write
 
 
-def save_audio(piece: Piece, now_s: float) -> Write:
+def save_audio(piece: AudioPiece, now_s: float) -> Write:
     row = _storable(
         schema.row_key(piece.at_s, piece.channel, piece.transmission_id),
         piece.transmission_id,

@@ -8,15 +8,15 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import Field
 
-from spotter.console.actions import Action, Name, Note
 from spotter.console.context import Console, Context, needs
 from spotter.console.limits import Refusal
-from spotter.console.queries import Limit, Words
-from spotter.console.trial import try_on_traffic
+from spotter.console.routes.acting import Action, Name, Note
+from spotter.console.routes.reading import Limit, Words
+from spotter.console.tuning_trial import try_on_traffic
 from spotter.core.errors import UsageError
+from spotter.core.events import Json
 from spotter.core.messages import Severity
 from spotter.incidents.actions import all_codewords, clean
-from spotter.incidents.shapes import Json
 from spotter.settings.codewords import Codeword, Phrase
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.overrides import Override, Overrides, with_keys
@@ -42,7 +42,7 @@ class Change(Action):
     remove: bool = False
     sentence: Note = ""  # for a trial alone
 
-    def settle(self, config: Config) -> None:
+    def resolve(self, config: Config) -> None:
         """Checks it against the settings in use, and names a new codeword. Raises Refusal."""
         known = _with_those_off(config)
         if self.phrases:
@@ -77,19 +77,19 @@ class Change(Action):
 
 @router.get("/tuning")
 async def recent_findings(console: Console, codeword: Words = None) -> Json:
-    items = await console.lanes.query.run(lambda: console.manager.tuning(codeword))
+    items = await console.pools.query.run(console.manager.tuning, codeword)
     return {"items": items, "can_save": True}
 
 
 @router.get("/settings")
 async def settings(console: Console) -> Json:
-    return await console.lanes.query.run(lambda: _settings_view(console))
+    return await console.pools.query.run(_settings_json, console)
 
 
 @router.get("/settings/log")
 async def settings_log(console: Console, limit: Limit = 100) -> list[Json]:
-    await console.lanes.query.run(console.settings.settled)
-    return (await console.lanes.query.run(console.settings.log.latest))[:limit]
+    await console.pools.query.run(console.settings.settled)
+    return (await console.pools.query.run(console.settings.log.latest))[:limit]
 
 
 @router.post("/tuning", dependencies=[needs("supervisor")])
@@ -97,7 +97,7 @@ async def save(request: Request, console: Console) -> Json:
     change = Change.of(request)
 
     def store() -> None:
-        change.settle(console.settings.config)
+        change.resolve(console.settings.config)
         try:
             console.settings.change(change.by, change.edit)
         except UsageError as error:
@@ -105,7 +105,7 @@ async def save(request: Request, console: Console) -> Json:
         if change.sensitivity is not None:
             console.settings.copy_to_config(change.codeword, change.sensitivity)
 
-    await console.lanes.action.run(store)
+    await console.pools.action.run(store)
     return change.model_dump(exclude_defaults=True, exclude={"by"})
 
 
@@ -115,7 +115,7 @@ async def trial(request: Request, console: Console) -> Json:
 
     def run() -> Json:
         before = console.settings.config
-        change.settle(before)
+        change.resolve(before)
         try:
             after = console.settings.preview(change.edit)
         except UsageError as error:
@@ -126,10 +126,10 @@ async def trial(request: Request, console: Console) -> Json:
             console.manager, before, after, change.codeword, sought, change.sentence
         )
 
-    return await console.lanes.export.run(run)
+    return await console.pools.export.run(run)
 
 
-def _settings_view(console: Context) -> Json:
+def _settings_json(console: Context) -> Json:
     site = console.settings
     config, log = site.settled(), site.log.latest()
     in_use = all_codewords(config)
