@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from spotter.audio.decode import decode_file
 from spotter.core.messages import Request
 from spotter.recognition.recogniser import WhisperRecogniser
 from spotter.settings.config import Config
-from spotter.speech.engines.base import Dictation
+from spotter.speech.engines.base import MAX_TEXT_POSITIONS, Dictation
 from spotter.speech.engines.full_window import FullWindowEngine
 from spotter.speech.engines.graph import Graph
 from spotter.speech.engines.network import Memory
@@ -95,6 +96,56 @@ def test_readings_scored_together_do_not_see_each_other(short):
     readings = [SAID, " Dispatch, Medic 7, we are here.", " Utah"]
     for together, reading in zip(short.score(*readings), readings, strict=True):
         assert together.log_probs == pytest.approx(short.score(reading)[0].log_probs, abs=0.5)
+
+
+def heard_afresh(listener, *earlier):
+    """The clip, with only these dictations (a prompt, and how it begins) decoded before."""
+    clip = listener.engine.clip_of(listener.clip.features)
+    for prompt, begun in earlier:
+        listener.engine.decode([Dictation(clip, prompt, 40, listener.whisper.tokens(begun))], ())
+    return clip
+
+
+@pytest.mark.parametrize("earlier", ["", " Dispatch, Medic 7, we are not here, we"])
+def test_an_earlier_transcript_saves_passes_and_lends_no_words(short, monkeypatch, earlier):
+    (alone,) = short.engine.decode([Dictation(heard_afresh(short), short.prompt, 40)], ())
+    clip = heard_afresh(short, (short.prompt[1:], earlier))
+    step = mock.Mock(wraps=short.engine._network.step)
+    monkeypatch.setattr(short.engine._network, "step", step)
+    (guessed,) = short.engine.decode([Dictation(clip, short.prompt, 40)], ())
+    assert guessed.tokens == alone.tokens
+    assert guessed.log_probability == pytest.approx(alone.log_probability, abs=0.05)
+    assert step.call_count < len(alone.tokens)
+
+
+def test_transcripts_written_together_do_not_see_each_other(short):
+    begun = short.whisper.tokens(" Dispatch, Medic 7,")
+    starts = [(short.prompt, ()), (short.prompt, begun), (short.prompt[3:], ())]
+
+    def words(some):
+        clip = heard_afresh(short)
+        decoded = short.engine.decode([Dictation(clip, p, 40, b) for p, b in some], ())
+        return [plain(short.whisper.text(each.tokens)) for each in decoded]
+
+    assert words(starts) == [words([start])[0] for start in starts]
+
+
+def test_a_score_is_the_same_whatever_was_written_before(short):
+    readings = [*map(short.whisper.tokens, [SAID, " Dispatch, Medic 7, we are here.", " Utah"])]
+    fresh, after = (
+        short.engine.score(heard_afresh(short, *earlier), short.prompt, readings)
+        for earlier in ([], [(short.prompt, "")])
+    )
+    for first, second in zip(fresh, after, strict=True):
+        assert first.log_probs == pytest.approx(second.log_probs, abs=0.5)
+        assert first.starts_s == pytest.approx(second.starts_s, abs=0.4)
+
+
+def test_a_guess_never_runs_past_the_last_position(short):
+    begun = short.whisper.tokens(" go" * (MAX_TEXT_POSITIONS - len(short.prompt) - 7))
+    clip = heard_afresh(short, (short.prompt, ""))
+    (decoded,) = short.engine.decode([Dictation(clip, short.prompt, 1, begun)], ())
+    assert len(decoded.tokens) <= 1
 
 
 def test_clips_decoded_together_do_not_hear_each_other(short):

@@ -80,12 +80,10 @@ class Graph:
         by_head = self.op("Transpose", shaped, perm=[1, 0, 2])
         return self._node("Split", [by_head], part_count, {}) if part_count > 1 else [by_head]
 
-    def attention(self, queries: Value, keys: Value, *biases: Value) -> Value:
+    def attention(self, queries: Value, keys: Value, bias: Value) -> Value:
         scaled = self.op("Mul", queries, np.float32(HEAD_WIDTH**-0.5))
         log_odds = self.runtime_op("FusedMatMul", scaled, keys, transB=1)
-        for bias in biases:
-            log_odds = self.op("Add", log_odds, bias)
-        return self.op("Softmax", log_odds)
+        return self.op("Softmax", self.op("Add", log_odds, bias))
 
     def attended(self, attention: Value, values: Value) -> Value:
         by_row = self.op("Transpose", self.op("MatMul", attention, values), perm=[1, 0, 2])

@@ -37,7 +37,7 @@ class Memory:
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class DecoderPass:
     logits: Floats  # wanted rows x vocabulary
     looked_at: Floats  # rows x audio positions, by the heads that follow the speech
     past: list[Floats]  # keys and values of all the tokens so far, layer by layer
@@ -56,10 +56,10 @@ class Network:
         self._decoder_depth = len(_layers(weights, "decoder"))
         self._encoder_depth = len(_layers(weights, "encoder"))
         self._width = self._audio_positions.shape[1]
-        encoder, bridge, decoder = Graph(weights), Graph(weights), Graph(weights)
+        encoder, cross, decoder = Graph(weights), Graph(weights), Graph(weights)
         self._encoded = _build_encoder(encoder, self._width)
         self._encoder = encoder.session(self._encoded, threads)
-        self._bridge = bridge.session(_build_bridge(bridge), threads)
+        self._cross = cross.session(_build_cross_memory(cross), threads)
         self._decoder = decoder.session(_build_decoder(decoder, alignment_heads), threads)
         self._nothing = np.zeros((self._head_count, 0, HEAD_WIDTH), np.float32)
 
@@ -70,7 +70,7 @@ class Network:
     def memory_of(self, features: Floats) -> list[Memory]:
         """What the decoder attends to."""
         output = np.ascontiguousarray(features[:, -self._width :])
-        return _memories(self._bridge.run(None, {"encoded": output}))
+        return _memories(self._cross.run(None, {"encoded": output}))
 
     def encode_whole(self, mel: Floats) -> tuple[list[Memory], list[Memory]]:
         """The encoder's own memory of a full window, and the decoder's."""
@@ -93,15 +93,13 @@ class Network:
         past: Sequence[Floats],
         sees_text: Mask,  # rows x (past + rows)
         audio: Sequence[Memory],
-        sees_audio: Mask | None = None,  # rows x audio positions
         wanted_rows: Sequence[int] | None = None,
-    ) -> Step:
+    ) -> DecoderPass:
         ids = list(tokens)
         embedded = self._embeddings[ids] / self._embedding_scales[ids, np.newaxis]
         feed = {
             "rows": embedded + self._text_positions[list(positions)],
             "text_mask": ~sees_text * _HIDDEN,
-            "audio_mask": np.zeros(1, np.float32) if sees_audio is None else ~sees_audio * _HIDDEN,
             "wanted": np.array(range(len(ids)) if wanted_rows is None else wanted_rows, np.int64),
         }
         for index, memory in enumerate(audio):
@@ -109,7 +107,7 @@ class Network:
         for index, part in enumerate(past or [self._nothing] * (2 * self._decoder_depth)):
             feed[f"past{index}"] = part
         logits, looked_at, *present = self._decoder.run(None, feed)
-        return Step(logits, looked_at, present)
+        return DecoderPass(logits, looked_at, present)
 
 
 def _memories(keys_and_values: Sequence[Floats]) -> list[Memory]:
@@ -182,7 +180,8 @@ def _build_encoder(graph: Graph, width: int) -> list[Value]:
     return [graph.op("Concat", *tapped, output, axis=1), *own]
 
 
-def _build_bridge(graph: Graph) -> list[Value]:
+def _build_cross_memory(graph: Graph) -> list[Value]:
+    """Each decoder layer's keys and values for the encoder's output."""
     output = graph.input("encoded")
     encoded = graph.quantise(output, graph.zero_points(output))
     for_decoder = []
@@ -193,7 +192,7 @@ def _build_bridge(graph: Graph) -> list[Value]:
 
 def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> list[Value]:
     stack = _Stack(graph, graph.input("rows"))
-    text_mask, audio_mask = graph.input("text_mask"), graph.input("audio_mask")
+    text_mask = graph.input("text_mask")
     present, aligned = [], []
     for index, layer in enumerate(_layers(graph.weights, "decoder")):
         queries, keys, values = stack.project(f"{layer}/self_attention", 3)
@@ -207,7 +206,7 @@ def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> li
         keys, values, log_counts = (
             graph.input(f"{name}{index}") for name in ("keys", "values", "log_counts")
         )
-        attention = graph.attention(queries, keys, log_counts, audio_mask)
+        attention = graph.attention(queries, keys, log_counts)
         if heads := [head for depth, head in alignment_heads if depth == index]:
             aligned.append(graph.op("Gather", attention, heads))
         stack.add(graph.attended(attention, values), f"{layer}/attention/linear_2")

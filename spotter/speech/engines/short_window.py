@@ -2,14 +2,17 @@
 
 import hashlib
 import json
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, groupby, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from spotter.speech.engines.base import (
+    MAX_TEXT_POSITIONS,
     SECONDS_PER_POSITION,
     Controls,
     Decoded,
@@ -19,20 +22,53 @@ from spotter.speech.engines.base import (
     Tokens,
 )
 from spotter.speech.engines.mel import HOP_SAMPLES, WINDOW_FRAMES, Spectrogram
-from spotter.speech.engines.network import Memory, Network, Step
+from spotter.speech.engines.network import Memory, Network
 from spotter.speech.engines.padding import Padding, cached, summarise
 from spotter.speech.engines.weights import Weights, read_weights
 
 _SAMPLES_PER_POSITION = 2 * HOP_SAMPLES
 _TAIL_POSITIONS = 5
+_MOST_GUESSED = 10  # each adds about a fifteenth to the cost of a pass
 _PADDING_VERSION = b"2"  # raise it when `summarise` or the arithmetic changes
+
+
+@dataclass(frozen=True, slots=True)
+class _State:
+    """The decoder, once it has read a prompt and then `tokens`."""
+
+    tokens: Tokens
+    past: list[Floats]  # it can run on beyond `tokens`
+    logits: list[Floats]  # for what follows the prompt, and each token
+    looked_at: list[Floats]  # likewise
+    prompt_length: int
+    no_speech: float
+
+    @property
+    def length(self) -> int:
+        return self.prompt_length + len(self.tokens)
+
+    def shared_with(self, tokens: Tokens) -> int:
+        """How many of these it has read already."""
+        return sum(takewhile(bool, map(operator.eq, self.tokens, tokens)))
+
+    def back_to(self, count: int) -> "_State":
+        rows = slice(count + 1)
+        return replace(
+            self,
+            tokens=self.tokens[:count],
+            logits=self.logits[rows],
+            looked_at=self.looked_at[rows],
+        )
+
+    def own_past(self) -> list[Floats]:
+        return [part[:, : self.length] for part in self.past]
 
 
 @dataclass(frozen=True, eq=False)
 class EncodedClip:
     features: Floats  # a row for each position
     memory_of: Callable[[Floats], list[Memory]]
-    openings: dict[Tokens, "_Opening"] = field(default_factory=dict)
+    states: dict[Tokens, _State] = field(default_factory=dict)  # by prompt, at its last transcript
 
     @cached_property
     def audio(self) -> list[Memory]:
@@ -40,22 +76,19 @@ class EncodedClip:
         return self.memory_of(self.features)
 
 
-@dataclass(frozen=True, slots=True)
-class _Opening:
-    """The decoder's state where a transcript starts."""
+@dataclass(slots=True)
+class _Transcript:
+    """One that is being written."""
 
-    past: list[Floats]
-    logits: Floats
-    looked_at: Floats
-    no_speech: float
-
-    @property
-    def length(self) -> int:
-        return int(self.past[0].shape[1])
+    dictation: Dictation[EncodedClip]
+    state: _State
+    tokens: Tokens  # with those that it was begun with
+    shortfalls: list[Floats] = field(default_factory=list)
+    log_probs: list[float] = field(default_factory=list)
 
 
 class ShortWindowEngine:
-    clips_at_once = 1  # more measured no faster, and would round each clip's scores differently
+    clips_at_once = 1  # each is decoded by itself
 
     def __init__(
         self, folder: Path, controls: Controls, threads: int, reference: Floats, cache_dir: Path
@@ -65,7 +98,7 @@ class ShortWindowEngine:
         weights = read_weights(folder / "model.bin")
         self._controls = controls
         self._never = [token for token in config["suppress_ids"] if token < controls.end]
-        self._never_first = config["suppress_ids_begin"]
+        self._never_first = self._never + config["suppress_ids_begin"]
         self._network = Network(weights, config["alignment_heads"], threads)
         self._spectrogram = Spectrogram(self._network.band_count)
         self._padding = cached(
@@ -91,111 +124,138 @@ class ShortWindowEngine:
         pairs = zip(self._network.memory_of(features), self._padding.for_decoder, strict=True)
         return [Memory.joined(pair) for pair in pairs]
 
-    def _opening(self, clip: EncodedClip, prompt: Tokens) -> _Opening:
+    def _state(self, clip: EncodedClip, prompt: Tokens, guess: Tokens = ()) -> _State:
+        """`guess` is read in the same pass as the prompt, if that has yet to be read."""
         # Read anew with each clip: a prompt that has not met the audio suggests nothing.
-        if prompt not in clip.openings:
+        if prompt not in clip.states:
             controls = self._controls
-            tokens = (controls.previous, *prompt, *controls.start, controls.no_timestamps)
-            step = self._read(clip, [], tokens, wanted_rows=[1 + len(prompt), len(tokens) - 1])
-            no_speech = float(np.exp(_log_softmax(step.logits[:1])[0, controls.no_speech]))
-            opening = _Opening(step.past, step.logits[1:], step.looked_at[-1:], no_speech)
-            clip.openings[prompt] = opening
-        return clip.openings[prompt]
-
-    def _read(
-        self, clip: EncodedClip, past: list[Floats], tokens: Tokens, wanted_rows: list[int]
-    ) -> Step:
-        first = past[0].shape[1] if past else 0
-        positions = range(first, first + len(tokens))
-        sees = np.tri(len(tokens), positions.stop, first, dtype=bool)
-        return self._network.step(tokens, positions, past, sees, clip.audio, None, wanted_rows)
-
-    def _begin(self, dictation: Dictation[EncodedClip]) -> _Opening:
-        opening = self._opening(dictation.clip, dictation.prompt)
-        if begun := dictation.begun:
-            step = self._read(dictation.clip, opening.past, begun, [len(begun) - 1])
-            return replace(opening, past=step.past, logits=step.logits)
-        logits = opening.logits.copy()
-        logits[:, self._never_first] = -np.inf
-        return replace(opening, logits=logits)
+            opening = (controls.previous, *prompt, *controls.start, controls.no_timestamps)
+            first, tokens = len(opening), (*opening, *guess)[:MAX_TEXT_POSITIONS]
+            sees = np.tri(len(tokens), dtype=bool)
+            wanted = [1 + len(prompt), *range(first - 1, len(tokens))]
+            step = self._network.step(tokens, range(len(tokens)), [], sees, clip.audio, wanted)
+            no_speech = float(np.exp(_log_softmax(step.logits[0])[controls.no_speech]))
+            logits, looked_at = [*step.logits[1:]], [*step.looked_at[first - 1 :]]
+            state = _State(tokens[first:], step.past, logits, looked_at, first, no_speech)
+            clip.states[prompt] = state
+        return clip.states[prompt]
 
     def decode(
         self, dictations: Sequence[Dictation[EncodedClip]], watched: Tokens
     ) -> list[Decoded]:
-        """They share each pass over the weights, and masks keep each to its own text and audio."""
-        openings = [self._begin(each) for each in dictations]
-        clips = list(dict.fromkeys(each.clip for each in dictations))
-        clip_of = np.array([clips.index(each.clip) for each in dictations])
-        audio = [Memory.joined(layer) for layer in zip(*(c.audio for c in clips), strict=True)]
-        audio_owners = np.repeat(range(len(clips)), [c.audio[0].keys.shape[1] for c in clips])
-        past = [np.concatenate(p, axis=1) for p in zip(*(o.past for o in openings), strict=True)]
-        going = list(range(len(dictations)))
-        text_owners = np.repeat(going, [opening.length for opening in openings])
-        logits = np.concatenate([opening.logits for opening in openings])
-        tokens: list[list[int]] = [[] for _ in dictations]
-        shortfalls: list[list[Floats]] = [[] for _ in dictations]
-        log_probs: list[list[float]] = [[] for _ in dictations]
-        while True:
-            logits[:, self._never] = -np.inf
-            for index, row in list(zip(going, logits, strict=True)):
-                text = row[: self._controls.end + 1]
-                token = int(text.argmax())
-                log_probs[index].append(-np.log(np.exp(text - row[token]).sum()))
-                if token != self._controls.end:
-                    tokens[index].append(token)
-                    shortfalls[index].append(row[token] - row[list(watched)])
-                if (
-                    token == self._controls.end
-                    or len(tokens[index]) >= dictations[index].max_tokens
-                ):
-                    going.remove(index)
-            if not going:
-                break
-            text_owners = np.concatenate([text_owners, going])
-            step = self._network.step(
-                [tokens[index][-1] for index in going],
-                [openings[index].length + len(tokens[index]) - 1 for index in going],
-                past,
-                np.equal.outer(going, text_owners),
-                audio,
-                np.equal.outer(clip_of[going], audio_owners),
+        """A pass over the weights costs nearly as much for one token as for several.
+
+        So a clip's transcripts share each pass, and each reads a guess at its next tokens along
+        with its last one. A right guess saves passes; a wrong one is dropped.
+        """
+        decoded = []
+        for clip, group in groupby(dictations, lambda each: each.clip):
+            earlier = [state.tokens for state in clip.states.values()]
+            guess = next(filter(None, earlier), ())[:_MOST_GUESSED]
+            going = transcripts = [
+                _Transcript(each, self._state(clip, each.prompt, each.begun or guess), each.begun)
+                for each in group
+            ]
+            while going := [each for each in going if self._write(each, watched)]:
+                self._read_on(clip, going, earlier)
+            for each in transcripts:
+                dictation, state = each.dictation, each.state
+                clip.states[dictation.prompt] = state.back_to(state.shared_with(each.tokens))
+                tokens, mean = each.tokens[len(dictation.begun) :], float(np.mean(each.log_probs))
+                shortfalls = np.array(each.shortfalls, np.float32)
+                decoded.append(Decoded(tokens, state.no_speech, shortfalls, mean))
+        return decoded
+
+    def _write(self, transcript: _Transcript, watched: Tokens) -> bool:
+        """As far as the decoder has read. False once the transcript is whole."""
+        state, end = transcript.state, self._controls.end
+        while state.tokens[: len(transcript.tokens)] == transcript.tokens:
+            logits = state.logits[len(transcript.tokens)][: end + 1].copy()
+            logits[self._never if transcript.tokens else self._never_first] = -np.inf
+            token = int(logits.argmax())
+            transcript.log_probs.append(-np.log(np.exp(logits - logits[token]).sum()))
+            if token == end:
+                return False
+            transcript.tokens += (token,)
+            transcript.shortfalls.append(logits[token] - logits[list(watched)])
+            if len(transcript.log_probs) >= transcript.dictation.max_tokens:
+                return False
+        return True
+
+    def _read_on(
+        self, clip: EncodedClip, transcripts: Sequence[_Transcript], earlier: Sequence[Tokens]
+    ) -> None:
+        """One pass, in which a mask keeps each transcript to its own tokens."""
+        states, unread = [], []
+        positions: list[int] = []
+        for each in transcripts:
+            state = each.state.back_to(each.state.shared_with(each.tokens))
+            tokens = each.tokens[len(state.tokens) :]
+            room = max(MAX_TEXT_POSITIONS - state.length - len(tokens), 0)
+            tokens += _guess(each.tokens, earlier)[:room]
+            states.append(state)
+            unread.append(tokens)
+            positions += range(state.length, state.length + len(tokens))
+        row_owners = np.repeat(range(len(states)), [len(tokens) for tokens in unread])
+        owners = np.append(np.repeat(range(len(states)), [s.length for s in states]), row_owners)
+        sees = np.equal.outer(row_owners, owners)
+        sees[:, -len(positions) :] &= np.tri(len(positions), dtype=np.bool_)
+        past, is_alone = states[0].own_past(), len(states) == 1  # alone, nothing need be copied
+        if not is_alone:
+            past = [np.hstack(parts) for parts in zip(*map(_State.own_past, states), strict=True)]
+        step = self._network.step([*chain(*unread)], positions, past, sees, clip.audio)
+        for number, state in enumerate(states):
+            rows, columns = row_owners == number, owners == number
+            transcripts[number].state = replace(
+                state,
+                tokens=state.tokens + unread[number],
+                past=step.past if is_alone else [part.compress(columns, 1) for part in step.past],
+                logits=[*state.logits, *step.logits[rows]],
+                looked_at=[*state.looked_at, *step.looked_at[rows]],
             )
-            logits, past = step.logits, step.past
-        return [
-            Decoded(
-                tuple(said), opening.no_speech, np.array(short, np.float32), float(np.mean(each))
-            )
-            for said, opening, short, each in zip(
-                tokens, openings, shortfalls, log_probs, strict=True
-            )
-        ]
 
     def score(self, clip: EncodedClip, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:
-        """One pass over a tree of the readings, in which a shared beginning is worked out once."""
-        opening = self._opening(clip, prompt)
-        stems = list(dict.fromkeys(r[:length] for r in readings for length in range(1, len(r))))
-        row_of = {stem: row for row, stem in enumerate([(), *stems])}
-        logits, looked_at = opening.logits, opening.looked_at
-        if stems:
-            sees = np.zeros((len(stems), opening.length + len(stems)), bool)
-            sees[:, : opening.length] = True
-            for row, stem in enumerate(stems):
-                sees[row] = sees[row_of[stem[:-1]] - 1] if len(stem) > 1 else sees[row]
-                sees[row, opening.length + row] = True
-            positions = [opening.length + len(stem) - 1 for stem in stems]
-            tokens = [stem[-1] for stem in stems]
-            step = self._network.step(tokens, positions, opening.past, sees, clip.audio)
-            logits = np.concatenate([logits, step.logits])
-            looked_at = np.concatenate([looked_at, step.looked_at])
-        log_probs = _log_softmax(logits[:, : self._controls.end])
-        times_s = looked_at[:, : len(clip.features)].argmax(axis=1) * SECONDS_PER_POSITION
+        """One pass over a tree of the readings, in which a shared beginning is worked out once.
+
+        What they share with the prompt's last transcript was worked out as that was written.
+        Nothing of theirs is kept, so that one score never depends on another.
+        """
+        state = self._state(clip, prompt)
+        state = state.back_to(max(map(state.shared_with, readings), default=0))
+        row_of = {state.tokens[:length]: length for length in range(len(state.tokens) + 1)}
+        stems = dict.fromkeys(r[:length] for r in readings for length in range(len(r)))
+        logits, looked_at = state.logits, state.looked_at
+        if new := [stem for stem in stems if stem not in row_of]:
+            # Row 0 is the prompt's last token. A new stem sees itself and what its parent sees.
+            first, known = state.prompt_length - 1, len(logits)
+            sees = np.tri(known + len(new), state.length + len(new), first, bool)
+            for row, stem in enumerate(new, known):
+                row_of[stem] = row
+                sees[row] = sees[row_of[stem[:-1]]]
+                sees[row, first + row] = True
+            tokens, positions = [stem[-1] for stem in new], [first + len(stem) for stem in new]
+            step = self._network.step(tokens, positions, state.own_past(), sees[known:], clip.audio)
+            logits, looked_at = [*logits, *step.logits], [*looked_at, *step.looked_at]
+        log_probs = {s: _log_softmax(logits[row_of[s]][: self._controls.end]) for s in stems}
+        times_s = np.array(looked_at)[:, : len(clip.features)].argmax(axis=1) * SECONDS_PER_POSITION
         scored = []
         for reading in readings:
             rows = [row_of[reading[:length]] for length in range(len(reading))]
             # A stray glance ahead must not make an earlier word late.
             starts_s = np.minimum.accumulate(times_s[rows][::-1])[::-1]
-            scored.append(Scored(log_probs[rows, list(reading)].astype(np.float64), starts_s))
+            chosen = [log_probs[reading[:at]][token] for at, token in enumerate(reading)]
+            scored.append(Scored(np.array(chosen, np.float64), starts_s))
         return scored
+
+
+def _guess(tokens: Tokens, earlier: Sequence[Tokens]) -> Tokens:
+    """What followed the last tokens in another transcript of the clip, or in this one's loop."""
+    for count, texts in ((2, [*earlier, tokens]), (1, earlier)):
+        for text in texts:
+            for stop in range(count, len(text)):
+                if text[stop - count : stop] == tokens[-count:]:
+                    return text[stop : stop + _MOST_GUESSED]
+    return ()
 
 
 def _position_count(clip: Floats) -> int:
@@ -203,8 +263,8 @@ def _position_count(clip: Floats) -> int:
 
 
 def _log_softmax(logits: Floats) -> Floats:
-    shifted = logits - logits.max(axis=1, keepdims=True)
-    return np.asarray(shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True)))
+    shifted = logits - logits.max()
+    return np.asarray(shifted - np.log(np.exp(shifted).sum()))
 
 
 def _fingerprint(weights: Weights, reference: Floats) -> str:
