@@ -15,7 +15,7 @@ from spotter.cli.output import counted, say
 from spotter.core.errors import UsageError
 
 if TYPE_CHECKING:
-    from spotter.cluster.plan import Plan
+    from spotter.cluster.plan import ClusterPlan
 
 DEFAULT_PORT = 8471
 
@@ -51,8 +51,8 @@ def serve(
     nodes: Annotated[int, typer.Option(min=1, max=8, help="Ray nodes in a try-out.")] = 1,
 ) -> None:
     """Start the recogniser on a Ray cluster, or on this machine as a try-out."""
-    from spotter.cluster.plan import Plan, prepare_for_ray
-    from spotter.cluster.tokens import load_tokens
+    from spotter.cluster.plan import ClusterPlan, prepare_for_ray
+    from spotter.cluster.site_tokens import load_tokens
     from spotter.speech.store import ensure_model
 
     if max_replicas is not None and max_replicas < replicas:
@@ -60,7 +60,7 @@ def serve(
     if address is not None and nodes > 1:
         raise UsageError("--nodes is for a try-out. Add nodes to a cluster with `ray start`.")
     tokens = load_tokens(token_file)
-    plan = Plan(model, tokens, replicas, max_replicas or replicas, threads, gpus, host, port)
+    plan = ClusterPlan(model, tokens, replicas, max_replicas or replicas, threads, gpus, host, port)
     prepare_for_ray()
     ensure_model(model)  # so that a mistyped name does not take down replicas that work
     if address is None:
@@ -118,16 +118,11 @@ def overhead(
     )
 
 
-def _try_out(plan: "Plan", nodes: int) -> None:
-    from spotter.cluster.local_ray import local_cluster
-    from spotter.cluster.tryout import claim_port
+def _try_out(plan: "ClusterPlan", nodes: int) -> None:
+    from spotter.cluster.tryout import start_tryout
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with (
-        contextlib.suppress(KeyboardInterrupt),
-        claim_port(plan.host, plan.port),
-        local_cluster(plan, nodes) as address,
-    ):
+    with contextlib.suppress(KeyboardInterrupt), start_tryout(plan, nodes) as address:
         from spotter.cluster.deployment import connected
 
         say(f"Started Ray at {address}, with {counted(nodes, 'node')}.")
@@ -139,7 +134,7 @@ def _try_out(plan: "Plan", nodes: int) -> None:
                 time.sleep(60)
 
 
-def _deploy(plan: "Plan") -> None:
+def _deploy(plan: "ClusterPlan") -> None:
     from spotter.cluster.deployment import deploy
 
     say(f'Starting {counted(plan.replicas, "replica")} of "{plan.model}".')

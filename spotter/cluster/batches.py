@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from spotter.core.clock import Clock
 from spotter.core.messages import Recogniser, Request
-from spotter.recognition.workers.process import CLIP_LIMIT_S
-from spotter.recognition.workers.wire import Answer
+from spotter.recognition.workers.model_process import CLIP_LIMIT_S
+from spotter.recognition.workers.wire import AnswerBody
 
 _log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ class BatchRunner:
         self._broken = False
         self._timed([trial])  # a replica that cannot work must not start
 
-    def run(self, requests: Sequence[Request]) -> list[Answer | None]:
+    def run(self, requests: Sequence[Request]) -> list[AnswerBody | None]:
         """None for a clip that the model fails on. Raises if it fails on a sound one too."""
         try:
             return list(self._timed(requests))
@@ -44,7 +44,7 @@ class BatchRunner:
         if hung_at_s is not None and self._clock.monotonic_s() > hung_at_s:
             raise RuntimeError("the model is hung")
 
-    def _timed(self, requests: Sequence[Request]) -> list[Answer]:
+    def _timed(self, requests: Sequence[Request]) -> list[AnswerBody]:
         began_s = self._clock.monotonic_s()
         self._hung_at_s = began_s + CLIP_LIMIT_S * len(requests)
         try:
@@ -52,4 +52,4 @@ class BatchRunner:
         finally:
             self._hung_at_s = None
         model_s = self._clock.monotonic_s() - began_s
-        return [Answer(hearing=hearing, model_s=model_s) for hearing in hearings]
+        return [AnswerBody(hearing=hearing, model_s=model_s) for hearing in hearings]

@@ -10,7 +10,7 @@ import ray
 from ray import serve
 from ray.exceptions import RayError
 
-from spotter.cluster.plan import Plan
+from spotter.cluster.plan import ClusterPlan
 from spotter.cluster.replica import Replica
 from spotter.core.errors import SpotterError, UsageError
 from spotter.recognition.workers.sizing import size_for
@@ -52,7 +52,7 @@ def connected(address: str) -> Iterator[None]:
         ray.shutdown()
 
 
-def deploy(plan: Plan, say: Callable[[str], None]) -> str:
+def deploy(plan: ClusterPlan, say: Callable[[str], None]) -> str:
     """Starts or replaces the replicas. Returns the URL for sites, once they are answering."""
     have = ray.cluster_resources()
     for name, each in (("CPU", plan.threads), ("GPU", plan.gpus)):
@@ -98,7 +98,7 @@ def withdraw() -> bool:
     return True
 
 
-def _application(plan: Plan) -> Any:
+def _application(plan: ClusterPlan) -> Any:
     settings = RecogniserSettings(
         device="cuda" if plan.gpus else "cpu", threads=plan.threads, workers=1
     )

@@ -8,7 +8,7 @@ from starlette.requests import ClientDisconnect
 from starlette.requests import Request as HttpRequest
 from starlette.responses import PlainTextResponse, Response
 
-from spotter.cluster.tokens import Tokens
+from spotter.cluster.site_tokens import SiteTokens
 from spotter.core.messages import Request
 from spotter.recognition.workers import wire
 
@@ -17,9 +17,11 @@ _METHODS = {wire.ABOUT_PATH: "GET", wire.RECOGNISE_PATH: "POST"}
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
-    identity: wire.Identity
-    tokens: Tokens
-    recognise: Callable[[Request], Awaitable[wire.Answer | None]]  # None: the model failed on it
+    identity: wire.RecogniserIdentity
+    tokens: SiteTokens
+    recognise: Callable[
+        [Request], Awaitable[wire.AnswerBody | None]
+    ]  # None: the model failed on it
 
     async def respond(self, http: HttpRequest) -> Response:
         if not self.tokens.accept(http.headers.get("authorization", "")):
@@ -43,7 +45,7 @@ class Endpoint:
 
     async def _answer(self, body: bytes) -> Response:
         try:
-            request = wire.Question.model_validate_json(body).request
+            request = wire.RequestBody.model_validate_json(body).request
         except ValidationError as error:
             place = ".".join(map(str, error.errors()[0]["loc"])) or "the JSON"
             return PlainTextResponse(f"{place} is missing or malformed", 422)

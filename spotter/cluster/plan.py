@@ -4,14 +4,14 @@ import importlib.util
 import os
 from dataclasses import dataclass
 
-from spotter.cluster.tokens import Tokens
+from spotter.cluster.site_tokens import SiteTokens
 from spotter.core.errors import UsageError
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class ClusterPlan:
     model: str
-    tokens: Tokens
+    tokens: SiteTokens
     replicas: int
     max_replicas: int
     threads: int  # for each replica, which reserves as many of Ray's CPUs

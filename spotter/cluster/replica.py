@@ -12,17 +12,17 @@ from starlette.responses import Response
 
 from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
-from spotter.cluster.tokens import Tokens
+from spotter.cluster.site_tokens import SiteTokens
 from spotter.core.clock import SystemClock
 from spotter.core.messages import Request
-from spotter.recognition.workers.wire import Answer, identity_of
+from spotter.recognition.workers.wire import AnswerBody, identity_of
 from spotter.running.model_setup import trial_request
 from spotter.settings.recogniser import RecogniserSettings
 
 
 class Replica:
     def __init__(
-        self, model: str, settings: RecogniserSettings, batch_limit: int, tokens: Tokens
+        self, model: str, settings: RecogniserSettings, batch_limit: int, tokens: SiteTokens
     ) -> None:
         from spotter.recognition.recogniser import load_recogniser
 
@@ -32,7 +32,7 @@ class Replica:
         # With no time to wait, a batch is whatever arrived while the last one was running.
         batched: Any = serve.batch(max_batch_size=batch_limit, batch_wait_timeout_s=0.0)
 
-        async def recognise(requests: list[Request]) -> list[Answer | None]:
+        async def recognise(requests: list[Request]) -> list[AnswerBody | None]:
             loop = asyncio.get_running_loop()
             return await loop.run_in_executor(self._model_thread, self._runner.run, requests)
 

@@ -10,7 +10,7 @@ from spotter.core.clock import SystemClock
 from spotter.core.errors import ModelError
 from spotter.core.messages import Faults, Hearing, Recogniser, Request
 from spotter.core.resources import SELF_TEST_CLIP
-from spotter.recognition.workers.process import ModelProcess
+from spotter.recognition.workers.model_process import ModelProcess
 from spotter.recognition.workers.scheduler import Worker
 from spotter.recognition.workers.sizing import size_here
 from spotter.running.pipeline import SiteRules

@@ -15,7 +15,7 @@ from spotter.core.errors import InputError, ModelError
 from spotter.core.events import Event, Publish, fault_event
 from spotter.core.messages import Heard, Hearing, Recogniser, Recording
 from spotter.incidents.manager import IncidentManager
-from spotter.recognition.workers.lookahead import Lookahead
+from spotter.recognition.workers.replay_batcher import ReplayBatcher
 from spotter.running.early_looks import EarlyLooks
 from spotter.running.model_setup import fetch_models, open_for_files
 from spotter.running.pipeline import (
@@ -36,7 +36,7 @@ from spotter.supervision.faults import FaultTracker
 
 SOURCE = "replay"
 _REALTIME_PIECE_S = 0.1
-_LOOKAHEAD_SEGMENTS = 24
+_BATCH_SEGMENTS = 24
 
 OnProgress = Callable[[str, float, float | None], None]  # file, seconds done, seconds in all
 
@@ -71,7 +71,7 @@ def replay(
             recogniser = parts.enter_context(open_for_files(config, faults))
         if realtime:
             recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
-        queue = Lookahead(recogniser, 1 if realtime else _LOOKAHEAD_SEGMENTS)
+        queue = ReplayBatcher(recogniser, 1 if realtime else _BATCH_SEGMENTS)
         run = _Replay(config, rules, publish, recogniser, queue, on_heard, on_progress, realtime)
         for given in paths:
             run.play_path(str(given))
@@ -85,7 +85,7 @@ class _Replay:
     rules: Rules
     publish: Publish
     recogniser: Recogniser
-    queue: Lookahead
+    queue: ReplayBatcher
     on_heard: Callable[[Heard], None] | None
     on_progress: OnProgress | None
     realtime: bool

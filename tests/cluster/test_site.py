@@ -15,7 +15,7 @@ from starlette.responses import PlainTextResponse
 
 from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
-from spotter.cluster.tokens import VARIABLE, load_tokens
+from spotter.cluster.site_tokens import VARIABLE, load_tokens
 from spotter.core.errors import UsageError
 from spotter.core.messages import BYTES_PER_SECOND, Evidence, Hearing, Request, Segment, Vocabulary
 from spotter.recognition.workers import failover, wire
@@ -33,7 +33,9 @@ from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
 from tests.support import FIXTURES, FakeClock, FaultLog, free_port, wait_until
 
 TOKEN = "first-site-0123456789"
-IDENTITY = wire.Identity(protocol=1, method=1, model="base", model_sha256="aa", release="1.0")
+IDENTITY = wire.RecogniserIdentity(
+    protocol=1, method=1, model="base", model_sha256="aa", release="1.0"
+)
 CLIP = Request(bytes(range(256)), Vocabulary(("utah", "código rojo"), ("utah",), ("Engine",)))
 TRIAL = Request(bytes(2), Vocabulary(()))
 EVIDENCE = Evidence("utah", "Utah", (0, 4), 0.1, 1 / 3, (("margin", float("-inf")),))
@@ -64,7 +66,7 @@ class Replica:
         self.received.append(request)
         while self.stalled:
             await asyncio.sleep(0.02)
-        return wire.Answer(hearing=REMOTE, model_s=0.0)
+        return wire.AnswerBody(hearing=REMOTE, model_s=0.0)
 
     def remote(self, token=TOKEN, deadline_s=30):
         settings = RecogniserSettings(url=self.url, token=token, deadline_s=deadline_s)

@@ -14,9 +14,9 @@ from spotter.settings.config import Config
 from spotter.speech.engines.base import MAX_TEXT_POSITIONS, Dictation
 from spotter.speech.engines.full_window import FullWindowEngine
 from spotter.speech.engines.graph import Graph
-from spotter.speech.engines.network import Memory
 from spotter.speech.engines.padding import Padding, cached, summarise
 from spotter.speech.engines.short_window import ShortWindowEngine
+from spotter.speech.engines.transformer import Memory
 from spotter.speech.engines.weights import without_overflow
 from spotter.speech.store import ensure_model
 from spotter.speech.whisper import Whisper, samples_of
@@ -110,8 +110,8 @@ def heard_afresh(listener, *earlier):
 def test_an_earlier_transcript_saves_passes_and_lends_no_words(short, monkeypatch, earlier):
     (alone,) = short.engine.decode([Dictation(heard_afresh(short), short.prompt, 40)], ())
     clip = heard_afresh(short, (short.prompt[1:], earlier))
-    step = mock.Mock(wraps=short.engine._network.step)
-    monkeypatch.setattr(short.engine._network, "step", step)
+    step = mock.Mock(wraps=short.engine._transformer.step)
+    monkeypatch.setattr(short.engine._transformer, "step", step)
     (guessed,) = short.engine.decode([Dictation(clip, short.prompt, 40)], ())
     assert guessed.tokens == alone.tokens
     assert guessed.log_probability == pytest.approx(alone.log_probability, abs=0.05)

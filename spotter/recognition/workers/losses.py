@@ -1,4 +1,4 @@
-"""The account of audio that was never checked."""
+"""Adds up and reports the audio that was never checked."""
 
 import logging
 import threading
@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class _Spell:
+class _Period:
     from_s: float  # Unix time
     to_s: float
     lost_s: float = 0.0
@@ -22,35 +22,35 @@ class _Spell:
 
 
 class Losses:
-    """One `trouble` per spell of losses on a channel; its `recovered` gives the whole span."""
+    """One `trouble` per period of losses on a channel; its `recovered` gives the whole span."""
 
     def __init__(self, faults: Faults, clock: Clock) -> None:
         self._faults = faults
         self._clock = clock
         self._lock = threading.Lock()
-        self._spells: dict[str, _Spell] = {}
+        self._periods: dict[str, _Period] = {}
         self._totals_s: dict[str, float] = defaultdict(float)
 
     def note(self, channel: str, started_at_s: float, duration_s: float, why: str) -> None:
         with self._lock:
-            spell = self._spells.setdefault(channel, _Spell(started_at_s, started_at_s))
-            spell.from_s = min(spell.from_s, started_at_s)
-            spell.to_s = max(spell.to_s, started_at_s + duration_s)
-            spell.lost_s += duration_s
-            spell.noted_at_s = self._clock.monotonic_s()
+            period = self._periods.setdefault(channel, _Period(started_at_s, started_at_s))
+            period.from_s = min(period.from_s, started_at_s)
+            period.to_s = max(period.to_s, started_at_s + duration_s)
+            period.lost_s += duration_s
+            period.noted_at_s = self._clock.monotonic_s()
             self._totals_s[channel] += duration_s
-            message = f"{_describe(channel, spell)}: {why}. Check that traffic by other means."
+            message = f"{_describe(channel, period)}: {why}. Check that traffic by other means."
         self._faults.report(channel, "unchecked", message)
 
     def tick(self, closing: bool = False) -> None:
         with self._lock:
             over = {
-                channel: self._spells.pop(channel)
-                for channel, spell in list(self._spells.items())
-                if closing or self._clock.monotonic_s() - spell.noted_at_s >= OVER_AFTER_S
+                channel: self._periods.pop(channel)
+                for channel, period in list(self._periods.items())
+                if closing or self._clock.monotonic_s() - period.noted_at_s >= OVER_AFTER_S
             }
-        for channel, spell in over.items():
-            _log.warning("%s", _describe(channel, spell))
+        for channel, period in over.items():
+            _log.warning("%s", _describe(channel, period))
             if not closing:
                 self._faults.clear(channel, "unchecked")
 
@@ -59,8 +59,8 @@ class Losses:
             return dict(self._totals_s)
 
 
-def _describe(channel: str, spell: _Spell) -> str:
+def _describe(channel: str, period: _Period) -> str:
     return (
-        f"{spell.lost_s:.1f} s of audio on {channel} between {iso_time(spell.from_s)} and "
-        f"{iso_time(spell.to_s)} went unchecked"
+        f"{period.lost_s:.1f} s of audio on {channel} between {iso_time(period.from_s)} and "
+        f"{iso_time(period.to_s)} went unchecked"
     )

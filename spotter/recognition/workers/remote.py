@@ -35,7 +35,7 @@ class ClusterError(InputError):
 class RemoteRecogniser:
     """Thread-safe. Whatever the network does, each call is over within `deadline_s`."""
 
-    def __init__(self, settings: RecogniserSettings, identity: wire.Identity) -> None:
+    def __init__(self, settings: RecogniserSettings, identity: wire.RecogniserIdentity) -> None:
         assert settings.url and settings.token
         self.url = settings.url
         self._identity = identity
@@ -61,7 +61,7 @@ class RemoteRecogniser:
         if outcome:
             raise outcome
 
-    def ask(self, requests: Sequence[Request]) -> list[wire.Answer | ClusterError]:
+    def ask(self, requests: Sequence[Request]) -> list[wire.AnswerBody | ClusterError]:
         """Each clip travels alone and all at once, so that the cluster can spread them."""
         return self._within_deadline([partial(self._ask, request) for request in requests])
 
@@ -95,15 +95,17 @@ class RemoteRecogniser:
     def _compare(self, until_s: float) -> None:
         self._refuse_mismatch(self._send("GET", wire.ABOUT_PATH, None, until_s))
 
-    def _ask(self, request: Request, until_s: float) -> wire.Answer:
-        question = wire.Question(request=request).model_dump_json()
-        response = self._send("POST", wire.RECOGNISE_PATH, question, until_s)
+    def _ask(self, request: Request, until_s: float) -> wire.AnswerBody:
+        body = wire.RequestBody(request=request).model_dump_json()
+        response = self._send("POST", wire.RECOGNISE_PATH, body, until_s)
         if response.status_code == httpx.codes.CONFLICT:
             self._refuse_mismatch(response)
-        return self._read(wire.Answer, response)
+        return self._read(wire.AnswerBody, response)
 
     def _refuse_mismatch(self, response: httpx.Response) -> None:
-        if difference := wire.difference(self._identity, self._read(wire.Identity, response)):
+        if difference := wire.difference(
+            self._identity, self._read(wire.RecogniserIdentity, response)
+        ):
             raise self._error("mismatch", difference)
 
     def _send(self, method: str, path: str, body: str | None, until_s: float) -> httpx.Response:

@@ -27,7 +27,8 @@ def size_for(settings: RecogniserSettings, cores: int, gpu: bool) -> Sizing:
 
 
 def size_here(settings: RecogniserSettings) -> Sizing:
-    return size_for(settings, usable_cores(), _uses_gpu(settings))
+    gpu = has_card() if settings.device == "auto" else settings.device == "cuda"
+    return size_for(settings, usable_cores(), gpu)
 
 
 def usable_cores() -> int:
@@ -38,7 +39,3 @@ def usable_cores() -> int:
         return min(cores or 1, math.ceil(int(quota) / int(period)))
     except (OSError, ValueError):
         return cores or 1
-
-
-def _uses_gpu(settings: RecogniserSettings) -> bool:
-    return has_card() if settings.device == "auto" else settings.device == "cuda"

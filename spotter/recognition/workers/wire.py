@@ -31,7 +31,7 @@ class _Message(BaseModel):
     )
 
 
-class Identity(_Message):
+class RecogniserIdentity(_Message):
     """Two recognisers with the same `key` hear the same."""
 
     protocol: int
@@ -45,22 +45,22 @@ class Identity(_Message):
         return f"{self.protocol}/{self.method}/{self.model_sha256}"
 
 
-class Question(_Message):
+class RequestBody(_Message):
     request: Request
 
 
-class Answer(_Message):
+class AnswerBody(_Message):
     hearing: Hearing
     model_s: float  # that its batch spent in the model
 
 
-def identity_of(model: str) -> Identity:
+def identity_of(model: str) -> RecogniserIdentity:
     path = ensure_model(model) / "model.bin"
     try:
         checksum = sha256_of(path)
     except OSError as error:
         raise ModelError(f"{path}: cannot be read ({error.strerror}). Check the file.") from None
-    return Identity(
+    return RecogniserIdentity(
         protocol=PROTOCOL_VERSION,
         method=METHOD_VERSION,
         model=model,
@@ -69,7 +69,7 @@ def identity_of(model: str) -> Identity:
     )
 
 
-def difference(site: Identity, cluster: Identity) -> str | None:
+def difference(site: RecogniserIdentity, cluster: RecogniserIdentity) -> str | None:
     """What keeps the two from hearing the same, and the fix."""
     for what, here, there in (
         ("protocol", site.protocol, cluster.protocol),

@@ -16,7 +16,7 @@ from spotter.console.server import check_certificate
 from spotter.core.errors import InputError, ModelError, SpotterError
 from spotter.core.resources import default_data_dir
 from spotter.notify import notifier
-from spotter.recognition.workers.process import ProcessError
+from spotter.recognition.workers.model_process import ProcessError
 from spotter.running.live.datadir import is_claimed
 from spotter.running.live.inputs import choose_sources
 from spotter.running.live.known_call import run_self_test

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from spotter.speech.engines.base import Floats
-from spotter.speech.engines.network import Memory
+from spotter.speech.engines.transformer import Memory
 
 _ENTRIES = 32
 _ROUNDS = 6

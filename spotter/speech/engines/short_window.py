@@ -22,8 +22,8 @@ from spotter.speech.engines.base import (
     Tokens,
 )
 from spotter.speech.engines.mel import HOP_SAMPLES, WINDOW_FRAMES, Spectrogram
-from spotter.speech.engines.network import Memory, Network
 from spotter.speech.engines.padding import Padding, cached, summarise
+from spotter.speech.engines.transformer import Memory, Transformer
 from spotter.speech.engines.weights import Weights, read_weights
 
 _SAMPLES_PER_POSITION = 2 * HOP_SAMPLES
@@ -99,15 +99,15 @@ class ShortWindowEngine:
         self._controls = controls
         self._never = [token for token in config["suppress_ids"] if token < controls.end]
         self._never_first = self._never + config["suppress_ids_begin"]
-        self._network = Network(weights, config["alignment_heads"], threads)
-        self._spectrogram = Spectrogram(self._network.band_count)
+        self._transformer = Transformer(weights, config["alignment_heads"], threads)
+        self._spectrogram = Spectrogram(self._transformer.band_count)
         self._padding = cached(
             cache_dir / f"{_fingerprint(weights, reference)}.npz", lambda: self._pad(reference)
         )
 
     def _pad(self, reference: Floats) -> Padding:
         first = _position_count(reference)
-        sides = self._network.encode_whole(self._spectrogram.of(reference))
+        sides = self._transformer.encode_whole(self._spectrogram.of(reference))
         return Padding(*([summarise(memory, first) for memory in side] for side in sides))
 
     def encode(self, clip: Floats) -> EncodedClip:
@@ -118,10 +118,10 @@ class ShortWindowEngine:
 
     def features_of(self, clip: Floats) -> Floats:
         mel = self._spectrogram.of(clip, 2 * _position_count(clip))
-        return self._network.encode(mel, self._padding.for_encoder)
+        return self._transformer.encode(mel, self._padding.for_encoder)
 
     def _memory_of(self, features: Floats) -> list[Memory]:
-        pairs = zip(self._network.memory_of(features), self._padding.for_decoder, strict=True)
+        pairs = zip(self._transformer.memory_of(features), self._padding.for_decoder, strict=True)
         return [Memory.joined(pair) for pair in pairs]
 
     def _state(self, clip: EncodedClip, prompt: Tokens, guess: Tokens = ()) -> _State:
@@ -133,7 +133,7 @@ class ShortWindowEngine:
             first, tokens = len(opening), (*opening, *guess)[:MAX_TEXT_POSITIONS]
             sees = np.tri(len(tokens), dtype=bool)
             wanted = [1 + len(prompt), *range(first - 1, len(tokens))]
-            step = self._network.step(tokens, range(len(tokens)), [], sees, clip.audio, wanted)
+            step = self._transformer.step(tokens, range(len(tokens)), [], sees, clip.audio, wanted)
             no_speech = float(np.exp(_log_softmax(step.logits[0])[controls.no_speech]))
             logits, looked_at = [*step.logits[1:]], [*step.looked_at[first - 1 :]]
             state = _State(tokens[first:], step.past, logits, looked_at, first, no_speech)
@@ -203,7 +203,7 @@ class ShortWindowEngine:
         past, is_alone = states[0].own_past(), len(states) == 1  # alone, nothing need be copied
         if not is_alone:
             past = [np.hstack(parts) for parts in zip(*map(_State.own_past, states), strict=True)]
-        step = self._network.step([*chain(*unread)], positions, past, sees, clip.audio)
+        step = self._transformer.step([*chain(*unread)], positions, past, sees, clip.audio)
         for number, state in enumerate(states):
             rows, columns = row_owners == number, owners == number
             transcripts[number].state = replace(
@@ -234,7 +234,9 @@ class ShortWindowEngine:
                 sees[row] = sees[row_of[stem[:-1]]]
                 sees[row, first + row] = True
             tokens, positions = [stem[-1] for stem in new], [first + len(stem) for stem in new]
-            step = self._network.step(tokens, positions, state.own_past(), sees[known:], clip.audio)
+            step = self._transformer.step(
+                tokens, positions, state.own_past(), sees[known:], clip.audio
+            )
             logits, looked_at = [*logits, *step.logits], [*looked_at, *step.looked_at]
         log_probs = {s: _log_softmax(logits[row_of[s]][: self._controls.end]) for s in stems}
         times_s = np.array(looked_at)[:, : len(clip.features)].argmax(axis=1) * SECONDS_PER_POSITION

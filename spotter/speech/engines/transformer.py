@@ -43,7 +43,7 @@ class DecoderPass:
     past: list[Floats]  # keys and values of all the tokens so far, layer by layer
 
 
-class Network:
+class Transformer:
     def __init__(
         self, weights: Weights, alignment_heads: Sequence[Sequence[int]], threads: int
     ) -> None:

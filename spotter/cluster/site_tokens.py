@@ -17,7 +17,7 @@ _HOW_TO_MAKE = 'Make one with: python -c "import secrets; print(secrets.token_ur
 
 
 @dataclass(frozen=True, slots=True)
-class Tokens:
+class SiteTokens:
     digests: tuple[bytes, ...] = field(repr=False)
 
     def accept(self, authorization: str) -> bool:
@@ -28,7 +28,7 @@ class Tokens:
         return any(matches) and scheme.lower() == "bearer"
 
 
-def load_tokens(path: Path | None) -> Tokens:
+def load_tokens(path: Path | None) -> SiteTokens:
     """One a line from `path`, or else one from the environment."""
     from_environment = os.environ.pop(VARIABLE, "")  # so that Ray's processes do not inherit it
     text = read_text(path, _MAX_FILE_BYTES) if path else from_environment
@@ -44,7 +44,7 @@ def load_tokens(path: Path | None) -> Tokens:
     if not digests:
         problem = f"{path}: holds no token" if path else f"Set {VARIABLE}, or give --token-file"
         raise UsageError(f"{problem}. {_HOW_TO_MAKE}")
-    return Tokens(tuple(digests))
+    return SiteTokens(tuple(digests))
 
 
 def _digest(token: str) -> bytes:

@@ -9,7 +9,7 @@ from spotter.core.messages import Hearing, Recogniser, Request
 _MAX_STEPS = 200
 
 
-class Lookahead:
+class ReplayBatcher:
     def __init__(self, recogniser: Recogniser, batch_size: int) -> None:
         self._recogniser = recogniser
         self._batch_size = batch_size

@@ -1,4 +1,4 @@
-"""The program in a recogniser's process. `process.py` is the other end of its pipes."""
+"""The program in a recogniser's process. `model_process.py` is the other end of its pipes."""
 
 import ctypes
 import os
