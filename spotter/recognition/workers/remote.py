@@ -103,9 +103,8 @@ class RemoteRecogniser:
         return self._read(wire.AnswerBody, response)
 
     def _refuse_mismatch(self, response: httpx.Response) -> None:
-        if difference := wire.difference(
-            self._identity, self._read(wire.RecogniserIdentity, response)
-        ):
+        theirs = self._read(wire.RecogniserIdentity, response)
+        if difference := wire.difference(self._identity, theirs):
             raise self._error("mismatch", difference)
 
     def _send(self, method: str, path: str, body: str | None, until_s: float) -> httpx.Response:

@@ -98,15 +98,12 @@ class Scheduler:
     def stuck_s(self) -> float:
         """The longest that a worker has now spent outside the model, which has its own watch."""
         now_s = self._clock.monotonic_s()
-        return max(
-            (now_s - (worker.deciding_since_s or now_s) for worker in self._workers), default=0.0
-        )
+        since_s = (each.deciding_since_s or now_s for each in self._workers)
+        return now_s - min(since_s, default=now_s)
 
     @property
     def on_fallback(self) -> bool:
-        return self._overloaded or any(
-            worker.main_broken_at_s is not None for worker in self._workers
-        )
+        return self._overloaded or self._any_main_broken()
 
     def tick(self) -> None:
         """Call it about once a second."""
@@ -218,9 +215,12 @@ class Scheduler:
             )
             return self._recognise(worker, requests, cheaply=True)
         worker.main_broken_at_s = None
-        if broken_at_s is not None and all(each.main_broken_at_s is None for each in self._workers):
+        if broken_at_s is not None and not self._any_main_broken():
             self._faults.clear(MODEL_SOURCE, "fallback")
         return hearings
+
+    def _any_main_broken(self) -> bool:
+        return any(each.main_broken_at_s is not None for each in self._workers)
 
     def _fail(self, worker: Worker, batch: Sequence[Job], error: Exception) -> None:
         worker.failing = True
