@@ -5,7 +5,7 @@ import random
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 
@@ -180,9 +180,10 @@ def _audit(listener: ListenProcess, promises: _Promises, dead_at_s: list[float])
     spans_s = [(_unix_s(gap["from"]), _unix_s(gap["to"])) for gap in gaps if gap["to"]]
     recorded = {at_s for at_s in dead_at_s if any(a - 0.001 <= at_s <= b for a, b in spans_s)}
     once = {radio for radio, count in radios.items() if count == 1}
+    repeated = radios.keys() - once
     return [
-        _kept("  accepted uploads alerted once", promises.accepted, once),
-        _kept("    of them, spoken calls", promises.spoken, once),
+        _kept("  accepted uploads alerted once", promises.accepted, once, repeated),
+        _kept("    of them, spoken calls", promises.spoken, once, repeated),
         _kept("  announced alerts stored", promises.announced, set(stored)),
         _kept("  acknowledgements stored", promises.acknowledged, answered),
         _kept("  closings stored", promises.closed, closed),
@@ -194,10 +195,10 @@ def _audit(listener: ListenProcess, promises: _Promises, dead_at_s: list[float])
     ]
 
 
-def _kept(check: str, promised: set[str], found: set[str]) -> Result:
+def _kept(check: str, promised: set[str], found: set[str], repeated: Container[str] = ()) -> Result:
     if not promised:
         return Result(check, "skip", "none took place; use more kills")
-    lost = sorted(promised - found)
+    lost = [f"{each} (repeated)" if each in repeated else each for each in sorted(promised - found)]
     detail = f"{len(promised) - len(lost)} of {len(promised)}"
     return judged(check, not lost, detail + (f"; not {', '.join(lost[:5])}" if lost else ""))
 
