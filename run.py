@@ -2,6 +2,7 @@
 
 python3 run.py demo            any spotter command
 python3 run.py test [ARGS]     the test suite; ARGS go to pytest
+python3 run.py test --quick    only the tests that are fast and need no model, browser or Ray
 python3 run.py setup [EXTRA]   only install, with any extras from pyproject.toml
 python3 run.py pack FOLDER     make a copy that installs and runs with no internet
 python3 run.py lock            rewrite requirements.lock after a change of dependencies

@@ -19,6 +19,8 @@ from spotter.spotting.rules import Rules
 from spotter.text.words import plain
 from tests.support import FIXTURES
 
+pytestmark = pytest.mark.model
+
 with (FIXTURES / "labels.tsv").open(encoding="utf-8") as table:
     LABELS = [
         row

@@ -194,6 +194,7 @@ def test_real_end_ids_name_the_speech_that_they_follow():
     assert named == [("1828", 4), ("1828", 14), ("1828", 18)]
 
 
+@pytest.mark.slow
 @needs_real_audio
 def test_real_start_ids_survive_a_low_rate_mp3(monkeypatch):
     marks, look = [], BurstDetector.look

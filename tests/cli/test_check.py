@@ -13,6 +13,7 @@ from spotter.settings.console import ConsoleSettings
 from tests.listening import run_spotter, write_config
 
 
+@pytest.mark.model
 def test_a_site_with_no_account_and_no_codeword_is_not_ready(tmp_path):
     (tmp_path / "units.csv").write_text("Radio ID,Unit\n")
     text = 'profiles = []\nroster_file = "units.csv"\nconsole.require_login = true'

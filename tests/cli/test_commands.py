@@ -71,6 +71,7 @@ def test_bad_usage_is_explained_on_standard_error(command, arguments, named):
     assert named in stderr
 
 
+@pytest.mark.model
 def test_the_demo_ends_by_itself_pages_nobody_and_leaves_nothing_behind(tmp_path):
     (tmp_path / "tmp").mkdir()
     config = write_config(tmp_path, f'[[notify]]\nurl = "json://127.0.0.1:{free_port()}/"')
@@ -83,6 +84,7 @@ def test_the_demo_ends_by_itself_pages_nobody_and_leaves_nothing_behind(tmp_path
     assert not list((tmp_path / "tmp").iterdir())
 
 
+@pytest.mark.model
 def test_check_tries_every_part_and_fails_for_a_dead_destination(command, tmp_path):
     text = f"""
         data_dir = "data"

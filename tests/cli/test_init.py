@@ -103,6 +103,7 @@ def receiver():
         yield server
 
 
+@pytest.mark.model
 @needs_pty
 def test_from_nothing_to_an_alert_on_another_console(tmp_path, receiver):
     (tmp_path / "our units.csv").write_text("ID;Unit\r\n1041;Medic Engine 104\r\n", "utf-16")
@@ -147,6 +148,7 @@ def test_from_nothing_to_an_alert_on_another_console(tmp_path, receiver):
     assert {"utah", "mayday", "red-kite"} <= {each.id for each in config.spoken_alarms()}
 
 
+@pytest.mark.slow
 @needs_pty
 def test_the_meter_finds_the_input_and_leaving_early_writes_nothing(tmp_path):
     cards = [["Microphone (hw:0,0)", 1, 1], ["USB Scanner (hw:1,0)", 90, 2], ["Mixer", 3, 2]]
@@ -169,6 +171,7 @@ def test_the_meter_finds_the_input_and_leaving_early_writes_nothing(tmp_path):
     assert (tmp_path / "site.toml").read_text() == "# ours"
 
 
+@pytest.mark.model
 def test_flags_alone_set_a_site_up_and_never_overwrite_unasked(tmp_path):
     (tmp_path / "site.toml").write_text("# ours")
     flags = ["init", "--profile", "Solano", "--source", "upload", "--roster", "Engine 7, LF3"]

@@ -27,6 +27,8 @@ from tests.listening import (
 from tests.support import FIXTURES, free_port, wait_until
 
 pytestmark = [
+    pytest.mark.model,
+    pytest.mark.ray,
     pytest.mark.skipif(sys.platform == "win32", reason="Ray runs only one node on Windows"),
     pytest.mark.skipif(
         importlib.util.find_spec("ray") is None and os.environ.get("CI") != "true",

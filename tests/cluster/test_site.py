@@ -169,6 +169,7 @@ def test_a_clip_lost_with_a_replica_is_sent_again_without_trouble(replica):
     assert failure_of(replica.remote()).cause == "failing"
 
 
+@pytest.mark.slow
 def test_a_slow_cluster_costs_one_deadline_and_is_used_again_once_it_is_well(replica):
     faults, clock = FaultLog(), FakeClock()
     cluster = ClusterMonitor(replica.remote(deadline_s=2), TRIAL, faults, clock)
@@ -187,6 +188,7 @@ def test_a_slow_cluster_costs_one_deadline_and_is_used_again_once_it_is_well(rep
     assert [kind for kind, *_ in faults.history] == ["trouble", "recovered"]
 
 
+@pytest.mark.slow
 def test_a_loss_is_found_with_no_traffic_and_each_relapse_doubles_the_rest(replica):
     clock = FakeClock()
     cluster = ClusterMonitor(replica.remote(), TRIAL, FaultLog(), clock)
@@ -203,6 +205,7 @@ def test_a_loss_is_found_with_no_traffic_and_each_relapse_doubles_the_rest(repli
     assert rests_s == [2, 4, 8]
 
 
+@pytest.mark.model
 def test_many_channels_are_at_the_cluster_at_once_with_one_local_model(replica):
     replica.identity, replica.stalled = identity_of("base"), True
     settings = RecogniserSettings(
@@ -233,6 +236,7 @@ def test_many_channels_are_at_the_cluster_at_once_with_one_local_model(replica):
         scheduler.stop()
 
 
+@pytest.mark.model
 def test_replay_uses_the_cluster_and_carries_on_without_it(replica, tmp_path):
     replica.identity = identity_of("base")
     arguments = ["replay", FIXTURES / "utah.wav", "--json", "-c"]
@@ -245,6 +249,7 @@ def test_replay_uses_the_cluster_and_carries_on_without_it(replica, tmp_path):
     assert TOKEN not in result.stdout + result.stderr
 
 
+@pytest.mark.model
 def test_check_names_a_cluster_with_another_model(replica, tmp_path):
     replica.identity = identity_of("base").model_copy(update={"model": "tiny", "model_sha256": ""})
     result = run_spotter("check", "-", "--json", "-c", write_config(tmp_path, replica.config()))
@@ -253,6 +258,7 @@ def test_check_names_a_cluster_with_another_model(replica, tmp_path):
     assert result.returncode == 1
 
 
+@pytest.mark.slow
 def test_a_site_never_imports_ray():
     code = "import sys, spotter.cli.main, spotter.running.live.instance, spotter.cluster.overhead, "
     code += "spotter.recognition.workers.failover; sys.exit('ray' in sys.modules)"

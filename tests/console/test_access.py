@@ -97,6 +97,7 @@ def test_a_link_from_elsewhere_opens_the_page_under_a_strict_policy(rig):
     assert "default-src 'none'" in policy and "unsafe" not in policy
 
 
+@pytest.mark.slow
 def test_the_account_is_who_acknowledged_whatever_the_body_says(locked):
     url = f"/api/incidents/{locked.alert()}/ack"
     answer = locked.http.post(url, json={"by": "the chief"}, auth=("desk 1", PASSWORD))
@@ -146,6 +147,7 @@ def test_a_new_password_ends_sessions_and_their_streams(locked):
     assert locked.http.get("/metrics", auth=("Desk 1", PASSWORD)).status_code == 401
 
 
+@pytest.mark.slow
 def test_wrong_passwords_are_limited_but_never_sign_a_dispatcher_out(locked):
     sign_in(locked)
     assert [sign_in(locked, password="guess").status_code for _ in range(6)] == [401] * 5 + [429]
@@ -155,6 +157,7 @@ def test_wrong_passwords_are_limited_but_never_sign_a_dispatcher_out(locked):
     assert sign_in(locked).status_code == 200
 
 
+@pytest.mark.slow
 def test_with_no_accounts_it_stays_shut_until_one_is_added(tmp_path):
     with Rig(tmp_path, LOGIN) as rig:
         assert "spotter account add" in rig.troubles()["console", "accounts"]
@@ -182,6 +185,7 @@ def test_a_router_with_its_own_key_needs_no_login_and_opens_nothing_else(tmp_pat
         assert rig.http.get("/api/call-upload/%2E%2E/incidents").status_code == 401
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
 def test_tls(tmp_path):
     command = (
@@ -200,6 +204,7 @@ def test_tls(tmp_path):
         check_certificate(ConsoleSettings(tls_cert=tmp_path / "cert.pem"))
 
 
+@pytest.mark.slow
 def test_accounts_are_managed_by_command(tmp_path):
     def account(*words, password=""):
         return run_spotter("account", *words, "--data-dir", tmp_path, input=password.encode())

@@ -12,6 +12,8 @@ from tests.console.page import PHONE, button, expect_tune, open_console
 from tests.listening import Listening
 from tests.support import FIXTURES, free_port, wait_until
 
+pytestmark = pytest.mark.model
+
 CONFIG = 'profiles = ["unified-fire"]\nroster = ["Medic Engine 104"]'
 
 

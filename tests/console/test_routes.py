@@ -74,6 +74,7 @@ def test_mistakes_get_a_sentence_and_change_nothing(rig):
     assert rig.http.get(url).json()["state"] == "open"
 
 
+@pytest.mark.slow
 def test_events_are_pushed_and_the_heartbeat_says_what_is_open(rig):
     with rig.events() as events:
         alert_id = rig.alert()
@@ -153,6 +154,7 @@ def test_with_no_port_chosen_two_run_side_by_side(tmp_path):
         assert [each.http.get("/").status_code for each in (one, two)] == [200, 200]
 
 
+@pytest.mark.slow
 def test_a_taken_port_is_reported_and_retried(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as holder:
         port = holder.getsockname()[1]

@@ -42,6 +42,7 @@ def edit_config(rig, text):
     rig.settings.take_config(load_config(rig.config_path))
 
 
+@pytest.mark.slow
 def test_each_role_does_its_own_work_and_an_account_with_no_role_does_everything(tmp_path):
     (folder := tmp_path / "data").mkdir()
     hashed = hash_password(PASSWORD)

@@ -54,6 +54,7 @@ def reset_connections(port, count):
             client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_lingering)
 
 
+@pytest.mark.model
 def test_listening_keeps_its_port_and_its_folder_and_stops_when_a_service_asks(tmp_path):
     folder = tmp_path / "Zoë's café 消防"
     calls = folder / "calls"
@@ -69,6 +70,7 @@ def test_listening_keeps_its_port_and_its_folder_and_stops_when_a_service_asks(t
     assert spotter.stderr == ""
 
 
+@pytest.mark.model
 @pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 def test_a_stop_is_quiet_while_a_silent_pipe_is_being_resampled(tmp_path):
     with Listening(tmp_path, "-", "--rate", 24000) as spotter:

@@ -45,6 +45,7 @@ def assert_caught_up(rig, call):
     assert pcm_of(rig.manager.audio(call.id)) == sound(9)
 
 
+@pytest.mark.slow
 def test_a_locked_store_is_noticed_while_idle_and_caught_up(rig):
     with connect(rig) as other:
         other.execute("BEGIN EXCLUSIVE")
@@ -77,6 +78,7 @@ def test_a_data_folder_that_cannot_be_made_at_first(tmp_path):
     rig.manager.close()
 
 
+@pytest.mark.slow
 def test_incidents_in_a_store_locked_at_start_sound_once_it_opens(rig):
     call = rig.call()
     rig.manager.close()
@@ -87,6 +89,7 @@ def test_incidents_in_a_store_locked_at_start_sound_once_it_opens(rig):
     assert rig.until(lambda: rig.of("alert"))[0]["id"] == call.id
 
 
+@pytest.mark.slow
 def test_the_backlog_drops_routine_traffic_but_no_incident(rig, monkeypatch):
     monkeypatch.setattr(writer, "MAX_BACKLOG_BYTES", 300_000)
     rig.restart()
@@ -161,6 +164,7 @@ for number in range(10_000):
 """
 
 
+@pytest.mark.slow
 def test_a_kill_loses_nothing_that_was_published(tmp_path):
     chance, published = random.Random(1), {}
     for run in range(3):

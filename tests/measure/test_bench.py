@@ -99,6 +99,7 @@ def test_planted_calls_take_the_place_of_traffic_and_their_ends_are_known():
             assert min(abs(speech_end_s(s) - planted.speech_end_s) for s in played.segments) < 0.2
 
 
+@pytest.mark.slow
 def test_a_trial_gives_up_on_a_side_that_is_hopelessly_late():
     class Deaf:
         def recognise(self, requests):

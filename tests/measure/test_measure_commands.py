@@ -26,6 +26,7 @@ def spotter(command, tmp_path):
     return lambda line: command(*line.split())
 
 
+@pytest.mark.model
 def test_eval_scores_names_missing_audio_and_needs_no_model_a_second_time(
     spotter, tmp_path, monkeypatch
 ):
@@ -46,6 +47,7 @@ def test_eval_scores_names_missing_audio_and_needs_no_model_a_second_time(
     assert "mayday.wav at 0 s, mayday" in out
 
 
+@pytest.mark.model
 def test_the_consoles_zip_of_false_alerts_is_taken_as_it_is(spotter, tmp_path, monkeypatch):
     names = ["audio/20270115080000-1.wav", "audio/20270115100000-2.wav"]
     with zipfile.ZipFile(tmp_path / "labels.zip", "w") as archive:
@@ -65,6 +67,7 @@ def test_the_consoles_zip_of_false_alerts_is_taken_as_it_is(spotter, tmp_path, m
     assert "2.0 h of listening" in out and "could not be estimated" in out
 
 
+@pytest.mark.model
 def test_tune_writes_only_when_asked_and_keeps_comments(spotter, tmp_path, monkeypatch):
     # Whatever the model's score, this call now needs more than the default sensitivity.
     monkeypatch.setattr(
@@ -85,6 +88,7 @@ def test_tune_writes_only_when_asked_and_keeps_comments(spotter, tmp_path, monke
     assert tomllib.loads(config.read_text())["codewords"] == {"signal-1": {"sensitivity": 0.7}}
 
 
+@pytest.mark.model
 def test_bench_runs_both_sides_on_the_same_audio(spotter):
     status, out, _ = spotter("bench labels.tsv -c site.toml --json")
     report = json.loads(out)
@@ -98,6 +102,7 @@ def test_bench_runs_both_sides_on_the_same_audio(spotter):
     assert report["ratios"]["cpu_s"] == pytest.approx(cpu_ratio, abs=0.001)
 
 
+@pytest.mark.model
 def test_a_capacity_run_says_plainly_when_one_channel_is_too_many(spotter):
     status, out, _ = spotter(
         "bench --capacity routine.wav -c site.toml --calls labels.tsv --seconds 5 --channels 1 "

@@ -149,6 +149,7 @@ def test_a_backlog_past_the_limit_loses_no_news_of_an_alert_that_is_not_closed(
     assert sent == {(name, state) for name in names for state in ("open", "acknowledged")}
 
 
+@pytest.mark.slow
 def test_no_number_of_open_alerts_makes_a_restart_forget_one(start, receiver):
     receiver.answer = lambda content: 503
     alerts = [alert(f"a{number}") for number in range(queue.MAX_REMEMBERED + 1)]
@@ -188,6 +189,7 @@ def test_certificates_are_not_loaded_anew_for_each_delivery(start, receiver, mon
     assert len(loads) == 1
 
 
+@pytest.mark.slow
 def test_a_locked_store_holds_up_nothing_and_is_caught_up_later(start, receiver, faults, tmp_path):
     notify = start(receiver.webhook())
     assert notify.wait_stored(60)
@@ -288,6 +290,7 @@ def program_log(caplog):
     logging.root.removeHandler(handler)
 
 
+@pytest.mark.slow
 def test_secrets_reach_no_log_fault_status_or_file(start, receiver, faults, tmp_path, program_log):
     receiver.answer = lambda content: 401
     dead = f"me:hunter2@127.0.0.1:{free_port()}"

@@ -60,6 +60,7 @@ def test_mail_keeps_heard_text_as_text_and_its_audio_follows(start, mailbox):
     assert [part.get_content() for part in audio.iter_attachments()] == [WAV]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("audio_for", [lambda id: None, lambda id: 1 / 0, lambda id: WAV])
 def test_missing_or_refused_audio_fails_no_text(start, receiver, faults, clock, audio_for):
     receiver.answer = lambda content: 413 if b"audio_wav" in content else 200
@@ -209,6 +210,7 @@ def test_the_alarm_sensor_outlasts_a_restart_only_while_the_alert_is_open(start,
         notify.stop()
 
 
+@pytest.mark.slow
 def test_a_lost_broker_is_a_fault_before_any_alert_and_gets_it_later(
     start, broker, faults, monkeypatch
 ):
@@ -220,6 +222,7 @@ def test_a_lost_broker_is_a_fault_before_any_alert_and_gets_it_later(
     wait_until(lambda: notify.status()[0]["delivered"] == 1 and not faults.active)
 
 
+@pytest.mark.slow
 def test_a_broker_that_wants_a_password_says_so(broker):
     broker.start("allow_anonymous false")
     assert "password" in send_test(NotifySettings(kind="mqtt", url=broker.url, timeout_s=2))

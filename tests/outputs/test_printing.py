@@ -92,6 +92,7 @@ def test_a_blocked_pipe_is_a_fault_that_drops_routine_lines_but_no_alert(monkeyp
     assert "skipped" in types
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", ["closed", "blocked"])
 def test_a_process_whose_reader_has_gone_ends_with_no_traceback(reader):
     script = (

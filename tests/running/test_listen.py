@@ -15,7 +15,10 @@ from spotter.speech.store import ensure_model
 from tests.listening import Listening, events_in, pcm_of, run_spotter, write_config
 from tests.support import FIXTURES, wait_until
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+pytestmark = [
+    pytest.mark.model,
+    pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals"),
+]
 
 COVERT_CALLS = {
     "utah": "Medic Engine 104",

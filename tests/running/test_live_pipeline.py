@@ -102,6 +102,7 @@ def speech(length_s):
     return pcm_of(OPEN_MIC)[: length_s * BYTES_PER_SECOND]
 
 
+@pytest.mark.model
 def test_the_model_is_sure_of_a_call_but_not_of_the_same_call_scrambled():
     pcm = pcm_of(ROUTINE)
     samples = soxr.resample(np.frombuffer(pcm, "<i2"), 16000, 8000)
@@ -240,6 +241,7 @@ def offer(pipeline, path=ROUTINE, **fields):
     return outcomes
 
 
+@pytest.mark.slow
 def test_a_pipe_is_held_back_rather_than_dropped(live, monkeypatch):
     monkeypatch.setattr(streams, "HOLD_BACK_S", 5)
     monkeypatch.setattr(streams, "MAX_BUFFERED_S", 20)
@@ -326,6 +328,7 @@ def test_a_flagged_radio_keeps_its_hexadecimal_id():
     assert (signal.radio_id, signal.mdc) == ("1234", True)
 
 
+@pytest.mark.slow
 def test_a_source_edited_so_that_it_cannot_open_goes_on_as_it_was(live, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.stdin", None)
     clock = SystemClock()

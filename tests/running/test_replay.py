@@ -16,6 +16,8 @@ from spotter.running.replay import replay as replay_files
 from tests.listening import events_in, pcm_of, run_spotter, write_config
 from tests.support import FIXTURES, REPO
 
+pytestmark = pytest.mark.model
+
 UTAH = FIXTURES / "utah.wav"
 
 

@@ -13,6 +13,7 @@ from tests.listening import run_spotter
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="the drill sends POSIX signals")
 
 
+@pytest.mark.model
 @needs_posix
 def test_the_short_drill_passes():
     run = run_spotter("drill", "--short", "--json")
@@ -23,6 +24,7 @@ def test_the_short_drill_passes():
     assert set(SHORT_PARTS) - set(verdicts) == {"kills", "limits"}
 
 
+@pytest.mark.model
 @needs_posix
 def test_the_drill_notices_a_store_that_forgets(tmp_path, monkeypatch):
     run_until_killed = kills._run_until_killed
@@ -45,6 +47,7 @@ def test_the_drill_notices_a_store_that_forgets(tmp_path, monkeypatch):
     assert failed >= {"accepted uploads alerted once", "announced alerts stored"}
 
 
+@pytest.mark.slow
 @needs_posix
 def test_an_unknown_part_is_refused():
     run = run_spotter("drill", "--only", "disk-ful")

@@ -66,6 +66,7 @@ def test_each_side_of_a_card_can_be_a_channel_or_a_source(plug, sink, faults):
     assert heard == {"radio/fire": {301}, "radio/ems": {303}, "phone": {304}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", ["Scanner", "default"])
 def test_an_unplugged_card_is_reported_and_only_it_is_reopened(plug, sink, faults, device):
     plug([SCANNER, MIXER])
@@ -113,6 +114,7 @@ def test_a_name_finds_its_card_though_cut_or_renumbered(was, now, cut):
         choose(inputs[:1], "Line In (2- USB", pinned=False)
 
 
+@pytest.mark.slow
 def test_a_card_moved_to_another_usb_port_is_followed(plug_into_windows, sink, faults):
     plug_into_windows([[LINE.format(""), 1, 2]])
     with running(sink, faults, device=LINE.format("")[:31], channel="left"):
@@ -157,6 +159,7 @@ def test_what_can_never_work_is_refused(plug, sink, faults, plugged, keys, messa
     assert not faults.history
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     not (shutil.which("pulseaudio") and ctypes.util.find_library("portaudio")),
     reason="needs PulseAudio and PortAudio",

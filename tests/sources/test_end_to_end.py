@@ -14,6 +14,8 @@ from tests.listening import Listening, pcm_of
 from tests.sources import rig
 from tests.support import FIXTURES, wait_until
 
+pytestmark = pytest.mark.model
+
 UDP_FORMATS = ("pcm", "simplestream", "rtlsdr-airband", "op25", "gqrx")
 FOLDERS = ("trunk-recorder", "sdrtrunk", "uniden", "plain")
 ROSTER = "71(\\d\\d),Rescue $1\n0x5DB6,Squad 6\n"

@@ -324,6 +324,7 @@ def test_a_database_from_a_newer_release_is_refused(watch):
         watch.source.start()
 
 
+@pytest.mark.slow
 def test_a_share_that_hangs_is_reported(tmp_path, sink, faults, monkeypatch):
     monkeypatch.setattr(folder_module, "STALL_S", 1)
     answers = threading.Event()

@@ -5,6 +5,7 @@ import io
 import json
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -44,6 +45,7 @@ def tagged(data):
     return call_from_tags(Path("call"), read_tags(io.BytesIO(data)), None)[0]
 
 
+@pytest.mark.slow
 @seeded
 @given(ids, ids, words)
 def test_tags_round_trip(radio, talkgroup, label):

@@ -68,6 +68,7 @@ print(len(fire.pcm("radio")), len(fire.pcm("radio/2")), len(police.pcm()))
 """
 
 
+@pytest.mark.slow
 @needs_ffmpeg
 def test_two_ffmpegs_on_a_multicast_group_in_a_network_of_its_own():
     network = "ip link set lo up multicast on && ip addr add 10.9.0.1/24 dev lo"

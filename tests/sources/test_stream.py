@@ -41,6 +41,7 @@ def serving(body, **headers):
     return web_server(respond)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "headers"),
     [
@@ -62,6 +63,7 @@ def test_audio_is_delivered_while_the_stream_stays_open(sink, faults, body, head
     assert heard_s(sink) < 12.3
 
 
+@pytest.mark.slow
 def test_a_burst_is_not_delivered_twice_but_what_was_missed_is(sink, faults, quick_retries):
     spans_s = {1: (0, 5.01), 2: (1.003, 8.02), 3: (2.007, 12.5)}
 
@@ -95,6 +97,7 @@ def tone_lengths_s(sink):
     return lengths_s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second", "cut"),
     [
@@ -119,6 +122,7 @@ def test_audio_after_a_change_of_codec_rate_or_headers_is_heard(sink, faults, fi
         assert tone_lengths_s(sink)[500] > 1.6 and not faults.history
 
 
+@pytest.mark.slow
 def test_a_wav_stream_plays_on_past_its_stated_length(sink, faults):
     body = wav(noise(1)) + noise(5, seed=1)
     with serving(body) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}"):
@@ -126,6 +130,7 @@ def test_a_wav_stream_plays_on_past_its_stated_length(sink, faults):
         assert not faults.history
 
 
+@pytest.mark.slow
 def test_old_audio_is_recognised_after_an_advert(sink, faults, quick_retries):
     advert = encoded(noise(3, 16000, seed=2))
 
@@ -140,6 +145,7 @@ def test_old_audio_is_recognised_after_an_advert(sink, faults, quick_retries):
     assert heard_s(sink) < 15.5
 
 
+@pytest.mark.slow
 def test_shoutcast_1_is_heard_and_can_refuse_a_login(sink, faults):
     def respond(request, _, closing):
         if not request.headers["Authorization"]:
@@ -157,6 +163,7 @@ def test_shoutcast_1_is_heard_and_can_refuse_a_login(sink, faults):
             check_source(parse_source(f"http://127.0.0.1:{port}"))
 
 
+@pytest.mark.slow
 def test_a_stall_is_reported_and_mended_by_reconnecting(sink, faults, monkeypatch):
     monkeypatch.setattr(stream, "STALL_S", 1.0)
     with serving(MP3) as port, running(sink, faults, stream=f"http://127.0.0.1:{port}/a"):
@@ -250,6 +257,7 @@ def icecast():
             server.wait()
 
 
+@pytest.mark.slow
 def test_icecast_drops_its_listener_and_no_audio_is_lost_or_repeated(icecast, sink, faults):
     port, feed = icecast
     audio, sent = encoded(noise(90, 16000, seed=1)), 4 * MP3_BYTES_PER_S

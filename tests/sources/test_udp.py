@@ -181,6 +181,7 @@ def test_a_sender_in_the_wrong_format_is_trouble_but_a_burst_of_strays_is_not(si
         assert not faults.active
 
 
+@pytest.mark.slow
 def test_a_taken_port_is_reported_and_taken_over_when_free(sink, faults, port):
     with socket.socket(type=socket.SOCK_DGRAM) as holder:
         holder.bind(("127.0.0.1", port))

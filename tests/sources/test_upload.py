@@ -147,6 +147,7 @@ def test_refusals_are_counted_and_touch_nothing_else(serve, sink, faults, tmp_pa
     assert not faults.history and KEY not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_recorder_with_the_wrong_key_is_trouble_until_it_has_the_right_one(serve, faults):
     probe = {"key": "typo", "system": 2, "test": 1}
     with serve() as recorder:

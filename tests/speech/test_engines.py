@@ -62,6 +62,7 @@ def listener(request):
     return request.getfixturevalue(request.param)
 
 
+@pytest.mark.model
 def test_it_writes_what_was_said(listener):
     decoded = listener.decode()
     assert plain(listener.whisper.text(decoded.tokens)) == plain(SAID)
@@ -69,6 +70,7 @@ def test_it_writes_what_was_said(listener):
     assert -0.8 < decoded.log_probability < -0.01
 
 
+@pytest.mark.model
 def test_it_goes_on_from_a_beginning_and_stops_at_the_limit(listener):
     assert plain(listener.whisper.text(listener.decode(" Dispatch, Medic 11,").tokens)) == (
         "wearecodeblue"
@@ -76,6 +78,7 @@ def test_it_goes_on_from_a_beginning_and_stops_at_the_limit(listener):
     assert listener.decode(max_tokens=3).tokens == listener.decode().tokens[:3]
 
 
+@pytest.mark.model
 @pytest.mark.parametrize("begun", ["", " Dispatch, Medic 11,"])
 def test_a_watched_token_falls_short_except_where_it_is_written(listener, begun):
     (are,) = listener.whisper.tokens(" are")
@@ -84,6 +87,7 @@ def test_a_watched_token_falls_short_except_where_it_is_written(listener, begun)
     assert are in decoded.tokens
 
 
+@pytest.mark.model
 def test_both_windows_find_the_words_about_as_likely_and_in_the_same_place(short, full):
     wrong = SAID.replace("blue", "green")
     (said, other), (said_in_full, other_in_full) = (e.score(SAID, wrong) for e in (short, full))
@@ -92,6 +96,7 @@ def test_both_windows_find_the_words_about_as_likely_and_in_the_same_place(short
     assert said.starts_s[-2] == pytest.approx(said_in_full.starts_s[-2], abs=0.4)
 
 
+@pytest.mark.model
 def test_readings_scored_together_do_not_see_each_other(short):
     readings = [SAID, " Dispatch, Medic 7, we are here.", " Utah"]
     for together, reading in zip(short.score(*readings), readings, strict=True):
@@ -106,6 +111,7 @@ def heard_afresh(listener, *earlier):
     return clip
 
 
+@pytest.mark.model
 @pytest.mark.parametrize("earlier", ["", " Dispatch, Medic 7, we are not here, we"])
 def test_an_earlier_transcript_saves_passes_and_lends_no_words(short, monkeypatch, earlier):
     (alone,) = short.engine.decode([Dictation(heard_afresh(short), short.prompt, 40)], ())
@@ -118,6 +124,7 @@ def test_an_earlier_transcript_saves_passes_and_lends_no_words(short, monkeypatc
     assert step.call_count < len(alone.tokens)
 
 
+@pytest.mark.model
 def test_transcripts_written_together_do_not_see_each_other(short):
     begun = short.whisper.tokens(" Dispatch, Medic 7,")
     starts = [(short.prompt, ()), (short.prompt, begun), (short.prompt[3:], ())]
@@ -130,6 +137,7 @@ def test_transcripts_written_together_do_not_see_each_other(short):
     assert words(starts) == [words([start])[0] for start in starts]
 
 
+@pytest.mark.model
 def test_a_score_is_the_same_whatever_was_written_before(short):
     readings = [*map(short.whisper.tokens, [SAID, " Dispatch, Medic 7, we are here.", " Utah"])]
     fresh, after = (
@@ -141,6 +149,7 @@ def test_a_score_is_the_same_whatever_was_written_before(short):
         assert first.starts_s == pytest.approx(second.starts_s, abs=0.4)
 
 
+@pytest.mark.model
 def test_a_guess_never_runs_past_the_last_position(short):
     begun = short.whisper.tokens(" go" * (MAX_TEXT_POSITIONS - len(short.prompt) - 7))
     clip = heard_afresh(short, (short.prompt, ""))
@@ -148,6 +157,7 @@ def test_a_guess_never_runs_past_the_last_position(short):
     assert len(decoded.tokens) <= 1
 
 
+@pytest.mark.model
 def test_clips_decoded_together_do_not_hear_each_other(short):
     other = short.engine.encode(samples_of(b"".join(decode_file(FIXTURES / "signal-1.wav"))))
     dictations = [Dictation(clip, short.prompt, 40) for clip in (short.clip, other)]
@@ -160,6 +170,7 @@ def test_clips_decoded_together_do_not_hear_each_other(short):
     assert alone[0] != alone[1]
 
 
+@pytest.mark.model
 def test_a_codeword_is_heard_in_the_full_window_too(full):
     request = Request(PCM, Rules(Config()).vocabulary)
     (hearing,) = WhisperRecogniser(full.whisper).recognise([request])
@@ -183,6 +194,7 @@ def test_int8_products_are_exact_on_this_processor_even_at_full_scale():
     assert factors[2] == 1
 
 
+@pytest.mark.slow
 def test_the_runtime_starts_no_telemetry(tmp_path):
     """Once started, it stores a device ID in the home folder and a session in the temporary one."""
     environment = {"PYTHONPATH": str(REPO), "HOME": str(tmp_path), "TMPDIR": str(tmp_path)}

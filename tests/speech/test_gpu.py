@@ -7,6 +7,8 @@ from spotter.settings.config import Config
 from spotter.speech import gpu
 from spotter.speech.store import ensure_model
 
+pytestmark = pytest.mark.model
+
 
 @pytest.mark.skipif(ctranslate2.get_cuda_device_count() > 0, reason="needs CUDA to fail")
 def test_a_card_that_cannot_run_the_model_gives_way_to_the_processor(monkeypatch, caplog):

@@ -16,6 +16,7 @@ from spotter.speech.store import ensure_model, list_models, verify_model
 FETCH = "from spotter.speech.store import ensure_model; print(ensure_model('tiny', False))"
 
 
+@pytest.mark.model
 def test_a_model_is_installed_once_despite_a_broken_run_and_a_rival(tmp_path, monkeypatch):
     monkeypatch.setenv("SPOTTER_MODELS", str(tmp_path))
     (tmp_path / ".tiny.partial").mkdir()
@@ -53,6 +54,7 @@ def half_size_copy(tmp_path_factory):
     return folder
 
 
+@pytest.mark.model
 def test_a_half_size_copy_gives_the_same_model_unless_it_was_changed(
     tmp_path, monkeypatch, half_size_copy
 ):

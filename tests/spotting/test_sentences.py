@@ -187,6 +187,7 @@ def test_a_codewords_own_sensitivity_outranks_the_sites():
 WORDS = "utah you tall code cold blue blew signal single one ten may midday of engine 7 , fired"
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.lists(st.sampled_from(WORDS.split()), max_size=6), st.floats(0, 1), st.floats(0, 1))
 def test_higher_sensitivity_never_finds_less(words, first, second):
@@ -242,6 +243,7 @@ PIECES = [
 ROSTER_RULES = Rules(Config(roster=("Engine 1", "1-Adam-2", "400", "Harbor Master")))
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=9), st.sampled_from([" ", "", "-"]))
 def test_any_jumble_of_radio_words_is_read_and_its_codewords_are_marked(pieces, gap):

@@ -47,6 +47,7 @@ def keep(caplog):
     return kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("each_beat", "logged"),
     [("sys.exit(0)", "status 0"), ("1 / 0", "ZeroDivisionError"), ("pass", "stalled")],
@@ -57,6 +58,7 @@ def test_a_listener_that_ends_or_stalls_is_replaced(keep, caplog, each_beat, log
     assert logged in caplog.text
 
 
+@pytest.mark.slow
 def test_a_healthy_listener_is_left_alone_and_then_asked_to_stop(keep, caplog):
     with keep("manager.alive(); time.sleep(0.3); print(beat, flush=True)", watchdog_s=2) as starts:
         wait_until(lambda: "10" in caplog.messages)

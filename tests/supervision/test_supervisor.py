@@ -176,6 +176,7 @@ def test_self_test_runs_at_start_and_at_intervals_and_sooner_after_failing(tmp_p
     assert [kind for kind, _, _ in rig.faults] == ["trouble", "recovered"]
 
 
+@pytest.mark.slow
 def test_a_self_test_that_never_returns_has_failed(tmp_path):
     rig = Rig(tmp_path, ready=False)
     release, entered = threading.Event(), threading.Event()
@@ -241,6 +242,7 @@ def test_a_fault_between_two_looks_is_recorded(tmp_path):
     assert rig.why_not_listening(at_s + 5) == []
 
 
+@pytest.mark.slow
 def test_a_locked_record_loses_no_gap(tmp_path):
     rig = Rig(tmp_path)
     at_s = rig.clock.now_s() + 5
@@ -329,6 +331,7 @@ def test_a_bad_heartbeat_url_is_refused_without_showing_it(url):
     assert "s3cret" not in str(refusal.value)
 
 
+@pytest.mark.model
 @pytest.mark.skipif(os.name != "posix", reason="systemd speaks over a Unix socket")
 def test_systemd_watchdog_is_fed_only_while_the_loops_go_round(tmp_path, monkeypatch):
     with (

@@ -14,6 +14,8 @@ from tests.notify.rig import Receiver
 from tests.support import wait_until
 from tests.timelines.site import destinations
 
+pytestmark = pytest.mark.model
+
 AUDIO = Path(__file__).with_name("audio")
 CODEWORDS = {
     "unified-fire": "utah",

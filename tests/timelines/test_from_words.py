@@ -191,6 +191,7 @@ def test_a_graver_codeword_later_in_the_transmission_takes_the_lead(site):
     assert (leader["codeword"], part["part_of"]) == ("shots-fired", leader["id"])
 
 
+@pytest.mark.slow
 def test_a_part_that_sounds_again_is_not_hidden_in_an_acknowledged_card(site):
     site.say("Command from Engine 4, emergency traffic, shots fired.")
     site.acknowledge(site.manager.active()[0])

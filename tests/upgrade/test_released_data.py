@@ -25,6 +25,8 @@ from tests import listening
 from tests.notify.rig import Receiver
 from tests.support import FIXTURES, wait_until
 
+pytestmark = pytest.mark.model
+
 WRITTEN_AT_S = 1_767_322_800
 PASSWORD = "three plain words"
 # An hour on, whatever today's date: retention would otherwise empty the folder.
