@@ -75,15 +75,20 @@ class SoakInstance(Instance):
         self.clock = SkippingClock()
         self.recogniser = ReusingRecogniser()
         self.turn = threading.Lock()  # time must not be skipped while the self-test waits
+        self.is_testing = False  # from before it asks for its turn, since a lock is not fair
         super().__init__(config, output, options, self.clock, self._open_workers)
 
     def loops(self) -> Mapping[str, float]:
         return {name: self.clock.really_s(idle_s) for name, idle_s in super().loops().items()}
 
     def self_test(self) -> str | None:
-        with self.turn:
-            self.recogniser.now_playing(None)
-            return super().self_test()
+        self.is_testing = True
+        try:
+            with self.turn:
+                self.recogniser.now_playing(None)
+                return super().self_test()
+        finally:
+            self.is_testing = False
 
     @contextmanager
     def _open_workers(self, config: Config) -> Iterator[list[Worker]]:

@@ -61,7 +61,7 @@ class _Counts:
     def on_event(self, event: Event) -> None:
         self.by_type[event["type"]] += 1
         if event["type"] == "trouble":
-            self.troubles[f"{event['source']} {event['cause']}"] += 1
+            self.troubles[f"{event['source']} {event['cause']}: {event['message']}"] += 1
         elif event["type"] == "alert":
             self.undelivered.add(event["id"])
             self.unanswered.append((event, time.monotonic()))
@@ -190,7 +190,7 @@ def _play(
                 client.get(path).raise_for_status()
             if len(samples) % PLANTED_PER_HOUR == 0:
                 progress(f"hour {hours:.0f}: {describe(samples[-PLANTED_PER_HOUR:])}")
-        time.sleep(0.001)  # lets a self-test that waits take its turn
+        wait_for(lambda: not instance.is_testing, "the self-test")
     return samples, missed
 
 
