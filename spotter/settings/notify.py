@@ -94,9 +94,10 @@ class NotifySettings(Section):
                 raise ValueError(f"{key} is only for kind = {choices}")
         schemes = _SCHEMES.get(self.kind)
         if schemes and not is_url(self.url.get_secret_value(), schemes):
+            forms = " or ".join(f'"{scheme}://HOST:PORT"' for scheme in schemes)
             raise ValueError(
-                f'kind = "{self.kind}" needs a url like "{schemes[0]}://HOST:PORT" or '
-                f'"{schemes[1]}://HOST:PORT"; percent-encode any symbols in a password'
+                f'kind = "{self.kind}" needs a url like {forms}; '
+                "percent-encode any symbols in a password"
             )
         if self.kind == "webhook":
             self.signing_key()
