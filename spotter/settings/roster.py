@@ -33,7 +33,7 @@ _SHORTENED = re.compile(r"\d[.,]\d+E\+?\d+")
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class RosterEntry:
     """One row: plain IDs in each of their spellings, a range, or a pattern."""
 
     name: str
@@ -47,8 +47,8 @@ class Roster:
     def __init__(
         self,
         units: Iterable[str] = (),
-        entries: Sequence[Entry] = (),
-        consoles: Sequence[Entry] = (),
+        entries: Sequence[RosterEntry] = (),
+        consoles: Sequence[RosterEntry] = (),
         dispatch_names: Iterable[str] = (),
     ) -> None:
         self._radios = _Index(entries)
@@ -84,7 +84,7 @@ class Roster:
 class _Index:
     """Finds the first row that matches, without visiting the plain ones."""
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
+    def __init__(self, entries: Sequence[RosterEntry]) -> None:
         self._entries = entries
         self._plain: dict[str, int] = {}
         for row, entry in enumerate(entries):
@@ -92,7 +92,7 @@ class _Index:
                 self._plain.setdefault(radio_id, row)
         self._wild = [row for row, entry in enumerate(entries) if entry.span or entry.pattern]
 
-    def find(self, radio_id: str | None, mdc: bool) -> tuple[Entry, str] | None:
+    def find(self, radio_id: str | None, mdc: bool) -> tuple[RosterEntry, str] | None:
         text = (radio_id or "").strip().upper()
         if not 0 < len(text) <= 24:
             return None
@@ -134,7 +134,9 @@ def load_roster(config: Config) -> Roster:
     return Roster(config.roster, entries, consoles, filter(None, names))
 
 
-def _entry(cell: str, name: str, dispatch: bool = False, is_hex: bool = False) -> Entry | None:
+def _entry(
+    cell: str, name: str, dispatch: bool = False, is_hex: bool = False
+) -> RosterEntry | None:
     """None if the cell is no kind of radio ID."""
     text = cell.upper().lstrip("'")  # the mark with which a spreadsheet keeps leading zeros
     if is_hex and re.fullmatch("[0-9A-F]{1,8}", text):
@@ -143,17 +145,17 @@ def _entry(cell: str, name: str, dispatch: bool = False, is_hex: bool = False) -
         raise ValueError(f'the ID "{cell}" has lost digits. Format its column as text.')
     if number := _NUMBER.fullmatch(text):
         digits = re.sub(r"\D", "", number[1])
-        return Entry(name, dispatch, ids=(digits, str(int(digits))))
+        return RosterEntry(name, dispatch, ids=(digits, str(int(digits))))
     if found := _HEX.fullmatch(text):
         value = int(found[1] or found[2], 16)
-        return Entry(name, dispatch, ids=(f"{value:04X}", str(value)))
+        return RosterEntry(name, dispatch, ids=(f"{value:04X}", str(value)))
     if (ends := _RANGE.fullmatch(text)) and int(ends[1]) <= int(ends[2]):
-        return Entry(name, dispatch, span=range(int(ends[1]), int(ends[2]) + 1))
+        return RosterEntry(name, dispatch, span=range(int(ends[1]), int(ends[2]) + 1))
     enclosed = len(cell) > 2 and cell[0] == cell[-1] == "/"
     if not enclosed and not re.fullmatch(r"(?:\\.|[\d\[\](){}.*+?|^$,:-])+", cell):
         return None
     try:
-        return Entry(name, dispatch, pattern=re.compile(cell[1:-1] if enclosed else cell))
+        return RosterEntry(name, dispatch, pattern=re.compile(cell[1:-1] if enclosed else cell))
     except (re.error, OverflowError, RecursionError) as error:
         raise ValueError(f'"{cell}" is not a valid pattern ({error}). Correct it.') from None
 
@@ -167,7 +169,7 @@ class _Columns:
     headed: bool = True
 
 
-def _read_file(path: Path) -> list[Entry]:
+def _read_file(path: Path) -> list[RosterEntry]:
     rows = read_rows(path, MAX_ROSTER_BYTES)
     try:
         columns, first_row = _find_columns([cells for _, cells in rows[:50]])
@@ -184,7 +186,7 @@ def _read_file(path: Path) -> list[Entry]:
     return entries
 
 
-def _read_row(cells: list[str], columns: _Columns) -> list[Entry]:
+def _read_row(cells: list[str], columns: _Columns) -> list[RosterEntry]:
     by_column: dict[int | None, str] = dict(enumerate(cells))
     name = " ".join(_CONTROL_CODES.sub(" ", by_column.get(columns.name, "")).split())
     role = by_column.get(columns.role, "")
@@ -201,7 +203,7 @@ def _read_row(cells: list[str], columns: _Columns) -> list[Entry]:
             entries.append(entry)
     if not entries and name.isdigit() and not columns.headed:
         raise ValueError(f'"{name}" has no unit beside it. Write rows such as 7112,Medic 12.')
-    return entries or [Entry(name, dispatch)]
+    return entries or [RosterEntry(name, dispatch)]
 
 
 def _find_columns(rows: list[list[str]]) -> tuple[_Columns, int]:

@@ -17,7 +17,7 @@ _MIGRATIONS = (
 _FORGET = ""  # the key under which a deletion waits
 _RETRY_S = 3.0
 
-Entry = dict[str, Any]
+SeenEntry = dict[str, Any]
 
 
 class Seen:
@@ -43,7 +43,7 @@ class Seen:
         """Raises UsageError for a file from a newer release."""
         self._database.open()
 
-    def get(self, key: str) -> Entry | None:
+    def get(self, key: str) -> SeenEntry | None:
         if unsaved := self._database.unstored_record(key):
             return unsaved[0]
         if self._clock.monotonic_s() < self._read_from_s:
@@ -54,7 +54,7 @@ class Seen:
             self._read_from_s = self._save_from_s = self._clock.monotonic_s() + _RETRY_S
         return json.loads(rows[0][0]) if rows and rows[0][0] else None
 
-    def put(self, key: str, entry: Entry) -> None:
+    def put(self, key: str, entry: SeenEntry) -> None:
         self._database.put(key, (entry, self._clock.now_s()))
         if self._is_closed:  # a call was still being checked, and nothing will save it later
             self._database.close()
@@ -71,7 +71,7 @@ class Seen:
         self._database.close()
 
 
-def _write(connection: sqlite3.Connection, key: str, record: tuple[Entry, float]) -> None:
+def _write(connection: sqlite3.Connection, key: str, record: tuple[SeenEntry, float]) -> None:
     entry, at_s = record
     if key == _FORGET:
         connection.execute("DELETE FROM entries WHERE at_s < ?", (at_s,))

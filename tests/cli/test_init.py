@@ -14,8 +14,8 @@ import httpx
 import pytest
 
 from spotter.cli.init import inputs, questions
+from spotter.cli.init.asker import Asker
 from spotter.cli.init.new_config import NewConfig
-from spotter.cli.init.prompts import Prompts
 from spotter.console.accounts import Accounts
 from spotter.core.errors import UsageError
 from spotter.settings.edit import set_sensitivities
@@ -26,7 +26,7 @@ from tests.notify.rig import Receiver
 from tests.support import FIXTURES, REPO, free_port, wait_until
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
-NO_PROMPTS = Prompts(is_interactive=False)
+NO_PROMPTS = Asker(is_interactive=False)
 PASSWORD = "correct horse battery"
 
 

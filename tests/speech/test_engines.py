@@ -16,7 +16,7 @@ from spotter.speech.engines.full_window import FullWindowEngine
 from spotter.speech.engines.graph import Graph
 from spotter.speech.engines.padding import Padding, cached, summarise
 from spotter.speech.engines.short_window import ShortWindowEngine
-from spotter.speech.engines.transformer import Memory
+from spotter.speech.engines.transformer import KeyValues
 from spotter.speech.engines.weights import without_overflow
 from spotter.speech.store import ensure_model
 from spotter.speech.whisper import Whisper, samples_of
@@ -205,7 +205,7 @@ def test_the_runtime_starts_no_telemetry(tmp_path):
 
 def some_padding():
     keys, values = np.random.default_rng(0).normal(size=(2, 3, 200, 64)).astype(np.float32)
-    layers = [summarise(Memory.plain(keys, values), first_position=50)]
+    layers = [summarise(KeyValues.plain(keys, values), first_position=50)]
     return Padding(layers, layers)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from spotter.cli.check import show_results
-from spotter.cli.init.prompts import Prompts, command_line
+from spotter.cli.init.asker import Asker, command_line
 from spotter.cli.options import RateOption
 from spotter.cli.output import say
 
@@ -62,14 +62,14 @@ def init(
     from spotter.cli.init.new_config import NewConfig
     from spotter.running.live.readiness import run_checks
 
-    prompts = Prompts(is_interactive=sys.stdin.isatty() and not yes)
-    site = NewConfig(questions.choose_file(prompts, config, force))
+    asker = Asker(is_interactive=sys.stdin.isatty() and not yes)
+    site = NewConfig(questions.choose_file(asker, config, force))
     site.set(model=model, data_dir=data_dir and str(data_dir.expanduser().absolute()))
-    questions.choose_codewords(prompts, site, profile, codeword)
-    inputs.choose_inputs(prompts, site, source, rate, upload_key)
-    questions.choose_roster(prompts, site, roster)
-    all_delivered = questions.choose_notifications(prompts, site, notify, send_test)
-    questions.choose_access(prompts, site, share, port, account, password)
+    questions.choose_codewords(asker, site, profile, codeword)
+    inputs.choose_inputs(asker, site, source, rate, upload_key)
+    questions.choose_roster(asker, site, roster)
+    all_delivered = questions.choose_notifications(asker, site, notify, send_test)
+    questions.choose_access(asker, site, share, port, account, password)
     settings = site.write()
 
     say("\nChecking it. The first time, this fetches the speech model.")
@@ -78,7 +78,7 @@ def init(
     if status:
         say(f"Mend that, then run: {command_line('check', site.path)}")
         raise typer.Exit(status)
-    heard = hear_first_call(prompts, settings, test_call, wait)
+    heard = hear_first_call(asker, settings, test_call, wait)
     say(f"\nspotter is not listening now. Start it with:\n  {command_line('listen', site.path)}")
     say(where_the_console_is(settings, settings.console.port))
     if settings.console.host == "0.0.0.0":

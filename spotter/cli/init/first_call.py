@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import psutil
 
-from spotter.cli.init.prompts import Prompts
+from spotter.cli.init.asker import Asker
 from spotter.cli.output import say, show_levels
 from spotter.core.events import Event
 from spotter.incidents import actions
@@ -41,21 +41,21 @@ class _Events:
             self.alert = self.alert or event
 
 
-def hear_first_call(prompts: Prompts, config: Config, wanted: bool | None, wait_s: float) -> bool:
+def hear_first_call(asker: Asker, config: Config, wanted: bool | None, wait_s: float) -> bool:
     """False if a call was to be made and none alerted."""
-    if not (wanted or (wanted is None and prompts.is_interactive)):
+    if not (wanted or (wanted is None and asker.is_interactive)):
         return True
-    prompts.heading("A test call")
+    asker.heading("A test call")
     say("The test raises a real alert. First warn everyone who hears the radio or is notified.")
-    if not prompts.confirm("Listen for a test call now?", wanted, default=True):
+    if not asker.confirm("Listen for a test call now?", wanted, default=True):
         return True
-    while not _listen_once(prompts, config, wait_s):
-        if not prompts.confirm("Try again?", default=True):
+    while not _listen_once(asker, config, wait_s):
+        if not asker.confirm("Try again?", default=True):
             return False
     return True
 
 
-def _listen_once(prompts: Prompts, config: Config, wait_s: float) -> bool:
+def _listen_once(asker: Asker, config: Config, wait_s: float) -> bool:
     say("Starting. Wait to be asked before you make the call.")
     options = Options(data_dir=config.data_folder())
     with contextlib.ExitStack() as display, contextlib.ExitStack() as listening:
@@ -88,18 +88,18 @@ def _listen_once(prompts: Prompts, config: Config, wait_s: float) -> bool:
         if events.alert is None:
             say(f"No alert was raised. {_advice(events.has_heard_speech)}")
             return False
-        _close_if_test(prompts, instance, events.alert, codeword)
+        _close_if_test(asker, instance, events.alert, codeword)
     return True
 
 
-def _close_if_test(prompts: Prompts, instance: Instance, alert: Event, asked_for: Codeword) -> None:
+def _close_if_test(asker: Asker, instance: Instance, alert: Event, asked_for: Codeword) -> None:
     """A real call can come at any time, so only the test is closed."""
     say("It works: that alert is on every open console now.")
     say('After your answer spotter stops, and consoles show "No link" until you start it again.')
     question = "Was that your test? Answer once you have seen it there, and it closes as a drill"
     is_expected = alert["codeword"] == asked_for.id
-    given = None if prompts.is_interactive else is_expected
-    if prompts.confirm(question, given, default=is_expected):
+    given = None if asker.is_interactive else is_expected
+    if asker.confirm(question, given, default=is_expected):
         instance.manager.act(
             actions.close, alert["id"], "spotter init", "drill", "The set-up's test call."
         )

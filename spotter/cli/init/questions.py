@@ -8,8 +8,8 @@ from typing import Any
 
 import typer
 
+from spotter.cli.init.asker import Asker, typed_path
 from spotter.cli.init.new_config import NewConfig
-from spotter.cli.init.prompts import Prompts, typed_path
 from spotter.cli.options import piped_password
 from spotter.cli.output import counted, say
 from spotter.console.accounts import MIN_PASSWORD_CHARACTERS, Accounts
@@ -30,14 +30,14 @@ _URL_EXAMPLES = """\
 Any Apprise URL works; docs/notifications.md has more."""
 
 
-def choose_file(prompts: Prompts, path: Path, force: bool) -> Path:
+def choose_file(asker: Asker, path: Path, force: bool) -> Path:
     path = typed_path(str(path))
     while os.path.isfile(path) and not force:
-        if not prompts.is_interactive:
+        if not asker.is_interactive:
             raise UsageError(f"{path}: already exists. Add --force, or name another with --config.")
-        if prompts.confirm(f"{path} already exists. Replace it, and keep a copy?"):
+        if asker.confirm(f"{path} already exists. Replace it, and keep a copy?"):
             break
-        if not (other := prompts.text("Another file to write (Enter to stop)")):
+        if not (other := asker.text("Another file to write (Enter to stop)")):
             raise UsageError(f"{path} was left as it is.")
         path = typed_path(other)
     if os.path.isdir(path) or not os.access(path.parent, os.W_OK):
@@ -46,31 +46,31 @@ def choose_file(prompts: Prompts, path: Path, force: bool) -> Path:
 
 
 def choose_codewords(
-    prompts: Prompts, site: NewConfig, profiles: list[str] | None, phrases: list[str] | None
+    asker: Asker, site: NewConfig, profiles: list[str] | None, phrases: list[str] | None
 ) -> None:
     if profiles or phrases:
         _set_codewords(site, profiles or [], phrases or [])
         return
-    if not prompts.is_interactive:
+    if not asker.is_interactive:
         raise UsageError(
             f"Say whose codewords to use: --profile {'|'.join(builtin_profiles())}|{_NO_AGENCY}, "
             'or --codeword "your phrase". At a terminal, and without --yes, it asks instead.'
         )
-    prompts.heading("Codewords")
+    asker.heading("Codewords")
     say("Every choice also listens for Mayday and the other calls that all fire services use.")
     options = {name: _agency_in_words(name) for name in builtin_profiles()}
     options[_NO_AGENCY] = "None of these: we have our own codewords"
-    profile = prompts.choice("Whose procedures do you follow?", options)
+    profile = asker.choice("Whose procedures do you follow?", options)
 
     def ask_for_phrases() -> None:
-        answer = prompts.text("Codewords of your own, with commas between (Enter for none)")
+        answer = asker.text("Codewords of your own, with commas between (Enter for none)")
         _set_codewords(site, [profile], _listed(answer))
         if warnings := codeword_warnings(Rules(site.config)):
             say("\n".join(warnings))
-            if not prompts.confirm("Keep them anyway?"):
+            if not asker.confirm("Keep them anyway?"):
                 raise UsageError("Two or three syllables that are never said in routine work best.")
 
-    prompts.until_valid(ask_for_phrases)
+    asker.until_valid(ask_for_phrases)
 
 
 def _agency_in_words(name: str) -> str:
@@ -107,7 +107,7 @@ def _set_codewords(site: NewConfig, profiles: list[str], phrases: list[str]) -> 
     site.set(profiles=list(site.preview(profiles=profiles).profiles), codewords=tables or None)
 
 
-def choose_roster(prompts: Prompts, site: NewConfig, given: str | None) -> None:
+def choose_roster(asker: Asker, site: NewConfig, given: str | None) -> None:
     def take(answer: str) -> None:
         if not answer:
             return
@@ -122,13 +122,13 @@ def choose_roster(prompts: Prompts, site: NewConfig, given: str | None) -> None:
     if given is not None:
         take(given)
         return
-    prompts.heading("Your units")
+    asker.heading("Your units")
     question = "A CSV or text file of your units, or their call signs with commas (Enter for none)"
-    prompts.until_valid(lambda: take(prompts.text(question)))
+    asker.until_valid(lambda: take(asker.text(question)))
 
 
 def choose_notifications(
-    prompts: Prompts, site: NewConfig, given: list[str] | None, send_test: bool
+    asker: Asker, site: NewConfig, given: list[str] | None, send_test: bool
 ) -> bool:
     """False if one is kept although its test was not delivered."""
 
@@ -140,56 +140,56 @@ def choose_notifications(
             name = notifier.destination_name(settings, number)
             failure = notifier.send_test(settings)
             say(f"{name}: the test was {f'NOT delivered: {failure}' if failure else 'delivered.'}")
-            if failure and not given and not prompts.confirm("Keep it anyway?"):
+            if failure and not given and not asker.confirm("Keep it anyway?"):
                 raise InputError("Check the address, and give it again.")
             delivered &= not failure
         site.set(notify=tables)
         return delivered
 
-    if given or not prompts.is_interactive:
+    if given or not asker.is_interactive:
         return take(given or [])
-    prompts.heading("Notifications")
+    asker.heading("Notifications")
     say(f"Alerts always sound on the console. They can also go to a phone:\n{_URL_EXAMPLES}")
 
     def ask() -> bool:
-        url = prompts.text("Where to send them (Enter for nowhere)")
+        url = asker.text("Where to send them (Enter for nowhere)")
         return take([url] if url else [])
 
-    return prompts.until_valid(ask)
+    return asker.until_valid(ask)
 
 
 def choose_access(
-    prompts: Prompts,
+    asker: Asker,
     site: NewConfig,
     share: bool | None,
     port: int | None,
     name: str | None,
     password: str | None,
 ) -> None:
-    prompts.heading("The console")
+    asker.heading("The console")
     accounts = Accounts(site.config.data_folder())
     existing = [each for each, role in accounts.roles().items() if role != "viewer"]
     uploaders = ", or upload calls" * bool(site.config.upload)
-    share = prompts.confirm(f"Should other PCs be able to open the console{uploaders}?", share)
+    share = asker.confirm(f"Should other PCs be able to open the console{uploaders}?", share)
     if existing:
         say(f"These accounts exist already, and are kept: {', '.join(existing)}.")
     is_needed = share and not existing
 
     def ask_for_account() -> bool:
         skip = "" if is_needed else " (Enter for none)"
-        answer = (name or "").strip() or prompts.text(f"A name for a supervisor's account{skip}")
+        answer = (name or "").strip() or asker.text(f"A name for a supervisor's account{skip}")
         if not answer:
             if is_needed:
                 raise UsageError("Other PCs need an account to log in with (--account NAME).")
         elif known := accounts.find(answer):
             say(f"{known} keeps its password. To change that, use `spotter account add`.")
         else:
-            accounts.add(answer, password or _password(prompts), "supervisor")
+            accounts.add(answer, password or _password(asker), "supervisor")
             say(f"Added the account {answer}.")
         return bool(answer)
 
     # Asking again could not mend a flag.
-    has_account = Prompts(prompts.is_interactive and not (name or password)).until_valid(
+    has_account = Asker(asker.is_interactive and not (name or password)).until_valid(
         ask_for_account
     )
     keys = {"host": share and "0.0.0.0", "require_login": has_account and not share, "port": port}
@@ -199,8 +199,8 @@ def choose_access(
         say("certificate (docs/console.md), passwords and audio cross your network unencrypted.")
 
 
-def _password(prompts: Prompts) -> str:
-    if prompts.is_interactive:
+def _password(asker: Asker) -> str:
+    if asker.is_interactive:
         question = f"Its password ({MIN_PASSWORD_CHARACTERS} characters or more)"
         return str(typer.prompt(question, hide_input=True, confirmation_prompt=True))
     if not sys.stdin.isatty() and (line := piped_password()):

@@ -13,7 +13,7 @@ from spotter.sources.folder.tree import Stamp, stamp_of
 from spotter.sources.folder.watcher import PASSED_OVER_FOR_S, WaitingFile, Watcher
 from spotter.sources.recorders import audio_files, metadata, trunk_recorder
 from spotter.sources.recorders.call import CallInfo, ChannelNames
-from spotter.sources.seen import Entry, Seen
+from spotter.sources.seen import Seen, SeenEntry
 
 
 class CallReader:
@@ -75,7 +75,7 @@ class CallReader:
             )
             entry |= {"started_at_s": started_at_s, "channel": self._names.name_for(call)}
         call = replace(call, started_at_s=entry["started_at_s"])
-        entries: dict[str, Entry] = {self._key(path): entry, content_key: {"path": path}}
+        entries: dict[str, SeenEntry] = {self._key(path): entry, content_key: {"path": path}}
         if call.emergency:
             if self._is_taken(f"{stem}.json"):
                 call = replace(call, emergency=False)  # already raised, without the audio
@@ -128,7 +128,7 @@ class CallReader:
         stamp: Stamp,
         audio: Path,
         call: CallInfo,
-        entries: dict[str, Entry],
+        entries: dict[str, SeenEntry],
     ) -> bool:
         """`entries` are remembered once the call has been checked."""
         if not self._settings.wants(call.talkgroup, call.patches):

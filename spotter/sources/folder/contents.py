@@ -3,7 +3,7 @@
 import hashlib
 
 from spotter.sources.folder.tree import Stamp
-from spotter.sources.seen import Entry
+from spotter.sources.seen import SeenEntry
 
 _HASHED_BYTES = 4 * 1024 * 1024
 _HEADER_BYTES = 4096  # a recorder rewrites these when it closes a file
@@ -14,19 +14,19 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def fingerprint(path: str, stamp: Stamp) -> Entry:
-    entry: Entry = {"stamp": list(stamp), "digest": _digest_of(path, 0, stamp.size)}
+def fingerprint(path: str, stamp: Stamp) -> SeenEntry:
+    entry: SeenEntry = {"stamp": list(stamp), "digest": _digest_of(path, 0, stamp.size)}
     return entry | _past_the_header(path, stamp.size)
 
 
-def has_only_grown(path: str, before: Entry) -> bool:
+def has_only_grown(path: str, before: SeenEntry) -> bool:
     if "body" not in before:
         return False
     now = _past_the_header(path, before["stamp"][0])
     return all(before.get(key, value) == value for key, value in now.items())
 
 
-def _past_the_header(path: str, size: int) -> Entry:
+def _past_the_header(path: str, size: int) -> SeenEntry:
     if size <= _HEADER_BYTES:
         return {}
     starts = {"body": _HEADER_BYTES, "tail": max(_HEADER_BYTES, size - _TAIL_BYTES)}

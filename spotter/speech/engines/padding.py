@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from spotter.speech.engines.base import Floats
-from spotter.speech.engines.transformer import Memory
+from spotter.speech.engines.transformer import KeyValues
 
 _ENTRIES = 32
 _ROUNDS = 6
@@ -23,11 +23,11 @@ _ROUNDS = 6
 
 @dataclass(frozen=True, slots=True)
 class Padding:
-    for_encoder: Sequence[Memory]
-    for_decoder: Sequence[Memory]
+    for_encoder: Sequence[KeyValues]
+    for_decoder: Sequence[KeyValues]
 
 
-def summarise(memory: Memory, first_position: int) -> Memory:
+def summarise(memory: KeyValues, first_position: int) -> KeyValues:
     """K-means on each head's keys, seeded far apart so that a rare key keeps its own entry."""
     keys, values = memory.keys[:, first_position:], memory.values[:, first_position:]
     heads = np.arange(len(keys))
@@ -44,7 +44,7 @@ def summarise(memory: Memory, first_position: int) -> Memory:
         members = (nearest[:, np.newaxis] == np.arange(_ENTRIES)[:, np.newaxis]).astype(np.float32)
         counts = np.maximum(members.sum(axis=2, keepdims=True), np.float32(1e-9))
         centres = members @ keys / counts
-    return Memory(centres, members @ values / counts, np.log(counts))
+    return KeyValues(centres, members @ values / counts, np.log(counts))
 
 
 def _offsets(keys: Floats, centres: Floats) -> Floats:
@@ -74,10 +74,10 @@ def cached(path: Path, make: Callable[[], Padding]) -> Padding:
     return padding
 
 
-def _packed(memory: Memory) -> Floats:
+def _packed(memory: KeyValues) -> Floats:
     return np.concatenate([memory.keys, memory.values, memory.log_counts], axis=2)
 
 
-def _unpacked(packed: Floats) -> Memory:
+def _unpacked(packed: Floats) -> KeyValues:
     width = packed.shape[2] // 2
-    return Memory(*map(np.ascontiguousarray, np.split(packed, [width, 2 * width], axis=2)))
+    return KeyValues(*map(np.ascontiguousarray, np.split(packed, [width, 2 * width], axis=2)))

@@ -23,7 +23,7 @@ from spotter.speech.engines.base import (
 )
 from spotter.speech.engines.mel import HOP_SAMPLES, WINDOW_FRAMES, Spectrogram
 from spotter.speech.engines.padding import Padding, cached, summarise
-from spotter.speech.engines.transformer import Memory, Transformer
+from spotter.speech.engines.transformer import KeyValues, Transformer
 from spotter.speech.engines.weights import Weights, read_weights
 
 _SAMPLES_PER_POSITION = 2 * HOP_SAMPLES
@@ -67,11 +67,11 @@ class _State:
 @dataclass(frozen=True, eq=False)
 class EncodedClip:
     features: Floats  # a row for each position
-    memory_of: Callable[[Floats], list[Memory]]
+    memory_of: Callable[[Floats], list[KeyValues]]
     states: dict[Tokens, _State] = field(default_factory=dict)  # by prompt, at its last transcript
 
     @cached_property
-    def audio(self) -> list[Memory]:
+    def audio(self) -> list[KeyValues]:
         """The clip's positions, then the padding's entries. Only the decoder needs them."""
         return self.memory_of(self.features)
 
@@ -120,9 +120,9 @@ class ShortWindowEngine:
         mel = self._spectrogram.of(clip, 2 * _position_count(clip))
         return self._transformer.encode(mel, self._padding.for_encoder)
 
-    def _memory_of(self, features: Floats) -> list[Memory]:
+    def _memory_of(self, features: Floats) -> list[KeyValues]:
         pairs = zip(self._transformer.memory_of(features), self._padding.for_decoder, strict=True)
-        return [Memory.joined(pair) for pair in pairs]
+        return [KeyValues.joined(pair) for pair in pairs]
 
     def _state(self, clip: EncodedClip, prompt: Tokens, guess: Tokens = ()) -> _State:
         """`guess` is read in the same pass as the prompt, if that has yet to be read."""

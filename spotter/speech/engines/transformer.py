@@ -17,7 +17,7 @@ Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, slots=True)
-class Memory:
+class KeyValues:
     """What one layer attends to. Each array is heads x positions x its own width."""
 
     keys: Floats
@@ -25,15 +25,15 @@ class Memory:
     log_counts: Floats  # of the positions that each one stands for; its width is 1
 
     @staticmethod
-    def plain(keys: Floats, values: Floats) -> "Memory":
-        return Memory(keys, values, np.zeros((*keys.shape[:2], 1), np.float32))
+    def plain(keys: Floats, values: Floats) -> "KeyValues":
+        return KeyValues(keys, values, np.zeros((*keys.shape[:2], 1), np.float32))
 
     @staticmethod
-    def joined(parts: Sequence["Memory"]) -> "Memory":
+    def joined(parts: Sequence["KeyValues"]) -> "KeyValues":
         if len(parts) == 1:
             return parts[0]
         columns = zip(*((part.keys, part.values, part.log_counts) for part in parts), strict=True)
-        return Memory(*(np.concatenate(column, axis=1) for column in columns))
+        return KeyValues(*(np.concatenate(column, axis=1) for column in columns))
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,27 +63,29 @@ class Transformer:
         self._decoder = decoder.session(_build_decoder(decoder, alignment_heads), threads)
         self._nothing = np.zeros((self._head_count, 0, HEAD_WIDTH), np.float32)
 
-    def encode(self, mel: Floats, beyond: Sequence[Memory]) -> Floats:
+    def encode(self, mel: Floats, beyond: Sequence[KeyValues]) -> Floats:
         """Positions x features. `beyond` stands for the rest of the window."""
         return self._encode(mel, beyond, self._encoded[:1])[0]
 
-    def memory_of(self, features: Floats) -> list[Memory]:
+    def memory_of(self, features: Floats) -> list[KeyValues]:
         """What the decoder attends to."""
         output = np.ascontiguousarray(features[:, -self._width :])
         return _memories(self._cross.run(None, {"encoded": output}))
 
-    def encode_whole(self, mel: Floats) -> tuple[list[Memory], list[Memory]]:
+    def encode_whole(self, mel: Floats) -> tuple[list[KeyValues], list[KeyValues]]:
         """The encoder's own memory of a full window, and the decoder's."""
-        empty = [Memory.plain(self._nothing, self._nothing)] * self._encoder_depth
+        empty = [KeyValues.plain(self._nothing, self._nothing)] * self._encoder_depth
         features, *own = self._encode(mel, empty, self._encoded)
         return _memories(own), self.memory_of(features)
 
-    def _encode(self, mel: Floats, beyond: Sequence[Memory], wanted: list[Value]) -> list[Floats]:
+    def _encode(
+        self, mel: Floats, beyond: Sequence[KeyValues], wanted: list[Value]
+    ) -> list[Floats]:
         count = mel.shape[1] // 2
         feed = {"mel": mel[np.newaxis], "positions": self._audio_positions[:count]}
         for index, memory in enumerate(beyond):
             counts = np.pad(memory.log_counts, ((0, 0), (count, 0), (0, 0)))
-            feed |= _feed(index, Memory(memory.keys, memory.values, counts))
+            feed |= _feed(index, KeyValues(memory.keys, memory.values, counts))
         return list(self._encoder.run(wanted, feed))
 
     def step(
@@ -92,7 +94,7 @@ class Transformer:
         positions: Sequence[int],
         past: Sequence[Floats],
         sees_text: Mask,  # rows x (past + rows)
-        audio: Sequence[Memory],
+        audio: Sequence[KeyValues],
         wanted_rows: Sequence[int] | None = None,
     ) -> DecoderPass:
         ids = list(tokens)
@@ -110,11 +112,11 @@ class Transformer:
         return DecoderPass(logits, looked_at, present)
 
 
-def _memories(keys_and_values: Sequence[Floats]) -> list[Memory]:
-    return list(map(Memory.plain, keys_and_values[::2], keys_and_values[1::2]))
+def _memories(keys_and_values: Sequence[Floats]) -> list[KeyValues]:
+    return list(map(KeyValues.plain, keys_and_values[::2], keys_and_values[1::2]))
 
 
-def _feed(index: int, memory: Memory) -> dict[str, Floats]:
+def _feed(index: int, memory: KeyValues) -> dict[str, Floats]:
     return {
         f"keys{index}": memory.keys,
         f"values{index}": memory.values,

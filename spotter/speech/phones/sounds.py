@@ -40,10 +40,10 @@ class Sounds:
         self._is_sound = log_probs.argmax(axis=1) != _BLANK
         self._costs = np.minimum(best - log_probs, np.float32(_MOST_COST))
 
-    def search(self, wordings: Sequence[Wording]) -> "Search":
+    def search(self, wordings: Sequence[Wording]) -> "PhraseSearch":
         costs = self._costs.copy()
         costs[:, _BLANK] += _PAUSE_COST
-        return Search(Paths(costs, wordings, np.zeros(len(costs), np.float32)), wordings)
+        return PhraseSearch(Paths(costs, wordings, np.zeros(len(costs), np.float32)), wordings)
 
     def align(self, wording: Wording) -> list[Place] | None:
         """Each word's place, if they are all that was said. None if they cannot fit in the clip."""
@@ -62,7 +62,7 @@ class Sounds:
         return Stretch(stretch.first, stretch.first + int(sounded.max(initial=0)) + 1, stretch.cost)
 
 
-class Search:
+class PhraseSearch:
     def __init__(self, paths: Paths, wordings: Sequence[Wording]) -> None:
         self._paths = paths
         self._wordings = wordings

@@ -18,7 +18,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, slots=True)
-class Prompts:
+class Asker:
     is_interactive: bool
 
     def heading(self, title: str) -> None:
