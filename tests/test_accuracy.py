@@ -1,6 +1,8 @@
 """The default model on the committed fixtures. The bounds guard what it reaches on them."""
 
 import csv
+import shutil
+import subprocess
 import wave
 from dataclasses import replace
 
@@ -136,3 +138,18 @@ def test_the_second_ear_picks_the_call_sign_from_a_roster(recogniser):
     roster = Vocabulary((), units=("Medic 7", "Medic 11", "Engine 11", "Medic 12"))
     log_odds = dict(heard_in("code-blue.wav", recogniser, roster).call_signs)
     assert [unit for unit in roster.units if log_odds[unit] > 0] == ["Medic 11"]
+
+
+@pytest.mark.skipif(not shutil.which("flite"), reason="needs the flite package")
+@pytest.mark.parametrize(
+    ("said", "codewords"),
+    [
+        ("Dispatch, Engine seven, signal one, four hundred Oak Street.", ["signal-1"]),
+        ("Dispatch, Engine seven, show us signal one hundred at Oak Street.", []),
+    ],
+)
+def test_the_audio_tells_signal_one_from_a_longer_number(recogniser, tmp_path, said, codewords):
+    path, events = tmp_path / "said.wav", []
+    subprocess.run(["flite", "-voice", "rms", "-t", said, "-o", path], check=True)
+    replay([path], spotter.load_config(), events.append, recogniser)
+    assert [each["codeword"] for each in events if each["type"] == "alert"] == codewords

@@ -14,19 +14,17 @@ from models.recipe.dictionary import write_lexicon
 from models.recipe.librispeech import utterances
 from models.recipe.remembering import RememberingEngine, keep_features
 from spotter.core.errors import SpotterError
-from spotter.core.messages import Request
 from spotter.measure.bench.stock import StockRecogniser
 from spotter.measure.corpus.radio import require_codec2
 from spotter.measure.corpus.voices import require_voices
 from spotter.recognition.recogniser import WhisperRecogniser
 from spotter.recognition.score import WEIGHTS_FILE
-from spotter.recognition.two_ears import Found
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.engines.base import SECONDS_PER_POSITION
 from spotter.speech.phones.head import HEAD_FILE, PhoneHead, signature_of
 from spotter.speech.phones.lexicon import LEXICON_FILE
 from spotter.speech.store import ensure_model
-from spotter.speech.whisper import Whisper, samples_of
+from spotter.speech.whisper import Whisper
 
 _MODEL = "small"
 
@@ -52,29 +50,24 @@ def train(given: argparse.Namespace) -> None:
         hours += len(np.load(path, mmap_mode="r")) * SECONDS_PER_POSITION / 3600
         examples.append(training.Example(path, training.sounds_of(lesson.text)))
     print(f"{len(examples)} clips, {hours:.1f} hours", flush=True)
-    head = training.train(examples, given.epochs, given.seed)
+    head = training.train(examples, given.epochs, given.seed, given.bfloat16)
     training.export(head, signature_of(ensure_model(_MODEL)), HEAD_FILE)
 
 
 def _player(work: Path, method: str) -> Callable[..., list[cases.Played]]:
     whisper, head = _whisper(), PhoneHead()
-    whisper.engine = engine = RememberingEngine(whisper.engine, work / "heard")
-
-    def has_sign(request: Request) -> bool:
-        sounds = head.sounds(engine.encode(samples_of(request.pcm)).features)
-        found = Found(sounds, request.vocabulary)
-        return found.has_sign or bool(found.promising)
+    whisper.engine = RememberingEngine(whisper.engine, work / "heard")
 
     recogniser = (
         StockRecogniser(_MODEL, RecogniserSettings())
         if method == "stock"
         else WhisperRecogniser(whisper, head if method == "two-ears" else None)
     )
-    return partial(cases.play, recogniser=recogniser, has_sign=has_sign, work=work)
+    return partial(cases.play, recogniser=recogniser, work=work)
 
 
 def _folders(given: argparse.Namespace) -> cases.Folders:
-    return cases.Folders(given.work, given.librispeech, given.air_traffic, given.feed, given.skim)
+    return cases.Folders(given.work, given.librispeech, given.air_traffic, given.feed)
 
 
 def fit(given: argparse.Namespace) -> None:
@@ -110,13 +103,13 @@ def main() -> None:
         command.add_argument("--work", type=Path, default=Path("models/.work"), metavar="FOLDER")
         if run is train:
             command.add_argument("--dictionary", type=Path, required=True, metavar="cmudict.dict")
-            command.add_argument("--lessons", type=int, default=2069)
-            command.add_argument("--epochs", type=int, default=8)
+            command.add_argument("--lessons", type=int, default=7000)
+            command.add_argument("--epochs", type=int, default=10)
+            command.add_argument("--bfloat16", action="store_true")
             command.add_argument("--seed", type=int, default=1)
         else:
             command.add_argument("--air-traffic", type=Path, metavar="FOLDER")
             command.add_argument("--feed", type=Path, action="append", default=[], metavar="PATH")
-            command.add_argument("--skim", action="store_true")
         if run is measure:
             methods = ("two-ears", "one-ear", "stock")
             command.add_argument("--method", choices=methods, default=methods[0])

@@ -4,14 +4,14 @@ import csv
 import pickle
 import tomllib
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
 from models.recipe import stand_ins
 from spotter.audio.files import FileFeed
-from spotter.core.messages import Finding, Hearing, Recogniser, Recording, Request, Segment
+from spotter.core.messages import Finding, Hearing, Recogniser, Recording, Segment
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import record
@@ -21,8 +21,9 @@ from spotter.sources.recorders.audio_files import find_audio
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 
-_FIT_CALLS, _FIT_VOICE = 200, "piper-john"
+_FIT_CALLS, _FIT_VOICE = 300, "piper-john"
 _TEST_CALLS, _TEST_SEED = 150, 4
+_READ_DRAWS = 3  # of a phrase and a channel, for each utterance
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +32,6 @@ class Folders:
     librispeech: Path
     air_traffic: Path | None
     feeds: Sequence[Path]
-    skim: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,6 @@ class Case:
     rules: Rules
     said: frozenset[str] = frozenset()  # codeword ids
     labels: dict[str, str] = field(default_factory=dict)
-    is_skimmed: bool = False  # the decoder runs only where the second ear has a sign of a codeword
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +67,8 @@ def air_traffic(folders: Folders, part: str) -> list[Case]:
 
 def read_speech(folders: Folders, part: str) -> list[Case]:
     out = folders.work / f"read-{part}"
-    return _stand_in_cases(stand_ins.read_speech(folders.librispeech, part, out))
+    draws = (stand_ins.read_speech(folders.librispeech, part, out, n) for n in range(_READ_DRAWS))
+    return [case for trials in draws for case in _stand_in_cases(trials)]
 
 
 def calls(folders: Folders, part: str, with_roster: bool = False) -> list[Case]:
@@ -101,7 +101,7 @@ def feeds(folders: Folders) -> dict[str, list[Case]]:
     found = defaultdict(list)
     for path in sorted(find_audio(folders.feeds)):
         feed = path.name.partition("-")[0] if path.suffix == ".mp3" else path.parent.name
-        found[feed].append(Case(path, _rules(), is_skimmed=folders.skim))
+        found[feed].append(Case(path, _rules()))
     return found
 
 
@@ -117,7 +117,6 @@ def segments_of(path: Path, work: Path) -> list[Segment]:
 def play(
     cases: Sequence[Case],
     recogniser: Recogniser,
-    has_sign: Callable[[Request], bool],
     work: Path,
     with_units: bool = False,
 ) -> list[Played]:
@@ -131,11 +130,7 @@ def play(
             request = request_for(spotter, segment)
             if request.vocabulary.units and not (with_units and case.labels.get("unit")):
                 continue
-            (hearing,) = (
-                [Hearing("")]
-                if case.is_skimmed and not has_sign(request)
-                else recogniser.recognise([request])
-            )
+            (hearing,) = recogniser.recognise([request])
             heard.append((replace(segment, pcm=b""), hearing))
             decided = decide(spotter, segment, hearing)
             findings |= {finding.id: finding for finding in decided.findings}

@@ -14,7 +14,8 @@ from spotter.recognition.score import terms_of, two_ear_weights
 from spotter.text.matching import find_matches
 
 _ROUTINE_WEIGHT = 3.0  # of a lead in routine traffic, which a site hears far more of than calls
-_EVEN_ODDS_SHIFT = 0.85  # so that the default sensitivity alerts from even odds in the fit
+# The default sensitivity alerts from odds of 1 to 2 in the fit: a missed call costs more.
+_SHIFT = 0.85 + 0.69
 _SHRINKAGE = 1.0
 _STEPS = 15
 
@@ -65,7 +66,7 @@ def fit(found: Sequence[Example]) -> dict[str, float]:
         return sum(weights[name] * value for name, value in terms.items())
 
     weights = _regress([(max(each.leads, key=log_odds), each) for each in found])
-    return weights | {"base": round(weights["base"] + _EVEN_ODDS_SHIFT, 3)}
+    return weights | {"base": round(weights["base"] + _SHIFT, 3)}
 
 
 def _regress(rows: Sequence[tuple[dict[str, float], Example]]) -> dict[str, float]:

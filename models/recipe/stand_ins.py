@@ -125,9 +125,9 @@ def air_traffic(folder: Path, part: str) -> list[Trial]:
     return trials
 
 
-def read_speech(folder: Path, part: str, out: Path) -> list[Trial]:
+def read_speech(folder: Path, part: str, out: Path, draw: int) -> list[Trial]:
     """Speakers that the head never heard, through the radio simulator, a phrase from each clip."""
-    rng = random.Random(part)
+    rng = random.Random(f"{part} {draw}" if draw else part)
     spoken = [e for e in utterances(folder, part) if len(e.text.split()) <= _LONGEST_READ_WORDS]
     rng.shuffle(spoken)
     chosen = {}
@@ -140,10 +140,11 @@ def read_speech(folder: Path, part: str, out: Path) -> list[Trial]:
     trials = []
     for at, condition in enumerate(islice(in_proportion(CONDITION_SHARES), len(phrases))):
         each = chosen[phrases[at]]
-        path = out / f"{each.path.stem}.wav"
+        path = out / f"{each.path.stem}-{draw}.wav"
         if not path.exists():
             speech, other = (dsp.trim(clips.decode(e.path)) for e in (each, spoken[-1]))
-            received = transmit(speech, condition, np.random.default_rng(at), other)
+            channel_rng = np.random.default_rng(at + draw * _READ_CLIPS)
+            received = transmit(speech, condition, channel_rng, other)
             clips.write_clip(path, received.samples)
         group = phrases[at - at % _PHRASES_AT_ONCE :][:_PHRASES_AT_ONCE]
         trials.append(Trial(path, tuple(group), _said_in(each.text, group)))

@@ -20,11 +20,11 @@ from spotter.speech.phones.lexicon import pronunciations, spelt_out
 
 _COMPONENTS = 768
 _LEAST_VARIANCE = 0.5  # so that faint components, which are mostly noise, stay faint
-_WIDTH = 256
+_WIDTH = 320
 _BLOCKS = 3
 _REACH_FRAMES = 3  # each way, in each block: too near-sighted to learn which words are likely
-_BATCH_FRAMES = 1000
-_PEAK_RATE = 2.5e-3
+_BATCH_FRAMES = 1500
+_PEAK_RATE = 2e-3
 _CHECKED_EVERY = 50  # one lesson in so many is kept back, to watch the error
 
 
@@ -74,7 +74,7 @@ class Head(nn.Module):
         # Whole components drop out, so that none is leant on.
         kept = nn.functional.dropout(torch.ones(first.in_features), 0.15, self.training)
         weight = first.weight * kept if self.training else first.weight
-        return self.rest(nn.functional.linear(rows, weight, first.bias)).log_softmax(1)
+        return self.rest(nn.functional.linear(rows, weight, first.bias)).float().log_softmax(1)
 
     def absorb(self, mean: Tensor, axes: Tensor) -> None:
         """From here on it takes the features themselves, and not their components."""
@@ -103,7 +103,9 @@ Pair = tuple[Tensor, str]  # a clip's components, and its sounds
 def _loss(head: Head, batch: Sequence[Pair]) -> Tensor:
     rows, sounds = zip(*batch, strict=True)
     lengths = [len(each) for each in rows]
-    log_probs = nn.utils.rnn.pad_sequence(list(head(torch.cat(rows).float()).split(lengths)))
+    log_probs = nn.utils.rnn.pad_sequence(
+        list(head(torch.cat([each.float() for each in rows])).split(lengths))
+    )
     wanted = torch.tensor([SYMBOLS.index(sound) for sound in "".join(sounds)])
     total = nn.functional.ctc_loss(
         log_probs, wanted, lengths, [*map(len, sounds)], reduction="sum", zero_infinity=True
@@ -134,12 +136,12 @@ def _phone_error(head: Head, pairs: Sequence[Pair]) -> float:
     return errors / total
 
 
-def train(examples: Sequence[Example], epochs: int, seed: int) -> Head:
+def train(examples: Sequence[Example], epochs: int, seed: int, in_bfloat16: bool) -> Head:
     torch.manual_seed(seed)
     torch.set_num_threads(1)  # more would add in another order, and the result would not repeat
     torch.set_flush_denormal(True)
     rng = random.Random(seed)
-    mean, axes = _principal_axes(torch.cat([_features(each)[::6] for each in examples[:800]]))
+    mean, axes = _principal_axes(torch.cat([_features(each)[::6] for each in examples[::8]]))
     pairs = [(((_features(each) - mean) @ axes).half(), each.sounds) for each in examples]
     checked = pairs[::_CHECKED_EVERY]
     del pairs[::_CHECKED_EVERY]
@@ -154,7 +156,9 @@ def train(examples: Sequence[Example], epochs: int, seed: int) -> Head:
         losses = []
         for batch in batches:
             optimiser.zero_grad()
-            (loss := _loss(head, batch)).backward()
+            with torch.autocast("cpu", torch.bfloat16, enabled=in_bfloat16):
+                loss = _loss(head, batch)
+            loss.backward()
             nn.utils.clip_grad_norm_(head.parameters(), 1.0)
             optimiser.step()
             schedule.step()
@@ -180,5 +184,16 @@ def export(head: Head, signature: Sequence[float], out: Path) -> None:
     model = onnx.load_from_string(stream.getvalue())
     for node in model.graph.node:
         node.doc_string = ""  # it would name the files of whoever trained it
+    _halve(model.graph)
     onnx.helper.set_model_props(model, {"encoder": json.dumps(list(signature))})
     onnx.save(model, out)
+
+
+def _halve(graph: onnx.GraphProto) -> None:
+    """Stores the weights in half precision. ONNX Runtime widens them once, as it loads."""
+    for weights in graph.initializer:
+        name, values = weights.name, onnx.numpy_helper.to_array(weights)
+        if values.ndim > 1:
+            weights.CopyFrom(onnx.numpy_helper.from_array(values.astype(np.float16), f"{name}.16"))
+            widen = onnx.helper.make_node("Cast", [weights.name], [name], to=onnx.TensorProto.FLOAT)
+            graph.node.insert(0, widen)

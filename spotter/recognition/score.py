@@ -104,8 +104,10 @@ def terms_of(measures: Mapping[str, float]) -> dict[str, float]:
     return {
         "base": 1.0,
         "whisper": math.log(whisper / (1 - whisper)),
-        "misfit_per_sound": measures["misfit_per_sound"],
-        "length": math.log(measures["sound_count"]),  # a longer phrase is less often met by chance
+        "doubt": measures["doubt"],
+        "on_noise": measures["on_noise"],  # a rare phrase is less often met by chance
+        "misfit": measures["misfit_per_sound"] * measures["sound_count"],
+        "root_misfit_per_sound": math.sqrt(measures["misfit_per_sound"]),  # steep near a clean fit
         "written": float(measures["likeness"] == 1),
     }
 

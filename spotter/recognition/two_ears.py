@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from spotter.core.messages import Evidence, Hearing, Vocabulary
 from spotter.recognition.examination import (
@@ -27,7 +28,7 @@ from spotter.text.words import split_words
 
 _PLACES_FOR_A_PHRASE = 2
 _LEAST_PROMISE_IF_ALIKE = -12.0  # where the draft has something like the phrase
-_LEAST_PROMISE_OF_A_SIGN = -2.0
+_LEAST_PROMISE_OF_A_SIGN = 2.0
 _MOST_UNWRITTEN = 5
 _LEAST_PRIMED_LOG_PROBABILITY = -9.0
 _SLACK_S = 0.3  # between where the draft's words end and where the phrase does
@@ -55,7 +56,7 @@ class Found:
 
     @property
     def has_sign(self) -> bool:
-        """Whether anything is even faintly like a primed phrase, or cannot be ruled out."""
+        """Whether anything is like a primed phrase, or cannot be ruled out."""
         places = map(self.best, self._primed)
         return any(each is None or _promise(each) >= _LEAST_PROMISE_OF_A_SIGN for each in places)
 
@@ -71,7 +72,7 @@ class _Placed:
     place: Place | None  # None for a phrase that the second ear cannot pronounce
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class TwoEars:
     plain: Examination
     primed_with: Callable[[str], Checker]
@@ -106,13 +107,17 @@ class TwoEars:
 
     def _primed_evidence(self) -> list[Evidence]:
         """A second draft finds other calls, but is slow: it needs some sign of a codeword."""
-        alike = (match.phrase for match in near_enough(self.plain.draft.text, self.vocabulary))
+        alike = (match.phrase for match in self._matches)
         has_sign = self.found.has_sign or not set(alike).isdisjoint(self.vocabulary.primed)
         if self.second_draft is None or not has_sign:
             return []
         return self.second_draft().evidence(
             lambda lead, measures: _weigh(measures, self.found.best(lead.phrase))
         )
+
+    @cached_property
+    def _matches(self) -> list[Match]:
+        return near_enough(self.plain.draft.text, self.vocabulary)
 
     @property
     def _words(self) -> list[TimedWord]:
@@ -130,8 +135,7 @@ class TwoEars:
         return leaks_in(self._timed(text), suggested, {*map(str.lower, self.vocabulary.unit_kinds)})
 
     def _leads(self) -> Iterator[_Placed]:
-        text = self.plain.draft.text
-        matches = near_enough(text, self.vocabulary)
+        text, matches = self.plain.draft.text, self._matches
         written = [match for match in matches if match.exact]
         for phrase in dict.fromkeys(match.phrase for match in written):
             uses = sorted((m for m in written if m.phrase == phrase), key=lambda m: m.span)
