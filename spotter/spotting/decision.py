@@ -21,7 +21,6 @@ def sensitivity_needed(score: float) -> float:
 def tier_for(needed: float, sensitivity: float, severity: Severity, innocent: bool) -> Tier:
     if needed <= sensitivity and not innocent:
         return "notice" if severity == "advisory" else "alert"
-    # What is both faint and routine in its wording is no near miss.
-    if needed <= sensitivity + _REVIEW_BAND * (not innocent) and severity != "advisory":
+    if needed <= sensitivity + _REVIEW_BAND and severity != "advisory":
         return "review"
     return "ignored"

@@ -44,7 +44,7 @@ def has_ended(process):
 
 def test_each_covert_call_alerts_while_the_pipe_stays_open_and_silent(tmp_path):
     with Listening(tmp_path, "-", model="small") as spotter:
-        assert spotter.core.events[0]["type"] == "ready"
+        assert spotter.events[0]["type"] == "ready"
         for codeword, unit in COVERT_CALLS.items():
             spotter.play(FIXTURES / f"{codeword}.wav", realtime=True)
             alert = spotter.wait_for("alert", codeword=codeword)
