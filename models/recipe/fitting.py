@@ -11,11 +11,12 @@ import numpy as np
 from models.recipe import cases
 from models.recipe.cases import Case, Played
 from spotter.recognition.score import terms_of, two_ear_weights
+from spotter.spotting.decision import DEFAULT_LOG_ODDS
 from spotter.text.matching import find_matches
 
 _ROUTINE_WEIGHT = 3.0  # of a lead in routine traffic, which a site hears far more of than calls
 # The default sensitivity alerts from odds of 1 to 2 in the fit: a missed call costs more.
-_SHIFT = 0.85 + 0.69
+_SHIFT = DEFAULT_LOG_ODDS + 0.69
 _SHRINKAGE = 1.0
 _STEPS = 15
 

@@ -6,7 +6,7 @@ from spotter.core.messages import Severity, Tier
 
 # Scores are compared as log-odds. Sensitivity 0 alerts from a score of 0.98, 0.5 from 0.7,
 # and 1 from 0.1.
-_DEFAULT_LOG_ODDS = 0.85
+DEFAULT_LOG_ODDS = 0.85
 _LOG_ODDS_RANGE = 6.0
 _REVIEW_BAND = 0.25  # what would alert at this much more sensitivity goes to review
 
@@ -14,7 +14,7 @@ _REVIEW_BAND = 0.25  # what would alert at this much more sensitivity goes to re
 def sensitivity_needed(score: float) -> float:
     """The lowest sensitivity at which this score alerts; above 1 if there is none."""
     score = min(max(score, 1e-6), 1 - 1e-6)
-    needed = 0.5 - (math.log(score / (1 - score)) - _DEFAULT_LOG_ODDS) / _LOG_ODDS_RANGE
+    needed = 0.5 - (math.log(score / (1 - score)) - DEFAULT_LOG_ODDS) / _LOG_ODDS_RANGE
     return max(0.0, math.ceil(round(needed * 100, 6)) / 100)
 
 
