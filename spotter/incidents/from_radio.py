@@ -7,7 +7,7 @@ from spotter.core.clock import iso_time
 from spotter.core.messages import TIER_ORDER, Finding, Heard, Segment, Transmission
 from spotter.incidents import grouping, joining
 from spotter.incidents.as_json import item_json, transmission_json
-from spotter.incidents.incident import BUTTON, Incident, Item, Tick
+from spotter.incidents.incident import BUTTON, Incident, Item, PastCall, Tick
 from spotter.incidents.memory import Memory, derived_id, describe
 from spotter.incidents.procedures import checklists
 
@@ -37,6 +37,10 @@ class RadioHandler:
     def _take_finding(self, finding: Finding, has_audio: bool) -> None:
         memory = self._memory
         item, before = self._item_for(finding)
+        past = memory.past_calls.get(finding.id)
+        if before is None and past and _is_same_finding(past, finding):
+            self._take_past_call(finding)
+            return
         item.has_audio |= has_audio
         memory.remember(item)
         memory.changes.items[item.finding.id] = item
@@ -57,6 +61,13 @@ class RadioHandler:
         if before and before.tier == "review" and is_new_tier and item.verdict is None:
             memory.leave_review(item, "risen", None)
 
+    def _take_past_call(self, call: Finding) -> None:
+        """It has alerted already, but may say more than it did when a crash cut it short."""
+        for incident in self._memory.unclosed():
+            known = next((each for each in incident.calls if each.id == call.id), None)
+            if known and known != call and _is_same_finding(known, call):
+                self._revise(incident, call)
+
     def _item_for(self, finding: Finding) -> tuple[Item, Finding | None]:
         """The finding's item, brought up to date, and what it held before."""
         memory = self._memory
@@ -64,9 +75,7 @@ class RadioHandler:
         if item is None:
             return Item(finding, finding.id, memory.clock.now_s()), None
         before = item.finding
-        apart_s = abs(before.started_at_s - finding.started_at_s)
-        if apart_s > _SAME_FINDING_S or before.codeword != finding.codeword:
-            # An id used again, as by a stream that restarts from zero, must not hide a new call.
+        if not _is_same_finding(before, finding):
             renamed = replace(finding, id=derived_id(finding.id, finding.started_at_s))
             return Item(renamed, finding.id, memory.clock.now_s()), None
         tier = max(before.tier, finding.tier, key=TIER_ORDER.__getitem__)
@@ -297,6 +306,12 @@ class RadioHandler:
                         incident, "audio", "The open microphone can be heard."
                     )
         return found
+
+
+def _is_same_finding(before: Finding | PastCall, finding: Finding) -> bool:
+    """An id used again, as by a stream that restarts from zero, must not hide a new call."""
+    apart_s = abs(before.started_at_s - finding.started_at_s)
+    return apart_s <= _SAME_FINDING_S and before.codeword == finding.codeword
 
 
 def _nearness(incident: Incident, call: Finding) -> tuple[bool, float]:

@@ -51,6 +51,15 @@ class Item:
         return self.finding.tier == "review" and self.verdict is None
 
 
+@dataclass(frozen=True, slots=True)
+class PastCall:
+    """Enough of an incident's item to know the call if its recording is read again."""
+
+    codeword: str
+    started_at_s: float
+    heard_at_s: float
+
+
 @dataclass(slots=True)
 class Incident:
     id: str

@@ -9,7 +9,7 @@ from spotter.core.clock import Clock
 from spotter.core.events import Json
 from spotter.core.messages import Finding, Transmission
 from spotter.incidents.as_json import incident_json, transmission_json
-from spotter.incidents.incident import Entry, Incident, Item, ended_at_s
+from spotter.incidents.incident import Entry, Incident, Item, PastCall, ended_at_s
 from spotter.incidents.procedures import procedures_for
 from spotter.settings.config import Config
 
@@ -32,6 +32,7 @@ class Memory:
         self.incidents: dict[str, Incident] = {}  # all that are not closed, and the latest closed
         self.used_ids: set[str] = set()  # of stored incidents too
         self.items: OrderedDict[str, Item] = OrderedDict()  # by the id that the finding came with
+        self.past_calls: dict[str, PastCall] = {}  # by the same id, for what `items` cannot hold
         self.recent: deque[tuple[Transmission, bool]] = deque(maxlen=REMEMBERED_TRANSMISSIONS)
         self.changes = Changes()
 
@@ -49,7 +50,12 @@ class Memory:
         self.items[item.given_id] = item
         self.items.move_to_end(item.given_id)
         if len(self.items) > REMEMBERED_ITEMS:
-            self.items.popitem(last=False)
+            given_id, oldest = self.items.popitem(last=False)
+            if oldest.incident_id:
+                call = oldest.finding
+                self.past_calls[given_id] = PastCall(
+                    call.codeword, call.started_at_s, oldest.heard_at_s
+                )
 
     def open(self, call: Finding, origin: str, by: str | None, has_audio: bool) -> Incident:
         """A new incident. Publish it once all that is known about it has been filled in."""

@@ -5,7 +5,8 @@ import pytest
 
 from spotter.core.errors import NotFoundError, RefusedError
 from spotter.core.messages import Heard, Segment, Transmission
-from spotter.incidents import actions
+from spotter.incidents import actions, memory
+from spotter.incidents.store import sync
 from tests.incidents.rig import START_S, Rig, pcm_of, sound
 from tests.support import finding
 
@@ -84,6 +85,53 @@ def test_a_recording_checked_again_does_not_alert_again(rig):
     rig.resend(call)
     rig.resend(repeat)
     assert rig.events == []
+
+
+@pytest.fixture
+def crowd_out(rig, monkeypatch):
+    """Pushes every finding so far out of memory."""
+    for module in (memory, sync):
+        monkeypatch.setattr(module, "REMEMBERED_ITEMS", 2)
+
+    def crowd_out(restarts):
+        for _ in range(2):
+            rig.clock.advance(1)
+            rig.call(tier="ignored")
+        if restarts:
+            rig.restart()
+        rig.events.clear()
+
+    return crowd_out
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_no_number_of_later_findings_makes_a_recording_alert_again(rig, crowd_out, restarts):
+    call, repeat = rig.call(), rig.at(10).call()
+    rig.manager.act(actions.close, call.id, "A", "real")
+    crowd_out(restarts)
+    rig.at(500).resend(call)
+    rig.resend(repeat)
+    assert rig.events == []
+    rig.resend(replace(call, started_at_s=START_S + 500))
+    assert len(rig.of("alert")) == 1
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_recording_read_again_much_later_can_still_show_another_caller(rig, crowd_out, restarts):
+    first, second = rig.call(), rig.at(3).call(unit=None)
+    crowd_out(restarts)
+    rig.resend(first)
+    assert rig.events == []
+    for _ in range(2):
+        rig.resend(replace(second, unit="Medic 2", unit_from="radio"))
+    assert [event["unit"] for event in rig.of("alert")] == ["Medic 2"]
+
+
+def test_past_calls_expire_with_their_findings(rig, crowd_out):
+    rig.call()
+    crowd_out(restarts=False)
+    assert rig.at(29 * 86_400).manager._memory.past_calls
+    assert not rig.at(31 * 86_400).manager._memory.past_calls
 
 
 def test_an_id_used_again_much_later_is_a_new_call(rig):

@@ -183,6 +183,16 @@ def test_a_kill_loses_nothing_that_was_published(tmp_path):
     assert not rig.faults.history
 
 
+def test_a_call_whose_finding_a_kill_kept_from_the_disk_alerts_once(rig):
+    call = rig.call()
+    rig.manager.close()
+    with connect(rig) as other:
+        other.execute("DELETE FROM findings")
+    rig.restart().manager.act(actions.close, call.id, "A", "real")
+    rig.restart().resend(call)
+    assert rig.events == []
+
+
 def test_a_version_1_store_still_opens(tmp_path):
     """The dump is frozen: a release that cannot read it needs a migration, not a new dump."""
     with closing(sqlite3.connect(tmp_path / "incidents.db")) as connection:

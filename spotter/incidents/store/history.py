@@ -15,7 +15,7 @@ from spotter.core.messages import Transmission
 from spotter.core.sanitise import encodable
 from spotter.incidents.as_json import incident_json, transmission_json
 from spotter.incidents.clips import AudioPiece, AudioQuery
-from spotter.incidents.incident import Entry, Incident, Item
+from spotter.incidents.incident import Entry, Incident, Item, PastCall
 from spotter.incidents.joining import unit_key
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import (
@@ -66,6 +66,15 @@ class History:
     def incident_ids(self) -> set[str]:
         rows = self._rows("SELECT id FROM incidents UNION SELECT incident_id FROM removals")
         return {row[0] for row in rows}
+
+    def past_calls(self) -> dict[str, PastCall]:
+        """The stored items that belong to an incident, by the id that each came with."""
+        rows = self._rows(
+            "SELECT json_extract(document, '$.given_id'), codeword, "
+            "json_extract(document, '$.finding.started_at_s'), heard_at_s FROM findings "
+            "WHERE incident_id IS NOT NULL AND json_valid(document) ORDER BY +heard_at_s"
+        )
+        return {given_id: PastCall(*call) for given_id, *call in rows}
 
     def incident(self, incident_id: str) -> Incident | None:
         return next(iter(self._whole_incidents("id = ?", incident_id)), None)

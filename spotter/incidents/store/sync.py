@@ -145,11 +145,19 @@ class Store:
                 memory.incidents[incident.id] = incident
                 self._unannounced.append(incident)
         memory.used_ids |= self.history.incident_ids()
+        memory.past_calls = self.history.past_calls() | memory.past_calls
         for item in self.history.items(limit=REMEMBERED_ITEMS):
             if item.given_id not in memory.items and len(memory.items) < REMEMBERED_ITEMS:
                 memory.items[item.given_id] = item
                 memory.items.move_to_end(item.given_id, last=False)
-        # A kill can fall between storing an incident and storing its findings.
+        self._restore_lost_items()
+        if not memory.recent:
+            latest, _ = self.history.find_transmissions(Search(limit=REMEMBERED_TRANSMISSIONS))
+            memory.recent.extend(reversed(latest))
+
+    def _restore_lost_items(self) -> None:
+        """A kill can fall between storing an incident and storing its findings."""
+        memory = self._memory
         items = {item.finding.id: item for item in memory.items.values()}
         for incident in memory.incidents.values():
             for call in incident.calls:
@@ -158,11 +166,11 @@ class Store:
                     known.incident_id, known.finding = incident.id, call
                     known.verdict = "promoted" if incident.origin == "review" else None
                     self._save_item(known)
-                elif not known and call.transmission_id and call.id not in memory.items:
-                    memory.remember(Item(call, call.id, incident.opened_at_s, True, incident.id))
-        if not memory.recent:
-            latest, _ = self.history.find_transmissions(Search(limit=REMEMBERED_TRANSMISSIONS))
-            memory.recent.extend(reversed(latest))
+                is_stored = known or call.id in memory.items or call.id in memory.past_calls
+                if call.transmission_id and not is_stored:
+                    lost = Item(call, call.id, incident.opened_at_s, True, incident.id)
+                    memory.remember(lost)
+                    self._save_item(lost)
 
     def _sweep(self) -> None:
         """Enforces retention, in memory as well as on disk."""
@@ -175,6 +183,12 @@ class Store:
             )
             if is_expired and item.incident_id not in memory.incidents:
                 del memory.items[given_id]
+        expired_s = now_s - retention.keep_item_s(settings, "alert")
+        memory.past_calls = {
+            given_id: call
+            for given_id, call in memory.past_calls.items()
+            if call.heard_at_s >= expired_s
+        }
         shortest_s = retention.shortest_keep_s(settings)
         oldest_s = now_s - max(settings.keep_text_days * retention.DAY_S, shortest_s)
         while memory.recent and memory.recent[0][0].started_at_s < oldest_s:
