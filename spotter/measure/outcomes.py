@@ -66,6 +66,10 @@ def play_clips(
         if os.path.isdir(name):
             outcome.errors.append(f"{name}: this is a folder. Name one recording.")
 
+    def take_event(event: Event) -> None:
+        if "source" in event:  # `reviewed` has none, and comes with the alert that it became
+            outcomes[event["source"]].take_event(event)
+
     def take_heard(heard: Heard) -> None:
         if heard.findings:
             outcomes[heard.findings[0].channel].take_heard(heard)
@@ -77,7 +81,7 @@ def play_clips(
     replay(
         [name for name, outcome in outcomes.items() if not outcome.errors],
         config,
-        lambda event: outcomes[event["source"]].take_event(event),
+        take_event,
         recogniser,
         on_heard=take_heard,
         on_progress=note_position,

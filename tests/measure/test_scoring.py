@@ -9,16 +9,17 @@ from pathlib import Path
 
 import pytest
 
-from spotter.core.messages import Heard
+from spotter.core.messages import Evidence, Heard, Hearing
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.corpus.clips import decode
 from spotter.measure.corpus.dsp import RATE_HZ
+from spotter.measure.curves import curve_for
 from spotter.measure.eval.page import eval_page
 from spotter.measure.eval.scoring import evaluate
 from spotter.measure.eval.text import eval_text
 from spotter.measure.figures import percentile, wilson_interval
 from spotter.measure.labels import Clip
-from spotter.measure.outcomes import Outcome
+from spotter.measure.outcomes import Outcome, play_clips
 from spotter.measure.tune.recommend import recommend, short_of_calls
 from spotter.measure.tune.text import tune_text
 from spotter.settings.config import Config
@@ -252,3 +253,23 @@ def test_with_no_calls_to_price_it_nothing_is_lowered():
     report = recommend(exported(1, 0.3, 0.4, 0.45), CONFIG, 0.25)
     assert (report["changes"], report["within_budget"]) == ({}, False)
     assert len(report["codewords"]["utah"]["lowering"]) == 3
+
+
+def test_a_review_item_that_rises_to_an_alert_is_a_catch_and_no_error():
+    class SurerEachTime:
+        """Each window on one long transmission bears the same call out better than the last."""
+
+        scores = iter([0.5, 0.99])
+
+        def recognise(self, requests):
+            text = "Engine 7, mayday."
+            return [
+                Hearing(text, (Evidence("Mayday", text, (10, 16), 1.0, score),) if score else ())
+                for score in (next(self.scores, None) for _ in requests)
+            ]
+
+    clip = Clip(FIXTURES / "open-mic.flac", ("mayday",))
+    (outcome,) = play_clips([clip], CONFIG, SurerEachTime(), print)
+    assert outcome.errors == []
+    assert [event["type"] for event in outcome.shown.values()] == ["alert"]
+    assert curve_for([outcome], "mayday", [0.5])[0].caught == 1
