@@ -1,5 +1,6 @@
 """Options that several commands share, and the settings that they name."""
 
+import codecs
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -126,4 +127,10 @@ def parse_sources(specs: list[str] | None, rate_hz: int | None) -> "list[SourceS
 
 
 def piped_password() -> str:
-    return sys.stdin.readline().lstrip("\ufeff").rstrip("\r\n")
+    """A misread password would be stored all the same, and nobody could ever type it."""
+    line = sys.stdin.buffer.readline()
+    encoding = "utf-8-sig" if line.startswith(codecs.BOM_UTF8) else sys.stdin.encoding
+    password = line.decode(encoding, "replace").rstrip("\r\n")
+    if "\ufffd" in password or "\0" in password:  # as in UTF-16, which PowerShell writes
+        raise UsageError("The password on standard input cannot be read. Save it as UTF-8 text.")
+    return password

@@ -2,13 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from spotter.cli.options import OwnDataDirOption, read_config
 from spotter.cli.output import say
 from spotter.core.errors import UsageError
+
+if TYPE_CHECKING:
+    from spotter.settings.config import Config
 
 app = typer.Typer(
     name="service",
@@ -38,14 +41,11 @@ def install(
 ) -> None:
     """Install or replace the service, and start it."""
     from spotter.running.live.datadir import claim_data_dir
-    from spotter.running.live.inputs import choose_sources
     from spotter.running.model_setup import fetch_models
     from spotter.supervision.service import host, registration
 
+    settings = _usable_config(config)
     registration.require_access()
-    settings = read_config(config)
-    if any(source.stdin for source in choose_sources(settings, None)):
-        raise UsageError(f"{config}: a service has no standard input. Name another kind of source.")
     fetch_models(settings)  # the service may read the models, but not write them
     # The folder that `listen` uses for this user, so that its accounts and incidents carry over.
     folder = settings.data_folder(data_dir).absolute()
@@ -66,3 +66,19 @@ def remove(name: NameOption = "spotter") -> None:
     if not registration.remove(name):
         raise UsageError(f'There is no service "{name}". Give its --name.')
     say(f'The service "{name}" is removed. Nothing is listening in its place.')
+
+
+def _usable_config(path: Path) -> "Config":
+    """A service that works must not be replaced by one that refuses to start."""
+    from spotter.console.server import check_certificate
+    from spotter.notify.notifier import check_destinations
+    from spotter.running.live.inputs import choose_sources
+    from spotter.settings.roster import load_roster
+
+    config = read_config(path)
+    if any(source.stdin for source in choose_sources(config, None)):
+        raise UsageError(f"{path}: a service has no standard input. Name another kind of source.")
+    load_roster(config)
+    check_destinations(config.notify)
+    check_certificate(config.console)
+    return config

@@ -1,10 +1,12 @@
 """The command line: statuses, messages and what each command loads."""
 
+import io
 from pathlib import Path
 
 import pytest
 
 from spotter import __version__
+from spotter.console.accounts import Accounts, password_matches
 from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
 from tests.support import free_port
 
@@ -58,6 +60,9 @@ def test_try_prints_events_and_never_a_control_character(command):
         (["listen", "--json", "-", "--data-dir", "typo.toml"], "is a file"),
         (["listen", "--json", "--config", "twins.toml"], "Two sources"),
         (["check", "--config", "typo.toml"], "sensitivity"),
+        (["service", "install", "--config", "roster.toml"], "gone.csv"),
+        (["service", "install", "--config", "notify.toml"], "notify[1]"),
+        (["service", "install", "--config", "tls.toml"], "gone.pem"),
         (["models", "fetch", "smal"], "small"),
         (["models", "convert", "."], "model.safetensors"),
     ],
@@ -65,10 +70,36 @@ def test_try_prints_events_and_never_a_control_character(command):
 def test_bad_usage_is_explained_on_standard_error(command, arguments, named):
     Path("typo.toml").write_text("sensitivty = 0.5")
     Path("model.toml").write_text('model = "smal"')
+    Path("roster.toml").write_text('roster_file = "gone.csv"')
+    Path("notify.toml").write_text('[[notify]]\nurl = "jsno://127.0.0.1/"')
+    Path("tls.toml").write_text('console.tls_cert = "gone.pem"')
     Path("twins.toml").write_text('[[sources]]\nname = "a"\nfolder = "."\n' * 2)
     status, stdout, stderr = command(*arguments)
     assert (status, stdout) == (2, "")
     assert named in stderr
+
+
+@pytest.mark.parametrize(
+    ("saved_as", "read_as", "is_taken"),
+    [
+        ("utf-8", "utf-8", True),
+        ("cp1252", "cp1252", True),
+        ("utf-8-sig", "cp1252", True),
+        ("utf-16", "cp1252", False),
+        ("utf-16", "utf-8", False),
+        ("cp1252", "utf-8", False),
+    ],
+)
+def test_a_piped_password_is_one_that_can_be_typed_or_is_refused(
+    command, monkeypatch, saved_as, read_as, is_taken
+):
+    password = "caf\u00e9 au lait"
+    saved = io.BytesIO(f"{password}\r\n".encode(saved_as))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(saved, read_as))
+    status, _, stderr = command("account", "add", "Desk 1", "--data-dir", ".")
+    assert (status, "UTF-8" in stderr) == ((0, False) if is_taken else (2, True))
+    stored = Accounts(Path()).hashes().values()
+    assert [password_matches(password, each) for each in stored] == [True] * is_taken
 
 
 @pytest.mark.model
