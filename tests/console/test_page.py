@@ -1,7 +1,9 @@
 """The page in Chromium, against a real server and incident manager."""
 
 import re
+import shutil
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -92,6 +94,21 @@ def test_it_says_when_it_cannot_alarm_and_trouble_sounds_different(browser, tmp_
         expect(page.locator("#toast")).to_contain_text("Not done")
         expect(page.locator(".card.open")).to_be_visible()
         expect_tune(page, "rising")
+
+
+def test_an_alert_whose_acknowledgement_was_never_stored_sounds_again(browser, tmp_path):
+    with Rig(tmp_path / "stored") as stored:
+        alert_id = stored.alert()
+    shutil.copytree(tmp_path / "stored", tmp_path / "unsaved")
+    with ExitStack() as first_run:
+        rig = first_run.enter_context(Rig(tmp_path / "unsaved"))
+        rig.manager.act(actions.acknowledge, alert_id, "Desk 1")
+        rig.manager.act(actions.add_note, alert_id, "Desk 1", text="Rang the police.")
+        with open_console(browser, rig.url) as page:
+            expect(page.locator(".card")).to_contain_text("Acknowledged by Desk 1")
+            first_run.close()
+            with Rig(tmp_path / "stored", port=rig.port):
+                expect_tune(page, "rising")
 
 
 def test_solano_prompts_for_police_when_there_is_no_answer(browser, tmp_path):

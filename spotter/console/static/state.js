@@ -198,8 +198,11 @@ export function take(event) {
       state.notices = [{ procedures: [], ...event }, ...state.notices.filter((each) => each.id !== event.id)];
       refresh.notices();
       break;
-    case "reloaded": // the codewords and roster may have changed
     case "resync":
+      // A restart can lose changes that were not yet stored, and revisions then go back.
+      for (const each of state.incidents) each.revision = 0;
+      return refreshAll();
+    case "reloaded": // the codewords and roster may have changed
       return refreshAll();
     case "heartbeat":
       takeHeartbeat(event);
