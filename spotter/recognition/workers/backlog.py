@@ -69,7 +69,7 @@ class Backlog:
             queue.jobs.append(job)
         queue.waiting_s += job.weight_s
         dropped = []
-        while crowded := self._too_long():
+        while (crowded := self._too_long()) is not None:  # the self-test's channel is ""
             dropped.append(self._queues[crowded].pop())
             self._tidy(crowded)
         return dropped
@@ -157,9 +157,8 @@ class Backlog:
             for name, queue in self._queues.items()
             if queue.jobs and not queue.jobs[0].held_back
         }
-        longest = max(lengths, key=lambda name: lengths[name], default=None)
-        if longest and (lengths[longest] > MAX_CHANNEL_S or sum(lengths.values()) > MAX_TOTAL_S):
-            return longest
+        if max(lengths.values(), default=0) > MAX_CHANNEL_S or sum(lengths.values()) > MAX_TOTAL_S:
+            return max(lengths, key=lambda name: lengths[name])
         return None
 
     def _tidy(self, channel: str) -> None:

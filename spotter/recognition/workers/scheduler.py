@@ -103,7 +103,8 @@ class Scheduler:
 
     @property
     def on_fallback(self) -> bool:
-        return self._overloaded or self._any_main_broken()
+        has_fallback = any(each.fallback for each in self._workers)
+        return has_fallback and (self._overloaded or self._any_main_broken())
 
     def tick(self) -> None:
         """Call it about once a second."""

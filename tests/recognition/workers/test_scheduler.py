@@ -227,6 +227,13 @@ def test_all_queues_together_are_bounded(monkeypatch):
     assert sum(bench.losses.totals_s().values()) == 50
 
 
+def test_self_tests_that_pile_up_while_there_is_no_model_are_bounded_too():
+    bench = Bench(ready=False)
+    for number in range(40):
+        bench.say(scheduler.NO_CHANNEL, str(number), length_s=10)
+    assert bench.scheduler.waiting_s(scheduler.NO_CHANNEL) == backlog.MAX_CHANNEL_S
+
+
 def test_audio_from_a_source_that_can_wait_is_never_dropped():
     bench = Bench()
     for number in range(40):
@@ -262,6 +269,7 @@ def test_audio_waits_however_long_the_model_is_missing():
     bench.main.error = ModelError("model.bin: is damaged.")
     bench.work(20)
     assert "model.bin" in bench.faults.active["recogniser", "model"]
+    assert not bench.scheduler.on_fallback
     bench.main.error = None
     bench.work()
     assert (bench.heard, bench.causes) == (["mayday"], set())
