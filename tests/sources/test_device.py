@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spotter.core.errors import UsageError
+from spotter.core.errors import InputError, UsageError
 from spotter.core.windows import rename
+from spotter.settings.sources import SourceSettings
 from spotter.sources.device import source as device_module
 from spotter.sources.device.capture import list_inputs, measure_level_dbfs
 from spotter.sources.device.portaudio import UnavailableError, choose
+from spotter.sources.factory import check_source
 from tests.sources.rig import running
 from tests.support import wait_until
 
@@ -46,6 +48,11 @@ def test_inputs_are_listed_and_measured(plug):
         (4, False),
     ]
     assert measure_level_dbfs("mixer", 0.1, channel=4) == pytest.approx(-40.65, abs=0.01)
+
+
+def test_a_check_opens_the_card_at_the_rate_that_is_set(plug):
+    with pytest.raises(InputError, match="cannot be opened at 8000 Hz"):
+        check_source(SourceSettings(name="radio", device="Scanner", rate_hz=8000))
 
 
 def test_a_card_opens_at_its_own_rate_and_both_sides_are_heard(plug, sink, faults):

@@ -102,9 +102,11 @@ def list_inputs() -> list[InputDevice]:
         ]
 
 
-def measure_level_dbfs(name: str, duration_s: float = 0.5, channel: int | None = None) -> float:
+def measure_level_dbfs(
+    name: str, duration_s: float = 0.5, channel: int | None = None, rate_hz: int | None = None
+) -> float:
     """The RMS level of one channel (from 1), or of the louder side. Raises SpotterError."""
-    request = {"device": name, "pinned": False, "rate_hz": None, "channels": channel or 1}
+    request = {"device": name, "pinned": False, "rate_hz": rate_hz, "channels": channel or 1}
     with Capture(request) as capture:
         opened = Opened(**capture.answer())
         if (channel or 1) > opened.channels:

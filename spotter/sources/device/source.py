@@ -1,7 +1,8 @@
 """A sound card is opened once, and each source that names it takes its own sides."""
 
 import threading
-from array import array
+
+import numpy as np
 
 from spotter.core.errors import InputError, SpotterError, UsageError
 from spotter.core.messages import AudioBlock
@@ -29,7 +30,9 @@ class DeviceSource(Source):
     @staticmethod
     def check(settings: SourceSettings) -> str:
         channel = settings.channel or len(settings.channel_names) or None
-        level_dbfs = capture.measure_level_dbfs(settings.device or "default", channel=channel)
+        level_dbfs = capture.measure_level_dbfs(
+            settings.device or "default", channel=channel, rate_hz=settings.rate_hz
+        )
         return f"{settings.shown} is open, at {level_dbfs:.0f} dBFS"
 
     def start(self) -> None:
@@ -49,13 +52,10 @@ class DeviceSource(Source):
         if self._flowing is None:
             self._working()
         self._flowing = opened
-        samples = array("h", pcm)
+        samples = np.frombuffer(pcm, np.int16).reshape(-1, opened.channels)
         for channel, sides in self._channels(opened).items():
-            picked = array("h", bytes(len(pcm) // opened.channels * len(sides)))
-            for place, side in enumerate(sides):
-                picked[place :: len(sides)] = samples[side :: opened.channels]
-            block = AudioBlock(self.name, channel, opened.rate_hz, picked.tobytes(), len(sides))
-            self._sink.audio(block)
+            picked = samples[:, sides].tobytes()
+            self._sink.audio(AudioBlock(self.name, channel, opened.rate_hz, picked, len(sides)))
 
     def on_failure(self, error: SpotterError) -> None:
         if opened := self._flowing:
