@@ -22,3 +22,10 @@ def test_instances_with_no_flags_get_folders_of_their_own_and_the_same_ones_agai
                 assert restarted == second
             with pytest.raises(UsageError, match="another"), datadir.claim_data_dir(first, []):
                 pass
+
+
+def test_a_folder_that_cannot_be_looked_into_is_used_all_the_same(tmp_path):
+    folder = tmp_path / ("x" * 300)  # unlike permissions, this stops the superuser too
+    with datadir.claim_data_dir(folder, []) as claimed:
+        assert claimed == folder
+        assert not datadir.is_claimed(folder)

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import logging
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -24,7 +25,8 @@ def claim_data_dir(chosen: Path | None, source_names: Iterable[str]) -> Iterator
     A folder that cannot be written is used all the same: its stores say so, and keep trying.
     """
     for folder in [chosen] if chosen else _defaults(source_names):
-        if folder.exists() and not folder.is_dir():
+        # Unlike these, Path's own methods raise where a folder may not be looked into.
+        if os.path.exists(folder) and not os.path.isdir(folder):
             raise UsageError(f"{folder}: is a file. Name a folder for --data-dir.")
         lock = FileLock(folder / _LOCK_NAME, timeout=0, thread_local=False)
         try:
@@ -47,7 +49,7 @@ def claim_data_dir(chosen: Path | None, source_names: Iterable[str]) -> Iterator
 
 def is_claimed(folder: Path) -> bool:
     """Whether an instance is running on it."""
-    if not (folder / _LOCK_NAME).exists():
+    if not os.path.exists(folder / _LOCK_NAME):
         return False
     try:
         with FileLock(folder / _LOCK_NAME, timeout=0):

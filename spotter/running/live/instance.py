@@ -149,9 +149,14 @@ class Instance:
         chosen_dir, names = options.data_dir or config.data_dir, [each.name for each in sources]
         data_dir = self.data_dir = parts.enter_context(claim_data_dir(chosen_dir, names))
 
-        self.settings = LiveSettings(
-            config, options.config_path, data_dir, clock, faults, self._reconfigure
+        # First, so that it hears of the troubles that the other parts find as they open.
+        self.notifier = Notifier(
+            config.notify, data_dir, clock, faults, lambda any_id: self.manager.audio(any_id)
         )
+        self.bus.subscribe("notifier", self.notifier)
+        path = options.config_path
+        self.settings = LiveSettings(config, path, data_dir, clock, faults, self._reconfigure)
+        watcher = ConfigWatcher(path, config, self.settings.take_config, faults) if path else None
         config = self.config = self.settings.config
         _log_warnings(config)
         site_rules = SiteRules(config)
@@ -159,7 +164,6 @@ class Instance:
         parts.callback(self.manager.close)
         self.pipeline = pipeline = LivePipeline(site_rules, self.manager, faults, clock)
         self.inputs = Inputs(pipeline.sink, pipeline.blocking_sink, faults, clock, data_dir)
-        self.notifier = Notifier(config.notify, data_dir, clock, faults, self.manager.audio)
         self.supervisor = Supervisor(config, faults, clock, data_dir, self)
         upload = config.upload and UploadSource(
             config.upload, SourceContext(pipeline.sink, faults, clock, data_dir)
@@ -176,7 +180,6 @@ class Instance:
             extra_routers=[upload.router] if upload else [],
         )
         self.bus.subscribe("console", self.console)
-        self.bus.subscribe("notifier", self.notifier)
         self.bus.subscribe("supervisor", self.supervisor)
 
         for part in (self.supervisor, self.notifier):
@@ -197,8 +200,6 @@ class Instance:
             self.console.start()
             unless_all_open.pop_all()
         parts.callback(self.console.stop)
-        path = options.config_path
-        watcher = ConfigWatcher(path, config, self.settings.take_config, faults) if path else None
         threading.Thread(target=self._watch, args=(watcher,), name="config", daemon=True).start()
         self._sources_open.set()
 

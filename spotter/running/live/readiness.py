@@ -14,7 +14,6 @@ from typing import Literal
 from spotter.console.accounts import Accounts
 from spotter.console.server import check_certificate
 from spotter.core.errors import InputError, ModelError, SpotterError
-from spotter.core.resources import default_data_dir
 from spotter.notify import notifier
 from spotter.recognition.workers.model_process import ProcessError
 from spotter.running.live.datadir import is_claimed
@@ -82,7 +81,7 @@ def run_checks(
     yield from _check_fallback(config)
     if config.recogniser.url:
         yield _attempt("cluster", partial(_check_cluster, config))
-    data_dir = (config.data_dir or default_data_dir()).absolute()
+    data_dir = config.data_folder().absolute()
     yield _attempt("data folder", partial(_check_data_dir, data_dir))
     yield _attempt("console", partial(check_console, config.console, data_dir))
     for source in sources:
@@ -180,8 +179,8 @@ def check_console(settings: ConsoleSettings, data_dir: Path) -> str:
 
 
 def _check_data_dir(folder: Path) -> str:
-    nearest = next(each for each in (folder, *folder.parents) if each.exists())
     try:
+        nearest = next(each for each in (folder, *folder.parents) if each.exists())
         with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
             file.write(bytes(4096))
     except OSError as error:

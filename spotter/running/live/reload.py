@@ -34,6 +34,8 @@ class ConfigWatcher:
         self._apply = apply
         self._faults = faults
         self._applied = self._seen = self._stamps()
+        if _edited_since(path, config):  # starting takes seconds
+            self._applied = (None, None)
 
     def poll(self) -> None:
         stamps = self._stamps()
@@ -72,6 +74,13 @@ class ConfigWatcher:
 
     def _stamps(self) -> tuple[_Stamp, _Stamp]:
         return _stamp(self._path), _stamp(self._roster_file)
+
+
+def _edited_since(path: Path, config: Config) -> bool:
+    try:
+        return path.is_file() and load_config(path) != config  # a pipe can be read only once
+    except SpotterError:
+        return True
 
 
 def _stamp(path: Path | None) -> _Stamp:
