@@ -1,5 +1,7 @@
 import os
 import sqlite3
+import subprocess
+import sys
 import threading
 import time
 
@@ -14,7 +16,7 @@ from spotter.sources.folder.source import FolderSource
 from spotter.sources.folder.tree import Tree
 from spotter.sources.recorders.audio_files import find_audio
 from tests.sources import rig
-from tests.support import FakeClock, wait_until
+from tests.support import REPO, FakeClock, wait_until
 
 CALL = "101-1700000000_851000000-call_1"
 
@@ -76,6 +78,39 @@ def test_a_twin_is_skipped_after_its_wav_is_deleted(watch, sink):
     watch.write("a.m4a")
     watch.run()
     assert sink.names == ["a.wav"]
+
+
+@pytest.mark.parametrize(("failure", "names"), [(None, []), ("no such file", ["a.m4a"])])
+def test_a_twin_stands_in_for_a_wav_that_is_deleted_before_its_turn(watch, sink, failure, names):
+    sink.checks = False
+    path = watch.write("a.wav")
+    watch.write("a.m4a")
+    watch.run()
+    path.unlink()
+    sink.recordings[0].on_checked(failure)
+    watch.run()
+    assert sink.names == ["a.wav", *names]
+
+
+def test_each_call_under_a_reused_name_keeps_its_emergency_flag(watch, sink):
+    for number in range(2):
+        watch.write("latest.json", rig.sidecar(emergency=1, start_time=1_700_000_000 + 60 * number))
+        watch.write("latest.wav", rig.wav(rig.noise(seed=number)))
+        watch.run()
+    assert [each.emergency for each in sink.recordings] == [True, True]
+
+
+def test_a_long_file_that_is_given_its_size_and_then_filled_is_heard_to_its_end(watch, sink):
+    whole, sink.checks = rig.wav(bytes(5_000_000) + rig.noise()), False
+    for content in (whole[:4_500_000].ljust(len(whole), b"\0"), whole):
+        watch.write("copied.wav", content)
+        watch.run()
+        sink.recordings[-1].on_read(313)
+        sink.recordings[-1].on_checked(None)
+    watch.write("copied.wav", whole)  # only touched
+    watch.run()
+    begun, filled = sink.recordings
+    assert (filled.checked_s, filled.started_at_s) == (0, begun.started_at_s)
 
 
 def test_audio_waits_only_briefly_for_broken_json_and_a_late_flag_still_counts(watch, sink):
@@ -300,6 +335,31 @@ def test_bad_files_and_hostile_names_touch_nothing_else(watch, sink, faults, cap
     watch.run()
     assert (sink.names, faults.history) == ([hostile, "good.wav"], [])
     assert "deleted.wav" in caplog.text and "\x1b[2J" not in "".join(caplog.messages)
+
+
+AS_AN_ORDINARY_USER = """
+import os, sys
+from spotter.sources.folder.tree import Tree
+from spotter.sources.recorders.audio_files import find_audio
+os.chdir(sys.argv[1])
+if os.geteuid() == 0:
+    os.setuid(65534)
+tree = Tree(".", lambda name: True)
+print(*tree.poll(0), *tree.unlistable, *find_audio(["."]))
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_a_folder_that_can_be_listed_but_not_entered_is_named(tmp_path):
+    call = tmp_path / "county" / "101-1700000000_851000000.wav"
+    call.parent.mkdir()
+    call.write_bytes(rig.wav())
+    tmp_path.chmod(0o755)
+    call.parent.chmod(0o644)
+    command = [sys.executable, "-c", AS_AN_ORDINARY_USER, tmp_path]
+    run = subprocess.run(command, capture_output=True, text=True, cwd=REPO)
+    call.parent.chmod(0o755)
+    assert run.stdout.split() == ["./county", f"county/{call.name}"], run.stderr
 
 
 def test_calls_are_checked_while_what_was_seen_cannot_be_saved(watch, sink, faults):

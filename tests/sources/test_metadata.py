@@ -36,6 +36,13 @@ def test_a_sidecar_gives_each_speaker_and_a_later_speakers_emergency(tmp_path):
     assert (recording.started_at_s, recording.emergency) == (1_700_000_000, True)
 
 
+@pytest.mark.parametrize("position_s", [-5, 1_700_000_000, 1e18])
+def test_an_impossible_position_does_not_move_an_emergency(tmp_path, position_s):
+    radios = [{"src": 7, "pos": position_s, "emergency": 1}]
+    (tmp_path / "a.json").write_text(rig.sidecar(srcList=radios))
+    assert read(tmp_path, "a.wav", rig.wav()).speakers == (Speaker(0, "7", emergency=True),)
+
+
 def test_a_stray_byte_in_a_sidecar_does_not_cost_its_emergency_flag(tmp_path):
     (tmp_path / "a.json").write_bytes(b'{"talkgroup_tag": "Caf\xc3\xa9 \xe9", "emergency": 1}')
     assert read(tmp_path, "a.wav", rig.wav()).emergency

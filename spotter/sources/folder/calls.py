@@ -8,7 +8,7 @@ from pathlib import Path
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import SourceContext, SourceStatus, short_line
-from spotter.sources.folder.contents import digest, fingerprint, has_only_grown
+from spotter.sources.folder import contents
 from spotter.sources.folder.tree import Stamp, stamp_of
 from spotter.sources.folder.watcher import PASSED_OVER_FOR_S, WaitingFile, Watcher
 from spotter.sources.recorders import audio_files, metadata, trunk_recorder
@@ -37,7 +37,7 @@ class CallReader:
         return consider(file, stamp, patient)
 
     def _consider_audio(self, file: WaitingFile, stamp: Stamp, patient: bool) -> bool:
-        path = file.path
+        path, audio = file.path, Path(file.path)
         stem, suffix = os.path.splitext(path)
         done = self._seen.get(self._key(path)) or {}
         if done.get("stamp") == list(stamp):
@@ -48,56 +48,61 @@ class CallReader:
             if not self._holds_audio(path, stamp):
                 return True
         twin = stem + {".m4a": ".wav", ".wav": ".m4a"}.get(suffix, suffix)
-        if twin != path and (self._is_taken(twin) or (suffix == ".m4a" and stamp_of(twin))):
-            return True
-        sidecar = trunk_recorder.read_sidecar(Path(path))
-        if sidecar is None and self._is_part_of_a_call(Path(path)):
+        if twin != path:
+            if twin in self.being_checked or (suffix == ".m4a" and twin in self._watcher.waiting):
+                return False  # the other copy may be deleted before it is read
+            if self._is_taken(twin) or (suffix == ".m4a" and stamp_of(twin)):
+                return True
+        sidecar = trunk_recorder.read_sidecar(audio)
+        if sidecar is None and self._is_part_of_a_call(audio):
             self._status.count("duplicate")
             self._watcher.ignore(path, stamp)
             return True
         if patient and (_is_unfinished(path, stamp) or (sidecar is None and _expects_json(stem))):
             return False
-        entry = fingerprint(path, stamp)
+        entry = contents.fingerprint(path, stamp)
         content_key = f"content {entry['digest']} {stamp.modified_ns}"
         renamed = self._seen.get(content_key)
-        if done.get("digest") == entry["digest"] or (renamed and not stamp_of(renamed["path"])):
+        if contents.is_unchanged(entry, done) or (renamed and not stamp_of(renamed["path"])):
             self._status.count("duplicate")  # only touched or moved
             self._seen.put(self._key(path), done | entry)
             return True
         self._watcher.ages.note_call(stamp, file.written_s)
-        if has_only_grown(path, done):
+        has_grown = contents.has_only_grown(path, done)
+        if has_grown or contents.has_same_start(entry, done):
             # The same call. Its findings keep their ids, and so do not alert again.
-            entry |= {key: done[key] for key in done.keys() & {"started_at_s", "channel", "read_s"}}
-        call = sidecar or metadata.read_call(Path(path), self._settings.timezone)
+            entry |= {key: done[key] for key in done.keys() & {"started_at_s", "channel"}}
+            entry["read_s"] = done.get("read_s", 0.0) if has_grown else 0.0
+        call = sidecar or metadata.read_call(audio, self._settings.timezone)
         if "channel" not in entry:
-            started_at_s = call.started_at_s or file.written_s - metadata.stated_length_s(
-                Path(path)
-            )
+            started_at_s = call.started_at_s or file.written_s - metadata.stated_length_s(audio)
             entry |= {"started_at_s": started_at_s, "channel": self._names.name_for(call)}
-        call = replace(call, started_at_s=entry["started_at_s"])
         entries: dict[str, SeenEntry] = {self._key(path): entry, content_key: {"path": path}}
         if call.emergency:
-            if self._is_taken(f"{stem}.json"):
+            if self._is_flag_raised(f"{stem}.json", call):
                 call = replace(call, emergency=False)  # already raised, without the audio
-            entries[self._key(f"{stem}.json")] = {}
-        return self._offer(file, stamp, Path(path), call, entries)
+            entries[self._key(f"{stem}.json")] = {"started_at_s": call.started_at_s}
+        call = replace(call, started_at_s=entry["started_at_s"])
+        return self._offer(file, stamp, audio, call, entries)
 
     def _consider_json(self, file: WaitingFile, stamp: Stamp, patient: bool) -> bool:
         """An emergency flag counts even if its audio is encrypted, deleted or checked already."""
         call = trunk_recorder.read_sidecar(Path(file.path))
-        if call is None or not call.emergency or self._is_taken(file.path):
+        if call is None or not call.emergency or self._is_flag_raised(file.path, call):
             return True
         if not self._settings.wants(call.talkgroup, call.patches):
             return True
         twins, waiting = audio_files.twins(file.path), self._watcher.waiting
         if patient or any(each in waiting or each in self.being_checked for each in twins):
             return False
-        silence = self._watcher.data_dir / "silence" / f"{digest(os.fsencode(file.path))}.wav"
+        name = contents.digest(os.fsencode(file.path))
+        silence = self._watcher.data_dir / "silence" / f"{name}.wav"
         silence.parent.mkdir(parents=True, exist_ok=True)
         with wave.open(str(silence), "wb") as writer:
             writer.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
             writer.writeframes(bytes(SAMPLE_RATE_HZ))
-        return self._offer(file, stamp, silence, call, {self._key(file.path): {}})
+        entries = {self._key(file.path): {"started_at_s": call.started_at_s}}
+        return self._offer(file, stamp, silence, call, entries)
 
     def _holds_audio(self, path: str, stamp: Stamp) -> bool:
         kind = audio_files.kind_of_file(path)
@@ -121,6 +126,12 @@ class CallReader:
         is_being_checked = path in self.being_checked  # asked first: it goes from here to `_seen`
         entry = self._seen.get(self._key(path))
         return is_being_checked or (entry is not None and not entry.get("unreadable"))
+
+    def _is_flag_raised(self, sidecar_path: str, call: CallInfo) -> bool:
+        """The time tells this call from an earlier one that had the same name."""
+        entry = self._seen.get(self._key(sidecar_path)) or {}
+        is_same_call = entry.get("started_at_s") in (None, call.started_at_s)
+        return is_same_call and self._is_taken(sidecar_path)
 
     def _offer(
         self,

@@ -19,6 +19,15 @@ def fingerprint(path: str, stamp: Stamp) -> SeenEntry:
     return entry | _past_the_header(path, stamp.size)
 
 
+def has_same_start(now: SeenEntry, before: SeenEntry) -> bool:
+    """And the same size. A copy to a share may be given its whole size, and then be filled in."""
+    return bool(now["digest"] == before.get("digest"))
+
+
+def is_unchanged(now: SeenEntry, before: SeenEntry) -> bool:
+    return has_same_start(now, before) and before.get("tail") in (None, now.get("tail"))
+
+
 def has_only_grown(path: str, before: SeenEntry) -> bool:
     if "body" not in before:
         return False

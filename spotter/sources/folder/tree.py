@@ -113,7 +113,8 @@ class Tree:
         if (folder := self._folders.get(path)) is None:
             return
         try:
-            status = os.stat(path)
+            # Through ".", which fails for a folder whose files can be listed but not reached.
+            status = os.stat(os.path.join(path, "."))
             version = (status.st_ino, status.st_mtime_ns)
             changed = version != folder.version
             if not (changed or force or now_s >= folder.relist_at_s or path in self.unlistable):

@@ -50,9 +50,7 @@ class RawAudio:
         self.pace = Pace()
         self._source, self._channel, self._clock = source, channel, clock
         self._format = given  # as it has been put right
-        self._likeliest: Encoding = (
-            given.encoding
-        )  # in the latest window, and for `_likeliest_run` in a row
+        self._likeliest = given.encoding  # in the latest `_likeliest_run` windows
         self._kept: deque[bytes] = deque()  # windows, to hear again if they were misread
         self._unjudged = b""
         self._part_of_a_sample = b""

@@ -1,6 +1,7 @@
 """The files that trunk-recorder leaves beside a call's audio."""
 
 import bisect
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -58,7 +59,7 @@ def parse_sidecar(text: str) -> CallInfo | None:
 def is_part_of_a_call(path: Path, sorted_names: Sequence[str]) -> bool:
     """Whether it is one transmission out of a call that lies beside it, whole."""
     found = TRANSMISSION_NAME.fullmatch(path.name)
-    if not found or path.with_suffix(".json").exists():
+    if not found or os.path.exists(path.with_suffix(".json")):
         return False
     at_s = int(found[2])
     first, end = (bisect.bisect(sorted_names, f"{found[1]}-{each}") for each in ("", at_s + 2))

@@ -9,6 +9,7 @@ from spotter.sources.base import short_line
 
 MAX_LIST_ITEMS = 1000
 _EARLIEST_S, _LATEST_S = 946_684_800, 4_102_444_800  # the years 2000 and 2100
+_LONGEST_CALL_S = 24 * 3600.0
 
 
 def parse_json(text: str | bytes) -> Any:
@@ -61,7 +62,7 @@ def as_speakers(value: object) -> tuple[Speaker, ...]:
     items = value[:MAX_LIST_ITEMS] if isinstance(value, list) else []
     speakers = [
         Speaker(
-            at_s=max(0.0, as_number(_first_of(item, "pos", "offset", "Offset")) or 0.0),
+            at_s=_as_position_s(_first_of(item, "pos", "offset", "Offset")),
             radio_id=as_id(_first_of(item, "src", "id", "UnitRef", "unitRef")),
             alias=as_text(_first_of(item, "tag", "tag_ota", "label")),
             emergency=as_flag(item.get("emergency")),
@@ -70,6 +71,12 @@ def as_speakers(value: object) -> tuple[Speaker, ...]:
         if isinstance(item, dict)
     ]
     return tuple(sorted(speakers, key=lambda speaker: speaker.at_s))
+
+
+def _as_position_s(value: object) -> float:
+    """0 if impossible: it is added to the call's time, which must stay a date."""
+    position_s = as_number(value) or 0.0
+    return position_s if 0 < position_s < _LONGEST_CALL_S else 0.0
 
 
 def _first_of(item: dict[str, Any], *keys: str) -> object:
