@@ -1,5 +1,6 @@
 """What every table in the config has in common."""
 
+import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -36,7 +37,7 @@ def read_bundled(name: str | Path) -> dict[str, Any]:
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    found_at = folder / path.expanduser()
+    found_at = folder / os.path.expanduser(path)  # Path.expanduser raises if there is no such user
     if problem := path_problem(str(path), found_at):
         raise ValueError(problem)
     return found_at

@@ -193,7 +193,7 @@ def _overlay(*tables: CodewordSettings | None) -> CodewordSettings:
 
 def _resolve(name: str, table: CodewordSettings, default_sensitivity: float) -> Codeword:
     keys: dict[str, Any] = {key: value for key, value in table if key != "enabled"}
-    keys["label"] = table.label or table.phrases[0].title()
+    keys["label"] = table.label or next(iter(table.phrases), name.replace("-", " ")).title()
     keys["meaning"] = table.meaning or "This site's own codeword."
     if table.sensitivity is None:
         keys["sensitivity"] = default_sensitivity

@@ -13,8 +13,8 @@ class IncidentSettings(Section):
     escalate_after_s: Amount = Field(60, gt=0)
     escalation_levels: int = Field(3, ge=0, le=100, strict=True)
     sound_again_after_s: Amount | None = None  # None: at once, if it has been acknowledged
-    traffic_before_s: Amount = Field(60, le=600)
-    traffic_after_s: Amount = Field(120, le=3600)
+    traffic_before_s: Amount = 60
+    traffic_after_s: Amount = 120
     keep_audio_hours: Amount = 24
     keep_audio_mb: Amount = 1000
     keep_text_days: Amount = 7

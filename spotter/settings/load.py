@@ -21,7 +21,7 @@ def load_config(path: Path | str | None = None) -> Config:
     text = read_text(path, MAX_CONFIG_BYTES)
     try:
         tables = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:  # a huge number is no TOMLDecodeError
         hint = syntax_hint(text, str(error))
         raise UsageError(f"{path}: not valid TOML: {error}. {hint}") from None
     if isinstance(model := tables.get("model"), str):

@@ -74,7 +74,8 @@ class Branch(Sourced):
 
 class Timer(Sourced):
     text: Text  # what to do when it falls due
-    after_s: Amount = Field(ge=1)
+    # Raised rather than refused, since configs and stored incidents may already hold a 0.
+    after_s: Annotated[Amount, AfterValidator(lambda given_s: max(given_s, 1.0))]
     repeats: bool = False
     starts_on: PartId | None = None  # a step or branch; otherwise the alert
     due_on: tuple[PartId, ...] = ()  # answers that leave nothing to wait for

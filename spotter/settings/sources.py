@@ -113,9 +113,11 @@ class SourceSettings(ChannelRules):
     @model_validator(mode="before")
     @classmethod
     def _format_from_scheme(cls, keys: object) -> object:
-        if isinstance(keys, dict) and str(keys.get("udp")).lower().startswith("rtp://"):
-            return {"format": "rtp"} | keys
-        return keys
+        if not isinstance(keys, dict):
+            return keys
+        given = {str(key).lower(): value for key, value in keys.items()}  # before Section does so
+        is_rtp = str(given.get("udp")).lower().startswith("rtp://")
+        return {"format": "rtp"} | keys if is_rtp and "format" not in given else keys
 
     @property
     def kind(self) -> Kind:

@@ -5,6 +5,7 @@ import pytest
 from spotter.core.errors import UsageError
 from spotter.core.resources import CONFIG_DIR
 from spotter.core.textfile import read_rows
+from spotter.incidents.procedures import checklists
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 from spotter.settings.warnings import config_warnings
 
@@ -59,6 +60,7 @@ def test_keys_and_profiles_may_be_in_any_letter_case(tmp_path):
         ("\u200bsensitivity = 0.5", ["invisible character"]),
         ('profiles = ["unified\u00a0fire"]', ["profiles", "non-breaking space"]),
         ('roster_file = "our\u00a0radios.csv"', ["roster_file", "non-breaking space"]),
+        ("sensitivity = " + "1" * 5000, ["not valid TOML"]),
         ("model = 'a'\nmodel = 'b'\n", ["line 2", "already set"]),
         ("#" * (MAX_CONFIG_BYTES + 1), ["limit"]),
         (b"\x00\x01\x00\x00\x00\x00\x00\x00\x00", ["not a text file"]),
@@ -76,6 +78,23 @@ def test_a_mistake_names_the_file_the_key_and_the_fix(tmp_path, content, words):
 def test_a_stray_byte_in_utf_8_is_refused_by_its_line(tmp_path, line_end):
     with pytest.raises(UsageError, match=r"site\.toml, line 5: .* not UTF-8"):
         load(tmp_path, CLEAN.replace("\n", line_end).encode() + b"# caf\xe9")
+
+
+def test_a_name_that_begins_with_a_tilde_need_not_be_a_users(tmp_path):
+    config = load(tmp_path, 'roster_file = "~our units.csv"')
+    assert config.roster_file.name == "~our units.csv"
+
+
+def test_a_signal_with_its_label_left_empty_is_named_by_its_id(tmp_path):
+    config = load(tmp_path, '[codewords.emergency-button]\nlabel = ""')
+    assert "Emergency Button" in [each.label for each in config.codewords_for()]
+
+
+def test_a_timer_waits_at_least_a_second(tmp_path):
+    config = load(tmp_path, '[procedures.utah]\ntimers = [{ text = "Ring", after_s = 0 }]')
+    (checklist,) = checklists(config.procedures_for("utah"), {})
+    ((_, timer),) = checklist.timers()
+    assert [checklist.marks_by(timer, age_s) for age_s in (0, 1)] == [0, 1]
 
 
 def test_a_built_in_codeword_is_overridden_key_by_key(tmp_path):

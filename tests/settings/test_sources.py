@@ -85,3 +85,10 @@ def test_a_filter_keeps_patched_and_unknown_talkgroups():
     assert only.wants("101") and only.wants("5", ["101"]) and only.wants(None)
     assert all_but.wants("5") and all_but.wants("101", ["5"])
     assert not only.wants("5") and not all_but.wants("101")
+
+
+@pytest.mark.parametrize(
+    "keys", ['UDP = "rtp://127.0.0.1:5004"', 'udp = "rtp://127.0.0.1:5004"\nFormat = "rtp"']
+)
+def test_an_rtp_address_sets_the_format_whatever_the_letter_case_of_the_keys(tmp_path, keys):
+    assert load(tmp_path, f'[[sources]]\nname = "a"\n{keys}').sources[0].format == "rtp"
