@@ -1,5 +1,6 @@
 import socket
 import struct
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -134,6 +135,40 @@ def test_two_slots_that_nothing_tells_apart_are_trouble(udp_by_hand):
         source.send(*[simplestream(noise(0.06), src=-1, audio_sample_rate=8000)] * 2)
         source.wait(0.06)
     assert "two-slot DMR" in source.faults.active["radio", "sample-rate"]
+
+
+def test_calls_with_no_talkgroup_are_heard_from_every_system(udp_by_hand):
+    source = udp_by_hand(format="simplestream")
+    for pcm, system in ((b"ab", "county"), (b"cd", "city")):
+        source.send(simplestream(pcm, talkgroup=0, short_name=system))
+        source.wait(1)
+    assert (source.sink.pcm("radio"), source.faults.history) == (b"abcd", [])
+
+
+def test_the_problem_of_a_second_sender_ends_an_hour_after_it_stops(udp_by_hand):
+    source, junk = udp_by_hand(), np.random.default_rng(1)
+    for _ in range(15):
+        source.send(noise(0.12, 16000))
+        source.send(junk.bytes(3840), sender="127.0.0.2")
+        source.wait(0.12)
+    source.wait(3000)
+    assert "radio/2" in source.faults.active["radio", "sample-format"]
+    source.wait(601)
+    assert not source.faults.active
+
+
+def test_a_check_fails_if_the_sender_is_not_listed(port):
+    def check(sender):
+        with ThreadPoolExecutor() as pool:
+            run = pool.submit(
+                check_source, parse_source(f"udp://127.0.0.1:{port}?senders={sender}")
+            )
+            wait_until(lambda: send(port, b"ab") or run.done())
+        return run.result()
+
+    assert "is receiving pcm from 127.0.0.1" in check("127.0.0.1")
+    with pytest.raises(InputError, match="not in senders"):
+        check("127.0.0.2")
 
 
 def test_only_listed_senders_are_heard(sink, faults, port):

@@ -64,6 +64,12 @@ class UdpChannel:
         blocks = self._assign(first=0) if self._subchannels[0].is_free(now_s) else []
         return blocks + self._end() if now_s >= self._ends_at_s else blocks
 
+    def forget_problems(self, before_s: float) -> None:
+        """A sender that has been put right may never again overlap another, to show that it has."""
+        for each in self._subchannels[1:]:
+            if each.audio and each.silent_from_s < before_s:
+                each.audio.problems.clear()
+
     def _is_on(self, subchannel: _Subchannel, packet: Packet, now_s: float) -> bool:
         is_kept = subchannel is self._subchannels[0] or now_s - subchannel.silent_from_s <= _KEPT_S
         return subchannel.talker == packet.talker and is_kept

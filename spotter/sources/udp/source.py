@@ -26,6 +26,8 @@ _MAX_DATAGRAM_BYTES = 65536
 _STRAY_RUN, _STRAY_RUN_S = 20, 5.0
 _BAD_LOSS, _FAIR_LOSS = 0.15, 0.05
 
+_Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
 
 class UdpSource(Source):
     FAULT = "port"
@@ -34,7 +36,7 @@ class UdpSource(Source):
     def __init__(self, settings: SourceSettings, context: SourceContext) -> None:
         super().__init__(settings.name, context)
         self._settings = settings
-        self._senders = [ipaddress.ip_network(each) for each in settings.senders]
+        self._senders = _networks(settings)
         self._names = ChannelNames(self.name)
         self._channels: dict[str, UdpChannel] = {}  # kept when idle, with what they have learnt
         self._open: dict[tuple[str | None, str | None], UdpChannel] = {}
@@ -55,6 +57,11 @@ class UdpSource(Source):
                 data, (sender, *_) = listener.recvfrom(_MAX_DATAGRAM_BYTES)
             except TimeoutError:
                 return f"{settings.shown} is free; nothing is being sent to it just now"
+        if not _is_listed(sender, _networks(settings)):
+            raise InputError(
+                f"{settings.shown}: {sender} sends to it, but is not in senders. "
+                "If that is your recorder, add its address to senders."
+            )
         try:
             found = (
                 rtp.parse_rtp(data) if settings.format == "rtp" else parse_datagram(data, settings)
@@ -81,7 +88,7 @@ class UdpSource(Source):
                 self.tick()
 
     def receive(self, data: bytes, sender: str) -> None:
-        if not self._may_send(sender):
+        if not _is_listed(sender, self._senders):
             # All senders share one run: a recorder that has moved is never accepted again.
             self._unlisted.refused(
                 self.name,
@@ -115,6 +122,8 @@ class UdpSource(Source):
         self._take_rtp()
         for channel in self._open.values():
             self._hand_on(channel.due())
+        for channel in self._channels.values():
+            channel.forget_problems(now_s - FORGET_AFTER_S)
         senders = [each for channel in self._channels.values() for each in channel.senders]
         report_problems(self._status, senders)
         if self._rtp.lost_share > _BAD_LOSS:
@@ -127,12 +136,6 @@ class UdpSource(Source):
             self._status.clear("packet-loss")
         self._status.report_or_clear("unlisted-sender", self._unlisted.trouble())
         self._status.clear_expired()
-
-    def _may_send(self, sender: str) -> bool:
-        if not self._senders:
-            return True  # the socket is bound to loopback
-        address = ipaddress.ip_address(sender.removeprefix("::ffff:").partition("%")[0])
-        return any(address in network for network in self._senders)
 
     def _read(self, data: bytes, sender: str) -> str:
         """Returns the counter that the datagram belongs under."""
@@ -204,10 +207,21 @@ class UdpSource(Source):
                 return None
             name = self._names.name_for(packet.call)
             # Once names have run out, talkgroups take turns on the source's own channel.
-            if any(channel.name == name for channel in self._open.values()):
+            if packet.call.channel and any(each.name == name for each in self._open.values()):
                 return None
             if name not in self._channels:
                 raw_format = raw_format_of(self._settings, self._settings.format)
                 self._channels[name] = UdpChannel(self.name, name, raw_format, self._clock)
             self._open[key] = self._channels[name]
         return self._open[key]
+
+
+def _networks(settings: SourceSettings) -> list[_Network]:
+    return [ipaddress.ip_network(each) for each in settings.senders]
+
+
+def _is_listed(sender: str, networks: list[_Network]) -> bool:
+    if not networks:
+        return True  # the socket is bound to loopback
+    address = ipaddress.ip_address(sender.removeprefix("::ffff:").partition("%")[0])
+    return any(address in network for network in networks)
