@@ -1,8 +1,7 @@
 """Prometheus metrics. No label holds a unit, a transcript or a talkgroup."""
 
-import threading
 from collections import Counter as Tally
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -54,7 +53,8 @@ class _Bounded:
 
 
 class Metrics:
-    def __init__(self) -> None:
+    def __init__(self, read: Callable[[], Readings]) -> None:
+        self._read = read
         self._registry = registry = CollectorRegistry()
         self._type, self._codeword, self._cause = _Bounded(), _Bounded(), _Bounded()
         self._events = Counter("spotter_events", "Events sent.", ["type"], registry=registry)
@@ -69,8 +69,6 @@ class Metrics:
         for event_type in ("transmission", "alert", "review", "notice", "trouble"):
             self._events.labels(self._type(event_type))
         ProcessCollector(registry=registry)
-        self._rendering = threading.Lock()
-        self._current: list[Metric] = []
         registry.register(self)
 
     def count(self, event: Event, now_s: float) -> None:
@@ -79,21 +77,20 @@ class Metrics:
             self._faults.labels(self._cause(event.get("cause"))).inc()
         elif event["type"] == "alert" and not (event.get("drill") or event.get("restored")):
             self._alerts.labels(self._codeword(event.get("codeword"))).inc()
-            began_s = datetime.fromisoformat(event["time"]).timestamp()
-            ended_s = began_s + event["end_s"] - event["start_s"]
-            self._time_to_alert.observe(max(0.0, now_s - ended_s))
+            if event.get("origin") not in ("review", "manual"):  # those waited for a person
+                began_s = datetime.fromisoformat(event["time"]).timestamp()
+                ended_s = began_s + event["end_s"] - event["start_s"]
+                self._time_to_alert.observe(max(0.0, now_s - ended_s))
 
-    def render(self, readings: Readings) -> bytes:
-        with self._rendering:
-            self._current = [
-                *self._overall(readings),
-                *_by_source(readings),
-                *_by_destination(readings.destinations),
-            ]
-            return generate_latest(self._registry)
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
 
-    def collect(self) -> list[Metric]:
-        return self._current
+    def collect(self) -> Iterator[Metric]:
+        """The registry calls this as it renders."""
+        readings = self._read()
+        yield from self._overall(readings)
+        yield from _by_source(readings)
+        yield from _by_destination(readings.destinations)
 
     def _overall(self, readings: Readings) -> Iterator[Metric]:
         build = GaugeMetricFamily(

@@ -48,7 +48,7 @@ class Supervisor:
         self._self_test = SelfTest(clock, faults, probes.self_test)
         self._heartbeat = Heartbeat(clock, faults)
         self._systemd = Systemd()
-        self._metrics = Metrics()
+        self._metrics = Metrics(self._readings)
         self._conditions: dict[tuple[str, str], Condition] = {}
         self._audio_names: frozenset[str] = frozenset()
         self._lags_s: dict[str, float] = {}
@@ -138,20 +138,7 @@ class Supervisor:
 
     def metrics(self) -> bytes:
         """In Prometheus's text format."""
-        return self._metrics.render(
-            Readings(
-                now_s=self._clock.now_s(),
-                listening=self._is_listening(),
-                model=self._probes.model(),
-                self_test_passed_s=self._self_test.last_passed_s,
-                free_disk_bytes=self._free_disk_bytes,
-                sources=self._probes.sources(),
-                channels=self._probes.channels(),
-                counters=self._probes.counters(),
-                faults=self._faults.active(),
-                destinations=self._probes.destinations(),
-            )
-        )
+        return self._metrics.render()
 
     def snapshot(self) -> dict[str, Any]:
         """For the console. Times are ISO 8601.
@@ -262,6 +249,20 @@ class Supervisor:
             ago_s = self._lags_s.get(source, 0.0) if cause == "unchecked" else 0.0
             from_s = self._clock.now_s() - (condition.began_ago_s if condition else ago_s)
             self._downtime.open((source, cause), deafened_source(source), message, from_s)
+
+    def _readings(self) -> Readings:
+        return Readings(
+            now_s=self._clock.now_s(),
+            listening=self._is_listening(),
+            model=self._probes.model(),
+            self_test_passed_s=self._self_test.last_passed_s,
+            free_disk_bytes=self._free_disk_bytes,
+            sources=self._probes.sources(),
+            channels=self._probes.channels(),
+            counters=self._probes.counters(),
+            faults=self._faults.active(),
+            destinations=self._probes.destinations(),
+        )
 
     def _describe_channels(self) -> list[dict[str, Any]]:
         channels = list(self._probes.channels())

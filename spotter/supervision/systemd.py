@@ -2,7 +2,6 @@
 
 import os
 import socket
-from collections.abc import Mapping
 from contextlib import suppress
 
 _MAX_STATUS_CHARS = 300
@@ -17,11 +16,11 @@ def _address(named: str) -> str | tuple[str, int]:
 
 
 class Systemd:
-    def __init__(self, environment: Mapping[str, str] = os.environ) -> None:
-        self._address = _address(environment.get("NOTIFY_SOCKET", ""))
+    def __init__(self) -> None:
+        self._address = _address(os.environ.get("NOTIFY_SOCKET", ""))
         own_pid = str(os.getpid())
         self._watched = (
-            "WATCHDOG_USEC" in environment and environment.get("WATCHDOG_PID", own_pid) == own_pid
+            "WATCHDOG_USEC" in os.environ and os.environ.get("WATCHDOG_PID", own_pid) == own_pid
         )
         self._status = ""
 

@@ -389,10 +389,11 @@ def test_each_sources_counters_are_metrics(tmp_path):
     assert 'spotter_inputs_total{result="refused",source="fire"} 4.0' in lines
 
 
-def test_an_alert_sounded_again_after_a_restart_is_not_measured_as_a_slow_one(tmp_path):
+@pytest.mark.parametrize("kind", [{"restored": True}, {"origin": "review"}, {"origin": "manual"}])
+def test_an_alert_sounded_again_or_raised_by_a_person_is_not_measured_as_slow(tmp_path, kind):
     rig = Rig(tmp_path)
     rig.clock.advance(600)
-    rig.publish(finding_event("alert", "a1", finding()) | {"restored": True})
+    rig.publish(finding_event("alert", "a1", finding()) | kind)
     assert rig.samples()["spotter_time_to_alert_seconds_count",] == 0
 
 
