@@ -81,6 +81,7 @@ def test_sdrtrunk_probes_and_then_uploads_with_h2c(serve, sink):
             417,
             "Incomplete call data: no talkgroup\n",
         )
+        assert not recorder.source.counters["refused"]
         assert recorder.send(**rig.sdrtrunk_form(probe | {"key": "typo"}))[0] == 401
         fields = FIELDS | {"source": 7112, "talkerAlias": "", "talkgroupGroup": "null"}
         assert recorder.send(**rig.sdrtrunk_form(fields, mp3)) == ACCEPTED
@@ -140,7 +141,7 @@ def test_refusals_are_counted_and_touch_nothing_else(serve, sink, faults, tmp_pa
             head = f"POST {upload.PATH} HTTP/1.1\r\nHost: a\r\nContent-Length: {10**12}\r\n\r\n"
             client.sendall(head.encode())
             assert b" 413 " in client.recv(1000)  # before any of the body
-        assert recorder.source.counters["refused"] == 7
+        assert recorder.source.counters["refused"] == 8
         assert not (tmp_path / "uploads").exists()
         assert recorder.post() == ACCEPTED
         wait_until(lambda: sink.recordings)
@@ -163,12 +164,17 @@ def test_a_recorder_with_the_wrong_key_is_trouble_until_it_has_the_right_one(ser
     assert [kind for kind, *_ in faults.history] == ["trouble", "recovered"]
 
 
-def test_a_recorder_whose_every_call_is_refused_is_trouble_until_a_good_one(serve, faults):
+@pytest.mark.parametrize(
+    ("audio", "status", "words"), [(b"#EXTM3U\n" * 20, 415, "not WAV"), (b"", 417, "no audio")]
+)
+def test_a_recorder_whose_every_call_is_refused_is_trouble_until_a_good_one(
+    serve, faults, audio, status, words
+):
     with serve() as recorder:
         for _ in range(3):
             recorder.clock.advance(20)
-            assert recorder.post(b"#EXTM3U\n" * 20)[0] == 415
-        assert "not WAV" in wait_until(lambda: faults.active.get(("upload", "bad-audio")))
+            assert recorder.post(audio)[0] == status
+        assert words in wait_until(lambda: faults.active.get(("upload", "bad-audio")))
         assert recorder.post() == ACCEPTED
         wait_until(lambda: not faults.active)
 

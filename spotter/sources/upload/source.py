@@ -34,6 +34,7 @@ OPENMHZ_PATH = "/{system}/upload"
 ACCEPTED = "Call imported successfully."  # SDRTrunk looks for exactly this
 MAX_BYTES_ARRIVING = 128 * 1024**2
 BODY_TIMEOUT_S = 120.0
+_PROBE_ANSWER = "Incomplete call data: no talkgroup"  # SDRTrunk's test, which is no mistake
 _TIDY_EVERY_S = 3600.0
 _WAV_HEADER_BYTES = 44
 
@@ -78,7 +79,7 @@ class UploadSource(Source):
             self._check_key(form, recorder)
             await asyncio.to_thread(self._accept, form, recorder)
         except UploadError as refusal:
-            if refusal.status != 417:  # SDRTrunk's probe is answered with this, and is no mistake
+            if str(refusal) != _PROBE_ANSWER:
                 self._status.count("refused", f"refused an upload from {address}: {refusal}")
             return PlainTextResponse(f"{refusal}\n", refusal.status)
         return PlainTextResponse(f"{ACCEPTED}\n")
@@ -126,10 +127,14 @@ class UploadSource(Source):
 
     def _accept(self, form: FormReader, recorder: str) -> None:
         call = parse_call(form.fields)
+        is_wanted = self._settings.wants(call.talkgroup, call.patches)
         if len(form.audio) <= _WAV_HEADER_BYTES:
-            missing = "audio" if call.talkgroup else "talkgroup"
-            raise UploadError(417, f"Incomplete call data: no {missing}")
-        if not self._settings.wants(call.talkgroup, call.patches):
+            if not call.talkgroup:
+                raise UploadError(417, _PROBE_ANSWER)
+            if is_wanted:
+                self._note_bad_audio(recorder, "It has no audio.")
+            raise UploadError(417, "Incomplete call data: no audio")
+        if not is_wanted:
             self._status.count("filtered")
             return
         self._spend_allowance()
@@ -150,12 +155,15 @@ class UploadSource(Source):
         else:
             self._bad_audio.accepted(recorder)
             return container
+        self._note_bad_audio(recorder, str(refusal))
+        raise refusal
+
+    def _note_bad_audio(self, recorder: str, cause: str) -> None:
         self._bad_audio.refused(
             recorder,
-            f"Every call from the recorder at {recorder} is being refused. {refusal} "
+            f"Every call from the recorder at {recorder} is being refused. {cause} "
             "Check the recorder's audio format, and upload.max_length_s.",
         )
-        raise refusal
 
     def _spend_allowance(self) -> None:
         per_minute = self._settings.max_calls_per_minute
