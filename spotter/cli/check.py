@@ -17,7 +17,8 @@ from spotter.cli.options import (
     parse_sources,
     site_config,
 )
-from spotter.cli.output import counted, open_output, say
+from spotter.cli.output import counted, say
+from spotter.core.events import to_json
 
 if TYPE_CHECKING:
     from spotter.running.live.readiness import CheckResult
@@ -51,16 +52,15 @@ def show_results(results: "Iterable[CheckResult]", as_json: bool = False) -> int
 
     outcomes: Counter[str] = Counter()
     exit_status, verdict = 0, "Ready"
-    with open_output(as_json=True) as json_lines:
-        for result in results:
-            outcomes[result.outcome] += 1
-            exit_status = max(exit_status, result.exit_status)
-            if result.subject == NO_INPUT:
-                verdict = "Not ready until it has an input to listen to"
-            if as_json:
-                json_lines({"type": "check", **asdict(result)})
-            else:
-                say(f"{result.outcome.upper():<8} {result.subject}: {result.message}")
+    for result in results:
+        outcomes[result.outcome] += 1
+        exit_status = max(exit_status, result.exit_status)
+        if result.subject == NO_INPUT:
+            verdict = "Not ready until it has an input to listen to"
+        if as_json:
+            say(to_json({"type": "check", **asdict(result)}))
+        else:
+            say(f"{result.outcome.upper():<8} {result.subject}: {result.message}")
     if not as_json:
         totals = [counted(outcomes["failed"], "failure"), counted(outcomes["warning"], "warning")]
         say(f"{'Not ready' if exit_status else verdict}: {', '.join(totals)}.")

@@ -1,7 +1,6 @@
 """`spotter cluster`."""
 
 import contextlib
-import json
 import signal
 import time
 from dataclasses import asdict
@@ -13,6 +12,7 @@ import typer
 from spotter.cli.options import ConfigOption, JsonOption, read_config
 from spotter.cli.output import counted, say
 from spotter.core.errors import UsageError
+from spotter.core.events import to_json
 
 if TYPE_CHECKING:
     from spotter.cluster.plan import ClusterPlan
@@ -106,7 +106,7 @@ def overhead(
         raise UsageError("No cluster is set. Give --config a file with [recogniser] url and token.")
     result = measure_overhead(settings, calls)
     if as_json:
-        say(json.dumps({"type": "overhead", "model": settings.model, **asdict(result)}))
+        say(to_json({"type": "overhead", "model": settings.model, **asdict(result)}))
         return
     say(
         f'Medians of {calls} calls with a {result.clip_s:.1f} s clip and "{settings.model}":\n'

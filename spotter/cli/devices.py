@@ -3,8 +3,9 @@
 from dataclasses import asdict
 
 from spotter.cli.options import JsonOption
-from spotter.cli.output import open_output, say
+from spotter.cli.output import say
 from spotter.core.errors import SpotterError
+from spotter.core.events import to_json
 
 
 def devices(as_json: JsonOption = False) -> None:
@@ -20,8 +21,7 @@ def devices(as_json: JsonOption = False) -> None:
         except SpotterError as error:
             problem = str(error)
         if as_json:
-            with open_output(as_json) as output:
-                output({"type": "device", **asdict(device), "level_dbfs": level_dbfs})
+            say(to_json({"type": "device", **asdict(device), "level_dbfs": level_dbfs}))
             continue
         level = problem if level_dbfs is None else _meter(level_dbfs)
         shape = f"{device.channels:2} ch  {device.rate_hz:6} Hz"

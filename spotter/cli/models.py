@@ -44,7 +44,6 @@ def fetch(
     config: ConfigOption = None,
 ) -> None:
     """Fetch and verify models, so that listening needs no network."""
-
     settings = read_config(config)
     wanted = names or [settings.model, settings.recogniser.fallback_model]
     for name in dict.fromkeys(filter(None, wanted)):

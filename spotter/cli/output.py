@@ -1,11 +1,11 @@
 """What the commands print."""
 
-import json
 import sys
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from spotter.core.events import Json, to_json
 from spotter.core.sanitise import encodable, printable
 
 if TYPE_CHECKING:
@@ -51,9 +51,9 @@ def progress_lines() -> Callable[[str], None]:
     return say_if_due
 
 
-def show_report(report: dict[str, Any], text: str, as_json: bool) -> int:
+def show_report(report: Json, text: str, as_json: bool) -> int:
     """For `eval`, `tune` and `bench`. Returns the exit status."""
-    say(json.dumps(report) if as_json else text)
+    say(to_json(report) if as_json else text)
     for message in report["errors"]:
         say_aside(f"spotter: {message}")
     return 1 if report["errors"] else 0

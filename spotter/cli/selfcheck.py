@@ -1,6 +1,5 @@
 """`spotter drill` and `spotter soak`."""
 
-import json
 import os
 from collections import Counter
 from collections.abc import Iterable
@@ -14,6 +13,7 @@ import typer
 from spotter.cli.options import JsonOption
 from spotter.cli.output import say, say_aside
 from spotter.core.errors import UsageError
+from spotter.core.events import to_json
 
 if TYPE_CHECKING:
     from spotter.selfcheck.results import Result
@@ -86,7 +86,7 @@ def _report(results: "Iterable[Result]", as_json: bool) -> None:
     for result in results:
         verdicts[result.verdict] += 1
         if as_json:
-            say(json.dumps(asdict(result) | {"check": result.check.strip()}))
+            say(to_json(asdict(result) | {"check": result.check.strip()}))
         else:
             say(f"{result.verdict}  {result.check:<32} {result.detail}")
     if not as_json:

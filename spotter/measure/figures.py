@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-Json = dict[str, Any]
+from spotter.core.events import Json
 
 NO_FIGURE = "-"
 _Z_95 = 1.959964

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from spotter.core.errors import UsageError
+from spotter.core.events import Json
 from spotter.core.textfile import read_rows
-from spotter.measure.figures import Json
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.error_messages import suggest
 from spotter.sources.recorders.audio_files import find_audio

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from spotter.core.events import Json
 from spotter.core.messages import Request
 from spotter.measure.bench.compare import machine
 from spotter.measure.bench.process import SIDES, Side, SideProcess
@@ -15,7 +16,7 @@ from spotter.measure.bench.sampling import SEED, evenly_spaced
 from spotter.measure.bench.stock import stock_config
 from spotter.measure.bench.traffic import KnownCall, Traffic, load_calls, load_traffic
 from spotter.measure.bench.trial import GRACE_S, Setup, Trial, run_trial, segmenting_core_share
-from spotter.measure.figures import Json, percentile, ratio, share
+from spotter.measure.figures import percentile, ratio, share
 from spotter.measure.labels import Clip
 from spotter.recognition.workers.scheduler import Worker
 from spotter.recognition.workers.sizing import Sizing, size_here

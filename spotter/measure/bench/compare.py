@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 from spotter.audio.samples import FRAME_S
 from spotter.audio.segmenting.segmenter import HANG
 from spotter.core.clock import SystemClock
+from spotter.core.events import Json
 from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.bench.process import SIDES, Side, SideProcess
 from spotter.measure.bench.sampling import SegmentedClip, no_speech, segment_clips
 from spotter.measure.bench.stock import stock_config
 from spotter.measure.eval.scoring import accuracy
-from spotter.measure.figures import Json, percentile, ratio
+from spotter.measure.figures import percentile, ratio
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import Outcome
 from spotter.recognition.workers.sizing import size_here, usable_cores

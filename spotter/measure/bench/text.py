@@ -1,7 +1,8 @@
 """A comparison and a capacity run, in tables and sentences."""
 
+from spotter.core.events import Json
 from spotter.measure.bench.process import SIDES
-from spotter.measure.figures import Json, Table, as_text, length, number, out_of, percent
+from spotter.measure.figures import Table, as_text, length, number, out_of, percent
 
 _NAMES = {"ours": "spotter", "stock": "The stock recipe"}
 _SHARES = {

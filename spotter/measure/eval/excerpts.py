@@ -10,10 +10,10 @@ import numpy as np
 
 from spotter.audio.decode import decode_file
 from spotter.core.errors import InputError
+from spotter.core.events import Json
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.measure.corpus.clips import encode
 from spotter.measure.corpus.dsp import RATE_HZ, resample
-from spotter.measure.figures import Json
 
 MAX_EXCERPT_S = 90
 MAX_TOTAL_S = 3 * 3600  # about 60 MB of page

@@ -7,9 +7,10 @@ from html import escape
 from pathlib import Path
 
 from spotter.core.errors import writing
+from spotter.core.events import Json
 from spotter.measure.eval.excerpts import mp3_excerpts
 from spotter.measure.eval.text import FAILURE_TITLES, basis_words, eval_tables, summary
-from spotter.measure.figures import Json, Table, number, percent
+from spotter.measure.figures import Table, number, percent
 from spotter.measure.labels import Labels
 
 _HEAD = """<!doctype html>

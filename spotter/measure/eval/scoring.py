@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from spotter.core.events import Event, finding_event
+from spotter.core.events import Event, Json, finding_event
 from spotter.measure.curves import SENSITIVITIES, curve_for
-from spotter.measure.figures import Json, ratio, share
+from spotter.measure.figures import ratio, share
 from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
 from spotter.settings.config import Config
 from spotter.text.words import plain

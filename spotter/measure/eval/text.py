@@ -2,9 +2,9 @@
 
 from collections import Counter
 
+from spotter.core.events import Json
 from spotter.measure.figures import (
     NO_FIGURE,
-    Json,
     Table,
     as_text,
     interval,

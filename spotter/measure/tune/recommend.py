@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
+from spotter.core.events import Json
 from spotter.measure.curves import SENSITIVITIES, Point, curve_for
-from spotter.measure.figures import Json, length, ratio, share
+from spotter.measure.figures import length, ratio, share
 from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from spotter.core.errors import SpotterError
+from spotter.core.events import Json
 from spotter.measure.cache import open_recogniser
 from spotter.measure.corpus.site_calls import speak_test_calls
-from spotter.measure.figures import Json
 from spotter.measure.labels import Clip, Labels, read_labels
 from spotter.measure.outcomes import basis_kind, play_clips
 from spotter.measure.tune.recommend import recommend, short_of_calls

@@ -1,7 +1,8 @@
 """A recommendation in tables and sentences."""
 
+from spotter.core.events import Json
 from spotter.measure.eval.text import basis_words
-from spotter.measure.figures import Json, Table, as_text, interval, number, out_of
+from spotter.measure.figures import Table, as_text, interval, number, out_of
 
 _SHOWN = (0.2, 0.35, 0.5, 0.65, 0.8, 1.0)
 

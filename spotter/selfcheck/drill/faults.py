@@ -15,12 +15,13 @@ from pathlib import Path
 import psutil
 
 from spotter.audio.decode import wav_bytes
+from spotter.core.events import Json
 from spotter.core.messages import BYTES_PER_SECOND
 from spotter.incidents.store.schema import FILE_NAME as INCIDENT_STORE
 from spotter.selfcheck.results import CannotTryError, require, wait_for
 from spotter.selfcheck.rig.clips import duress_call
 from spotter.selfcheck.rig.listener import ListenProcess
-from spotter.selfcheck.rig.peers import Json, WebhookReceiver, upload
+from spotter.selfcheck.rig.peers import WebhookReceiver, upload
 from spotter.selfcheck.rig.site import Site
 from spotter.speech.store import ensure_model
 

@@ -13,11 +13,12 @@ import httpx
 
 from spotter.audio.decode import wav_bytes
 from spotter.core.clock import iso_time
+from spotter.core.events import Json
 from spotter.incidents.joining import JOIN_LIVE_S
 from spotter.selfcheck.results import BrokenPromiseError, Result, judged, wait_for
 from spotter.selfcheck.rig.clips import duress_call
 from spotter.selfcheck.rig.listener import ListenProcess
-from spotter.selfcheck.rig.peers import Json, WebhookReceiver, upload
+from spotter.selfcheck.rig.peers import WebhookReceiver, upload
 from spotter.selfcheck.rig.site import Site
 
 CATCH_UP_WITHIN_S = 120.0

@@ -12,11 +12,12 @@ from typing import Any, Self
 import httpx
 import psutil
 
+from spotter.core.events import Json
 from spotter.core.messages import BYTES_PER_SECOND
 from spotter.selfcheck.results import require, wait_for
 from spotter.selfcheck.rig import launch
 from spotter.selfcheck.rig.clips import duress_call
-from spotter.selfcheck.rig.peers import Json, open_client
+from spotter.selfcheck.rig.peers import open_client
 from spotter.selfcheck.rig.site import Site
 
 

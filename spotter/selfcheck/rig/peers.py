@@ -12,13 +12,12 @@ from typing import Any, Self
 
 import httpx
 
+from spotter.core.events import Json
 from spotter.selfcheck.results import PATIENCE_S
 
 UPLOAD_KEY = "drill"
 UPLOAD_PATH = "/api/call-upload"
 _SIGNING_SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
-
-Json = dict[str, Any]
 
 
 def open_client(url: str) -> httpx.Client:

@@ -12,12 +12,12 @@ import httpx
 import numpy as np
 
 from spotter.audio.decode import wav_bytes
-from spotter.core.events import Event
+from spotter.core.events import Event, Json
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
 from spotter.running.live.instance import Options
 from spotter.selfcheck.results import PATIENCE_S, Result, judged, require, wait_for
 from spotter.selfcheck.rig.clips import duress_call, routine_clips
-from spotter.selfcheck.rig.peers import Json, WebhookReceiver, open_client, upload
+from spotter.selfcheck.rig.peers import WebhookReceiver, open_client, upload
 from spotter.selfcheck.rig.site import Site
 from spotter.selfcheck.soak.flatness import Sample, describe, judge_flatness, take_sample
 from spotter.selfcheck.soak.skipping import SoakInstance
