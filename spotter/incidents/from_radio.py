@@ -170,7 +170,7 @@ class RadioHandler:
             incident.calls = [each for each in incident.calls if each.id != call.id]
             incident.call_count -= 1
             memory.touch(incident)
-            self._place(call, self._item_of(call))
+            self._place(call, memory.item(call.id))
             return
         incident.calls = [call if each.id == call.id else each for each in incident.calls]
         removed = self._remove_other_callers(incident, call)
@@ -180,13 +180,10 @@ class RadioHandler:
         elif words_before != _words(incident):
             memory.publish_update(incident, "utterance", "More of the call was heard.")
         for moved in removed:
-            other = self._place(moved, self._item_of(moved))
+            other = self._place(moved, memory.item(moved.id))
             text = f"A call joined here was another caller's, and is now incident {other.id}."
             memory.record(incident, "split", text, None, moved.transmission_id)
         self.link_duress(incident)
-
-    def _item_of(self, call: Finding) -> Item | None:
-        return next((i for i in self._memory.items.values() if i.finding.id == call.id), None)
 
     def _remove_other_callers(self, incident: Incident, revised: Finding) -> list[Finding]:
         """Takes out calls that were joined before it was known whose they were."""

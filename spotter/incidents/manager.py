@@ -1,6 +1,7 @@
 """Turns findings into incidents, and is the one way in to them from any thread.
 
 Actions wait for the disk and queries read it, so call them from a worker thread, not an event loop.
+They read it outside the lock, which every alert needs.
 """
 
 import logging
@@ -14,7 +15,7 @@ from spotter.core.clock import Clock
 from spotter.core.errors import NotFoundError, RefusedError, StoreUnavailableError
 from spotter.core.events import Json, Publish
 from spotter.core.messages import Faults, Heard
-from spotter.incidents import actions
+from spotter.incidents import actions, grouping
 from spotter.incidents.as_json import detail_json, incident_json, item_json, transmission_json
 from spotter.incidents.clips import AudioQuery, wav_of
 from spotter.incidents.from_radio import FOLLOW_S, RadioHandler
@@ -140,14 +141,25 @@ class IncidentManager:
         **named: Details.kwargs,
     ) -> Json:
         """Applies a function of `actions`, such as `acknowledge`, and returns the incident."""
+        incident = self._incident(incident_id)
+        is_for_whole_event = action in actions.FOR_WHOLE_EVENT
+        parts = self._parts_of(incident) if is_for_whole_event else []
         with self._changing() as memory:
-            incident = memory.incidents[incident_id] = self._incident(incident_id)
+            for each in (incident, *parts):
+                memory.incidents.setdefault(each.id, each)
+            incident = memory.incidents[incident_id]
             action(memory, incident, actions.person(by), *details, **named)
-            for said in incident.also if action in actions.FOR_WHOLE_EVENT else ():
-                with suppress(NotFoundError, StoreUnavailableError):
-                    part = memory.incidents[said["id"]] = self._incident(said["id"])
-                    action(memory, part, actions.person(by), *details, **named)
+            # Asked again, because the radio may have added or detached a part meanwhile.
+            for part in grouping.parts_of(memory, incident) if is_for_whole_event else ():
+                action(memory, part, actions.person(by), *details, **named)
         return self._confirmed(incident)
+
+    def _parts_of(self, leader: Incident) -> list[Incident]:
+        parts = []
+        for said in leader.also:
+            with suppress(NotFoundError, StoreUnavailableError):
+                parts.append(self._incident(said["id"]))
+        return parts
 
     def _confirmed(self, incident: Incident) -> Json:
         with self._lock:
@@ -175,28 +187,30 @@ class IncidentManager:
         return self._confirmed(incident)
 
     def promote(self, item_id: str, by: str) -> Json:
+        item = self._item(item_id)
         with self._changing() as memory:
-            item = self._item(item_id)
-            if item.incident_id:
-                incident = self._incident(item.incident_id)
-            else:
+            item = memory.item(item_id) or item
+            if not (incident_id := item.incident_id):
                 incident = actions.promote(memory, item, actions.person(by))
                 self._radio.link_duress(incident)
                 memory.remember(item)
-        return self._confirmed(incident)
+                incident_id = incident.id
+        return self._confirmed(self._incident(incident_id))
 
     def dismiss(self, item_id: str, by: str) -> None:
+        item = self._item(item_id)
         with self._changing() as memory:
-            item = self._item(item_id)
+            item = memory.item(item_id) or item
             actions.dismiss(memory, item, actions.person(by))
             memory.remember(item)
         self._wait_for_disk()
 
     def remove_incident(self, incident_id: str, by: str) -> None:
         """Deletes a closed incident for good. Its traffic is then kept as routine traffic is."""
+        memory, name = self._memory, actions.person(by)
+        incident = self._incident(incident_id)
         with self._lock:
-            memory, name = self._memory, actions.person(by)
-            if self._incident(incident_id).state != "closed":
+            if memory.incidents.get(incident_id, incident).state != "closed":
                 raise RefusedError("Close the incident before removing it.")
             memory.incidents.pop(incident_id, None)
             for item in [each for each in memory.items.values() if each.incident_id == incident_id]:
@@ -206,14 +220,19 @@ class IncidentManager:
         self._wait_for_disk()
 
     def _incident(self, incident_id: str) -> Incident:
-        if found := self._memory.incidents.get(incident_id) or self.history.incident(incident_id):
+        """May read the disk. Once the lock is taken, a copy in memory is the newer one."""
+        with self._lock:
+            found = self._memory.incidents.get(incident_id)
+        if found := found or self.history.incident(incident_id):
             return found
         raise NotFoundError("There is no such incident.")
 
     def _item(self, item_id: str) -> Item:
-        remembered = [item for item in self._memory.items.values() if item.finding.id == item_id]
-        if found := remembered or self.history.items("id = ?", [item_id]):
-            return found[0]
+        """As `_incident`."""
+        with self._lock:
+            found = self._memory.item(item_id)
+        if found := found or next(iter(self.history.items("id = ?", [item_id])), None):
+            return found
         raise NotFoundError("There is no such item.")
 
     # Queries
@@ -241,8 +260,8 @@ class IncidentManager:
 
     def incident(self, incident_id: str) -> Json:
         """The detail, which is also all that the printed report needs."""
+        incident = self._incident(incident_id)
         with self._lock:
-            incident = self._incident(incident_id)
             return detail_json(incident, self._memory.age_s(incident))
 
     def reviews(self, limit: int = 100) -> list[Json]:
@@ -302,8 +321,8 @@ class IncidentManager:
         """WAV of an incident, item or transmission; also the Notifier's `audio_for`."""
         if self._store is None:
             return None
+        wanted = self._audio_wanted(any_id)
         with self._lock:
-            wanted = self._audio_wanted(any_id)
             pieces = self._store.recent_audio(wanted)
         with suppress(StoreUnavailableError):
             pieces += self.history.pieces(wanted)

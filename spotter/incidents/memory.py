@@ -46,6 +46,9 @@ class Memory:
     def age_s(self, incident: Incident) -> float:
         return self.clock.monotonic_s() - incident.zero_s
 
+    def item(self, finding_id: str) -> Item | None:
+        return next((each for each in self.items.values() if each.finding.id == finding_id), None)
+
     def remember(self, item: Item) -> None:
         self.items[item.given_id] = item
         self.items.move_to_end(item.given_id)

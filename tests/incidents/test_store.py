@@ -2,13 +2,15 @@ import random
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from spotter.core import buffered_database
+from spotter.core import buffered_database, database
 from spotter.incidents import actions
 from spotter.incidents.store import writer
 from spotter.incidents.store.search import Search
@@ -64,6 +66,39 @@ def test_a_full_store(rig):
     assert "disk is full" in wait_until(lambda: rig.faults.active.get(UNWRITABLE))
     store.submit(writer.Rank.INCIDENT, "free", lambda db: db.execute("PRAGMA max_page_count=99999"))
     assert_caught_up(rig, call)
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments"),
+    [
+        ("audio", ("t1",)),
+        ("incident", ("f1",)),
+        ("act", (actions.add_note, "f1", "A", "Reviewed")),
+        ("remove_incident", ("f1", "A")),
+        ("promote", ("f1", "A")),
+    ],
+)
+def test_a_read_of_history_that_hangs_holds_up_no_alert(rig, monkeypatch, method, arguments):
+    rig.manager.act(actions.close, rig.call().id, "A", "real")
+    rig.restart()
+    reading, released, read_only = threading.Event(), threading.Event(), database.read_only
+
+    def hang(path):
+        if threading.current_thread().name.startswith("dispatcher"):
+            reading.set()
+            released.wait()
+        return read_only(path)
+
+    monkeypatch.setattr(database, "read_only", hang)
+    with ThreadPoolExecutor(thread_name_prefix="dispatcher") as pool:
+        asked = pool.submit(getattr(rig.manager, method), *arguments)
+        try:
+            assert reading.wait(10)
+            call = pool.submit(rig.call, unit="Medic 2").result(10)
+        finally:
+            released.set()
+        asked.result()
+    assert [event["id"] for event in rig.of("alert")] == [call.id]
 
 
 def test_a_data_folder_that_cannot_be_made_at_first(tmp_path):
