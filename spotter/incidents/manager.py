@@ -120,7 +120,7 @@ class IncidentManager:
         return self._store is None or self._store.writer.wait_stored(timeout_s)
 
     def open_alerts(self) -> list[Json]:
-        """An `alert` event for each incident that is not closed, for Notifier.catch_up."""
+        """An `alert` event for each incident that is not closed, for Notifier.start."""
         with self._lock:
             return [{"type": "alert", **incident_json(i)} for i in self._memory.unclosed()]
 

@@ -49,7 +49,6 @@ class Notifier:
         self._queues: dict[str, NotificationQueue] = {}
         self._open_alerts: dict[str, Event] = {}
         self._early: deque[Event] | None = deque(maxlen=MAX_WAITING)  # None once started
-        self._caught_up = False
         self._lock = threading.RLock()
         self.reconfigure(settings)
 
@@ -68,17 +67,19 @@ class Notifier:
             for destination in self._destinations.values():
                 destination.offer(event)
 
-    def start(self) -> None:
-        """Resumes whatever the last run left unsent."""
+    def start(self, open_alerts: Iterable[Event] = ()) -> None:
+        """Resumes whatever the last run left unsent, or a crash kept it from queueing.
+
+        `open_alerts` has an `alert` event for each incident that is not closed. Nobody is told
+        again what they know.
+        """
         if self._destinations:
             self._store.start()
         with self._lock:
             early, self._early = self._early or (), None
-            for event in early:
+            for event in (*open_alerts, *early):
                 self(event)
-            for destination in self._destinations.values():
-                destination.start()
-        self._close_forgotten_alerts()
+            self._start_destinations()
 
     def stop(self) -> None:
         """Gives what is waiting a few seconds to go out. The rest stays stored for the next run."""
@@ -89,13 +90,6 @@ class Notifier:
         for destination in destinations:
             destination.join()
         self._store.close(timeout_s=3)
-
-    def catch_up(self, open_alerts: Iterable[Event]) -> None:
-        """Queues what a crash kept from being queued. Nobody is told again what they know."""
-        for alert in open_alerts:
-            self({**alert, "type": "alert"})
-        self._caught_up = True
-        self._close_forgotten_alerts()
 
     def wait_stored(self, timeout_s: float = 5.0) -> bool:
         """Whether everything queued so far would survive a crash."""
@@ -128,19 +122,18 @@ class Notifier:
             destination.join()
             destination.withdraw_fault()
         with self._lock:
-            for destination in self._destinations.values() if self._early is None else ():
-                destination.start()
+            if self._early is None:
+                self._start_destinations()
 
     def status(self) -> list[dict[str, Any]]:
         """For each: name, kind, ok, pending, delivered, failed, dropped, last_sent and error."""
         with self._lock:
             return [destination.status() for destination in self._destinations.values()]
 
-    def _close_forgotten_alerts(self) -> None:
-        with self._lock:
-            if self._caught_up and self._early is None:
-                for destination in self._destinations.values():
-                    destination.queue.close_all_but(self._open_alerts)
+    def _start_destinations(self) -> None:
+        for destination in self._destinations.values():
+            destination.queue.close_all_but(self._open_alerts)
+            destination.start()
 
     def _queue(self, key: str) -> NotificationQueue:
         return self._queues.setdefault(key, NotificationQueue(key, self._clock, self._store))

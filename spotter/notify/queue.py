@@ -82,7 +82,7 @@ class NotificationQueue:
             return Standing(alerts, len(self.faults_told))
 
     def close_all_but(self, open_ids: Collection[str]) -> None:
-        """Takes every other alert as closed, though a crash swallowed the news."""
+        """Takes every other alert as closed, though a crash or its absence hid the news."""
         with self.changed:
             for subject, told in self._told.items():
                 if told.state != "closed" and subject.removeprefix("alert/") not in open_ids:

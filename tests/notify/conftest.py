@@ -33,10 +33,10 @@ def start(tmp_path, clock, faults, monkeypatch):
     monkeypatch.setattr(queue, "AUDIO_DELAY_S", 0)
     started = []
 
-    def start(*tables, audio_for=lambda id: None):
+    def start(*tables, audio_for=lambda id: None, open_alerts=()):
         settings = [NotifySettings(**table) for table in tables]
         started.append(notifier.Notifier(settings, tmp_path, clock, faults, audio_for))
-        started[-1].start()
+        started[-1].start(open_alerts)
         return started[-1]
 
     yield start

@@ -122,8 +122,7 @@ def test_a_restart_sends_only_what_was_never_queued(start, receiver):
     notify(alert("known"))
     receiver.accepted(1)
     notify.stop()
-    notify = start(receiver.webhook())
-    notify.catch_up([alert("known"), alert("missed")])
+    notify = start(receiver.webhook(), open_alerts=[alert("known"), alert("missed")])
     notify(alert("known", restored=True))
     notify(update("known", state="closed"))
     assert ids(receiver.accepted(3)) == ["known", "missed", "known"]
@@ -142,8 +141,8 @@ def test_a_backlog_past_the_limit_loses_no_news_of_an_alert_that_is_not_closed(
         notify(update(name, state="acknowledged"))
     notify.stop()
     receiver.answer = lambda content: 200
-    notify = start(receiver.webhook())
-    notify.catch_up([alert(name, state="acknowledged") for name in names])
+    acknowledged = [alert(name, state="acknowledged") for name in names]
+    notify = start(receiver.webhook(), open_alerts=acknowledged)
     wait_until(lambda: notify.status()[0]["pending"] == 0)
     sent = {(post.json["data"]["id"], post.json["data"]["state"]) for post in receiver.accepted()}
     assert sent == {(name, state) for name in names for state in ("open", "acknowledged")}
@@ -154,8 +153,7 @@ def test_no_number_of_open_alerts_makes_a_restart_forget_one(start, receiver):
     receiver.answer = lambda content: 503
     alerts = [alert(f"a{number}") for number in range(queue.MAX_REMEMBERED + 1)]
     for _ in range(2):
-        notify = start(receiver.webhook())
-        notify.catch_up(alerts)
+        notify = start(receiver.webhook(), open_alerts=alerts)
         assert notify.status()[0]["pending"] == len(alerts)
         assert notify.wait_stored(60)
         notify.stop()

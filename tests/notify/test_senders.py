@@ -204,10 +204,21 @@ def test_the_alarm_sensor_outlasts_a_restart_only_while_the_alert_is_open(start,
     _, latest = broker.subscribe()
     for open_alerts, expected in (([alert()], "ON"), ([alert()], "ON"), ([], "OFF")):
         latest.clear()
-        notify = start({"kind": "mqtt", "url": broker.url})
-        notify.catch_up(open_alerts)
+        notify = start({"kind": "mqtt", "url": broker.url}, open_alerts=open_alerts)
         wait_until(lambda: latest.get("spotter/alarm") == expected)  # noqa: B023
         notify.stop()
+
+
+def test_the_alarm_sensor_goes_off_for_an_alert_closed_while_out_of_the_config(start, broker):
+    broker.start()
+    _, latest = broker.subscribe()
+    table = {"kind": "mqtt", "url": broker.url}
+    notify = start(table, open_alerts=[alert()])
+    wait_until(lambda: latest.get("spotter/alarm") == "ON")
+    notify.reconfigure([])
+    notify(update(state="closed"))
+    notify.reconfigure([NotifySettings(**table)])
+    wait_until(lambda: latest["spotter/alarm"] == "OFF")
 
 
 @pytest.mark.slow

@@ -182,10 +182,10 @@ class Instance:
         self.bus.subscribe("console", self.console)
         self.bus.subscribe("supervisor", self.supervisor)
 
-        for part in (self.supervisor, self.notifier):
-            part.start()
-            parts.callback(part.stop)
-        self.notifier.catch_up(self.manager.open_alerts())
+        self.supervisor.start()
+        parts.callback(self.supervisor.stop)
+        self.notifier.start(self.manager.open_alerts())
+        parts.callback(self.notifier.stop)
         self._recognisers = parts.enter_context(contextlib.ExitStack())
         parts.callback(self._closed.set)
         parts.callback(pipeline.scheduler.stop)
