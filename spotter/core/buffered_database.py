@@ -34,6 +34,7 @@ from spotter.core.messages import Faults
 
 RETRY_S = 0.5
 IDLE_S = 4.0  # the longest that the thread sleeps
+_LOAD_WITHIN_S = 3.0
 
 Key = TypeVar("Key", bound=Hashable)
 Record = TypeVar("Record")
@@ -158,7 +159,7 @@ class BufferedDatabase(Generic[Key, Record]):
             return self._connect().execute(sql, values).fetchall()
         return []
 
-    def start(self, load_within_s: float = 3.0) -> None:
+    def start(self) -> None:
         """Writes from a thread from now on. Waits for that to try the file. Safe to repeat."""
         tried = threading.Event()
         with self._changed:
@@ -168,7 +169,7 @@ class BufferedDatabase(Generic[Key, Record]):
                 target=self._run, args=(tried,), name=f"store-{self.path.stem}", daemon=True
             )
             self._thread.start()
-        tried.wait(load_within_s)
+        tried.wait(_LOAD_WITHIN_S)
 
     def close(self, timeout_s: float = 10.0) -> None:
         """Tries once more to write what waits. With no thread, it opens again if used again."""

@@ -52,7 +52,6 @@ class Terminal(Printer):
         self._drawn: Rows = []
         self._transcript: deque[list[Segment]] = deque()
         self._open: dict[str, Event] = {}
-        self._quiet_ids: deque[tuple[str, str]] = deque(maxlen=_MAX_REMEMBERED)
         self._troubles: dict[tuple[str, str], Event] = {}
         self._levels: Mapping[str, float] = {}
         self._progress: tuple[str, float, float | None] | None = None
@@ -79,10 +78,7 @@ class Terminal(Printer):
                 self._show_alert(event)
             case "transmission":
                 self._log(views.transmission_line(event, self._live))
-            case "review" | "notice" if (event["type"], event["id"]) not in self._quiet_ids:
-                self._quiet_ids.append((event["type"], event["id"]))
-                self._log(views.quiet_line(event, self._live))
-            case "revised":
+            case "review" | "notice" | "revised":
                 self._log(views.quiet_line(event, self._live))
             case "reviewed" if event["verdict"] == "dismissed":  # the others come with an alert
                 self._log(Text(f"A review item was dismissed by {plain(event['by'])}.", "dim"))
