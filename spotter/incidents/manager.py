@@ -324,6 +324,8 @@ class IncidentManager:
         wanted = self._audio_wanted(any_id)
         with self._lock:
             pieces = self._store.recent_audio(wanted)
+        if pieces and self._store.writer.is_stalled():  # a read might never return
+            return wav_of(pieces)
         with suppress(StoreUnavailableError):
             pieces += self.history.pieces(wanted)
         return wav_of(pieces)

@@ -101,6 +101,20 @@ def test_a_read_of_history_that_hangs_holds_up_no_alert(rig, monkeypatch, method
     assert [event["id"] for event in rig.of("alert")] == [call.id]
 
 
+def test_an_alert_is_played_from_memory_while_the_disk_hangs(rig, monkeypatch):
+    monkeypatch.setattr(writer, "_STALLED_S", 0.01)
+    store, released = rig.manager._store.writer, threading.Event()
+    store.submit(writer.Rank.INCIDENT, "hang", lambda db: released.wait())
+    try:
+        wait_until(lambda: store._busy_s() > 0.01)
+        with monkeypatch.context() as hung:
+            hung.setattr(database, "read_only", lambda path: pytest.fail("this would hang"))
+            alarm = rig.call(pcm=sound(9))
+            assert pcm_of(rig.manager.audio(alarm.id)) == sound(9)
+    finally:
+        released.set()
+
+
 def test_a_data_folder_that_cannot_be_made_at_first(tmp_path):
     (tmp_path / "data").write_text("in the way")
     rig = Rig(tmp_path / "data")

@@ -61,11 +61,14 @@ class Writer(BufferedDatabase[Hashable, Write]):
 
     def wait_if_well(self, timeout_s: float) -> None:
         """For incidents and evidence to be stored, unless the disk is failing or stalled."""
-        if self._busy_s() < _STALLED_S:
+        if not self.is_stalled():
             with self._changed:
                 self._changed.wait_for(
                     lambda: self.is_failing or self.is_stored(Rank.EVIDENCE), timeout_s
                 )
+
+    def is_stalled(self) -> bool:
+        return self._busy_s() >= _STALLED_S
 
     def note_damage(self) -> None:
         """A reader has met corruption."""
