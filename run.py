@@ -158,7 +158,8 @@ def main(arguments):
     elif arguments[:1] == ["test"]:
         install(["test"])
         os.chdir(CHECKOUT)
-        become(["pytest", *arguments[1:]])
+        # Two at once, since many tests only wait. A file's tests share a model, so stay together.
+        become(["pytest", "-n", "2", "--dist", "loadfile", *arguments[1:]])
     elif arguments[:1] == ["pack"]:
         install([])
         become(["scripts.pack", *arguments[1:]])

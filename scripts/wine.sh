@@ -71,5 +71,5 @@ if [ $# -gt 0 ]; then
 else
     run_py demo --json --config ../quick.toml | tee "$home/demo.log"
     grep -q '"type": "alert"' "$home/demo.log"
-    run_py test "${portable[@]}"
+    run_py test -n 0 "${portable[@]}"
 fi
