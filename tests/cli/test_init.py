@@ -82,6 +82,14 @@ class AtTerminal:
         self.expect(question)
         self.type(f"{text}\r")
 
+    def answer_unseen(self, question, secret):
+        """The question shows a moment before echo goes off, which drops anything typed so far."""
+        import termios
+
+        self.expect(question)
+        wait_until(lambda: not termios.tcgetattr(self._terminal)[3] & termios.ECHO)
+        self.type(f"{secret}\r")
+
     def type(self, keys):
         os.write(self._terminal, keys.encode())
 
@@ -126,8 +134,8 @@ def test_from_nothing_to_an_alert_on_another_console(tmp_path, receiver):
         init.answer("was delivered(?s:.*)other PCs", "y")
         init.answer("supervisor's account")
         init.answer("need an account(?s:.*)supervisor's account", "Desk 1")
-        init.answer("Its password", PASSWORD)
-        init.answer("Repeat", PASSWORD)
+        init.answer_unseen("Its password", PASSWORD)
+        init.answer_unseen("Repeat", PASSWORD)
         init.answer("\nReady(?s:.*)test call now")
         init.expect('Now say on the radio: "Dispatch, Medic Engine 104, Utah"')
         shutil.copy(FIXTURES / "utah.wav", tmp_path / "calls")
