@@ -144,7 +144,7 @@ def train(examples, features, words, vectors, epochs: int, seed: int) -> Network
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--without", nargs="*", default=[], help="tables to leave out")
-    parser.add_argument("--networks", type=int, default=3)
+    parser.add_argument("--networks", type=int, default=5)
     parser.add_argument("--epochs", type=int, default=22)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     options = parser.parse_args()

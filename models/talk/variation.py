@@ -1,13 +1,17 @@
 """Varies each sentence every time that it is trained on, in ways that keep its labels true."""
 
 import random
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress, pairwise, takewhile
 
 from examples import NOT_THE_CREW, Example
 
-from spotter.spotting.tagger.features import PAUSE, QUESTION, WORD
+from spotter.spotting.tagger.features import OFFICER, PAUSE, QUESTION, WORD
 
 _HAIL_WORDS = {WORD + word for word in ("to", "from", "this", "is", "calling")}
+_PLACE_WORDS = {WORD + word for word in ("at", "on", "near")}
+_LONGEST_PLACE = 5  # words: "at 12 North Oak Street"
 
 
 class Variation:
@@ -19,6 +23,7 @@ class Variation:
         self._hails = [_part(each, 0, stop) for each in of_crews if (stop := _hail_length(each))]
         clauses = [clause for each in of_crews for clause in _clauses(each)[1:]]
         self._asides = [each for each in clauses if _only_mentions(each)]
+        self._places = [place for each in examples for place in _places(each)]
 
     def of(self, example: Example) -> Example:
         chance = self._chance
@@ -27,12 +32,17 @@ class Variation:
             example = self._with_another_hail(example)
         if is_crews_call and chance.random() < 0.25:
             example = self._with_an_aside(example)
+        # The tables' dispatchers give addresses far more often than their crews do.
+        if (is_crews_call or example.innocent) and chance.random() < 0.2:
+            example = self._with_a_place(example)
         if example.innocent and chance.random() < 0.3:  # a call sign is no sign of a call
             body = _part(example, _hail_length(example), len(example.rows))
             example = _unlabelled(_joined(*chance.sample([chance.choice(self._hails), body], 2)))
         if (example.calls or example.innocent) and chance.random() < 0.1:  # a longer transmission
             other = chance.choice(self._routine if example.calls else self._plain_talk)
             example = _unlabelled(_joined(*chance.sample([example, other], 2)))
+        if chance.random() < 0.3:
+            example = self._with_other_ranks(example)
         return self._as_transcribed(example)
 
     def _with_another_hail(self, example: Example) -> Example:
@@ -52,6 +62,26 @@ class Variation:
         before, after = _part(example, 0, at), _part(example, at, len(example.rows))
         joined = _joined(before, self._chance.choice(self._asides), after)
         return replace(joined, calls=[[at for call in joined.calls for at in call]])
+
+    def _with_a_place(self, example: Example) -> Example:
+        """At the end of the clause that holds the codeword."""
+        if any(_places(example)):
+            return example
+        codeword = max([*example.innocent, *(call[-1] for call in example.calls)])
+        pauses = [at for at, row in enumerate(example.rows) if PAUSE in row and at > codeword]
+        at = min([*pauses, len(example.rows)])
+        before, after = _part(example, 0, at), _part(example, at, len(example.rows))
+        return _joined(replace(before, rows=before.rows + self._chance.choice(self._places)), after)
+
+    def _with_other_ranks(self, example: Example) -> Example:
+        """A chief is seldom the caller in the tables, but rank only settles a bare pair."""
+        is_unit = [row[0] == "party:unit" for row in example.rows]
+        if any(map(all, pairwise(is_unit))):
+            return example
+        rows = [[name for name in row if name != OFFICER] for row in example.rows]
+        for row in compress(rows, is_unit):
+            row += [OFFICER] * (self._chance.random() < 0.5)
+        return replace(example, rows=rows)
 
     def _as_transcribed(self, example: Example) -> Example:
         chance = self._chance
@@ -84,6 +114,16 @@ def _hail_length(example: Example) -> int:
             break
         length += len(clause.rows)
     return length
+
+
+def _places(example: Example) -> Iterator[list[list[str]]]:
+    """Such as "at 12 Oak Street"."""
+    for start, row in enumerate(example.rows):
+        if row[0] in _PLACE_WORDS and PAUSE not in row:
+            rows = example.rows[start : start + _LONGEST_PLACE]
+            rows = [*takewhile(lambda row: row[0].startswith((WORD, "number")), rows)]
+            if ends := [at for at, row in enumerate(rows) if "class:street" in row]:
+                yield rows[: ends[-1] + 1]
 
 
 def _only_mentions(clause: Example) -> bool:

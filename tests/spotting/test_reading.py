@@ -6,6 +6,8 @@ import pytest
 
 import spotter
 from spotter.settings.config import Config
+from spotter.spotting.rules import Rules
+from spotter.spotting.units.tokens import tokenise
 
 
 def as_written_and_bare(text):
@@ -172,3 +174,15 @@ def test_a_sites_own_codeword_is_weighed_only_if_it_has_a_kind():
 def test_phrases_of_ones_own_replace_the_rewordings():
     own = {"shots-fired": {"phrases": ["gunfire"]}}
     assert first_event("shots have been fired", codewords=own)["type"] == "transmission"
+
+
+@pytest.mark.parametrize(
+    ("text", "tokens"),
+    [
+        ("Dispatch to Engine 7", ["<dispatch>", "to", "<unit>"]),
+        ("Engine 7 to Dispatch, we are", ["<unit>", "to", "<dispatch>", "we", "are"]),
+        ("Dis patch, Engine 7", ["<dispatch>", "<unit>"]),
+    ],
+)
+def test_the_centres_name_takes_no_neighbouring_word(text, tokens):
+    assert [each.text for each in tokenise(text, (), Rules(Config()).call_signs)] == tokens

@@ -7,6 +7,7 @@ from spotter.settings.word_lists import call_sign_words, word_classes
 from spotter.spotting.units.tokens import Token
 from spotter.spotting.uses import Use
 
+OFFICER = "party:officer"
 PAUSE = "after:pause"
 QUESTION = "before:question"
 WORD = "word:"
@@ -45,7 +46,7 @@ def _of_party(token: Token) -> Iterator[str]:
     if party.shape in ("number", "unlisted", "everyday"):
         yield from _of_word(token.words[0])
     if party.name.startswith(call_sign_words().officers):
-        yield "party:officer"
+        yield OFFICER
 
 
 @lru_cache(maxsize=8192)

@@ -4,7 +4,7 @@ Whether "unit 4" or a bare "104" is one here is for the reading of the whole sen
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from spotter.settings.word_lists import classed_words, words_of
@@ -69,10 +69,16 @@ def _by_name(row: WordRow, first: int, stop: int) -> Mention | None:
             return Mention("command", name, first, stop)
     if row.at(first) == "all" and row.at(stop - 1) in row.lists.everyone:
         return Mention("everyone", "All units", first, stop)
-    sound = sound_of_words(row.words[first:stop])
-    if stop - first < 3 and sound_likeness(sound, sound_of("dispatch")) >= _LIKE_DISPATCH:
+    run = row.words[first:stop]
+    # It may be written as two words, but the "to" of "Dispatch to Engine 7" is no part of it.
+    is_split = len(run) == 2 and not any(_is_like_dispatch([word]) for word in run)
+    if (len(run) == 1 or is_split) and _is_like_dispatch(run):
         return Mention("dispatch", "Dispatch", first, stop)
     return None
+
+
+def _is_like_dispatch(words: Sequence[Word]) -> bool:
+    return sound_likeness(sound_of_words(words), sound_of("dispatch")) >= _LIKE_DISPATCH
 
 
 def _number_first(row: WordRow, index: int) -> Mention | None:
