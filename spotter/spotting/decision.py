@@ -21,6 +21,7 @@ def sensitivity_needed(score: float) -> float:
 def tier_for(needed: float, sensitivity: float, severity: Severity, innocent: bool) -> Tier:
     if needed <= sensitivity and not innocent:
         return "notice" if severity == "advisory" else "alert"
-    if needed <= sensitivity + _REVIEW_BAND and severity != "advisory":
+    # Neither heard well enough nor read as a call: that is no near miss.
+    if needed <= sensitivity + _REVIEW_BAND * (not innocent) and severity != "advisory":
         return "review"
     return "ignored"

@@ -45,9 +45,12 @@ def judge(rules: Rules, hearing: Hearing, open_mic: bool) -> list[Verdict]:
 def _verdict(
     rules: Rules, codeword: Codeword, evidence: Evidence, hearing: Hearing, open_mic: bool
 ) -> Verdict:
-    context = _context(rules, codeword, evidence, hearing)
+    places = _places(evidence, hearing)
+    found = [rule_that_applies(codeword.context, *place, rules.call_signs) for place in places]
+    own_rule = min(filter(None, found), key=codeword.context.index, default=None)
+    context = _held_back(rules, codeword, evidence, hearing, places) or own_rule
     innocent = context is not None and context.then == "review"
-    boost = context.boost if context else 0.0
+    boost = own_rule.boost if own_rule else 0.0
     needed = sensitivity_needed(evidence.score) - boost - _OPEN_MIC_BOOST * open_mic
     needed = max(0.0, round(needed, 2))
     tier = tier_for(needed, codeword.sensitivity, codeword.severity, innocent)
@@ -62,25 +65,30 @@ def _verdict(
     return Verdict(codeword, evidence, tier, None if innocent or needed > 1 else needed, rule)
 
 
-def _context(
-    rules: Rules, codeword: Codeword, evidence: Evidence, hearing: Hearing
-) -> ContextRule | None:
-    if _is_start_of_longer_number(evidence, hearing):
-        return _LONGER_NUMBER
+def _places(evidence: Evidence, hearing: Hearing) -> list[tuple[str, Span]]:
+    """Another transcript may have kept the word that makes this use innocent."""
     places = [(evidence.reading, evidence.span)]
     for text in hearing.other_texts:
-        # Another transcript may have kept the word that makes this use innocent.
         same = find_matches(text, [evidence.phrase], _SAME_USE_LIKENESS)
         if len(same) == 1 and len(find_matches(evidence.reading, [evidence.phrase], 1.0)) == 1:
             places.append((text, same[0].span))
+    return places
+
+
+def _held_back(
+    rules: Rules,
+    codeword: Codeword,
+    evidence: Evidence,
+    hearing: Hearing,
+    places: Sequence[tuple[str, Span]],
+) -> ContextRule | None:
+    if _is_start_of_longer_number(evidence, hearing):
+        return _LONGER_NUMBER
     for text, span in places:
         for match in find_matches(text, codeword.exceptions, 1.0):
             if overlap(match.span, span):
                 return ContextRule(why=f'the exception "{match.phrase}"')
-    if codeword.kind and (routine := _routine_talk(rules, codeword, places)):
-        return routine
-    found = [rule_that_applies(codeword.context, *place, rules.call_signs) for place in places]
-    return min(filter(None, found), key=codeword.context.index, default=None)
+    return _routine_talk(rules, codeword, places) if codeword.kind else None
 
 
 def _routine_talk(
