@@ -11,17 +11,22 @@ import pytest
 
 import spotter
 from spotter.audio.decode import decode_file
-from spotter.core.messages import SAMPLE_RATE_HZ, Request, Vocabulary
+from spotter.core.messages import SAMPLE_RATE_HZ, Hearing, Request, Segment, Vocabulary
 from spotter.running.model_setup import InProcessRecogniser
+from spotter.running.pipeline import check
 from spotter.running.replay import replay
+from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.phones.head import has_head
 from spotter.speech.store import ensure_model
+from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
-from spotter.text.words import plain
+from spotter.spotting.written import written_evidence
+from spotter.text.words import plain, split_words
 from tests.support import FIXTURES
 
 pytestmark = pytest.mark.model
+needs_flite = pytest.mark.skipif(not shutil.which("flite"), reason="needs the flite package")
 
 with (FIXTURES / "labels.tsv").open(encoding="utf-8") as table:
     LABELS = [
@@ -134,13 +139,46 @@ def test_a_pronunciation_finds_a_word_that_its_spelling_does_not(recogniser):
     assert heard_in("utah.wav", recogniser, said, is_early=True).text
 
 
-def test_the_second_ear_picks_the_call_sign_from_a_roster(recogniser):
-    roster = Vocabulary((), units=("Medic 7", "Medic 11", "Engine 11", "Medic 12"))
-    log_odds = dict(heard_in("code-blue.wav", recogniser, roster).call_signs)
-    assert [unit for unit in roster.units if log_odds[unit] > 0] == ["Medic 11"]
+def unit_after_second_listen(recogniser, pcm, misheard, roster):
+    """The first transcript is handed in, and the second listen is real."""
+    channel = ChannelSpotter(Rules(Config(roster=roster)))
+    certainty = tuple((word.text, -1.0) for word in split_words(misheard))
+    first = Hearing(misheard, written_evidence(misheard, ["Code Blue"]), certainty=certainty)
+    heard = channel.hear(Segment("t", "s", "c", 0, 3, 0, pcm), first)
+    return (check(channel, heard.second_listen, recogniser).findings or heard.findings)[0].unit
 
 
-@pytest.mark.skipif(not shutil.which("flite"), reason="needs the flite package")
+@pytest.mark.parametrize("roster", [[], ["Medic 7", "Medic 11", "Engine 11", "Medic 12"]])
+@pytest.mark.parametrize("written", ["Medic 7", "Medic 111", "Engine 11", "Medic heaven"])
+def test_both_ears_put_a_misheard_call_sign_right(recogniser, written, roster):
+    pcm = b"".join(decode_file(FIXTURES / "code-blue.wav"))
+    misheard = f"Dispatch, {written}, we are code blue."
+    assert unit_after_second_listen(recogniser, pcm, misheard, roster) == "Medic 11"
+
+
+@needs_flite
+@pytest.mark.parametrize(
+    ("said", "written", "unit"),
+    [
+        ("Engine seven twenty-five", "Engine 725", "Engine 725"),
+        ("Medic eleven two", "Medic 11-2", "Medic 11-2"),
+        ("Twenty-one Truck", "21 Truck", "Truck 21"),
+        ("Brush forty-four", "Brush 44", "Brush 44"),
+    ],
+)
+def test_a_visitor_that_was_heard_rightly_keeps_its_name(recogniser, tmp_path, said, written, unit):
+    pcm = b"".join(decode_file(spoken(f"Dispatch, {said}, we are code blue.", tmp_path)))
+    roster = ["Engine 75", "Medic 11", "Truck 2", "Engine 44"]
+    text = f"Dispatch, {written}, we are code blue."
+    assert unit_after_second_listen(recogniser, pcm, text, roster) == unit
+
+
+def spoken(text, folder):
+    subprocess.run(["flite", "-voice", "rms", "-t", text, "-o", folder / "said.wav"], check=True)
+    return folder / "said.wav"
+
+
+@needs_flite
 @pytest.mark.parametrize(
     ("said", "codewords"),
     [
@@ -149,7 +187,6 @@ def test_the_second_ear_picks_the_call_sign_from_a_roster(recogniser):
     ],
 )
 def test_the_audio_tells_signal_one_from_a_longer_number(recogniser, tmp_path, said, codewords):
-    path, events = tmp_path / "said.wav", []
-    subprocess.run(["flite", "-voice", "rms", "-t", said, "-o", path], check=True)
-    replay([path], spotter.load_config(), events.append, recogniser)
+    events = []
+    replay([spoken(said, tmp_path)], spotter.load_config(), events.append, recogniser)
     assert [each["codeword"] for each in events if each["type"] == "alert"] == codewords

@@ -93,6 +93,16 @@ class Signal:
 
 
 @dataclass(frozen=True, slots=True)
+class Doubt:
+    """A transcript's call sign, and the units that it may really be."""
+
+    text: str
+    span: tuple[int, int]  # the characters of `text` that are in doubt
+    options: tuple[tuple[str, float], ...]  # each with its log-probability before listening
+    next_party_at: int | None = None  # where a name follows, so that a "to" may have been lost
+
+
+@dataclass(frozen=True, slots=True)
 class Vocabulary:
     """What a site listens for."""
 
@@ -101,6 +111,7 @@ class Vocabulary:
     unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
     units: tuple[str, ...] = ()  # with these, the clip is heard only for which of them it names
     pronunciations: Pronunciations = ()
+    doubt: Doubt | None = None  # with `units`: the second ear weighs its options
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,16 +134,24 @@ class Evidence:
 
 
 @dataclass(frozen=True, slots=True)
+class Rewrite:
+    """A doubt's transcript, with one of its options written in."""
+
+    unit: str
+    text: str
+    probability: float
+
+
+@dataclass(frozen=True, slots=True)
 class Hearing:
     text: str  # free of words that only the prompt suggested; empty when nothing was said
     evidence: tuple[Evidence, ...] = ()
     other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
     # The log-probability of each word, where a codeword may have been said.
     certainty: tuple[tuple[str, float], ...] = ()
-    # The log-odds that each of the vocabulary's `units` was said, by the second ear.
-    call_signs: tuple[tuple[str, float], ...] = ()
     log_probability: float | None = None  # of the plain transcript, the mean for each token
     is_typed: bool = False  # by a person, so no word of it was misheard
+    rewrites: tuple[Rewrite, ...] = ()  # the answer to the vocabulary's `doubt`, likeliest first
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,10 +7,10 @@ from functools import cache, lru_cache, partial
 from typing import Any
 
 from spotter.core.messages import SAMPLE_RATE_HZ, Hearing, Recogniser, Request, Vocabulary
-from spotter.recognition.call_signs import score_call_signs, with_call_signs
 from spotter.recognition.examination import Examination, word_certainty
 from spotter.recognition.leads import Draft
 from spotter.recognition.one_ear import OneEar
+from spotter.recognition.rewriting import rewrites
 from spotter.recognition.transcripts import without_loops
 from spotter.recognition.two_ears import Found, TwoEars
 from spotter.settings.recogniser import RecogniserSettings
@@ -130,16 +130,11 @@ class WhisperRecogniser:
         checkers = [Checker(self._whisper, encoded, p) for p in (prompts.primed, prompts.plain)]
         text = without_loops(checkers[0].finish([""], token_limit(_duration_s(clip)))[0])
         hearing = Hearing(text, certainty=word_certainty([text], checkers))
-        if self._head is None:
+        if self._head is None or vocabulary.doubt is None:
             return hearing
         sounds = self._head.sounds(encoded.features)
-        heard = score_call_signs(sounds, vocabulary)
-        by_sound = with_call_signs(text, heard, sounds, vocabulary)
-        return replace(
-            hearing,
-            other_texts=(by_sound,) if by_sound != text else (),
-            call_signs=tuple((each.unit, each.log_odds) for each in heard),
-        )
+        found = rewrites(vocabulary.doubt, sounds, checkers, vocabulary.pronunciations)
+        return replace(hearing, rewrites=found)
 
 
 def _duration_s(clip: Floats) -> float:

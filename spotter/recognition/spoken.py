@@ -1,5 +1,6 @@
 """The ways that written words can be said on the radio."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice, product
@@ -35,11 +36,14 @@ def can_be_sounded(wording: Wording) -> bool:
 def _ways(text: str, word: Word, given: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
     """A site's own ways come on top of the usual ones, since not every crew will use them."""
     ways = [sounds for way in given.get(word.text, ()) for sounds in _as_given(way)]
+    written = text[word.start : word.end]
     if word.is_number and word.text.isascii():
-        ways += ["".join(pronunciations(w)[0] for w in each) for each in _readings(word.text)]
+        readings = [*_readings(word.text)]
+        if re.fullmatch(r"[0-9]+(-[0-9]+)+", written):  # "Medic 11-2" is "eleven two"
+            readings.append([name for part in written.split("-") for name in _in_pairs(part)])
+        ways += ["".join(pronunciations(w)[0] for w in each) for each in readings]
     else:
         ways += pronunciations(word.text)
-        written = text[word.start : word.end]
         if written.isupper() and word.text.isascii() and len(word.text) <= _LONGEST_INITIALS:
             ways.append(spelt_out(word.text))
     return tuple(islice(dict.fromkeys(ways), _MOST_WAYS))

@@ -11,7 +11,14 @@ from spotter.spotting.judge import Verdict, judge
 from spotter.spotting.recent import LeadIn, RecentTraffic
 from spotter.spotting.rules import Rules
 from spotter.spotting.stitching import joined, maybe_split
-from spotter.spotting.units.naming import Candidate, find_candidates, is_settled, most_trusted
+from spotter.spotting.units.naming import (
+    Candidate,
+    by_both_ears,
+    find_candidates,
+    is_settled,
+    most_trusted,
+)
+from spotter.spotting.units.options import doubt_about
 
 Decide = Callable[[Rules, Hearing], Heard]
 
@@ -35,12 +42,13 @@ def for_the_unit(
     """The same window, with the likeliest call signs suggested. It can change only the unit."""
     if not (shown and segment.pcm) or is_settled(candidates, rules.call_signs.has_roster):
         return None
-    transmission = recent.current
+    transmission, first = recent.current, most_trusted(candidates)
     finding_ids = {transmission.latest[verdict.codeword.id].finding.id for verdict in shown}
 
     def decide(rules: Rules, answer: Hearing) -> Heard:
-        more = find_candidates(rules, answer, (), transmission.radio)
-        first, second = most_trusted(candidates), most_trusted(candidates + more)
+        second = by_both_ears(rules, answer.rewrites, transmission.radio) or most_trusted(
+            candidates + find_candidates(rules, answer, (), transmission.radio)
+        )
         if second.unit == first.unit:
             return Heard()
         if transmission.naming.unit == first.unit:
@@ -57,7 +65,9 @@ def for_the_unit(
 
     phrases = tuple(dict.fromkeys(verdict.evidence.phrase for verdict in shown))
     texts = [*(verdict.evidence.reading for verdict in shown), hearing.text, *hearing.other_texts]
-    return _again(segment, rules.naming_vocabulary(phrases, texts), decide)
+    best = max(candidates, key=lambda each: (each.naming == first, each.naming.names_a_unit))
+    doubt = doubt_about(best.text, best.naming.reading, best.codewords, rules.call_signs)
+    return _again(segment, replace(rules.naming_vocabulary(phrases, texts), doubt=doubt), decide)
 
 
 def across_keyings(

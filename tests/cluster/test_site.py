@@ -17,7 +17,15 @@ from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.site_tokens import VARIABLE, load_tokens
 from spotter.core.errors import UsageError
-from spotter.core.messages import BYTES_PER_SECOND, Evidence, Hearing, Request, Segment, Vocabulary
+from spotter.core.messages import (
+    BYTES_PER_SECOND,
+    Doubt,
+    Evidence,
+    Hearing,
+    Request,
+    Segment,
+    Vocabulary,
+)
 from spotter.recognition.workers import failover, wire
 from spotter.recognition.workers.backlog import Job
 from spotter.recognition.workers.failover import ClusterMonitor, Failover
@@ -146,6 +154,7 @@ def test_the_same_model_under_another_name_is_no_mismatch(replica):
         (Request(bytes(3), CLIP.vocabulary), "whole 16-bit"),
         (Request(bytes(2), Vocabulary(("a",) * 2001)), "more than 2000 phrases"),
         (Request(bytes(2), Vocabulary((), ("a" * 201,))), "longer than 200 characters"),
+        (Request(bytes(2), Vocabulary((), doubt=Doubt("a" * 5001, (0, 1), ()))), "5000 characters"),
     ],
 )
 def test_limits_are_named(replica, clip, named):

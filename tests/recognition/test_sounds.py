@@ -46,6 +46,15 @@ def test_each_wrong_sound_costs_more():
     assert costs[0] < 0.5 and costs[1] > costs[0] + 6 and costs[2] > costs[1] + 6
 
 
+def test_each_middle_is_fitted_between_the_words_around_it():
+    befores, afters = [wording_of("this is"), ()], [wording_of("on scene"), wording_of("scene")]
+    middles = [wording_of(each) for each in ("Medic 11", "Medic 11-2", "Medic 7")]
+    misfits = heard("this is medic eleven two on scene").misfits(befores, middles, afters)
+    assert misfits[0, 1, 0] == pytest.approx(0, abs=0.1)
+    assert np.sort(misfits, axis=None)[1] > 6
+    assert np.isinf(heard("hi").misfits(befores, middles, afters)).all()
+
+
 def test_two_uses_are_two_places():
     first, second = heard("utah plates on the utah truck").search([wording_of("Utah")]).places(0, 2)
     assert max(first.cost, second.cost) < 0.5 and not first.overlaps(second)

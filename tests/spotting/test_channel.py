@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from spotter.core.messages import Hearing, Segment, Signal, Speaker
+from spotter.core.messages import Hearing, Rewrite, Segment, Signal, Speaker
 from spotter.running.pipeline import decide
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
@@ -196,6 +196,50 @@ def test_the_alert_goes_first_and_a_second_hearing_with_the_roster_names_its_uni
     answer = decide(spotter, heard.second_listen, Hearing("Dispatch, Ambulance 6, code blue"))
     assert [(each.id, each.unit) for each in answer.findings] == [(alert.id, "Ambulance 6")]
     assert (answer.transmission, answer.second_listen) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "in_doubt", "options"),
+    [
+        ("Dispatch, Engine 621, code blue", "Engine 621", {"Engine 61", "Medic Engine 621"}),
+        ("Code blue, this is Engine 4 to 5", "Engine 4 to 5", {"Engine 45"}),
+        ("Dispatch, rescue fix, code blue", "rescue fix", {"Rescue 6"}),
+        ("Engine 42, Medic 3, code blue, stay out", "Engine 42", {"Engine 40", "Engine 4"}),
+    ],
+)
+def test_the_second_listen_is_told_what_a_call_sign_may_really_be(text, in_doubt, options):
+    doubt = first_hearing(text, roster=["Tanker 9"])[1].second_listen.vocabulary.doubt
+    assert doubt.text[slice(*doubt.span)] == in_doubt
+    assert {*options, "Tanker 9"} <= dict(doubt.options).keys()
+
+
+@pytest.mark.parametrize(
+    ("chances", "unit"),
+    [
+        ({"Engine 50": 0.8, "Engine 15": 0.1}, "Engine 50"),
+        ({"Engine 50": 0.45, "Engine 15": 0.5}, None),
+        ({"Engine 50": 0.05}, "Engine 15"),  # no option fits, so the transcript stands
+    ],
+)
+def test_a_rewritten_call_sign_is_named_only_with_a_clear_lead(chances, unit):
+    spotter, heard = first_hearing("Dispatch, Engine 15, code blue", roster=["Tanker 9"])
+    rewrites = tuple(Rewrite(u, f"Dispatch, {u}, code blue", p) for u, p in chances.items())
+    answer = decide(spotter, heard.second_listen, Hearing("", rewrites=rewrites))
+    assert (answer.findings or heard.findings)[0].unit == unit
+
+
+@pytest.mark.parametrize(
+    ("text", "score", "tier"),
+    [
+        ("Engine 7, mayday", 0.5, "review"),
+        ("Cancel the mayday, all accounted for", 0.9, "review"),
+        ("Cancel the mayday, all accounted for", 0.5, "ignored"),
+    ],
+)
+def test_a_faint_codeword_in_routine_talk_is_no_near_miss(text, score, tier):
+    evidence = tuple(replace(each, score=score) for each in written_evidence(text, ["Mayday"]))
+    heard = Channel().spotter.hear(Segment("t", "s", "c", 0, 2, 0, b""), Hearing(text, evidence))
+    assert [each.tier for each in heard.findings] == [tier]
 
 
 @pytest.mark.parametrize("text", ["Medic 4, code blue", "Dispatch, a mullens, on scene"])

@@ -19,7 +19,9 @@ from spotter.measure.corpus.dsp import RATE_HZ, Samples, resample, trim
 # A voice is named "engine-speaker".
 PIPER_REPOSITORY = "rhasspy/piper-voices"
 PIPER_MODELS = {
+    "bryce": "en/en_US/bryce/medium/en_US-bryce-medium.onnx",
     "john": "en/en_US/john/medium/en_US-john-medium.onnx",
+    "kristin": "en/en_US/kristin/medium/en_US-kristin-medium.onnx",
     "ljspeech": "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx",
     "norman": "en/en_US/norman/medium/en_US-norman-medium.onnx",
     "cori": "en/en_GB/cori/high/en_GB-cori-high.onnx",

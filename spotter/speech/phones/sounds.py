@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spotter.speech.engines.base import SECONDS_PER_POSITION, Floats
 from spotter.speech.phones.paths import Paths, Stretch, Wording
 
 _BLANK, _GAP = 0, 1  # their places among the symbols
 _MOST_COST = 9.0  # of one frame: any sound can be swallowed or drowned
+_IMPOSSIBLE = 1e5  # stands for an infinite cost, which a path cannot hold
 _PAUSE_COST = 0.02  # for each frame, so that a phrase is not pieced together across a silence
 
 
@@ -57,6 +59,16 @@ class Sounds:
             for stretch, word in zip(stretches, wording, strict=True)
         ]
 
+    def misfits(
+        self, befores: Sequence[Wording], middles: Sequence[Wording], afters: Sequence[Wording]
+    ) -> NDArray[np.float64]:
+        """Befores x middles x afters: the cost of each three in a row, as all that was said."""
+        leads = [_cost_up_to(self._costs, each)[:-1] for each in befores]
+        rests = [_cost_up_to(self._costs[::-1], _backwards(each))[-2::-1] for each in afters]
+        ends = np.array([Paths(self._costs, middles, lead).costs() for lead in leads])
+        costs = np.stack([(ends + rest).min(axis=-1) for rest in rests], axis=-1)
+        return np.where(costs < _IMPOSSIBLE, costs, np.inf)
+
     def _without_silence(self, stretch: Stretch) -> Stretch:
         sounded = np.flatnonzero(self._is_sound[stretch.first : stretch.stop])
         return Stretch(stretch.first, stretch.first + int(sounded.max(initial=0)) + 1, stretch.cost)
@@ -93,6 +105,19 @@ class PhraseSearch:
                 break
             found.append(place)
         return found
+
+
+def _cost_up_to(costs: Floats, wording: Wording) -> Floats:
+    """Of the first 0, 1, 2... frames, if they hold these words and no others."""
+    silence = np.append(0, np.cumsum(costs[:, _BLANK])).astype(np.float32)
+    if not wording:
+        return silence
+    ended = np.append(np.inf, Paths(costs, [wording], silence[:-1]).costs()[0])
+    return np.asarray(np.minimum(ended, _IMPOSSIBLE), np.float32)
+
+
+def _backwards(wording: Wording) -> Wording:
+    return tuple(tuple(way[::-1] for way in ways) for ways in wording[::-1])
 
 
 def _place(stretches: Sequence[Stretch], wording: Wording) -> Place:

@@ -47,6 +47,10 @@ class CallSigns:
     def has_roster(self) -> bool:
         return bool(self._roster)
 
+    @property
+    def roster_size(self) -> int:
+        return len(self._roster)
+
     def on_roster(self, unit: str) -> bool:
         return plain(unit) in self._roster
 

@@ -5,16 +5,17 @@ A wrong unit sends help to the wrong crew, so one that the model only guessed is
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from spotter.core.messages import Hearing, Speaker
+from spotter.core.messages import Hearing, Rewrite, Speaker
 from spotter.spotting.judge import Verdict
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.reading import Reading, read
 from spotter.spotting.uses import Use, find_uses
-from spotter.text.words import plain
+from spotter.text.words import Span, plain
 
 # Log-odds that a unit is right, fitted to the tuning audio.
 _ENOUGH = 0.0
@@ -30,13 +31,15 @@ _DOUBTFUL_LETTER = -2.9
 _PER_AGREEMENT = 0.35
 _PER_DISAGREEMENT = -1.5  # by a transcript that is itself sure
 _PER_UNCLEAR = -0.8  # a transcript that cannot tell which of two units is speaking
-_PER_SOUND_LOG_ODDS = 0.3  # the second ear's, against the rest of the roster
-_SUREST_SOUND = 8.0
 _LEAST_CERTAINTY = -5.0
 _MANY_SPELLINGS = 2.5  # "104" shares its probability with "1-0-4" and "one oh four"
 # A radio cuts off the hiss that tells these from F, and the onset that tells them from E.
 _DOUBTFUL_LETTERS = frozenset("sbcdgptvz")
 _DOUBTFUL_NUMBER = -0.2  # below this log-probability, fifteen may have been fifty
+# Probabilities, for a call sign that both ears have weighed.
+_MAY_BE_THE_CREW = 0.25
+_LIKELY_SAID = 0.5
+_LEAD_OVER_RIVALS = 0.75  # its share of all that was found for any crew
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +65,8 @@ class Candidate:
 
     naming: Naming
     trust: float
+    text: str
+    codewords: tuple[Span, ...]
 
 
 def find_candidates(
@@ -84,9 +89,8 @@ def find_candidates(
         naming = Naming(crew.name if crew and is_named else None, reading)
         if naming.unit and certainty.get(naming.words[-1], 0.0) < _DOUBTFUL_NUMBER:
             naming = replace(naming, unit=call_signs.with_teen_for_ty(naming.unit) or naming.unit)
-        by_sound = dict(hearing.call_signs).get(naming.unit or "", 0.0)
-        by_sound = _PER_SOUND_LOG_ODDS * min(max(by_sound, -_SUREST_SOUND), _SUREST_SOUND)
-        found.append(Candidate(naming, _trust(naming, certainty, call_signs) + by_sound))
+        trust = _trust(naming, certainty, call_signs)
+        found.append(Candidate(naming, trust, text, tuple(use.span for use in uses)))
     return found
 
 
@@ -132,6 +136,24 @@ def most_trusted(candidates: Sequence[Candidate]) -> Naming:
     readings = [each.naming.reading for each in candidates] or [Reading()]
     reading = next((each for each in readings if each.crew or each.unclear), readings[0])
     return Naming(None, replace(reading, by_dispatch=all(each.by_dispatch for each in readings)))
+
+
+def by_both_ears(rules: Rules, rewrites: Sequence[Rewrite], radio: Speaker | None) -> Naming | None:
+    """None if the words that were rewritten are probably not the crew's call sign."""
+    chances: dict[str, float] = defaultdict(float)
+    readings: dict[str, Reading] = {}
+    for each in rewrites:
+        uses = find_uses(each.text, rules.alarm_codewords)
+        reading = read(each.text, uses, rules.call_signs, rules.is_console(radio))
+        if (crew := reading.crew) and crew.name and "".join(crew.words) == plain(each.unit):
+            chances[plain(crew.name)] += each.probability
+            readings.setdefault(plain(crew.name), reading)
+    if (total := sum(chances.values())) < _MAY_BE_THE_CREW:
+        return None
+    key = max(chances, key=chances.__getitem__)
+    reading = readings[key]
+    is_sure = chances[key] >= max(_LIKELY_SAID, _LEAD_OVER_RIVALS * total)
+    return Naming(reading.crew.name if reading.crew and is_sure else None, reading)
 
 
 def is_settled(candidates: Sequence[Candidate], has_roster: bool) -> bool:
