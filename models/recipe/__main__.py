@@ -1,4 +1,4 @@
-"""python -m models.recipe {train,fit,measure}: see models/README.md."""
+"""python -m models.recipe {train,fit,units,measure}: see models/README.md."""
 
 import argparse
 import itertools
@@ -79,14 +79,32 @@ def measure(given: argparse.Namespace) -> None:
     folders = _folders(given)
     play = _player(given.work, given.method)
     _show("Air traffic", report.on_stand_ins(play(cases.air_traffic(folders, "test"))))
-    _show("Read speech", report.on_stand_ins(play(cases.read_speech(folders, "test"))))
+    read_speech = cases.read_speech(folders, "test")
+    _show("Read speech", report.on_stand_ins(play(read_speech)))
     _show("Synthetic calls", report.on_calls(play(cases.calls(folders, "test"), with_units=True)))
-    with_roster = play(cases.calls(folders, "test", with_roster=True), with_units=True)
-    _show("With a roster", [report.on_units(with_roster)])
+    _show_units_with_roster(cases.calls(folders, "test", with_roster=True), play)
     examples = fitting.examples(folders, play) if given.method == "two-ears" else []
     for feed, recordings in cases.feeds(folders).items():
         with fitting.as_if_fitted_to([each for each in examples if each.source != feed]):
             _show(f"Feed {feed}", report.on_feed(play(recordings)))
+            others = cases.with_stand_ins(recordings, read_speech)
+            _show(f"Feed {feed}, for stand-in phrases", report.on_feed(play(others)))
+
+
+def units(given: argparse.Namespace) -> None:
+    """Figures to tune the naming of units by, which leave the test half unseen."""
+    folders, play = _folders(given), _player(given.work, "two-ears")
+    played = play([*cases.calls_with_units(folders, with_roster=False)], with_units=True)
+    _show("With no roster", [report.on_units(played)])
+    _show_units_with_roster([*cases.calls_with_units(folders, with_roster=True)], play)
+
+
+def _show_units_with_roster(
+    calls: list[cases.Case], play: Callable[..., list[cases.Played]]
+) -> None:
+    _show("With a roster", [report.on_units(play(calls, with_units=True))])
+    visitors = play(cases.as_visitors(calls), with_units=True)
+    _show("With a roster that lacks the unit", [report.on_units(visitors)])
 
 
 def _show(title: str, lines: Iterable[str]) -> None:
@@ -96,7 +114,7 @@ def _show(title: str, lines: Iterable[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m models.recipe")
     commands = parser.add_subparsers(required=True)
-    for run in (train, fit, measure):
+    for run in (train, fit, units, measure):
         command = commands.add_parser(run.__name__)
         command.set_defaults(run=run)
         command.add_argument("--librispeech", type=Path, required=True, metavar="FOLDER")

@@ -2,9 +2,10 @@
 
 import csv
 import pickle
+import random
 import tomllib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -14,7 +15,7 @@ from spotter.audio.files import FileFeed
 from spotter.core.messages import Finding, Hearing, Recogniser, Recording, Segment
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
-from spotter.measure.corpus.takes import record
+from spotter.measure.corpus.takes import Take, record
 from spotter.running.pipeline import decide, needs_model, request_for
 from spotter.settings.config import Config
 from spotter.sources.recorders.audio_files import find_audio
@@ -23,6 +24,8 @@ from spotter.spotting.rules import Rules
 
 _FIT_CALLS, _FIT_VOICE = 300, "piper-john"
 _TEST_CALLS, _TEST_SEED = 150, 4
+_UNIT_VOICES = ("piper-john", "piper-kristin", "piper-bryce")  # the head never heard them
+_UNIT_ROSTERS, _CALLS_FOR_A_ROSTER = 12, 60
 _READ_DRAWS = 3  # of a phrase and a channel, for each utterance
 
 
@@ -78,10 +81,39 @@ def calls(folders: Folders, part: str, with_roster: bool = False) -> list[Case]:
         generate_corpus(folder.parent, halves=[part], calls=_TEST_CALLS, seed=_TEST_SEED)
     elif not folder.exists():
         roster, takes = plan_half("tune", _FIT_CALLS, seed=1)
-        labels = LabelFile(folder)
-        (folder / "roster.toml").write_text(f"roster = {roster}\n", "utf-8")
-        for take in takes:
-            record(replace(take, voice=_FIT_VOICE), labels, list(VOICE_SHARES["tune"]), None)
+        _record(folder, roster, takes, _FIT_VOICE)
+    return _from_labels(folder, with_roster)
+
+
+def calls_with_units(folders: Folders, with_roster: bool) -> Iterator[Case]:
+    """Tuning sentences that name their crew, from many made-up departments."""
+    for seed in range(_UNIT_ROSTERS):
+        folder = folders.work / "corpus" / f"units-{seed}"
+        if not folder.exists():
+            roster, takes = plan_half("tune", _CALLS_FOR_A_ROSTER, seed=100 + seed)
+            named = [t for t in takes if t.sentence.unit and t.sentence.codeword != NO_CODEWORD]
+            _record(folder, roster, named, _UNIT_VOICES[seed % len(_UNIT_VOICES)])
+        yield from _from_labels(folder, with_roster)
+
+
+def as_visitors(calls_on_roster: Sequence[Case]) -> list[Case]:
+    """The calls that name a unit, each with that unit taken off the roster."""
+
+    def without_its_unit(case: Case) -> Case:
+        others = (unit for unit in case.rules.roster.units if unit != case.labels["unit"])
+        return replace(case, rules=_rules(roster=tuple(others)))
+
+    return [without_its_unit(each) for each in calls_on_roster if each.said and each.labels["unit"]]
+
+
+def _record(folder: Path, roster: Sequence[str], takes: Sequence[Take], voice: str) -> None:
+    labels = LabelFile(folder)
+    (folder / "roster.toml").write_text(f"roster = {roster}\n", "utf-8")
+    for take in takes:
+        record(replace(take, voice=voice), labels, list(VOICE_SHARES["tune"]), None)
+
+
+def _from_labels(folder: Path, with_roster: bool) -> list[Case]:
     roster = tomllib.loads((folder / "roster.toml").read_text("utf-8"))["roster"]
     rules = _rules(roster=tuple(roster) if with_roster else ())
     with (folder / "labels.tsv").open(encoding="utf-8", newline="") as table:
@@ -103,6 +135,14 @@ def feeds(folders: Folders) -> dict[str, list[Case]]:
         feed = path.name.partition("-")[0] if path.suffix == ".mp3" else path.parent.name
         found[feed].append(Case(path, _rules()))
     return found
+
+
+def with_stand_ins(recordings: Sequence[Case], trials: Sequence[Case]) -> list[Case]:
+    """Each recording is listened to for the phrases of one of the trials, drawn by its name."""
+    groups = [*dict.fromkeys(trial.rules for trial in trials)]
+    return [
+        replace(each, rules=random.Random(each.path.name).choice(groups)) for each in recordings
+    ]
 
 
 def segments_of(path: Path, work: Path) -> list[Segment]:
