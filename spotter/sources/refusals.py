@@ -11,7 +11,7 @@ MAX_SENDERS = 100
 
 
 @dataclass(slots=True)
-class _Run:
+class _Streak:
     first_at_s: float
     last_at_s: float = 0.0
     count: int = 0
@@ -26,7 +26,7 @@ class Refusals:
 
     def __init__(self, clock: Clock, in_a_row: int = 3) -> None:
         self._clock, self._in_a_row = clock, in_a_row
-        self._runs: dict[str, _Run] = {}
+        self._runs: dict[str, _Streak] = {}
         self._lock = threading.Lock()
 
     def refused(self, sender: str, message: str) -> None:
@@ -35,7 +35,7 @@ class Refusals:
             self._forget_stopped(now_s)
             if sender not in self._runs and len(self._runs) >= MAX_SENDERS:
                 del self._runs[min(self._runs, key=lambda each: self._runs[each].count)]
-            run = self._runs.setdefault(sender, _Run(now_s))
+            run = self._runs.setdefault(sender, _Streak(now_s))
             run.last_at_s, run.count, run.message = now_s, run.count + 1, message
 
     def accepted(self, sender: str) -> None:
@@ -47,7 +47,7 @@ class Refusals:
             self._forget_stopped(self._clock.monotonic_s())
             return next((run.message for run in self._runs.values() if self._lasts(run)), None)
 
-    def _lasts(self, run: _Run) -> bool:
+    def _lasts(self, run: _Streak) -> bool:
         return run.count >= self._in_a_row and run.last_at_s - run.first_at_s >= RUN_S
 
     def _forget_stopped(self, now_s: float) -> None:

@@ -30,7 +30,7 @@ class Match:
 
 
 @dataclass(frozen=True, slots=True)
-class _Run:
+class _WordRun:
     span: Span
     word_count: int
     digits_and_letters: str
@@ -41,8 +41,8 @@ class _Run:
     next_number: str | None  # straight after the run
 
 
-def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _Run:
-    return _Run(
+def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _WordRun:
+    return _WordRun(
         (words[0].start, words[-1].end),
         len(words),
         "".join(word.text for word in words),
@@ -55,11 +55,11 @@ def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _Run:
 
 
 @lru_cache(maxsize=4096)
-def _phrase_run(phrase: str) -> _Run:
+def _phrase_run(phrase: str) -> _WordRun:
     return _run(_without_fillers(phrase))
 
 
-def _likeness(wanted: _Run, run: _Run) -> float:
+def _likeness(wanted: _WordRun, run: _WordRun) -> float:
     if run.digits_and_letters == wanted.digits_and_letters and run.numbers == wanted.numbers:
         return 1.0
     numbers = run.numbers or ((run.next_number,) if run.next_number else ())
@@ -91,7 +91,7 @@ def find_matches(text: str, phrases: Sequence[str], least_likeness: float) -> li
 
 
 @lru_cache(maxsize=64)
-def _runs(text: str, longest: int) -> tuple[list[Word], list[_Run]]:
+def _runs(text: str, longest: int) -> tuple[list[Word], list[_WordRun]]:
     words = _without_fillers(text)
     return words, [
         _run(words[start:stop], words[stop : stop + 1])
@@ -106,7 +106,7 @@ def _without_fillers(text: str) -> list[Word]:
     return [word for word in words if word.text not in words_of("filler")] or list(words)
 
 
-def _matches_of(phrase: str, runs: Sequence[_Run], least_likeness: float) -> Iterator[Match]:
+def _matches_of(phrase: str, runs: Sequence[_WordRun], least_likeness: float) -> Iterator[Match]:
     wanted = _phrase_run(phrase)
     shortest, longest = 0.55 * len(wanted.sound), 1.3 * len(wanted.sound) + 8
     if least_likeness > _FUSED:  # only the same spelling, or all but the same sound, can reach it

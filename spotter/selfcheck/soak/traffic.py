@@ -41,7 +41,7 @@ class SoakPlan:
     seed: int
 
 
-class _Stream(Source):
+class _FedSource(Source):
     """The soak feeds its audio by hand."""
 
     def _run(self) -> None:
@@ -134,7 +134,7 @@ def soak_traffic(site: Site, plan: SoakPlan, progress: Callable[[str], None]) ->
             context = SourceContext(
                 instance.pipeline.sink, instance.faults, instance.clock, site.data_dir
             )
-            instance.inputs.add(_Stream(_STREAM, context))
+            instance.inputs.add(_FedSource(_STREAM, context))
             running = threading.Thread(target=instance.run, name="instance")
             running.start()
             try:
