@@ -70,3 +70,10 @@ def keep_awake() -> None:
     if sys.platform == "win32":
         state = ctypes.c_uint32(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED)
         ctypes.windll.kernel32.SetThreadExecutionState(state)
+
+
+def expand_home(path: str | Path) -> Path:
+    """Expands `~` and `~user`. Windows would take any `~name` for a user, even a file's name."""
+    home = os.path.expanduser("".join(Path(path).parts[:1]))
+    is_guess = sys.platform == "win32" and not os.path.isdir(home)
+    return Path(path if is_guess else os.path.expanduser(path))

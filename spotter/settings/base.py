@@ -1,6 +1,5 @@
 """What every table in the config has in common."""
 
-import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from spotter.core.resources import CONFIG_DIR
+from spotter.core.windows import expand_home
 from spotter.settings.error_messages import path_problem
 
 
@@ -37,7 +37,7 @@ def read_bundled(name: str | Path) -> dict[str, Any]:
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    found_at = folder / os.path.expanduser(path)  # Path.expanduser raises if there is no such user
+    found_at = folder / expand_home(path)
     if problem := path_problem(str(path), found_at):
         raise ValueError(problem)
     return found_at

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl
 from pydantic import ValidationError
 
 from spotter.core.errors import UsageError
+from spotter.core.windows import expand_home
 from spotter.settings.addresses import parse_stream
 from spotter.settings.error_messages import describe
 from spotter.settings.sources import Kind, SourceSettings
@@ -55,8 +56,8 @@ def _keys_for(spec: str, rate_hz: int | None) -> dict[str, object]:
             return {"name": parse_stream(spec).shown.partition("://")[2], "stream": spec}
         except ValueError as error:
             raise UsageError(f"The stream's address {error}.") from None
-    if os.path.isdir(os.path.expanduser(spec)):
-        folder = Path(os.path.abspath(os.path.expanduser(spec)))
+    if spec and os.path.isdir(expand_home(spec)):
+        folder = Path(os.path.abspath(expand_home(spec)))
         return {"name": folder.name or str(folder), "folder": folder}
     if os.path.isfile(spec):
         raise UsageError(f"{short_line(spec, 200)}: is a file. Check files with: spotter replay")

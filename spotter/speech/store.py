@@ -16,7 +16,7 @@ from filelock import FileLock
 
 from spotter.core.errors import ModelError
 from spotter.core.resources import models_dir
-from spotter.core.windows import rename
+from spotter.core.windows import expand_home, rename
 from spotter.settings.error_messages import suggest
 
 _MANIFEST = "spotter.json"
@@ -49,7 +49,7 @@ class InstalledModel:
 
 
 def installed_model(name: str) -> Path | None:
-    for folder in (Path(name).expanduser(), home_of(name)):
+    for folder in (expand_home(name), home_of(name)):
         if (folder / "model.bin").is_file():
             return folder
     return None
@@ -106,15 +106,15 @@ def sha256_of(path: Path) -> str:
 
 def home_of(name: str) -> Path:
     """Where a model is kept once it has been fetched or converted."""
-    if Path(name).expanduser().is_dir() and name not in _CONVERTED_SIZES:
-        name = str(Path(name).expanduser().resolve())
+    if expand_home(name).is_dir() and name not in _CONVERTED_SIZES:
+        name = str(expand_home(name).resolve())
     name = name.removeprefix("openai/whisper-")
     return models_dir() / re.sub(r"[^\w.-]", "--", name).strip("-.")
 
 
 def _install(name: str, show_progress: bool) -> Path:
     home = home_of(name)
-    checkpoint = Path(name).expanduser()
+    checkpoint = expand_home(name)
     repo = None if (checkpoint / "model.safetensors").is_file() else _hub_id(name)
     # Built beside its home and renamed, so an interrupted run leaves nothing that looks whole.
     staging = home.with_name(f".{home.name}.partial")
@@ -145,7 +145,7 @@ def _install(name: str, show_progress: bool) -> Path:
 def _hub_id(name: str) -> str:
     if name in _CONVERTED_SIZES:
         return f"openai/whisper-{name}"
-    if Path(name).expanduser().is_dir() or name.startswith((".", "/", "~")) or "\\" in name:
+    if expand_home(name).is_dir() or name.startswith((".", "/", "~")) or "\\" in name:
         raise ModelError(
             f"{name}: no model.bin or model.safetensors there. Name the folder that holds one."
         )

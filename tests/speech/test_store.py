@@ -83,3 +83,5 @@ def test_a_wrong_name_or_folder_is_explained(tmp_path):
         ensure_model("smal")
     with pytest.raises(ModelError, match=r"no model\.bin"):
         ensure_model(str(tmp_path))
+    with pytest.raises(ModelError, match=r"no model\.bin"):
+        ensure_model("~no such user/small")

@@ -13,6 +13,7 @@ import typer
 
 from spotter.cli.output import say
 from spotter.core.errors import SpotterError, UsageError
+from spotter.core.windows import expand_home
 
 _Result = TypeVar("_Result")
 
@@ -62,7 +63,7 @@ class Asker:
 
 def typed_path(answer: str) -> Path:
     """Windows's "Copy as path", and a file dropped on a terminal, come in quotation marks."""
-    return Path(os.path.abspath(os.path.expanduser(answer.strip("\"'"))))
+    return Path(os.path.abspath(expand_home(answer.strip("\"'"))))
 
 
 def command_line(command: str, config: Path) -> str:

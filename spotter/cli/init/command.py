@@ -10,6 +10,7 @@ from spotter.cli.check import show_results
 from spotter.cli.init.asker import Asker, command_line
 from spotter.cli.options import RateOption
 from spotter.cli.output import say
+from spotter.core.windows import expand_home
 
 
 def _flag(metavar: str, help_text: str, **more: Any) -> Any:
@@ -64,7 +65,7 @@ def init(
 
     asker = Asker(is_interactive=sys.stdin.isatty() and not yes)
     site = NewConfig(questions.choose_file(asker, config, force))
-    site.set(model=model, data_dir=data_dir and str(data_dir.expanduser().absolute()))
+    site.set(model=model, data_dir=data_dir and str(expand_home(data_dir).absolute()))
     questions.choose_codewords(asker, site, profile, codeword)
     inputs.choose_inputs(asker, site, source, rate, upload_key)
     questions.choose_roster(asker, site, roster)
