@@ -18,7 +18,7 @@ export WINEDLLOVERRIDES=ucrtbase=n,b # Microsoft's own C library, which comes wi
 # A test that needs Linux skips itself.
 portable=(
     tests/{audio/test_decode.py,console,core,incidents,install,notify,outputs,settings,sources,supervision}
-    tests/{cli/test_commands,running/test_live_pipeline,recognition/workers/test_scheduler}.py
+    tests/{cli/test_commands,running/test_live_pipeline,workers/test_scheduler}.py
     --ignore tests/sources/test_end_to_end.py --ignore tests/console/test_page.py
 )
 

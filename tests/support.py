@@ -47,6 +47,8 @@ class FaultLog:
             self.history.append(("trouble", source, cause))
         self.active[source, cause] = message
 
+    report_loss = report
+
     def clear(self, source, cause):
         if self.active.pop((source, cause), None) is not None:
             self.history.append(("recovered", source, cause))

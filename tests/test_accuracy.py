@@ -11,7 +11,8 @@ import pytest
 
 import spotter
 from spotter.audio.decode import decode_file
-from spotter.core.messages import SAMPLE_RATE_HZ, Hearing, Request, Segment, Vocabulary
+from spotter.core.hearing import Hearing, Request, Vocabulary
+from spotter.core.messages import SAMPLE_RATE_HZ, Segment
 from spotter.running.model_setup import InProcessRecogniser
 from spotter.running.pipeline import check
 from spotter.running.replay import replay

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from models.recipe import stand_ins
 from spotter.audio.files import FileFeed
-from spotter.core.messages import Finding, Hearing, Recogniser, Recording, Segment
+from spotter.core.hearing import Hearing, Recogniser
+from spotter.core.messages import Finding, Recording, Segment
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import Take, record

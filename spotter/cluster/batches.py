@@ -4,9 +4,9 @@ import logging
 from collections.abc import Sequence
 
 from spotter.core.clock import Clock
-from spotter.core.messages import Recogniser, Request
-from spotter.recognition.workers.model_process import CLIP_LIMIT_S
-from spotter.recognition.workers.wire import AnswerBody
+from spotter.core.hearing import Recogniser, Request
+from spotter.workers.model_process import CLIP_LIMIT_S
+from spotter.workers.wire import AnswerBody
 
 _log = logging.getLogger(__name__)
 

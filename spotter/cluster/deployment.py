@@ -13,9 +13,9 @@ from ray.exceptions import RayError
 from spotter.cluster.plan import ClusterPlan
 from spotter.cluster.replica import Replica
 from spotter.core.errors import SpotterError, UsageError
-from spotter.recognition.workers.sizing import size_for
-from spotter.recognition.workers.wire import ROUTE
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.workers.sizing import size_for
+from spotter.workers.wire import ROUTE
 
 APPLICATION = "spotter"
 MAX_QUEUED_REQUESTS = 256  # at each proxy; more are refused at once

@@ -9,8 +9,8 @@ from starlette.requests import Request as HttpRequest
 from starlette.responses import PlainTextResponse, Response
 
 from spotter.cluster.site_tokens import SiteTokens
-from spotter.core.messages import Request
-from spotter.recognition.workers import wire
+from spotter.core.hearing import Request
+from spotter.workers import wire
 
 _METHODS = {wire.ABOUT_PATH: "GET", wire.RECOGNISE_PATH: "POST"}
 

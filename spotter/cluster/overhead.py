@@ -6,9 +6,9 @@ import time
 from dataclasses import dataclass
 
 from spotter.core.messages import BYTES_PER_SECOND
-from spotter.recognition.workers.remote import ClusterError
 from spotter.running.model_setup import InProcessRecogniser, open_remote, trial_request
 from spotter.settings.config import Config
+from spotter.workers.remote import ClusterError
 
 
 @dataclass(frozen=True, slots=True)

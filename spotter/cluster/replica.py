@@ -14,10 +14,10 @@ from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.site_tokens import SiteTokens
 from spotter.core.clock import SystemClock
-from spotter.core.messages import Request
-from spotter.recognition.workers.wire import AnswerBody, identity_of
+from spotter.core.hearing import Request
 from spotter.running.model_setup import trial_request
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.workers.wire import AnswerBody, identity_of
 
 
 class Replica:

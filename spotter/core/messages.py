@@ -1,20 +1,19 @@
 """What the stages hand to one another, in the order that it flows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Protocol
 
 SAMPLE_RATE_HZ = 16_000
 BYTES_PER_SECOND = 2 * SAMPLE_RATE_HZ
-BORNE_OUT = 0.5  # from this score on, the codeword is written into the transcript
 
 Severity = Literal["emergency", "urgent", "advisory"]
 SEVERITY_ORDER: dict[Severity, int] = {"advisory": 0, "urgent": 1, "emergency": 2}
 Tier = Literal["alert", "review", "notice", "ignored"]
 TIER_ORDER: dict[Tier, int] = {"ignored": 0, "review": 1, "notice": 2, "alert": 3}
-Pronunciations = tuple[tuple[str, tuple[str, ...]], ...]  # a word, and the site's ways to say it
 UnitOrigin = Literal["spoken", "radio", "earlier", "relayed", "manual"]
+LocationOrigin = Literal["cad", "dispatched", "spoken", "manual"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +39,8 @@ class AudioBlock:
     radio_id: str | None = None
     alias: str | None = None
     ends_call: bool = False
+    system: str | None = None  # the radio system, to which its radio IDs belong
+    other_channels: tuple[str, ...] = ()  # those patched to it, and its own other names
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +54,8 @@ class Recording:
     speakers: tuple[Speaker, ...] = ()
     emergency: bool = False
     talkgroup: str | None = None
+    system: str | None = None  # as in AudioBlock, like the next
+    other_channels: tuple[str, ...] = ()
     # Called once, with None or the reason it was unreadable, after its alerts have been stored.
     on_checked: Callable[[str | None], None] | None = field(default=None, compare=False)
     checked_s: float = 0.0  # of a file that has grown: how much it held when it was last read
@@ -93,68 +96,6 @@ class Signal:
 
 
 @dataclass(frozen=True, slots=True)
-class Doubt:
-    """A transcript's call sign, and the units that it may really be."""
-
-    text: str
-    span: tuple[int, int]  # the characters of `text` that are in doubt
-    options: tuple[tuple[str, float], ...]  # each with its log-probability before listening
-    next_party_at: int | None = None  # where a name follows, so that a "to" may have been lost
-
-
-@dataclass(frozen=True, slots=True)
-class Vocabulary:
-    """What a site listens for."""
-
-    phrases: tuple[str, ...]
-    primed: tuple[str, ...] = ()  # the phrases that the model is told to expect
-    unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
-    units: tuple[str, ...] = ()  # with these, the clip is heard only for which of them it names
-    pronunciations: Pronunciations = ()
-    doubt: Doubt | None = None  # with `units`: the second ear weighs its options
-
-
-@dataclass(frozen=True, slots=True)
-class Request:
-    pcm: bytes = field(repr=False)
-    vocabulary: Vocabulary
-    is_early: bool = False  # a look at speech in progress: no transcript is needed without a lead
-
-
-@dataclass(frozen=True, slots=True)
-class Evidence:
-    """How well the audio supports one phrase at one place."""
-
-    phrase: str
-    reading: str  # the transmission, written with the phrase in it
-    span: tuple[int, int]  # the phrase's characters in `reading`
-    at_s: float  # from the start of the segment
-    score: float  # 0 to 1
-    measures: tuple[tuple[str, float], ...] = ()  # what the score was made from
-
-
-@dataclass(frozen=True, slots=True)
-class Rewrite:
-    """A doubt's transcript, with one of its options written in."""
-
-    unit: str
-    text: str
-    probability: float
-
-
-@dataclass(frozen=True, slots=True)
-class Hearing:
-    text: str  # free of words that only the prompt suggested; empty when nothing was said
-    evidence: tuple[Evidence, ...] = ()
-    other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
-    # The log-probability of each word, where a codeword may have been said.
-    certainty: tuple[tuple[str, float], ...] = ()
-    log_probability: float | None = None  # of the plain transcript, the mean for each token
-    is_typed: bool = False  # by a person, so no word of it was misheard
-    rewrites: tuple[Rewrite, ...] = ()  # the answer to the vocabulary's `doubt`, likeliest first
-
-
-@dataclass(frozen=True, slots=True)
 class Finding:
     """A decision on one codeword in one transmission.
 
@@ -188,6 +129,11 @@ class Finding:
     measures: tuple[tuple[str, float], ...] = ()
     caller: str | None = None  # who is speaking, which need not be a unit: "Command"
     reading: str = ""  # the parties and their roles, in words
+    # What proves that a dispatcher is speaking, as a clause. Only with it can a call stay silent.
+    dispatcher_proof: str = ""
+    agency: str | None = None
+    system: str | None = None
+    other_channels: tuple[str, ...] = ()
 
     @property
     def is_passed_on(self) -> bool:
@@ -208,6 +154,37 @@ class Transmission:
     unit_from: UnitOrigin | None = None
     radio_id: str | None = None
     unit_is_sure: bool = True  # False if the unit may only have been spoken to
+    agency: str | None = None
+    system: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Movement:
+    """What the radio or a CAD system says of where a unit is."""
+
+    unit: str
+    kind: Literal["sent", "arrived", "moved", "cleared"]
+    location: str | None
+    origin: LocationOrigin
+    at_s: float  # Unix time
+    agency: str | None = None
+    channel: str | None = None
+    transmission_id: str | None = None
+    reference: str | None = None  # the CAD system's own number for the call
+
+
+@dataclass(frozen=True, slots=True)
+class PassedOver:
+    """Something that was kept quiet, and the proof that allowed it."""
+
+    kind: Literal["read-back", "duplicate", "filter", "loop"]
+    reason: str  # a sentence
+    source: str
+    channel: str
+    at_s: float  # Unix time
+    text: str = ""  # all that was heard
+    transmission_id: str | None = None
+    agency: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -218,14 +195,19 @@ class Heard:
     transmission: Transmission | None = None  # None for early looks, signals and wordless audio
     segment: Segment | None = None
     second_listen: Segment | None = None  # to be heard once these findings are on their way
+    movements: tuple[Movement, ...] = ()
+    passed_over: tuple[PassedOver, ...] = ()
 
 
 class Faults(Protocol):
-    """Both calls are cheap, thread-safe and safe to repeat; only changes become events."""
+    """Its calls are cheap, thread-safe and safe to repeat; only changes become events."""
 
     def report(self, source: str, cause: str, message: str) -> None: ...
 
     def clear(self, source: str, cause: str) -> None: ...
+
+    def report_loss(self, source: str, cause: str, message: str) -> None:
+        """For what cannot mend itself. It stands until a person accepts it."""
 
 
 class Sink(Protocol):
@@ -235,7 +217,3 @@ class Sink(Protocol):
 
     def recording(self, recording: Recording) -> bool:
         """False when the queue is full: the file stays on disk, to be offered again."""
-
-
-class Recogniser(Protocol):
-    def recognise(self, requests: Sequence[Request]) -> list[Hearing]: ...

@@ -14,6 +14,7 @@ from typing import Concatenate, ParamSpec
 from spotter.core.clock import Clock
 from spotter.core.errors import NotFoundError, RefusedError, StoreUnavailableError
 from spotter.core.events import Json, Publish
+from spotter.core.loop import Loop
 from spotter.core.messages import Faults, Heard
 from spotter.incidents import actions, grouping
 from spotter.incidents.as_json import detail_json, incident_json, item_json, transmission_json
@@ -59,6 +60,7 @@ class IncidentManager:
         With no `data_dir` there is no history, audio, escalation or timer.
         """
         general_procedures()  # read now, not while an alert waits
+        self.loop = Loop()
         self._publish = publish
         self._lock = threading.RLock()
         self._replay_clock = _ReplayClock(clock)

@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.recognition import METHOD_VERSION
 from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from spotter.settings.config import Config

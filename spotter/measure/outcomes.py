@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from spotter.core.events import Event
-from spotter.core.messages import Finding, Heard, Recogniser
+from spotter.core.hearing import Recogniser
+from spotter.core.messages import Finding, Heard
 from spotter.measure.labels import Clip
 from spotter.running.replay import replay
 from spotter.settings.config import Config

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spotter.core.messages import BORNE_OUT, Evidence, Hearing
+from spotter.core.hearing import BORNE_OUT, Evidence, Hearing
 from spotter.recognition.leads import Draft, Lead
 from spotter.recognition.score import Measures
 from spotter.recognition.transcripts import without_loops, without_spans

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from spotter.core.messages import Vocabulary
+from spotter.core.hearing import Vocabulary
 from spotter.text.matching import Match, find_matches, written_forms
 
 _LEAST_LIKENESS = 0.7

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from spotter.core.messages import BORNE_OUT, Evidence, Hearing, Vocabulary
+from spotter.core.hearing import BORNE_OUT, Evidence, Hearing, Vocabulary
 from spotter.recognition.examination import (
     WORTH_NAMING,
     Examination,

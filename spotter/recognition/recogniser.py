@@ -6,7 +6,8 @@ from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
-from spotter.core.messages import SAMPLE_RATE_HZ, Hearing, Recogniser, Request, Vocabulary
+from spotter.core.hearing import Hearing, Recogniser, Request, Vocabulary
+from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.recognition.examination import Examination, word_certainty
 from spotter.recognition.leads import Draft
 from spotter.recognition.one_ear import OneEar

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from spotter.core.messages import Doubt, Pronunciations, Rewrite
+from spotter.core.hearing import Doubt, Pronunciations, Rewrite
 from spotter.recognition.spoken import can_be_sounded, wording_of
 from spotter.speech.checker import Checker
 from spotter.speech.phones.paths import Wording

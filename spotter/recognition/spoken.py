@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice, product
 
-from spotter.core.messages import Pronunciations
+from spotter.core.hearing import Pronunciations
 from spotter.settings.pronunciations import is_arpabet
 from spotter.speech.phones.alphabet import from_arpabet, merged
 from spotter.speech.phones.lexicon import pronunciations, spelt_out

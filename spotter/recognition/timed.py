@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from spotter.core.messages import Pronunciations
+from spotter.core.hearing import Pronunciations
 from spotter.recognition.spoken import wording_of
 from spotter.speech.phones.sounds import Place, Sounds
 from spotter.text.words import Word, split_words

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from spotter.core.messages import Evidence, Hearing, Vocabulary
+from spotter.core.hearing import Evidence, Hearing, Vocabulary
 from spotter.recognition.examination import (
     WORTH_NAMING,
     Examination,

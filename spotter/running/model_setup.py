@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING
 from spotter.audio.decode import decode_file
 from spotter.core.clock import SystemClock
 from spotter.core.errors import ModelError
-from spotter.core.messages import Faults, Hearing, Recogniser, Request
+from spotter.core.hearing import Hearing, Recogniser, Request
+from spotter.core.messages import Faults
 from spotter.core.resources import SELF_TEST_CLIP
-from spotter.recognition.workers.model_process import ModelProcess
-from spotter.recognition.workers.scheduler import Worker
-from spotter.recognition.workers.sizing import size_here
 from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech import gpu
 from spotter.speech.store import ensure_model, installed_model
+from spotter.workers.model_process import ModelProcess
+from spotter.workers.scheduler import Worker
+from spotter.workers.sizing import size_here
 
 if TYPE_CHECKING:  # imported where they are used, since most sites have no cluster
-    from spotter.recognition.workers.failover import ClusterMonitor
-    from spotter.recognition.workers.remote import RemoteRecogniser
+    from spotter.workers.failover import ClusterMonitor
+    from spotter.workers.remote import RemoteRecogniser
 
 _NOTHING_CHEAPER = ("tiny", "base")
 
@@ -81,7 +82,7 @@ def open_for_files(config: Config, faults: Faults) -> Iterator[Recogniser]:
     if not config.recogniser.url:
         yield InProcessRecogniser(config)
         return
-    from spotter.recognition.workers.failover import Failover
+    from spotter.workers.failover import Failover
 
     with _monitor_cluster(config, faults) as cluster:
         yield Failover(cluster, InProcessRecogniser(config))
@@ -100,7 +101,7 @@ def open_workers(config: Config, faults: Faults | None = None) -> Iterator[list[
             cheaper = process.with_model(fallback) if fallback else None
             workers.append(Worker(process.with_model(config.model), cheaper, sizing.batch_limit))
         if settings.url and faults is not None:
-            from spotter.recognition.workers.failover import through_cluster
+            from spotter.workers.failover import through_cluster
 
             cluster = cleanup.enter_context(_monitor_cluster(config, faults))
             workers = through_cluster(cluster, workers, settings.remote_workers)
@@ -108,8 +109,8 @@ def open_workers(config: Config, faults: Faults | None = None) -> Iterator[list[
 
 
 def open_remote(config: Config) -> "RemoteRecogniser":
-    from spotter.recognition.workers.remote import RemoteRecogniser
-    from spotter.recognition.workers.wire import identity_of
+    from spotter.workers.remote import RemoteRecogniser
+    from spotter.workers.wire import identity_of
 
     return RemoteRecogniser(config.recogniser, identity_of(config.model))
 
@@ -121,7 +122,7 @@ def trial_request(config: Config | None = None) -> Request:
 
 
 def _monitor_cluster(config: Config, faults: Faults) -> "contextlib.closing[ClusterMonitor]":
-    from spotter.recognition.workers.failover import ClusterMonitor
+    from spotter.workers.failover import ClusterMonitor
 
     cluster = ClusterMonitor(open_remote(config), trial_request(config), faults, SystemClock())
     cluster.start()

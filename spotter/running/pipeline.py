@@ -9,7 +9,8 @@ A Heard may hold a `second_listen`, which then takes the same steps from `reques
 
 from typing import TypeGuard
 
-from spotter.core.messages import Heard, Hearing, Recogniser, Request, Segment, Signal
+from spotter.core.hearing import Hearing, Recogniser, Request
+from spotter.core.messages import Heard, Segment, Signal
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter

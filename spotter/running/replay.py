@@ -13,9 +13,9 @@ from spotter.audio.files import FileFeed, started_at_s
 from spotter.core.clock import SystemClock
 from spotter.core.errors import InputError, ModelError
 from spotter.core.events import Event, Publish, fault_event
-from spotter.core.messages import Heard, Hearing, Recogniser, Recording
+from spotter.core.hearing import Hearing, Recogniser
+from spotter.core.messages import Heard, Recording
 from spotter.incidents.manager import IncidentManager
-from spotter.recognition.workers.replay_batcher import ReplayBatcher
 from spotter.running.early_looks import EarlyLooks
 from spotter.running.model_setup import fetch_models, open_for_files
 from spotter.running.pipeline import (
@@ -33,6 +33,7 @@ from spotter.sources.recorders.metadata import read_recording
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 from spotter.supervision.faults import FaultTracker
+from spotter.workers.replay_batcher import ReplayBatcher
 
 SOURCE = "replay"
 _REALTIME_PIECE_S = 0.1

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spotter.core.messages import Vocabulary
+from spotter.core.hearing import Vocabulary
 from spotter.speech.engines.base import Tokens
 from spotter.speech.whisper import Whisper
 

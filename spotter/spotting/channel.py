@@ -2,17 +2,8 @@
 
 from dataclasses import replace
 
-from spotter.core.messages import (
-    SEVERITY_ORDER,
-    TIER_ORDER,
-    Evidence,
-    Heard,
-    Hearing,
-    Segment,
-    Signal,
-    Speaker,
-    Vocabulary,
-)
+from spotter.core.hearing import Evidence, Hearing, Vocabulary
+from spotter.core.messages import SEVERITY_ORDER, TIER_ORDER, Heard, Segment, Signal, Speaker
 from spotter.spotting.findings import of_signal, short_id, unprompted_text
 from spotter.spotting.judge import judge
 from spotter.spotting.recent import RecentTraffic

@@ -2,7 +2,8 @@
 
 import hashlib
 
-from spotter.core.messages import BORNE_OUT, Finding, Hearing, Segment, Signal, Speaker
+from spotter.core.hearing import BORNE_OUT, Hearing
+from spotter.core.messages import Finding, Segment, Signal, Speaker
 from spotter.spotting.judge import Verdict
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.attribution import attribute

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spotter.core.messages import TIER_ORDER, Evidence, Hearing, Tier
+from spotter.core.hearing import Evidence, Hearing
+from spotter.core.messages import TIER_ORDER, Tier
 from spotter.settings.codewords import Codeword, ContextRule
 from spotter.spotting.context.patterns import rule_that_applies
 from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spotter.core.messages import Speaker, Vocabulary
+from spotter.core.hearing import Vocabulary
+from spotter.core.messages import Speaker
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 from spotter.settings.roster import Roster

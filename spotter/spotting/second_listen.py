@@ -6,7 +6,8 @@ There are two reasons to: the unit is in doubt, or a codeword may be split betwe
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 
-from spotter.core.messages import Heard, Hearing, Segment, Vocabulary
+from spotter.core.hearing import Hearing, Vocabulary
+from spotter.core.messages import Heard, Segment
 from spotter.spotting.judge import Verdict, judge
 from spotter.spotting.recent import LeadIn, RecentTraffic
 from spotter.spotting.rules import Rules

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 
-from spotter.core.messages import BYTES_PER_SECOND, Evidence, Segment
+from spotter.core.hearing import Evidence
+from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.spotting.written import written_evidence
 from spotter.text.phonetics import sound_likeness, sound_of_words
 from spotter.text.words import Word, split_words

@@ -3,16 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from spotter.core.messages import (
-    TIER_ORDER,
-    Evidence,
-    Finding,
-    Hearing,
-    Segment,
-    Speaker,
-    Transmission,
-    UnitOrigin,
-)
+from spotter.core.hearing import Evidence, Hearing
+from spotter.core.messages import TIER_ORDER, Finding, Segment, Speaker, Transmission, UnitOrigin
 from spotter.settings.codewords import Codeword
 from spotter.spotting.findings import of_verdict, short_id
 from spotter.spotting.judge import Verdict

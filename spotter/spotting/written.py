@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from spotter.core.messages import Evidence
+from spotter.core.hearing import Evidence
 from spotter.settings.codewords import Codeword
 from spotter.spotting.uses import find_rewordings
 from spotter.text.matching import Match, find_matches, overlap

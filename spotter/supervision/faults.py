@@ -61,6 +61,9 @@ class FaultTracker:
             self._unsent.append(fault_event("trouble", source, cause, message, fault.since_s))
         self._send()
 
+    def report_loss(self, source: str, cause: str, message: str) -> None:
+        self.report(source, cause, message)
+
     def clear(self, source: str, cause: str) -> None:
         with self._lock:
             record = self._records.get((source, cause))

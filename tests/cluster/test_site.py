@@ -17,26 +17,19 @@ from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.site_tokens import VARIABLE, load_tokens
 from spotter.core.errors import UsageError
-from spotter.core.messages import (
-    BYTES_PER_SECOND,
-    Doubt,
-    Evidence,
-    Hearing,
-    Request,
-    Segment,
-    Vocabulary,
-)
-from spotter.recognition.workers import failover, wire
-from spotter.recognition.workers.backlog import Job
-from spotter.recognition.workers.failover import ClusterMonitor, Failover
-from spotter.recognition.workers.losses import Losses
-from spotter.recognition.workers.remote import ClusterError, RemoteRecogniser
-from spotter.recognition.workers.scheduler import Scheduler
-from spotter.recognition.workers.wire import identity_of
+from spotter.core.hearing import Doubt, Evidence, Hearing, Request, Vocabulary
+from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
 from spotter.settings.load import load_config
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.workers import failover, wire
+from spotter.workers.backlog import Job
+from spotter.workers.failover import ClusterMonitor, Failover
+from spotter.workers.losses import Losses
+from spotter.workers.remote import ClusterError, RemoteRecogniser
+from spotter.workers.scheduler import Scheduler
+from spotter.workers.wire import identity_of
 from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
 from tests.support import FIXTURES, FakeClock, FaultLog, free_port, wait_until
 
@@ -270,7 +263,7 @@ def test_check_names_a_cluster_with_another_model(replica, tmp_path):
 @pytest.mark.slow
 def test_a_site_never_imports_ray():
     code = "import sys, spotter.cli.main, spotter.running.live.instance, spotter.cluster.overhead, "
-    code += "spotter.recognition.workers.failover; sys.exit('ray' in sys.modules)"
+    code += "spotter.workers.failover; sys.exit('ray' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT).returncode == 0
 
 

@@ -13,10 +13,10 @@ from spotter.measure.bench.stock import stock_config, stock_hearing
 from spotter.measure.bench.traffic import Traffic, bytes_in, load_calls, load_traffic, speech_end_s
 from spotter.measure.bench.trial import Setup, Trial, run_trial
 from spotter.measure.labels import Clip
-from spotter.recognition.workers.scheduler import Worker
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
+from spotter.workers.scheduler import Worker
 from tests.support import FIXTURES
 
 ROUTINE = Clip(FIXTURES / "routine.wav", is_background=True)

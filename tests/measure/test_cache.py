@@ -3,7 +3,7 @@
 import pytest
 
 from spotter.core.errors import SpotterError
-from spotter.core.messages import Evidence, Hearing, Request, Vocabulary
+from spotter.core.hearing import Evidence, Hearing, Request, Vocabulary
 from spotter.measure.cache import CachedRecogniser
 
 HEARING = Hearing(

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from spotter.core.messages import Evidence, Heard, Hearing
+from spotter.core.hearing import Evidence, Hearing
+from spotter.core.messages import Heard
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.corpus.clips import decode
 from spotter.measure.corpus.dsp import RATE_HZ

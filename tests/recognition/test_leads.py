@@ -1,4 +1,4 @@
-from spotter.core.messages import Vocabulary
+from spotter.core.hearing import Vocabulary
 from spotter.recognition.leads import Draft, find_leads
 
 PHRASES = ("Utah", "Signal 1", "Code Blue")

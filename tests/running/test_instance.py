@@ -2,9 +2,9 @@
 
 from contextlib import closing, nullcontext
 
-from spotter.recognition.workers.scheduler import Worker
 from spotter.running.live.instance import Instance, Options
 from spotter.settings.config import Config
+from spotter.workers.scheduler import Worker
 from tests.notify.rig import Receiver
 from tests.running.test_live_pipeline import Parrot
 from tests.support import wait_until

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from spotter.core.messages import BYTES_PER_SECOND
-from spotter.recognition.workers.model_process import WORKER_MODULE
 from spotter.speech.store import ensure_model
+from spotter.workers.model_process import WORKER_MODULE
 from tests.listening import Listening, events_in, pcm_of, run_spotter, write_config
 from tests.support import FIXTURES, wait_until
 

@@ -11,19 +11,10 @@ import soxr
 from spotter.audio.files import FileFeed
 from spotter.audio.frontend import STALL_S
 from spotter.core.clock import SystemClock
-from spotter.core.messages import (
-    BYTES_PER_SECOND,
-    AudioBlock,
-    Hearing,
-    Recording,
-    Request,
-    Speaker,
-    Vocabulary,
-)
+from spotter.core.hearing import Hearing, Request, Vocabulary
+from spotter.core.messages import BYTES_PER_SECOND, AudioBlock, Recording, Speaker
 from spotter.incidents.manager import IncidentManager
 from spotter.recognition.recogniser import load_recogniser
-from spotter.recognition.workers.losses import Losses
-from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live import recordings, streams
 from spotter.running.live.bus import Bus
 from spotter.running.live.channels import Channels
@@ -37,6 +28,8 @@ from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import SourceSettings
 from spotter.spotting.written import written_evidence
 from spotter.supervision.faults import FaultTracker
+from spotter.workers.losses import Losses
+from spotter.workers.scheduler import Scheduler, Worker
 from tests.listening import pcm_of
 from tests.sources.rig import encoded, noise, wav
 from tests.support import FIXTURES, FakeClock, FaultLog, wait_until

@@ -10,7 +10,8 @@ import wave
 import pytest
 
 import spotter
-from spotter.core.messages import BYTES_PER_SECOND, Hearing
+from spotter.core.hearing import Hearing
+from spotter.core.messages import BYTES_PER_SECOND
 from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from spotter.running.replay import replay as replay_files
 from tests.listening import events_in, pcm_of, run_spotter, write_config

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from spotter.audio.decode import decode_file
-from spotter.core.messages import Request
+from spotter.core.hearing import Request
 from spotter.recognition.recogniser import WhisperRecogniser
 from spotter.settings.config import Config
 from spotter.speech.engines.base import MAX_TEXT_POSITIONS, Dictation

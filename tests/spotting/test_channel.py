@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from spotter.core.messages import Hearing, Rewrite, Segment, Signal, Speaker
+from spotter.core.hearing import Hearing, Rewrite
+from spotter.core.messages import Segment, Signal, Speaker
 from spotter.running.pipeline import decide
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster

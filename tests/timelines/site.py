@@ -2,7 +2,8 @@
 
 from itertools import count
 
-from spotter.core.messages import Hearing, Segment, Signal, Speaker
+from spotter.core.hearing import Hearing
+from spotter.core.messages import Segment, Signal, Speaker
 from spotter.notify.notifier import Notifier
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter

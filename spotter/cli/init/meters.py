@@ -61,6 +61,8 @@ class _Meter:
     def report(self, source: str, cause: str, message: str) -> None:
         self._has_failed = True
 
+    report_loss = report
+
     def clear(self, source: str, cause: str) -> None:
         self._has_failed = False
 

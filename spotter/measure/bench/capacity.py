@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from spotter.core.events import Json
-from spotter.core.messages import Request
+from spotter.core.hearing import Request
 from spotter.measure.bench.compare import machine
 from spotter.measure.bench.process import SIDES, Side, SideProcess
 from spotter.measure.bench.sampling import SEED, evenly_spaced
@@ -18,12 +18,12 @@ from spotter.measure.bench.traffic import KnownCall, Traffic, load_calls, load_t
 from spotter.measure.bench.trial import GRACE_S, Setup, Trial, run_trial, segmenting_core_share
 from spotter.measure.figures import percentile, ratio, share
 from spotter.measure.labels import Clip
-from spotter.recognition.workers.scheduler import Worker
-from spotter.recognition.workers.sizing import Sizing, size_here
 from spotter.running.model_setup import fetch_models, open_workers
 from spotter.running.pipeline import SiteRules, check
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
+from spotter.workers.scheduler import Worker
+from spotter.workers.sizing import Sizing, size_here
 
 MAX_CHANNELS = 1000
 MAX_TRIALS = 4

@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeVar
 import psutil
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.settings.recogniser import RecogniserSettings
 
 Side = Literal["ours", "stock"]

@@ -6,7 +6,7 @@ import numpy as np
 from rapidfuzz import fuzz
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import Evidence, Hearing, Request
+from spotter.core.hearing import Evidence, Hearing, Request
 from spotter.settings.codewords import CodewordSettings
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings

@@ -11,13 +11,13 @@ from spotter.core.clock import SystemClock
 from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.bench.traffic import KnownCall, Planted, Track, bytes_in, speech_end_s
-from spotter.recognition.workers.losses import Losses
-from spotter.recognition.workers.scheduler import Scheduler, Worker
 from spotter.running.live.channels import Channels
 from spotter.running.live.streams import Streams
 from spotter.running.pipeline import Item, SiteRules
 from spotter.settings.config import Config
 from spotter.supervision.faults import FaultTracker
+from spotter.workers.losses import Losses
+from spotter.workers.scheduler import Scheduler, Worker
 
 SOURCE = "bench"
 BLOCK_S = 0.1

@@ -8,12 +8,13 @@ from functools import partial
 from typing import Any, TypeVar
 
 from spotter.core.clock import Clock
-from spotter.core.messages import Finding, Heard, Hearing, Segment, Signal, Transmission, Vocabulary
-from spotter.recognition.workers.backlog import Job
-from spotter.recognition.workers.scheduler import Scheduler
+from spotter.core.hearing import Hearing, Vocabulary
+from spotter.core.messages import Finding, Heard, Segment, Signal, Transmission
 from spotter.running.live.wordless import Wordless
 from spotter.running.pipeline import Item, SiteRules, decide, is_button, needs_model, request_for
 from spotter.spotting.channel import ChannelSpotter
+from spotter.workers.backlog import Job
+from spotter.workers.scheduler import Scheduler
 
 MAX_CHANNELS = 2000
 

@@ -18,7 +18,6 @@ from spotter.core.errors import ModelError
 from spotter.core.events import Publish
 from spotter.incidents.manager import IncidentManager
 from spotter.notify.notifier import Notifier
-from spotter.recognition.workers.scheduler import Worker
 from spotter.running.live.bus import Bus
 from spotter.running.live.datadir import claim_data_dir
 from spotter.running.live.inputs import Inputs, choose_sources
@@ -35,6 +34,7 @@ from spotter.sources.upload.source import UploadSource
 from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
+from spotter.workers.scheduler import Worker
 
 STOP_WITHIN_S = 30.0  # once asked to stop, what is still unchecked by then is reported
 _BEAT_S = 0.1

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from spotter.audio.files import FileFeed
 from spotter.core.clock import Clock
 from spotter.core.errors import InputError
-from spotter.core.messages import Hearing, Recogniser, Recording, Request, Segment
+from spotter.core.hearing import Hearing, Recogniser, Request
+from spotter.core.messages import Recording, Segment
 from spotter.core.resources import SELF_TEST_CLIP
-from spotter.recognition.workers.backlog import Job
-from spotter.recognition.workers.scheduler import NO_CHANNEL, Scheduler
 from spotter.running.pipeline import SiteRules, check
 from spotter.settings.load import load_config
 from spotter.spotting.channel import ChannelSpotter
+from spotter.workers.backlog import Job
+from spotter.workers.scheduler import NO_CHANNEL, Scheduler
 
 CHANNEL = "self-test"
 CODEWORD = "utah"

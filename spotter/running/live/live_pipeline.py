@@ -10,14 +10,14 @@ from functools import partial
 from spotter.core.clock import Clock
 from spotter.core.messages import AudioBlock, Faults, Recording
 from spotter.incidents.manager import IncidentManager
-from spotter.recognition.workers.losses import Losses
-from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.live.channels import Channels
 from spotter.running.live.known_call import QueuedRecogniser, run_self_test
 from spotter.running.live.recordings import Recordings
 from spotter.running.live.streams import Streams
 from spotter.running.pipeline import SiteRules
 from spotter.supervision.probes import ChannelStatus
+from spotter.workers.losses import Losses
+from spotter.workers.scheduler import Scheduler
 
 _POLL_S = 0.2
 _STORE_WAIT_S = 3.0

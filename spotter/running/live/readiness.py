@@ -15,7 +15,6 @@ from spotter.console.accounts import Accounts
 from spotter.console.server import check_certificate
 from spotter.core.errors import InputError, ModelError, SpotterError
 from spotter.notify import notifier
-from spotter.recognition.workers.model_process import ProcessError
 from spotter.running.live.datadir import is_claimed
 from spotter.running.live.inputs import choose_sources
 from spotter.running.live.known_call import run_self_test
@@ -36,6 +35,7 @@ from spotter.sources.factory import check_source
 from spotter.speech import gpu
 from spotter.speech.store import ensure_model, installed_model, verify_model
 from spotter.spotting.advice import codeword_warnings
+from spotter.workers.model_process import ProcessError
 
 NO_INPUT = "default input"
 

@@ -11,12 +11,12 @@ from spotter.audio.files import FileFeed, button_signals, started_at_s
 from spotter.core.clock import Clock
 from spotter.core.errors import InputError
 from spotter.core.messages import Faults, Recording
-from spotter.recognition.workers.backlog import Job
-from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.live.channels import MAX_CHANNELS, Channels
 from spotter.running.pipeline import needs_model
 from spotter.sources.base import short_line
 from spotter.supervision.probes import ChannelStatus
+from spotter.workers.backlog import Job
+from spotter.workers.scheduler import Scheduler
 
 MAX_PER_CHANNEL = 100
 MAX_WAITING = 5000

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 from spotter.audio.frontend import STALL_S, FrontEnd
 from spotter.core.clock import Clock
 from spotter.core.messages import AudioBlock, Segment
-from spotter.recognition.workers.losses import Losses
-from spotter.recognition.workers.scheduler import Scheduler
 from spotter.running.early_looks import EarlyLooks
 from spotter.running.live.channels import MAX_CHANNELS, Channels
 from spotter.running.live.stereo import Stereo
 from spotter.running.pipeline import Item
 from spotter.supervision.probes import ChannelStatus
+from spotter.workers.losses import Losses
+from spotter.workers.scheduler import Scheduler
 
 ROUND_S = 0.05  # small blocks that arrive within a round are segmented together, which is cheaper
 MAX_BUFFERED_S = 120.0  # per channel, not yet segmented

@@ -10,7 +10,7 @@ import threading
 from typing import NamedTuple
 
 from spotter.core.clock import Clock
-from spotter.core.messages import Hearing
+from spotter.core.hearing import Hearing
 
 # The model writes sentences for scrambled speech too, but is seldom sure of them.
 _SURE_LOG_PROBABILITY = -0.8

@@ -7,11 +7,11 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from spotter.core.events import Publish
-from spotter.core.messages import Hearing, Recogniser, Request
-from spotter.recognition.workers.scheduler import Worker
+from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.running.live.instance import Instance, Options
 from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
+from spotter.workers.scheduler import Worker
 
 
 class SkippingClock:

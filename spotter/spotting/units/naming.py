@@ -9,7 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from spotter.core.messages import Hearing, Rewrite, Speaker
+from spotter.core.hearing import Hearing, Rewrite
+from spotter.core.messages import Speaker
 from spotter.spotting.judge import Verdict
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.call_signs import CallSigns

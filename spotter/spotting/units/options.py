@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from spotter.core.messages import Doubt
+from spotter.core.hearing import Doubt
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.reading import Reading
 from spotter.spotting.units.tokens import Token, tokenise

@@ -14,11 +14,11 @@ from typing import Any
 import psutil
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.core.windows import OWN_GROUP
 from spotter.settings.recogniser import RecogniserSettings
 
-WORKER_MODULE = "spotter.recognition.workers.model_process_main"
+WORKER_MODULE = "spotter.workers.model_process_main"
 POLL_S = 0.5
 IDLE_LIMIT_S = 5.0  # with work in hand and no processor time used, it is hung
 LOADING_IDLE_LIMIT_S = 30.0  # a slow disk uses no processor time either

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from spotter.core.clock import Clock
 from spotter.core.errors import ModelError
-from spotter.core.messages import Faults, Hearing, Recogniser, Request
-from spotter.recognition.workers.backlog import Backlog, Job
-from spotter.recognition.workers.losses import Losses
+from spotter.core.hearing import Hearing, Recogniser, Request
+from spotter.core.messages import Faults
+from spotter.workers.backlog import Backlog, Job
+from spotter.workers.losses import Losses
 
 SOURCE = "recogniser"
 MODEL_SOURCE = "model"  # for troubles that cost accuracy, but leave it listening

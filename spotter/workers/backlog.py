@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from spotter.core.messages import BYTES_PER_SECOND, Hearing, Segment, Vocabulary
+from spotter.core.hearing import Hearing, Vocabulary
+from spotter.core.messages import BYTES_PER_SECOND, Segment
 
 MAX_CHANNEL_S = 300.0
 MAX_TOTAL_S = 3600.0  # 115 MB

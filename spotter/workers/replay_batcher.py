@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import Hearing, Recogniser, Request
+from spotter.core.hearing import Hearing, Recogniser, Request
 
 _MAX_STEPS = 200
 

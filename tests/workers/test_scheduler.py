@@ -3,13 +3,14 @@
 import pytest
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import BYTES_PER_SECOND, Hearing, Segment
-from spotter.recognition.workers import backlog, scheduler
-from spotter.recognition.workers.backlog import Job
-from spotter.recognition.workers.losses import OVER_AFTER_S, Losses
-from spotter.recognition.workers.scheduler import Scheduler, Worker
-from spotter.recognition.workers.sizing import size_for
+from spotter.core.hearing import Hearing
+from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.workers import backlog, scheduler
+from spotter.workers.backlog import Job
+from spotter.workers.losses import OVER_AFTER_S, Losses
+from spotter.workers.scheduler import Scheduler, Worker
+from spotter.workers.sizing import size_for
 from tests.support import FakeClock, FaultLog
 
 

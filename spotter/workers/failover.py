@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
 from spotter.core.clock import Clock
-from spotter.core.messages import Faults, Hearing, Recogniser, Request
-from spotter.recognition.workers.remote import ClusterError, RemoteRecogniser
-from spotter.recognition.workers.scheduler import Worker
+from spotter.core.hearing import Hearing, Recogniser, Request
+from spotter.core.messages import Faults
+from spotter.workers.remote import ClusterError, RemoteRecogniser
+from spotter.workers.scheduler import Worker
 
 SOURCE = "cluster"
 HEARTBEAT_S = 5.0  # so that a loss is usually found before a call has to pay for it

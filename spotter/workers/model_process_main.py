@@ -11,7 +11,7 @@ import traceback
 from typing import IO, Any
 
 from spotter.core.errors import ModelError
-from spotter.core.messages import Recogniser
+from spotter.core.hearing import Recogniser
 from spotter.core.windows import take_standard_input
 
 _PR_SET_PDEATHSIG = 1

@@ -12,9 +12,9 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from spotter.core.errors import InputError
-from spotter.core.messages import Hearing, Request
-from spotter.recognition.workers import wire
+from spotter.core.hearing import Hearing, Request
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.workers import wire
 
 _ATTEMPTS = 3  # within the deadline: a replica that dies takes its requests with it
 _RETRY_AFTER_S = 0.1

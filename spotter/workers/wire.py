@@ -4,7 +4,8 @@ from pydantic import BaseModel, ConfigDict
 
 from spotter import __version__
 from spotter.core.errors import ModelError
-from spotter.core.messages import BYTES_PER_SECOND, Hearing, Request
+from spotter.core.hearing import Hearing, Request
+from spotter.core.messages import BYTES_PER_SECOND
 from spotter.recognition import METHOD_VERSION
 from spotter.settings.pronunciations import MAX_PRONUNCIATIONS, MAX_WAYS
 from spotter.speech.store import ensure_model, sha256_of

@@ -1,0 +1,75 @@
+"""What is asked of the models about one clip, and what they answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+BORNE_OUT = 0.5  # from this score on, the codeword is written into the transcript
+
+Pronunciations = tuple[tuple[str, tuple[str, ...]], ...]  # a word, and the site's ways to say it
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """A transcript's call sign, and the units that it may really be."""
+
+    text: str
+    span: tuple[int, int]  # the characters of `text` that are in doubt
+    options: tuple[tuple[str, float], ...]  # each with its log-probability before listening
+    next_party_at: int | None = None  # where a name follows, so that a "to" may have been lost
+
+
+@dataclass(frozen=True, slots=True)
+class Vocabulary:
+    """What a site listens for."""
+
+    phrases: tuple[str, ...]
+    primed: tuple[str, ...] = ()  # the phrases that the model is told to expect
+    unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
+    units: tuple[str, ...] = ()  # with these, the clip is heard only for which of them it names
+    pronunciations: Pronunciations = ()
+    doubt: Doubt | None = None  # with `units`: the second ear weighs its options
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    pcm: bytes = field(repr=False)
+    vocabulary: Vocabulary
+    is_early: bool = False  # a look at speech in progress: no transcript is needed without a lead
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """How well the audio supports one phrase at one place."""
+
+    phrase: str
+    reading: str  # the transmission, written with the phrase in it
+    span: tuple[int, int]  # the phrase's characters in `reading`
+    at_s: float  # from the start of the segment
+    score: float  # 0 to 1
+    measures: tuple[tuple[str, float], ...] = ()  # what the score was made from
+
+
+@dataclass(frozen=True, slots=True)
+class Rewrite:
+    """A doubt's transcript, with one of its options written in."""
+
+    unit: str
+    text: str
+    probability: float
+
+
+@dataclass(frozen=True, slots=True)
+class Hearing:
+    text: str  # free of words that only the prompt suggested; empty when nothing was said
+    evidence: tuple[Evidence, ...] = ()
+    other_texts: tuple[str, ...] = ()  # further transcripts of the same audio
+    # The log-probability of each word, where a codeword may have been said.
+    certainty: tuple[tuple[str, float], ...] = ()
+    log_probability: float | None = None  # of the plain transcript, the mean for each token
+    is_typed: bool = False  # by a person, so no word of it was misheard
+    rewrites: tuple[Rewrite, ...] = ()  # the answer to the vocabulary's `doubt`, likeliest first
+
+
+class Recogniser(Protocol):
+    def recognise(self, requests: Sequence[Request]) -> list[Hearing]: ...
