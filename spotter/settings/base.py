@@ -1,10 +1,21 @@
 """What every table in the config has in common."""
 
 import tomllib
+from collections.abc import Iterable
+from datetime import date
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from spotter.core.resources import CONFIG_DIR
 from spotter.core.windows import expand_home
@@ -43,5 +54,19 @@ def _beside_config(path: Path, info: ValidationInfo) -> Path:
     return found_at
 
 
+def _day(value: object) -> date:
+    try:
+        return date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError("should be a day, as year-month-day, such as 2027-03-01") from None
+
+
+def fits(name: str, patterns: Iterable[str]) -> bool:
+    folded = name.casefold()
+    # Equality too: a channel may really be called "Fire [North]".
+    return any(folded == each or fnmatchcase(folded, each) for each in map(str.casefold, patterns))
+
+
+Day = Annotated[date, BeforeValidator(_day)]
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]  # relative to the config file
 Sensitivity = Annotated[float, Field(ge=0, le=1, strict=True, allow_inf_nan=False)]
