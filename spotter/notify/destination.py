@@ -79,6 +79,7 @@ class Destination:
             return {
                 "name": self.name,
                 "kind": self._settings.kind,
+                "agencies": list(self._settings.agencies),
                 "ok": self._reported_as is None,
                 "pending": len(self.queue.waiting),
                 "delivered": self._delivered,

@@ -40,6 +40,8 @@ class Notifier:
         clock: Clock,
         faults: Faults,
         audio_for: Callable[[str], bytes | None],
+        on_delivery: Callable[[str, str, bool, str], None] = lambda *_: None,
+        is_on_trial: Callable[[str | None], bool] = lambda agency: False,
     ) -> None:
         self._clock, self._faults, self._audio_for = clock, faults, audio_for
         self._store = QueueStore(data_dir, clock, faults, self._on_store_opened)

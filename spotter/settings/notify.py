@@ -3,14 +3,13 @@
 import base64
 import re
 from collections.abc import Collection
-from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, SecretStr, StrictBool, model_validator
 
 from spotter.core.messages import Severity
 from spotter.settings.addresses import is_url
-from spotter.settings.base import ConfigPath, Section
+from spotter.settings.base import ConfigPath, Section, fits
 from spotter.settings.codewords import RAISED_BY_HAND
 from spotter.settings.error_messages import suggest
 
@@ -71,6 +70,7 @@ class NotifySettings(Section):
     codewords: tuple[str, ...] = Field(("*",), min_length=1)
     severities: tuple[Severity, ...] | None = Field(None, min_length=1)
     channels: tuple[str, ...] = Field(("*",), min_length=1)
+    agencies: tuple[str, ...] = ()  # none: every agency's
     escalation: int = Field(0, ge=0, le=100, strict=True)  # told from this level on
     alerts: StrictBool = True
     updates: StrictBool = True
@@ -132,13 +132,13 @@ class NotifySettings(Section):
             severe_enough = severity in self.severities
         else:  # an advisory phrase goes only where it is asked for by name
             severe_enough = severity != "advisory" or codeword in map(str.lower, self.codewords)
-        return severe_enough and _fits(codeword, self.codewords) and _fits(channel, self.channels)
+        return severe_enough and fits(codeword, self.codewords) and fits(channel, self.channels)
 
     def check_route(self, codeword_ids: Collection[str], escalation_levels: int) -> None:
         """Raises ValueError for a route that would silently tell nobody."""
         known_ids = (*codeword_ids, *RAISED_BY_HAND)
         for pattern in self.codewords:
-            if not any(_fits(known, (pattern,)) for known in known_ids):
+            if not any(fits(known, (pattern,)) for known in known_ids):
                 raise ValueError(
                     f'notify.codewords: no codeword fits "{pattern}". {suggest(pattern, known_ids)}'
                 )
@@ -147,9 +147,3 @@ class NotifySettings(Section):
                 f"notify.escalation: level {self.escalation} is never reached, as "
                 f"incidents.escalation_levels is {escalation_levels}."
             )
-
-
-def _fits(name: str, patterns: tuple[str, ...]) -> bool:
-    folded = name.casefold()
-    # Equality too: a channel may really be called "Fire [North]".
-    return any(folded == each or fnmatchcase(folded, each) for each in map(str.casefold, patterns))

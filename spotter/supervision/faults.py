@@ -3,17 +3,34 @@
 import logging
 import threading
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from pydantic import TypeAdapter
+
+from spotter.core.atomic_file import replace_file
 from spotter.core.clock import Clock
+from spotter.core.errors import NotFoundError
 from spotter.core.events import Event, Publish, fault_event
+from spotter.core.sanitise import encodable
 
+FILE_NAME = "losses.json"
 FIRST_HOLD_S = 5.0
 LONGEST_HOLD_S = 600.0
 FORGET_AFTER_S = 1800.0
 
+# Faults of these parts deafen every source.
+SHARED_PARTS = frozenset({"recogniser", "pipeline", "self-test", "supervisor"})
+_OF_A_CHANNEL = frozenset({"no-audio", "unchecked"})
+# Any other fault of a source or a shared part counts as not listening.
+_STILL_HEARING = frozenset(
+    {"open-squelch", "clipping", "low-level", "no-speech", "packet-loss", "passed-over"}
+    | {"backlog", "ledger"}
+    | {"wrong-key", "unlisted-sender"}  # a stranger can cause these, and must not page anyone
+)
+
 _log = logging.getLogger(__name__)
-_Key = tuple[str, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +39,8 @@ class Fault:
     cause: str
     message: str
     since_s: float  # Unix time
+    deaf: bool = False  # a call could go unheard
+    needs_accepting: bool = False
     settling: bool = False  # gone for now, but it has come back before
 
 
@@ -33,6 +52,9 @@ class _Record:
     announced: bool = True
 
 
+_LOSSES = TypeAdapter(list[Fault])
+
+
 class FaultTracker:
     """Each `trouble` is sent once and followed by one `recovered`.
 
@@ -41,28 +63,31 @@ class FaultTracker:
     """
 
     def __init__(self, clock: Clock, publish: Publish) -> None:
-        self._clock = clock
-        self._publish = publish
-        self._records: dict[_Key, _Record] = {}
+        self.audio_sources: set[str] = set()  # name each here before it is opened
+        self._clock, self._publish = clock, publish
+        self._records: dict[tuple[str, str], _Record] = {}
+        self._saved: list[Fault] = []
         self._lock = threading.Lock()
         self._unsent: deque[Event] = deque()
         self._sending = threading.Lock()
 
     def report(self, source: str, cause: str, message: str) -> None:
-        with self._lock:
-            record = self._records.get((source, cause))
-            if record and record.announced:
-                record.fault = replace(record.fault, message=message, settling=False)
-                record.cleared_at_s = None
-                return
-            hold_s = min(max(FIRST_HOLD_S, 3 * record.hold_s), LONGEST_HOLD_S) if record else 0.0
-            fault = Fault(source, cause, message, self._clock.now_s())
-            self._records[source, cause] = _Record(fault, hold_s)
-            self._unsent.append(fault_event("trouble", source, cause, message, fault.since_s))
-        self._send()
+        on_audio_path = source in SHARED_PARTS or source in self.audio_sources
+        deaf = cause in _OF_A_CHANNEL or (on_audio_path and cause not in _STILL_HEARING)
+        self._raise(Fault(source, cause, message, self._clock.now_s(), deaf))
 
     def report_loss(self, source: str, cause: str, message: str) -> None:
-        self.report(source, cause, message)
+        """It stands, through a restart too, until it is accepted, or cleared as made good."""
+        self._raise(Fault(source, cause, message, self._clock.now_s(), needs_accepting=True))
+
+    def accept(self, source: str, cause: str, by: str) -> None:
+        """Raises NotFoundError unless it is a loss that still stands."""
+        with self._lock:
+            record = self._records.get((source, cause))
+            if not (record and record.announced and record.fault.needs_accepting):
+                raise NotFoundError("No such trouble is waiting to be accepted.")
+            self._recover(self._records.pop((source, cause)), f"Accepted by {by}.")
+        self._send()
 
     def clear(self, source: str, cause: str) -> None:
         with self._lock:
@@ -94,14 +119,42 @@ class FaultTracker:
             faults = [record.fault for record in self._records.values() if record.announced]
         return sorted(faults, key=lambda fault: fault.since_s)
 
-    def _recover(self, record: _Record) -> None:
+    def load_losses(self, data_dir: Path) -> None:
+        with suppress(OSError, ValueError):
+            self._saved = _LOSSES.validate_json((data_dir / FILE_NAME).read_bytes())
+        for loss in self._saved:
+            self._raise(loss)
+
+    def save_losses(self, data_dir: Path) -> None:
+        """Call it often: it writes only a change, and tries again if the disk fails."""
+        losses = [each for each in self.active() if each.needs_accepting and not each.settling]
+        if losses != self._saved:
+            with suppress(OSError):
+                storable = [replace(each, message=encodable(each.message)) for each in losses]
+                replace_file(data_dir / FILE_NAME, _LOSSES.dump_json(storable))
+                self._saved = losses
+
+    def _raise(self, fault: Fault) -> None:
+        with self._lock:
+            record = self._records.get((fault.source, fault.cause))
+            if record and record.announced:
+                record.fault = replace(fault, since_s=record.fault.since_s)
+                record.cleared_at_s = None
+                return
+            hold_s = min(max(FIRST_HOLD_S, 3 * record.hold_s), LONGEST_HOLD_S) if record else 0.0
+            self._records[fault.source, fault.cause] = _Record(fault, hold_s)
+            self._announce("trouble", fault, fault.message, fault.since_s)
+        self._send()
+
+    def _recover(self, record: _Record, why: str = "Back to normal.") -> None:
         record.announced = False
-        fault = record.fault
-        first_sentence = fault.message.split(". ")[0].rstrip(".")
-        message = f"Back to normal. The trouble was: {first_sentence}."
-        self._unsent.append(
-            fault_event("recovered", fault.source, fault.cause, message, self._clock.now_s())
-        )
+        first_sentence = record.fault.message.split(". ")[0].rstrip(".")
+        message = f"{why} The trouble was: {first_sentence}."
+        self._announce("recovered", record.fault, message, self._clock.now_s())
+
+    def _announce(self, event_type: str, fault: Fault, message: str, at_s: float) -> None:
+        event = fault_event(event_type, fault.source, fault.cause, message, at_s)
+        self._unsent.append(event | {"deaf": fault.deaf, "needs_accepting": fault.needs_accepting})
 
     def _send(self) -> None:
         # In order, yet without waiting on a lock: a subscriber may itself report a fault.

@@ -17,6 +17,7 @@ class ChannelStatus:
     lag_s: float = 0.0  # how long the oldest audio that is still unchecked has waited
     unchecked_s: float = 0.0  # audio given up on since the start
     wordless_s: float = 0.0  # sound since speech could last be understood
+    system: str | None = None
 
 
 class Probes(Protocol):

@@ -14,9 +14,8 @@ from spotter.settings.config import Config
 from spotter.settings.error_messages import suggest
 from spotter.supervision import checks
 from spotter.supervision.checks import Condition
-from spotter.supervision.deafness import deafened_source, is_deaf
 from spotter.supervision.downtime import Downtime
-from spotter.supervision.faults import Fault, FaultTracker
+from spotter.supervision.faults import SHARED_PARTS, Fault, FaultTracker
 from spotter.supervision.heartbeat import Heartbeat
 from spotter.supervision.metrics import Metrics, Readings
 from spotter.supervision.probes import ChannelStatus, Probes
@@ -50,24 +49,24 @@ class Supervisor:
         self._systemd = Systemd()
         self._metrics = Metrics(self._readings)
         self._conditions: dict[tuple[str, str], Condition] = {}
-        self._audio_names: frozenset[str] = frozenset()
         self._lags_s: dict[str, float] = {}
         self._free_disk_bytes: int | None = None
         self._watched_at_s = time.monotonic()
         self._stopped = threading.Event()
         self._threads: list[threading.Thread] = []
+        faults.load_losses(data_dir)
 
     def __call__(self, event: Event) -> None:
         self._metrics.count(event, self._clock.now_s())
         if event["type"] == "ready" and self._phase == "starting":
-            self._audio_names = frozenset(self._probes.sources())
+            self._faults.audio_sources.update(self._probes.sources())
             self._downtime.begin()
             self._phase = "listening"
             self._systemd.ready()
         if event["type"] in ("ready", "reloaded"):
             self._warn_of_unused_limits()
-        elif event["type"] == "trouble":  # at once, as it may be over before the next look
-            self._note_if_deaf(event["source"], event["cause"], event["message"])
+        elif event["type"] == "trouble" and event.get("deaf"):  # it may be over by the next look
+            self._open_gap(event["source"], event["cause"], event["message"])
 
     def start(self) -> None:
         # A thread each, so that a slow disk, model or network cannot hold up the watching.
@@ -93,6 +92,7 @@ class Supervisor:
         for thread in self._threads:
             thread.join(timeout=1)
         self._downtime.close()
+        self._faults.save_losses(self._data_dir)
 
     def reconfigure(self, config: Config) -> None:
         self._settings = config.supervision
@@ -117,6 +117,7 @@ class Supervisor:
             self._systemd.alive()
 
     def keep_record(self) -> None:
+        self._faults.save_losses(self._data_dir)
         self._downtime.save()
         self._free_disk_bytes = checks.free_disk_bytes(self._data_dir)
 
@@ -145,9 +146,9 @@ class Supervisor:
 
         {"time", "started", "version", "model",
          "state": "starting" | "listening" | "trouble" | "deaf" | "stopping",
-         "channels": [{"source", "channel", "level_dbfs" | null, "lag_s", "last_heard" | null,
-                       "unchecked_s", "listening": bool}],
-         "faults": [{"source", "cause", "message", "since", "deaf": bool, "settling": bool}],
+         "channels": [{"source", "channel", "system" | null, "level_dbfs" | null, "lag_s",
+                       "last_heard" | null, "unchecked_s", "listening": bool}],
+         "faults": [{"source", "cause", "message", "since", "deaf", "settling", "needs_accepting"}],
          "self_test": {"passed": bool | null, "last_run" | null, "last_passed" | null, "message"},
          "heartbeat": null | {"last_sent" | null},
          "destinations": [as Notifier.status()]}
@@ -208,7 +209,7 @@ class Supervisor:
 
     def _find_conditions(self) -> list[Condition]:
         sources, channels = self._probes.sources(), self._probes.channels()
-        self._audio_names = frozenset([*sources, *(channel.channel for channel in channels)])
+        self._faults.audio_sources.update(sources)
         self._lags_s = {channel.channel: channel.lag_s for channel in channels}
         return [
             *checks.stalled_loops(self._probes.loops()),
@@ -226,8 +227,7 @@ class Supervisor:
             self._faults.clear(source, cause)
 
     def _deaf_faults(self) -> list[Fault]:
-        faults = self._faults.active()
-        return [each for each in faults if is_deaf(each.source, each.cause, self._audio_names)]
+        return [each for each in self._faults.active() if each.deaf]
 
     def _watching_has_stalled(self) -> bool:
         return bool(self._threads) and time.monotonic() - self._watched_at_s > FROZEN_AFTER_S
@@ -239,16 +239,16 @@ class Supervisor:
     def _record_deafness(self) -> None:
         faults = self._deaf_faults()
         for fault in faults:
-            self._note_if_deaf(fault.source, fault.cause, fault.message)
+            self._open_gap(fault.source, fault.cause, fault.message)
         self._downtime.close_all_but({(fault.source, fault.cause) for fault in faults})
 
-    def _note_if_deaf(self, source: str, cause: str, message: str) -> None:
-        if is_deaf(source, cause, self._audio_names):
-            condition = self._conditions.get((source, cause))
-            # Audio that is given up on was spoken as long ago as it had waited.
-            ago_s = self._lags_s.get(source, 0.0) if cause == "unchecked" else 0.0
-            from_s = self._clock.now_s() - (condition.began_ago_s if condition else ago_s)
-            self._downtime.open((source, cause), deafened_source(source), message, from_s)
+    def _open_gap(self, source: str, cause: str, message: str) -> None:
+        condition = self._conditions.get((source, cause))
+        # Audio that is given up on was spoken as long ago as it had waited.
+        ago_s = self._lags_s.get(source, 0.0) if cause == "unchecked" else 0.0
+        from_s = self._clock.now_s() - (condition.began_ago_s if condition else ago_s)
+        deafened = None if source in SHARED_PARTS else source
+        self._downtime.open((source, cause), deafened, message, from_s)
 
     def _readings(self) -> Readings:
         return Readings(
@@ -270,12 +270,13 @@ class Supervisor:
         channels += [
             ChannelStatus(name, name) for name in self._probes.sources() if name not in heard
         ]
-        deaf = {deafened_source(fault.source) for fault in self._deaf_faults()}
+        deaf = {fault.source for fault in self._deaf_faults()}
         now_s = self._clock.now_s()
         return [
             {
                 "source": each.source,
                 "channel": each.channel,
+                "system": each.system,
                 "level_dbfs": None
                 if each.level_dbfs is None
                 else round(max(each.level_dbfs, -120), 1),
@@ -283,7 +284,7 @@ class Supervisor:
                 "last_heard": None if each.quiet_s is None else iso_time(now_s - each.quiet_s),
                 "unchecked_s": round(each.unchecked_s, 1),
                 "listening": self._phase == "listening"
-                and deaf.isdisjoint((None, each.source, each.channel)),
+                and deaf.isdisjoint((*SHARED_PARTS, each.source, each.channel)),
             }
             for each in channels
         ]
@@ -294,6 +295,7 @@ class Supervisor:
             "cause": fault.cause,
             "message": fault.message,
             "since": iso_time(fault.since_s),
-            "deaf": is_deaf(fault.source, fault.cause, self._audio_names),
+            "deaf": fault.deaf,
             "settling": fault.settling,
+            "needs_accepting": fault.needs_accepting,
         }

@@ -2,6 +2,7 @@ import threading
 
 import pytest
 
+from spotter.core.errors import NotFoundError
 from spotter.supervision.faults import FORGET_AFTER_S, LONGEST_HOLD_S, FaultTracker
 from tests.support import FakeClock
 
@@ -86,3 +87,25 @@ def test_threads_see_trouble_and_recovered_alternate(rig):
         thread.join()
     assert events
     assert types(events) == ["trouble", "recovered"] * (len(events) // 2)
+
+
+def test_a_loss_stands_through_restarts_until_a_person_accepts_it(rig, tmp_path):
+    def restarted(tracker):
+        tracker.save_losses(tmp_path)
+        tracker = FaultTracker(clock, events.append)
+        tracker.load_losses(tmp_path)
+        return tracker
+
+    tracker, clock, events = rig
+    tracker.report("disk", "low-space", "Nearly full.")
+    tracker.report_loss("store", "corrupt", "Open alerts in caf\udce9 may be lost. Ask the desks.")
+    with pytest.raises(NotFoundError):
+        tracker.accept("disk", "low-space", "Pat")
+    clock.advance(2 * FORGET_AFTER_S)
+    tracker.tick()
+    tracker = restarted(restarted(tracker))
+    [loss] = tracker.active()
+    assert (loss.cause, loss.since_s, loss.needs_accepting) == ("corrupt", 1_800_000_000, True)
+    tracker.accept("store", "corrupt", "Pat")
+    assert events[-1]["type"] == "recovered" and "Accepted by Pat" in events[-1]["message"]
+    assert restarted(tracker).active() == []
