@@ -13,7 +13,7 @@ from spotter.settings.incidents import Amount
 
 THIS_SITE = "This site"
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_PLACEHOLDER_NAMES = ("unit", "channel", "codeword", "minutes")
+_PLACEHOLDER_NAMES = ("unit", "location", "channel", "codeword", "minutes")
 _NEEDS_STEPS = 'a procedure needs some steps, such as steps = ["Call the police"]'
 
 

@@ -53,6 +53,7 @@ class Roster:
     ) -> None:
         self._radios = _Index(entries)
         self._consoles = _Index(consoles)
+        self._console_names = {each.name.casefold() for each in consoles if each.name}
         self.lists_consoles = bool(consoles)  # so a radio that is not among them is a crew's
         self._dispatch_names = {name.casefold() for name in dispatch_names} | {
             entry.name.casefold() for entry in entries if entry.dispatch and entry.name
@@ -63,6 +64,7 @@ class Roster:
             if entry.name
             and "$" not in entry.name
             and not self.is_dispatch(entry.ids[0] if entry.ids else None, entry.name)
+            and not self.is_a_consoles_name(entry.name)
         )
         self.units: tuple[str, ...] = tuple(dict.fromkeys([*units, *plain_names]))
 
@@ -74,10 +76,24 @@ class Roster:
     def is_dispatch(
         self, radio_id: str | None, alias: str | None = None, mdc: bool = False
     ) -> bool:
-        found = self._radios.find(radio_id, mdc)
-        if self._consoles.find(radio_id, mdc) or (found and found[0].dispatch):
+        """A recorder's alias can be stale, so what the site has listed outranks it."""
+        if self.lists_as_console(radio_id, alias, mdc):
             return True
-        name = (found and found[1]) or alias or ""  # the site's roster outranks a recorder's tag
+        is_listed = self.lists_consoles or self.name_for(radio_id, mdc)
+        return not is_listed and self.is_a_consoles_name(alias or "")
+
+    def lists_as_console(
+        self, radio_id: str | None, alias: str | None = None, mdc: bool = False
+    ) -> bool:
+        entry, name = self._radios.find(radio_id, mdc) or (RosterEntry(""), "")
+        return (
+            entry.dispatch
+            or bool(self._consoles.find(radio_id, mdc))
+            or (name or alias or "").casefold() in self._console_names
+            or self.is_a_consoles_name(name)
+        )
+
+    def is_a_consoles_name(self, name: str) -> bool:
         return name.casefold() in self._dispatch_names or bool(_CONSOLE.search(name))
 
 
@@ -121,17 +137,13 @@ def _fill(name: str, match: re.Match[str]) -> str:
 def load_roster(config: Config) -> Roster:
     """Raises UsageError, naming the line, for a row that cannot be understood."""
     entries = _read_file(config.roster_file) if config.roster_file else []
-    consoles, names = [], list(config.dispatch_names)
-    for radio in map(str, config.dispatch_radios):
+    consoles = []
+    for radio in filter(None, (str(each).strip() for each in config.dispatch_radios)):
         try:
-            entry = _entry(radio.strip(), "", dispatch=True)
+            consoles.append(_entry(radio, "", dispatch=True) or RosterEntry(radio, dispatch=True))
         except ValueError as error:
             raise UsageError(f"dispatch_radios: {error}") from None
-        if entry:
-            consoles.append(entry)
-        else:
-            names.append(radio.strip())
-    return Roster(config.roster, entries, consoles, filter(None, names))
+    return Roster(config.roster, entries, consoles, filter(None, config.dispatch_names))
 
 
 def _entry(

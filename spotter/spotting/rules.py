@@ -1,6 +1,7 @@
 """Everything that decides what one source's words mean."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 
 from spotter.core.hearing import Vocabulary
@@ -33,6 +34,12 @@ class Rules:
         for codeword in self.codewords:
             for phrase in codeword.phrases:
                 self._by_phrase.setdefault(phrase, []).append(codeword)
+
+    def with_units_out(self, names: Iterable[str]) -> "Rules":
+        """The same rules, knowing which units are out on calls. It is cheap."""
+        rules = copy(self)
+        rules.call_signs = self.call_signs.with_units_out(names)
+        return rules
 
     def _vocabulary(self, after_button: bool) -> Vocabulary:
         wanted = [each for each in self.codewords if after_button or not each.only_after_button]

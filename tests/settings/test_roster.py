@@ -58,7 +58,9 @@ def test_consoles_come_from_the_config_the_file_and_their_names(roster_of):
     roster = roster_of(text, dispatch_radios=[4, "900-909", "8\\d", "North"])
     radios = ["1", "2", "3", "4", "5", "905", "910", "81"]
     assert [each for each in radios if not roster.is_dispatch(each)] == ["3", "910"]
-    assert roster.is_dispatch("77", alias="Console 3") and roster.is_dispatch("77", "fire main")
+    assert not roster.is_dispatch("77", alias="Console 3")  # the list lacks it
+    assert roster_of(text).is_dispatch("77", "Console 3")
+    assert roster_of(text).is_dispatch("77", "fire main")
     assert not roster.is_dispatch("3", alias="Dispatch")
     assert roster.units == ("Engine 3",)
     assert roster_of("1,Fire Main,dispatch\n2,Engine 2,1\n").units == ("Engine 2",)

@@ -20,6 +20,7 @@ class Attribution:
     relayed: bool
     caller: str | None
     reading: str
+    dispatcher_proof: str
 
     def applied_to(self, finding: Finding) -> Finding:
         return replace(finding, **asdict(self))
@@ -34,7 +35,8 @@ def attribute(
     radio_unit = None
     if radio and not from_console:
         name = rules.roster.name_for(radio_id, radio.mdc) or radio.alias
-        radio_unit = roster_spelling(name, rules.call_signs) if name else None
+        if name and not rules.roster.is_a_consoles_name(name):
+            radio_unit = roster_spelling(name, rules.call_signs)
     relayed = reading.by_dispatch if from_console is None else from_console
     is_about_another = reading.about and plain(naming.unit or "") != plain(radio_unit or "")
     not_the_crew = {plain(party.name) for party in (*reading.called, *reading.mentioned)}
@@ -52,9 +54,16 @@ def attribute(
     else:
         unit, unit_from = None, None
     caller = radio_unit or (reading.caller.name if reading.caller else None)
-    return Attribution(
-        unit, unit_from, naming.unit, radio_unit, radio_id, relayed, caller, reading.describe()
-    )
+    proof = _dispatcher_proof(rules, naming, radio) if relayed else ""
+    names = unit, unit_from, naming.unit, radio_unit, radio_id
+    return Attribution(*names, relayed, caller, reading.describe(), proof)
+
+
+def _dispatcher_proof(rules: Rules, naming: Naming, radio: Speaker | None) -> str:
+    """A recorder's alias is none, since it can be left over from the speaker before."""
+    if radio and rules.roster.lists_as_console(radio.radio_id, radio.alias, radio.mdc):
+        return f"radio {radio.radio_id or radio.alias} is listed as a dispatch console"
+    return "its words are a dispatcher's read-back" if naming.reading.is_read_back else ""
 
 
 def radio_at(speakers: Sequence[Speaker], at_s: float) -> Speaker | None:

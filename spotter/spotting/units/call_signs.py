@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 
 from rapidfuzz import fuzz, process
 
@@ -26,6 +27,7 @@ class CallSigns:
     ) -> None:
         self.words = words
         self._roster = {plain(unit): unit for unit in roster if plain(unit)}
+        self._out: dict[str, str] = {}
         small = [f"{kind} {number}" for kind in words.common_kinds for number in range(1, 10)]
         self._unit_sounds = {_sound(unit): unit for unit in self._roster.values() or small}
         self._kinds_by_number: dict[str, list[tuple[str, str]]] = defaultdict(list)
@@ -42,6 +44,16 @@ class CallSigns:
                 self._kinds_by_number[last.text].append((kind, unit))
             elif not last.is_number:
                 self.unnumbered_units[plain(unit)] = unit
+
+    def with_units_out(self, names: Iterable[str]) -> "CallSigns":
+        signs = copy(self)
+        signs._out = {plain(name): name for name in sorted(names)}
+        return signs
+
+    @property
+    def units_out(self) -> tuple[str, ...]:
+        """Those that are on a call now, and so are likelier callers than the rest."""
+        return tuple(self._out.values())
 
     @property
     def has_roster(self) -> bool:

@@ -136,7 +136,9 @@ def most_trusted(candidates: Sequence[Candidate]) -> Naming:
         return best[1]
     readings = [each.naming.reading for each in candidates] or [Reading()]
     reading = next((each for each in readings if each.crew or each.unclear), readings[0])
-    return Naming(None, replace(reading, by_dispatch=all(each.by_dispatch for each in readings)))
+    by_dispatch = all(each.by_dispatch for each in readings)
+    is_read_back = by_dispatch and reading.is_read_back
+    return Naming(None, replace(reading, by_dispatch=by_dispatch, is_read_back=is_read_back))
 
 
 def by_both_ears(rules: Rules, rewrites: Sequence[Rewrite], radio: Speaker | None) -> Naming | None:

@@ -5,6 +5,7 @@ It goes by the words and their order. The tagger is not shown the commas, which 
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from spotter.text.words import plain
 _NAMES_THE_CREW = 0.6  # a wrong unit is worse than none
 _IS_DISPATCHER = 0.8  # a call that is taken for a read-back makes no sound
 _IS_SURELY_CALLER = 0.85  # "the crew has answered" must never be a guess
+_RECEIPTS = frozenset(("copy", "copies", "copied", "received", "acknowledge", "acknowledged"))
 _CALLER, _CALLED, _ABOUT, _MENTIONED, _NO_PARTY = range(len(ROLES))
 
 
@@ -41,6 +43,7 @@ class Reading:
     unclear: tuple[Party, ...] = ()  # any of these may be the crew
     by_dispatch: bool = False
     caller_is_sure: bool = False  # "Engine 7, code 4" may be the answer or the question
+    is_read_back: bool = False  # the words alone prove that a dispatcher is passing a call on
 
     @property
     def crew(self) -> Party | None:
@@ -89,7 +92,18 @@ def read(
             chances[_MENTIONED] += chances[_ABOUT]
             chances[_ABOUT] = 0
     reading = _assign(roles, by_dispatch)
+    if is_dispatcher and by_dispatch:
+        reading = replace(reading, is_read_back=_is_read_back(tokens, reading))
     return replace(reading, caller_is_sure=False) if _may_be_a_hail(tokens) else reading
+
+
+def _is_read_back(tokens: Sequence[Token], reading: Reading) -> bool:
+    """That it sounds like a dispatcher is not enough: any crew can pass on another's call."""
+    before = [*takewhile(lambda word: word != CODEWORD, (token.text for token in tokens))]
+    if reading.caller:
+        return any(t.text == "<dispatch>" and t.words == reading.caller.words for t in tokens)
+    is_broadcast = bool(reading.about) and "<everyone>" in before
+    return is_broadcast or not _RECEIPTS.isdisjoint(before)
 
 
 def _may_be_a_hail(tokens: Sequence[Token]) -> bool:
