@@ -59,7 +59,7 @@ class ChannelSpotter:
         if signal.kind == "radio-id":
             return Heard(self._recent.add_late_radio(self.rules, signal.transmission_id, radio))
         if signal.kind == "emergency-button":
-            self._recent.buttons_at_s.append(signal.start_s)
+            self._recent.buttons_at_s.append(signal.started_at_s)
         finding = of_signal(self.rules, signal, radio)
         return Heard((finding,) if finding else ())
 

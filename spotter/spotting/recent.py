@@ -1,4 +1,7 @@
-"""A channel's last few transmissions, and what each tells about its neighbours."""
+"""A channel's last few transmissions, and what each tells about its neighbours.
+
+They are compared in Unix time, since each recording's `start_s` begins again from zero.
+"""
 
 from collections import deque
 from collections.abc import Sequence
@@ -42,14 +45,17 @@ class RecentTraffic:
         """Makes the segment's transmission the current one."""
         if not self._transmissions or self.current.id != segment.transmission_id:
             self._transmissions.append(
-                TrackedTransmission(segment.transmission_id, segment.start_s)
+                TrackedTransmission(segment.transmission_id, segment.start_s, segment.started_at_s)
             )
         if segment.speakers:
             self.current.radio = segment.speakers[-1]
         return self.current
 
     def is_open_mic(self, segment: Segment) -> bool:
-        return any(segment.start_s - _OPEN_MIC_S <= at <= segment.end_s for at in self.buttons_at_s)
+        length_s = segment.end_s - segment.start_s
+        return any(
+            -_OPEN_MIC_S <= at - segment.started_at_s <= length_s for at in self.buttons_at_s
+        )
 
     def keep_end_of(self, segment: Segment) -> None:
         self._tail = tail_of(segment)
@@ -59,7 +65,7 @@ class RecentTraffic:
         if (
             earlier is None
             or segment.stage == "early"
-            or not -0.5 <= segment.start_s - earlier.end_s <= _SPLIT_GAP_S
+            or not -0.5 <= segment.started_at_s - earlier.ended_at_s <= _SPLIT_GAP_S
             or different_radios(earlier.radio, self.current.radio)
         ):
             return None
@@ -80,7 +86,7 @@ class RecentTraffic:
             return ()
         previous, current = self._transmissions[-2], self.current
         if (
-            current.start_s - previous.end_s > _PAUSE_S
+            current.started_at_s - previous.ended_at_s > _PAUSE_S
             or len(split_words(current.text)) > _CALL_SIGN_WORDS
             or different_radios(previous.radio, current.radio)
         ):
@@ -107,7 +113,7 @@ class RecentTraffic:
         units = {
             plain(unit): unit
             for other in self._transmissions
-            if other is not later and -1 <= later.start_s - other.end_s <= _EXCHANGE_S
+            if other is not later and -1 <= later.started_at_s - other.ended_at_s <= _EXCHANGE_S
             for unit in _may_answer(other, later)
         }
         return next(iter(units.values())) if len(units) == 1 else None

@@ -51,11 +51,16 @@ class TrackedFinding:
 class TrackedTransmission:
     id: str
     start_s: float
+    started_at_s: float  # Unix time
     end_s: float = 0.0  # of the last window that was not an early look
     text: str = ""
     naming: Naming = field(default_factory=Naming)
     radio: Speaker | None = None
     latest: dict[str, TrackedFinding] = field(default_factory=dict)  # for each codeword
+
+    @property
+    def ended_at_s(self) -> float:
+        return self.started_at_s + self.end_s - self.start_s
 
     @property
     def findings(self) -> list[Finding]:
