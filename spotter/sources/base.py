@@ -5,7 +5,7 @@ To add a kind, subclass `Source`, write its `_run` and `check`, and name it in `
 
 import logging
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,6 +32,7 @@ class SourceContext:
     faults: Faults
     clock: Clock
     data_dir: Path
+    admitted: Set[str] = frozenset()  # channels to hear whatever the filters say; it may grow
 
 
 class SourceStatus:

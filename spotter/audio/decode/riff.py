@@ -1,13 +1,10 @@
-"""Writes a WAV file, and finds the audio in one whatever chunks a recorder has put round it."""
+"""Finds the audio in a WAV file, whatever chunks a recorder has put round it."""
 
 import io
 import re
 import struct
-import wave
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
-
-from spotter.core.messages import SAMPLE_RATE_HZ
 
 _MAX_CHUNKS = 1_000
 _MAX_FORMAT_BYTES = 4_096
@@ -46,15 +43,6 @@ class WavLayout:
         skipped = blocks * block_bytes
         rest = replace(self, data_at=self.data_at + skipped, held_bytes=self.held_bytes - skipped)
         return rest, self.seconds(skipped)
-
-
-def wav_bytes(pcm: bytes) -> bytes:
-    """A playable file of mono 16-bit PCM at SAMPLE_RATE_HZ."""
-    buffer = io.BytesIO()
-    with wave.open(buffer, "wb") as writer:
-        writer.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
-        writer.writeframes(pcm[: len(pcm) & ~1])
-    return buffer.getvalue()
 
 
 def find_layout(file: File) -> WavLayout | None:
