@@ -36,6 +36,7 @@ class Request:
     pcm: bytes = field(repr=False)
     vocabulary: Vocabulary
     is_early: bool = False  # a look at speech in progress: no transcript is needed without a lead
+    may_defer: bool = False  # with no lead, the transcript may be left for a later request
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +70,9 @@ class Hearing:
     log_probability: float | None = None  # of the plain transcript, the mean for each token
     is_typed: bool = False  # by a person, so no word of it was misheard
     rewrites: tuple[Rewrite, ...] = ()  # the answer to the vocabulary's `doubt`, likeliest first
+    best_scores: tuple[tuple[str, float], ...] = ()  # of every phrase, however low
+    uncut_text: str = ""  # all that the model wrote, where a loop was cut from `text`
+    is_deferred: bool = False  # searched with no lead, and still to be written
 
 
 class Recogniser(Protocol):

@@ -83,6 +83,7 @@ class Examination:
             tuple(evidence),
             (plain_text,) if evidence else (),
             log_probability=self.draft.log_probability,
+            uncut_text=self.draft.uncut_text,
         )
 
 

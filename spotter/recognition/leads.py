@@ -19,6 +19,7 @@ class Draft:
     # Each phrase that the model nearly began, the nearest first, and the text up to there.
     near_starts: tuple[tuple[str, str], ...] = ()
     log_probability: float | None = None  # the mean for each token
+    uncut_text: str = ""  # where a loop was cut from `text`
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,7 +51,10 @@ class WhisperRecogniser:
                 else:
                     heard = self._with_one_ear([clips[index] for index in batch], vocabulary)
                 hearings.update(zip(batch, heard, strict=True))
-        return [hearings.get(index, Hearing("")) for index in range(len(requests))]
+        return [
+            _with_best_scores(hearings.get(index, Hearing("")), request.vocabulary)
+            for index, request in enumerate(requests)
+        ]
 
     def _with_one_ear(self, clips: Sequence[Floats], vocabulary: Vocabulary) -> list[Hearing]:
         engine, prompts = self._whisper.engine, self._prompts(vocabulary)
@@ -84,8 +87,8 @@ class WhisperRecogniser:
         encoded, prompts = engine.encode(clip), self._prompts(vocabulary)
         sounds = head.sounds(encoded.features)
         found = Found(sounds, vocabulary)
-        if request.is_early and not found.promising:
-            return Hearing("")
+        if (request.is_early or request.may_defer) and not found.promising:
+            return Hearing("", is_deferred=not request.is_early)
         (decoded,) = engine.decode(
             [Dictation(encoded, prompts.plain, token_limit(_duration_s(clip)))], ()
         )
@@ -112,8 +115,9 @@ class WhisperRecogniser:
         return Examination(draft, checker, _duration_s(clip), on_noise)
 
     def _draft(self, decoded: Decoded) -> Draft:
-        text = without_loops(self._whisper.text(decoded.tokens))
-        return Draft(text, decoded.no_speech, (), round(decoded.log_probability, 3))
+        whole = self._whisper.text(decoded.tokens).strip()
+        text, mean = without_loops(whole), round(decoded.log_probability, 3)
+        return Draft(text, decoded.no_speech, (), mean, whole if text and text != whole else "")
 
     def _with_near_starts(self, decoded: Decoded, prompts: Prompts, margin: float) -> Draft:
         near = sorted(
@@ -136,6 +140,13 @@ class WhisperRecogniser:
         sounds = self._head.sounds(encoded.features)
         found = rewrites(vocabulary.doubt, sounds, checkers, vocabulary.pronunciations)
         return replace(hearing, rewrites=found)
+
+
+def _with_best_scores(hearing: Hearing, vocabulary: Vocabulary) -> Hearing:
+    scores = dict.fromkeys(vocabulary.phrases, 0.0)
+    for each in hearing.evidence:
+        scores[each.phrase] = max(scores[each.phrase], each.score)
+    return replace(hearing, best_scores=tuple(scores.items()))
 
 
 def _duration_s(clip: Floats) -> float:

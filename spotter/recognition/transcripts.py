@@ -6,27 +6,29 @@ from collections.abc import Sequence
 from spotter.text.matching import find_matches
 from spotter.text.words import split_words
 
-_KEPT_REPEATS = 3  # "Mayday, mayday, mayday"
+# The most times that a person would say the same words, and the times that a loop of them is kept.
+_SHORT_REPEATS = (3, 3)  # "Mayday, mayday, mayday"
+_LONG_REPEATS = (2, 1)
+_SHORT_LOOP_WORDS = 4
 _LONGEST_LOOP_WORDS = 12
 _STUTTER = re.compile(r"([^\W_]{1,3}-?)\1{7,}")
 
 
 def without_loops(text: str) -> str:
+    """Only copies go: whatever follows a loop stays, unless it is the start of one more copy."""
     text = _STUTTER.sub(r"\1\1\1", text).strip()
     words = split_words(text)
     names = [word.text for word in words]
     for start in range(len(words)):
         for length in range(1, _LONGEST_LOOP_WORDS + 1):
-            unit = names[start : start + length]
-            kept_end = start + length * (_KEPT_REPEATS if length <= 4 else 1)
-            end = start
+            unit, end = names[start : start + length], start
             while names[end : end + length] == unit and end < len(names):
                 end += length
-            if end > kept_end:
+            said, kept = _SHORT_REPEATS if length <= _SHORT_LOOP_WORDS else _LONG_REPEATS
+            if end > start + said * length:
                 rest = names[end:]
-                is_cut_off = len(rest) <= length and rest[:-1] == unit[: max(len(rest) - 1, 0)]
-                tail = "." if is_cut_off else text[words[end - 1].end :]
-                return without_loops(text[: words[kept_end - 1].end] + tail)
+                tail = "." if rest == unit[: len(rest)] else text[words[end - 1].end :]
+                return without_loops(text[: words[start + kept * length - 1].end] + tail)
     return text if words else ""
 
 

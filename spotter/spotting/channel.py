@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from spotter.core.hearing import Evidence, Hearing, Vocabulary
 from spotter.core.messages import SEVERITY_ORDER, TIER_ORDER, Heard, Segment, Signal, Speaker
-from spotter.spotting.findings import of_signal, short_id, unprompted_text
+from spotter.spotting.findings import of_loop, of_signal, short_id, unprompted_text
 from spotter.spotting.judge import judge
 from spotter.spotting.recent import RecentTraffic
 from spotter.spotting.rules import Rules
@@ -27,6 +27,8 @@ class ChannelSpotter:
     def hear(self, segment: Segment, hearing: Hearing) -> Heard:
         rules, recent = self.rules, self._recent
         transmission = recent.track(segment)
+        if hearing.is_deferred:
+            return Heard(segment=segment)
         lead_in = recent.lead_in(segment)
 
         evidence = self._evidence(transmission, segment, hearing, lead_in.text if lead_in else "")
@@ -52,7 +54,8 @@ class ChannelSpotter:
         if hearing.text:
             recent.keep_end_of(segment)
             said = transmission.as_said(rules, segment, hearing.text, naming)
-        return Heard(tuple(news), said, segment, second_listen)
+        loops = (of_loop(said, hearing),) if said and hearing.uncut_text else ()
+        return Heard(tuple(news), said, segment, second_listen, passed_over=loops)
 
     def signal(self, signal: Signal) -> Heard:
         radio = Speaker(signal.start_s, signal.radio_id, signal.alias, mdc=signal.mdc)

@@ -3,7 +3,7 @@
 import hashlib
 
 from spotter.core.hearing import BORNE_OUT, Hearing
-from spotter.core.messages import Finding, Segment, Signal, Speaker
+from spotter.core.messages import Finding, PassedOver, Segment, Signal, Speaker, Transmission
 from spotter.spotting.judge import Verdict
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.attribution import attribute
@@ -63,6 +63,12 @@ def of_signal(rules: Rules, signal: Signal, radio: Speaker) -> Finding | None:
         rule="Signalled by the radio; nothing needed to be said.",
     )
     return attribute(rules, Naming(), radio).applied_to(finding)
+
+
+def of_loop(said: Transmission, hearing: Hearing) -> PassedOver:
+    reason = "The model wrote the same words again and again, so the further copies were cut."
+    place = said.source, said.channel, said.started_at_s
+    return PassedOver("loop", reason, *place, hearing.uncut_text, said.id)
 
 
 def unprompted_text(hearing: Hearing) -> str:

@@ -6,6 +6,7 @@ They are compared in Unix time, since each recording's `start_s` begins again fr
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from spotter.core.messages import Finding, Segment, Speaker
 from spotter.spotting.rules import Rules
@@ -15,6 +16,7 @@ from spotter.spotting.units.attribution import attribute, different_radios
 from spotter.spotting.units.naming import Naming
 from spotter.text.words import plain, split_words
 
+_MOST_KEPT = 50  # under overload, a transcript can come this many transmissions late
 _OPEN_MIC_S = 30.0
 _SPLIT_GAP_S = 3.0  # two keyings this close can hold the halves of one codeword
 _PAUSE_S = 0.6  # between the padded edges of two segments: a breath, not a reply
@@ -34,19 +36,18 @@ class LeadIn:
 class RecentTraffic:
     def __init__(self) -> None:
         self.buttons_at_s: deque[float] = deque(maxlen=50)  # they arrive ahead of the speech
-        self._transmissions: deque[TrackedTransmission] = deque(maxlen=6)
+        self._transmissions: deque[TrackedTransmission] = deque(maxlen=_MOST_KEPT)
         self._tail = b""  # of the last window with words in it
-
-    @property
-    def current(self) -> TrackedTransmission:
-        return self._transmissions[-1]
+        self.current = TrackedTransmission("", 0.0, 0.0)
 
     def track(self, segment: Segment) -> TrackedTransmission:
-        """Makes the segment's transmission the current one."""
-        if not self._transmissions or self.current.id != segment.transmission_id:
-            self._transmissions.append(
-                TrackedTransmission(segment.transmission_id, segment.start_s, segment.started_at_s)
-            )
+        """Makes the segment's transmission the current one. If written late, it is not the last."""
+        known = self._with_id(segment.transmission_id)
+        self.current = known or TrackedTransmission(
+            segment.transmission_id, segment.start_s, segment.started_at_s
+        )
+        if known is None:
+            self._transmissions.append(self.current)
         if segment.speakers:
             self.current.radio = segment.speakers[-1]
         return self.current
@@ -61,7 +62,7 @@ class RecentTraffic:
         self._tail = tail_of(segment)
 
     def lead_in(self, segment: Segment) -> LeadIn | None:
-        earlier = next((each for each in reversed(self._transmissions) if each.text), None)
+        earlier = next((each for each in (self.current, *self._before()) if each.text), None)
         if (
             earlier is None
             or segment.stage == "early"
@@ -82,9 +83,9 @@ class RecentTraffic:
 
     def name_previous(self, rules: Rules, segment: Segment, naming: Naming) -> tuple[Finding, ...]:
         """A pause after the codeword can leave the call sign in a transmission of its own."""
-        if len(self._transmissions) < 2 or not naming.unit or segment.stage != "final":
+        previous, current = next(iter(self._before()), None), self.current
+        if previous is None or not naming.unit or segment.stage != "final":
             return ()
-        previous, current = self._transmissions[-2], self.current
         if (
             current.started_at_s - previous.ended_at_s > _PAUSE_S
             or len(split_words(current.text)) > _CALL_SIGN_WORDS
@@ -100,13 +101,20 @@ class RecentTraffic:
         self, rules: Rules, transmission_id: str | None, radio: Speaker
     ) -> tuple[Finding, ...]:
         """For a radio that sends its ID once it has finished speaking."""
-        found = next((each for each in self._transmissions if each.id == transmission_id), None)
+        found = self._with_id(transmission_id)
         if found is None:
             return ()
         found.radio = radio
         for each in found.latest.values():
             each.radio = each.radio or radio
         return self.choose_units(rules, found, list(found.latest.values()))
+
+    def _with_id(self, transmission_id: str | None) -> TrackedTransmission | None:
+        return next((each for each in self._transmissions if each.id == transmission_id), None)
+
+    def _before(self) -> list[TrackedTransmission]:
+        """Those before the current one, the nearest first."""
+        return [*takewhile(lambda each: each is not self.current, self._transmissions)][::-1]
 
     def _earlier_unit(self, later: TrackedTransmission) -> str | None:
         """The one unit in the exchange just before, unless that was another radio."""

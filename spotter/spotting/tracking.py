@@ -19,6 +19,7 @@ _SAME_CALL_S = 20.0  # in one long transmission, a codeword said again later is 
 _COMPLETED_FOR_S = 3 * _SAME_CALL_S  # later windows no longer add to a finding
 _ONE_BREATH_S = 4.0  # "Mayday, mayday, mayday"; also how far out the time of a word can be
 _MAX_UTTERANCE_CHARACTERS = 1500
+_MOST_WINDOWS = 15
 
 
 @dataclass(slots=True)
@@ -53,7 +54,7 @@ class TrackedTransmission:
     start_s: float
     started_at_s: float  # Unix time
     end_s: float = 0.0  # of the last window that was not an early look
-    text: str = ""
+    windows: list[tuple[float, float, str]] = field(default_factory=list)  # start, end and words
     naming: Naming = field(default_factory=Naming)
     radio: Speaker | None = None
     latest: dict[str, TrackedFinding] = field(default_factory=dict)  # for each codeword
@@ -61,6 +62,13 @@ class TrackedTransmission:
     @property
     def ended_at_s(self) -> float:
         return self.started_at_s + self.end_s - self.start_s
+
+    @property
+    def text(self) -> str:
+        text, end_s = "", 0.0
+        for start_s, stop_s, words in self.windows:
+            text, end_s = join_overlapping(text, words, start_s < end_s), stop_s
+        return text[-_MAX_UTTERANCE_CHARACTERS:]
 
     @property
     def findings(self) -> list[Finding]:
@@ -88,8 +96,9 @@ class TrackedTransmission:
         recorded = self.record(segment, hearing, verdicts, naming)
         if segment.stage == "early":
             return recorded
-        text = join_overlapping(self.text, hearing.text, segment.start_s < self.end_s)
-        self.text, self.end_s = text[-_MAX_UTTERANCE_CHARACTERS:], segment.end_s
+        window = segment.start_s, segment.end_s, hearing.text
+        self.windows = sorted([*self.windows, window])[-_MOST_WINDOWS:]  # one may be written late
+        self.end_s = max(self.end_s, segment.end_s)
         if not self.naming.unit and hearing.text:
             self.naming = naming
         still_open = [

@@ -14,6 +14,13 @@ from spotter.recognition.transcripts import without_loops, without_phrases
         ("Signal 1, " * 9 + "Signal", "Signal 1, Signal 1, Signal 1."),
         ("We are on the way now. " * 3, "We are on the way now."),
         ("...", ""),
+        ("Stop, stop, stop, stop, mayday!", "Stop, stop, stop, mayday!"),
+        ("Code 4, " * 5 + "Code Blue", "Code 4, Code 4, Code 4, Code Blue"),
+        (
+            "Dispatch from Medic Engine 6, " * 2 + "Utah",
+            "Dispatch from Medic Engine 6, " * 2 + "Utah",
+        ),
+        ("Dispatch from Medic Engine 6, " * 3 + "Utah", "Dispatch from Medic Engine 6, Utah"),
     ],
 )
 def test_loops_are_cut_and_real_repeats_kept(text, shown):

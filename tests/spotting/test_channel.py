@@ -143,6 +143,25 @@ def test_threats_count_only_while_the_buttons_microphone_is_open():
     assert channel.hear(3, 5, "put the gun down") == []  # an older recording, caught up late
 
 
+def test_a_cut_loop_is_passed_over_with_all_of_its_words():
+    hearing = Hearing("go, go, go.", uncut_text="go, go, go, go, go")
+    heard = Channel().spotter.hear(Segment("t", "s", "c", 0, 2, 70, b""), hearing)
+    (loop,) = heard.passed_over
+    assert (loop.kind, loop.text, loop.at_s) == ("loop", hearing.uncut_text, 70)
+    assert loop.transmission_id == heard.transmission.id
+
+
+def test_a_transcript_that_comes_late_takes_its_own_place():
+    channel = Channel()
+    segment = Segment("t", "s", "c", 0, 8, 1000, b"", "cut")
+    assert channel.spotter.hear(segment, Hearing("", is_deferred=True)).transmission is None
+    (first,) = channel.hear(8, 11, "we are code blue", transmission="t")
+    channel.hear(14, 16, "Engine 2 on scene")
+    channel.spotter.hear(segment, Hearing("Dispatch from Medic 4, second floor,"))
+    (update,) = channel.signal("radio-id", 17, radio_id="1A2B", transmission_id="t")
+    assert (update.id, first.unit, update.unit) == (first.id, None, "Medic 4")
+
+
 def unit_heard(text, certainty, **settings):
     spotter = Channel(**settings).spotter
     hearing = Hearing(text, written_evidence(text, ["Code Blue"]), (), tuple(certainty.items()))
