@@ -7,6 +7,7 @@ import re
 import socket
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
@@ -17,6 +18,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from spotter.console.connections import ADMITTED
 from spotter.console.limits import RateLimit, Refusal, busy
 from spotter.console.logins import Logins
+from spotter.console.roles import Desk
 from spotter.core.clock import Clock
 from spotter.settings.console import ConsoleSettings
 
@@ -38,6 +40,7 @@ SECURITY_HEADERS = {
 _PUBLIC = re.compile(r"/login|/api/login|/healthz|/static/.*")
 _PAGES = re.compile(r"/|/login|/report/[^/]+")
 _ACKNOWLEDGE = re.compile(r"/api/incidents/([^/]+)/ack")
+_STRANGER = Desk(role="viewer")
 _OWN_ALLOWANCE = ("/", "/api/events", "/api/state", "/api/login", "/healthz", "/metrics")
 
 
@@ -94,7 +97,10 @@ class AccessControl:
         self._check_host(request)
         self._check_origin(request)
         path = request.scope["path"]
-        name = request.state.account = await self._account(request)
+        request.state.desk_now = await self._identify(request)  # for a stream, which outlasts it
+        desk = request.state.desk = request.state.desk_now() or _STRANGER
+        name = request.state.account = desk.account
+        request.state.agency = desk.agency
         client = f"{name} {address_of(request)}"
         if self._logins and name is None and not _PUBLIC.fullmatch(path):
             self._rate.charge(client, "stranger")
@@ -140,15 +146,14 @@ class AccessControl:
         if foreign:
             raise Refusal(403, "Requests from other web pages are refused.")
 
-    async def _account(self, request: Request) -> str | None:
+    async def _identify(self, request: Request) -> Callable[[], Desk | None]:
         if self._logins is None:
-            return None
-        token = request.cookies.get(self._logins.cookie_name)
-        if token and (name := self._logins.session_name(token)):
-            return name
+            return Desk
+        token = request.cookies.get(self._logins.cookie_name, "")
+        by_cookie = partial(self._logins.session_desk, token)
         scheme, _, encoded = request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() != "basic":
-            return None
+        if by_cookie() or scheme.lower() != "basic":
+            return by_cookie
         try:
             typed_name, _, password = base64.b64decode(encoded).decode().partition(":")
         except ValueError:

@@ -3,7 +3,6 @@
 import getpass
 import hashlib
 import hmac
-import json
 import os
 import re
 import secrets
@@ -11,17 +10,18 @@ import time
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from filelock import FileLock
+from pydantic import TypeAdapter, ValidationError
 
 from spotter.console.roles import FULL_ROLE, Role, role_named
 from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
 from spotter.settings.change_log import ChangeLog
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # since accounts have an agency, which an older release would ignore
 MIN_PASSWORD_CHARACTERS = 10
 MAX_PASSWORD_CHARACTERS = 256
 _NAME = re.compile(r"\w[\w .@'-]{0,59}")  # no colon: Basic authentication cannot carry one
@@ -51,9 +51,26 @@ def password_matches(password: str, stored: str | None) -> bool:
 
 
 @dataclass(frozen=True, slots=True)
-class _Account:
+class Account:
     password: str  # its hash
-    role: Role
+    role: Role = FULL_ROLE
+    agency: str | None = None  # the only one that it may see
+
+    def __str__(self) -> str:
+        return f"{self.role} of {self.agency}" if self.agency else self.role
+
+
+@dataclass(frozen=True, slots=True)
+class _Versioned:
+    version: int
+
+
+@dataclass(frozen=True, slots=True)
+class _File(_Versioned):
+    accounts: dict[str, Account]
+
+
+_FILE = TypeAdapter(_File)
 
 
 class Accounts:
@@ -61,22 +78,23 @@ class Accounts:
         self.path = data_dir / "accounts.json"
         self._log = ChangeLog(data_dir)
         self._read_at: tuple[int, int] | None = None
-        self._accounts: dict[str, _Account] = {}
+        self._accounts: dict[str, Account] = {}
 
     def hashes(self) -> dict[str, str]:
-        """Password hashes by name, as the file is now."""
-        return {name: account.password for name, account in self._read().items()}
+        return {name: account.password for name, account in self.read().items()}
 
     def roles(self) -> dict[str, Role]:
-        return {name: account.role for name, account in self._read().items()}
+        return {name: account.role for name, account in self.read().items()}
 
     def find(self, typed_name: str) -> str | None:
         """The account's own spelling of a name typed in any letter case."""
         wanted = typed_name.strip().casefold()
-        return next((name for name in self._read() if name.casefold() == wanted), None)
+        return next((name for name in self.read() if name.casefold() == wanted), None)
 
-    def add(self, name: str, password: str, role: str | None = None) -> None:
-        """Makes the account, or gives it a new password and leaves its role unless one is given."""
+    def add(
+        self, name: str, password: str, role: str | None = None, agency: str | None = None
+    ) -> None:
+        """Makes the account, or gives it a new password. What is not given stays as it was."""
         if not _NAME.fullmatch(name.strip()):
             raise UsageError("A name has 1 to 60 letters, digits, spaces or . @ ' - _")
         if not MIN_PASSWORD_CHARACTERS <= len(password) <= MAX_PASSWORD_CHARACTERS:
@@ -86,13 +104,20 @@ class Accounts:
             )
         with self._changing() as accounts:
             name = self.find(name) or name.strip()
-            chosen = role_named(role) if role else self.roles().get(name, FULL_ROLE)
-            accounts[name] = _Account(hash_password(password), chosen)
+            usual: Role = "dispatcher" if FULL_ROLE in self.roles().values() else FULL_ROLE
+            was = accounts.get(name, Account("", usual))
+            chosen = role_named(role) if role else was.role
+            accounts[name] = Account(hash_password(password), chosen, agency or was.agency)
 
     def set_role(self, name: str, role: str) -> None:
         with self._changing() as accounts:
             name = self._existing(name)
             accounts[name] = replace(accounts[name], role=role_named(role))
+
+    def set_agency(self, name: str, agency: str | None) -> None:
+        with self._changing() as accounts:
+            name = self._existing(name)
+            accounts[name] = replace(accounts[name], agency=agency)
 
     def remove(self, name: str) -> None:
         with self._changing() as accounts:
@@ -103,7 +128,8 @@ class Accounts:
             return found
         raise UsageError(f'{self.path}: there is no account "{name}". See `spotter account list`.')
 
-    def _read(self) -> dict[str, _Account]:
+    def read(self) -> dict[str, Account]:
+        """By name, as the file is now."""
         try:
             status = self.path.stat()
             version = (status.st_ino, status.st_mtime_ns)
@@ -118,15 +144,13 @@ class Accounts:
         return self._accounts
 
     @contextmanager
-    def _changing(self) -> Iterator[dict[str, _Account]]:
+    def _changing(self) -> Iterator[dict[str, Account]]:
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             with FileLock(self.path.with_suffix(".lock")):
-                before = self._read()
+                before = self.read()
                 yield (after := dict(before))
-                accounts = {name: asdict(account) for name, account in after.items()}
-                stored = {"version": FORMAT_VERSION, "accounts": accounts}
-                replace_file(self.path, json.dumps(stored, indent=2).encode())
+                replace_file(self.path, _FILE.dump_json(_File(FORMAT_VERSION, after), indent=2))
                 for name in before | after:
                     if text := _change_in_words(before.get(name), after.get(name)):
                         self._log.add(time.time(), _user(), "command line", f"account {name}", text)
@@ -136,25 +160,21 @@ class Accounts:
                 "Run this as the user that runs spotter."
             ) from None
 
-    def _parse(self, raw: bytes) -> dict[str, _Account]:
+    def _parse(self, raw: bytes) -> dict[str, Account]:
         try:
-            stored = json.loads(raw)
-            if stored["version"] > FORMAT_VERSION:
+            if TypeAdapter(_Versioned).validate_json(raw).version > FORMAT_VERSION:
                 raise UsageError(f"{self.path}: written by a newer spotter. Upgrade this one.")
-            return {
-                name: _Account(str(each["password"]), role_named(each.get("role", FULL_ROLE)))
-                for name, each in stored["accounts"].items()
-            }
-        except (ValueError, KeyError, TypeError, AttributeError):
+            return _FILE.validate_json(raw).accounts
+        except ValidationError:
             raise UsageError(
                 f"{self.path}: damaged. Restore it, or delete it and add the accounts again."
             ) from None
 
 
-def _change_in_words(before: _Account | None, after: _Account | None) -> str:
+def _change_in_words(before: Account | None, after: Account | None) -> str:
     if before is None or after is None:
-        return f"Added as a {after.role}." if after else "Removed."
-    parts = [f"From {before.role} to {after.role}."] * (before.role != after.role)
+        return f"Added as a {after}." if after else "Removed."
+    parts = [f"From {before} to {after}."] * (str(before) != str(after))
     return " ".join(parts + ["New password."] * (before.password != after.password))
 
 

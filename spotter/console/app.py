@@ -11,11 +11,16 @@ from starlette.routing import Route
 from spotter.console.access import AccessControl
 from spotter.console.context import Context
 from spotter.console.limits import Refusal
-from spotter.console.routes import acting, downloads, pages, reading, tuning
+from spotter.console.mistakes import refusal_for
+from spotter.console.routes import acting, downloads, pages, reading, tuning, watching
 from spotter.core.errors import NotFoundError, RefusedError, SpotterError
 from spotter.settings.console import ConsoleSettings
 
-ROUTERS = (pages.router, reading.router, acting.router, tuning.router, downloads.router)
+ROUTERS = tuple(each.router for each in (pages, watching, reading, acting, tuning, downloads))
+_ROUTING_WORDS = {
+    404: "There is nothing at this address. The manual's HTTP page lists the routes.",
+    405: "This address does not take that method. Read with GET, and act with POST.",
+}
 
 
 def build_app(
@@ -49,10 +54,10 @@ async def _refuse(_request: Request, error: Exception) -> Response:
         case Refusal():
             return error.response()
         case RequestValidationError():
-            mistake = error.errors()[0]
-            return Refusal(400, f"{mistake['loc'][-1]}: {mistake['msg']}.").response()
+            return refusal_for(error.errors()[0]).response()
         case HTTPException():
-            response = Refusal(error.status_code, f"{error.detail}.").response()
+            words = _ROUTING_WORDS.get(error.status_code, f"{error.detail}.")
+            response = Refusal(error.status_code, words).response()
             response.headers.update(error.headers or {})
             return response
         case NotFoundError():

@@ -1,6 +1,7 @@
 """What the routes work with."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Any, Protocol, TypeVar
 
 from fastapi import Depends, Request
@@ -9,9 +10,12 @@ from pydantic import BaseModel, ValidationError
 from spotter.console.broadcast import Broadcast
 from spotter.console.limits import Refusal, ThreadPool
 from spotter.console.logins import Logins
-from spotter.console.roles import FULL_ROLE, Role, may_act_as
+from spotter.console.mistakes import refusal_for
+from spotter.console.roles import Desk, Role, may_act_as
+from spotter.console.site_status import others_names, without
 from spotter.core.clock import Clock, iso_time
-from spotter.core.events import Event
+from spotter.core.events import Event, Json
+from spotter.core.messages import Faults
 from spotter.incidents.manager import IncidentManager
 from spotter.settings.live import LiveSettings
 
@@ -30,6 +34,10 @@ class Status(Protocol):
     def gaps(self, from_s: float, to_s: float) -> list[dict[str, Any]]: ...
 
 
+class Troubles(Faults, Protocol):
+    def accept(self, source: str, cause: str, by: str) -> None: ...
+
+
 @dataclass(frozen=True, slots=True)
 class ThreadPools:
     acknowledge: ThreadPool = field(default_factory=lambda: ThreadPool(at_once=16, waiting=1000))
@@ -44,15 +52,26 @@ class ThreadPools:
 class Context:
     manager: IncidentManager
     status: Status
+    faults: Troubles
     clock: Clock
     broadcast: Broadcast
     logins: Logins | None  # None where no login is needed
     settings: LiveSettings
     pools: ThreadPools = field(default_factory=ThreadPools)
     sounding: set[str] = field(default_factory=set)  # ids that await acknowledgement
+    _uncovered: set[str] = field(default_factory=set)  # agencies, as of the last heartbeat
 
     def role_of(self, request: Request) -> Role:
-        return self.logins.role_of(request.state.account) if self.logins else FULL_ROLE
+        desk: Desk = request.state.desk
+        return desk.role
+
+    def is_covered(self, agency: str | None) -> bool:
+        """While it is not, the agency's unclosed incidents and troubles are everybody's."""
+        return self.broadcast.is_covered(agency)
+
+    def minds(self, desk_agency: str | None, agency: str | None) -> bool:
+        """Whether a desk answers for an agency just now: its own, or one with no desk open."""
+        return Desk(agency=desk_agency).owns(agency) or not self.is_covered(agency)
 
     def announce(self, event: Event) -> None:
         if event["type"] in ("alert", "update"):
@@ -60,16 +79,73 @@ class Context:
                 self.sounding.add(event["id"])
             else:
                 self.sounding.discard(event["id"])
-        self.broadcast.publish(event)
+        self.broadcast.publish(event, self._shown_to)
 
-    def heartbeat(self) -> Event:
+    def _shown_to(self, desk: Desk, event: Event) -> Event | None:
+        if desk.agency is None:
+            return event
+        match event["type"]:
+            case "trouble" | "recovered":
+                is_shown = event["source"] not in self.hidden_from(desk.agency)
+            case "ready" | "reloaded":
+                hidden = self.hidden_from(desk.agency)
+                sources = [each for each in event.get("sources", ()) if each not in hidden]
+                return {**event, "sources": sources}
+            case _ if _is_about_an_unclosed_incident(event):
+                is_shown = self.minds(desk.agency, event.get("agency"))
+            case _:
+                is_shown = desk.owns(event.get("agency"))
+        return event if is_shown else None
+
+    def hidden_from(self, agency: str | None) -> set[str]:
+        """The names of other agencies' channels, sources and destinations."""
+        if agency is None:
+            return set()
+        minded = partial(self.minds, agency)
+        return others_names(self.status.snapshot(), self.settings.config, minded)
+
+    def status_for(self, agency: str | None) -> Json:
+        return without(self.status.snapshot(), self.hidden_from(agency))
+
+    def beat(self) -> None:
         """With `revisions`, a console finds out by itself if it has missed anything."""
-        return {
-            "type": "heartbeat",
-            "time": iso_time(self.clock.now_s()),
-            "revisions": {each["id"]: each["revision"] for each in self.manager.open_alerts()},
-            "status": self.status.snapshot(),
+        self._pass_on_uncovered_alarms()
+        alerts = self.manager.open_alerts()
+        self.broadcast.beat(
+            {
+                agency: {
+                    "type": "heartbeat",
+                    "time": iso_time(self.clock.now_s()),
+                    "revisions": {
+                        each["id"]: each["revision"]
+                        for each in alerts
+                        if self.minds(agency, each.get("agency"))
+                    },
+                    "status": self.status_for(agency),
+                }
+                for agency in {desk.agency for desk in self.broadcast.desks()}
+            }
+        )
+
+    def _pass_on_uncovered_alarms(self) -> None:
+        """When an agency's last desk shuts, its alarms are news to the others."""
+        before = self._uncovered
+        self._uncovered = {
+            name for name in self.settings.config.agencies if not self.is_covered(name)
         }
+        for alert in self.manager.open_alerts() if self._uncovered - before else ():
+            if alert["state"] == "open" and alert.get("agency") in self._uncovered - before:
+                self.broadcast.publish(alert, _unless_owned)
+
+
+def _unless_owned(desk: Desk, event: Event) -> Event | None:
+    return None if desk.owns(event["agency"]) else event
+
+
+def _is_about_an_unclosed_incident(event: Event) -> bool:
+    if event["type"] in ("alert", "update"):
+        return event["state"] != "closed" or event.get("change") == "closed"
+    return event["type"] == "transmission" and bool(event.get("incidents"))
 
 
 async def _context_of(request: Request) -> Context:
@@ -90,11 +166,17 @@ def needs(needed: Role) -> Any:
     return Depends(check)
 
 
+async def _check_whole_site(request: Request) -> None:
+    if agency := request.state.agency:
+        raise Refusal(403, f"This covers every agency, and your account is limited to {agency}.")
+
+
+needs_whole_site = Depends(_check_whole_site)
+
+
 def body_of(request: Request, model: type[Body]) -> Body:
     """JSON whatever its Content-Type says, since `curl -d` calls everything a form."""
     try:
         return model.model_validate_json(request.state.body.strip() or b"{}")
     except ValidationError as error:
-        mistake = error.errors()[0]
-        where = ".".join(map(str, mistake["loc"])) or "The body must be a JSON object"
-        raise Refusal(400, f"{where}: {mistake['msg']}.") from None
+        raise refusal_for(error.errors()[0]) from None

@@ -1,20 +1,19 @@
 """Limits on rate and on work, kept apart so that a flood of one kind starves no other."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar, TypeVarTuple
+from typing import TypeVar, TypeVarTuple
 
 import anyio
 import anyio.to_thread
+from cachetools import LRUCache
 from starlette.responses import JSONResponse
 
 from spotter.core.clock import Clock
 
 BURST_S = 3  # a client may spend this many seconds' allowance at once
-_MAX_REMEMBERED = 10_000
+MAX_CLIENTS_REMEMBERED = 10_000
 
-Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
 Arguments = TypeVarTuple("Arguments")
 
@@ -36,22 +35,6 @@ def busy() -> Refusal:
     return Refusal(503, "Busy with other requests of this kind. Try again.", 1)
 
 
-class Recent(Generic[Key, Value]):
-    """A defaultdict that forgets whatever was used longest ago."""
-
-    def __init__(self, new: Callable[[], Value]) -> None:
-        self._new = new
-        self._values: OrderedDict[Key, Value] = OrderedDict()
-
-    def __getitem__(self, key: Key) -> Value:
-        if key not in self._values:
-            self._values[key] = self._new()
-            if len(self._values) > _MAX_REMEMBERED:
-                self._values.popitem(last=False)
-        self._values.move_to_end(key)
-        return self._values[key]
-
-
 @dataclass(slots=True)
 class _Bucket:
     tokens: float
@@ -62,13 +45,11 @@ class RateLimit:
     def __init__(self, per_s: int, clock: Clock) -> None:
         self._per_s = per_s
         self._clock = clock
-        self._buckets: Recent[tuple[str, str], _Bucket] = Recent(
-            lambda: _Bucket(per_s * BURST_S, clock.monotonic_s())
-        )
+        self._buckets: LRUCache[tuple[str, str], _Bucket] = LRUCache(MAX_CLIENTS_REMEMBERED)
 
     def charge(self, client: str, kind: str) -> None:
-        bucket = self._buckets[client, kind]
         now_s = self._clock.monotonic_s()
+        bucket = self._buckets.setdefault((client, kind), _Bucket(self._per_s * BURST_S, now_s))
         earned = (now_s - bucket.filled_at_s) * self._per_s
         bucket.tokens = min(bucket.tokens + earned, self._per_s * BURST_S)
         bucket.filled_at_s = now_s

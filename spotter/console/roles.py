@@ -1,12 +1,26 @@
 """What each kind of account may do. Each role may do all that those before it may."""
 
+from dataclasses import dataclass
 from typing import Literal, get_args
 
 from spotter.core.errors import UsageError
 
 Role = Literal["viewer", "dispatcher", "supervisor"]
 ROLES: tuple[Role, ...] = get_args(Role)
-FULL_ROLE: Role = "supervisor"  # of an account that names none, and where there is no login
+FULL_ROLE: Role = "supervisor"  # where there is no login, and of an account from release 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Desk:
+    """Who a request comes from."""
+
+    account: str | None = None
+    role: Role = FULL_ROLE
+    agency: str | None = None  # None sees every agency
+
+    def owns(self, agency: str | None) -> bool:
+        """What belongs to no agency is everybody's."""
+        return self.agency is None or agency in (None, self.agency)
 
 
 def role_named(name: str) -> Role:

@@ -17,12 +17,11 @@ from fastapi import APIRouter
 from spotter.console.app import build_app
 from spotter.console.broadcast import Broadcast
 from spotter.console.connections import limited_protocol
-from spotter.console.context import Context, Status
+from spotter.console.context import Context, Status, Troubles
 from spotter.console.logins import Logins
 from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
 from spotter.core.events import Event
-from spotter.core.messages import Faults
 from spotter.incidents.manager import IncidentManager
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.live import LiveSettings
@@ -30,6 +29,7 @@ from spotter.settings.live import LiveSettings
 HEARTBEAT_S = 1.0
 RETRY_S = 2.0
 _PORTS_TO_TRY = 100
+_UNANSWERED_MS = 20_000  # about what Windows allows by itself
 # On Windows, select() takes 512 sockets, and as many again as the limit may be waiting.
 _MOST_CONNECTIONS = 240 if sys.platform == "win32" else sys.maxsize
 
@@ -46,7 +46,7 @@ class ConsoleServer:
         status: Status,
         data_dir: Path,
         clock: Clock,
-        faults: Faults,
+        faults: Troubles,
         port: int | None,
         site: LiveSettings,
         extra_routers: Sequence[APIRouter] = (),
@@ -59,8 +59,9 @@ class ConsoleServer:
         self._context = Context(
             manager=manager,
             status=status,
+            faults=faults,
             clock=clock,
-            broadcast=Broadcast(max_subscribers=settings.max_connections // 4),
+            broadcast=Broadcast(max_streams=settings.max_connections // 4),
             logins=Logins(data_dir, clock, faults) if settings.needs_login else None,
             settings=site,
         )
@@ -96,10 +97,13 @@ class ConsoleServer:
     def __call__(self, event: Event) -> None:
         self._context.announce(event)
 
+    def desks_open(self) -> int:
+        """How many consoles would sound an alarm now. One browser's tabs count as one."""
+        return len(self._context.broadcast.desks())
+
     def start(self) -> None:
         """Returns once the port takes connections, or its failure has been reported."""
-        if self._context.logins:
-            self._context.logins.accounts()
+        self._check_accounts()
         listener = self._open_port()
         self._threads = [
             threading.Thread(target=self._serve, args=[listener], name="console", daemon=True),
@@ -134,6 +138,8 @@ class ConsoleServer:
                 continue
             # Inherited by connections, where a small reply would otherwise wait 40 ms.
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if sys.platform == "linux":  # or a desk that lost power would seem open for 15 minutes
+                listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNANSWERED_MS)
             self._port = listener.getsockname()[1]
             self._clear_port_fault()
             return listener
@@ -172,15 +178,17 @@ class ConsoleServer:
 
     def _beat(self) -> None:
         """Made from the incidents and the supervisor, so consoles notice if either hangs."""
-        context = self._context
         while not self._stopping.wait(HEARTBEAT_S):
             try:
-                if context.logins:
-                    context.logins.tick()
-                if len(context.broadcast):
-                    context.broadcast.publish(context.heartbeat())
+                self._check_accounts()
+                if self.desks_open():
+                    self._context.beat()
             except Exception:
                 _log.exception("The console's heartbeat failed")
+
+    def _check_accounts(self) -> None:
+        if self._context.logins:
+            self._context.logins.tick(self._context.settings.config.agencies)
 
 
 def _log_unless_client_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

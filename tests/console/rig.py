@@ -42,6 +42,9 @@ class Probes:
     def destinations(self):
         return self.destination_list
 
+    def desks_open(self):
+        return 1
+
     def model(self):
         return "base"
 

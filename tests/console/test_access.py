@@ -213,5 +213,12 @@ def test_accounts_are_managed_by_command(tmp_path):
     assert (weak.returncode, "Traceback" in weak.stderr) == (2, False)
     assert account("add", "Desk 1", password=f"{PASSWORD}\r\n").returncode == 0
     assert account("list").stdout == "Desk 1\n"
+    (config := tmp_path / "site.toml").write_text('[agencies.North]\nchannels = ["n*"]')
+    limited = ("add", "Desk 2", "--config", config, "--agency")
+    assert 'Did you mean "North"' in account(*limited, "nort", password=PASSWORD).stderr
+    assert account(*limited, "north", password=PASSWORD).returncode == 0
+    assert account("list", "--roles").stdout == "Desk 1: supervisor\nDesk 2: dispatcher of North\n"
+    assert account("agency", "Desk 2", "--all").returncode == 0
+    assert Accounts(tmp_path).read()["Desk 2"].agency is None
     assert account("remove", "desk 1").returncode == 0
-    assert Accounts(tmp_path).hashes() == {}
+    assert list(Accounts(tmp_path).read()) == ["Desk 2"]

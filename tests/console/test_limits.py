@@ -8,6 +8,7 @@ from spotter.console import connections
 from spotter.console.access import MAX_BODY_BYTES
 from spotter.console.broadcast import MAX_QUEUED_EVENTS, Broadcast
 from spotter.console.limits import BURST_S
+from spotter.console.roles import Desk
 from tests.console.rig import Rig, first
 from tests.support import FakeClock, wait_until
 
@@ -101,6 +102,17 @@ def test_streams_cannot_take_every_connection(tmp_path):
         wait_until(has_room)
 
 
+def test_the_limit_on_streams_holds_when_all_open_at_once(rig):
+    with ExitStack() as stack:
+        links = [stack.enter_context(connect(rig)) for _ in range(200)]
+        for link in links:
+            link.sendall(b"GET /api/events HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        statuses = [link.recv(12)[-3:] for link in links]
+        assert (statuses.count(b"200"), statuses.count(b"503")) == (100, 100)
+        assert rig.server.desks_open() == 100
+    wait_until(lambda: rig.server.desks_open() == 0)
+
+
 def test_a_request_that_never_ends_is_dropped(rig, monkeypatch):
     monkeypatch.setattr(connections, "HEADER_TIMEOUT_S", 0.2)
     with connect(rig) as link:
@@ -110,12 +122,13 @@ def test_a_request_that_never_ends_is_dropped(rig, monkeypatch):
 
 def test_a_console_that_falls_behind_is_told_to_start_afresh():
     async def backlog():
-        broadcast = Broadcast(max_subscribers=1)
-        frames = broadcast.frames(lambda: True)
-        await anext(frames)
-        for number in range(5 * MAX_QUEUED_EVENTS):
-            broadcast.publish({"type": "transmission", "id": number})
-        return (await anext(frames)).decode().strip().split("\n\n")
+        broadcast = Broadcast(max_streams=1)
+        with broadcast.joined(Desk()) as stream:
+            frames = broadcast.follow(stream, Desk)
+            await anext(frames)
+            for number in range(5 * MAX_QUEUED_EVENTS):
+                broadcast.publish({"type": "transmission", "id": number}, lambda _, event: event)
+            return (await anext(frames)).decode().strip().split("\n\n")
 
     with ThreadPoolExecutor(1) as pool:
         frames = pool.submit(asyncio.run, backlog()).result()

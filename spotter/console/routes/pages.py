@@ -86,9 +86,11 @@ async def sign_in(request: Request, console: Console) -> Response:
     if not logins.accounts():
         raise Refusal(401, "There are no accounts yet. Make one with: spotter account add NAME")
     typed = body_of(request, Credentials)
-    name = await logins.verify(typed.name, typed.password, address_of(request))
-    token = await console.pools.action.run(logins.open_session, name)
-    return _with_cookie(JSONResponse({"account": name}), request, console, token)
+    desk = (await logins.verify(typed.name, typed.password, address_of(request)))()
+    if desk is None or desk.account is None:
+        raise Refusal(401, "That account has just been changed. Try again.")
+    token = await console.pools.action.run(logins.open_session, desk.account)
+    return _with_cookie(JSONResponse({"account": desk.account}), request, console, token)
 
 
 @router.post("/api/logout")
