@@ -41,6 +41,7 @@ class AudioBlock:
     ends_call: bool = False
     system: str | None = None  # the radio system, to which its radio IDs belong
     other_channels: tuple[str, ...] = ()  # those patched to it, and its own other names
+    arrived_at_s: float | None = None  # Unix time at which its end came, if that was not just now
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +59,8 @@ class Recording:
     other_channels: tuple[str, ...] = ()
     # Called once, with None or the reason it was unreadable, after its alerts have been stored.
     on_checked: Callable[[str | None], None] | None = field(default=None, compare=False)
+    # Called instead if spotter failed on a part of it, so that it must be kept.
+    on_unchecked: Callable[[], None] | None = field(default=None, compare=False)
     checked_s: float = 0.0  # of a file that has grown: how much it held when it was last read
     on_read: Callable[[float], None] | None = field(default=None, compare=False)  # told its length
 
