@@ -1,10 +1,11 @@
 """Where a unit was last known to be, and how each movement changes that."""
 
+import re
 from dataclasses import dataclass, replace
 
 from spotter.core.messages import LocationOrigin, Movement
-from spotter.settings.word_lists import words_of
-from spotter.text.words import split_words
+from spotter.spotting.places.addresses import adds_nothing
+from spotter.spotting.places.follower import ANSWERS_WITHIN_S, ON_THE_WAY
 
 # A clearing can go unheard, and then the crew's next run would be given its last one's address.
 _CURRENT_FOR_S: dict[LocationOrigin, float] = {
@@ -36,8 +37,11 @@ def follow(before: Whereabouts | None, movement: Movement) -> Whereabouts | None
     if before and movement.origin != "cad" and is_current(before, movement.at_s):
         if before.origin == "cad" or movement.at_s < before.at_s:
             return before
-        if _bears_out(before, movement):
-            return replace(before, confirmed_at_s=movement.at_s)
+        if _is_same_run(before, movement):
+            if movement.kind == "sent" or (movement.location or "").startswith(ON_THE_WAY):
+                return before
+            location = before.location and before.location.removeprefix(ON_THE_WAY)
+            return replace(before, location=location, confirmed_at_s=movement.at_s)
     if movement.kind == "cleared" or (movement.origin == "cad" and not movement.location):
         return None
     return Whereabouts(
@@ -50,13 +54,17 @@ def follow(before: Whereabouts | None, movement: Movement) -> Whereabouts | None
     )
 
 
-def _bears_out(before: Whereabouts, movement: Movement) -> bool:
-    """ "On scene" and "out on Harbor" add nothing to "12 Harbor Road"."""
-    if not movement.location:
+def _is_same_run(before: Whereabouts, movement: Movement) -> bool:
+    """ "Responding", "on scene" and "out on Harbor" add nothing to "12 Harbor Road"."""
+    said, known = movement.location, before.location or ""
+    is_under_way = not before.confirmed_at_s
+    if movement.kind == "sent":
+        is_answer = is_under_way and movement.at_s - before.at_s < ANSWERS_WITHIN_S
+        if not said or movement.origin == "spoken":
+            return adds_nothing(said, known) if said else is_answer
+        # A dispatcher who says the number again may be correcting the street.
+        return is_answer and not said[0].isdigit() and adds_nothing(said, known)
+    if not said:
         return movement.kind == "arrived"
-    is_crews = movement.origin == "spoken"
-    return is_crews and _naming_words(movement.location) <= _naming_words(before.location or "")
-
-
-def _naming_words(location: str) -> set[str]:
-    return {word.text for word in split_words(location)} - words_of("street")
+    is_a_name = movement.kind == "arrived" and not re.search(r"\d| and ", said)
+    return adds_nothing(said, known) or (is_a_name and bool(known))

@@ -39,9 +39,8 @@ class _Claim:
         radios = (*agency.radios, *agency.dispatch_radios)
         self._aliases = {str(each).strip().casefold() for each in radios}
         # `radios` is written as `dispatch_radios` is, so the same reader serves both.
-        listed = Config().model_copy(
-            update={"roster_file": agency.roster_file, "dispatch_radios": radios}
-        )
+        file = agency.model_dump(include={"roster_file", "roster_column"})
+        listed = Config().model_copy(update=file | {"dispatch_radios": radios})
         try:
             self._roster = load_roster(listed)
         except UsageError as error:

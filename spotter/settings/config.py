@@ -84,6 +84,7 @@ class _OwnKeys(Section):
     sensitivity: Sensitivity = 0.5
     roster: tuple[str, ...] = Field((), max_length=MAX_ROSTER_UNITS)
     roster_file: ConfigPath | None = None
+    roster_column: str | int | None = None  # the heading or number of the units' column
     dispatch_radios: tuple[str | int, ...] = ()
     dispatch_names: tuple[str, ...] = ()  # what crews call the centre, besides "Dispatch"
     codewords: dict[CodewordId, CodewordSettings] = Field({}, max_length=MAX_CODEWORDS)
@@ -128,6 +129,11 @@ class Config(_OwnKeys):
             config._check_words(f"agencies.{name}.", codeword_ids)
         for destination in self.notify:
             destination.check_route(codeword_ids, self.incidents.escalation_levels)
+            try:
+                for name in destination.agencies:
+                    self.agency_named(name)
+            except ValueError as error:
+                raise ValueError(f"notify.agencies: {error}") from None
         return self
 
     def _check_words(self, heading: str, codeword_ids: Sequence[str]) -> None:
@@ -173,8 +179,8 @@ class Config(_OwnKeys):
 
     def _seen_by(self, agency: AgencySettings) -> "Config":
         keys = {key: value for key, value in agency.given().items() if key in _OwnKeys.model_fields}
-        if keys.keys() & {"roster", "roster_file"}:  # two halves of one list
-            keys |= {"roster": agency.roster, "roster_file": agency.roster_file}
+        if keys.keys() & {"roster", "roster_file"}:  # parts of one list
+            keys |= agency.model_dump(include={"roster", "roster_file", "roster_column"})
         # A crew keeps its agency's words on any source.
         outranked = dict.fromkeys(keys.keys() & {"profiles", "sensitivity"})
         keys["sources"] = tuple(each.model_copy(update=outranked) for each in self.sources)

@@ -137,6 +137,7 @@ def test_a_trial_ends_as_its_day_begins(load):
         ("trial_until = true", "trial_until: should be a day"),
         ('[agencies.a]\nchanels = ["x"]', 'Did you mean "channels"'),
         ("[agencies.a.codewords.new]\nsensitivity = 0.2", "agencies.a.codewords.new: not a built"),
+        ('[agencies.bay]\n[[notify]]\nurl = "json://h"\nagencies = ["bey"]', 'Did you mean "bay"'),
         ("[agencies.a]\n[agencies.A]", "differ only in their capitals"),
         ('[agencies.a]\nradios = ["/(/"]', "agencies.a: .* is not a valid pattern"),
     ],

@@ -15,7 +15,7 @@ from rich.text import Text
 from spotter.audio.samples import FULL_SCALE, SILENCE_DBFS, dbfs
 from spotter.core.clock import SystemClock
 from spotter.core.errors import SpotterError
-from spotter.core.messages import AudioBlock, Recording
+from spotter.core.messages import AudioBlock, PassedOver, Recording
 from spotter.outputs.views import meter
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import SourceContext
@@ -57,6 +57,9 @@ class _Meter:
 
     def recording(self, recording: Recording) -> bool:
         return False
+
+    def passed_over(self, passed: PassedOver) -> None:
+        """A sound card leaves nothing out."""
 
     def report(self, source: str, cause: str, message: str) -> None:
         self._has_failed = True

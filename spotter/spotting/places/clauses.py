@@ -1,0 +1,111 @@
+"""Cuts a transmission into clauses: some units, and the cues and places that are said of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from spotter.settings.word_lists import classed_words, everyday_words, words_of
+from spotter.spotting.places.addresses import Place, find_places
+from spotter.spotting.places.lists import cue_phrases, place_words
+from spotter.spotting.places.streets import Streets
+from spotter.spotting.units.call_signs import CallSigns
+from spotter.spotting.units.tokens import tokenise
+from spotter.text.words import Span, split_words
+
+_LONGEST_CUE_WORDS = 5
+_SURE_SHAPES = ("plain", "letters")
+_LINKS = ("and", "with", "to", "from", "calling", "this is", "plus", "along with", "you and", "")
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    kind: str  # "unit", "place", "word", or a cue of config/places.toml
+    text: str  # empty for a unit whose name is in doubt
+    after_pause: bool = False
+    place: Place | None = None
+    is_asked: bool = False  # its sentence ends in a question mark
+
+
+@dataclass(slots=True)
+class Clause:
+    units: list[str] = field(default_factory=list)
+    links: list[str] = field(default_factory=list)  # the words between one unit and the next
+    pieces: list[Piece] = field(default_factory=list)
+
+
+def read_clauses(
+    text: str, codewords: Sequence[Span], call_signs: CallSigns, streets: Streets
+) -> list[Clause]:
+    clauses = [Clause()]
+    for piece in _pieces(text, codewords, call_signs, streets):
+        clause = clauses[-1]
+        link = " ".join(each.text for each in clause.pieces)
+        before = clause.pieces[-1] if clause.pieces and not piece.after_pause else Piece("word", "")
+        if piece.kind == "next_run":
+            clauses += [Clause()] if any(each.kind == "place" for each in clause.pieces) else []
+        elif piece.kind != "unit":
+            clause.pieces.append(piece)
+        elif clause.units and (link in _LINKS or (before.text and _is_a_town(clause.pieces))):
+            clause.units.append(piece.text)
+            clause.links.append(link if link in _LINKS else "")
+            clause.pieces.clear()
+        elif before.kind in ("cancel", "replace"):
+            clause.pieces[-1] = piece
+            clauses.insert(-1, Clause([piece.text], pieces=[Piece("clear", "clear")]))
+        elif clause.units and before.text.rpartition(" ")[2] in place_words("object", "joining"):
+            clause.pieces.append(piece)
+        else:  # "send Medic 4 to" is an order to Medic 4
+            is_sent = before.text in ("send", "start", "sending", "starting", "need")
+            lead = [Piece("order", "")] if is_sent else [before] if before.kind == "add" else []
+            clauses.append(Clause([piece.text], pieces=lead))
+    return clauses
+
+
+def _is_a_town(pieces: Sequence[Piece]) -> bool:
+    """As in "Engine 7, Bayfield Engine 2, respond"."""
+    is_common = (each.text in everyday_words() or each.text in classed_words() for each in pieces)
+    return len(pieces) <= 2 and all(each.kind == "word" for each in pieces) and not any(is_common)
+
+
+def _pieces(
+    text: str, codewords: Sequence[Span], call_signs: CallSigns, streets: Streets
+) -> Iterator[Piece]:
+    words = split_words(text)
+
+    def within(span: Span) -> list[int]:
+        return [at for at, word in enumerate(words) if span[0] <= word.start < span[1]]
+
+    units = [
+        (party, within(token.span))
+        for token in tokenise(text, codewords, call_signs)
+        if (party := token.party) and party.kind == "unit"
+    ]
+    # A sure call sign keeps its number. A doubtful one, such as a bare number, yields to a place.
+    taken = {at for span in codewords for at in within(span)}
+    taken |= {at for party, run in units if party.shape in _SURE_SHAPES for at in run}
+    places = find_places(text, taken, streets)
+    found = {each.first: (each.stop, "place", each.text) for each in places}
+    place_at = {each.first: each for each in places}
+    in_places = {at for each in places for at in range(each.first, each.stop)}
+    for party, run in units:
+        is_sure = party.shape in (*_SURE_SHAPES, "everyday") or call_signs.on_roster(party.name)
+        if run and in_places.isdisjoint(run) and (is_sure or not run[0] or party.shape != "number"):
+            is_named = is_sure or not (run[0] or party.is_doubtful or call_signs.has_roster)
+            found[run[0]] = run[-1] + 1, "unit", party.name if is_named else ""
+    at = 0
+    while at < len(words):
+        stop, kind, said = found.get(at, (at + 1, "word", words[at].text))
+        for end in range(at + 1, at + _LONGEST_CUE_WORDS + 1):
+            if (
+                end > len(words)
+                or end - 1 in found
+                or (end > at + 1 and words[end - 1].after_pause)
+            ):
+                break
+            phrase = tuple(word.text for word in words[at:end])
+            if phrase in cue_phrases():
+                stop, kind, said = end, cue_phrases()[phrase], " ".join(phrase)
+        rest = text[words[at].end :]
+        is_asked = "?" in rest.partition(". ")[0]
+        if said not in words_of("filler"):
+            yield Piece(kind, said, words[at].after_pause, place_at.get(at), is_asked)
+        at = stop
