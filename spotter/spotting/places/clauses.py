@@ -1,6 +1,6 @@
 """Cuts a transmission into clauses: some units, and the cues and places that are said of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spotter.settings.word_lists import classed_words, everyday_words, words_of
@@ -9,7 +9,7 @@ from spotter.spotting.places.lists import cue_phrases, place_words
 from spotter.spotting.places.streets import Streets
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.tokens import tokenise
-from spotter.text.words import Span, split_words
+from spotter.text.words import Span, Word, split_words
 
 _LONGEST_CUE_WORDS = 5
 _SURE_SHAPES = ("plain", "letters")
@@ -32,11 +32,9 @@ class Clause:
     pieces: list[Piece] = field(default_factory=list)
 
 
-def read_clauses(
-    text: str, codewords: Sequence[Span], call_signs: CallSigns, streets: Streets
-) -> list[Clause]:
+def read_clauses(pieces: Iterable[Piece]) -> list[Clause]:
     clauses = [Clause()]
-    for piece in _pieces(text, codewords, call_signs, streets):
+    for piece in pieces:
         clause = clauses[-1]
         link = " ".join(each.text for each in clause.pieces)
         before = clause.pieces[-1] if clause.pieces and not piece.after_pause else Piece("word", "")
@@ -66,9 +64,14 @@ def _is_a_town(pieces: Sequence[Piece]) -> bool:
     return len(pieces) <= 2 and all(each.kind == "word" for each in pieces) and not any(is_common)
 
 
-def _pieces(
-    text: str, codewords: Sequence[Span], call_signs: CallSigns, streets: Streets
+def read_pieces(
+    text: str,
+    codewords: Sequence[Span],
+    call_signs: CallSigns,
+    streets: Streets,
+    short_names: Mapping[str, str],
 ) -> Iterator[Piece]:
+    """`short_names` gives the unit that a bare number stands for, as in "14 is on scene"."""
     words = split_words(text)
 
     def within(span: Span) -> list[int]:
@@ -91,6 +94,11 @@ def _pieces(
         if run and in_places.isdisjoint(run) and (is_sure or not run[0] or party.shape != "number"):
             is_named = is_sure or not (run[0] or party.is_doubtful or call_signs.has_roster)
             found[run[0]] = run[-1] + 1, "unit", party.name if is_named else ""
+    covered = {at for first, (stop, *_) in found.items() for at in range(first + 1, stop)}
+    for at, word in enumerate(words):
+        is_free = at not in covered and found.get(at, (at + 1, "unit"))[:2] == (at + 1, "unit")
+        if word.text in short_names and is_free and at not in taken and _is_addressed(words, at):
+            found[at] = at + 1, "unit", short_names[word.text]
     at = 0
     while at < len(words):
         stop, kind, said = found.get(at, (at + 1, "word", words[at].text))
@@ -109,3 +117,11 @@ def _pieces(
         if said not in words_of("filler"):
             yield Piece(kind, said, words[at].after_pause, place_at.get(at), is_asked)
         at = stop
+
+
+def _is_addressed(words: Sequence[Word], at: int) -> bool:
+    """Whether a bare number stands where a call sign would, and is no age or count."""
+    before = [word.text for word in words[:at]]
+    following = words[at + 1].text if at + 1 < len(words) else ""
+    opens = not before or (words[at].after_pause and (at == 1 or before[-1] == "you"))
+    return opens and following not in words_of("measure", "counted")

@@ -9,7 +9,7 @@ from cachetools import LRUCache
 from spotter.core.messages import Finding, Heard, LocationOrigin, Movement, Speaker, Transmission
 from spotter.settings.config import Config
 from spotter.spotting.places.addresses import Place, adds_nothing
-from spotter.spotting.places.clauses import Clause, read_clauses
+from spotter.spotting.places.clauses import Clause, read_clauses, read_pieces
 from spotter.spotting.places.meaning import ORDERS, STATUSES, Meaning, meaning_of
 from spotter.spotting.places.streets import load_streets
 from spotter.spotting.rules import Rules
@@ -18,7 +18,7 @@ from spotter.text.words import plain
 ON_THE_WAY = "On the way to "
 ANSWERS_WITHIN_S = 600.0  # a crew that says "responding" later than this has a new run
 _NEXT_KEYING_S = 30.0
-_JOINS_WITHIN_S = 2 * 3600.0
+_OUT_FOR_S = 2 * 3600.0
 _FEW_WORDS = 2
 _Kind = Literal["sent", "arrived", "moved", "cleared"]
 _KINDS_WITH_NO_PLACE: dict[str, _Kind] = {
@@ -56,7 +56,8 @@ class Follower:
         self._streets = load_streets(config)
         self._exchanges = LRUCache[tuple[str | None, str], _Exchange](4096)
         self._calls = LRUCache[str, Finding](256)  # by transmission
-        self._last_placed = LRUCache[tuple[str | None, str], _Placed](4096)
+        self._last_moved = LRUCache[tuple[str | None, str], Movement](1024)
+        self._last_placed = LRUCache[tuple[str | None, str], _Placed](1024)
 
     def movements(self, heard: Heard, rules: Rules) -> tuple[Movement, ...]:
         """`heard` already bears its agency."""
@@ -67,16 +68,29 @@ class Follower:
             return ()
         call = self._calls.get(said.id)
         spans = [call.span] if call and call.span and call.utterance == said.text else []
-        clauses = read_clauses(said.text, spans, rules.call_signs, self._streets)
+        short_names = self._short_names(said)
+        pieces = read_pieces(said.text, spans, rules.call_signs, self._streets, short_names)
         key = said.agency, said.channel
         before = self._exchanges.get(key, _Exchange())
         if not -_NEXT_KEYING_S < said.started_at_s - before.ended_at_s < _NEXT_KEYING_S:
             before = _Exchange()
         is_console = rules.is_console(Speaker(0, said.radio_id)) if said.radio_id else None
         keying = _Keying(said, call, is_console, before, self._last_placed)
-        found = {plain(each.unit): each for each in keying.movements(clauses)}
+        found = {plain(each.unit): each for each in keying.movements(read_clauses(pieces))}
         self._exchanges[key] = keying.exchange
+        for each in found.values():
+            self._last_moved[said.agency, each.unit] = each
         return tuple(found.values())
+
+    def _short_names(self, said: Transmission) -> dict[str, str]:
+        """Each number that only one unit lately heard on the channel has."""
+        by_number: dict[str, list[str]] = {}
+        for (agency, unit), moved in self._last_moved.items():
+            is_here = (agency, moved.channel) == (said.agency, said.channel)
+            number = unit.rpartition(" ")[2]
+            if is_here and number != unit and said.started_at_s - moved.at_s < _OUT_FOR_S:
+                by_number.setdefault(number, []).append(unit)
+        return {number: units[0] for number, units in by_number.items() if len(units) == 1}
 
 
 @dataclass(slots=True)
@@ -138,13 +152,15 @@ class _Keying:
     def _of_units(self, clause: Clause, meaning: Meaning, before: _Exchange) -> Iterator[Movement]:
         act, place = meaning.act, self._here(meaning.place)
         units = self._subjects(clause, act)
+        if meaning.mentioned and not act and not any(self._placed(e, _OUT_FOR_S) for e in units):
+            act, place = "order", self._here(meaning.mentioned)
         if place and (meaning.is_offer or not any(units)):
             self.exchange = _Exchange(self._ended_at_s, offered=place)
             return
         has_nature = any(each.kind == "nature" for each in clause.pieces)
         is_task = act in ORDERS and not (meaning.is_new_run or has_nature)
         if place and is_task and place.place.precision == "vague" and not place.place.is_hospital:
-            units = [unit for unit in units if not self._placed(unit, _JOINS_WITHIN_S)]
+            units = [unit for unit in units if not self._placed(unit, _OUT_FOR_S)]
         if not place and act in ("", "order", "redirect", "going") and not meaning.is_aside:
             place = self._implied_place(units, meaning, before)
             is_bare = meaning.other_words <= _FEW_WORDS
@@ -159,7 +175,7 @@ class _Keying:
         self, units: Sequence[str], meaning: Meaning, before: _Exchange
     ) -> _Placed | None:
         """That of the unit that they are to join, of the last run, or of the keying before."""
-        if meaning.act and (joined := self._placed(meaning.joins, _JOINS_WITHIN_S)):
+        if meaning.act and (joined := self._placed(meaning.joins, _OUT_FOR_S)):
             return joined
         if meaning.is_added and self.exchange.run:
             return self.exchange.run

@@ -12,13 +12,14 @@ STATUSES = ("going", "arrive", "here", "transport", "clear")
 ORDERS = ("order", "redirect", "correct", "nature")
 _VERBS = frozenset(["is", "are", "was", "has", "have", "had", "will", "did", "says", "said"])
 _OWN_CALL = ("and", "that", "call", "response", "run", "your", "you", "per", "by")
-_NOT_CLEARING = ("to", "on", "for", "air", "channel", "now?")
+_NOT_CLEARING = ("to", "on", "for", "air", "channel")
 
 
 @dataclass(slots=True)
 class Meaning:
     act: str = ""  # one of STATUSES or ORDERS, or none
     place: Place | None = None
+    mentioned: Place | None = None  # with no cue, so that only an idle unit is taken to go there
     joins: str | None = None  # the unit to whose place they go
     is_new_run: bool = False  # and not a task at the same scene
     is_added: bool = False  # to the run before
@@ -38,6 +39,8 @@ def meaning_of(pieces: Sequence[Piece], is_duress: bool) -> Meaning:
                 meaning.place = piece.place
                 meaning.act = mode or ("here" if _says_at(before) else "order")
                 mode = "aside"  # whatever follows is a cross street
+            elif mode in ("", "prose") and piece.place.precision != "vague":
+                meaning.mentioned = meaning.mentioned or piece.place
         elif kind == "unit":
             if before and before[-1].text.rpartition(" ")[2] in place_words("joining"):
                 meaning.joins = piece.text
@@ -99,8 +102,11 @@ def _is_meant(
         return False
     if known := meaning.place:
         # "Oakwood Mall, 12 Harbor Road" gives the address second.
-        is_better = place.precision == "exact" != known.precision and not _has_aside(before)
-        is_better &= adds_nothing(known.text, place.text) or place.text[0].isdigit()
+        is_fuller = place.text[0].isdigit() or adds_nothing(known.text, place.text)
+        is_better = (
+            place.precision == "exact" != known.precision and is_fuller and not _has_aside(before)
+        )
+        is_better |= known.precision == "vague" != place.precision and not _has_aside(before)
         return is_better or (mode == "correct" and not adds_nothing(place.text, known.text))
     if not mode:
         has_nature = place.precision == "named" and any(each.kind == "nature" for each in after)
