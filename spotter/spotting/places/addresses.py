@@ -33,17 +33,20 @@ _SHORTEST_CASELESS_WORDS = 5  # fewer may well hold no name
 # "exact" is a dispatch with no other sign. "vague" may be no place, or part of a larger one.
 Precision = Literal["exact", "named", "vague"]
 
-_STREET = r"D{0,2}(?:[CODLs]{1,3}[SsH]|[Cw]?[wN]S)(?:D{1,2}(?![CO]))?"
+_STREET = r"D{0,2}(?:[CODLs]{1,4}[SsH]|[Cw]?[wN]S)(?:D{1,2}(?![CO]))?"
 _HIGHWAY = r"D?H{1,2}[Nk]D?"
 _ROAD = rf"(?:{_HIGHWAY}|{_STREET}|ND|D?[CO][CLs]?)"
 _HOUSE = r"N{1,2}(?:Bf?)?"
 _WITHIN = r"(?:,?A{1,2}[Nk]a?|,?Aa)?"
 _FORMS: tuple[tuple[Precision, str], ...] = (  # the surest first
-    ("exact", rf"{_HOUSE}(?:D,?ND|{_HIGHWAY}|,?{_STREET}|D{{0,2}}[CODLsw]{{1,3}}[Ss]){_WITHIN}"),
+    (
+        "exact",
+        rf"{_HOUSE}(?:D,?ND|{_HIGHWAY}|,?{_STREET}|S[aC]|D{{0,2}}[CODLsw]{{1,3}}[Ss]){_WITHIN}",
+    ),
     ("exact", rf"{_HIGHWAY},?[@>]?t?M{{1,2}}[Nk]|M{{1,2}}[Nk],?[>f]?{_HIGHWAY}"),
     ("exact", rf"{_HOUSE},?D[COLs][CLs]?{_WITHIN}"),
     ("exact", rf"{_ROAD}&{_ROAD}|(?:{_HIGHWAY}|{_STREET})@{_ROAD}|(?<=[>@])w&O"),
-    ("named", rf"(?:(?<=[>@])N,|{_HOUSE})[CO][CLs]?{_WITHIN}"),
+    ("named", rf"(?:(?<=[>@])N,|{_HOUSE})[CO][CLs]{{0,2}}{_WITHIN}"),
     ("named", rf"{_HIGHWAY}|{_STREET}"),
     ("named", r"[CL]fC{1,2}L{1,2}|[CDO][CDOLsw]{0,2}L{1,2}"),
     ("vague", r"(?:(?<=[>@])|(?<=[>@]t))(?:L[Nk]|C[CLs]{0,3}|w{0,2}L{1,2})"),
@@ -89,7 +92,7 @@ def _is_stray_pause(text: str, words: Sequence[Word], at: int) -> bool:
     """As in "St. Mary's" and "12 Harbor, Road"."""
     before = words[at - 1]
     if text[before.end] == ".":
-        return before.text in ("st", "mt", "n", "s", "e", "w")
+        return before.text in ("st", "mt", "jr", "n", "s", "e", "w")
     ends_there = at + 1 == len(words) or words[at + 1].after_pause
     return ends_there and words[at].text in words_of("street")
 
@@ -117,7 +120,9 @@ def _letter(text: str, words: Sequence[Word], at: int, has_capitals: bool, stree
         return _SMALL_WORDS.get(word, ">")
     if word in words_of("compass") or (is_capital and word in ("n", "s", "e", "w")):
         return "D"
-    if before in place_words("within") and len(word) == 1:
+    if word == "via" and before.isdigit():
+        return "C"
+    if before in (*place_words("within"), "avenue") and len(word) == 1:
         return "a"
     if word in place_words("never_a_name") or word in words_of(*_GRAMMAR) or word == "route":
         return "C" if is_capital and after in place_words("sure_street") else "x"
@@ -157,7 +162,7 @@ def _is_highway(word: str, before: str, is_capital: bool) -> bool:
 def _written(text: str, words: Sequence[Word], letters: str, streets: Streets) -> str:
     """As it was heard, with a house's number in digits and each name as the site spells it."""
     edits, kinds = [], letters.replace(",", "")
-    if house := re.match("N+", kinds):
+    if (house := re.match("N+", kinds)) and text[words[house.end() - 1].end :][:1] != "-":
         number = words[: house.end()]
         edits.append((number, "".join(word.text for word in number)))
     for road in re.finditer("[CwLsD]+S?", kinds) if streets else ():
@@ -177,6 +182,9 @@ def adds_nothing(said: str, known: str) -> bool:
     """Whether `said` is `known` again, or part of it, as "Harbour" is of "12 Harbor Road"."""
     new, old = split_words(said), split_words(known)
     if {word.text for word in new if word.is_number} - {word.text for word in old}:
+        return False
+    kinds = [{word.text[0] for word in each if word.text in street_kinds()} for each in (new, old)]
+    if all(kinds) and kinds[0].isdisjoint(kinds[1]):  # "Rd" is "Road", but "Court" is not
         return False
     names = [word for word in new if not word.is_number and word.text not in street_kinds()]
     runs = [old[at : at + length] for length in (1, 2) for at in range(len(old))]

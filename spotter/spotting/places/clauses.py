@@ -83,7 +83,8 @@ def read_pieces(
         if (party := token.party) and party.kind == "unit"
     ]
     # A sure call sign keeps its number. A doubtful one, such as a bare number, yields to a place.
-    taken = {at for span in codewords for at in within(span)}
+    of_streets = {at - 1 for at, word in enumerate(words) if word.text in words_of("street")}
+    taken = {at for span in codewords for at in within(span)} - of_streets
     taken |= {at for party, run in units if party.shape in _SURE_SHAPES for at in run}
     places = find_places(text, taken, streets)
     found = {each.first: (each.stop, "place", each.text) for each in places}
@@ -97,8 +98,11 @@ def read_pieces(
     covered = {at for first, (stop, *_) in found.items() for at in range(first + 1, stop)}
     for at, word in enumerate(words):
         is_free = at not in covered and found.get(at, (at + 1, "unit"))[:2] == (at + 1, "unit")
-        if word.text in short_names and is_free and at not in taken and _is_addressed(words, at):
-            found[at] = at + 1, "unit", short_names[word.text]
+        if word.text.isdigit() and is_free and at not in taken:
+            if plural := _plural_before(words, at, call_signs):
+                found[at] = at + 1, "unit", call_signs.name(plural, word.text)
+            elif word.text in short_names and _is_addressed(words, at):
+                found[at] = at + 1, "unit", short_names[word.text]
     at = 0
     while at < len(words):
         stop, kind, said = found.get(at, (at + 1, "word", words[at].text))
@@ -117,6 +121,12 @@ def read_pieces(
         if said not in words_of("filler"):
             yield Piece(kind, said, words[at].after_pause, place_at.get(at), is_asked)
         at = stop
+
+
+def _plural_before(words: Sequence[Word], at: int, call_signs: CallSigns) -> str | None:
+    """The kind of the 12 in "Engines 7 and 12"."""
+    others = [word.text for word in words[:at] if not word.is_number and word.text != "and"]
+    return call_signs.kinds.get(others[-1][:-1]) if others and others[-1][-1] == "s" else None
 
 
 def _is_addressed(words: Sequence[Word], at: int) -> bool:

@@ -8,6 +8,7 @@ from cachetools import LRUCache
 
 from spotter.core.messages import Finding, Heard, LocationOrigin, Movement, Speaker, Transmission
 from spotter.settings.config import Config
+from spotter.settings.word_lists import words_of
 from spotter.spotting.places.addresses import Place, adds_nothing
 from spotter.spotting.places.clauses import Clause, read_clauses, read_pieces
 from spotter.spotting.places.meaning import ORDERS, STATUSES, Meaning, meaning_of
@@ -36,6 +37,7 @@ class _Placed:
     transmission_id: str  # in which it was said
     at_s: float
     unit: str = ""
+    staged_for: "_Placed | None" = None  # the call, where this is only the place to wait
 
 
 @dataclass(slots=True)
@@ -168,6 +170,9 @@ class _Keying:
                 self.exchange.units, self.exchange.are_sent = units, bool(act or has_nature)
         elif act == "order" and meaning.joins and any(e.text == "with" for e in clause.pieces):
             units = [*units, meaning.joins]
+        known = self._placed(next(iter(units), None), _OUT_FOR_S)
+        if known and not meaning.is_new_run:
+            act, place = _in_light_of(known, act, place, clause)
         if place or act in STATUSES or (meaning.is_new_run and not meaning.is_offer):
             yield from self._moved(units, act or "order", place)
 
@@ -175,7 +180,9 @@ class _Keying:
         self, units: Sequence[str], meaning: Meaning, before: _Exchange
     ) -> _Placed | None:
         """That of the unit that they are to join, of the last run, or of the keying before."""
-        if meaning.act and (joined := self._placed(meaning.joins, _OUT_FOR_S)):
+        if (meaning.act or meaning.is_added) and (
+            joined := self._placed(meaning.joins, _OUT_FOR_S)
+        ):
             return joined
         if meaning.is_added and self.exchange.run:
             return self.exchange.run
@@ -198,7 +205,10 @@ class _Keying:
             return units[-1:] if is_status else units[:-1]
         if not is_status or links - {""}:
             return units
-        is_first_person = any(each.text.startswith(("we", "our", "im")) for each in clause.pieces)
+        opening = clause.pieces[0].text.split()[:1]
+        if opening in (["both"], ["all"]):
+            return units
+        is_first_person = not words_of("first_person").isdisjoint(opening)
         if said.unit and said.unit_from == "radio" and (is_first_person or said.unit in units):
             return [said.unit]
         if len(units) > 1 and is_first_person:
@@ -238,6 +248,20 @@ class _Keying:
     @property
     def _ended_at_s(self) -> float:
         return self.said.started_at_s + self.said.end_s - self.said.start_s
+
+
+def _in_light_of(
+    known: _Placed, act: str, place: _Placed | None, clause: Clause
+) -> tuple[str, _Placed | None]:
+    """A crew that waits round the corner arrives at its call, and "the hospital" is its own."""
+    is_staging = any(each.text.startswith("stag") for each in clause.pieces)
+    if place and is_staging and not any(each.kind == "nature" for each in clause.pieces):
+        return act, replace(place, staged_for=known.staged_for or known)
+    if act == "arrive" and not place and known.staged_for:
+        return "here", known.staged_for
+    if place and place.place.text.islower() and place.place.is_hospital and known.place.is_hospital:
+        return act, replace(place, place=known.place)
+    return act, place
 
 
 def _kind_of(act: str, place: Place | None) -> tuple[_Kind, str | None]:

@@ -35,6 +35,7 @@ def meaning_of(pieces: Sequence[Piece], is_duress: bool) -> Meaning:
         before, after = pieces[:at], pieces[at + 1 :]
         kind = "clear" if piece.kind == "cancel" and _is_own_call(after) else piece.kind
         if piece.place:
+            mode = mode if meaning.place else _implied_cue(piece.place, mode, before, after)
             if _is_meant(piece.place, mode, meaning, before, after):
                 meaning.place = piece.place
                 meaning.act = mode or ("here" if _says_at(before) else "order")
@@ -88,9 +89,21 @@ def _take_order(meaning: Meaning, order: str, mode: str, before: Sequence[Piece]
         meaning.is_offer = " ".join(said[-4:]).endswith(("can you", "could you", "able to"))
     if order == "redirect":
         meaning.place = None
-    if order in ("order", "redirect") and not meaning.place and meaning.act != "redirect":
+    if (
+        order in ("order", "redirect")
+        and not meaning.place
+        and meaning.act not in ("redirect", "clear")
+    ):
         meaning.act = order
     return order
+
+
+def _implied_cue(place: Place, mode: str, before: Sequence[Piece], after: Sequence[Piece]) -> str:
+    """As in "one patient to Mercy Hospital", and "that's Harbor Court, not Harbor Road"."""
+    if mode in ("", "prose") and place.is_hospital and before and before[-1].text == "to":
+        return "transport"
+    is_put_right = len(after) > 1 and after[0].text == "not" and after[1].place
+    return "correct" if is_put_right and mode in ("", "prose") else mode
 
 
 def _is_meant(
