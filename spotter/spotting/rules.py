@@ -41,6 +41,12 @@ class Rules:
         rules.call_signs = self.call_signs.with_units_out(names)
         return rules
 
+    def on_system(self, system: str | None) -> "Rules":
+        """The same rules, for a call on one radio system. It is cheap."""
+        rules = copy(self)
+        rules.roster = self.roster.on_system(system)
+        return rules
+
     def _vocabulary(self, after_button: bool) -> Vocabulary:
         wanted = [each for each in self.codewords if after_button or not each.only_after_button]
         # Every primed word costs time on every transmission, and is sometimes invented. They go
