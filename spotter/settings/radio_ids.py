@@ -1,10 +1,11 @@
 """Radio IDs as people write them: in decimal or hex, as lists, ranges or patterns."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-_NUMBER = re.compile(r"(\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d{1,12})(?:[.,]0{1,2})?", re.ASCII)
+_NUMBER = re.compile(r"(\d{1,3}(?:[,.' ]\d{3})+|\d{1,12})(?:[.,]0{1,2})?", re.ASCII)
 _HEX = re.compile(r"(?:0X|\$)([0-9A-F]{1,8})|([0-9A-F]{4})H?")
 _RANGE = re.compile(r"(\d{1,12}) ?- ?(\d{1,12})")
 _SHORTENED = re.compile(r"\d[.,]\d+E\+?\d+")
@@ -25,7 +26,8 @@ class Radios:
 
 def read_radios(cell: str, is_hex: bool = False) -> Radios | None:
     """None if the cell is no kind of radio ID. Raises ValueError for a damaged one."""
-    text = cell.upper().lstrip("'")  # the mark with which a spreadsheet keeps leading zeros
+    # An apostrophe is the mark with which a spreadsheet keeps leading zeros.
+    text = unicodedata.normalize("NFKC", cell).upper().lstrip("'")
     if _SHORTENED.fullmatch(text):
         raise ValueError(f'the ID "{cell}" has lost digits. Format its column as text.')
     if ids := _spellings(text, is_hex):

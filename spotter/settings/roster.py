@@ -93,7 +93,8 @@ class Roster:
 
 def load_roster(config: Config) -> Roster:
     """Raises UsageError, naming the line, for a file that cannot be understood."""
-    file = config.roster_file and read_roster_file(config.roster_file, config.roster_column)
+    path = config.roster_file
+    file = read_roster_file(path, config.roster_column) if path else None
     try:
         consoles = [
             read_radios(radio) or Radios(radio)

@@ -78,7 +78,8 @@ class _Table:
         if self.first_row and not self.headings and sum(map(bool, rows[self.first_row - 1])) > 1:
             self.headings = rows[self.first_row - 1]
         self.rows = rows[self.first_row :]
-        self.used = sorted({at for cells in self.rows for at, cell in enumerate(cells) if cell})
+        filled = self.rows or [self.headings]
+        self.used = sorted({at for cells in filled for at, cell in enumerate(cells) if cell})
 
     def headed(self, *patterns: str) -> list[int]:
         return _fitting(self.headings, patterns)

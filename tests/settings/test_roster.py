@@ -68,6 +68,7 @@ def test_consoles_come_from_the_config_the_file_and_their_names(roster_of):
 
 
 def test_a_list_of_call_signs_needs_no_ids(roster_of):
+    assert roster_of("Radio ID,Unit\n").units == ()
     assert roster_of("Unit\nEngine 7\nMedic 11\n").units == ("Engine 7", "Medic 11")
 
 
