@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from spotter.core.clock import in_words
 from spotter.core.events import Event
 from spotter.core.sanitise import printable
 
@@ -10,6 +11,12 @@ _UNIT_ORIGINS = {
     "radio": "from its radio ID",
     "earlier": "from an earlier transmission",
     "relayed": "relayed by another speaker",
+    "manual": "entered by hand",
+}
+_LOCATION_ORIGINS = {
+    "cad": "from CAD",
+    "dispatched": "dispatched by radio",
+    "spoken": "said by the crew",
     "manual": "entered by hand",
 }
 
@@ -43,6 +50,25 @@ def unit_with_origin(event: Event) -> str:
     return unit_name(event) + (f" ({'; '.join(notes)})" if notes else "")
 
 
+def location_with_origin(event: Event, now_s: float | None) -> str:
+    """Such as "12 Harbor Road (from CAD, 9 min ago)". With no `now_s`, it leaves out the age."""
+    notes = [_LOCATION_ORIGINS.get(event.get("location_from") or "", "")]
+    if now_s is not None and (known := moment(event, "location_at")):
+        notes.append(f"{in_words(max(now_s - known.timestamp(), 0))} ago")
+    location, note = plain(event.get("location")), ", ".join(filter(None, notes))
+    return f"{location} ({note})" if location and note else location
+
+
+def is_by_hand(event: Event) -> bool:
+    """Whether a dispatcher raised it, so that its first words were typed."""
+    return event.get("origin") in ("manual", "drill")
+
+
+def is_typed(event: Event) -> bool:
+    """Whether its `utterance` is a dispatcher's note."""
+    return bool(event.get("utterance_is_typed", is_by_hand(event) and not event.get("later_calls")))
+
+
 def state_words(event: Event) -> str:
     """Such as "closed as a false alarm by Desk 1"."""
     state = plain(event.get("state") or "open")
@@ -52,10 +78,10 @@ def state_words(event: Event) -> str:
     return f"{words} by {person}" if person else words
 
 
-def moment(event: Event) -> datetime | None:
+def moment(event: Event, field: str = "time") -> datetime | None:
     """When it was said, in local time; None for a recording that carries no date."""
     try:
-        said = datetime.fromisoformat(event["time"])
+        said = datetime.fromisoformat(event[field])
         return said.astimezone() if said.year > 1971 else None
     except (KeyError, TypeError, ValueError, OverflowError, OSError):
         return None

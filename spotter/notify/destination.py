@@ -9,7 +9,7 @@ from typing import Any
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event
 from spotter.core.messages import Faults
-from spotter.notify.notification import Notification
+from spotter.notify.notification import Notification, summary
 from spotter.notify.queue import NotificationQueue, Waiting
 from spotter.notify.senders.base import DeliveryError, Sender, explain
 
@@ -25,6 +25,8 @@ _POLL_S = 0.5
 
 log = logging.getLogger(__name__)
 
+OnDelivery = Callable[[str, str, bool, str], None]  # incident, destination, delivered, detail
+
 
 class Destination:
     """Notifications leave the queue only after delivery, so a crash can repeat one but not lose it.
@@ -34,64 +36,69 @@ class Destination:
 
     def __init__(
         self,
-        name: str,
         queue: NotificationQueue,
         sender: Sender,
         clock: Clock,
         faults: Faults,
         audio_for: Callable[[str], bytes | None],
+        on_delivery: OnDelivery,
     ) -> None:
-        self.name, self.queue = name, queue
-        self._sender, self._settings = sender, sender.settings
-        self._clock, self._faults, self._audio_for = clock, faults, audio_for
-        self._replacement: Sender | None = None
-        self._delivered = 0
-        self._failed = 0
-        self._failures_running = 0
+        self.name, self.queue, self.settings = "", queue, sender.settings
+        self._clock, self._faults = clock, faults
+        self._audio_for, self._on_delivery = audio_for, on_delivery
+        self._sender = sender
+        self._unopened: Sender | None = sender
+        self._delivered = self._failed = self._failures_running = 0
         self._failing_since_s: float | None = None
         self._retry_at_s = 0.0
+        self._passed_over: Waiting | None = None
+        self._unreached: set[str] = set()  # subjects whose failure is on record
         self._reported_as: str | None = None
         self._last_error: str | None = None
-        self._last_sent_s: float | None = None
         self._stuck: list[threading.Thread] = []
         self._stop_by_s: float | None = None
         self._changed = queue.changed
         self._thread = threading.Thread(target=self._run, name="destination", daemon=True)
 
-    def offer(self, event: Event) -> None:
-        if event["type"] in ("trouble", "recovered") and event["source"] == self.name:
-            return  # news of its own failure could only arrive once it was untrue
+    def offer_call(self, event: Event, is_routed: bool) -> None:
         with self._changed:
-            notification = self.queue.offer(event, self._settings)
+            notification = self.queue.offer_call(event, self.settings, is_routed)
             if notification is not None and notification.is_call_for_help:
-                self._retry_at_s = 0.0
+                self._retry_at_s, self._passed_over = 0.0, None
 
     def reconfigure(self, name: str, sender: Sender) -> None:
         with self._changed:
             self.name = name
-            if sender.settings != self._settings:
-                self._settings = sender.settings
-                self._replacement, self._retry_at_s = sender, 0.0
+            if sender.settings != self.settings:
+                self.settings, self._unopened, self._retry_at_s = sender.settings, sender, 0.0
                 self._changed.notify()
 
     def status(self) -> dict[str, Any]:
         with self._changed:
+            sent_s = self.queue.ledger.last_sent_s
             return {
                 "name": self.name,
-                "kind": self._settings.kind,
-                "agencies": list(self._settings.agencies),
+                "kind": self.settings.kind,
+                "agencies": list(self.settings.agencies),
                 "ok": self._reported_as is None,
                 "pending": len(self.queue.waiting),
                 "delivered": self._delivered,
                 "failed": self._failed,
                 "dropped": self.queue.dropped,
-                "last_sent": iso_time(self._last_sent_s) if self._last_sent_s else None,
+                "last_sent": iso_time(sent_s) if sent_s else None,
                 "error": self._last_error,
             }
 
     def start(self) -> None:
         if self._thread.ident is None:
             self._thread.start()
+
+    def step(self) -> None:
+        """In place of `start`: sends all that is due, or fails until that is a fault."""
+        failed_by_now = self._failed + FAILURES_BEFORE_FAULT
+        self._open_sender()
+        while self._failed < failed_by_now and (waiting := self._next()):
+            self._deliver(waiting)
 
     def stop(self, within_s: float) -> None:
         """Returns at once. What waits has until then to go out."""
@@ -111,28 +118,32 @@ class Destination:
     def _is_out_of_time(self) -> bool:
         return self._stop_by_s is not None and time.monotonic() >= self._stop_by_s
 
+    def _next(self) -> Waiting | None:
+        return self.queue.next_due(self._passed_over) or self.queue.next_due()
+
+    def _open_sender(self) -> None:
+        with self._changed:
+            sender, self._unopened = self._unopened, None
+        if sender is not None:
+            self._sender.close()
+            self._sender = sender
+            sender.open(self.queue.standing)
+
     def _run(self) -> None:
-        self._sender.open(self.queue.standing)
         while not self._is_out_of_time():
+            self._open_sender()
             with self._changed:
-                replacement, self._replacement = self._replacement, None
-                waiting = self.queue.next_due(after_failure=self._failures_running > 0)
+                waiting = self._next()
                 rest_s = self._retry_at_s - time.monotonic()
                 idle = waiting is None or rest_s > 0
                 if idle and self._stop_by_s is not None:
                     break
-                if idle and replacement is None:
+                if idle and self._unopened is None:
                     self._changed.wait(min(rest_s, _POLL_S) if waiting else _POLL_S)
-            if replacement is not None:
-                self._sender.close()
-                self._sender = replacement
-                self._sender.open(self.queue.standing)
-            elif waiting is None:
+            if waiting is None:
                 self._watch_connection()
             elif idle:
                 self._report_if_failing()
-            elif waiting.notification.kind == "audio":
-                self._deliver_audio(waiting)
             else:
                 self._deliver(waiting)
         self._sender.close()
@@ -147,43 +158,61 @@ class Destination:
             self._recover()
 
     def _deliver(self, waiting: Waiting) -> None:
+        notification = waiting.notification
+        if notification.kind == "audio":
+            return self._deliver_audio(waiting)
         self._failing_since_s = self._failing_since_s or time.monotonic()
-        error = self._attempt(waiting.notification)
-        now_s = self._clock.monotonic_s()
-        with self._changed:
-            waiting.attempts += 1
-            if error is None:
-                self.queue.remove(waiting.notification)
-                self._delivered += 1
-                self._last_sent_s = self._clock.now_s()
-            else:
-                wait_s = RETRY_WAITS_S[min(self._failures_running, len(RETRY_WAITS_S) - 1)]
-                wait_s = max(wait_s, error.retry_after_s)
-                if self._has_untried_call():  # it came while this attempt was under way
-                    wait_s = RETRY_WAITS_S[0]
-                self._retry_at_s = time.monotonic() + wait_s
-                self._failures_running += 1
-                self._failed += 1
-                self._last_error = str(error)
-                if error.refused and now_s - waiting.due_s > REFUSED_KEPT_S:
-                    self.queue.remove(waiting.notification)
-                    self.queue.dropped += 1
+        error = self._attempt(notification)
+        waiting.attempts += 1
+        if notification.kind in ("alert", "update"):
+            self._record(notification, error)
         if error is None:
+            self._delivered, self._passed_over = self._delivered + 1, None
+            self.queue.remove(notification, delivered=True)
             self._recover()
         else:
+            self._plan_retry(waiting, error)
             self._report_if_failing()
+
+    def _record(self, notification: Notification, error: DeliveryError | None) -> None:
+        """Every delivery, but only the first failure since the last."""
+        if error is None:
+            self._unreached.discard(notification.subject)
+        elif notification.subject in self._unreached:
+            return
+        else:
+            self._unreached.add(notification.subject)
+        detail = summary(notification) + (f": {error}" if error else "")
+        name = self.settings.name or self.name
+        self._on_delivery(notification.event["id"], name, error is None, detail)
+
+    def _plan_retry(self, failed: Waiting, error: DeliveryError) -> None:
+        """The most urgent is tried first after every wait. Lest it block all, one more follows."""
+        with self._changed:
+            wait_s = RETRY_WAITS_S[min(self._failures_running, len(RETRY_WAITS_S) - 1)]
+            wait_s = max(wait_s, error.retry_after_s)
+            first, self._passed_over = self.queue.next_due(), None
+            if first and first.notification.is_call_for_help and not first.attempts:
+                wait_s = RETRY_WAITS_S[0]  # it came while this attempt was under way
+            elif first is failed and not error.retry_after_s and self.queue.next_due(failed):
+                wait_s, self._passed_over = 0.0, failed
+            self._retry_at_s = time.monotonic() + wait_s
+            self._failures_running += 1
+            self._failed += 1
+            self._last_error = str(error)
+            if error.refused and self._clock.monotonic_s() - failed.due_s > REFUSED_KEPT_S:
+                self.queue.remove(failed.notification)
+                self.queue.dropped += 1
 
     def _deliver_audio(self, waiting: Waiting) -> None:
         """Audio follows the text as a notification of its own, and its failure is no fault."""
         error = self._attempt(waiting.notification)
-        with self._changed:
-            waiting.attempts += 1
-            waiting.due_s = self._clock.monotonic_s() + 10 * waiting.attempts
-            given_up = error is not None and waiting.attempts >= AUDIO_ATTEMPTS
-            if error is None or given_up:
-                self.queue.remove(waiting.notification)
-        if given_up:
-            log.warning("%s: an alert went without its audio: %s.", self.name, error)
+        waiting.attempts += 1
+        waiting.due_s = self._clock.monotonic_s() + 10 * waiting.attempts
+        if error is None or waiting.attempts >= AUDIO_ATTEMPTS:
+            self.queue.remove(waiting.notification)
+            if error:
+                log.warning("%s: an alert went without its audio: %s.", self.name, error)
 
     def _attempt(self, notification: Notification) -> DeliveryError | None:
         """Runs in a further thread, as no socket time-out bounds a peer that trickles."""
@@ -211,12 +240,8 @@ class Destination:
         return outcome[0] if outcome else unanswered
 
     def _text_is_waiting(self) -> bool:
-        first = self.queue.next_due(after_failure=False)
+        first = self.queue.next_due()
         return first is not None and first.notification.kind != "audio"
-
-    def _has_untried_call(self) -> bool:
-        first = self.queue.next_due(after_failure=True)
-        return first is not None and first.notification.is_call_for_help and not first.attempts
 
     def _send(self, notification: Notification) -> DeliveryError | None:
         try:

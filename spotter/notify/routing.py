@@ -1,16 +1,22 @@
-"""Decides what one destination is told. No I/O."""
+"""Decides who is told, and what. No I/O."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from spotter.core.events import Event
-from spotter.core.wording import is_drill
-from spotter.notify.notification import Kind, Notification, notification_id
+from spotter.core.wording import is_by_hand, is_drill
+from spotter.notify.notification import Kind, Notification, Reference, notification_id
 from spotter.settings.notify import NotifySettings
 from spotter.text.words import plain
 
-MAX_CORRECTIONS = 4  # by ear, for each alert; a closing or a dispatcher's correction always goes
-_FOLLOW_EVERY_STATE = ("webhook", "mqtt")  # programs, which do not mind being told
+MAX_CORRECTIONS = 4  # by ear, for each alert; a dispatcher's correction always goes
+# How long it must be not listening before it says so, by how often it has lately said the same.
+TROUBLE_WAITS_S = (3.0, 15.0, 120.0, 900.0)
+_LATELY_S = 6 * 3600.0
+_MOST_OF_ONE_CAUSE, _BURST_S = 3, 600.0
+_MAX_REFERENCES = 100
+_PROGRAMS = ("webhook", "mqtt")  # which do not mind being told
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +34,8 @@ class Told:
     letters: int = 1  # notifications so far; the store fixes the name
     corrections: int = 0
     newest_words: str = ""  # of a later call by the crew
+    location: str | None = None
+    updates: Sequence[Reference] = ()
 
 
 def subject_of(event: Event) -> str:
@@ -36,43 +44,75 @@ def subject_of(event: Event) -> str:
     return f"{'notice' if event['type'] == 'notice' else 'alert'}/{event['id']}"
 
 
+def audience(destinations: Mapping[str, NotifySettings], event: Event) -> tuple[set[str], str]:
+    """Who an alert or notice goes to by now; and why, if that is not by their routes."""
+    agency, why = event.get("agency"), ""
+    due = {key for key, to in destinations.items() if to.escalation <= event.get("escalation", 0)}
+    chosen = {key for key in due if _is_routed(destinations[key], event)}
+    if not chosen and event["severity"] == "emergency":
+        takers = {key for key, to in destinations.items() if to.takes_emergencies}
+        own = {key for key in takers if destinations[key].serves(agency)}
+        chosen = (own or takers) & due
+        why = "no route fits this call" if own else "its agency has no destination of its own"
+    return {key for key in chosen if destinations[key].drills or not is_drill(event)}, why
+
+
+def _is_routed(to: NotifySettings, event: Event) -> bool:
+    agency, source = event.get("agency"), event.get("source") or ""
+    if not (to.alerts and to.serves(agency) and to.routes(event["codeword"], event["severity"])):
+        return False
+    has_no_channel = is_by_hand(event) and source in ("", "console")
+    if has_no_channel or (to.agencies and agency is None):  # it could be anyone's
+        return True
+    return any(
+        map(to.hears, (source, *event.get("heard_on", ()), *event.get("other_channels", ())))
+    )
+
+
 def decide(
-    settings: NotifySettings, event: Event, told: Told | None, leader: Told | None, now_s: float
+    to: NotifySettings, event: Event, told: Told | None, leader: Told | None, now_s: float
 ) -> tuple[Notification | None, Told | None]:
-    """What an alert, update or notice calls for, and what will then have been told.
+    """What an event calls for at one destination, and what it will then have been told.
 
     `leader` is what it has been told of the alert that this one is a part of.
     """
-    subject = subject_of(event)
-    facts = _facts(event)
-    if told and told.state == "closed" and event["type"] == "alert" and facts["state"] == "open":
-        told = None  # open again: a repeat does less harm than silence
+    subject, facts = subject_of(event), _facts(event)
     if told is None:
         # People are rung once for one event. The graver alert's notification holds the same words.
         is_lesser_part = leader is not None and leader.severity != event["severity"]
-        if not _wants(settings, event) or (
-            is_lesser_part and settings.kind not in _FOLLOW_EVERY_STATE
-        ):
+        is_answered = event.get("state", "open") != "open"
+        if (is_lesser_part and to.kind not in _PROGRAMS) or (to.escalation and is_answered):
             return None, None
         first_id = notification_id(subject, event.get("time"))
         kind: Kind = "notice" if event["type"] == "notice" else "alert"
         return Notification(first_id, kind, subject, event, now_s), Told(first_id, now_s, **facts)
-    if event["type"] == "notice":
-        return None, told
-    change = _change(settings, event, told)
-    if change is None or not settings.updates:
+    change = _change(to, event, told) if to.updates and event["type"] != "notice" else None
+    if change is None:
         return None, replace(told, **facts)
-    notification = Notification(
-        notification_id(told.first_id, told.letters, *facts.values()),
-        "update",
-        subject,
-        event,
-        now_s,
-        change,
-        (told.first_id, told.first_at_s),
+    id = notification_id(told.first_id, told.letters, *facts.values())
+    first = (told.first_id, told.first_at_s)
+    return Notification(id, "update", subject, event, now_s, change, first, told.updates), replace(
+        told,
+        letters=told.letters + 1,
+        corrections=told.corrections + (change in ("unit", "location")),
+        updates=(*told.updates[-_MAX_REFERENCES:], (id, now_s)),
+        **facts,
     )
-    corrections = told.corrections + (change in ("unit", "reopened"))
-    return notification, replace(told, letters=told.letters + 1, corrections=corrections, **facts)
+
+
+def trouble_wait_s(
+    to: NotifySettings, event: Event, is_on_trial: bool, ages_s: Sequence[tuple[float, Event]]
+) -> float | None:
+    """How long a trouble must last to be sent; None if it never is. `ages_s`: those sent before."""
+    if to.wants_trouble:
+        return 0.0
+    if to.trouble is False or is_on_trial or not (event.get("deaf") and to.takes_alerts):
+        return None
+    alike = [(age_s, each) for age_s, each in ages_s if each["cause"] == event["cause"]]
+    if len({each["source"] for age_s, each in alike if age_s < _BURST_S}) >= _MOST_OF_ONE_CAUSE:
+        return None
+    repeats = sum(age_s < _LATELY_S and each["source"] == event["source"] for age_s, each in alike)
+    return TROUBLE_WAITS_S[min(repeats, len(TROUBLE_WAITS_S) - 1)]
 
 
 def _facts(event: Event) -> dict[str, Any]:
@@ -84,6 +124,7 @@ def _facts(event: Event) -> dict[str, Any]:
         "escalation": event.get("escalation", 0),
         "drill": is_drill(event),
         "newest_words": _newest_words(event),
+        "location": event.get("location"),
     }
 
 
@@ -93,37 +134,21 @@ def _newest_words(event: Event) -> str:
     return said if event.get("later_calls") and said != first else ""
 
 
-def _wants(settings: NotifySettings, event: Event) -> bool:
-    state = event.get("state", "open")
-    if not settings.alerts or state == "closed" or (is_drill(event) and not settings.drills):
-        return False
-    if settings.escalation and (
-        state != "open" or event.get("escalation", 0) < settings.escalation
-    ):
-        return False
-    channels = event.get("heard_on") or [event.get("source") or ""]
-    return any(settings.routes(event["codeword"], event["severity"], each) for each in channels)
-
-
-def _change(settings: NotifySettings, event: Event, told: Told) -> str | None:
-    state = event.get("state", "open")
-    is_program = settings.kind in _FOLLOW_EVERY_STATE
-    may_correct = is_program or told.corrections < MAX_CORRECTIONS
+def _change(to: NotifySettings, event: Event, told: Told) -> str | None:
+    """The gravest difference between the event and what was told."""
+    state, location = event.get("state", "open"), event.get("location")
     if state == "closed":
         return None if told.state == "closed" else "closed"
-    if told.state == "closed":
-        return "reopened"
-    if (event["codeword"], event["severity"]) != (told.codeword, told.severity):
-        return "codeword"
-    if event.get("unit") != told.unit and (may_correct or event.get("unit_from") == "manual"):
-        return "unit"
-    if state == "open" and told.state != "open" and may_correct:
-        return "reopened"
-    if _newest_words(event) not in ("", told.newest_words):
-        return "repeat"
-    # Whoever was called because nobody answered needs to know that somebody now has.
-    if state == "acknowledged" and told.state == "open" and (is_program or settings.escalation):
-        return "acknowledged"
-    if event.get("escalation", 0) > told.escalation and is_program:
-        return "escalated"
-    return None
+    may_correct = to.kind in _PROGRAMS or told.corrections < MAX_CORRECTIONS
+    is_by_ear = location and event.get("location_from") in ("dispatched", "spoken")
+    changes = {
+        "reopened": told.state == "closed" or (state == "open" and told.state != "open"),
+        "codeword": (event["codeword"], event["severity"]) != (told.codeword, told.severity),
+        "repeat": _newest_words(event) not in ("", told.newest_words),
+        "escalated": state == "open" and event.get("escalation", 0) > told.escalation,
+        "acknowledged": state == "acknowledged" and told.state == "open",
+        "unit": event.get("unit") != told.unit
+        and (may_correct or event.get("unit_from") == "manual"),
+        "location": location != told.location and (may_correct or not is_by_ear),
+    }
+    return next((name for name, differs in changes.items() if differs), None)

@@ -2,13 +2,13 @@
 
 import json
 import sqlite3
-from collections.abc import Callable, Collection
-from dataclasses import asdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from spotter.core.buffered_database import BufferedDatabase
 from spotter.core.clock import Clock
-from spotter.core.events import to_json
+from spotter.core.events import Event, to_json
 from spotter.core.messages import Faults
 from spotter.core.sanitise import encodable
 from spotter.notify.notification import Notification
@@ -28,10 +28,20 @@ _MIGRATIONS = (
     """,
 )
 NOTIFICATION, TOLD = "letter", "told"  # the kinds of record, as the file names them
+LEDGER = "ledger"  # the name of one record of the kind TOLD
 _UNUSED_KEPT_S = 7 * 86400  # for a destination that has left the config
 
+
+@dataclass(frozen=True, slots=True)
+class Ledger:
+    """What a destination has been told, other than of alerts."""
+
+    last_sent_s: float | None = None
+    troubles: Mapping[str, Event] = field(default_factory=dict)  # those not yet ended, by subject
+
+
 Key = tuple[str, str, str]  # destination, kind, name
-Record = Notification | Told
+Record = Notification | Told | Ledger
 
 
 class QueueStore(BufferedDatabase[Key, Record | None]):
@@ -67,7 +77,7 @@ class QueueStore(BufferedDatabase[Key, Record | None]):
                 [(unused, expired_s) for unused in {row[0] for row in rows}.difference(in_use)],
             )
         changed = self.unstored()
-        stored = {row[:3]: _decode(row[1], row[3]) for row in rows if row[:3] not in changed}
+        stored = {row[:3]: _decode(*row[1:]) for row in rows if row[:3] not in changed}
         return {key: record for key, record in stored.items() if record}
 
     def write(self, connection: sqlite3.Connection, key: Key, record: Record | None) -> None:
@@ -84,9 +94,16 @@ class QueueStore(BufferedDatabase[Key, Record | None]):
             )
 
 
-def _decode(kind: str, text: str) -> Record | None:
+def forget_pages(data_dir: Path) -> None:
+    """For a restored folder that is not in use: what waited in it is no longer news."""
+    for suffix in ("-wal", "-shm", ""):
+        (data_dir / f"{FILE_NAME}{suffix}").unlink(missing_ok=True)
+
+
+def _decode(kind: str, name: str, text: str) -> Record | None:
     """None for a damaged row, which must not hold up the others."""
+    shape = Notification if kind == NOTIFICATION else Ledger if name == LEDGER else Told
     try:
-        return (Notification if kind == NOTIFICATION else Told)(**json.loads(text))
+        return shape(**json.loads(text))
     except (ValueError, TypeError):
         return None

@@ -75,7 +75,7 @@ class NotifySettings(Section):
     alerts: StrictBool = True
     updates: StrictBool = True
     drills: StrictBool = True
-    trouble: StrictBool | None = None
+    trouble: StrictBool | None = None  # unset: only that it is not listening
     audio: StrictBool = False
     timeout_s: float = Field(4, ge=0.1, le=60, strict=True)
 
@@ -127,12 +127,28 @@ class NotifySettings(Section):
         """A whole delivery can take several exchanges, each with its own `timeout_s`."""
         return max(5 * self.timeout_s, 10.0)
 
-    def routes(self, codeword: str, severity: str, channel: str) -> bool:
+    @property
+    def takes_alerts(self) -> bool:
+        return self.alerts and set(self.severities or ()) != {"advisory"}
+
+    @property
+    def takes_emergencies(self) -> bool:
+        return self.alerts and "emergency" in (self.severities or ("emergency",))
+
+    def serves(self, agency: str | None) -> bool:
+        """A call of no agency is everyone's."""
+        own = [name.casefold() for name in self.agencies]
+        return not own or agency is None or agency.casefold() in own
+
+    def hears(self, channel: str) -> bool:
+        return fits(channel, self.channels)
+
+    def routes(self, codeword: str, severity: str) -> bool:
         if self.severities is not None:
             severe_enough = severity in self.severities
         else:  # an advisory phrase goes only where it is asked for by name
             severe_enough = severity != "advisory" or codeword in map(str.lower, self.codewords)
-        return severe_enough and fits(codeword, self.codewords) and fits(channel, self.channels)
+        return severe_enough and fits(codeword, self.codewords)
 
     def check_route(self, codeword_ids: Collection[str], escalation_levels: int) -> None:
         """Raises ValueError for a route that would silently tell nobody."""

@@ -1,8 +1,9 @@
 import pytest
 
 from spotter.notify import destination, notifier, queue
+from spotter.notify.senders.base import DeliveryError, Sender
 from spotter.settings.notify import NotifySettings
-from tests.notify.rig import Broker, Receiver
+from tests.notify.rig import Broker, Pages, Receiver
 
 
 @pytest.fixture
@@ -24,6 +25,28 @@ def broker(tmp_path):
     server = Broker(tmp_path)
     yield server
     server.stop()
+
+
+@pytest.fixture
+def pages(tmp_path, monkeypatch):
+    """Makes Pages. Each has the same folder, as after a restart."""
+    made = []
+
+    class Keeper(Sender):
+        def send(self, notification, now_s, audio):
+            if self.settings.name in made[-1].down:
+                raise DeliveryError("it is down")
+            made[-1].sent[self.settings.name].append(notification)
+
+    def pages(*tables, **options):
+        if made:
+            made[-1].notifier.stop()
+        made.append(Pages(tmp_path, *tables, **options))
+        return made[-1]
+
+    monkeypatch.setattr(notifier, "make_sender", Keeper)
+    yield pages
+    made[-1].notifier.stop()
 
 
 @pytest.fixture

@@ -7,17 +7,17 @@ import shutil
 import socket
 import subprocess
 import threading
+from collections import defaultdict
 from dataclasses import dataclass
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from spotter.core.events import fault_event, finding_event
-from spotter.notify.queue import NotificationQueue
-from spotter.notify.store import QueueStore
+from spotter.notify.notifier import Notifier
+from spotter.settings.notify import NotifySettings
 from tests.support import FakeClock, FaultLog, finding, free_port, wait_until
 
 SECRET = "whsec_AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8="
@@ -31,14 +31,42 @@ def update(id="a1", **changes):
     return alert(id, type="update", **changes)
 
 
-def fault(event_type="trouble", source="fire-main"):
-    return fault_event(event_type, source, "stalled", "No audio. Check the cable.", 1_800_000_000)
+def fault(event_type="trouble", source="fire-main", at_s=1_800_000_000, **changes):
+    return fault_event(event_type, source, "stalled", "No audio. Check the cable.", at_s) | changes
 
 
-def new_queue():
-    """With a store that is never opened."""
-    clock = FakeClock()
-    return NotificationQueue("key", clock, QueueStore(Path(), clock, FaultLog(), print))
+class Pages:
+    """A Notifier that the test steps, with senders that keep what they are given."""
+
+    def __init__(self, folder, *tables, open_alerts=(), clock=None, on_trial=()):
+        self.clock, self.faults = clock or FakeClock(), FaultLog()
+        self.sent, self.record, self.down = defaultdict(list), [], set()
+        self.notifier = Notifier(
+            *(self.settings(*tables), folder, self.clock, self.faults, lambda id: None),
+            on_delivery=lambda *entry: self.record.append(entry),
+            is_on_trial=lambda agency: agency in on_trial,
+        )
+        self.notifier.start(open_alerts, stepped=True)
+
+    def settings(self, *tables):
+        named = [{"name": "pager"} | table for table in tables]
+        return [NotifySettings(**{"url": f"json://{t['name']}.invalid"} | t) for t in named]
+
+    def __call__(self, *events, then_s=0):
+        """Each is delivered before the next comes."""
+        for event in events:
+            self.notifier(event)
+            self.notifier.step()
+        self.clock.advance(then_s)
+        self.notifier.step()
+        return self
+
+    def told(self, name="pager"):
+        return [each.change or each.kind for each in self.sent[name]]
+
+    @property
+    def paged(self):
+        return {name for name, sent in self.sent.items() if sent}
 
 
 @dataclass

@@ -198,7 +198,7 @@ def test_a_locked_store_holds_up_nothing_and_is_caught_up_later(start, receiver,
         assert "locked" in wait_until(lambda: faults.active.get(("store", "notifications")))
         other_program.rollback()
         wait_until(lambda: not faults.active)
-        assert other_program.execute("SELECT kind FROM records").fetchall() == [("told",)]
+        assert other_program.execute("SELECT kind FROM records").fetchall() == [("told",)] * 2
 
 
 def test_alerts_go_from_memory_when_the_store_cannot_be_opened(start, receiver, faults, tmp_path):

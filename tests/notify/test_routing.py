@@ -1,25 +1,20 @@
 import pytest
 
+from spotter.core.clock import iso_time
 from spotter.core.errors import UsageError
 from spotter.notify import queue
 from spotter.notify.notification import body, title
 from spotter.notify.notifier import check_destinations
+from spotter.notify.store import forget_pages
 from spotter.settings.load import load_config
 from spotter.settings.notify import NotifySettings
-from tests.notify.rig import SECRET, alert, fault, new_queue, update
+from tests.notify.rig import SECRET, alert, fault, update
 
 URL = "json://127.0.0.1:9/hook"
+NOW_S = 1_800_000_000
 NOTICE = alert(type="notice", codeword="evacuation", severity="advisory")
-
-
-def offer(*events, to=None, **keys):
-    """The notifications that the events call for, at a destination with these keys."""
-    to, settings = to or new_queue(), NotifySettings(**{"url": URL} | keys)
-    return list(filter(None, (to.offer(event, settings) for event in events)))
-
-
-def told(*events, **keys):
-    return [each.change or each.kind for each in offer(*events, **keys)]
+MANUAL = {"origin": "manual", "source": "console", "utterance": "Phoned in by a neighbour"}
+DEAF, HEARING = fault(deaf=True), fault("recovered", deaf=True)
 
 
 @pytest.mark.parametrize(
@@ -31,93 +26,247 @@ def told(*events, **keys):
         ({"severities": ["urgent"]}, alert(), False),
         ({"channels": ["Fire-*"]}, alert(), True),
         ({"channels": ["ems*"]}, alert(), False),
+        ({"channels": ["ems*"]}, alert(other_channels=["EMS 2"]), True),
+        ({"channels": ["ems*"]}, alert(heard_on=["fire-main", "ems"]), True),
+        ({"channels": ["ems*"]}, alert(**MANUAL), True),
+        ({"channels": ["ems*"]}, alert(source="console"), False),
         ({"channels": ["Fire [North]"]}, alert(source="Fire [North]"), True),
         ({"codewords": ["utah"], "channels": ["ems"]}, alert(), False),
+        ({"agencies": ["north"]}, alert(agency="North"), True),
+        ({"agencies": ["north"]}, alert(agency="South"), False),
+        ({"agencies": ["north"]}, alert(agency="South", **MANUAL), False),
+        ({"agencies": ["north"], "channels": ["north*"]}, alert(agency=None), True),
         ({}, NOTICE, False),
         ({"severities": ["advisory"]}, NOTICE, True),
         ({"codewords": ["evacuation"]}, NOTICE, True),
         ({}, alert(drill=True), True),
         ({"drills": False}, alert(drill=True), False),
+        ({}, alert(paused=True), False),
         ({}, fault(), False),
+        ({}, DEAF, True),
+        ({"escalation": 2, "channels": ["ems"]}, DEAF, True),
+        ({"severities": ["advisory"]}, DEAF, False),
+        ({"trouble": False}, DEAF, False),
         ({"trouble": True}, fault(), True),
         ({"trouble": True}, fault("recovered"), False),
         ({"trouble": True, "alerts": False}, alert(), False),
     ],
 )
-def test_routes(keys, event, sent):
-    assert bool(told(event, **keys)) == sent
+def test_routes(pages, keys, event, sent):
+    assert bool(pages(keys, {"name": "log"})(event, then_s=5).told()) == sent
 
 
-def test_a_channels_destination_is_told_of_a_call_there_that_joins_another_channels_incident():
-    joined = update(change="repeat", heard_on=["fire-main", "ems"])
-    assert told(alert(heard_on=["fire-main"]), joined, joined, channels=["ems"]) == ["alert"]
+FIRE, EMS = ({"name": name, "channels": [name]} for name in ("fire", "ems"))
+CHIEF = {"name": "chief", "escalation": 1}
+NORTH, SOUTH = ({"name": name, "agencies": [name]} for name in ("north", "south"))
+NO_EMERGENCIES = [
+    {"name": "it", "alerts": False, "trouble": True},
+    {"name": "clerk", "severities": ["urgent"]},
+]
 
 
-def test_people_hear_of_the_alert_its_unit_and_its_closing_and_nothing_else():
-    assert told(
+@pytest.mark.parametrize(
+    ("tables", "call", "at_once", "at_level_1"),
+    [
+        ([FIRE, EMS, *NO_EMERGENCIES], {}, "fire ems", ""),
+        ([FIRE, EMS], {"severity": "urgent"}, "", ""),
+        ([FIRE, CHIEF], {}, "fire", "chief"),
+        ([FIRE, CHIEF | {"channels": ["fire"]}], {}, "fire", "chief"),
+        ([CHIEF], {}, "", "chief"),
+        ([FIRE, {"name": "log", "drills": False}], {"drill": True}, "", ""),
+        ([NORTH, SOUTH], {}, "north south", ""),
+        ([NORTH | {"codewords": ["mayday"]}, SOUTH], {"agency": "north"}, "north", ""),
+        ([NORTH | {"escalation": 1}, SOUTH], {"agency": "north"}, "", "north"),
+        ([FIRE, SOUTH], {"agency": "north"}, "fire", ""),
+        ([SOUTH, *NO_EMERGENCIES], {"agency": "north"}, "south", ""),
+    ],
+)
+def test_an_emergency_always_has_someone_to_go_to(pages, tables, call, at_once, at_level_1):
+    site = pages(*tables)(alert(source="mutual aid", **call))
+    assert site.paged == set(at_once.split())
+    site(update(source="mutual aid", escalation=1, **call))
+    assert site.paged == {*at_once.split(), *at_level_1.split()}
+
+
+def test_a_call_that_fits_no_route_says_why_it_came(pages):
+    site = pages(FIRE)(alert(source="mutual aid"), alert("a2", source="fire"))
+    assert ["no route fits" in body(each, NOW_S) for each in site.sent["fire"]] == [True, False]
+    assert site.record[0] == ("a1", "fire", True, "the alert (no route fits this call)")
+
+
+@pytest.mark.parametrize("state", ["open", "acknowledged"])
+@pytest.mark.parametrize("news", [{"heard_on": ["fire", "ems"]}, {"other_channels": ["EMS"]}])
+def test_a_route_that_comes_to_fit_is_told_then(pages, state, news):
+    joined = update(source="fire", state=state, **news)
+    site = pages(FIRE, EMS)(alert(source="fire"), update(source="fire", state=state))
+    assert site.told("ems") == [] and site(joined, joined).told("ems") == ["alert"]
+
+
+def test_people_are_paged_at_each_level_and_told_who_answered(pages):
+    site = pages({})(
         alert(unit=None),
         update(unit=None, utterance="Utah, Utah"),
         update(),
         alert(restored=True),
         update(change="repeat"),
-        update(escalation=1),
-        update(state="acknowledged"),
+        *(update(escalation=level, change=why) for level in (1, 2) for why in ("", "delivery")),
+        update(state="acknowledged", acknowledged_by="Pat"),
         update(state="closed"),
         update(state="closed", change="note"),
-    ) == ["alert", "unit", "closed"]
+    )
+    assert [title(each) for each in site.sent["pager"]] == [
+        "EMERGENCY: Utah - unit unknown",
+        "Update: Utah - Engine 7",
+        *["EMERGENCY: Utah - Engine 7 - NOT ACKNOWLEDGED"] * 2,
+        "Acknowledged: Utah - Engine 7",
+        "Closed: Utah - Engine 7",
+    ]
+    assert "acknowledged by Pat" in body(site.sent["pager"][-2], NOW_S)
 
 
-def test_a_unit_that_keeps_changing_does_not_flood_but_a_dispatcher_is_always_heard():
-    guesses = [update(unit=f"Engine {number}") for number in range(50)]
-    assert len(told(alert(), *guesses)) == 5
-    assert len(told(alert(), *guesses, update(unit_from="manual"))) == 6
+def test_guesses_by_ear_do_not_flood_but_a_dispatcher_and_a_new_alarm_always_go(pages):
+    guesses = [update(unit=f"Engine {number}") for number in range(20)]
+    moves = [update(location=f"{number} Oak St", location_from="spoken") for number in range(20)]
+    site = pages({})(alert(), *guesses, *moves)
+    assert site.told() == ["alert", *["unit"] * 4]
+    site(update(location="9 Elm St", location_from="manual"), update())
+    site(update(unit="Medic 3", unit_from="manual"), update(state="acknowledged"), update())
+    assert site.told()[5:] == ["location", "location", "unit", "acknowledged", "reopened"]
 
 
-def test_an_escalation_destination_is_told_only_of_alerts_that_nobody_answered():
-    answered = (alert(), update(state="acknowledged"), update(state="closed"))
-    assert told(*answered, escalation=1) == []
-    ignored = (alert(), update(escalation=1), update(escalation=1, state="acknowledged"))
-    assert told(*ignored, escalation=1) == ["alert", "acknowledged"]
-    assert told(*ignored, escalation=2) == []
-    assert "NOT ACKNOWLEDGED" in title(*offer(ignored[1], escalation=1))
+def test_an_escalation_destination_is_told_only_of_alerts_that_nobody_answered(pages):
+    site = pages(CHIEF, {"escalation": 2})(alert(), update(state="acknowledged"))
+    site(alert("a2"), update("a2", escalation=1), update("a2", escalation=1, state="acknowledged"))
+    assert (site.told("chief"), site.told()) == (["alert", "acknowledged"], [])
 
 
-def test_an_alert_that_turns_into_a_routed_codeword_is_sent_then():
-    assert told(alert(codeword="mayday"), update(), codewords=["utah"]) == ["alert"]
+def test_a_new_destination_hears_of_the_unanswered_and_not_of_history(pages):
+    site = pages(open_alerts=[alert("old", state="acknowledged"), alert("restored", paused=True)])
+    site(alert("answered"), update("answered", state="acknowledged"), alert("live"))
+    site.notifier.reconfigure(site.settings({}))
+    site(*(update(id, state="acknowledged", change="note") for id in ("old", "answered")))
+    site(update("answered", state="closed"), alert("restored"), update("old"))
+    assert [each.event["id"] for each in site.sent["pager"]] == ["live", "restored", "old"]
 
 
-def test_trouble_is_told_once_and_reads_unlike_a_call_for_help():
-    events = (fault(), fault(), fault("recovered"))
-    assert told(*events, trouble=True) == ["trouble", "recovered"]
-    [notification] = offer(fault(), trouble=True)
-    assert title(notification) == "Spotter equipment fault: fire-main"
-    assert "not a call for help" in body(notification, 0)
+@pytest.mark.parametrize("old_by_s", [1, 86400, -86400 * 365])
+@pytest.mark.parametrize("failures", range(4))
+def test_a_live_emergency_goes_first_and_each_incident_keeps_its_order(pages, old_by_s, failures):
+    site, then = pages({}), iso_time(NOW_S - old_by_s)
+    site.down.add("pager")
+    for number in range(50):
+        site.notifier(alert(f"old{number}", time=then))
+        site.notifier(update(f"old{number}", time=then, escalation=1))
+    for event in (
+        alert("live"),
+        update("live", unit="Medic 3"),
+        alert("urgent", severity="urgent"),
+    ):
+        site.notifier(event)
+    for _ in range(failures):
+        site()
+    site.down.clear()
+    sent = [(each.event["id"], each.kind) for each in site().sent["pager"]]
+    assert sent[0] == ("live", "alert") and len(sent) == 103
+    assert all(sent.index((id, "alert")) <= at for at, (id, _) in enumerate(sent))
 
 
-def test_a_long_late_alert_keeps_its_codeword_says_its_age_and_mentions_nobody():
+def test_the_record_has_each_delivery_and_one_failure_for_any_number_of_tries(pages):
+    site = pages({})
+    site.down.add("pager")
+    site(alert(), update(escalation=1), update(escalation=1, unit="Medic 3"), then_s=60)
+    site.down.clear()
+    assert site(fault()).record == [
+        ("a1", "pager", False, "the alert: it is down"),
+        ("a1", "pager", True, "the alert"),
+        ("a1", "pager", True, "the alert again, at level 1"),
+    ]
+    assert site.sent["pager"][-1].event["unit"] == "Medic 3"
+    assert pages({}).notifier.status()[0]["last_sent"] == iso_time(NOW_S + 60)
+
+
+def test_a_destination_that_leaves_the_config_is_told_unless_it_was_only_renamed(pages):
+    site = pages({"trouble": False}, FIRE, EMS)
+    site.notifier.reconfigure(site.settings({"name": "medics", "url": "json://ems.invalid"}, FIRE))
+    assert site().paged == {"pager"}
+    assert "no more alerts" in body(*site.sent["pager"], NOW_S)
+
+
+def test_a_restored_folder_sends_none_of_what_waited_in_it(pages, tmp_path):
+    site = pages({})
+    site.down.add("pager")
+    site(alert(), alert("a2")).notifier.stop()
+    forget_pages(tmp_path)
+    site = pages({}, open_alerts=[alert(paused=True), alert("a2", paused=True)])
+    assert site().told() == [] and site(alert()).told() == ["alert"]
+
+
+def test_not_listening_and_listening_again_read_unlike_a_call_for_help(pages):
+    site = pages({}, {"name": "it", "trouble": True})(DEAF, HEARING, then_s=60)
+    assert (site.told(), site.told("it")) == ([], ["trouble", "recovered"])
+    site(DEAF, DEAF, then_s=5)(HEARING)
+    assert [title(each) for each in site.sent["pager"]] == [
+        "Spotter is NOT LISTENING: fire-main",
+        "Spotter is listening again: fire-main",
+    ]
+    assert "not a call for help" in body(site.sent["pager"][0], NOW_S)
+
+
+@pytest.mark.parametrize("down_s", [1, 10, 200])
+def test_a_flapping_fault_does_not_flood_a_phone_nor_hide_a_lasting_one(pages, down_s):
+    site = pages({})
+    for _ in range(25):
+        site(DEAF, then_s=down_s)(HEARING, then_s=600)
+    flaps = len(site.told())
+    assert flaps <= 6
+    site(fault(source="ems", deaf=True), DEAF, then_s=5)
+    assert site.sent["pager"][flaps].event["source"] == "ems"
+    assert site(then_s=900).told()[flaps:] == ["trouble", "trouble"]
+
+
+def test_fifty_channels_that_fail_together_do_not_flood_a_phone(pages):
+    site = pages({})(*(fault(source=f"TG {n}", deaf=True) for n in range(50)), then_s=5)
+    assert len(site.told()) == 3
+
+
+def test_a_trouble_that_a_restart_mends_is_ended_and_one_that_it_does_not_is_not_repeated(pages):
+    pages({})(DEAF, fault(source="ems", deaf=True), then_s=5)
+    site = pages({})({"type": "ready"}, then_s=5)(DEAF, then_s=60)
+    assert [title(each) for each in site.sent["pager"]] == ["Spotter is listening again: ems"]
+
+
+def test_in_a_trial_only_those_who_asked_for_troubles_get_them(pages):
+    site = pages({}, NORTH, SOUTH, {"name": "it", "trouble": True}, on_trial=(None, "north"))
+    assert site(DEAF, then_s=5).paged == {"south", "it"}
+
+
+def test_a_page_says_where_and_whose_and_keeps_typed_words_apart(pages):
+    where = {"location": "12 Harbor Road", "location_from": "dispatched", "agency": "North"}
+    typed = alert(**MANUAL, **where, location_at=iso_time(NOW_S - 540))
+    calls = {"first_utterance": typed["utterance"], "later_calls": [{"utterance": "Mayday"}]}
+    joined = typed | calls | {"type": "update", "utterance": "Mayday", "utterance_is_typed": False}
+    first, second = (body(each, NOW_S) for each in pages({})(typed, joined).sent["pager"])
+    assert first.startswith("Location: 12 Harbor Road (dispatched by radio, 9 min ago)\nAgency: N")
+    assert "Heard" not in first and 'Heard: "Mayday"' in second
+    assert all("Dispatcher's note: \"Phoned in" in text for text in (first, second))
+
+
+def test_a_long_late_alert_keeps_its_codeword_says_its_age_and_mentions_nobody(pages):
     said = "word " * 400 + "Signal 1 " + "word " * 400
-    [notification] = offer(alert(utterance=said, span=[2000, 2008], source="@everyone"))
-    text = body(notification, 1_800_003_600)
+    site = pages({})(alert(utterance=said, span=[2000, 2008], source="@everyone"))
+    text = body(*site.sent["pager"], NOW_S + 3600)
     assert "Signal 1" in text and "60 min ago" in text and "@everyone" not in text
     assert len(text) < 1024
 
 
-def test_a_full_queue_gives_up_other_news_before_any_alert(monkeypatch):
+def test_a_full_queue_gives_up_other_news_before_any_alert(pages, monkeypatch):
     monkeypatch.setattr(queue, "MAX_WAITING", 3)
-    queued = new_queue()
+    site = pages({"trouble": True})
     troubles = [fault(source=str(number)) for number in range(9)]
-    over = (alert("over"), update("over", state="closed"))
-    offer(*over, *troubles, alert("open"), to=queued, trouble=True)
-    kinds = [each.notification.kind for each in queued.waiting.values()]
-    assert (kinds, queued.dropped) == (["alert", "update", "trouble", "alert"], 8)
-
-
-def test_unsent_updates_collapse_into_the_latest_and_wait_for_their_alert():
-    queued = new_queue()
-    offer(alert(unit=None), update(), update(state="closed"), to=queued)
-    assert [each.notification.change for each in queued.waiting.values()] == ["", "closed"]
-    queued.next_due(after_failure=False).attempts = 9
-    assert queued.next_due(after_failure=True).notification.kind == "alert"
+    for event in (alert("over"), update("over", state="closed"), *troubles, alert("open")):
+        site.notifier(event)
+    assert site().told() == ["alert", "alert", "closed", "trouble"]
+    assert site.notifier.status()[0]["dropped"] == 8
 
 
 @pytest.mark.parametrize(

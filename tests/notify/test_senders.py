@@ -1,12 +1,17 @@
 import base64
 import email
 import email.policy
+import getpass
 import hmac
 import json
 import re
+import socket
+import threading
+from urllib.parse import parse_qsl
 from xml.etree import ElementTree
 
 import pytest
+import requests
 from aiosmtpd.controller import Controller
 
 from spotter.notify import destination
@@ -48,6 +53,69 @@ def test_a_bare_apprise_url_gets_the_alert_and_no_audio(start, receiver):
     assert drill["title"].startswith("DRILL") and drill["message"].startswith("DRILL")
     notify.stop()
     assert [post.json["attachments"] for post in receiver.posts] == [[], []]
+
+
+@pytest.fixture
+def service(start, receiver, monkeypatch):
+    """Sends events one by one to a real Apprise service, whose requests all go to the receiver."""
+    send = requests.Session.send
+
+    def to_receiver(session, request, **options):
+        request.url = f"http://{receiver.address}/"
+        response = send(session, request, **options | {"proxies": {}})
+        response._content = b'{"requestId": "1"}'
+        return response
+
+    def service(url, *events):
+        notify = start({"url": url, "trouble": True})
+        for count, event in enumerate(events, start=1):
+            notify(event)
+            wait_until(lambda: notify.status()[0]["delivered"] == count)  # noqa: B023
+        return receiver.posts
+
+    monkeypatch.setattr(requests.Session, "send", to_receiver)
+    monkeypatch.setattr("apprise.url.URLBase.throttle", lambda *_, **__: None)
+    return service
+
+
+def sent(post, name):
+    if name in post.headers:
+        return post.headers[name]
+    is_json = post.content.startswith(b"{")
+    return post.json.get(name) if is_json else dict(parse_qsl(post.content.decode())).get(name)
+
+
+@pytest.mark.parametrize(
+    ("url", "field", "urgent", "usual"),
+    [
+        ("ntfy://ntfy.invalid/duty?mode=private", "X-Priority", "max", None),
+        ("ntfy://ntfy.invalid/duty?mode=private&priority=high", "X-Priority", "high", "high"),
+        (f"pover://{'u' * 30}@{'a' * 30}", "priority", "2", "0"),
+        ("gotify://gotify.invalid/token", "priority", 10, 5),
+        ("bark://bark.invalid/device", "level", "critical", None),
+        ("opsgenie://key/@duty", "priority", "P1", "P3"),
+    ],
+)
+def test_an_emergency_has_the_service_s_most_urgent_priority(service, url, field, urgent, usual):
+    events = alert(), update(escalation=1), update(state="closed"), alert("a2", drill=True)
+    assert [sent(post, field) for post in service(url, *events)] == [urgent] * 2 + [usual] * 2
+
+
+def test_an_on_call_service_pages_for_each_call_and_a_recovery_ends_only_its_trouble(service):
+    again = update(utterance="Help", later_calls=[{"utterance": "Help"}])
+    events = alert(), again, alert("a2", drill=True), fault(), fault("recovered")
+    posts = service("splunk://route@key/ours", *events)
+    types, entities = ([sent(p, name) for p in posts] for name in ("message_type", "entity_id"))
+    assert types == ["CRITICAL"] * 3 + ["WARNING", "RECOVERY"]
+    assert len(set(entities)) == 4 and entities[3] == entities[4]
+
+
+def test_a_text_message_fits_with_the_codeword_unit_and_location_first(service):
+    call = alert(location="12 Harbor Road", location_from="cad", utterance="Utah " * 80)
+    [post] = service(f"twilio://AC{'a' * 32}:{'b' * 32}@15555550100/15555550101", call)
+    text = sent(post, "Body")
+    assert len(text) <= 160
+    assert text.startswith("EMERGENCY: Utah - Engine 7\r\nLocation: 12 Harbor Road (from CAD)")
 
 
 def test_mail_keeps_heard_text_as_text_and_its_audio_follows(start, mailbox):
@@ -121,8 +189,8 @@ def test_cap_has_the_schema_s_order_and_a_cancel_refers_to_its_alert(start, rece
     first, second = map(cap, receiver.accepted(2))
     assert re.fullmatch(
         "identifier sender sent status msgType scope restriction references incidents info "
-        "category event urgency severity certainty eventCode valueName value onset headline "
-        "description( parameter valueName value)+",
+        "category event urgency severity certainty eventCode valueName value onset expires "
+        "headline description( parameter valueName value)+",
         " ".join(name for name, _ in second),
     )
     first, second = dict(first), dict(second)
@@ -131,6 +199,24 @@ def test_cap_has_the_schema_s_order_and_a_cancel_refers_to_its_alert(start, rece
     assert "Utah </description> &" in first["description"]
     assert second["msgType"] == "Cancel"
     assert second["references"] == f"s@example.org,{first['identifier']},{first['sent']}"
+    assert first["expires"] == "2027-01-15T20:00:00-00:00"
+
+
+def test_a_cap_cancel_names_every_earlier_message_and_a_location_is_its_area(start, receiver):
+    table = {"kind": "cap", "url": f"http://{receiver.address}", "audio": True}
+    notify = start(table, audio_for=lambda id: WAV)
+    notify(alert())
+    moved = update(location="9 Elm St", location_from="manual", agency="North")
+    for count, event in enumerate([update(escalation=1), moved], start=2):
+        receiver.accepted(count)
+        notify(event)
+    receiver.accepted(4)
+    notify.stop()
+    start(table, open_alerts=[moved])(update(state="closed", outcome="false"))
+    *earlier, cancel = (dict(cap(each)) for each in receiver.accepted(5))
+    named = {f"spotter,{each['identifier']},{each['sent']}" for each in earlier}
+    assert (cancel["msgType"], set(cancel["references"].split())) == ("Cancel", named)
+    assert earlier[-1]["areaDesc"] == "9 Elm St" and ("value", "North") in cap(receiver.posts[3])
 
 
 @pytest.mark.parametrize(("origin", "status"), [("radio", "Actual"), ("drill", "Exercise")])
@@ -237,3 +323,27 @@ def test_a_lost_broker_is_a_fault_before_any_alert_and_gets_it_later(
 def test_a_broker_that_wants_a_password_says_so(broker):
     broker.start("allow_anonymous false")
     assert "password" in send_test(NotifySettings(kind="mqtt", url=broker.url, timeout_s=2))
+
+
+def test_a_publish_that_the_broker_forbids_is_a_failure(broker, tmp_path):
+    (tmp_path / "acl").write_text("topic readwrite allowed/#\n")
+    broker.start(f"user {getpass.getuser()}\nallow_anonymous true\nacl_file {tmp_path / 'acl'}")
+    assert "refused it" in send_test(NotifySettings(kind="mqtt", url=broker.url))
+    assert send_test(NotifySettings(kind="mqtt", url=broker.url, topic="allowed")) is None
+
+
+def test_a_broker_that_knows_only_mqtt_3_still_gets_the_message():
+    def serve(server):
+        for _ in range(2):
+            with server.accept()[0] as peer:
+                is_old = peer.recv(4096)[8] == 4
+                peer.sendall(bytes([0x20, 2, 0, not is_old]))
+                if is_old:
+                    packet_id = peer.recv(4096).partition(b"spotter/event")[2][:2]
+                    peer.sendall(b"\x40\x02" + packet_id)
+                    peer.recv(1)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, args=(server,), daemon=True).start()
+        url = f"mqtt://127.0.0.1:{server.getsockname()[1]}"
+        assert send_test(NotifySettings(kind="mqtt", url=url)) is None

@@ -6,21 +6,26 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from spotter.core import wording
 from spotter.core.wording import plain
-from spotter.notify.notification import Notification, body, title
+from spotter.notify.notification import Notification, body, notification_id, title
 from spotter.notify.senders.post import PostSender
+from spotter.settings.notify import NotifySettings
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 _SEVERITIES = {"emergency": "Extreme", "urgent": "Severe", "advisory": "Moderate"}
-_PARAMETERS = ("unit", "unit_from", "radio_id", "source", "utterance", "state", "outcome", "cause")
+_PARAMETERS = (
+    *("unit", "unit_from", "radio_id", "source", "utterance", "state", "outcome", "cause"),
+    *("agency", "location", "location_from", "location_at"),
+)
+_EXPIRES_AFTER_S = 12 * 3600
 
 
 class CapSender(PostSender):
     def send(self, notification: Notification, now_s: float, audio: bytes | None) -> None:
-        document = cap_document(notification, self.settings.sender, audio)
+        document = cap_document(notification, self.settings, audio)
         self.post(document, {"content-type": "application/cap+xml; charset=utf-8"})
 
 
-def cap_document(notification: Notification, sender: str, audio: bytes | None = None) -> bytes:
+def cap_document(notification: Notification, to: NotifySettings, audio: bytes | None) -> bytes:
     """The same bytes on every retry, since they share an identifier."""
     event = notification.event
     is_call = "codeword" in event
@@ -28,14 +33,13 @@ def cap_document(notification: Notification, sender: str, audio: bytes | None = 
     _add(
         alert,
         identifier=notification.id,
-        sender=sender,
+        sender=to.sender,
         sent=_cap_time(notification.written_at_s),
         status=_status(notification),
         msgType=_message_type(notification),
         scope="Restricted",
         restriction="For dispatch and responding agencies only",
-        references=notification.follows
-        and f"{sender},{notification.follows[0]},{_cap_time(notification.follows[1])}",
+        references=_references(notification, to),
         incidents=plain(event.get("id")),
     )
     info = SubElement(alert, "info")
@@ -57,12 +61,14 @@ def cap_document(notification: Notification, sender: str, audio: bytes | None = 
     _add(
         info,
         onset=said and _cap_time(said.timestamp()),
+        expires=_cap_time(notification.written_at_s + _EXPIRES_AFTER_S),
         headline=title(notification)[:160],
         description=body(notification, notification.written_at_s),
     )
     for name in _PARAMETERS:
         if event.get(name):
-            _add(SubElement(info, "parameter"), valueName=name, value=plain(event[name]))
+            shown = "note" if name == "utterance" and wording.is_typed(event) else name
+            _add(SubElement(info, "parameter"), valueName=shown, value=plain(event[name]))
     if audio:
         _add(
             SubElement(info, "resource"),
@@ -71,8 +77,21 @@ def cap_document(notification: Notification, sender: str, audio: bytes | None = 
             size=str(len(audio)),
             derefUri=base64.b64encode(audio).decode(),
         )
+    if event.get("location"):
+        _add(SubElement(info, "area"), areaDesc=plain(event["location"]))
     document: bytes = tostring(alert, encoding="utf-8", xml_declaration=True)
     return document
+
+
+def _references(notification: Notification, to: NotifySettings) -> str:
+    """Every earlier message, since an Update or Cancel affects only those that it names."""
+    if notification.follows is None:
+        return ""
+    first_id, first_at_s = notification.follows
+    has_audio = to.audio and notification.kind != "audio"
+    audio = [(notification_id(first_id, "audio"), first_at_s)] * has_audio
+    earlier = (notification.follows, *audio, *notification.earlier_updates)
+    return " ".join(f"{to.sender},{id},{_cap_time(at_s)}" for id, at_s in earlier)
 
 
 def _status(notification: Notification) -> str:

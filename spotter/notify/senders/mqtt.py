@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from spotter import __version__
@@ -42,14 +42,18 @@ class MqttSender(Sender):
         self._published: Standing | None = None
         self._connected = threading.Event()
         self._cause = _UNREACHABLE
+        self._protocol = MQTTProtocolVersion.MQTTv5  # the first to say that a publish was refused
+        self._reasons: dict[int, ReasonCode] = {}  # by packet number, which has 16 bits
 
     def open(self, standing: Callable[[], Standing] | None) -> None:
         self._standing = standing
-        client = Client(CallbackAPIVersion.VERSION2, f"spotter-{secrets.token_hex(6)}")
+        name = f"spotter-{secrets.token_hex(6)}"
+        client = Client(CallbackAPIVersion.VERSION2, name, protocol=self._protocol)
         client.suppress_exceptions = True
         client.on_connect = self._on_connect
         client.on_disconnect = lambda *_: self._connected.clear()
         client.on_message = self._on_message
+        client.on_publish = lambda _, __, mid, reason, ___: self._reasons.update({mid: reason})
         client.connect_timeout = self.settings.timeout_s
         client.reconnect_delay_set(1, 4)
         client.max_queued_messages_set(100)
@@ -62,8 +66,8 @@ class MqttSender(Sender):
             client.will_set(f"{self._topic}/availability", "offline", qos=1, retain=True)
         port = self._address.port or (8883 if self._tls else 1883)
         client.connect_async(self._address.hostname or "", port, _KEEPALIVE_S)
-        client.loop_start()
         self._client = client
+        client.loop_start()
 
     def check_connection(self) -> str | None:
         if self._client is None or not self._connected.is_set():
@@ -73,7 +77,7 @@ class MqttSender(Sender):
         return None
 
     def send(self, notification: Notification, now_s: float, audio: bytes | None) -> None:
-        if self._client is None or not self._connected.wait(self.settings.timeout_s):
+        if not self._connected.wait(self.settings.timeout_s) or self._client is None:
             raise DeliveryError(self._cause)
         is_drill = notification.event.get("drill") and notification.kind != "test"
         message = {
@@ -87,6 +91,8 @@ class MqttSender(Sender):
         with suppress(RuntimeError, ValueError):
             receipt.wait_for_publish(self.settings.timeout_s)
             if receipt.is_published():
+                if (reason := self._reasons[receipt.mid]).is_failure:
+                    raise DeliveryError(f"the broker refused it ({reason}); check its access list")
                 return
         raise DeliveryError("the broker did not confirm it")
 
@@ -101,6 +107,13 @@ class MqttSender(Sender):
         self._client.loop_stop()
 
     def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
+        if (
+            reason == "Unsupported protocol version"
+            and client.protocol == MQTTProtocolVersion.MQTTv5
+        ):
+            self._protocol = MQTTProtocolVersion.MQTTv311
+            client.disconnect()
+            return self.open(self._standing)
         if reason.is_failure:
             self._cause = "the broker refused the connection; check the user name and password"
             return
