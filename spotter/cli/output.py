@@ -16,14 +16,15 @@ if TYPE_CHECKING:
 _PROGRESS_EVERY_S = 10.0
 
 
-def open_output(as_json: bool, live: bool = False) -> "JsonLines | Terminal":
+def open_output(as_json: bool, live: bool = False, traffic: bool = False) -> "JsonLines | Terminal":
+    """Live plain output that is redirected leaves out routine talk, unless `traffic` is set."""
     if as_json:
         from spotter.outputs.jsonlines import JsonLines
 
         return JsonLines(sys.stdout)
     from spotter.outputs.terminal import Terminal
 
-    return Terminal(live=live)
+    return Terminal(live=live, traffic=traffic or not live or sys.stdout.isatty())
 
 
 def say(message: str, error: bool = False) -> None:

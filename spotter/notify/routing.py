@@ -59,14 +59,15 @@ def audience(destinations: Mapping[str, NotifySettings], event: Event) -> tuple[
 
 def _is_routed(to: NotifySettings, event: Event) -> bool:
     agency, source = event.get("agency"), event.get("source") or ""
-    if not (to.alerts and to.serves(agency) and to.routes(event["codeword"], event["severity"])):
-        return False
-    has_no_channel = is_by_hand(event) and source in ("", "console")
-    if has_no_channel or (to.agencies and agency is None):  # it could be anyone's
-        return True
-    return any(
-        map(to.hears, (source, *event.get("heard_on", ()), *event.get("other_channels", ())))
+    channels: tuple[str, ...] = (
+        source,
+        *event.get("heard_on", ()),
+        *event.get("other_channels", ()),
     )
+    if (is_by_hand(event) and source in ("", "console")) or (to.agencies and agency is None):
+        channels = ()  # it could be anyone's
+    is_wanted = to.routes(event["codeword"], event["severity"], *channels)
+    return to.alerts and to.serves(agency) and is_wanted
 
 
 def decide(

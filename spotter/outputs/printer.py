@@ -12,7 +12,7 @@ from spotter.core.events import Event
 from spotter.core.messages import Faults
 
 MAX_WAITING_EVENTS = 5000  # of each class: routine, and all others
-_ROUTINE_TYPES = ("transmission", "review", "revised", "reviewed")
+ROUTINE_TYPES = ("transmission", "review", "revised", "reviewed", "passed-over", "overturned")
 _STALLED_S = 3.0
 _POLL_S = 0.25
 
@@ -88,7 +88,7 @@ class Printer(ABC):
     def __call__(self, event: Event) -> None:
         with self._changed:
             self._live |= event["type"] == "ready"
-            queue = self._routine if event["type"] in _ROUTINE_TYPES else self._vital
+            queue = self._routine if event["type"] in ROUTINE_TYPES else self._vital
             self._changed.wait_for(
                 lambda: self._live or self._closing or len(queue) < MAX_WAITING_EVENTS
             )

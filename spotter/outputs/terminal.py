@@ -11,19 +11,21 @@ from rich.segment import Segment, SegmentLines
 from rich.text import Text
 
 from spotter.core import wording
-from spotter.core.clock import Clock, SystemClock, in_words
+from spotter.core.clock import Clock, SystemClock
 from spotter.core.events import Event
 from spotter.core.wording import plain
 from spotter.outputs import views
-from spotter.outputs.printer import Printer
+from spotter.outputs.printer import ROUTINE_TYPES, Printer
 
-LATE_S = 15.0
 _MAX_REMEMBERED = 1000
 _TRANSCRIPT_ROWS = 12
 _MAX_METERS = 6
 _MAX_PINNED_FAULTS = 3
 _PLAIN_PROGRESS_EVERY_S = 30.0
-_CHANGES_SHOWN = ("repeat", "read-back", "duress", "timer", "all-clear", "tones", "unit-spoke")
+_CHANGES_SHOWN = (
+    *("repeat", "read-back", "duress", "timer", "all-clear", "tones", "unit-spoke"),
+    *("unit-maybe-spoke", "delivery"),
+)
 
 Rows = list[list[Segment]]
 
@@ -32,14 +34,19 @@ class Terminal(Printer):
     """Where the stream is no terminal, it writes plain lines.
 
     Until the `ready` event (or with `live` false), events are taken to come from files, and
-    show their offset in the file rather than their age.
+    show their offset in the file rather than their age. Without `traffic` it shows only alerts
+    and troubles, since a log would keep what patients said beyond any retention.
     """
 
     def __init__(
-        self, stream: TextIO | None = None, clock: Clock | None = None, live: bool = False
+        self,
+        stream: TextIO | None = None,
+        clock: Clock | None = None,
+        live: bool = False,
+        traffic: bool = True,
     ) -> None:
         super().__init__(stream or sys.stdout, live)
-        self._clock = clock or SystemClock()
+        self._clock, self._shows_traffic = clock or SystemClock(), traffic
         self._console = Console(
             file=cast(IO[str], self._stream),
             force_terminal=self._stream.isatty(),
@@ -70,6 +77,8 @@ class Terminal(Printer):
         self._progress = (label, done_s, total_s)
 
     def _show(self, event: Event) -> None:
+        if event["type"] in (*ROUTINE_TYPES, "notice", "drill-call") and not self._shows_traffic:
+            return
         if not self._live and "start_s" in event and event["source"] != self._file:
             self._file = event["source"]
             self._log(Text(f"== {plain(self._file)}", "bold"))
@@ -78,8 +87,10 @@ class Terminal(Printer):
                 self._show_alert(event)
             case "transmission":
                 self._log(views.transmission_line(event, self._live))
-            case "review" | "notice" | "revised":
+            case "review" | "notice" | "revised" | "drill-call":
                 self._log(views.quiet_line(event, self._live))
+            case "passed-over" | "overturned":
+                self._log(views.passed_over_line(event, self._live))
             case "reviewed" if event["verdict"] == "dismissed":  # the others come with an alert
                 self._log(Text(f"A review item was dismissed by {plain(event['by'])}.", "dim"))
             case "trouble" | "recovered":
@@ -111,13 +122,17 @@ class Terminal(Printer):
         if alert["type"] == "alert" and alert.get("part_of") in self._open:
             self._log(views.alert_line(alert, self._live, "also", ", in the same call"))
         elif alert["type"] == "alert" or (before is None and not closed):
-            self._ring()
-            self._log(views.alert_line(alert, self._live, "ALERT"))
+            if not alert.get("paused"):
+                self._ring()
+            self._log(
+                views.alert_line(alert, self._live, "paused" if alert.get("paused") else "ALERT")
+            )
             if not self._draws:
-                for name, value in views.alert_facts(alert, self._live, self._age(alert)):
+                for name, value in views.alert_facts(alert, self._now_s()):
                     self._log(Text.assemble(f"{'':9}{name + ':':<10}", value))
             else:  # the log must keep the words once the pinned alert has gone
-                self._log(views.line({}, True, "", "", views.utterance(alert)))
+                tag = "typed" if wording.is_typed(alert) else ""
+                self._log(views.line({}, True, tag, "", views.utterance(alert)))
         elif news := self._news(before or {}, alert):
             self._log(views.alert_line(alert, self._live, "update", f": {news}"))
 
@@ -130,6 +145,9 @@ class Terminal(Printer):
             news.append("STILL NOT ACKNOWLEDGED")
         if before and wording.unit_with_origin(alert) != wording.unit_with_origin(before):
             news.append(f"now {wording.unit_with_origin(alert)}")
+        if before and alert.get("location") != before.get("location"):
+            where = wording.location_with_origin(alert, self._now_s())
+            news.append(f"now at {where}" if where else "location withdrawn")
         is_quoted = alert.get("change") == "repeat"
         if before and alert.get("utterance") != before.get("utterance") and not is_quoted:
             news.append(views.utterance(alert).plain)
@@ -143,9 +161,8 @@ class Terminal(Printer):
         if self._console.is_terminal:
             self._stream.write("\a")
 
-    def _age(self, alert: Event) -> str:
-        age_s = wording.age_s(alert, self._clock.now_s())
-        return f"{in_words(age_s)} ago" if self._live and age_s >= LATE_S else ""
+    def _now_s(self) -> float | None:
+        return self._clock.now_s() if self._live else None
 
     def _log(self, text: Text) -> None:
         if self._draws:
@@ -201,7 +218,7 @@ class Terminal(Printer):
             if others and len(rows) >= room - 1:
                 return rows + self._row(Text(f" and {others + 1} more open alerts", "bold red"))
             if len(rows) + 7 <= room:
-                panel = self._rows(views.alert_panel(alert, self._live, self._age(alert)))
+                panel = self._rows(views.alert_panel(alert, self._now_s()))
                 if len(rows) + len(panel) + (others if index else min(others, 1)) <= room:
                     rows += panel
                     continue
@@ -246,4 +263,4 @@ class Terminal(Printer):
         if self._draws:
             self._console.print(SegmentLines(self._transcript, new_lines=True), end="")
             for alert in self._open.values():
-                self._console.print(views.alert_panel(alert, self._live, self._age(alert)))
+                self._console.print(views.alert_panel(alert, self._now_s()))

@@ -10,11 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from spotter.core import wording
+from spotter.core.clock import in_words
 from spotter.core.events import Event
 from spotter.core.wording import plain
 
 TROUBLE_STYLE = "bold black on cyan"
 METER_FLOOR_DBFS = -60.0
+LATE_S = 15.0
 _TAG_WIDTH = 9
 
 
@@ -43,28 +45,33 @@ def place(event: Event, live: bool) -> str:
     return source if live else f"{source} at {wording.offset(event.get('start_s') or 0)}"
 
 
-def alert_facts(alert: Event, live: bool, age: str) -> list[tuple[str, Text]]:
+def alert_facts(alert: Event, now_s: float | None) -> list[tuple[str, Text]]:
+    """`now_s` is None for an alert from a file."""
+    age_s = 0.0 if now_s is None else wording.age_s(alert, now_s)
+    age = f"  {in_words(age_s)} ago" if age_s >= LATE_S else ""
     facts = [
         ("Meaning", Text(plain(alert.get("meaning")))),
         ("Unit", Text(wording.unit_with_origin(alert), "bold")),
-        ("Heard", utterance(alert)),
+        ("Location", Text(wording.location_with_origin(alert, now_s), "bold")),
+        ("Agency", Text(plain(alert.get("agency")))),
+        ("Typed" if wording.is_typed(alert) else "Heard", utterance(alert)),
         ("Also", Text(", ".join(plain(each["label"]) for each in alert.get("also", ())))),
-        ("Source", Text(place(alert, live))),
-        ("Time", Text.assemble(wording.local_time(alert), (f"  {age}" if age else "", "bold"))),
+        ("Source", Text(place(alert, now_s is not None))),
+        ("Time", Text.assemble(wording.local_time(alert), (age, "bold"))),
     ]
     return [(name, value) for name, value in facts if value]
 
 
-def alert_panel(alert: Event, live: bool, age: str) -> Panel:
+def alert_panel(alert: Event, now_s: float | None) -> Panel:
     facts = Table.grid(padding=(0, 2))
     facts.add_column(no_wrap=True)
     facts.add_column(overflow="fold")
-    for name, value in alert_facts(alert, live, age):
+    for name, value in alert_facts(alert, now_s):
         facts.add_row(name, value)
     return Panel(
         Group(banner(alert), facts),
         title=Text("DRILL, NOT A REAL ALERT" if wording.is_drill(alert) else "!!! ALERT !!!"),
-        subtitle=Text(wording.state_words(alert)) if live else None,
+        subtitle=None if now_s is None else Text(wording.state_words(alert)),
         box=box.HEAVY,
         border_style=f"bold {_colour(alert)}",
     )
@@ -94,16 +101,25 @@ def quiet_line(event: Event, live: bool) -> Text:
     """A review item or a notice, with its reason."""
     rule = (event.get("why") or {}).get("rule")
     reason = rule if event.get("tier", event["type"]) == "review" else event.get("meaning") or rule
+    if event.get("would_alert"):
+        reason = "silent trial: this would have alerted"
     return line(
         event,
         live,
-        plain(event["type"]),
+        "test call" if event["type"] == "drill-call" else plain(event["type"]),
         "yellow",
         f"{wording.label(event)}, {wording.unit_name(event)}",
         f" on {plain(event.get('source'))}: " if live else ": ",
         utterance(event),
         Text(f" ({plain(reason)})" if reason else "", "dim"),
     )
+
+
+def passed_over_line(event: Event, live: bool) -> Text:
+    by = plain(event.get("overturned_by"))
+    news = f"overturned by {by}" if event["type"] == "overturned" else plain(event.get("reason"))
+    words = f"{plain(event.get('kind'))} on {plain(event.get('source'))}: {news}"
+    return line(event, live, "no alarm", "dim", Text(words, "dim"))
 
 
 def transmission_line(event: Event, live: bool) -> Text:

@@ -140,10 +140,10 @@ class NotifySettings(Section):
         own = [name.casefold() for name in self.agencies]
         return not own or agency is None or agency.casefold() in own
 
-    def hears(self, channel: str) -> bool:
-        return fits(channel, self.channels)
-
-    def routes(self, codeword: str, severity: str) -> bool:
+    def routes(self, codeword: str, severity: str, *channels: str) -> bool:
+        """Whether it takes a call heard on these channels. With none named, any will do."""
+        if channels and not any(fits(each, self.channels) for each in channels):
+            return False
         if self.severities is not None:
             severe_enough = severity in self.severities
         else:  # an advisory phrase goes only where it is asked for by name

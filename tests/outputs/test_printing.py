@@ -7,6 +7,7 @@ import threading
 
 import pytest
 
+from spotter.cli.output import open_output
 from spotter.outputs import printer
 from spotter.outputs.jsonlines import JsonLines
 from spotter.outputs.terminal import Terminal
@@ -204,3 +205,32 @@ def test_a_review_item_is_followed_to_its_verdict(clock):
     assert "unit unknown" in first
     assert "revised" in second and "Medic 11" in second
     assert "dismissed by Desk 1" in third
+
+
+QUIET_EVENTS = (
+    said("Patient is Jo Bloggs"),
+    alert(type="review", would_alert=True, utterance="Patient is Al Bloggs"),
+    alert(type="notice", utterance="Utah Bloggs"),
+    alert(type="drill-call", utterance="Utah Bloggs"),
+    {"type": "passed-over", "kind": "loop", "source": "ems", "reason": "Bloggs was said 9 times."},
+    {"type": "overturned", "kind": "loop", "source": "ems", "overturned_by": "Pat Bloggs"},
+)
+
+
+@pytest.mark.parametrize(("options", "lines"), [({}, 0), ({"traffic": True}, len(QUIET_EVENTS))])
+def test_a_log_of_listening_holds_only_alerts_and_troubles(capsys, options, lines):
+    with open_output(False, live=True, **options) as output:
+        for event in (READY, *QUIET_EVENTS, alert(), fault()):
+            output(event)
+    text = capsys.readouterr().out
+    assert text.count("Bloggs") == lines and "ALERT" in text and "TROUBLE" in text
+
+
+def test_an_alert_shows_where_and_whose_and_a_note_is_not_shown_as_heard(clock):
+    where = {"location": "9 Elm St", "location_from": "cad", "location_at": alert()["time"]}
+    typed = alert(origin="manual", agency="North", **where)
+    clock.advance(300)
+    text = shown(clock, READY, typed, typed | {"type": "update", "location": "6 Oak St"})
+    for part in ("9 Elm St (from CAD, 5 min ago)", "North", "Typed:", "now at 6 Oak St"):
+        assert part in text
+    assert "Heard" not in text
