@@ -13,7 +13,7 @@ from spotter.console.context import Context
 from spotter.console.limits import Refusal
 from spotter.console.mistakes import refusal_for
 from spotter.console.routes import acting, downloads, pages, reading, tuning, watching
-from spotter.core.errors import NotFoundError, RefusedError, SpotterError
+from spotter.core.errors import ConflictError, NotFoundError, RefusedError, SpotterError
 from spotter.settings.console import ConsoleSettings
 
 ROUTERS = tuple(each.router for each in (pages, watching, reading, acting, tuning, downloads))
@@ -62,6 +62,8 @@ async def _refuse(_request: Request, error: Exception) -> Response:
             return response
         case NotFoundError():
             return Refusal(404, str(error)).response()
+        case ConflictError():
+            return Refusal(409, str(error)).response()
         case RefusedError():
             return Refusal(400, str(error)).response()
     return Refusal(503, str(error)).response()

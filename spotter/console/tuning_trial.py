@@ -8,7 +8,7 @@ from itertools import islice
 from spotter.core.events import Json
 from spotter.core.messages import TIER_ORDER, Finding
 from spotter.incidents.actions import all_codewords
-from spotter.incidents.as_json import transmission_json
+from spotter.incidents.as_json import said_json
 from spotter.incidents.manager import IncidentManager
 from spotter.incidents.store.search import MAX_PAGE, Search, pages
 from spotter.settings.config import Config
@@ -105,4 +105,4 @@ def _traffic(
     searches = [*((Search(text=phrase), 1) for phrase in sought), (Search(), LATEST_PAGES)]
     for search, page_count in searches:
         for page in islice(pages(history.find_transmissions, search), page_count):
-            yield from ((said.id, said.text, transmission_json(said, kept)) for said, kept in page)
+            yield from ((e.transmission.id, e.transmission.text, said_json(e)) for e in page)

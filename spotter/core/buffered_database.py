@@ -279,9 +279,7 @@ class BufferedDatabase(Generic[Key, Record]):
         self._inode, self._is_damaged = None, False
 
     def _report_loss(self, message: str) -> None:
-        cause = f"{self.path.stem}-corrupt"
-        self._faults.report("store", cause, message)
-        self._faults.clear("store", cause)
+        self._faults.report_loss("store", f"{self.path.stem}-corrupt", message)
 
     def _disconnect(self) -> None:
         if self._connection is not None:

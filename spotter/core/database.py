@@ -1,6 +1,7 @@
 """Opens the SQLite files in the data folder: durable, versioned, and never overwritten."""
 
 import sqlite3
+import sys
 import time
 from collections.abc import Sequence
 from contextlib import closing
@@ -13,6 +14,12 @@ BUSY_TIMEOUT_S = 1.0
 # Checking every page of a larger file would delay the start. Its damage is found on use.
 _MAX_CHECKED_BYTES = 64 * 1024 * 1024
 _MAX_IDLE_WAL_BYTES = 8 * 1024 * 1024
+_NO_SIDE_FILES = (
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_FULL,
+)
 
 
 class _DamagedError(sqlite3.DatabaseError):
@@ -30,6 +37,8 @@ def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     corrupt, locked, full or unwritable; `explain` puts those into words.
     """
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not path.exists():
+        path.touch(mode=0o600)  # SQLite gives its side files the same mode
     connection = sqlite3.connect(path, timeout=BUSY_TIMEOUT_S, check_same_thread=False)
     try:
         version = connection.execute("PRAGMA user_version").fetchone()[0]
@@ -63,7 +72,21 @@ def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
 def read_only(path: Path, timeout_s: float = 0.2) -> closing[sqlite3.Connection]:
     """A connection of its own, for a `with` block. It neither waits for a write nor delays one."""
     uri = f"{path.resolve().as_uri()}?mode=ro"
-    return closing(sqlite3.connect(uri, uri=True, timeout=timeout_s))
+    connection = sqlite3.connect(uri, uri=True, timeout=timeout_s)
+    try:
+        connection.execute("PRAGMA schema_version").fetchall()
+    except sqlite3.Error as error:
+        connection.close()
+        if _code(error) not in _NO_SIDE_FILES:
+            raise
+        # On a full or read-only disk the index of the log cannot be made, so it is kept in memory.
+        has_log = path.with_name(f"{path.name}-wal").exists()
+        without_locks = "vfs=win32-none" if sys.platform == "win32" else "vfs=unix-none"
+        connection = sqlite3.connect(
+            f"{uri}&{without_locks if has_log else 'immutable=1'}", uri=True
+        )
+        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return closing(connection)
 
 
 def is_corruption(error: BaseException) -> bool:
@@ -87,7 +110,7 @@ def set_aside(path: Path) -> str:
             part.rename(aside.with_name(aside.name + suffix))
     return (
         f"{path} was corrupt. It is kept as {aside.name} and a new one has been started. "
-        "Check the disk, and restore a backup if you need what it held."
+        "What it held may be lost. Check the disk, and restore a backup if you need it."
     )
 
 

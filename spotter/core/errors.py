@@ -44,5 +44,9 @@ class RefusedError(SpotterError):
     """The action or its arguments make no sense; the message says why (HTTP 400)."""
 
 
+class ConflictError(RefusedError):
+    """The alert has sounded again since the sender saw it (HTTP 409)."""
+
+
 class StoreUnavailableError(SpotterError):
     """History cannot be read just now (HTTP 503). Live incidents never raise this."""

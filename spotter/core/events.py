@@ -29,6 +29,7 @@ def finding_event(event_type: str, event_id: str, finding: Finding) -> Json:
         "radio_unit": finding.radio_unit,
         "radio_id": finding.radio_id,
         "utterance": finding.utterance,
+        "other_channels": list(finding.other_channels),
         "span": list(finding.span) if finding.span else None,
         **_place(finding),
         "why": {
@@ -82,6 +83,7 @@ def _finite(value: object) -> object:
 def _place(said: Finding | Transmission) -> Json:
     return {
         "source": said.channel,
+        "agency": said.agency,
         "start_s": round(said.start_s, 2),
         "end_s": round(said.end_s, 2),
         "time": iso_time(said.started_at_s),

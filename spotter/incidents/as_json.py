@@ -3,108 +3,158 @@
 Fields may be added, never renamed or removed. Times are ISO 8601 in UTC; `source` is the channel.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from spotter.core.clock import iso_time
 from spotter.core.events import Json, finding_event, transmission_event
-from spotter.core.messages import Finding, Transmission
-from spotter.incidents.incident import Incident, Item, ended_at_s
-from spotter.incidents.procedures import checklists
+from spotter.core.messages import Finding
+from spotter.incidents.incident import Incident, Item, Said, Silence, ended_at_s
+from spotter.incidents.joining import is_crews
+from spotter.incidents.state import Changed, Fact, Judged, KeptQuiet, Removed, State, Transcribed
 
 LATER_CALLS = 10  # in every event; the timeline has them all
 
 
+def event_for(fact: Fact, after: State) -> Json | None:
+    match fact:
+        case Changed(incident_id, event=dict(event)):
+            return {"type": event["type"]} | incident_json(after.incidents[incident_id]) | event
+        case Judged(item, dict(event)) if event["type"] == "reviewed":
+            return event | {"id": item.finding.id, "agency": item.finding.agency}
+        case Judged(item, dict(event)):
+            return event | item_json(item)
+        case Transcribed(said, incident_ids):
+            return {"type": "transmission", **said_json(said), "incidents": list(incident_ids)}
+        case KeptQuiet(silence):
+            event_type = "overturned" if silence.overturned_by else "passed-over"
+            return {"type": event_type, **silence_json(silence)}
+        case Removed(incident, by):
+            return {"type": "removed", "id": incident.id, "by": by, "agency": incident.call.agency}
+    return None
+
+
 def incident_json(incident: Incident) -> Json:
     """Also the body of `alert` and `update` events."""
-    merged = incident.merged_call()
-    newest = (incident.later_calls or [merged])[-1]
-    return {
-        **_finding_json(incident.id, merged),
-        "utterance": newest.utterance,  # the crew's newest words
-        "span": _span(newest),
-        "first_utterance": merged.utterance,
-        "later_calls": [_later_call_json(call) for call in incident.later_calls[-LATER_CALLS:]],
-        "part_of": incident.part_of,
-        "also": list(incident.also),
-        "state": incident.state,
-        "origin": incident.origin,  # "radio", "review", "manual" or "drill"
-        "drill": incident.is_drill,
-        "duress": incident.duress,
-        "relayed": merged.relayed,
-        "linked": list(incident.linked),
-        "escalation": incident.escalation,
-        "alarms": incident.alarms,  # times that it has sounded
-        "calls": incident.call_count,
-        "heard_on": list(dict.fromkeys(call.channel for call in incident.calls)),
-        "opened_at": iso_time(incident.opened_at_s),
-        "last_call_at": iso_time(incident.last_call_at_s),
-        "late_s": round(max(0.0, incident.opened_at_s - ended_at_s(merged)), 1),
-        "revision": incident.revision,  # grows with every change
-        "acknowledged_by": incident.acknowledged_by,
-        "acknowledged_at": _time(incident.acknowledged_at_s),
-        "closed_by": incident.closed_by,
-        "closed_at": _time(incident.closed_at_s),
-        "outcome": incident.outcome,
-        "unit_spoke": incident.unit_spoke,  # the unit's latest words since the call
-    }
+    call, later_calls = incident.call, incident.later_calls
+    newest = (later_calls or [call])[-1]
+    location = incident.location if incident.place else None
+    told = {entry.destination: entry for entry in incident.timeline if entry.destination}
+    return (
+        _finding_json(call)
+        | {
+            "utterance": newest.utterance,  # the crew's newest words
+            "span": _span(newest),
+            "utterance_is_typed": not newest.transmission_id,
+            "first_utterance": call.utterance,
+            "later_calls": [_later_call_json(each) for each in later_calls[-LATER_CALLS:]],
+            "location": incident.place,
+            "location_from": location and location.origin,
+            "location_at": location and iso_time(location.at_s),
+            "location_transmission_id": location and location.transmission_id,
+            "part_of": incident.part_of,
+            "also": list(incident.also),
+            "state": incident.state,
+            "origin": incident.origin,  # "radio", "review", "manual" or "drill"
+            "drill": incident.is_drill,
+            "has_audio": incident.has_audio,
+            "timer_due": incident.timer_due,
+            "paused": incident.paused,
+            "held": incident.held,
+            "duress": incident.duress,
+            "relayed": call.relayed,
+            "linked": list(incident.linked),
+            "escalation": incident.escalation,
+            "alarms": incident.alarms,
+            "calls": incident.call_count,
+            "heard_on": list(incident.channels),
+            "told": [
+                {
+                    "destination": name,
+                    "delivered": bool(entry.delivered),
+                    "time": iso_time(entry.at_s),
+                }
+                for name, entry in told.items()
+            ],
+            "opened_at": iso_time(incident.opened_at_s),
+            "last_call_at": iso_time(incident.last_call_at_s),
+            "late_s": round(max(0.0, incident.opened_at_s - ended_at_s(call)), 1),
+            "revision": incident.revision,  # grows with every change
+            "acknowledged_by": incident.acknowledged_by,
+            "acknowledged_at": _time(incident.acknowledged_at_s),
+            "closed_by": incident.closed_by,
+            "closed_at": _time(incident.closed_at_s),
+            "outcome": incident.outcome,
+            "unit_spoke": incident.unit_spoke,  # the unit's latest words since the call
+            "unit_maybe_spoke": incident.unit_maybe_spoke,
+        }
+    )
 
 
-def detail_json(incident: Incident, age_s: float) -> Json:
-    merged = incident.merged_call()
-    timed_age_s = None if incident.state == "closed" else age_s
+def detail_json(incident: Incident, age_s: float, traffic: Iterable[Said]) -> Json:
     call_ids = {call.transmission_id for call in incident.calls}
-    first_time = iso_time(merged.started_at_s)
 
-    def relation(said: Json) -> str:
-        if said["id"] in call_ids:
-            return "call"
-        return "before" if said["time"] < first_time else "after"
+    def traffic_json(said: Said) -> Json:
+        line = said.transmission
+        relation = "before" if line.started_at_s < incident.call.started_at_s else "after"
+        return said_json(said) | {
+            "relation": "call" if line.id in call_ids else relation,
+            "is_crew": is_crews(incident.call, line),
+        }
 
+    timed_age_s = None if incident.state == "closed" else age_s
     return incident_json(incident) | {
         "age_s": round(age_s, 1),
-        "has_audio": incident.has_audio,
-        "procedures": [
-            checklist.as_json(merged, timed_age_s)
-            for checklist in checklists(incident.procedures, incident.ticks)
-        ],
+        "procedures": [checklist.as_json(timed_age_s) for checklist in incident.checklists],
         "timeline": [
-            {
-                "number": number,
-                "time": iso_time(entry.at_s),
-                "kind": entry.kind,
-                "by": entry.by,
-                "text": entry.text,
-                "transmission_id": entry.transmission_id,
-            }
+            {"number": number, "time": iso_time(entry.at_s)}
+            | dict(zip(entry._fields[1:], entry[1:], strict=True))
             for number, entry in enumerate(incident.timeline, start=1)
         ],
-        "traffic": [
-            said | {"relation": relation(said)}
-            for said in sorted(incident.traffic, key=lambda said: said["time"])
-        ],
+        "traffic": list(map(traffic_json, traffic)),
     }
 
 
 def item_json(item: Item) -> Json:
     """A review item, a notice or a row of the tuning view."""
-    return _finding_json(item.finding.id, item.finding) | {
+    return _finding_json(item.finding) | {
         "tier": item.finding.tier,
         "alerts_from": item.finding.alerts_from,
-        "verdict": item.verdict,  # null, "promoted" or "dismissed"
+        "verdict": item.verdict,
         "verdict_by": item.verdict_by,
         "incident_id": item.incident_id,
         "has_audio": item.has_audio,
+        "would_alert": item.would_alert,
+        "expected_id": item.expected_id,
     }
 
 
-def transmission_json(said: Transmission, has_audio: bool) -> Json:
-    return _without_type(transmission_event(said)) | {"has_audio": has_audio}
+def said_json(said: Said) -> Json:
+    return _without_type(transmission_event(said.transmission)) | {"has_audio": said.has_audio}
 
 
-def _finding_json(shown_id: str, finding: Finding) -> Json:
-    shown = _without_type(finding_event("", shown_id, finding))
+def silence_json(silence: Silence) -> Json:
+    what = silence.what
+    return {
+        "id": silence.id,
+        "kind": what.kind,
+        "reason": what.reason,
+        "text": what.text,
+        "source": what.channel,
+        "time": iso_time(what.at_s),
+        "agency": what.agency,
+        "incident_id": silence.incident_id,
+        "transmission_id": what.transmission_id,
+        "overturned_by": silence.overturned_by,
+    }
+
+
+def _finding_json(finding: Finding) -> Json:
+    shown = _without_type(finding_event("", finding.id, finding))
     return shown | {"transmission_id": finding.transmission_id or None}
+
+
+def _without_type(event: Json) -> Json:
+    return {name: value for name, value in event.items() if name != "type"}
 
 
 def _later_call_json(call: Finding) -> Json:
@@ -120,10 +170,6 @@ def _later_call_json(call: Finding) -> Json:
 
 def _span(call: Finding) -> list[int] | None:
     return list(call.span) if call.span else None
-
-
-def _without_type(event: Mapping[str, Any]) -> Json:
-    return {name: value for name, value in event.items() if name != "type"}
 
 
 def _time(unix_s: float | None) -> str | None:

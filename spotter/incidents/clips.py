@@ -1,13 +1,10 @@
 """Pieces of audio, and putting them together for playback."""
 
-import io
-import wave
-from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Self
 
-from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, Finding, Segment, Transmission
+from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, Finding
+from spotter.core.wav import wav_bytes
 from spotter.incidents.incident import BUTTON, ended_at_s
 from spotter.incidents.joining import OPEN_MICROPHONE_S
 
@@ -24,17 +21,7 @@ class AudioPiece:
     at_s: float
     pcm: bytes = field(repr=False)
     line_id: str | None = None  # of its transcript: each window on a long transmission has its own
-
-    @classmethod
-    def of(cls, segment: Segment, said: Transmission | None) -> Self:
-        return cls(
-            segment.transmission_id,
-            segment.channel,
-            segment.start_s,
-            segment.started_at_s,
-            segment.pcm,
-            said.id if said else None,
-        )
+    agency: str | None = None
 
     @property
     def until_s(self) -> float:
@@ -51,7 +38,7 @@ class AudioQuery:
     to_s: float = 1e12
 
     @classmethod
-    def for_call(cls, call: Finding) -> Self:
+    def for_call(cls, call: Finding) -> "AudioQuery":
         if call.codeword == BUTTON:
             return cls(None, call.channel, call.started_at_s, call.started_at_s + OPEN_MICROPHONE_S)
         from_s, to_s = call.started_at_s - _AROUND_CALL_S, ended_at_s(call) + _AROUND_CALL_S
@@ -65,22 +52,13 @@ class AudioQuery:
         return is_own and piece.until_s >= self.from_s and piece.at_s <= self.to_s
 
 
-class RecentAudio:
-    """The latest pieces, so that playback works while the store does not."""
-
-    def __init__(self) -> None:
-        self.pieces: deque[AudioPiece] = deque()
-        self._size = 0
-
-    def add(self, piece: AudioPiece) -> None:
-        self.pieces.append(piece)
-        self._size += len(piece.pcm)
-        while self._size > _MEMORY_BYTES:
-            self._size -= len(self.pieces.popleft().pcm)
-
-    def forget_before(self, at_s: float) -> None:
-        self.pieces = deque(piece for piece in self.pieces if piece.until_s >= at_s)
-        self._size = sum(len(piece.pcm) for piece in self.pieces)
+def latest(pieces: Iterable[AudioPiece]) -> tuple[AudioPiece, ...]:
+    """As many as may be kept in memory, so that playback works while the store does not."""
+    kept = list(pieces)
+    size = sum(len(piece.pcm) for piece in kept)
+    while size > _MEMORY_BYTES:
+        size -= len(kept.pop(0).pcm)
+    return tuple(kept)
 
 
 def wav_of(pieces: Iterable[AudioPiece]) -> bytes | None:
@@ -92,10 +70,4 @@ def wav_of(pieces: Iterable[AudioPiece]) -> bytes | None:
         reached = max(first, covered.get(piece.transmission_id, first))
         pcm += piece.pcm[2 * (reached - first) :]
         covered[piece.transmission_id] = max(reached, first + len(piece.pcm) // 2)
-    if not pcm:
-        return None
-    file = io.BytesIO()
-    with wave.open(file, "wb") as writer:
-        writer.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
-        writer.writeframes(pcm[: MAX_CLIP_S * BYTES_PER_SECOND])
-    return file.getvalue()
+    return wav_bytes(bytes(pcm[: MAX_CLIP_S * BYTES_PER_SECOND])) if pcm else None

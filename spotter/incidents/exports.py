@@ -6,6 +6,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from itertools import chain
 from typing import IO, Any
 
@@ -13,7 +14,7 @@ from spotter.core.clock import iso_time
 from spotter.core.events import Json
 from spotter.core.messages import Finding
 from spotter.core.sanitise import spreadsheet_cell
-from spotter.incidents.as_json import incident_json, transmission_json
+from spotter.incidents.as_json import incident_json, said_json
 from spotter.incidents.clips import AudioQuery, wav_of
 from spotter.incidents.incident import BUTTON
 from spotter.incidents.store.history import History
@@ -23,8 +24,19 @@ INCIDENT_COLUMNS = (
     *("id", "time", "codeword", "label", "severity", "unit", "unit_from", "radio_id", "source"),
     *("utterance", "score", "origin", "drill", "duress", "calls", "escalation", "state"),
     *("acknowledged_by", "acknowledged_at", "closed_by", "closed_at", "outcome"),
+    *("opened_at", "local_time", "opened_at_local", "agency", "location"),
 )
-TRANSMISSION_COLUMNS = ("id", "time", "source", "unit", "unit_from", "radio_id", "text")
+TRANSMISSION_COLUMNS = (
+    "id",
+    "time",
+    "source",
+    "unit",
+    "unit_from",
+    "radio_id",
+    "text",
+    "local_time",
+    "agency",
+)
 # A clip alone cannot raise these: they depend on the button's signal.
 _NOT_IN_A_CLIP = (BUTTON, "threat")
 
@@ -35,7 +47,7 @@ def incidents_csv(history: History, search: Search) -> Iterator[str]:
 
 def transmissions_csv(history: History, search: Search) -> Iterator[str]:
     found = pages(history.find_transmissions, search)
-    return _csv(TRANSMISSION_COLUMNS, found, lambda each: transmission_json(*each))
+    return _csv(TRANSMISSION_COLUMNS, found, said_json)
 
 
 def _csv(
@@ -43,26 +55,34 @@ def _csv(
 ) -> Iterator[str]:
     """The first page is read at once, so that a failure comes before any line is sent."""
     bodies = (
-        "".join(_line([row[name] for name in columns]) for row in map(fields_of, page))
+        "".join(_line([_cell(row, name) for name in columns]) for row in map(fields_of, page))
         for page in found
     )
-    heading = "\ufeff" + _line(columns)  # the mark makes Excel read UTF-8
+    heading = f"\ufeff{','.join(columns)}\r\n"  # the mark makes Excel read UTF-8
     return chain([heading, next(bodies)], bodies)
+
+
+def _cell(row: Json, column: str) -> Any:
+    if utc := {"local_time": "time", "opened_at_local": "opened_at"}.get(column):
+        return datetime.fromisoformat(row[utc]).astimezone().isoformat(" ", "seconds")
+    return row[column]
 
 
 def _line(cells: Sequence[Any], delimiter: str = ",") -> str:
     text = io.StringIO()
     safe = [spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in cells]
-    csv.writer(text, delimiter=delimiter).writerow(safe)
+    # A spreadsheet may split at semicolons, and would find a formula after one that is not quoted.
+    quoting: Any = csv.QUOTE_NONNUMERIC if delimiter == "," else csv.QUOTE_MINIMAL
+    csv.writer(text, delimiter=delimiter, quoting=quoting).writerow(safe)
     return text.getvalue()
 
 
-def export_labels(history: History, target: IO[bytes]) -> int:
+def export_labels(history: History, target: IO[bytes], agency: str | None = None) -> int:
     """Writes a zip of labels.tsv and WAVs. Returns the number of clips."""
     clips = 0
     table = [_line(("file", "codeword", "unit"), "\t")]
     with zipfile.ZipFile(target, "w") as archive:
-        for verdicts in _verdicts(history).values():
+        for verdicts in _verdicts(history, agency).values():
             call = verdicts[0][0]
             if any(is_true is None for _, is_true in verdicts):
                 continue  # half a label would count a true alert as a false one
@@ -80,10 +100,10 @@ def export_labels(history: History, target: IO[bytes]) -> int:
     return clips
 
 
-def _verdicts(history: History) -> dict[str, list[tuple[Finding, bool | None]]]:
+def _verdicts(history: History, agency: str | None) -> dict[str, list[tuple[Finding, bool | None]]]:
     """For each transmission, its findings and whether a person held each to be true."""
     verdicts: dict[str, list[tuple[Finding, bool | None]]] = defaultdict(list)
-    for incident in chain.from_iterable(pages(history.find_incidents, Search())):
+    for incident in chain.from_iterable(pages(history.find_incidents, Search(agency=agency))):
         if incident.outcome:
             is_true: bool | None = incident.outcome != "false"  # a drill on the air should alert
         else:
@@ -93,6 +113,10 @@ def _verdicts(history: History) -> dict[str, list[tuple[Finding, bool | None]]]:
                 if incident.unit_corrected and incident.corrected_unit != call.unit:
                     call = replace(call, unit=None, unit_from=None)
                 verdicts[call.transmission_id].append((call, is_true))
-    for item in history.items("verdict = 'dismissed' AND incident_id IS NULL"):
-        verdicts[item.finding.transmission_id].append((item.finding, False))
+    for item in history.items("verdict IN ('dismissed', 'confirmed') AND incident_id IS NULL"):
+        call = item.finding
+        if call.codeword not in _NOT_IN_A_CLIP and (
+            agency is None or call.agency in (None, agency)
+        ):
+            verdicts[call.transmission_id].append((call, item.verdict == "confirmed"))
     return verdicts

@@ -1,21 +1,32 @@
 """Chooses an alert's procedures, and works out their checklists, branches and timers."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
 from spotter.core.clock import iso_time
 from spotter.core.events import Json
 from spotter.core.messages import Finding
-from spotter.incidents.incident import Tick
 from spotter.settings.config import Config
 from spotter.settings.procedures import PLACEHOLDER, Branch, Procedure, Sourced, Step, Timer
 
 MAX_MARKS = 72  # twelve hours of ten-minute marks; a forgotten incident then falls quiet
+_ROUNDING_S = 1e-6
 
 
-def procedures_for(config: Config, finding: Finding) -> list[Procedure]:
-    return config.procedures_for(finding.codeword, finding.source, finding.severity == "advisory")
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """The tick in a checklist: a step done or a branch chosen."""
+
+    by: str | None
+    at_s: float
+    age_s: float  # of the incident, at the moment from which its timers count
+
+
+def procedures_for(config: Config, call: Finding) -> list[Procedure]:
+    own = config.for_agency(call.agency)
+    return own.procedures_for(call.codeword, call.source, call.severity == "advisory")
 
 
 def basis(part: Sourced) -> Json:
@@ -34,23 +45,25 @@ def _basis_of_wording(step: Step) -> Json:
     return basis(Sourced(author="suggestion" if is_ours else step.author, cite=step.say_cite))
 
 
-def fill(text: str, call: Finding, minutes: float = 0) -> str:
-    values = {
-        "unit": call.unit or "[unit calling]",
-        "channel": call.channel,
-        "codeword": call.label,
-        "minutes": f"{round(minutes, 1):g}",
-    }
-    return PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), text)
-
-
 @dataclass(frozen=True, slots=True)
 class Checklist:
     """One procedure, as far as the dispatcher has got with it."""
 
     number: int
     procedure: Procedure
-    ticks: dict[str, Tick]
+    ticks: Mapping[str, Tick]
+    call: Finding
+    location: str | None = None
+
+    def fill(self, text: str, minutes: float = 0) -> str:
+        values = {
+            "unit": self.call.unit or "[unit calling]",
+            "location": self.location or "[location unknown]",
+            "channel": self.call.channel,
+            "codeword": self.call.label,
+            "minutes": f"{round(minutes, 1):g}",
+        }
+        return PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), text)
 
     def key(self, part_id: str | int) -> str:
         return f"{self.number}.{part_id}"
@@ -70,11 +83,26 @@ class Checklist:
             if self._applies(timer.when):
                 yield self.key(f"timer.{position}"), timer
 
-    def choose(self, branch: Branch, tick: Tick) -> None:
-        for rival in self.procedure.branches:
-            if (rival.question, rival.when) == (branch.question, branch.when):
-                self.ticks.pop(self.key(rival.id), None)
-        self.ticks[self.key(branch.id)] = tick
+    def with_answer(self, ticks: Mapping[str, Tick], branch: Branch, tick: Tick) -> dict[str, Tick]:
+        rivals = {
+            self.key(rival.id)
+            for rival in self.procedure.branches
+            if (rival.question, rival.when) == (branch.question, branch.when)
+        }
+        return {key: ticks[key] for key in ticks.keys() - rivals} | {self.key(branch.id): tick}
+
+    def due_age_s(self, marks: Mapping[str, int]) -> float:
+        """When a timer next falls due, if each has done so as often as `marks` says."""
+        ages_s = [math.inf]
+        for key, timer in self.timers():
+            called, started_age_s = marks.get(key, 0), self.started_age_s(timer)
+            if self.is_stopped(timer) or called >= (MAX_MARKS if timer.repeats else 1):
+                continue
+            if not called and self._any_ticked(timer.due_on):
+                ages_s.append(-math.inf)
+            elif started_age_s is not None:
+                ages_s.append(started_age_s + (called + 1) * timer.after_s - _ROUNDING_S)
+        return min(ages_s)
 
     def started_age_s(self, timer: Timer) -> float | None:
         if not (start := timer.starts_on or timer.when):
@@ -91,7 +119,7 @@ class Checklist:
         started_age_s = self.started_age_s(timer)
         if started_age_s is None:
             return at_least
-        marks = int((age_s - started_age_s + 1e-6) // timer.after_s)
+        marks = int((age_s - started_age_s + _ROUNDING_S) // timer.after_s)
         return max(at_least, min(marks, MAX_MARKS if timer.repeats else 1))
 
     def _any_ticked(self, part_ids: Sequence[str]) -> bool:
@@ -104,38 +132,36 @@ class Checklist:
         branch = next(each for each in self.procedure.branches if each.id == branch_id)
         return self.key(branch_id) in self.ticks and self._applies(branch.when)
 
-    def as_json(self, call: Finding, age_s: float | None) -> Json:
+    def as_json(self, age_s: float | None) -> Json:
         """`age_s` is None once nothing is being timed."""
         procedure = self.procedure
         say = [
             {
-                "text": fill(each.text, call),
-                "cue": each.cue and fill(each.cue, call),
+                "text": self.fill(each.text),
+                "cue": each.cue and self.fill(each.cue),
                 "basis": basis(each),
             }
             for each in procedure.say
         ]
-        do_not = [
-            {"text": fill(each.text, call), "basis": basis(each)} for each in procedure.do_not
-        ]
+        do_not = [{"text": self.fill(each.text), "basis": basis(each)} for each in procedure.do_not]
         return {
             "agency": procedure.agency,
             "document": procedure.document,
-            "title": fill(procedure.title or "{codeword}", call),
-            "summary": fill(procedure.summary.text, call) if procedure.summary else "",
+            "title": self.fill(procedure.title or "{codeword}"),
+            "summary": self.fill(procedure.summary.text) if procedure.summary else "",
             "summary_basis": procedure.summary and basis(procedure.summary),
             "say": [each["text"] for each in say],
             "say_lines": say,
             "do_not": [each["text"] for each in do_not],
             "do_not_lines": do_not,
-            "steps": [self._step_json(key, step, call) for key, step in self.steps()],
+            "steps": [self._step_json(key, step) for key, step in self.steps()],
             "next": self._next_step(),
-            "questions": self._questions_json(call),
-            "timers": [self._timer_json(key, timer, call, age_s) for key, timer in self.timers()],
+            "questions": self._questions_json(),
+            "timers": [self._timer_json(key, timer, age_s) for key, timer in self.timers()],
             "reference": [
                 {
-                    "title": fill(part.title, call),
-                    "lines": [fill(each, call) for each in part.lines],
+                    "title": self.fill(part.title),
+                    "lines": [self.fill(each) for each in part.lines],
                     "basis": basis(part),
                 }
                 for part in procedure.reference
@@ -143,13 +169,13 @@ class Checklist:
             "watch_unit": procedure.watch_unit,
         }
 
-    def _step_json(self, key: str, step: Step, call: Finding) -> Json:
+    def _step_json(self, key: str, step: Step) -> Json:
         tick = self.ticks.get(key)
         return {
             "key": key,
-            "text": fill(step.text, call),
+            "text": self.fill(step.text),
             "basis": basis(step),
-            "say": step.say and fill(step.say, call),
+            "say": step.say and self.fill(step.say),
             "say_basis": step.say and _basis_of_wording(step),
             "asks_ago": step.asks_ago,  # the console asks "how many minutes ago?", for `ago_s`
             "done": tick is not None,
@@ -157,17 +183,17 @@ class Checklist:
             "time": iso_time(tick.at_s) if tick else None,
         }
 
-    def _questions_json(self, call: Finding) -> list[Json]:
+    def _questions_json(self) -> list[Json]:
         questions: dict[str, dict[str, Branch]] = {}
         for key, branch in self.branches():
             questions.setdefault(branch.question, {})[key] = branch
         return [
             {
-                "question": fill(question, call),
+                "question": self.fill(question),
                 "basis": basis(next(iter(answers.values()))),
                 "after_step": next(reversed(self._steps_before(question)), None),
                 "answers": [
-                    {"key": key, "answer": fill(each.answer, call), "chosen": key in self.ticks}
+                    {"key": key, "answer": self.fill(each.answer), "chosen": key in self.ticks}
                     for key, each in answers.items()
                 ],
             }
@@ -192,7 +218,7 @@ class Checklist:
         to_do = [(key, step) for key, step in self.steps() if key not in self.ticks]
         return min(to_do, key=lambda each: is_overtaken(*each))[0] if to_do else None
 
-    def _timer_json(self, key: str, timer: Timer, call: Finding, age_s: float | None) -> Json:
+    def _timer_json(self, key: str, timer: Timer, age_s: float | None) -> Json:
         marks, remaining_s = 0, None
         if age_s is None or self.is_stopped(timer):
             state = "stopped"
@@ -209,7 +235,7 @@ class Checklist:
         shown_mark = marks + 1 if state != "due" else marks
         return {
             "key": key,
-            "text": fill(timer.text, call, shown_mark * timer.after_s / 60),
+            "text": self.fill(timer.text, shown_mark * timer.after_s / 60),
             "basis": basis(timer),
             "state": state,
             "after_s": timer.after_s,
@@ -219,5 +245,8 @@ class Checklist:
         }
 
 
-def checklists(procedures: Sequence[Procedure], ticks: dict[str, Tick]) -> list[Checklist]:
-    return [Checklist(number, each, ticks) for number, each in enumerate(procedures, start=1)]
+def checklists(
+    procedures: Sequence[Procedure], ticks: Mapping[str, Tick], call: Finding, location: str | None
+) -> list[Checklist]:
+    numbered = enumerate(procedures, start=1)
+    return [Checklist(number, each, ticks, call, location) for number, each in numbered]

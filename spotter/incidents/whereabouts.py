@@ -25,6 +25,7 @@ class Whereabouts:
     transmission_id: str | None = None  # in which it was given
     reference: str | None = None
     confirmed_at_s: float = 0.0  # when the crew last bore it out, as by arriving
+    channel: str | None = None  # on which it was given
 
 
 def is_current(whereabouts: Whereabouts, now_s: float) -> bool:
@@ -51,6 +52,7 @@ def follow(before: Whereabouts | None, movement: Movement) -> Whereabouts | None
         movement.at_s,
         movement.transmission_id,
         movement.reference,
+        channel=movement.channel,
     )
 
 

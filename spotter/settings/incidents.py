@@ -20,3 +20,14 @@ class IncidentSettings(Section):
     keep_text_days: Amount = 7
     keep_reviews_days: Amount = 30
     keep_incidents_days: Amount | None = Field(None, gt=0)  # after closing; None: until removed
+
+    def keep_s(self, what: str) -> float:
+        """For "audio", "text", a finding's tier, or a "trial", which may outlast reviews."""
+        days = {
+            "audio": self.keep_audio_hours / 24,
+            "text": self.keep_text_days,
+            "ignored": self.keep_text_days,
+            "trial": max(self.keep_reviews_days, 365),
+        }.get(what, self.keep_reviews_days)
+        # Even with nothing to be kept, the next alert will want the traffic just before it.
+        return max(days * 86_400, self.traffic_before_s + 60)

@@ -48,7 +48,7 @@ def test_no_corrupt_file_overwrites_another_and_each_new_file_is_offered_once(tm
             counts.open()
             counts.close()
     assert [path.read_bytes() for path in tmp_path.glob("*.corrupt-*")] == [GARBAGE] * 2
-    assert [entry[0] for entry in faults.history] == ["trouble", "recovered"] * 2
+    assert [entry[0] for entry in faults.history] == ["trouble"]  # it stands until it is accepted
     assert len(opened) == 2
 
 

@@ -34,7 +34,7 @@ def fill(folder, size):
         store.executemany("INSERT INTO made VALUES (?, ?, ?, ?, ?, ?, ?)", rows())
         store.execute(
             "INSERT INTO transmissions SELECT key, id, 'radio', channel, 0, 2, at_s, text, unit, "
-            "'spoken', NULL, tags, at_s, 0 FROM made"
+            "'spoken', NULL, tags, at_s, 0, NULL, NULL FROM made"
         )
 
 

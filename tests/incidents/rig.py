@@ -88,6 +88,8 @@ class Rig:
             "end_s": said.end_s,
             "started_at_s": said.started_at_s,
         }
+        if changes.get("relayed"):
+            fields["dispatcher_proof"] = "radio 900 is a console"
         call = finding(**fields | changes)
         if codeword == "emergency-button":
             self.manager.take(Heard((call,)))

@@ -24,7 +24,7 @@ def texts(rig, **filters):
 def swept(rig, time_s):
     assert rig.manager.wait_stored(60)
     rig.at(time_s)
-    wait_until(lambda: rig.manager._store.writer._chore is None)
+    wait_until(lambda: rig.manager._keeper.writer._chore is None)
     return rig
 
 
@@ -101,8 +101,8 @@ def test_verdicts_export_as_labels(rig):
         call = rig.at(number * 10).call(unit=f"Engine {number}")
         if outcome:
             rig.manager.act(actions.close, call.id, "A", outcome)
-    rig.manager.dismiss(rig.at(50).call(unit="Engine 5", tier="review").id, "A")
-    rig.manager.promote(rig.at(60).call("mayday", None, tier="review").id, "A")
+    rig.manager.judge(rig.at(50).call(unit="Engine 5", tier="review").id, "A", "dismissed")
+    rig.manager.judge(rig.at(60).call("mayday", None, tier="review").id, "A", "promoted")
     rig.at(70).call(unit="Engine 7", tier="review")
     rig.manager.act(actions.close, rig.manager.raise_manual("A")["id"], "A", "real")
     target = io.BytesIO()
@@ -123,9 +123,9 @@ def test_retention_spares_only_what_an_incident_or_review_holds(rig):
     routine = rig.say("routine")
     before = rig.at(500).say("before")
     call = rig.at(510).call()
+    rig.manager.act(actions.close, call.id, "A", "real")
     item = rig.at(1000).call(unit="Medic 2", tier="review")
     rig.at(1100).call(unit="Medic 3", tier="ignored")
-    rig.manager.act(actions.close, call.id, "A", "real")
     assert swept(rig, DAY_S - 100).manager.audio(routine.id)
     assert swept(rig, DAY_S + 100).manager.audio(routine.id) is None
     assert "routine" in texts(rig)
@@ -136,8 +136,8 @@ def test_retention_spares_only_what_an_incident_or_review_holds(rig):
     assert (rig.manager.reviews(), rig.manager.audio(item.id)) == ([], None)
     assert pcm_of(rig.manager.audio(before.id)) == sound(2)
     assert pcm_of(rig.manager.audio(call.id)) == sound(3)
-    rig.manager.remove_incident(call.id, "Chief")
-    assert texts(swept(rig, 400 * DAY_S + 1), text="utah") == []
+    rig.manager.act(actions.remove, call.id, "Chief")
+    assert texts(swept(rig, 400 * DAY_S + 60), text="utah") == []
     assert (rig.manager.incidents(), rig.manager.audio(before.id)) == ([], None)
 
 
@@ -159,7 +159,7 @@ def test_the_file_stops_growing(rig, limit):
         for _ in range(5):
             rig.say("routine", pcm=sound(1, 8))
         swept(rig, hour * 3600)
-        pages.append(rig.manager.history._rows("PRAGMA page_count")[0][0])
+        pages.append(rig.manager.history.rows("PRAGMA page_count")[0][0])
     assert pages[-1] < 1.1 * pages[5]
 
 

@@ -184,7 +184,7 @@ def test_the_parts_of_an_event_stay_together_over_a_restart(rig):
 def test_a_read_back_that_proves_to_be_the_crews_own_call_sounds(rig):
     rig.manager.act(actions.acknowledge, rig.call().id, "A")
     second = rig.at(20).call(relayed=True)
-    rig.resend(replace(second, relayed=False, unit_from="spoken"))
+    rig.resend(replace(second, relayed=False, dispatcher_proof="", unit_from="spoken"))
     (incident,) = rig.manager.active()
     assert (incident["state"], incident["calls"]) == ("open", 2)
 

@@ -5,8 +5,8 @@ import pytest
 
 from spotter.core.errors import NotFoundError, RefusedError
 from spotter.core.messages import Heard, Segment, Transmission
-from spotter.incidents import actions, memory
-from spotter.incidents.store import sync
+from spotter.incidents import actions, timing
+from spotter.incidents.store import history
 from tests.incidents.rig import START_S, Rig, pcm_of, sound
 from tests.support import finding
 
@@ -40,15 +40,15 @@ def test_open_acknowledged_closed_with_who_and_when(rig):
     ("error", "action", "arguments"),
     [
         (NotFoundError, "act", (actions.acknowledge, "nothing", "A")),
-        (NotFoundError, "promote", ("nothing", "A")),
+        (NotFoundError, "judge", ("nothing", "A", "promoted")),
         (NotFoundError, "act", (actions.set_step, "f1", "A", "9.9")),
         (NotFoundError, "act", (actions.choose_branch, "f1", "A", "1.police")),
         (RefusedError, "act", (actions.acknowledge, "f1", " \n")),
         (RefusedError, "act", (actions.close, "f1", "A", "maybe")),
         (RefusedError, "act", (actions.add_note, "f1", "A", "x" * 2001)),
         (RefusedError, "act", (actions.set_step, "f1", "A", "1.police", True, float("nan"))),
-        (RefusedError, "remove_incident", ("f1", "A")),
-        (RefusedError, "dismiss", ("f1", "A")),
+        (RefusedError, "act", (actions.remove, "f1", "A")),
+        (RefusedError, "judge", ("f1", "A", "dismissed")),
         (RefusedError, "raise_manual", ("A", "no-such-codeword")),
     ],
 )
@@ -90,13 +90,13 @@ def test_a_recording_checked_again_does_not_alert_again(rig):
 @pytest.fixture
 def crowd_out(rig, monkeypatch):
     """Pushes every finding so far out of memory."""
-    for module in (memory, sync):
-        monkeypatch.setattr(module, "REMEMBERED_ITEMS", 2)
+    for module in (timing, history):
+        monkeypatch.setattr(module, "REMEMBERED_ON_EACH_SHELF", 0)
 
     def crowd_out(restarts):
-        for _ in range(2):
-            rig.clock.advance(1)
-            rig.call(tier="ignored")
+        rig.manager.reconfigure(rig.config)
+        rig.manager.tick()
+        assert not rig.manager.state.items
         if restarts:
             rig.restart()
         rig.events.clear()
@@ -125,13 +125,6 @@ def test_a_recording_read_again_much_later_can_still_show_another_caller(rig, cr
     for _ in range(2):
         rig.resend(replace(second, unit="Medic 2", unit_from="radio"))
     assert [event["unit"] for event in rig.of("alert")] == ["Medic 2"]
-
-
-def test_past_calls_expire_with_their_findings(rig, crowd_out):
-    rig.call()
-    crowd_out(restarts=False)
-    assert rig.at(29 * 86_400).manager._memory.past_calls
-    assert not rig.at(31 * 86_400).manager._memory.past_calls
 
 
 def test_an_id_used_again_much_later_is_a_new_call(rig):
@@ -188,6 +181,7 @@ def test_traffic_and_audio_just_before_and_after_are_kept(rig):
     before = rig.at(100).say("just before")
     rig.restart().at(110).say("elsewhere", channel="ems")
     call = rig.at(120).call(pcm=sound(77))
+    rig.at(150).manager.act(actions.close, call.id, "A", "real")
     rig.at(200).say("just after")
     rig.at(400).say("long after")
     traffic = rig.restart().manager.incident(call.id)["traffic"]
@@ -226,8 +220,9 @@ def test_review_items_are_promoted_dismissed_or_rise(rig):
     rig.at(50).call(unit="Engine 5", tier="ignored", alerts_from=0.9)
     assert (len(rig.of("review")), rig.of("alert")) == (4, [])
     rig.restart()
-    assert rig.manager.promote(promoted.id, "A") == rig.manager.promote(promoted.id, "B")
-    rig.manager.dismiss(dismissed.id, "A")
+    first, again = (rig.manager.judge(promoted.id, by, "promoted") for by in "AB")
+    assert first == again
+    rig.manager.judge(dismissed.id, "A", "dismissed")
     rig.resend(replace(risen, tier="alert"))
     rig.resend(dismissed)
     assert [(e["id"], e["origin"]) for e in rig.of("alert")] == [("f1", "review"), ("f3", "radio")]
@@ -242,7 +237,7 @@ def test_review_items_are_promoted_dismissed_or_rise(rig):
 
 def test_a_dismissed_item_still_alerts_when_more_is_heard(rig):
     item = rig.call(tier="review")
-    rig.manager.dismiss(item.id, "A")
+    rig.manager.judge(item.id, "A", "dismissed")
     rig.resend(replace(item, tier="alert"))
     assert len(rig.of("alert")) == 1
 
@@ -252,7 +247,7 @@ def test_a_notice_is_published_once_and_raises_no_incident(rig):
     rig.resend(replace(notice, unit="Ladder 1"))
     assert [event["type"] for event in rig.events] == ["notice", "transmission", "revised"]
     assert rig.manager.incidents() == []
-    assert rig.manager.promote(notice.id, "A")["severity"] == "urgent"
+    assert rig.manager.judge(notice.id, "A", "promoted")["severity"] == "urgent"
 
 
 def test_a_drill_is_marked_throughout_and_swallows_no_real_call(rig):

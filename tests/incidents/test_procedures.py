@@ -204,7 +204,7 @@ def test_a_procedure_stored_without_citations_claims_none():
         "say": ["B"],
         "steps": [{"text": "C", "say": "D"}],
     }
-    view = Checklist(1, Procedure.model_validate(stored), {}).as_json(finding(), 0)
+    view = Checklist(1, Procedure.model_validate(stored), {}, finding()).as_json(0)
     assert [each["kind"] for each in bases(view)] == ["unrecorded"] * 4
 
 

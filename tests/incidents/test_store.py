@@ -5,12 +5,13 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
 
 from spotter.core import buffered_database, database
+from spotter.core.errors import StoreUnavailableError
 from spotter.incidents import actions
 from spotter.incidents.store import writer
 from spotter.incidents.store.search import Search
@@ -29,6 +30,11 @@ def quick_writer(monkeypatch):
 
 def connect(rig):
     return closing(sqlite3.connect(rig.data_dir / "incidents.db", isolation_level=None))
+
+
+def stored_count(rig):
+    with suppress(StoreUnavailableError):
+        return len(rig.manager.history.incidents("1"))
 
 
 def alarm_and_acknowledge(rig):
@@ -59,12 +65,12 @@ def test_a_locked_store_is_noticed_while_idle_and_caught_up(rig):
 
 
 def test_a_full_store(rig):
-    store = rig.manager._store.writer
-    store.submit(writer.Rank.INCIDENT, "fill", lambda db: db.execute("PRAGMA max_page_count = 1"))
+    store = rig.manager._keeper.writer
+    store.submit(writer.Rank.DECISION, "fill", lambda db: db.execute("PRAGMA max_page_count = 1"))
     assert rig.manager.wait_stored(60)
     call = alarm_and_acknowledge(rig)
     assert "disk is full" in wait_until(lambda: rig.faults.active.get(UNWRITABLE))
-    store.submit(writer.Rank.INCIDENT, "free", lambda db: db.execute("PRAGMA max_page_count=99999"))
+    store.submit(writer.Rank.DECISION, "free", lambda db: db.execute("PRAGMA max_page_count=99999"))
     assert_caught_up(rig, call)
 
 
@@ -74,8 +80,8 @@ def test_a_full_store(rig):
         ("audio", ("t1",)),
         ("incident", ("f1",)),
         ("act", (actions.add_note, "f1", "A", "Reviewed")),
-        ("remove_incident", ("f1", "A")),
-        ("promote", ("f1", "A")),
+        ("act", (actions.remove, "f1", "A")),
+        ("judge", ("f1", "A", "promoted")),
     ],
 )
 def test_a_read_of_history_that_hangs_holds_up_no_alert(rig, monkeypatch, method, arguments):
@@ -103,8 +109,8 @@ def test_a_read_of_history_that_hangs_holds_up_no_alert(rig, monkeypatch, method
 
 def test_an_alert_is_played_from_memory_while_the_disk_hangs(rig, monkeypatch):
     monkeypatch.setattr(writer, "_STALLED_S", 0.01)
-    store, released = rig.manager._store.writer, threading.Event()
-    store.submit(writer.Rank.INCIDENT, "hang", lambda db: released.wait())
+    store, released = rig.manager._keeper.writer, threading.Event()
+    store.submit(writer.Rank.DECISION, "hang", lambda db: released.wait())
     try:
         wait_until(lambda: store._busy_s() > 0.01)
         with monkeypatch.context() as hung:
@@ -161,8 +167,8 @@ def test_a_store_corrupt_at_start_is_set_aside(tmp_path):
     (aside,) = tmp_path.glob("*.corrupt-*")
     assert aside.read_bytes() == GARBAGE
     assert aside.name in rig.faults.active[CORRUPT]
-    assert_caught_up(rig.at(30), alarm_and_acknowledge(rig))
-    assert not rig.faults.active
+    assert_caught_up(rig.at(3600), alarm_and_acknowledge(rig))
+    assert "may be missing" in rig.faults.active[CORRUPT]
     rig.manager.close()
 
 
@@ -172,7 +178,7 @@ def test_a_store_lost_while_running_is_refilled_from_memory(rig, damage):
     call = alarm_and_acknowledge(rig)
     assert rig.manager.wait_stored(60)
     damage(rig.data_dir / "incidents.db")
-    rig.until(lambda: CORRUPT in rig.faults.active and rig.manager._store._files_opened == 2)
+    rig.until(lambda: CORRUPT in rig.faults.active and stored_count(rig))
     assert_caught_up(rig, call)
 
 
@@ -187,7 +193,7 @@ def test_undecodable_names_do_not_block_the_store(rig):
     [
         "UPDATE timeline SET text = 'nothing happened'",
         "DELETE FROM timeline",
-        "INSERT OR REPLACE INTO timeline VALUES ('f1', 1, 0, 'opened', 'forged', NULL, NULL)",
+        "REPLACE INTO timeline (incident_id, number, at_s, kind, text) VALUES ('f1', 1, 0, '', '')",
         "DELETE FROM incidents",
     ],
 )
@@ -200,22 +206,21 @@ def test_the_database_itself_guards_the_timeline(rig, statement):
 
 BUSY_MANAGER = """
 import pathlib, sys
-from spotter.incidents import actions
-from spotter.incidents.store import sync
+from spotter.incidents import actions, queries
 from spotter.incidents.store import writer
 from tests.incidents.rig import Rig
-sync.COMMIT_WAIT_S = writer._STALLED_S = 60  # a loaded test machine is not a failing disk
+queries._CATCH_UP_S = writer._STALLED_S = 60  # a loaded test machine is not a failing disk
 rig = Rig(pathlib.Path(sys.argv[1]))
-rig.manager._publish = lambda event: print(event["id"], event.get("state"), flush=True)
 for number in range(10_000):
     name = f"{sys.argv[2]}-{number}"
     rig.manager.act(actions.acknowledge, rig.call(unit=name, id=name).id, "A")
+    print(name, flush=True)
 """
 
 
 @pytest.mark.slow
-def test_a_kill_loses_nothing_that_was_published(tmp_path):
-    chance, published = random.Random(1), {}
+def test_a_kill_loses_nothing_that_was_confirmed_and_splits_no_decision(tmp_path):
+    chance, confirmed = random.Random(1), []
     for run in range(3):
         command = [sys.executable, "-c", BUSY_MANAGER, tmp_path, str(run)]
         with subprocess.Popen(command, cwd=REPO, stdout=subprocess.PIPE, text=True) as child:
@@ -223,12 +228,13 @@ def test_a_kill_loses_nothing_that_was_published(tmp_path):
             time.sleep(chance.random() / 50)
             child.kill()
             lines += child.stdout.readlines()
-        published |= dict(line.split() for line in lines if line.endswith(("open\n", "ged\n")))
+        confirmed += [line.strip() for line in lines if line.endswith("\n")]
     rig = Rig(tmp_path)
     stored = {each["id"]: each["state"] for each in rig.manager.active()}
     rig.manager.close()
-    assert len(published) >= 3
-    assert all(stored[name] in (state, "acknowledged") for name, state in published.items())
+    assert len(confirmed) >= 3
+    assert all(stored[name] == "acknowledged" for name in confirmed)
+    assert {item.incident_id for item in rig.manager.history.items()} == stored.keys()
     assert not rig.faults.history
 
 
@@ -248,7 +254,6 @@ def test_a_version_1_store_still_opens(tmp_path):
         connection.executescript(Path(__file__).with_name("store-v1.sql").read_text("utf-8"))
     rig = Rig(tmp_path)
     assert [(e["id"], e["unit"]) for e in rig.at(60).of("alert")] == [("f3", "Medic 2")]
-    assert rig.procedure(rig.call(id="new"))["title"]
     assert rig.manager.incident("f3")["procedures"][0]["steps"][1]["done"]
     closed = rig.manager.incident("f2")
     assert (closed["outcome"], closed["closed_by"], len(closed["traffic"])) == ("real", "Chief", 4)
@@ -258,6 +263,7 @@ def test_a_version_1_store_still_opens(tmp_path):
         rig.manager.history.transmission_page(Search(text="hydrant"))["items"][0]["unit"]
         == "Ladder 1"
     )
+    assert rig.procedure(rig.call(id="new"))["title"]
     assert not rig.faults.history
     rig.manager.close()
 

@@ -1,23 +1,21 @@
 """Routes that only read."""
 
+import json
 import re
 from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
-from starlette.responses import JSONResponse, Response, StreamingResponse
+from starlette.responses import Response
 
-from spotter.console.context import Console
+from spotter.console.context import Console, Context, needs
 from spotter.console.limits import Refusal
 from spotter.core.clock import iso_time
-from spotter.core.errors import UsageError
 from spotter.core.events import Json
-from spotter.incidents.incident import Outcome, State
+from spotter.incidents.clips import wav_of
+from spotter.incidents.incident import Outcome, Stage
+from spotter.incidents.queries import Viewer
 from spotter.incidents.store.search import MAX_PAGE, Search
-from spotter.settings.roster import load_roster
-
-METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-DEFAULT_GAP_SPAN_S = 7 * 24 * 3600
 
 router = APIRouter()
 
@@ -33,12 +31,20 @@ def _unix_s(time: datetime | None) -> float | None:
     return time.timestamp() if time else None
 
 
+async def _viewer(request: Request, console: Console) -> Viewer:
+    return Viewer(request.state.agency, console.is_covered)
+
+
+Asker = Annotated[Viewer, Depends(_viewer)]
+
+
 async def _search(
+    viewer: Asker,
     text: Words = None,
     channel: Words = None,
     unit: Words = None,
     codeword: Words = None,
-    state: State | None = None,
+    state: Stage | None = None,
     outcome: Outcome | None = None,
     start: From = None,
     to: datetime | None = None,
@@ -56,107 +62,93 @@ async def _search(
         to_s=_unix_s(to),
         before=before or None,
         limit=limit,
+        agency=viewer.agency,
     )
 
 
 Filters = Annotated[Search, Depends(_search)]
 
 
-@router.api_route("/healthz", methods=["GET", "HEAD"])
-async def health(request: Request, console: Console) -> Response:
-    reasons = await console.pools.health.run(console.status.health)
-    if reasons and console.logins and not request.state.account:
-        reasons = ["In trouble. Send an account's name and password to see why."]
-    return JSONResponse({"ok": not reasons, "reasons": reasons}, 503 if reasons else 200)
-
-
-@router.get("/metrics")
-async def metrics(console: Console) -> Response:
-    return Response(await console.pools.health.run(console.status.metrics), media_type=METRICS_TYPE)
-
-
-@router.get("/api/events")
-async def events(request: Request, console: Console) -> Response:
-    logins = console.logins
-    token = request.cookies.get(logins.cookie_name, "") if logins else ""
-    by_cookie = bool(logins and logins.session_name(token))
-
-    def still_allowed() -> bool:
-        if logins is None:
-            return True
-        if by_cookie:
-            return logins.session_name(token) is not None
-        return request.state.account in logins.accounts()
-
-    console.broadcast.check_room()
-    return StreamingResponse(
-        console.broadcast.frames(still_allowed),
-        media_type="text/event-stream",
-        headers={"X-Accel-Buffering": "no"},  # or nginx would hold alerts back
-    )
+def log_access(
+    request: Request, console: Context, action: str, subject: str, agency: str | None = None
+) -> None:
+    by, address = request.state.account or "console", request.client.host if request.client else ""
+    console.manager.log_access(action, subject, by, address, agency or request.state.agency)
 
 
 @router.get("/api/state")
-async def state(request: Request, console: Console) -> Json:
-    return {
-        "account": request.state.account,
-        "role": console.role_of(request),
-        "incidents": await console.pools.state.run(console.manager.active),
-        "time": iso_time(console.clock.now_s()),
-    }
+async def state(
+    request: Request,
+    console: Console,
+    viewer: Asker,
+    detail: Annotated[int | None, Query(ge=0)] = None,
+) -> Response:
+    manager, config, now_s = console.manager, console.manager.state.config, console.clock.now_s()
+    on_trial = [name for name in (None, *config.agencies) if config.is_on_trial(name, now_s)]
+
+    def work() -> Response:  # the event loop would hold up acknowledgements while it encoded this
+        shown = {
+            "account": request.state.account,
+            "role": console.role_of(request),
+            "agency": viewer.agency,
+            "incidents": manager.active(viewer, detail),
+            "closed": manager.lately_closed(viewer),
+            "reviews_waiting": manager.reviews_waiting(viewer),
+            "trials": [
+                {"agency": name, "until": str(config.trial_ends(name))}
+                for name in filter(viewer.sees, on_trial)
+            ],
+            "time": iso_time(now_s),
+        }
+        return _json(shown)
+
+    return await console.pools.state.run(work)
 
 
-@router.get("/api/status")
-async def status(console: Console) -> Json:
-    return await console.pools.health.run(console.status.snapshot)
-
-
-@router.get("/api/gaps")
-async def gaps(console: Console, start: From = None, to: datetime | None = None) -> list[Json]:
-    to_s = _unix_s(to) or console.clock.now_s()
-    from_s = _unix_s(start) or to_s - DEFAULT_GAP_SPAN_S
-    if from_s > min(to_s, console.clock.now_s()):
-        raise Refusal(400, "That time is in the future, or after the end of the span.")
-    return await console.pools.query.run(console.status.gaps, from_s, to_s)
+def _json(shown: object) -> Response:
+    return Response(json.dumps(shown), media_type="application/json")
 
 
 @router.get("/api/incidents")
-async def incidents(console: Console, limit: Limit = 200) -> list[Json]:
-    return await console.pools.query.run(console.manager.incidents, limit)
+async def incidents(console: Console, viewer: Asker, limit: Limit = 200) -> Response:
+    return await console.pools.query.run(lambda: _json(console.manager.incidents(limit, viewer)))
 
 
 @router.get("/api/incidents/{incident_id}")
-async def incident(incident_id: str, console: Console) -> Json:
-    return await console.pools.query.run(console.manager.incident, incident_id)
+async def incident(incident_id: str, console: Console, viewer: Asker) -> Response:
+    return await console.pools.state.run(
+        lambda: _json(console.manager.incident(incident_id, viewer))
+    )
 
 
 @router.get("/api/reviews")
-async def reviews(console: Console, limit: Limit = 100) -> list[Json]:
-    return await console.pools.query.run(console.manager.reviews, limit)
+async def reviews(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
+    return await console.pools.query.run(console.manager.reviews, limit, viewer)
 
 
 @router.get("/api/notices")
-async def notices(console: Console, limit: Limit = 20) -> list[Json]:
-    return await console.pools.query.run(console.manager.notices, limit)
+async def notices(console: Console, viewer: Asker, limit: Limit = 20) -> list[Json]:
+    return await console.pools.query.run(console.manager.notices, limit, viewer)
 
 
 @router.get("/api/transmissions")
-async def transmissions(console: Console, limit: Limit = 100) -> list[Json]:
-    return await console.pools.query.run(console.manager.recent_transmissions, limit)
+async def transmissions(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
+    return await console.pools.query.run(console.manager.recent_transmissions, limit, viewer)
+
+
+@router.get("/api/passed-over")
+async def passed_over(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
+    return await console.pools.query.run(console.manager.passed_over, limit, viewer)
 
 
 @router.get("/api/codewords")
-async def codewords(console: Console) -> list[Json]:
-    return await console.pools.query.run(console.manager.codewords)
+async def codewords(console: Console, viewer: Asker) -> list[Json]:
+    return await console.pools.query.run(console.manager.codewords, viewer)
 
 
-@router.get("/api/roster")
-async def roster(console: Console) -> list[str]:
-    config = await console.pools.query.run(console.settings.settled)
-    try:
-        return list((await console.pools.query.run(load_roster, config)).units)
-    except UsageError:  # the file has been broken since it was loaded, which is a trouble already
-        return list(config.roster)
+@router.get("/api/access-log", dependencies=[needs("supervisor")])
+async def access_log(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
+    return await console.pools.query.run(console.manager.access_log, limit, viewer)
 
 
 @router.get("/api/history/incidents")
@@ -170,13 +162,14 @@ async def search_transmissions(search: Filters, console: Console) -> Json:
 
 
 @router.get("/api/audio/{any_id}")
-async def audio(any_id: str, request: Request, console: Console) -> Response:
-    wav = await console.pools.state.run(console.manager.audio, any_id)
-    if wav is None:
+async def audio(any_id: str, request: Request, console: Console, viewer: Asker) -> Response:
+    pieces = await console.pools.state.run(console.manager.pieces, any_id, viewer)
+    if (wav := wav_of(pieces)) is None:
         raise Refusal(404, "No audio is kept for this.")
     headers = {"Accept-Ranges": "bytes"}
     # Safari plays nothing from a server that ignores ranges.
     wanted = re.fullmatch(r"bytes=(\d{1,12})-(\d{0,12})", request.headers.get("range", ""))
+    log_access(request, console, "played", any_id, pieces[0].agency)
     if wanted is None:
         return Response(wav, 200, headers, "audio/wav")
     first, last = int(wanted[1]), min(int(wanted[2] or len(wav)), len(wav) - 1)

@@ -5,216 +5,252 @@ import logging
 import re
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from spotter.core import database
-from spotter.core.clock import Clock
+from spotter.core.clock import Clock, iso_time
 from spotter.core.errors import RefusedError, StoreUnavailableError
 from spotter.core.events import Json
 from spotter.core.messages import Transmission
-from spotter.core.sanitise import encodable
-from spotter.incidents.as_json import incident_json, transmission_json
+from spotter.incidents.as_json import incident_json, said_json
 from spotter.incidents.clips import AudioPiece, AudioQuery
-from spotter.incidents.incident import Entry, Incident, Item, PastCall
-from spotter.incidents.joining import unit_key
+from spotter.incidents.incident import Entry, Incident, Item, Said, Silence, Stretch
+from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, REMEMBERED_TRANSMISSIONS, Now, State
 from spotter.incidents.store import schema
-from spotter.incidents.store.search import (
-    MAX_PAGE,
-    Page,
-    Search,
-    Term,
-    fits,
-    other_names,
-    plain_words,
-    terms_of,
-)
-from spotter.incidents.store.writer import Writer
+from spotter.incidents.store.search import MAX_PAGE, Page, Search, fits, spellings, terms_of
+from spotter.incidents.store.statements import audio_condition, storable
+from spotter.incidents.unit_names import unit_key
+from spotter.incidents.whereabouts import Whereabouts
 
 _MAX_PIECES = 40
 _LAST_KEY = 2**63 - 1
-_TRANSMISSION = (
+_SAID = (
     "t.key, EXISTS (SELECT 1 FROM audio WHERE line_id = t.id), t.id, t.source, t.channel, "
-    "t.start_s, t.end_s, t.at_s, t.text, t.unit, t.unit_from, t.radio_id"
+    "t.start_s, t.end_s, t.at_s, t.text, t.unit, t.unit_from, t.radio_id, 1, t.agency, t.system"
 )
+_OF_AGENCY = "coalesce(agency = ?, 1)"  # true for a record of none, and for a reader of all
 
 _log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
 class History:
-    """With no writer there is no store, and every answer is empty."""
+    """Raises StoreUnavailableError. With no path there is no store, and every answer is empty."""
 
-    def __init__(self, writer: Writer | None, clock: Clock) -> None:
-        self._writer = writer
+    def __init__(
+        self, path: Path | None, clock: Clock, on_damage: Callable[[], None] = lambda: None
+    ) -> None:
+        self._path = path
         self._clock = clock
+        self._on_damage = on_damage
 
-    def _rows(
-        self, query: str, values: Sequence[Any] = (), terms: list[Term] | None = None
-    ) -> list[Any]:
-        if self._writer is None:
+    def rows(self, query: str, values: Sequence[Any] = (), text: str = "") -> list[Any]:
+        """The query may call `fits_text`, to search for `text`."""
+        if self._path is None:
             return []
-        values = [encodable(each) if isinstance(each, str) else each for each in values]
         try:
-            with database.read_only(self._writer.path) as connection:
-                connection.create_function("fits_terms", 1, lambda text: fits(terms or [], text))
-                return connection.execute(query, values).fetchall()
+            with database.read_only(self._path) as connection:
+                connection.create_function("fits_text", 1, partial(fits, terms_of(text)))
+                return connection.execute(query, [*map(storable, values)]).fetchall()
         except (sqlite3.Error, OSError) as error:
             if database.is_corruption(error):
-                self._writer.note_damage()
+                self._on_damage()
             raise StoreUnavailableError(f"History cannot be read just now ({error}).") from error
 
-    def incident_ids(self) -> set[str]:
-        rows = self._rows("SELECT id FROM incidents UNION SELECT incident_id FROM removals")
-        return {row[0] for row in rows}
-
-    def past_calls(self) -> dict[str, PastCall]:
-        """The stored items that belong to an incident, by the id that each came with."""
-        rows = self._rows(
-            "SELECT json_extract(document, '$.given_id'), codeword, "
-            "json_extract(document, '$.finding.started_at_s'), heard_at_s FROM findings "
-            "WHERE incident_id IS NOT NULL AND json_valid(document) ORDER BY +heard_at_s"
+    def to_remember(self, empty: State) -> State:
+        """What memory should hold of the store."""
+        alerted = self.rows(
+            "SELECT incident_id, '', 0 FROM removals UNION ALL SELECT id, codeword, at_s "
+            "FROM incidents UNION ALL SELECT id, codeword, json_extract(document, "
+            "'$.finding.started_at_s') FROM findings WHERE incident_id NOT NULL "
+            "AND json_valid(document)"
         )
-        return {given_id: PastCall(*call) for given_id, *call in rows}
-
-    def incident(self, incident_id: str) -> Incident | None:
-        return next(iter(self._whole_incidents("id = ?", incident_id)), None)
-
-    def unclosed(self) -> list[Incident]:
-        return self._whole_incidents("state IN (?, ?)", "open", "acknowledged")
-
-    def _whole_incidents(self, condition: str, *values: str) -> list[Incident]:
-        rows = self._rows(
-            f"SELECT document FROM incidents WHERE {condition} ORDER BY number", values
+        items = self.items("tier IN ('review', 'trial') AND verdict IS NULL")
+        for shelf in schema.SHELVES:
+            items += self.items("tier = ?", [shelf], REMEMBERED_ON_EACH_SHELF)
+        state = replace(
+            empty,
+            incidents={each.id: each for each in self.incidents("state != 'closed'")},
+            items={each.finding.id: each for each in sorted(items, key=lambda e: e.heard_at_s)},
+            alerted={name: (codeword, at_s) for name, codeword, at_s in alerted},
         )
-        incidents = {each.id: each for each in _decoded(self._incident, (row[0] for row in rows))}
-        for incident_id, *entry in self._rows(
-            "SELECT incident_id, at_s, kind, text, by, transmission_id FROM timeline WHERE "
-            f"incident_id IN (SELECT id FROM incidents WHERE {condition}) ORDER BY number",
-            values,
+        with suppress(
+            StoreUnavailableError
+        ):  # a file on a read-only disk may be of an older format
+            latest = f"SELECT {_SAID} FROM transmissions AS t ORDER BY key DESC LIMIT ?"
+            recent = map(_said, self.rows(latest, [REMEMBERED_TRANSMISSIONS])[::-1])
+            units = {tuple(json.loads(k)): v for k, v in self._documents("units", Whereabouts)}
+            silences = dict(self._documents("silences", Silence)[-REMEMBERED_ON_EACH_SHELF:])
+            state = replace(state, recent=tuple(recent), units=units, silences=silences)
+        return state
+
+    def _documents(self, table: str, kind: type[T]) -> list[tuple[str, T]]:
+        rows = self.rows(f"SELECT id, document FROM {table} ORDER BY at_s")
+        return _decoded(lambda row: (row[0], schema.decode(kind, row[1])), rows)
+
+    def incidents(self, condition: str, *values: Any) -> list[Incident]:
+        """Whole, and oldest first."""
+        chosen = f"FROM incidents WHERE {condition}"
+        rows = self.rows(f"SELECT document {chosen} ORDER BY number", values)
+        return self._with_timelines([row[0] for row in rows])
+
+    def _with_timelines(self, documents: list[str]) -> list[Incident]:
+        now = Now(self._clock.now_s(), self._clock.monotonic_s())
+        incidents = _decoded(lambda document: schema.decode_incident(document, now), documents)
+        timelines: dict[str, list[Entry]] = {each.id: [] for each in incidents}
+        for incident_id, _, *columns in self.rows(
+            "SELECT * FROM timeline WHERE incident_id IN (SELECT value FROM json_each(?)) "
+            "ORDER BY incident_id, number",
+            [json.dumps(list(timelines))],
         ):
-            if incident_id in incidents:
-                incidents[incident_id].timeline.append(Entry(*entry))
-        return list(incidents.values())
-
-    def _incident(self, document: str) -> Incident:
-        return schema.decode_incident(document, self._clock.now_s(), self._clock.monotonic_s())
+            entry = Entry(*columns)
+            delivered = bool(entry.delivered) if entry.destination else None
+            timelines[incident_id].append(entry._replace(delivered=delivered))
+        return [replace(each, timeline=tuple(timelines[each.id])) for each in incidents]
 
     def find_incidents(self, search: Search) -> Page[Incident]:
-        """Without their timelines."""
-        terms = terms_of(search.text)
-        unit_keys = search.unit and json.dumps([*map(unit_key, _spellings(search.unit))])
+        unit_keys = search.unit and json.dumps([*map(unit_key, spellings(search.unit))])
+        channels = search.channel and json.dumps(self._channels_like(search.channel, "incidents"))
         filters = [
             ("number < ?", _cursor(search)),
-            ("channel = ?", search.channel),
+            (_OF_AGENCY, search.agency),
+            ("channel IN (SELECT value FROM json_each(?))", channels),
             ("unit_key IN (SELECT value FROM json_each(?))", unit_keys),
             ("codeword = ?", search.codeword),
             ("state = ?", search.state),
             ("outcome = ?", search.outcome),
             ("at_s >= ?", search.from_s),
             ("at_s <= ?", search.to_s),
-            ("fits_terms(words) = ?", True if terms else None),
+            ("fits_text(words) = ?", True if search.text else None),
         ]
         used = [each for each in filters if each[1] not in (None, "")]
         limit = page_size(search.limit)
-        rows = self._rows(
+        rows = self.rows(
             f"SELECT number, document FROM incidents WHERE {' AND '.join(sql for sql, _ in used)} "
             "ORDER BY number DESC LIMIT ?",
             [*(value for _, value in used), limit + 1],
-            terms,
+            search.text,
         )
-        return _decoded(self._incident, (row[1] for row in rows[:limit])), _next(rows, limit)
+        return self._with_timelines([row[1] for row in rows[:limit]]), _next(rows, limit)
 
-    def outcomes(self, incident_ids: Sequence[str]) -> dict[str, str | None]:
-        marks = ", ".join("?" * len(incident_ids))
-        return dict(
-            self._rows(f"SELECT id, outcome FROM incidents WHERE id IN ({marks})", incident_ids)
+    def _channels_like(self, typed: str, table: str) -> list[str]:
+        """The one of that name, or else all whose names hold it."""
+        rows = self.rows(  # one step in the index for each name, however many rows it has
+            f"WITH RECURSIVE names (name) AS (SELECT min(channel) FROM {table} UNION ALL SELECT "
+            f"(SELECT min(channel) FROM {table} WHERE channel > name) FROM names WHERE name "
+            "NOT NULL) SELECT name FROM names WHERE name NOT NULL"
         )
+        names = [name for (name,) in rows if typed.casefold() in name.casefold()]
+        return [typed] if typed in names or not names else names
 
     def items(
-        self, condition: str = "1", values: Sequence[str] = (), limit: int = -1
+        self, condition: str = "1", values: Sequence[Any] = (), limit: int = -1
     ) -> list[Item]:
         """Newest first."""
-        rows = self._rows(
-            f"SELECT document FROM findings WHERE {condition} ORDER BY heard_at_s DESC LIMIT ?",
+        rows = self.rows(
+            f"SELECT document FROM findings WHERE {condition} "
+            "ORDER BY heard_at_s DESC, rowid DESC LIMIT ?",
             [*values, limit],
         )
-        return _decoded(schema.decode_item, (row[0] for row in rows))
+        return _decoded(lambda row: schema.decode(Item, row[0]), rows)
 
-    def find_transmissions(self, search: Search) -> Page[tuple[Transmission, bool]]:
-        """Each comes with whether its audio is kept."""
-        words = [_any_of(term) for term in terms_of(search.text)]
+    def find_transmissions(self, search: Search) -> Page[Said]:
+        words = [_any_of(f'"{phrase}"' for phrase in term) for term in terms_of(search.text)]
         if search.channel:
-            words.append(f"tags: {schema.channel_tag(search.channel)}")
+            channels = self._channels_like(search.channel, "transmissions")
+            words.append(f"tags: {_any_of(map(schema.channel_tag, channels))}")
         if search.unit:
-            words.append(f"tags: ({' OR '.join(map(schema.unit_tag, _spellings(search.unit)))})")
+            words.append(f"tags: {_any_of(map(schema.unit_tag, spellings(search.unit)))}")
         end_key = _LAST_KEY if search.to_s is None else schema.first_key(search.to_s + 0.001)
         limit = page_size(search.limit)
-        values = [schema.first_key(search.from_s or 0), min(end_key, _cursor(search)), limit + 1]
+        values = [
+            schema.first_key(search.from_s or 0),
+            min(end_key, _cursor(search)),
+            search.agency,
+        ]
+        table, key = "transmissions AS t WHERE", "key"
         if words:
-            rows = self._rows(
-                f"SELECT {_TRANSMISSION} FROM transmissions AS t WHERE key IN ("
-                "SELECT rowid FROM transmission_words WHERE transmission_words MATCH ? "
-                "AND rowid >= ? AND rowid < ? ORDER BY rowid DESC LIMIT ?) ORDER BY key DESC",
-                [" AND ".join(words), *values],
+            table = (
+                "transmission_words (?) AS w CROSS JOIN transmissions AS t WHERE key = w.rowid AND"
             )
-        else:
-            rows = self._rows(
-                f"SELECT {_TRANSMISSION} FROM transmissions AS t WHERE key >= ? AND key < ? "
-                "ORDER BY key DESC LIMIT ?",
-                values,
-            )
-        return [(Transmission(*row[2:]), bool(row[1])) for row in rows[:limit]], _next(rows, limit)
+            key, values = "w.rowid", [" AND ".join(words), *values]
+        rows = self.rows(
+            f"SELECT {_SAID} FROM {table} {key} >= ? AND {key} < ? AND {_OF_AGENCY} "
+            f"ORDER BY {key} DESC LIMIT ?",
+            [*values, limit + 1],
+        )
+        return list(map(_said, rows[:limit])), _next(rows, limit)
 
     def incident_page(self, search: Search) -> Json:
         """Pass its `next` as `before` for older ones."""
         incidents, cursor = self.find_incidents(search)
-        return {"items": [incident_json(each) for each in incidents], "next": cursor}
+        return {"items": list(map(incident_json, incidents)), "next": cursor}
 
     def transmission_page(self, search: Search) -> Json:
         found, cursor = self.find_transmissions(search)
-        return {"items": [transmission_json(*each) for each in found], "next": cursor}
+        return {"items": list(map(said_json, found)), "next": cursor}
+
+    def traffic(self, incident_id: str, limit: int) -> list[Said]:
+        """The first and the last `limit` of each stretch that it holds."""
+        found = []
+        holds = "SELECT DISTINCT nullif(channel, ?), from_s, to_s FROM holds WHERE owner = ?"
+        for row in self.rows(holds, [schema.EVERY_CHANNEL, f"incident {incident_id}"]):
+            channel, from_s, to_s = Stretch(*row)
+            within = (
+                f"SELECT {_SAID} FROM transmissions AS t WHERE {'channel = ?1' if channel else 1} "
+                "AND key BETWEEN ?2 AND ?3 AND at_s + end_s - start_s >= ?4 ORDER BY key"
+            )
+            keys = schema.first_key(from_s - schema.LONGEST_ROW_S), schema.first_key(to_s + 0.001)
+            found += self.rows(
+                f"SELECT * FROM ({within} LIMIT ?5) UNION SELECT * FROM ({within} DESC LIMIT ?5)",
+                [channel, *keys, from_s, limit],
+            )
+        return list(map(_said, found))
 
     def pieces(self, wanted: AudioQuery) -> list[AudioPiece]:
-        if wanted.transmission_id is None:
-            own = "channel = ?1 AND key BETWEEN ?2 AND ?3"
-        else:
-            own = "(transmission_id = ?1 OR line_id = ?1) AND +key BETWEEN ?2 AND ?3"
-        rows = self._rows(
-            "SELECT transmission_id, channel, start_s, at_s, pcm FROM audio WHERE key IN ("
-            f"SELECT key FROM audio WHERE {own} AND at_s + end_s - start_s >= ?4 "
-            "ORDER BY +key LIMIT ?5)",
-            [
-                wanted.transmission_id or wanted.channel,
-                schema.first_key(wanted.from_s - schema.LONGEST_ROW_S),
-                schema.first_key(wanted.to_s),
-                wanted.from_s,
-                _MAX_PIECES,
-            ],
+        own, values = audio_condition(wanted)
+        rows = self.rows(
+            "SELECT transmission_id, channel, start_s, at_s, pcm, line_id, agency FROM audio "
+            f"WHERE key IN (SELECT key FROM audio WHERE {own} ORDER BY +key LIMIT ?5)",
+            [*values, _MAX_PIECES],
         )
         return [AudioPiece(*row) for row in rows]
+
+    def access_log(self, agency: str | None, limit: int) -> list[Json]:
+        rows = self.rows(
+            f"SELECT * FROM access_log WHERE {_OF_AGENCY} ORDER BY rowid DESC LIMIT ?",
+            [agency, limit],
+        )
+        names = ("by", "action", "subject", "detail", "agency")
+        return [
+            {"time": iso_time(at_s), **dict(zip(names, rest, strict=True))} for at_s, *rest in rows
+        ]
 
 
 def page_size(limit: int) -> int:
     return max(1, min(limit, MAX_PAGE))
 
 
-def _decoded(decode: Callable[[str], T], documents: Iterable[str]) -> list[T]:
+def _said(row: Sequence[Any]) -> Said:
+    return Said(Transmission(*row[2:]), bool(row[1]))
+
+
+def _decoded(decode: Callable[[Any], T], rows: Iterable[Any]) -> list[T]:
     decoded = []
-    for document in documents:
+    for row in rows:
         try:
-            decoded.append(decode(document))
+            decoded.append(decode(row))
         except (ValueError, KeyError, TypeError):
             _log.exception("A damaged record in the store was skipped")
     return decoded
 
 
-def _any_of(term: Term) -> str:
-    ways = (" AND ".join(f'"{phrase}"' for phrase in way) for way in term)
-    return f"({' OR '.join(f'({way})' for way in ways)})"
-
-
-def _spellings(unit: str) -> list[str]:
-    return [unit, plain_words(unit), *other_names(unit)]
+def _any_of(ways: Iterable[str]) -> str:
+    return f"({' OR '.join(ways)})"
 
 
 def _cursor(search: Search) -> int:

@@ -1,52 +1,58 @@
 """Deletes what has been kept long enough, in small rounds that never hold up an alert."""
 
 from sqlite3 import Connection
+from typing import NamedTuple
 
-from spotter.core.messages import TIER_ORDER
-from spotter.incidents.store import statements
+from spotter.incidents.state import Now
+from spotter.incidents.store import schema, statements
 from spotter.settings.incidents import IncidentSettings
 
-DAY_S = 86_400
+_DAY_S = 86_400
 _TEXT_ROUND = 200
 _ROUND = 20
 _SPARE_PAGES = 2048  # left for new writes to reuse; more are given back to the disk
+_NO_JUMP_S = 300.0
 
 
-def shortest_keep_s(settings: IncidentSettings) -> float:
-    """Even with nothing to be kept, the next alert will want the traffic just before it."""
-    return settings.traffic_before_s + 60
+class TrustedTime(NamedTuple):
+    """The time to delete by. A jump of the clock is believed after a day of running."""
+
+    unix_s: float
+    doubted_for_s: float = 0.0
+
+    def after(self, elapsed_s: float, clock_s: float) -> "TrustedTime":
+        later = TrustedTime(self.unix_s + elapsed_s, self.doubted_for_s + elapsed_s)
+        is_jump = abs(clock_s - later.unix_s) > _NO_JUMP_S
+        return later if is_jump and later.doubted_for_s < _DAY_S else TrustedTime(clock_s)
 
 
-def keep_item_s(settings: IncidentSettings, tier: str) -> float:
-    days = settings.keep_text_days if tier == "ignored" else settings.keep_reviews_days
-    return max(days * DAY_S, shortest_keep_s(settings))
-
-
-def sweep(connection: Connection, settings: IncidentSettings, now_s: float) -> bool:
+def sweep(settings: IncidentSettings, now_s: float, connection: Connection) -> bool:
     """One round. True if there is more to do."""
-    if settings.keep_incidents_days is not None:
-        expired = connection.execute(
-            "SELECT id FROM incidents WHERE state = 'closed' AND closed_at_s < ? LIMIT 1",
-            (now_s - settings.keep_incidents_days * DAY_S,),
+    if settings.keep_incidents_days is not None and (
+        expired := connection.execute(
+            "SELECT document FROM incidents WHERE state = 'closed' AND closed_at_s < ? "
+            "AND json_extract(document, '$.held') IS NOT 1 LIMIT 1",
+            (now_s - settings.keep_incidents_days * _DAY_S,),
         ).fetchone()
-        if expired:
-            statements.remove_incident(expired[0], "retention", now_s)(connection)
-            return True
-    for tier in TIER_ORDER:
+    ):
+        incident = schema.decode_incident(expired[0], Now(now_s, 0.0))
+        statements.remove_incident(incident, "retention", "", now_s, connection)
+        return True
+    for shelf in schema.SHELVES:
         items = connection.execute(
             "SELECT id FROM findings WHERE tier = ? AND heard_at_s < ? LIMIT ?",
-            (tier, now_s - keep_item_s(settings, tier), _ROUND),
+            (shelf, now_s - settings.keep_s(shelf), _ROUND),
         ).fetchall()
         for (item_id,) in items:
             statements.remove_item(connection, item_id)
         if items:
             return True
-    latest_s = now_s - shortest_keep_s(settings)
-    text_until_s = min(now_s - settings.keep_text_days * DAY_S, latest_s)
-    audio_until_s = min(now_s - settings.keep_audio_hours * 3600, latest_s)
+    text_until_s = now_s - settings.keep_s("text")
+    for table in ("silences", "units"):
+        connection.execute(f"DELETE FROM {table} WHERE at_s < ?", (text_until_s,))
     return (
         _expire(connection, "transmissions", text_until_s, _TEXT_ROUND)
-        or _expire(connection, "audio", audio_until_s, _ROUND)
+        or _expire(connection, "audio", now_s - settings.keep_s("audio"), _ROUND)
         or _trim_audio(connection, settings)
         or _give_back_space(connection)
     )
@@ -63,10 +69,10 @@ def _trim_audio(connection: Connection, settings: IncidentSettings) -> bool:
 def _expire(connection: Connection, table: str, until_s: float, limit: int) -> bool:
     rows = connection.execute(
         f"""SELECT key, EXISTS (
-                SELECT 1 FROM holds WHERE holds.channel = old.channel AND to_s >= old.at_s
-                AND from_s <= old.at_s + old.end_s - old.start_s)
+                SELECT 1 FROM holds WHERE holds.channel IN (old.channel, ?)
+                AND to_s >= old.at_s AND from_s <= old.at_s + old.end_s - old.start_s)
             FROM {table} AS old WHERE held = 0 AND heard_at_s < ? ORDER BY heard_at_s LIMIT ?""",
-        (until_s, limit),
+        (schema.EVERY_CHANNEL, until_s, limit),
     ).fetchall()
     spared = [(key,) for key, is_held in rows if is_held]
     expired = [(key,) for key, is_held in rows if not is_held]

@@ -2,13 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import asdict, fields
-from typing import Any
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
 
-from spotter.core.messages import Finding
-from spotter.incidents.incident import Incident, Item, Tick
-from spotter.incidents.joining import unit_key
-from spotter.settings.procedures import Procedure
+from pydantic import TypeAdapter
+
+from spotter.incidents.incident import Incident
+from spotter.incidents.state import Now
+from spotter.incidents.unit_names import unit_key
 
 FILE_NAME = "incidents.db"
 
@@ -128,11 +130,44 @@ CREATE INDEX audio_by_age ON audio (held, heard_at_s, size);
 
 CREATE TABLE pulse (id INTEGER PRIMARY KEY, count INTEGER NOT NULL);
 """,
+    """
+ALTER TABLE incidents ADD COLUMN agency TEXT;
+ALTER TABLE transmissions ADD COLUMN agency TEXT;
+ALTER TABLE transmissions ADD COLUMN system TEXT;
+ALTER TABLE audio ADD COLUMN agency TEXT;
+ALTER TABLE timeline ADD COLUMN destination TEXT;
+ALTER TABLE timeline ADD COLUMN delivered INTEGER;
+ALTER TABLE timeline ADD COLUMN passed_over_id TEXT;
+CREATE INDEX incidents_by_time ON incidents (at_s);
+CREATE INDEX incidents_by_channel ON incidents (channel);
+CREATE INDEX transmissions_by_channel ON transmissions (channel);
+
+-- What was passed over and where units are: each is kept as long as routine text.
+CREATE TABLE silences (id TEXT PRIMARY KEY, at_s REAL NOT NULL, document TEXT NOT NULL);
+CREATE TABLE units (id TEXT PRIMARY KEY, at_s REAL NOT NULL, document TEXT NOT NULL);
+
+CREATE TABLE access_log (
+    at_s REAL NOT NULL,
+    by TEXT NOT NULL,
+    action TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    detail TEXT NOT NULL,
+    agency TEXT
+);
+INSERT INTO access_log SELECT at_s, by, 'deleted', incident_id, '', NULL FROM removals;
+
+CREATE TABLE clock (id INTEGER PRIMARY KEY, trusted_s REAL, doubted_for_s REAL NOT NULL);
+INSERT INTO clock SELECT 1, max(heard_at_s), 0 FROM transmissions;
+""",
 )
 
 LONGEST_ROW_S = 600  # no transmission row or piece of audio lasts longer
 _HASH_BITS = 20
 _LAST_MILLISECOND = 2**42
+SHELVES = ("ignored", "review", "notice", "alert", "trial")  # `tier` in `findings`
+EVERY_CHANNEL = "*"  # in `holds`
+
+Record = TypeVar("Record")
 
 
 def first_key(at_s: float) -> int:
@@ -156,56 +191,33 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
-def encode_incident(incident: Incident, age_s: float, now_s: float) -> str:
-    document = {
-        each.name: getattr(incident, each.name)
-        for each in fields(incident)
-        if each.name not in ("zero_s", "timeline")
-    }
-    return _dumps(
-        document
-        | {
-            "calls": [asdict(call) for call in incident.calls],
-            "ticks": {key: asdict(tick) for key, tick in incident.ticks.items()},
-            "procedures": [each.model_dump(exclude_defaults=True) for each in incident.procedures],
-            "saved_age_s": age_s,
-            "saved_at_s": now_s,
-        }
-    )
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
-def decode_incident(text: str, now_s: float, monotonic_s: float) -> Incident:
+def encode(record: object, leave_out: set[str] | None = None, **more: float) -> str:
+    """Through `json`, which takes the stray surrogates of an undecodable file name."""
+    document = _adapter(type(record)).dump_python(record, exclude=leave_out, warnings=False)
+    return json.dumps(document | more, separators=(",", ":"), default=lambda number: number.item())
+
+
+def decode(kind: type[Record], text: str) -> Record:
+    record: Record = _adapter(kind).validate_python(json.loads(text))
+    return record
+
+
+def encode_incident(incident: Incident, now: Now) -> str:
     """Without its timeline, which has a table of its own."""
+    age_s = now.monotonic_s - incident.zero_s
+    of_this_run = {"zero_s", "timeline", "is_announced"}
+    return encode(incident, of_this_run, saved_age_s=age_s, saved_at_s=now.unix_s)
+
+
+def decode_incident(text: str, now: Now) -> Incident:
     document = json.loads(text)
     # If the clock was set back while nothing ran, no time is taken to have passed.
-    age_s = document["saved_age_s"] + max(0.0, now_s - document["saved_at_s"])
-    document |= {
-        "calls": [_finding(call) for call in document["calls"]],
-        "ticks": {key: Tick(**tick) for key, tick in document["ticks"].items()},
-        "procedures": [Procedure.model_validate(each) for each in document["procedures"]],
-        "zero_s": monotonic_s - age_s,
-    }
-    return Incident(**_known(Incident, document))
-
-
-def encode_item(item: Item) -> str:
-    return _dumps(asdict(item))
-
-
-def decode_item(text: str) -> Item:
-    document = json.loads(text)
-    return Item(**_known(Item, document | {"finding": _finding(document["finding"])}))
-
-
-def _finding(document: dict[str, Any]) -> Finding:
-    span = tuple(document["span"]) if document["span"] else None
-    measures = tuple((name, value) for name, value in document["measures"])
-    return Finding(**_known(Finding, document | {"span": span, "measures": measures}))
-
-
-def _known(kind: Any, document: dict[str, Any]) -> dict[str, Any]:
-    return {each.name: document[each.name] for each in fields(kind) if each.name in document}
-
-
-def _dumps(document: dict[str, Any]) -> str:
-    return json.dumps(document, separators=(",", ":"), default=lambda number: number.item())
+    age_s = document["saved_age_s"] + max(0.0, now.unix_s - document["saved_at_s"])
+    is_announced = document.get("state", "open") != "open"
+    incident: Incident = _adapter(Incident).validate_python(
+        document | {"zero_s": now.monotonic_s - age_s, "is_announced": is_announced}
+    )
+    return incident

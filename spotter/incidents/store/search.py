@@ -3,20 +3,17 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import TypeVar
 
 from spotter.core.errors import RefusedError
 from spotter.core.sanitise import printable
-from spotter.settings.word_lists import call_sign_words
+from spotter.incidents.unit_names import other_kinds, other_names, plain_words
 from spotter.text.words import split_words
 
 MAX_PAGE = 500
 MAX_SEARCH_CHARACTERS = 200
-_SHORTENED_TO = (3, 4)  # letters, as in "Eng 7" and "Batt 1"
 
-Way = tuple[str, ...]  # phrases that must all be there, in any order
-Term = list[Way]  # any one will do
+Term = list[str]  # phrases, of which any one will do
 Found = TypeVar("Found")
 Page = tuple[list[Found], str | None]  # newest first, and the cursor for the next page
 
@@ -26,7 +23,7 @@ class Search:
     """Filters for history; all that are given must fit."""
 
     text: str = ""  # words, in any order, in what was said or the unit; "quotes" for a phrase
-    channel: str | None = None
+    channel: str | None = None  # its name, or a part of it
     unit: str | None = None
     from_s: float | None = None  # Unix time
     to_s: float | None = None
@@ -35,6 +32,7 @@ class Search:
     outcome: str | None = None
     before: str | None = None  # the previous page's `next`
     limit: int = 50
+    agency: str | None = None  # only its own records, and those of no agency
 
 
 def pages(find: Callable[[Search], Page[Found]], search: Search) -> Iterator[list[Found]]:
@@ -57,18 +55,15 @@ def terms_of(text: str) -> list[Term]:
         pieces = [piece.strip(" ,.;:!?") for piece in ([quoted] if quoted else _pieces(loose))]
         pieces = [piece for piece in pieces if any(c.isalnum() for c in piece)]
         while pieces:
-            # The two halves of a call sign stay together, so that it can be abbreviated.
+            # The two halves of a call sign stay together, or "Engine 3" would find any 3.
             size = 2 if len(pieces) > 1 and _is_call_sign(*pieces[:2]) else 1
-            taken, pieces = tuple(pieces[:size]), pieces[size:]
-            plain = tuple(plain_words(piece) or piece for piece in taken)
-            others = [(name,) for name in other_names(" ".join(taken))]
-            terms.append(list(dict.fromkeys([taken, plain, *others])))
+            taken, pieces = " ".join(pieces[:size]), pieces[size:]
+            terms.append(spellings(taken))
     return terms
 
 
-def plain_words(text: str) -> str:
-    """In lower case with no punctuation, and with each number in digits and apart."""
-    return " ".join(word.text for word in split_words(text))
+def spellings(phrase: str) -> Term:
+    return list(dict.fromkeys([phrase, plain_words(phrase) or phrase, *other_names(phrase)]))
 
 
 def also_stored(text: str) -> str:
@@ -77,21 +72,14 @@ def also_stored(text: str) -> str:
     return plain if set(plain.split()) - set(re.findall(r"\w+", text.casefold())) else ""
 
 
-def other_names(unit: str) -> list[str]:
-    """What else a call sign may be written as, in plain words."""
-    kind, _, number = plain_words(unit).rpartition(" ")
-    kinds = _other_kinds().get(kind, ()) if number.isdigit() else ()
-    return [f"{other}{gap}{number}" for other in kinds for gap in (" ", "")]
-
-
 def fits(terms: list[Term], text: str) -> bool:
     """For stored words, in lower case. Part of a word is enough, but never part of a number."""
-    return all(any(all(_pattern(p).search(text) for p in way) for way in term) for term in terms)
+    return all(any(_pattern(phrase).search(text) for phrase in term) for term in terms)
 
 
 def _pattern(phrase: str) -> re.Pattern[str]:
     is_numbered = phrase[-1].isdigit() and len(phrase.rpartition(" ")[2]) < 6  # an id is longer
-    escaped = re.escape(phrase.casefold())
+    escaped = r"[\s,-]+".join(map(re.escape, phrase.casefold().split()))
     return re.compile(rf"(?<!\w){escaped}(?!\w)" if is_numbered else escaped)
 
 
@@ -104,19 +92,4 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def _is_call_sign(kind: str, number: str) -> bool:
-    return plain_words(number).isdigit() and plain_words(kind) in _other_kinds()
-
-
-@cache
-def _other_kinds() -> dict[str, list[str]]:
-    """From each kind of unit to its abbreviations, and back."""
-    words = call_sign_words()
-    others: dict[str, list[str]] = {}
-    for kind in map(plain_words, (*words.common_kinds, *words.other_kinds)):
-        initials = "".join(word[0] for word in kind.split())
-        shortened = [] if " " in kind else [kind[:size] for size in _SHORTENED_TO]
-        for short in dict.fromkeys([initials, *shortened]):
-            if short != kind:
-                others.setdefault(kind, []).append(short)
-                others.setdefault(short, []).append(kind)
-    return others
+    return plain_words(number).isdigit() and plain_words(kind) in other_kinds()

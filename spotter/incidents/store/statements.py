@@ -1,196 +1,204 @@
-"""The SQL that writes the store. Each takes its snapshot at once, and is safe to run again."""
+"""The SQL that writes the store. Each is safe to run again after a failed transaction."""
 
+import json
 from collections.abc import Callable
 from sqlite3 import Connection
 from typing import Any
 
 from spotter.core.messages import Transmission
 from spotter.core.sanitise import encodable
-from spotter.incidents.clips import AudioPiece
-from spotter.incidents.incident import BUTTON, Incident, Item, ended_at_s
-from spotter.incidents.joining import OPEN_MICROPHONE_S, unit_key
+from spotter.incidents.clips import AudioPiece, AudioQuery
+from spotter.incidents.following import evidence_of
+from spotter.incidents.incident import Incident, Item, Silence, Stretch, stretch_of
+from spotter.incidents.state import Located, Now
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import also_stored
+from spotter.incidents.unit_names import unit_key
 from spotter.settings.incidents import IncidentSettings
 
 Write = Callable[[Connection], object]
 
-_HOLD = "INSERT OR REPLACE INTO holds VALUES (?, ?, ?, ?, ?)"
+_UNSEARCHED = ("step", "timer", "branch", "delivery")  # kinds of entry
 
 
 def save_incident(
-    incident: Incident, settings: IncidentSettings, age_s: float, now_s: float
-) -> Write:
-    merged = incident.merged_call()
-    timeline = tuple(incident.timeline)
-    words = [
-        incident.id,
-        merged.label,
-        merged.unit,
-        merged.radio_id,
-        merged.channel,
-        merged.utterance,
-    ]
-    words += [entry.text for entry in timeline if entry.kind not in ("step", "timer", "branch")]
+    incident: Incident, settings: IncidentSettings, now: Now, store: Connection
+) -> None:
+    call = incident.call
+    words = [call.label, call.unit, call.radio_id, call.channel, call.utterance, incident.place]
+    words += [entry.text for entry in incident.timeline if entry.kind not in _UNSEARCHED]
     kept = [each for each in words[:200] if each]
-    kept += [also_stored(each) for each in kept if each != incident.id]
-    row = _storable(
-        incident.id,
-        incident.state,
-        incident.outcome,
-        merged.codeword,
-        merged.channel,
-        merged.unit and unit_key(merged.unit),
-        merged.started_at_s,
-        incident.closed_at_s,
-        " ".join(filter(None, kept)).casefold(),
-        schema.encode_incident(incident, age_s, now_s),
+    _run(
+        store,
+        "INSERT INTO incidents VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11) "
+        "ON CONFLICT (id) DO UPDATE SET state = ?2, outcome = ?3, codeword = ?4, channel = ?5, "
+        "unit_key = ?6, at_s = ?7, closed_at_s = ?8, words = ?9, document = ?10, agency = ?11",
+        *(incident.id, incident.state, incident.outcome, call.codeword, call.channel),
+        *(call.unit and unit_key(call.unit), call.started_at_s, incident.closed_at_s),
+        " | ".join([incident.id, *kept, *filter(None, map(also_stored, kept))]).casefold(),
+        *(schema.encode_incident(incident, now), call.agency),
     )
-    after_s = max(settings.traffic_after_s, OPEN_MICROPHONE_S if merged.codeword == BUTTON else 0)
-    holds = [
-        _storable(
-            f"incident {incident.id}",
-            call.id,
-            call.channel,
-            call.started_at_s - settings.traffic_before_s,
-            ended_at_s(call) + after_s,
+    last = "SELECT coalesce(max(number), 0) FROM timeline WHERE incident_id = ?"
+    (stored,) = store.execute(last, (incident.id,)).fetchone()
+    for number, entry in enumerate(incident.timeline[stored:], start=stored + 1):
+        _run(
+            store,
+            f"INSERT INTO timeline VALUES (?, ?{', ?' * len(entry)})",
+            incident.id,
+            number,
+            *entry,
         )
-        for call in incident.calls
-    ]
-
-    def write(connection: Connection) -> None:
-        connection.execute(
-            "INSERT INTO incidents VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10) "
-            "ON CONFLICT (id) DO UPDATE SET state = ?2, outcome = ?3, codeword = ?4, channel = ?5, "
-            "unit_key = ?6, at_s = ?7, closed_at_s = ?8, words = ?9, document = ?10",
-            row,
-        )
-        stored = connection.execute(
-            "SELECT coalesce(max(number), 0) FROM timeline WHERE incident_id = ?", row[:1]
-        ).fetchone()[0]
-        connection.executemany(
-            "INSERT INTO timeline VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (
-                _storable(row[0], number, new.at_s, new.kind, new.text, new.by, new.transmission_id)
-                for number, new in enumerate(timeline[stored:], start=stored + 1)
-            ),
-        )
-        connection.executemany(_HOLD, holds)
-
-    return write
+    for stretch in evidence_of(incident, settings):
+        _hold(store, f"incident {incident.id}", stretch)
+    if incident.closed_at_s is not None:  # a hold that no longer has a stretch must end too
+        ending = "UPDATE holds SET to_s = ? WHERE owner = ? AND to_s >= 1e12"
+        store.execute(ending, (incident.closed_at_s, f"incident {incident.id}"))
 
 
-def save_item(item: Item) -> Write:
-    finding = item.finding
-    row = _storable(
-        finding.id,
-        finding.tier,
-        finding.codeword,
-        item.verdict,
-        item.incident_id,
-        item.heard_at_s,
-        schema.encode_item(item),
+def save_item(item: Item, store: Connection) -> None:
+    call = item.finding
+    _run(
+        store,
+        # A match that was too weak waits behind routine traffic, and may have alerted meanwhile.
+        "INSERT INTO findings VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (id) DO UPDATE SET "
+        "tier = ?2, codeword = ?3, verdict = ?4, incident_id = ?5, heard_at_s = ?6, document = ?7 "
+        "WHERE ?2 != 'ignored' OR tier = 'ignored'",
+        *(call.id, item.shelf, call.codeword, item.verdict, item.incident_id, item.heard_at_s),
+        schema.encode(item),
     )
-    hold = _storable(
-        f"item {finding.id}", finding.id, finding.channel, finding.started_at_s, ended_at_s(finding)
-    )
-
-    def write(connection: Connection) -> None:
-        connection.execute("INSERT OR REPLACE INTO findings VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-        if finding.tier in ("review", "notice"):
-            connection.execute(_HOLD, hold)
-
-    return write
+    if call.tier in ("review", "notice") or item.expected_id:
+        _hold(store, f"item {call.id}", stretch_of(call))
 
 
-def save_transmission(said: Transmission, now_s: float) -> Write:
+def _hold(store: Connection, owner: str, stretch: Stretch) -> None:
+    channel, from_s, to_s = stretch
+    name = f"{channel} {from_s:.3f}"
+    row = owner, name, channel or schema.EVERY_CHANNEL, from_s, to_s
+    _run(store, "REPLACE INTO holds VALUES (?, ?, ?, ?, ?)", *row)
+
+
+def save_transmission(said: Transmission, heard_at_s: float, store: Connection) -> None:
+    key = schema.row_key(said.started_at_s, said.channel, said.id)
     tags = [schema.channel_tag(said.channel), *([schema.unit_tag(said.unit)] if said.unit else [])]
-    row = _storable(
-        schema.row_key(said.started_at_s, said.channel, said.id),
-        said.id,
-        said.source,
-        said.channel,
-        said.start_s,
-        said.end_s,
-        said.started_at_s,
-        said.text,
-        said.unit,
-        said.unit_from,
-        said.radio_id,
-        " ".join([*tags, also_stored(said.text)]).strip(),
-        now_s,
+    # REPLACE would not run the trigger that keeps the text index true.
+    store.execute("DELETE FROM transmissions WHERE key = ?", (key,))
+    _run(
+        store,
+        f"INSERT INTO transmissions VALUES ({'?, ' * 13}0, ?, ?)",
+        *(key, said.id, said.source, said.channel, said.start_s, said.end_s, said.started_at_s),
+        *(said.text, said.unit, said.unit_from, said.radio_id),
+        *(" ".join([*tags, also_stored(said.text)]).strip(), heard_at_s, said.agency, said.system),
     )
 
-    def write(connection: Connection) -> None:
-        # REPLACE would not run the trigger that keeps the text index true.
-        connection.execute("DELETE FROM transmissions WHERE key = ?", row[:1])
-        connection.execute(f"INSERT INTO transmissions VALUES ({'?, ' * len(row)}0)", row)
 
-    return write
-
-
-def save_audio(piece: AudioPiece, now_s: float) -> Write:
-    row = _storable(
+def save_audio(piece: AudioPiece, heard_at_s: float, store: Connection) -> None:
+    _run(
+        store,
+        "INSERT INTO audio VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, 0, ?8, ?9, ?10, ?11) "
+        "ON CONFLICT (key) DO UPDATE SET end_s = ?5, size = ?8, line_id = coalesce(?9, line_id), "
+        "pcm = ?10, agency = coalesce(?11, agency) WHERE ?8 >= size",
         schema.row_key(piece.at_s, piece.channel, piece.transmission_id),
-        piece.transmission_id,
-        piece.channel,
-        piece.start_s,
-        piece.start_s + piece.until_s - piece.at_s,
-        piece.at_s,
-        now_s,
-        len(piece.pcm),
-        piece.line_id,
-        piece.pcm,
-    )
-    return lambda connection: connection.execute(
-        "INSERT INTO audio VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, 0, ?8, ?9, ?10) ON CONFLICT (key) "
-        "DO UPDATE SET end_s = ?5, size = ?8, line_id = ?9, pcm = ?10 WHERE ?8 >= size",
-        row,
+        *(piece.transmission_id, piece.channel, piece.start_s),
+        *(piece.start_s + piece.until_s - piece.at_s, piece.at_s, heard_at_s),
+        *(len(piece.pcm), piece.line_id, piece.pcm, piece.agency),
     )
 
 
-def remove_incident(incident_id: str, by: str, now_s: float) -> Write:
-    def write(connection: Connection) -> None:
-        connection.execute(
-            "INSERT INTO removals SELECT id, ?, ? FROM incidents WHERE id = ?",
-            (now_s, by, incident_id),
-        )
-        # A removal can overtake the write that closed it.
-        connection.execute("UPDATE incidents SET state = 'closed' WHERE id = ?", (incident_id,))
-        connection.execute("DELETE FROM incidents WHERE id = ?", (incident_id,))
-        connection.execute("DELETE FROM timeline WHERE incident_id = ?", (incident_id,))
-        release(connection, f"incident {incident_id}")
-        found = connection.execute("SELECT id FROM findings WHERE incident_id = ?", (incident_id,))
-        for (item_id,) in found.fetchall():
-            remove_item(connection, item_id)
-
-    return write
+def save_silence(silence: Silence, store: Connection) -> None:
+    row = silence.id, silence.what.at_s, schema.encode(silence)
+    _run(store, "REPLACE INTO silences VALUES (?, ?, ?)", *row)
 
 
-def remove_item(connection: Connection, item_id: str) -> None:
-    connection.execute("DELETE FROM findings WHERE id = ?", (item_id,))
-    release(connection, f"item {item_id}")
+def save_unit(located: Located, store: Connection) -> None:
+    name = json.dumps(located.key)
+    if found := located.whereabouts:
+        _run(store, "REPLACE INTO units VALUES (?, ?, ?)", name, found.at_s, schema.encode(found))
+    else:
+        store.execute("DELETE FROM units WHERE id = ?", (name,))
 
 
-def release(connection: Connection, owner: str) -> None:
+def log_access(row: tuple[float, str, str, str, str, str | None], store: Connection) -> None:
+    _run(store, "INSERT INTO access_log VALUES (?, ?, ?, ?, ?, ?)", *row)
+
+
+def remove_incident(
+    incident: Incident, by: str, reason: str, now_s: float, store: Connection
+) -> None:
+    """Its calls are destroyed. The traffic around them is kept as routine traffic is."""
+    store.execute("PRAGMA secure_delete = ON")
+    _run(store, "INSERT INTO removals VALUES (?, ?, ?)", incident.id, now_s, by)
+    log_access((now_s, by, "deleted", incident.id, reason, incident.call.agency), store)
+    # A removal can overtake the write that closed it.
+    store.execute("UPDATE incidents SET state = 'closed' WHERE id = ?", (incident.id,))
+    store.execute("DELETE FROM incidents WHERE id = ?", (incident.id,))
+    store.execute("DELETE FROM timeline WHERE incident_id = ?", (incident.id,))
+    release(store, f"incident {incident.id}")
+    for call in incident.calls:
+        remove_item(store, call.id)
+        store.execute("DELETE FROM silences WHERE id = ?", (call.id,))
+        if call.transmission_id and not _is_anothers(store, call.transmission_id, stretch_of(call)):
+            own, values = audio_condition(AudioQuery.for_call(call))
+            lines = f"SELECT line_id FROM audio WHERE {own} UNION SELECT ?1"
+            _run(
+                store,
+                f"DELETE FROM transmissions WHERE key BETWEEN ?2 AND ?3 AND id IN ({lines})",
+                *values,
+            )
+            _run(store, f"DELETE FROM audio WHERE {own}", *values)
+    store.execute("PRAGMA secure_delete = FAST")
+
+
+def _is_anothers(store: Connection, transmission_id: str, call: Stretch) -> bool:
+    """Whether it is another incident's call too, or the evidence of one that is on hold."""
+    found = store.execute(
+        "SELECT 1 FROM holds JOIN incidents ON id = substr(owner, 10) "
+        "WHERE holds.channel IN (?, ?) "
+        "AND to_s >= ? AND from_s <= ? AND (json_extract(document, '$.held') OR EXISTS (SELECT 1 "
+        "FROM json_each(document, '$.calls') WHERE json_extract(value, '$.transmission_id') = ?))",
+        (
+            encodable(call.channel or ""),
+            schema.EVERY_CHANNEL,
+            call.from_s,
+            call.to_s,
+            transmission_id,
+        ),
+    )
+    return found.fetchone() is not None
+
+
+def audio_condition(wanted: AudioQuery) -> tuple[str, list[Any]]:
+    if wanted.transmission_id is None:
+        own = "channel = ?1 AND key BETWEEN ?2 AND ?3"
+    else:
+        own = "(transmission_id = ?1 OR line_id = ?1) AND +key BETWEEN ?2 AND ?3"
+    keys = schema.first_key(wanted.from_s - schema.LONGEST_ROW_S), schema.first_key(wanted.to_s)
+    values = [wanted.transmission_id or wanted.channel, *keys, wanted.from_s]
+    return f"{own} AND at_s + end_s - start_s >= ?4", values
+
+
+def remove_item(store: Connection, item_id: str) -> None:
+    store.execute("DELETE FROM findings WHERE id = ?", (item_id,))
+    release(store, f"item {item_id}")
+
+
+def release(store: Connection, owner: str) -> None:
     """Hands what `owner` held back to retention."""
-    holds = connection.execute("SELECT from_s, to_s FROM holds WHERE owner = ?", (owner,))
+    holds = store.execute("SELECT from_s, to_s FROM holds WHERE owner = ?", (owner,))
     for from_s, to_s in holds.fetchall():
         keys = schema.first_key(from_s - schema.LONGEST_ROW_S), schema.first_key(to_s + 1)
         for table in ("transmissions", "audio"):
-            connection.execute(
+            store.execute(
                 f"UPDATE {table} SET held = 0 WHERE key BETWEEN ? AND ? AND +held = 1", keys
             )
-    connection.execute("DELETE FROM holds WHERE owner = ?", (owner,))
+    store.execute("DELETE FROM holds WHERE owner = ?", (owner,))
 
 
-def _storable(*values: Any) -> tuple[Any, ...]:
+def storable(value: Any) -> Any:
     """SQLite takes neither the stray surrogates of an undecodable file name nor NumPy's numbers."""
-    return tuple(
-        encodable(value)
-        if isinstance(value, str)
-        else value.item()
-        if hasattr(value, "item")
-        else value
-        for value in values
-    )
+    if isinstance(value, str):
+        return encodable(value)
+    return value.item() if hasattr(value, "item") else value
+
+
+def _run(store: Connection, sql: str, *values: Any) -> None:
+    store.execute(sql, tuple(map(storable, values)))

@@ -23,14 +23,13 @@ _OVERHEAD_BYTES = 2048
 
 
 class Rank(IntEnum):
-    INCIDENT = 0  # never dropped
-    EVIDENCE = 1  # findings and their audio
+    DECISION = 0  # never dropped, and never cut in two
+    EVIDENCE = 1  # the words and audio of calls
     ROUTINE = 2
 
 
 class Writer(BufferedDatabase[Hashable, Write]):
-    def __init__(self, path: Path, faults: Faults) -> None:
-        """Raises UsageError for a store from a newer release; any other failure is a fault."""
+    def __init__(self, path: Path, faults: Faults, on_open: Write) -> None:
         super().__init__(
             path,
             MIGRATIONS,
@@ -38,20 +37,16 @@ class Writer(BufferedDatabase[Hashable, Write]):
             faults,
             (FAULT_SOURCE, "incidents"),
             "{cause} Alerts still sound, but would not survive a restart.",
-            on_open=self._count_file,
+            on_open=on_open,
             limits=(math.inf, MAX_BACKLOG_BYTES, MAX_BACKLOG_BYTES),
             batch_size=_BATCH_BYTES,
         )
-        self.files_opened = 0  # how many different files have been open under that path
-        self.loss_message: str | None = None  # for the caller to report and take away
         self._chore: Callable[[sqlite3.Connection], bool] | None = None
         self._busy_since_s: float | None = None
         self._checked_at_s = time.monotonic()
-        self.open()
-        self.start()
 
     def submit(self, rank: Rank, key: Hashable, write: Write, size: int = 0) -> None:
-        self.put(key, write, rank, size + _OVERHEAD_BYTES)
+        self.put(key, write, rank, 0 if rank is Rank.DECISION else size + _OVERHEAD_BYTES)
 
     def when_idle(self, chore: Callable[[sqlite3.Connection], bool]) -> None:
         """Runs `chore` between writes until it returns False."""
@@ -88,11 +83,11 @@ class Writer(BufferedDatabase[Hashable, Write]):
         since_s = self._busy_since_s
         return 0.0 if since_s is None else time.monotonic() - since_s
 
-    def _count_file(self, connection: sqlite3.Connection) -> None:
-        self.files_opened += 1
-
     def _report_loss(self, message: str) -> None:
-        self.loss_message = message
+        super()._report_loss(
+            f"{message} History, and any alert that was open before this run, may be missing: "
+            "check on every crew that had called for help."
+        )
 
     def _has_work(self) -> bool:
         return self._is_damaged or self._chore is not None or not self.is_stored()

@@ -64,7 +64,7 @@ def _fill(path: Path, count: int, began_s: float, seed: int) -> None:
             text = f"{unit} is {chance.choice(_DOINGS)} {place if number else 'the zeppelin'}."
             channel, at_s = f"channel {chance.randint(1, 8)}", began_s + _SPAN_S * number / count
             said = Transmission(f"{number:012x}", "soak", channel, 0, 4, at_s, text, unit, "spoken")
-            statements.save_transmission(said, at_s)(store)
+            statements.save_transmission(said, at_s, store)
             if number % 10_000 == 0:
                 store.commit()
         store.commit()
