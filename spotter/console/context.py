@@ -107,6 +107,17 @@ class Context:
     def status_for(self, agency: str | None) -> Json:
         return without(self.status.snapshot(), self.hidden_from(agency))
 
+    def agencies_of(self, desk_agency: str | None) -> list[str]:
+        return [name for name in self.settings.config.agencies if desk_agency in (None, name)]
+
+    def trials_for(self, desk_agency: str | None) -> list[Json]:
+        config = self.settings.config
+        return [
+            {"agency": agency, "until": str(config.trial_ends(agency))}
+            for agency in self.agencies_of(desk_agency) or (None,)
+            if config.is_on_trial(agency, self.clock.now_s())
+        ]
+
     def beat(self) -> None:
         """With `revisions`, a console finds out by itself if it has missed anything."""
         self._pass_on_uncovered_alarms()
@@ -121,6 +132,7 @@ class Context:
                         for each in alerts
                         if self.minds(agency, each.get("agency"))
                     },
+                    "trials": self.trials_for(agency),
                     "status": self.status_for(agency),
                 }
                 for agency in {desk.agency for desk in self.broadcast.desks()}

@@ -1,5 +1,6 @@
 """Routes for watching spotter itself: the event stream, its health and its troubles."""
 
+from dataclasses import asdict
 from datetime import datetime
 
 from fastapi import APIRouter, Request
@@ -54,6 +55,15 @@ async def health(request: Request, console: Console) -> Response:
 @router.get("/metrics", dependencies=[needs_whole_site])
 async def metrics(console: Console) -> Response:
     return Response(await console.pools.health.run(console.status.metrics), media_type=METRICS_TYPE)
+
+
+@router.get("/api/desk")
+async def desk(request: Request, console: Console) -> Json:
+    agency = request.state.agency
+    return asdict(request.state.desk) | {
+        "agencies": console.agencies_of(agency),
+        "trials": console.trials_for(agency),
+    }
 
 
 @router.get("/api/status")

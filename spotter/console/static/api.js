@@ -24,4 +24,5 @@ export async function call(path, body) {
 export const query = (fields) => new URLSearchParams(Object.entries(fields).filter(([, value]) => value));
 export const audioUrl = (id) => `/api/audio/${encodeURIComponent(id)}`;
 export const reportUrl = (id) => `/report/${encodeURIComponent(id)}`;
+export const reviewUrl = (id) => `/api/reviews/${encodeURIComponent(id)}`;
 export const incidentUrl = (id) => `/api/incidents/${encodeURIComponent(id)}`;

@@ -1,12 +1,13 @@
 // What needs a person: the sound, the tab's title, the condition line and the banners.
 import { byId, h } from "./dom.js";
-import { alarmKey, sounding } from "./queue.js";
+import { alarmKey, openIn, sounding } from "./queue.js";
 import { weakenedPill } from "./settings.js";
 import { sound } from "./sound.js";
-import { changed, linkDown, may, nowMs, silentS, state } from "./state.js";
+import { act, changed, linkDown, may, nowMs, silentS, state } from "./state.js";
 import * as words from "./words.js";
 
 const MAX_TROUBLE_BANNERS = 3;
+const MAX_NOTIFICATIONS = 5; // at one time
 const CONDITIONS = {
   starting: ["warn", "… Starting: not listening yet"],
   listening: ["good", "✓ Listening"],
@@ -20,7 +21,7 @@ let announced = new Set();
 const notifications = new Map();
 
 const faults = () => (linkDown() ? [] : state.status?.faults ?? []);
-const unacknowledged = () => state.incidents.filter((each) => each.state === "open");
+const unacknowledged = () => sounding().flatMap(openIn);
 const troubleKeys = () => (linkDown() ? ["link"] : faults().map((each) => `${each.source} ${each.cause} ${each.since}`));
 // Only a console that cannot acknowledge an alert may silence its alarm.
 const silenceable = () => [...troubleKeys(), ...(linkDown() || !may("dispatcher") ? unacknowledged().map(alarmKey) : [])];
@@ -32,7 +33,7 @@ function silence() {
 
 /** Runs at once on every change, and not on an animation frame, which a hidden tab never gets. */
 export function callForAttention() {
-  if (!linkDown()) silenced = new Set(silenceable().filter((key) => silenced.has(key)));
+  if (silenced.size && !linkDown()) silenced = new Set(silenceable().filter((key) => silenced.has(key)));
   const open = sounding();
   const alarming = unacknowledged().some((each) => !silenced.has(alarmKey(each)));
   const troubled = troubleKeys().some((key) => !silenced.has(key));
@@ -43,7 +44,7 @@ export function callForAttention() {
   announced = new Set(open.map(alarmKey));
   // A screen reader would say the codeword aloud, so it is told only that there is an alert.
   if (fresh.length || !open.length) byId("announcer").textContent = open.length ? `${words.count(open.length, "alert")} to acknowledge.` : "";
-  if (document.hidden) fresh.forEach((each) => notify(each.id, words.name(each), each.source));
+  if (document.hidden) fresh.slice(0, MAX_NOTIFICATIONS).forEach((each) => notify(each.id, words.name(each), each.source));
   for (const [id, notification] of notifications) {
     if (open.some((each) => each.id === id)) continue;
     notification.close();
@@ -74,10 +75,16 @@ export function conditionView() {
     h("b.pill", { class: kind, "data-key": "pill" }, text),
     state.status && !linkDown() &&
       h("span.beat", { title: "Moves with each heartbeat from spotter" }, `${state.beats % 2 ? "●" : "○"} ${words.clockTime(nowMs())}`),
+    state.trials.length > 0 && h("b.pill.warn", "Silent trial"),
     sound.blocked() && h("b.pill.stop", "✕ Sound off"),
     weakenedPill(),
   ];
 }
+
+/** Something was lost, and only a person can say that they know. */
+export const acceptButton = ({ source, cause, needs_accepting: isWaiting }) =>
+  isWaiting && may("dispatcher") &&
+    h("button", { "aria-label": `Accept the trouble with ${source}`, onclick: () => act("/api/troubles/accept", { source, cause }) }, "Accept");
 
 export function bannersView() {
   const canSilence = silenceable().some((key) => !silenced.has(key));
@@ -98,9 +105,13 @@ export function bannersView() {
       banner("sound", "stop", "✕ Sound is off.", "The browser keeps this console silent until you press something.", h("button", "Turn sound on")),
     !may("dispatcher") && !linkDown() && unacknowledged().some((each) => !silenced.has(alarmKey(each))) &&
       banner("viewer", "trouble", "You are a viewer.", "A dispatcher must acknowledge this.", silenceButton),
+    state.trials.map(({ agency, until }) =>
+      banner(`trial ${agency}`, "silent", `Silent trial${agency ? ` for ${agency}` : ""} until ${words.day(until)}: no alarm sounds and nobody is paged.`,
+        "Listen to the radio yourself. Calls wait in Review, and alarms begin by themselves on that day."),
+    ),
     worstFirst.slice(0, MAX_TROUBLE_BANNERS).map((fault, index) =>
       banner(`${fault.source} ${fault.cause}`, "trouble", `▲ ${fault.deaf ? "Not listening" : "Trouble"}: ${fault.source}.`,
-        [fault.message, fault.settling && " (Better just now; being watched.)"], index === 0 && silenceButton),
+        [fault.message, fault.settling && " (Better just now; being watched.)"], [acceptButton(fault), index === 0 && silenceButton]),
     ),
     hidden > 0 && banner("more", "trouble", `▲ ${hidden} more.`, h("a", { href: "#health" }, "See them under Health")),
   ];

@@ -1,24 +1,27 @@
 // The alert in hand. Its words, script and buttons are all inside one frame that bears its name.
 import { closedButtons, closingView } from "./closing.js";
-import { byId, field, h, submitted } from "./dom.js";
-import { draftInput, dropDraft } from "./drafts.js";
+import { byId, field, h, onePress, submitted } from "./dom.js";
+import { isInUse, keyOf, leave, sendDraft, setDraft } from "./drafts.js";
 import { transmissionRow } from "./live.js";
+import { boxFor, noteForm } from "./notes.js";
 import { hearButton } from "./player.js";
 import { procedureView } from "./procedure.js";
-import { acknowledge, inHand, isSounding, keyHint, newestCall, partsOf, toneOf, withParts } from "./queue.js";
-import { actOn, afterDrawing, ageS, changed, may } from "./state.js";
+import { acknowledge, inHand, isSounding, keyHint, newestCall, toneOf, withParts } from "./queue.js";
+import { otherReading, passedOverRow } from "./review.js";
+import { actOn, afterDrawing, ageS, isClosed, may, secondsSince, state } from "./state.js";
 import { hasDue } from "./timers.js";
 import * as words from "./words.js";
 
 const ORIGINS = { manual: "Raised by hand", review: "Raised from review" };
-let correctingId = null;
+const CORRECTABLE = { unit: { maxlength: 100, list: "unit-names" }, location: { maxlength: 200 } };
+let correctingKey = null;
 
 export function cardView() {
   const incident = inHand();
   if (!incident) return null;
   return h("article.card", { "data-key": incident.id, "data-name": words.name(incident), class: toneOf(incident), "aria-labelledby": "card-title" },
     band(incident),
-    incident.state !== "closed" && h("div.work", procedures(incident)),
+    !isClosed(incident) && h("div.work", procedures(incident)),
     h("div.record",
       may("dispatcher") && noteForm(incident),
       closingView(incident),
@@ -29,9 +32,6 @@ export function cardView() {
 }
 
 function band(incident) {
-  const isClosed = incident.state === "closed";
-  const allClear = !isClosed && incident.timeline.findLast((entry) => entry.kind === "all-clear");
-  const warnings = [words.unitConflict(incident), words.lateness(incident), allClear && `${words.clockTime(allClear.time)} ${allClear.text}`];
   const tags = [
     words.unitOrigin(incident) && `Unit: ${words.unitOrigin(incident)}`,
     ORIGINS[incident.origin],
@@ -39,58 +39,103 @@ function band(incident) {
     incident.calls > 1 && `Heard ${incident.calls} times`,
     incident.escalation > 0 && "Not answered in time",
   ];
-  const also = new Set([...(incident.also ?? []), ...partsOf(incident)].map((each) => each.label));
+  const also = new Set([...incident.also, ...incident.parts].map((each) => each.label));
   return h("div.band",
     h("p.place",
-      h("b", isClosed ? words.closedBy(incident) : incident.drill ? "DRILL · not a real call" : incident.severity.toUpperCase()),
+      h("b", isClosed(incident) ? words.closedBy(incident) : incident.drill ? "DRILL · not a real call" : incident.severity.toUpperCase()),
+      incident.agency && [" · ", h("b.agency", incident.agency)],
       " · ", h("b", incident.source),
       ` · ${words.when(incident.time)} · ${words.duration(ageS(incident))} ago`,
     ),
-    h("h2", { id: "card-title", tabindex: -1 }, h("span.what", incident.label), " · ", h("span.unit", words.unitName(incident))),
+    h("div.title",
+      h("h2", { id: "card-title", tabindex: -1 }, h("span.what", incident.label), " · ", h("span.unit", words.unitName(incident))),
+      location(incident),
+    ),
     said(incident),
     h("div.presses",
-      isClosed ? closedButtons(incident) : acknowledgeButton(incident),
+      isClosed(incident) ? closedButtons(incident) : acknowledgeButton(incident),
       hearButton(newestCall(incident), { hint: keyHint("h", incident) }),
-      may("dispatcher") && h("button.correct", { "aria-expanded": correctingId === incident.id, onclick: () => correctUnit(correctingId !== incident.id) },
-        incident.unit ? "Correct unit" : "Set unit",
-      ),
+      correctButton(incident, "unit", incident.unit ? "Correct unit" : "Set unit"),
     ),
     h("div.about",
-      correctingId === incident.id && unitForm(incident),
+      Object.keys(CORRECTABLE).map((what) => isCorrecting(incident, what) && correctionForm(incident, what)),
+      otherReading(incident),
       h("p.meaning", also.size > 0 && h("b", `Also said: ${[...also].join(", ")}. `), incident.meaning, " ", h("span.tags", tags.filter(Boolean).join(" · "))),
-      warnings.filter(Boolean).map((text) => h("p.caution", `▲ ${text}`)),
+      cautions(incident).filter(Boolean).map((text) => h("p.caution", `▲ ${text}`)),
     ),
   );
 }
 
+function cautions(incident) {
+  const [unitConflict, lateness] = [words.unitConflict(incident), words.lateness(incident)];
+  if (isClosed(incident)) return [unitConflict, lateness];
+  const allClear = incident.timeline.findLast((entry) => entry.kind === "all-clear");
+  const untold = incident.told?.filter((each) => !each.delivered).map((each) => each.destination) ?? [];
+  return [
+    incident.paused && "Restored from a backup, and may be over. Nobody has been paged again: resume it, or close it.",
+    state.agency && incident.agency && incident.agency !== state.agency && `${incident.agency} has no desk open, so its alert is here.`,
+    untold.length > 0 && `Could not be told: ${untold.join(", ")}. Reach them another way.`,
+    unitConflict,
+    lateness,
+    allClear && `${words.clockTime(allClear.time)} ${allClear.text}`,
+  ];
+}
+
+function location(incident) {
+  if (!incident.location) return h("p.location.unknown", correctButton(incident, "location", "Location unknown: set it") || "Location unknown");
+  return h("p.location",
+    h("b", incident.location),
+    h("small", `${words.locationOrigin(incident)}, ${words.duration(secondsSince(incident.location_at))} ago`),
+    incident.location_transmission_id && hearButton({ id: incident.location_transmission_id }, { compact: true, of: "the location" }),
+    correctButton(incident, "location", "Correct"),
+  );
+}
+
 function said(incident) {
-  const newest = incident.later_calls?.at(-1);
+  const newest = incident.later_calls.at(-1);
   if (!newest) return incident.utterance && h("blockquote", { tabindex: incident.utterance.length > 120 && 0 }, words.marked(incident));
   return h("blockquote", { tabindex: 0 }, h("b.again", `Called again ${words.clockTime(newest.time)}`), " ", words.marked(newest));
 }
 
 function acknowledgeButton(incident) {
-  if (!isSounding(incident)) return h("p.acknowledged", `✓ Acknowledged by ${incident.acknowledged_by}`);
+  if (incident.paused) {
+    return may("dispatcher") ? h("button.acknowledge", { onclick: onePress(() => actOn(incident, "resume")) }, "Resume and page") : h("p.unanswered", "Paused");
+  }
+  if (!isSounding(incident)) return h("p.acknowledged", incident.acknowledged_by ? `✓ Acknowledged by ${incident.acknowledged_by}` : "✓ Not sounding");
   if (!may("dispatcher")) return h("p.unanswered", "Not acknowledged");
   return h("button.acknowledge", { onclick: () => acknowledge(incident) }, "Acknowledge", keyHint("a", incident));
 }
 
-export function correctUnit(open = true) {
-  correctingId = open ? inHand()?.id : null;
-  changed();
-  afterDrawing(() => (byId("unit-input") ?? document.querySelector(".correct"))?.focus());
+const isCorrecting = (incident, what) => may("dispatcher") && (correctingKey === keyOf(incident, what) || isInUse(keyOf(incident, what)));
+
+/** Opens the form for the "unit" or the "location" of the alert in hand. */
+export function correct(what) {
+  correctingKey = keyOf(inHand(), what);
+  afterDrawing(() => byId(`${what}-input`)?.focus());
 }
 
-function unitForm(incident) {
-  const send = async ({ unit }, form) => {
-    if (!(await actOn(incident, "unit", { unit }))) return;
-    dropDraft(incident, "unit", form);
-    correctUnit(false);
+function stopCorrecting(incident, what) {
+  if (correctingKey === keyOf(incident, what)) correctingKey = null;
+  leave(keyOf(incident, what));
+  afterDrawing(() => document.activeElement === document.body && document.querySelector(`.correct-${what}`)?.focus());
+}
+
+function correctButton(incident, what, label) {
+  const isOpen = isCorrecting(incident, what);
+  const onclick = () => (isOpen ? [setDraft(keyOf(incident, what), ""), stopCorrecting(incident, what)] : correct(what));
+  const name = `${incident[what] ? "Correct" : "Set"} ${what}`;
+  const tabindex = what === "location" && -1; // L opens it, and Tab reaches the next step the sooner
+  return may("dispatcher") && h("button", { class: `correct-${what}`, tabindex, "aria-expanded": isOpen, "aria-label": name, onclick }, label);
+}
+
+function correctionForm(incident, what) {
+  const save = async (valueOf) => {
+    if (await sendDraft(keyOf(incident, what), (text) => actOn(incident, what, { [what]: valueOf(text) }))) stopCorrecting(incident, what);
   };
-  return h("form.line.unit-form", { onsubmit: submitted(send) },
-    field(`Unit for this ${incident.label}`, draftInput(incident, "unit", { name: "unit", required: true, maxlength: 100, list: "unit-names" })),
-    h("button.primary", "Save unit"),
-    incident.unit && h("button", { type: "button", onclick: ({ target }) => send({ unit: null }, target.form) }, "It is unknown"),
+  return h("form.line.correction", { "data-key": what, onsubmit: submitted(() => save((text) => text)) },
+    field(`${what === "unit" ? "Unit" : "Location"} for this ${incident.label}`, boxFor(incident, what, { required: true, ...CORRECTABLE[what] })),
+    h("button.primary", `Save ${what}`),
+    incident[what] && h("button", { type: "button", onclick: () => save(() => null) }, "It is unknown"),
   );
 }
 
@@ -114,43 +159,38 @@ const otherName = (incident, owner, procedure) =>
   `${owner === incident ? "Another procedure" : `Also ${owner.label}`}: ${procedure.title} (${procedure.agency})`;
 
 function heard(incident, others = []) {
-  const earlier = incident.later_calls?.length
-    ? [{ time: incident.time, utterance: incident.first_utterance ?? incident.utterance, transmission_id: incident.id }, ...incident.later_calls.slice(0, -1)]
-    : [];
+  const first = { time: incident.time, utterance: incident.first_utterance, transmission_id: incident.id };
+  const earlier = incident.later_calls.length ? [first, ...incident.later_calls.slice(0, -1)] : [];
+  const keptQuiet = state.passedOver.filter((each) => each.incident_id === incident.id && !each.overturned_by);
+  const fromCrew = incident.traffic.filter((each) => each.is_crew && each.relation !== "call");
+  const around = incident.traffic.filter((each) => !fromCrew.includes(each));
+  const rows = (title, said) => h("ul.rows", { tabindex: 0, "aria-label": title }, said.map(transmissionRow).reverse());
   return [
     others.filter(({ owner, procedure }) => hasDue(procedure, owner)).map(({ owner, procedure }) =>
       h("p.elsewhere", h("b.due", "DUE"), ` below, under “${otherName(incident, owner, procedure)}”`),
     ),
-    (incident.unit_spoke || incident.procedures.some((each) => each.watch_unit)) && spokenSince(incident),
-    earlier.length > 0 && h("div.traffic",
+    (incident.unit_spoke || incident.unit_maybe_spoke || incident.procedures.some((each) => each.watch_unit)) && spokenSince(incident),
+    words.told(incident, true) && h("p.told", h("b", "Told: "), words.told(incident, true)),
+    keptQuiet.length > 0 && h("div.traffic.quiet", h("h4", "Kept quiet"), h("ul.reviews", keptQuiet.map(passedOverRow))),
+    earlier.length > 0 && h("div.traffic.calls",
       h("h4", "Its earlier calls"),
-      h("ul.rows", earlier.map((call) => transmissionRow({ id: call.transmission_id, time: call.time, text: call.utterance })).reverse()),
+      rows("Earlier calls", earlier.map((call) => ({ id: call.transmission_id, time: call.time, text: call.utterance }))),
     ),
-    incident.traffic.some((each) => each.relation !== "call") && h("details.traffic", { open: true },
+    fromCrew.length > 0 && h("div.traffic.crew", h("h4", "Last from this crew"), rows("From this crew", fromCrew)),
+    around.some((each) => each.relation !== "call") && h("details.traffic", { open: true },
       h("summary", `Around the call on ${incident.source}`),
-      h("ul.rows", { tabindex: 0, "aria-label": "Traffic" }, incident.traffic.map(transmissionRow).reverse()),
+      rows("Traffic", around),
     ),
   ];
 }
 
-function spokenSince({ unit, unit_spoke: spoke }) {
-  if (spoke) {
-    return h("p.spoke",
-      hearButton({ id: spoke.transmission_id }, { compact: true }),
-      h("span", h("b", `${unit} has spoken since, at ${words.clockTime(spoke.time)}: `), h("q", spoke.text)),
-    );
-  }
-  return h("p.spoke", h("b", unit ? `Nothing heard from ${unit} since the call.` : "The unit is unknown, so listen for it yourself."));
-}
-
-function noteForm(incident) {
-  const send = async ({ text }, form) => (await actOn(incident, "note", { text })) && dropDraft(incident, "note", form);
-  const last = incident.timeline.findLast((entry) => entry.kind === "note");
-  return h("form.line.note", { onsubmit: submitted(send) },
-    field(`Note on ${words.name(incident)}`, draftInput(incident, "note", { name: "text", required: true, maxlength: 2000 })),
-    h("button", "Add note"),
-    last && h("p.dim", `Last note, ${words.clockTime(last.time)} by ${last.by}: ${last.text}`),
+function spokenSince({ unit, unit_spoke: sure, unit_maybe_spoke: unsure }) {
+  const line = (spoke, verb) => spoke && h("p.spoke",
+    hearButton({ id: spoke.transmission_id }, { compact: true }),
+    h("span", h("b", `${unit} ${verb} since, at ${words.clockTime(spoke.time)}: `), h("q", spoke.text)),
   );
+  if (sure || unsure) return [!(sure?.time > unsure?.time) && line(unsure, "may have spoken"), line(sure, "has spoken")];
+  return h("p.spoke", h("b", unit ? `Nothing heard from ${unit} since the call.` : "The unit is unknown, so listen for it yourself."));
 }
 
 const timeline = (incident) =>

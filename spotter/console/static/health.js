@@ -1,5 +1,6 @@
 // Whether it works now, and whether it did then.
 import { call, query } from "./api.js";
+import { acceptButton } from "./attention.js";
 import { field, h, submitted, table } from "./dom.js";
 import { changed, linkDown, nowMs, secondsSince, state } from "./state.js";
 import * as words from "./words.js";
@@ -7,12 +8,16 @@ import * as words from "./words.js";
 const MINUTE_MS = 60_000;
 let week = { gaps: null };
 let asked = null;
+let isLoading = false;
 
 const fetchGaps = (span) =>
   call(`/api/gaps?${query(span)}`).then((gaps) => ({ gaps }), (error) => ({ problem: error.message }));
 
 export async function loadGaps() {
+  if (isLoading) return;
+  isLoading = true;
   week = await fetchGaps({});
+  isLoading = false;
   changed();
 }
 
@@ -48,7 +53,7 @@ export function healthView() {
       h("section.panel",
         h("h2", "Troubles"),
         status.faults.length
-          ? table(["Since", "Where", "What"], status.faults.map((each) => [words.when(each.since), each.source, each.message]))
+          ? table(["Since", "Where", "What"], status.faults.map((each) => [words.when(each.since), each.source, [each.message, " ", acceptButton(each)]]))
           : h("p.dim", "None."),
       ),
       h("section.panel", h("h2", "Destinations"), destinations(status.destinations)),

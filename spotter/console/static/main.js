@@ -1,25 +1,29 @@
 // Wires the link, the views and the keyboard.
 import { bannersView, callForAttention, conditionView } from "./attention.js";
-import { cardView, correctUnit } from "./card.js";
+import { cardView, correct } from "./card.js";
 import { byId, field, h, patch } from "./dom.js";
+import { isTyping, keepingTheKeyboard } from "./drafts.js";
 import { healthView, loadGaps } from "./health.js";
 import { historyView, search } from "./history.js";
 import { freshNotices, liveView } from "./live.js";
-import { acknowledge, chooseNext, followAlerts, hearCall, hold, inHand, keyTargets, queueView, sounding } from "./queue.js";
-import { openRaise } from "./raise.js";
+import { straysView } from "./notes.js";
+import { acknowledge, aimKeys, chooseNext, followAlerts, hearCall, hold, inHand, keyTargets, queueView, sounding } from "./queue.js";
+import { openRaise, raiseView } from "./raise.js";
+import { typedName } from "./remembered.js";
 import { reviewView } from "./review.js";
 import { weakenedView } from "./settings.js";
 import { sound } from "./sound.js";
-import { act, changed, may, onChange, refreshAll, state, take, toast, typedName } from "./state.js";
+import { act, awaitingDrawing, changed, may, onChange, refreshAll, state, take, toast } from "./state.js";
 import { loadTuning, tuningView } from "./tuning.js";
 
 const WORKER_SILENT_MS = 10_000;
+// A view is loaded when it is opened, and again on each kind of event or change in its `follows`.
 const VIEWS = {
   live: { title: () => "Live", draw: liveView },
-  review: { title: () => `Review (${state.reviews.length})`, draw: reviewView },
-  history: { title: () => "History", draw: historyView, load: () => search() },
-  health: { title: () => "Health", draw: healthView, load: loadGaps },
-  tuning: { title: () => "Tuning", draw: tuningView, load: loadTuning },
+  review: { title: () => `Review (${Math.max(state.reviews_waiting, state.reviews.length)})`, draw: reviewView },
+  history: { title: () => "History", draw: historyView, load: () => search(), follows: ["closed", "reopened", "removed"] },
+  health: { title: () => "Health", draw: healthView, load: loadGaps, follows: ["heartbeat"] },
+  tuning: { title: () => "Tuning", draw: tuningView, load: loadTuning, follows: ["reloaded"] },
 };
 const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "live";
 
@@ -31,7 +35,7 @@ const REGIONS = {
   condition: conditionView,
   identity: () =>
     state.account
-      ? [h("span", `${state.account} (${state.role})`), h("button", { onclick: signOut }, "Sign out")]
+      ? [h("span", `${state.account} (${[state.role, state.agency].filter(Boolean).join(", ")})`), h("button", { onclick: signOut }, "Sign out")]
       : state.loaded && field("Your name", h("input", {
         value: typedName.get(), maxlength: 100, placeholder: "Name", oninput: (event) => typedName.set(event.target.value),
       })),
@@ -39,6 +43,8 @@ const REGIONS = {
     h("button", { onclick: () => openRaise(true) }, "Drill…"),
     h("button", { title: "Key: M", onclick: () => openRaise(false) }, "Manual alert…"),
   ],
+  raise: raiseView,
+  strays: straysView,
   "fresh-notices": freshNotices,
   tabs: () => Object.entries(VIEWS).map(([name, { title }]) =>
     h("a", { href: `#${name}`, "aria-current": name === viewName() }, title()),
@@ -52,7 +58,14 @@ let drawPending = false;
 let unitsDrawn = null;
 
 function draw() {
+  if (!drawPending) return;
   drawPending = false;
+  aimKeys();
+  keepingTheKeyboard(drawRegions);
+  for (const callback of awaitingDrawing.splice(0)) callback();
+}
+
+function drawRegions() {
   for (const [id, view] of Object.entries(REGIONS)) {
     try {
       patch(byId(id), view());
@@ -85,11 +98,12 @@ async function testSound() {
 const focusOn = (...selectors) => selectors.map((each) => document.querySelector(each)).find(Boolean)?.focus();
 
 const KEYS = {
-  a: () => may("dispatcher") && keyTargets().a && acknowledge(keyTargets().a),
-  h: () => keyTargets().h && hearCall(keyTargets().h),
+  a: () => may("dispatcher") && keyTargets.a && acknowledge(keyTargets.a),
+  h: () => keyTargets.h && hearCall(keyTargets.h),
   n: chooseNext,
-  c: () => focusOn(".work > .procedure .next button", ".card .step"),
-  u: () => may("dispatcher") && inHand() && correctUnit(),
+  c: () => focusOn(".work > .procedure .next button", ".card .finished"),
+  u: () => may("dispatcher") && inHand() && correct("unit"),
+  l: () => may("dispatcher") && inHand() && correct("location"),
   t: () => focusOn("#note-input"),
   x: () => focusOn(".card .undo", ".closing button"),
   m: () => may("dispatcher") && openRaise(false),
@@ -98,12 +112,14 @@ const KEYS = {
 };
 
 function onKey(event) {
-  const typing = event.target.matches("input:not([type=range]), select");
-  if (typing && event.key === "Escape") event.target.blur();
+  const typing = isTyping();
+  if (typing && event.key === "Escape") document.activeElement.blur();
+  if (event.repeat && event.key === "Enter") event.preventDefault(); // held down, it would press one button after another
   const action = KEYS[event.key?.toLowerCase()];
   if (!action || typing || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
   action();
+  draw(); // now, so that the next key finds the box that this one opened
 }
 
 let workerHeardAtMs;
@@ -118,8 +134,8 @@ function joinLink(shared = "SharedWorker" in window) {
     workerHeardAtMs = performance.now();
     take(event);
     if (["timer", "repeat"].includes(event.change) && event.state === "acknowledged") sound.once("reminder");
-    if (["closed", "reopened"].includes(event.change) && viewName() === "history") search();
-    if (event.type === "reloaded" && viewName() === "tuning") loadTuning();
+    const { follows = [], load } = VIEWS[viewName()];
+    if (follows.includes(event.change ?? event.type)) load();
   };
 }
 
@@ -135,6 +151,7 @@ onChange(() => {
 });
 sound.onChange(changed);
 addEventListener("keydown", onKey);
+addEventListener("click", draw);
 // On `click`, not on the press: the banner would vanish and move the button from under the finger.
 for (const gesture of ["click", "keydown"]) addEventListener(gesture, sound.unblock, true);
 addEventListener("hashchange", () => {

@@ -1,6 +1,7 @@
 // One procedure: what to say, the next step, what not to do, and the whole checklist.
 import { h, onePress, submitted } from "./dom.js";
-import { actOn, afterDrawing, may } from "./state.js";
+import { draftInput, keyOf, leave, sendDraft } from "./drafts.js";
+import { actOn, afterDrawing, loadIncident, may } from "./state.js";
 import { dueTimers, runningTimers } from "./timers.js";
 import { basis, clockTime, procedureSource } from "./words.js";
 
@@ -11,7 +12,7 @@ export function procedureView(procedure, incident, beside) {
     h("div.doing",
       h("h3", procedure.title, " ", h("span.dim", procedureSource(procedure))),
       procedure.say_lines.map((line) => sayView(line.text, line.basis, line.cue)),
-      next && nextView(next, procedure, incident),
+      next ? nextView(next, procedure, incident) : incident && procedure.steps.length > 0 && h("p.finished", { tabindex: -1 }, "✓ No step is left."),
       incident && procedure.questions.map((question) => questionView(question, incident)),
       h("div.checklist",
         incident && procedure.steps.length > 0 &&
@@ -50,9 +51,9 @@ const sayView = (text, lineBasis, cue) =>
 function nextView(step, procedure, incident) {
   const done = async ({ target }) => {
     const column = target.closest(".doing");
-    await actOn(incident, "step", { key: step.key });
+    if (await actOn(incident, "step", { key: step.key })) await loadIncident(incident.id);
     // The button has gone, and the focus with it, unless that has been put somewhere else since.
-    afterDrawing(() => document.activeElement === document.body && column.querySelector(".next button, .step")?.focus({ preventScroll: true }));
+    afterDrawing(() => document.activeElement === document.body && column.querySelector(".next button, .finished")?.focus({ preventScroll: true }));
   };
   // Keyed by its step: if another desk ticks this one, a press under way cannot tick the next.
   return h("div.next", { "data-key": step.key },
@@ -80,7 +81,8 @@ function stepView(step, incident) {
   const words = h("span", step.text, basis(step.basis), step.say && h("span.spoken", h("q", step.say), basis(step.say_basis)));
   if (!incident) return words;
   const toggle = () => actOn(incident, "step", { key: step.key, done: !step.done });
-  const backdate = ({ minutes }) => actOn(incident, "step", { key: step.key, ago_s: minutes * 60 });
+  const agoKey = keyOf(incident, `ago ${step.key}`);
+  const backdate = () => sendDraft(agoKey, (minutes) => (leave(agoKey), actOn(incident, "step", { key: step.key, ago_s: minutes * 60 })));
   const box = h("button.step", { role: "checkbox", "aria-checked": step.done, disabled: !may("dispatcher"), onclick: onePress(toggle) },
     h("span.box", { "aria-hidden": true }, step.done && "✓"),
     words,
@@ -88,7 +90,7 @@ function stepView(step, incident) {
   );
   if (step.done || !step.asks_ago || !may("dispatcher")) return box;
   return [box, h("form.line.ago", { onsubmit: submitted(backdate) },
-    h("input", { name: "minutes", type: "number", min: 0, max: 720, required: true, "aria-label": "Minutes ago" }),
+    draftInput(agoKey, { inputmode: "numeric", pattern: "[0-9]{1,3}", required: true, "aria-label": "Minutes ago" }),
     h("button", "minutes ago"),
   )];
 }

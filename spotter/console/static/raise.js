@@ -1,42 +1,60 @@
-// The form for a manual alert or a drill.
+// The form for a manual alert or a drill. It lies beside the alerts, never over them.
 import { byId, field, h, submitted } from "./dom.js";
+import { draftInput, draftOf, setDraft } from "./drafts.js";
 import { choose } from "./queue.js";
-import { act, state } from "./state.js";
+import { act, afterDrawing, state } from "./state.js";
 
+const FIELDS = ["codeword", "agency", "unit", "channel", "note"];
 const dialog = byId("raise");
+let isDrill = false;
+let isSent = false; // a second press would raise a second alert
+
+const keyOf = (name) => `${isDrill ? "drill" : "manual"} ${name}`;
 
 export function openRaise(drill) {
-  const send = async (fields, form) => {
-    const given = Object.fromEntries(Object.entries(fields).filter(([, value]) => value.trim()));
-    form.inert = true; // a second press would raise a second alert
-    const incident = await act("/api/incidents", { ...given, drill });
-    form.inert = false;
-    if (!incident) return;
-    dialog.close();
-    choose(incident);
-  };
-  const alarming = state.codewords.filter((each) => each.severity !== "advisory");
-  dialog.replaceChildren(
-    h("form.stack", { onsubmit: submitted(send) },
-      h("h2", { id: "raise-title" }, drill ? "Start a drill" : "Manual alert"),
-      h("p", drill
-        ? "Sounds on every console and goes to the destinations, marked as a drill."
-        : "Sounds on every console and goes to the destinations, as a real call."),
-      field("Codeword", h("select", { name: "codeword" },
-        h("option", { value: "" }, "None"),
-        alarming.map((each) => h("option", { value: each.id }, each.label)),
-      )),
-      field("Unit", h("input", { name: "unit", maxlength: 100, list: "unit-names" })),
-      field("Channel", h("input", { name: "channel", maxlength: 100, list: "channel-names" })),
-      field("Note", h("input", { name: "note", maxlength: 2000, autocomplete: "off" })),
-      h("div.line",
-        h(drill ? "button.primary" : "button.danger", drill ? "Start drill" : "Raise alert"),
-        h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
-      ),
-    ),
-  );
-  // Not modal: an alert that comes in meanwhile must still be one press from acknowledged.
-  dialog.show();
+  isDrill = drill;
+  afterDrawing(() => {
+    dialog.show(); // not modal: an alert that comes in meanwhile must still be one press from acknowledged
+    dialog.querySelector("select").focus();
+  });
 }
 
-dialog.onkeydown = (event) => event.key === "Escape" && dialog.close();
+function discard(keys = FIELDS.map(keyOf)) {
+  keys.forEach((key) => setDraft(key, ""));
+  document.activeElement.blur();
+  dialog.close();
+}
+
+async function send(fields) {
+  if (isSent) return;
+  const [given, keys] = [Object.entries(fields).filter(([, value]) => value.trim()), FIELDS.map(keyOf)];
+  isSent = true;
+  const incident = await act("/api/incidents", { ...Object.fromEntries(given), drill: isDrill });
+  isSent = false;
+  if (!incident) return;
+  discard(keys);
+  choose(incident);
+}
+
+const box = (name, properties) => draftInput(keyOf(name), { name, maxlength: 100, ...properties });
+const menu = (name, choices) =>
+  h("select", { name, "data-draft": keyOf(name), onchange: ({ target }) => setDraft(keyOf(name), target.value) },
+    choices.map(([value, label]) => h("option", { value, selected: value === draftOf(keyOf(name)) }, label)),
+  );
+
+export const raiseView = () =>
+  h("form.stack", { "data-key": keyOf("form"), onsubmit: submitted(send) },
+    h("h2", { id: "raise-title" }, isDrill ? "Start a drill" : "Manual alert"),
+    h("p.dim", `Sounds and pages, ${isDrill ? "marked as a drill" : "as a real call"}.`),
+    field("Codeword", menu("codeword", [["", "None"], ...state.codewords.filter((each) => each.severity !== "advisory").map((each) => [each.id, each.label])])),
+    state.agencies.length > 1 && field("Agency", menu("agency", [["", "All, or not known"], ...state.agencies.map((name) => [name, name])])),
+    field("Unit", box("unit", { list: "unit-names" })),
+    field("Channel", box("channel", { list: "channel-names" })),
+    field("Note", box("note", { maxlength: 2000 })),
+    h("div.line",
+      h(isDrill ? "button.primary" : "button.danger", isDrill ? "Start drill" : "Raise alert"),
+      h("button", { type: "button", onclick: () => discard() }, "Cancel"),
+    ),
+  );
+
+dialog.onkeydown = (event) => event.key === "Escape" && dialog.close(); // what was typed is kept

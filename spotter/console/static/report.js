@@ -1,6 +1,7 @@
 // One incident on paper, with its audio on screen.
 import { audioUrl, call, incidentUrl } from "./api.js";
-import { byId, h, patch, table } from "./dom.js";
+import { byId, field, h, patch, submitted, table } from "./dom.js";
+import { typedName } from "./remembered.js";
 import * as words from "./words.js";
 
 const recording = (id) => h("span.screen-only",
@@ -9,11 +10,29 @@ const recording = (id) => h("span.screen-only",
 );
 const byWhom = (name, time) => (time ? `${words.dateTime(time)} by ${name}` : "No");
 
-async function remove(incident) {
-  if (!confirm("Delete this incident, its audio and its timeline for good?")) return;
-  const outcome = await call(`${incidentUrl(incident.id)}/remove`, {}).then(() => "Deleted.", (error) => error.message);
-  patch(byId("report"), h("p", outcome));
+const url = incidentUrl(decodeURIComponent(location.pathname.split("/").pop()));
+
+async function act(action, body) {
+  try {
+    await call(`${url}/${action}`, { by: typedName.get(), ...body });
+    if (action === "remove") patch(byId("report"), h("h1", "Deleted"), h("p", "The access log says who deleted it, when and why."));
+    else await show();
+  } catch (error) {
+    byId("refusal").textContent = `Not done: ${error.message}`;
+  }
 }
+
+const supervisorsTools = (incident) => [
+  h("button", { onclick: () => act("hold", { held: !incident.held }) }, incident.held ? "Release the hold" : "Put on hold"),
+  incident.state === "closed" && !incident.held && h("details",
+    h("summary", "Delete…"),
+    h("form.line", { onsubmit: submitted(({ reason }) => act("remove", { reason })) },
+      h("p", "This incident, its timeline and its audio go for good."),
+      field("Why is it being deleted? ", h("input", { name: "reason", required: true, maxlength: 2000, autocomplete: "off" })),
+      h("button", "Delete for good"),
+    ),
+  ),
+];
 
 function procedureRecord(procedure) {
   const lines = [
@@ -37,38 +56,49 @@ function procedureRecord(procedure) {
   ];
 }
 
-function report(incident) {
+function report(incident, desk) {
   const facts = {
     "Said at": words.dateTime(incident.time),
+    Agency: incident.agency,
     Channel: incident.source,
     Unit: [words.unitName(incident), words.unitOrigin(incident), words.unitConflict(incident)].filter(Boolean).join("; "),
-    ...(incident.later_calls?.length && { "First said": incident.first_utterance }),
-    ...(incident.also?.length && { "Also said": incident.also.map((each) => each.label).join(", ") }),
+    Location: incident.location
+      ? [`${incident.location}; ${words.locationOrigin(incident)}, ${words.dateTime(incident.location_at)}`, incident.location_transmission_id && recording(incident.location_transmission_id)]
+      : "Unknown",
+    [incident.origin === "manual" || incident.origin === "drill" ? "Dispatcher’s note" : "First said"]:
+      incident.first_utterance !== incident.utterance && incident.first_utterance,
+    "Also heard as": words.otherReading(incident),
+    "Also said": incident.also.map((each) => each.label).join(", "),
     Meaning: incident.meaning,
     Severity: incident.severity,
     Raised: [words.dateTime(incident.opened_at), words.lateness(incident)].filter(Boolean).join(". "),
+    Told: words.told(incident, true) || "No destination",
+    "Could not be told": words.told(incident, false),
     Acknowledged: byWhom(incident.acknowledged_by, incident.acknowledged_at),
     Closed: byWhom(incident.closed_by, incident.closed_at),
     State: words.stateWords(incident),
+    Hold: incident.held && "On hold: it cannot be deleted, and does not expire",
     Reference: incident.id,
   };
   return [
-    h("p.line.screen-only",
+    h("div.line.screen-only",
       h("button", { onclick: () => print() }, "Print"),
-      incident.state === "closed" && h("button", { onclick: () => remove(incident) }, "Delete…"),
+      desk.role === "supervisor" && supervisorsTools(incident),
+      h("b", { id: "refusal", role: "alert" }),
     ),
     h("h1", incident.drill && "DRILL · ", `Incident report: ${incident.label}, ${words.unitName(incident)}`),
     h("blockquote", words.marked(incident)),
     incident.has_audio && recording(incident.id),
-    h("dl", Object.entries(facts).map(([name, value]) => [h("dt", name), h("dd", value)])),
+    h("dl", Object.entries(facts).filter(([, value]) => value).map(([name, value]) => [h("dt", name), h("dd", value)])),
     h("h2", "Why it alerted"),
     words.reasons(incident),
     h("h2", "Timeline"),
     table(["Time", "Who", "What"], incident.timeline.map((each) => [words.dateTime(each.time), each.by ?? "spotter", each.text])),
     incident.procedures.map(procedureRecord),
     h("h2", "Traffic"),
-    table(["Time", "Unit", "Said", "Audio"], incident.traffic.map((each) => [
+    table(["Time", "Channel", "Unit", "Said", "Audio"], incident.traffic.map((each) => [
       words.clockTime(each.time),
+      each.source,
       each.unit,
       each.relation === "call" ? h("b", each.text) : each.text,
       each.has_audio && recording(each.id),
@@ -80,10 +110,10 @@ function report(incident) {
   ];
 }
 
-try {
-  const incident = await call(incidentUrl(decodeURIComponent(location.pathname.split("/").pop())));
+async function show() {
+  const [incident, desk] = await Promise.all([call(url), call("/api/desk")]);
   document.title = `Incident ${incident.id} · spotter`;
-  patch(byId("report"), report(incident));
-} catch (error) {
-  patch(byId("report"), h("p", error.message));
+  patch(byId("report"), report(incident, desk));
 }
+
+show().catch((error) => patch(byId("report"), h("p", error.message)));

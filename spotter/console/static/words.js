@@ -9,12 +9,19 @@ const UNIT_ORIGINS = {
   relayed: "relayed by another speaker",
   manual: "entered by hand",
 };
+const LOCATION_ORIGINS = {
+  cad: "from CAD",
+  dispatched: "as dispatched",
+  spoken: "as the crew said",
+  manual: "entered by hand",
+};
 export const OUTCOMES = { real: "Real", false: "False alarm", drill: "Drill" };
 
 const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 export const clockTime = (time) => TIME.format(new Date(time));
 export const dateTime = (time) => `${DATE.format(new Date(time))}, ${clockTime(time)}`;
+export const day = (isoDate) => DATE.format(new Date(`${isoDate}T00:00`));
 export const when = (time) =>
   new Date(time).toDateString() === new Date().toDateString() ? clockTime(time) : dateTime(time);
 
@@ -44,6 +51,19 @@ export const unitOrigin = (item) =>
     .filter(Boolean)
     .join(", ");
 
+export const locationOrigin = (incident) => LOCATION_ORIGINS[incident.location_from];
+
+/** Who was told and when, or else who could not be. */
+export const told = (incident, delivered) =>
+  (incident.told ?? []).filter((each) => each.delivered === delivered).map((each) => `${each.destination} at ${when(each.time)}`).join(", ");
+
+const spelling = (text) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+
+/** The transcript made with no codeword suggested, where its words differ from those shown. */
+export function otherReading({ why, utterance, first_utterance: first }) {
+  return why.heard && spelling(why.heard) !== spelling(first ?? utterance) && why.heard;
+}
+
 export function unitConflict({ spoken_unit: spoken, radio_unit: radio }) {
   if (!spoken || !radio || spoken.toLowerCase() === radio.toLowerCase()) return null;
   return `Voice says ${spoken}, but the radio is ${radio}’s.`;
@@ -54,18 +74,20 @@ export const lateness = (incident) =>
 
 export function stateWords(incident) {
   if (incident.state === "closed") return `Closed: ${OUTCOMES[incident.outcome]}`;
+  if (incident.paused) return "Paused since a restore";
   return incident.state === "open" ? "Not acknowledged" : "Acknowledged";
 }
 
 export const closedBy = (incident) => `${stateWords(incident)}, by ${incident.closed_by} at ${when(incident.closed_at)}`;
 
-export const verdict = (item) => OUTCOMES[item.outcome] ?? { promoted: "Real", dismissed: "Not a call" }[item.verdict] ?? "";
+export const verdict = (item) => OUTCOMES[item.outcome] ?? { promoted: "Real", confirmed: "Real", dismissed: "Not a call" }[item.verdict] ?? "";
 
 /** Before, within and after a span, which counts code points as Python does. */
 export const splitAt = (text, [from, to]) => [[0, from], [from, to], [to]].map((part) => [...text].slice(...part).join(""));
 
-/** The utterance with the codeword marked. */
-export function marked({ utterance, span }) {
+/** The utterance with the codeword marked. What was typed never passes for what was heard. */
+export function marked({ utterance, span, utterance_is_typed: isTyped }) {
+  if (isTyped) return utterance && [h("b.typed", "Dispatcher’s note"), " ", utterance];
   if (!span) return utterance;
   const [before, word, after] = splitAt(utterance, span);
   return [before, h("mark", word), after];
@@ -75,13 +97,13 @@ export function marked({ utterance, span }) {
 export const basis = (given) => given && [" ", h("small.basis", { class: given.kind }, given.mark)];
 export const procedureSource = (procedure) => procedure.document ?? procedure.agency;
 
-export function reasons({ why, score }) {
+export function reasons({ why, score, origin }) {
   const measures = Object.entries(why.scores).map(([name, value]) => `${name.replaceAll("_", " ")} ${value}`);
   return h("ul.plain",
     why.rule && h("li", why.rule),
     why.reading && h("li", why.reading),
     why.heard && h("li", "Heard with no codewords suggested: ", h("q", why.heard)),
-    h("li.dim",
+    origin !== "manual" && origin !== "drill" && h("li.dim",
       `Score ${score.toFixed(2)}`,
       why.alerts_from != null && `; alerts from sensitivity ${why.alerts_from.toFixed(2)}`,
       measures.length > 0 && ` (${measures.join(", ")})`,
