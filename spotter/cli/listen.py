@@ -36,10 +36,8 @@ _BROKEN = ("input", "sample-format")  # causes with which standard input went un
 def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOption = None) -> None:
     """Play bundled traffic through the whole product, with no radio and no config."""
     with _Signals() as signals, tempfile.TemporaryDirectory(prefix="spotter-demo-") as folder:
-        from spotter.core.clock import SystemClock
         from spotter.running.live.demo import DemoSource
         from spotter.running.live.instance import Options
-        from spotter.sources.base import SourceContext
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
         site = read_config(config)
@@ -48,12 +46,10 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
         stays = sys.stdout.isatty() and not as_json
 
         def play(instance: "Instance") -> None:
-            sink, faults = instance.pipeline.blocking_sink, instance.faults
-            context = SourceContext(sink, faults, SystemClock(), Path(folder))
-            instance.inputs.add(DemoSource(context, instance.ready, stays))
+            instance.inputs.add(DemoSource(instance.inputs.pipe_context, instance.ready, stays))
 
         remark = "Demo traffic is about to play. Open the console; press Ctrl-C to leave."
-        options = Options(sources=[], data_dir=Path(folder), port=port)
+        options = Options(sources=[], data_dir=Path(folder), port=port, is_attended=True)
         _run(settings, options, as_json, signals, play, remark if stays else None)
 
 
@@ -89,7 +85,7 @@ def _run(
     from spotter.running.live.instance import Instance
 
     keep_awake()
-    with open_output(as_json, live=True) as output:
+    with open_output(as_json, live=True, traffic=options.is_attended) as output:
         instance = Instance(config, output, options)
         output.report_to(instance.faults)
         signals.call_on_stop(instance.ask_to_stop)
@@ -110,7 +106,7 @@ def _run(
     signals.skip_exit_handlers = not instance.ready.is_set()
     if broken:
         raise InputError(broken[0].message)
-    if not signals.count and (lost_s := sum(instance.pipeline.losses.totals_s().values())):
+    if not signals.count and (lost_s := sum(instance.pipeline.losses.totals_s.values())):
         raise InputError(f"{lost_s:.1f} s of audio went unchecked; see the troubles above.")
 
 

@@ -61,6 +61,7 @@ class Recording:
     on_checked: Callable[[str | None], None] | None = field(default=None, compare=False)
     # Called instead if spotter failed on a part of it, so that it must be kept.
     on_unchecked: Callable[[], None] | None = field(default=None, compare=False)
+    has_audio: bool = True  # False for an emergency flag that came alone
     checked_s: float = 0.0  # of a file that has grown: how much it held when it was last read
     on_read: Callable[[float], None] | None = field(default=None, compare=False)  # told its length
 
@@ -220,3 +221,6 @@ class Sink(Protocol):
 
     def recording(self, recording: Recording) -> bool:
         """False when the queue is full: the file stays on disk, to be offered again."""
+
+    def passed_over(self, passed_over: PassedOver) -> None:
+        """A filter has left out a channel's call."""

@@ -17,8 +17,8 @@ from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech import gpu
 from spotter.speech.store import ensure_model, installed_model
 from spotter.workers.model_process import ModelProcess
-from spotter.workers.scheduler import Worker
 from spotter.workers.sizing import size_here
+from spotter.workers.worker import Worker
 
 if TYPE_CHECKING:  # imported where they are used, since most sites have no cluster
     from spotter.workers.failover import ClusterMonitor

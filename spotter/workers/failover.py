@@ -9,7 +9,7 @@ from spotter.core.clock import Clock
 from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.core.messages import Faults
 from spotter.workers.remote import ClusterError, RemoteRecogniser
-from spotter.workers.scheduler import Worker
+from spotter.workers.worker import Worker
 
 SOURCE = "cluster"
 HEARTBEAT_S = 5.0  # so that a loss is usually found before a call has to pay for it

@@ -3,280 +3,207 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 
 from spotter.core.clock import Clock
 from spotter.core.errors import ModelError
-from spotter.core.hearing import Hearing, Recogniser, Request
+from spotter.core.hearing import Hearing, Request
+from spotter.core.loop import Loop
 from spotter.core.messages import Faults
+from spotter.workers import backlog
 from spotter.workers.backlog import Backlog, Job
-from spotter.workers.losses import Losses
+from spotter.workers.worker import Worker
 
 SOURCE = "recogniser"
-MODEL_SOURCE = "model"  # for troubles that cost accuracy, but leave it listening
+MODEL_SOURCE = "model"  # for troubles that leave it listening
 NO_CHANNEL = ""  # for a job that is not radio traffic, such as the self-test
-BACKLOG_LAG_S = 6.0  # trouble is raised
-OVERLOAD_LAG_S = 8.0  # the cheaper model is brought in,
-OVERLOAD_WAITING_S = 10.0  # unless too little waits for it to help, as after a restart
-PROMPT_LAG_S = 1.5  # work that has waited less is on time, and keeps the main model
-CALM_S = 20.0  # on time for this long ends an overload
+BACKLOG_LAG_S = 6.0  # of the search for codewords: trouble is raised
+TRANSCRIPT_LAG_S = 30.0  # and likewise of writing
+PROMPT_LAG_S = 1.5  # work that has waited less is on time
 MAX_FAILURES = 3  # of one clip
-MODEL_RETRY_S = 20.0
 PING_EVERY_S = 1.0
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(eq=False, slots=True)
-class Worker:
-    """A recogniser and its thread. An empty batch loads its model and proves that it is alive."""
-
-    main: Recogniser
-    fallback: Recogniser | None = None
-    batch_limit: int = 1
-    on_duty: Callable[[], bool] = lambda: True  # while it is not, it takes no work
-    failing: bool = False
-    main_broken_at_s: float | None = None
-    deciding_since_s: float | None = None
-
-
 class Scheduler:
-    """Thread-safe. Each channel's jobs finish in the order that they were submitted."""
+    """It belongs to the loop, where each channel's jobs finish in the order that they came.
 
-    def __init__(self, faults: Faults, clock: Clock, losses: Losses) -> None:
+    Only `prepare`, `start`, `work` and `waiting_s` are for other threads.
+    """
+
+    def __init__(self, loop: Loop, faults: Faults, clock: Clock) -> None:
+        self._loop = loop
         self._faults = faults
         self._clock = clock
-        self._losses = losses
         self._backlog = Backlog()
-        self._changed = threading.Condition()
         self._stopping = threading.Event()
-        self._workers: Sequence[Worker] = ()
+        self._workers: dict[Worker, threading.Event] = {}  # each with what wakes it
         self._ready_at_s: float | None = None
-        self._late_at_s = 0.0
-        self._overloaded = False
+        self.lags_s: dict[str, float] = {}  # of each channel's search, at the last tick
 
     def prepare(self, workers: Sequence[Worker]) -> None:
         """Loads the model. Raises ModelError if neither it nor the fallback can be used."""
         for worker in workers:
-            self._recognise(worker, [], cheaply=False)
-        self._workers = workers
+            worker.recognise([], self._clock.monotonic_s())
+        self._workers = {worker: threading.Event() for worker in workers}
         self._ready_at_s = self._clock.monotonic_s()
+        self._loop.ask(self._report_workers)
 
     def start(self) -> None:
-        for worker in self._workers:
-            threading.Thread(target=self._serve, args=(worker,), name=SOURCE, daemon=True).start()
+        for each in self._workers.items():
+            threading.Thread(target=self._serve, args=each, name=SOURCE, daemon=True).start()
 
     def stop(self) -> None:
-        """Whatever still waits is reported as unchecked."""
-        with self._changed:
-            self._stopping.set()
-            left = self._backlog.take_all()
-            self._changed.notify_all()
-        for job in left:
-            self._note_loss(job, "spotter was stopped first")
+        self._stopping.set()
+        for job in self._backlog.take_all():
+            job.on_lost("spotter was stopped first")
 
     def submit(self, job: Job) -> None:
-        with self._changed:
-            dropped = self._backlog.add(job)
-        for each in dropped:
-            self._note_loss(each, "too much was waiting for the recogniser")
-            self._call(each, None)
-        self._advance(job.channel)
+        for dropped in self._backlog.add(job):
+            dropped.on_lost(
+                "it was searched for codewords, but there was no time to write it down"
+                if dropped.is_transcript
+                else "too much was waiting for the recogniser"
+            )
+            self._advance(dropped)
+        if job.segment is None:
+            self._advance(job)
+        for wake in self._workers.values():
+            wake.set()
+
+    def then(self, channel: str, step: Callable[[], None]) -> None:
+        """Takes the step once all that the channel has submitted is searched and written."""
+        last = Job(channel, self._clock.monotonic_s(), lambda _: step(), is_transcript=True)
+        self.submit(replace(last, finish=lambda _: self.submit(last), is_transcript=False))
 
     def waiting_s(self, channel: str) -> float:
-        with self._changed:
-            return self._backlog.waiting_s(channel)
+        """Of speech that has yet to be searched."""
+        return self._backlog.waiting_s(channel)
 
-    def wait_idle(self, timeout_s: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(lambda: not self._backlog, timeout_s)
-
-    def lags_s(self) -> dict[str, float]:
-        with self._changed:
-            oldest = self._backlog.oldest_due_s()
-        return {channel: self._lag_s(due_s) for channel, due_s in oldest.items()}
-
-    def stuck_s(self) -> float:
-        """The longest that a worker has now spent outside the model, which has its own watch."""
-        now_s = self._clock.monotonic_s()
-        since_s = (each.deciding_since_s or now_s for each in self._workers)
-        return now_s - min(since_s, default=now_s)
+    @property
+    def is_idle(self) -> bool:
+        return not self._backlog
 
     @property
     def on_fallback(self) -> bool:
-        has_fallback = any(each.fallback for each in self._workers)
-        return has_fallback and (self._overloaded or self._any_main_broken())
+        return any(each.main_error for each in self._workers)
 
     def tick(self) -> None:
-        """Call it about once a second."""
-        now_s = self._clock.monotonic_s()
-        lags_s = self.lags_s()
-        worst = max(lags_s, key=lambda channel: lags_s[channel], default="")
-        lag_s = lags_s.get(worst, 0.0)
+        oldest = [job for job in self._backlog.oldest() if not job.is_look]
+        self.lags_s = {job.channel: self._lag_s(job) for job in oldest if not job.is_transcript}
+        channel, lag_s = max(self.lags_s.items(), key=lambda each: each[1], default=("", 0.0))
+        advice = "if it lasts, close other programs or watch fewer channels."
         if lag_s >= BACKLOG_LAG_S:
-            where = "" if worst == NO_CHANNEL else f" on {worst}"
-            self._faults.report(
-                SOURCE,
-                "backlog",
-                f"Recognition is {lag_s:.0f} s behind{where}, so alerts will be late. Listen "
-                "closely yourself; if it lasts, close other programs or watch fewer channels.",
-            )
-        if lag_s > PROMPT_LAG_S:
-            self._late_at_s = now_s
-        else:
+            where = "" if channel == NO_CHANNEL else f" on {channel}"
+            message = f"Recognition is {lag_s:.0f} s behind{where}, so alerts will be late."
+            self._faults.report(SOURCE, "backlog", f"{message} Listen closely yourself; {advice}")
+        elif lag_s <= PROMPT_LAG_S:
             self._faults.clear(SOURCE, "backlog")
-        if self._overloaded and now_s - self._late_at_s >= CALM_S:
-            self._overloaded = False
+        lag_s = max((self._lag_s(job) for job in oldest if job.is_transcript), default=0.0)
+        if lag_s >= TRANSCRIPT_LAG_S:
+            message = f"Transcripts are {lag_s:.0f} s behind. Codewords are searched for first;"
+            self._faults.report(MODEL_SOURCE, "overload", f"{message} {advice}")
+        elif lag_s <= PROMPT_LAG_S:
             self._faults.clear(MODEL_SOURCE, "overload")
 
     def work(self, worker: Worker) -> bool:
-        """Passes one batch through the worker. False if nothing was waiting."""
-        with self._changed:
-            batch = self._backlog.take(worker.batch_limit)
-        spoken = [job for job in batch if job.segment]
+        """Passes one batch through the worker, on this thread. False if nothing was waiting."""
+        batch = self._loop.ask(partial(self._backlog.take, worker.batch_limit))
+        heard: dict[Job, Hearing] = {}
         try:
-            requests = [
-                Request(job.segment.pcm, job.vocabulary(), job.is_look)
-                for job in spoken
-                if job.segment
-            ]
-            hearings = self._recognise(worker, requests, self._is_late(worker, spoken))
-            heard = dict(zip(spoken, hearings, strict=True))
+            requests = self._loop.ask(partial(self._requests, batch))
+            hearings = worker.recognise(requests, self._clock.monotonic_s())
+            heard, worker.failure = dict(zip(batch, hearings, strict=True)), None
         except Exception as error:
-            self._fail(worker, batch, error)
-            return bool(batch)
-        worker.failing = False
-        if not any(each.failing for each in self._workers):
-            self._faults.clear(SOURCE, "failed")
-            self._faults.clear(SOURCE, "model")
-        worker.deciding_since_s = self._clock.monotonic_s()
-        for job in batch:
-            self._finish(job, heard.get(job))
-        worker.deciding_since_s = None
+            worker.failure = error
+        self._loop.ask(partial(self._take_answers, batch, heard, worker.failure))
         return bool(batch)
 
-    def _serve(self, worker: Worker) -> None:
+    def _serve(self, worker: Worker, wake: threading.Event) -> None:
         while not self._stopping.is_set():
+            wake.clear()
             if not worker.on_duty():
-                worker.failing, worker.main_broken_at_s = False, None
+                worker.failure = None
                 self._stopping.wait(PING_EVERY_S)
                 continue
-            self.work(worker)
-            if worker.failing:
-                self._stopping.wait(0.2 if worker.main_broken_at_s is None else 2.0)
-                continue
-            with self._changed:
-                self._changed.wait_for(self._backlog.has_work, PING_EVERY_S)
+            had_work = self.work(worker)
+            if worker.failure:
+                self._stopping.wait(2.0 if isinstance(worker.failure, ModelError) else 0.2)
+            elif not had_work:
+                wake.wait(PING_EVERY_S)
 
-    def _lag_s(self, due_s: float) -> float:
+    def _requests(self, batch: Sequence[Job]) -> list[Request]:
+        return [
+            replace(job.request(), may_defer=self._may_defer(job)) for job in batch if job.request
+        ]
+
+    def _may_defer(self, job: Job) -> bool:
+        """Whether writing it now would hold up a search. A second trip costs more in all."""
+        if job.rank or (job.segment and job.segment.stage == "again") or job.channel == NO_CHANNEL:
+            return False
+        if job.held_back and self._backlog.total_s() >= backlog.MAX_TOTAL_S:
+            return False  # its transcript could not be dropped to make room
+        now_s, is_late = self._clock.monotonic_s(), self._lag_s(job) > PROMPT_LAG_S
+        return any(
+            other.due_s <= now_s and (is_late or other.channel != job.channel)
+            for other in self._backlog.heads()
+            if not other.is_transcript
+        )
+
+    def _take_answers(
+        self, batch: Sequence[Job], heard: dict[Job, Hearing], error: Exception | None
+    ) -> None:
+        if self._stopping.is_set():
+            return
+        for job in reversed(batch):
+            job.hearing = heard.get(job)
+            if error is None:
+                continue
+            job.failures += not isinstance(error, ModelError)  # which is no fault of the clip's
+            if job.failures < MAX_FAILURES and not job.is_look:
+                self._backlog.put_back(job)
+            else:
+                self._backlog.remove(job)
+                job.on_lost(f"the recogniser failed on it {job.failures} times ({error})")
+        for job in batch:
+            self._advance(job)
+        self._report_workers()
+
+    def _advance(self, like: Job) -> None:
+        """Finishes what can now be finished in that job's queue."""
+        while job := self._backlog.take_finished(like.key):
+            if job.hearing and job.hearing.is_deferred and not job.rank:
+                self.submit(replace(job, is_transcript=True, hearing=None))
+            try:
+                job.finish(job.hearing)
+            except Exception as error:
+                _log.exception("could not decide on a transmission on %s", job.channel)
+                job.on_lost(f"a fault in spotter ({type(error).__name__}; see the log)")
+
+    def _report_workers(self) -> None:
+        failures = [each.failure for each in self._workers if each.failure]
+        for error in failures:
+            if isinstance(error, ModelError):
+                self._faults.report(SOURCE, "model", f"{error} Nothing is being checked.")
+            else:
+                self._faults.report(
+                    SOURCE,
+                    "failed",
+                    f"The recogniser failed ({error}). It is being restarted, and the audio that "
+                    "waits will be checked; if this repeats, look at the machine's free memory.",
+                )
+        if not failures:
+            self._faults.clear(SOURCE, "failed")
+            self._faults.clear(SOURCE, "model")
+        if broken := next((each.main_error for each in self._workers if each.main_error), None):
+            message = f"{broken} Meanwhile a cheaper, less accurate model is listening."
+            self._faults.report(MODEL_SOURCE, "fallback", message)
+        else:
+            self._faults.clear(MODEL_SOURCE, "fallback")
+
+    def _lag_s(self, job: Job) -> float:
         if self._ready_at_s is None:
             return 0.0  # waiting for the model to load is no backlog
-        return max(0.0, self._clock.monotonic_s() - max(due_s, self._ready_at_s))
-
-    def _is_late(self, worker: Worker, batch: Sequence[Job]) -> bool:
-        # Decided per batch, so that a flood on one channel does not cost the others accuracy.
-        lag_s = max((self._lag_s(job.due_s) for job in batch if not job.is_look), default=0.0)
-        if worker.fallback is None or lag_s <= PROMPT_LAG_S:
-            return False
-        self._late_at_s = self._clock.monotonic_s()
-        with self._changed:
-            waiting_s = self._backlog.total_s()
-        if lag_s >= OVERLOAD_LAG_S and waiting_s >= OVERLOAD_WAITING_S and not self._overloaded:
-            self._overloaded = True
-            self._faults.report(
-                MODEL_SOURCE,
-                "overload",
-                "Traffic that is running late now goes to a cheaper, less accurate model. It "
-                "changes back by itself; if this is frequent, use more cores or fewer channels.",
-            )
-        return self._overloaded
-
-    def _recognise(
-        self, worker: Worker, requests: Sequence[Request], cheaply: bool
-    ) -> list[Hearing]:
-        broken_at_s = worker.main_broken_at_s
-        resting = broken_at_s is not None and (
-            self._clock.monotonic_s() - broken_at_s < MODEL_RETRY_S or bool(requests)
-        )
-        if worker.fallback and (cheaply or resting):
-            try:
-                return worker.fallback.recognise(requests)
-            except ModelError as error:
-                _log.warning("the fallback model is out of use until a restart: %s", error)
-                worker.fallback = None
-        try:
-            hearings = worker.main.recognise(requests)
-        except ModelError as error:
-            worker.main_broken_at_s = self._clock.monotonic_s()
-            if worker.fallback is None:
-                raise
-            self._faults.report(
-                MODEL_SOURCE,
-                "fallback",
-                f"{error} Meanwhile a cheaper, less accurate model is listening.",
-            )
-            return self._recognise(worker, requests, cheaply=True)
-        worker.main_broken_at_s = None
-        if broken_at_s is not None and not self._any_main_broken():
-            self._faults.clear(MODEL_SOURCE, "fallback")
-        return hearings
-
-    def _any_main_broken(self) -> bool:
-        return any(each.main_broken_at_s is not None for each in self._workers)
-
-    def _fail(self, worker: Worker, batch: Sequence[Job], error: Exception) -> None:
-        worker.failing = True
-        if self._stopping.is_set():
-            return
-        no_model = isinstance(error, ModelError)  # no fault of the clips, which must wait
-        if no_model:
-            self._faults.report(SOURCE, "model", f"{error} Nothing is being checked.")
-        else:
-            self._faults.report(
-                SOURCE,
-                "failed",
-                f"The recogniser failed ({error}). It is being restarted, and the audio that "
-                "waits will be checked; if this repeats, look at the machine's free memory.",
-            )
-        for job in batch:
-            job.failures += not no_model
-            if job.failures < MAX_FAILURES:
-                with self._changed:
-                    self._backlog.put_back(job)
-                self._advance(job.channel)
-            else:
-                self._note_loss(job, f"the recogniser failed on it {job.failures} times")
-                self._finish(job, None)
-
-    def _finish(self, job: Job, hearing: Hearing | None) -> None:
-        self._call(job, hearing)
-        with self._changed:
-            self._backlog.done(job)
-        self._advance(job.channel)
-
-    def _advance(self, channel: str) -> None:
-        """Runs what needs no model at once, so that it does not depend on a free worker."""
-        while True:
-            with self._changed:
-                job = self._backlog.take_modelless(channel)
-                if job is None:
-                    self._changed.notify_all()
-                    return
-            self._call(job, None)
-            with self._changed:
-                self._backlog.done(job)
-
-    def _call(self, job: Job, hearing: Hearing | None) -> None:
-        if self._stopping.is_set():
-            return
-        try:
-            job.finish(hearing)
-        except Exception as error:
-            _log.exception("could not decide on a transmission on %s", job.channel)
-            self._note_loss(job, f"a fault in spotter ({type(error).__name__}; see the log)")
-
-    def _note_loss(self, job: Job, why: str) -> None:
-        segment = job.segment
-        if segment and segment.stage in ("cut", "final") and segment.end_s > segment.start_s:
-            duration_s = segment.end_s - segment.start_s
-            self._losses.note(job.channel, segment.started_at_s, duration_s, why)
+        return max(0.0, self._clock.monotonic_s() - max(job.due_s, self._ready_at_s))

@@ -1,7 +1,5 @@
 """Work that is shared between channels, or between windows, changes no result."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import soxr
@@ -11,11 +9,7 @@ from spotter.audio.levelling import remove_offset
 from spotter.audio.samples import FRAME_SAMPLES
 from spotter.audio.segmenting.buffer import AudioBuffer
 from spotter.audio.segmenting.spectra import Spectra
-from spotter.core.messages import AudioBlock
-from spotter.running.live.streams import Streams
-from spotter.running.live.wordless import Wordless
 from tests.audio.sounds import RATE, block, front_end, hiss, join, over_hiss, segments, voice
-from tests.support import FakeClock
 
 
 def test_channels_measured_together_give_what_each_gives_alone_and_as_soon():
@@ -42,20 +36,6 @@ def test_channels_measured_together_give_what_each_gives_alone_and_as_soon():
         heard += [item for items in expected for item in segments(items)]
     assert len(heard) == 5
     assert [front.stats.clipping_share > 0 for front in together] == [0, 0, 0, 0, 1, 0]
-
-
-def test_a_fault_in_one_channel_costs_those_measured_with_it_nothing():
-    heard, lost = [], []
-    channels = SimpleNamespace(
-        wordless=Wordless(FakeClock()), submit=lambda item, *_, **__: heard.append(item.channel)
-    )
-    losses = SimpleNamespace(note=lambda channel, *_: lost.append(channel))
-    streams = Streams(channels, None, losses, FakeClock())
-    for name in ("fire", "broken", "ems"):
-        streams.add(AudioBlock("scanner", name, RATE, block(join(0.5, voice(1), 1)).pcm))
-    streams._streams["broken"].front_end._meter.vad = None
-    streams.go_round()
-    assert (heard, lost) == (["fire", "ems"], ["broken"])
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ from spotter.measure.labels import Clip
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
-from spotter.workers.scheduler import Worker
+from spotter.workers.worker import Worker
+from tests.stub import StubRecogniser
 from tests.support import FIXTURES
 
 ROUTINE = Clip(FIXTURES / "routine.wav", is_background=True)
@@ -101,13 +102,11 @@ def test_planted_calls_take_the_place_of_traffic_and_their_ends_are_known():
 
 @pytest.mark.slow
 def test_a_trial_gives_up_on_a_side_that_is_hopelessly_late():
-    class Deaf:
-        def recognise(self, requests):
-            return [stock_hearing("", ()) for _ in requests]
-
     tracks = load_traffic([ROUTINE], []).tracks(1, 5, 60, load_calls([CALL], []))
     # The hang time alone is longer than this limit.
-    trial = run_trial(Setup(Config(), [Worker(Deaf())], False), tracks, 50, 0.2, hopeless_at=1)
+    trial = run_trial(
+        Setup(Config(), [Worker(StubRecogniser())], False), tracks, 50, 0.2, hopeless_at=1
+    )
     assert trial.stopped_early
     assert min(trial.delays_s) > 0.2
     assert [wait_s for _, wait_s in trial.planted] == [None]

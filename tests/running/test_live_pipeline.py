@@ -12,62 +12,51 @@ from spotter.audio.files import FileFeed
 from spotter.audio.frontend import STALL_S
 from spotter.core.clock import SystemClock
 from spotter.core.hearing import Hearing, Request, Vocabulary
-from spotter.core.messages import BYTES_PER_SECOND, AudioBlock, Recording, Speaker
+from spotter.core.messages import BYTES_PER_SECOND, AudioBlock, Recording, Signal, Speaker
 from spotter.incidents.manager import IncidentManager
 from spotter.recognition.recogniser import load_recogniser
+from spotter.running.channels import Origin
 from spotter.running.live import recordings, streams
 from spotter.running.live.bus import Bus
-from spotter.running.live.channels import Channels
 from spotter.running.live.inputs import Inputs
 from spotter.running.live.live_pipeline import LivePipeline
-from spotter.running.live.streams import Streams
 from spotter.running.live.wordless import Wordless, is_intelligible
 from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.settings.sources import SourceSettings
-from spotter.spotting.written import written_evidence
+from spotter.sources.base import SourceContext
 from spotter.supervision.faults import FaultTracker
-from spotter.workers.losses import Losses
-from spotter.workers.scheduler import Scheduler, Worker
+from spotter.workers.worker import Worker
 from tests.listening import pcm_of
 from tests.sources.rig import encoded, noise, wav
+from tests.stub import StubRecogniser
 from tests.support import FIXTURES, FakeClock, FaultLog, wait_until
 
 ROUTINE = FIXTURES / "routine.wav"
 OPEN_MIC = FIXTURES / "open-mic.flac"
 
 
-class Parrot:
-    """Hears the same words in everything."""
-
-    def __init__(self, text="Engine 7 is back in service."):
-        self.text = text
-        self.allowed = threading.Event()
-        self.allowed.set()
-
-    def recognise(self, requests):
-        if requests:
-            self.allowed.wait()
-        return [
-            Hearing(self.text, written_evidence(self.text, request.vocabulary.phrases))
-            for request in requests
-        ]
+IN_SERVICE = "Engine 7 is back in service."
 
 
 class Rig:
     """Streams on a fake clock, turned by hand."""
 
-    def __init__(self):
+    def __init__(self, **config):
         self.clock, self.faults, self.heard = FakeClock(), FaultLog(), []
         self.clock.advance(1000)
-        self.losses = Losses(self.faults, self.clock)
-        self.worker = Worker(Parrot())
-        self.scheduler = Scheduler(self.faults, self.clock, self.losses)
+        config = Config.model_validate(config)
+        manager = IncidentManager(config, self.clock, print, self.faults, None)
+        manager.take = self.heard.append
+        self.pipeline = LivePipeline(SiteRules(config), manager, self.faults, self.clock)
+        self.scheduler, self.streams = self.pipeline.scheduler, self.pipeline.streams
+        self.worker = Worker(StubRecogniser(IN_SERVICE))
         self.scheduler.prepare([self.worker])
-        channels = Channels(SiteRules(Config()), self.scheduler, self.heard.append, self.clock)
-        self.wordless = channels.wordless
-        self.streams = Streams(channels, self.scheduler, self.losses, self.clock)
+
+    def wordless_s(self):
+        self.pipeline.tick()
+        return self.pipeline.statuses({"radio"})[0].wordless_s
 
     def turn(self):
         while self.streams.go_round():
@@ -108,14 +97,14 @@ def test_the_model_is_sure_of_a_call_but_not_of_the_same_call_scrambled():
 
 def test_sound_without_words_adds_up_until_speech_is_understood():
     rig, silence = Rig(), bytes(BYTES_PER_SECOND)
-    rig.worker.main.text = "Thank you."
+    rig.worker.main.hears = "Thank you."
     rig.play((noise(2, 16000) + silence) * 3 + speech(4) + silence, block_s=1)
     rig.wait(3)
-    assert 9.5 < rig.wordless.total_s("fire") < 13
-    rig.worker.main.text = "Engine 7 is back in service."
+    assert 9.5 < rig.wordless_s() < 13
+    rig.worker.main.hears = "Engine 7 is back in service."
     rig.play(speech(4) + silence, block_s=1)
     rig.wait(3)
-    assert not rig.wordless.total_s("fire")
+    assert not rig.wordless_s()
 
 
 @pytest.mark.parametrize(("clear_every", "is_trouble"), [(5, False), (30, True)])
@@ -126,9 +115,9 @@ def test_a_fluke_does_not_pass_for_speech_and_a_silent_channel_is_forgotten(
     for number in range(1, 151):
         text = "Okay." if number % clear_every else "Engine 7 is back in service."
         wordless.add("fire", 3, Hearing(text, log_probability=-0.3))
-    assert (wordless.total_s("fire") > 300) == is_trouble
+    assert (wordless.totals_s().get("fire", 0) > 300) == is_trouble
     clock.advance(3600)
-    assert not wordless.total_s("fire")
+    assert not wordless.totals_s()
 
 
 def test_a_transmission_ends_by_the_clock_when_data_stops():
@@ -163,13 +152,13 @@ def test_an_open_microphone_is_looked_at_early_and_often():
 
 def test_an_alert_goes_out_before_its_unit_is_listened_for():
     rig = Rig()
-    rig.worker.main.text = "Code blue."
+    rig.worker.main.hears = "Code blue."
     rig.streams.add(AudioBlock("radio", "fire", 16_000, speech(3), ends_call=True))
     while rig.streams.go_round():
         pass
     rig.scheduler.work(rig.worker)
     ((alert,),) = (heard.findings for heard in rig.heard)
-    rig.worker.main.text = "Medic 4, code blue."
+    rig.worker.main.hears = "Medic 4, code blue."
     rig.turn()
     (update,) = rig.heard[-1].findings
     assert (alert.unit, update.unit, update.id) == (None, "Medic 4", alert.id)
@@ -192,6 +181,72 @@ def test_times_stay_true_across_a_squelch_gap():
     assert second.started_at_s - first.started_at_s == pytest.approx(62, abs=0.6)
 
 
+def test_calls_that_came_while_the_process_was_frozen_keep_their_own_times():
+    rig, pcm = Rig(), speech(2)
+    rig.play(pcm[:BYTES_PER_SECOND])
+    froze_at_s = rig.clock.now_s()
+    rig.clock.advance(25)
+    rig.turn()
+    for after_s, rest in [(1, pcm[BYTES_PER_SECOND:]), (12, pcm)]:
+        rig.streams.add(
+            AudioBlock("radio", "fire", 16_000, rest, arrived_at_s=froze_at_s + after_s)
+        )
+    rig.wait(4)
+    began_s = [segment.started_at_s - froze_at_s for segment in rig.segments("final")]
+    assert began_s == pytest.approx([-1, 10], abs=0.5)
+
+
+def test_a_fault_in_one_channel_costs_those_measured_with_it_nothing():
+    rig = Rig()
+    for name in ("fire", "broken", "ems"):
+        rig.streams.add(AudioBlock("radio", name, 16_000, speech(2) + bytes(BYTES_PER_SECOND)))
+    rig.streams._streams["broken"].front_end._meter.vad = None
+    rig.turn()
+    assert [segment.channel for segment in rig.segments("final")] == ["fire", "ems"]
+    assert list(rig.faults.active) == [("broken", "unchecked")]
+
+
+AGENCIES = {
+    "city": {"channels": ["city*"], "radios": ["1001"], "profiles": ["norcom"]},
+    "county": {"channels": ["county*"], "radios": ["2002"], "profiles": ["halifax"]},
+}
+
+
+@pytest.mark.parametrize(
+    ("channel", "block", "whose"),
+    [
+        ("city 1", {}, ["city"]),
+        ("county 1", {}, []),
+        ("county 1", {"radio_id": "1001"}, ["city"]),
+        ("patch", {"other_channels": ("city 2",), "system": "metro"}, ["city"]),
+        ("mutual aid", {}, [None]),
+    ],
+)
+def test_a_call_is_heard_for_its_own_agencys_words_and_says_whose_it_is(channel, block, whose):
+    rig = Rig(agencies=AGENCIES)
+    rig.worker.main.hears = "Medic 4, we are code blue."
+    sent = AudioBlock("radio", channel, 16_000, speech(2), ends_call=True, **block)
+    rig.streams.add(sent)
+    rig.turn()
+    findings = rig.heard[0].findings
+    assert [each.agency for each in findings] == whose
+    assert all((e.system, e.other_channels) == (sent.system, sent.other_channels) for e in findings)
+    assert rig.heard[0].transmission.agency == (whose or ["county"])[0]
+
+
+def test_a_radio_that_names_itself_afterwards_is_heard_again_for_its_own_agencys_words():
+    rig = Rig(agencies=AGENCIES)
+    rig.worker.main.hears = "Medic 4, we are code blue."
+    rig.streams.add(AudioBlock("radio", "county 1", 16_000, speech(2), ends_call=True))
+    rig.turn()
+    (said,) = rig.segments("final")
+    late = Signal("radio-id", "radio", "county 1", 3, 3, "1001", None, said.transmission_id)
+    rig.pipeline.channels.submit(late, Origin("county 1"), 0)
+    rig.turn()
+    alerts = {(f.agency, f.radio_id, f.utterance) for heard in rig.heard for f in heard.findings}
+    assert alerts == {("city", "1001", "Medic 4, we are code blue.")}
+
+
 def test_a_flood_that_outruns_the_segmenter_is_bounded_and_reported():
     rig = Rig()
     for _ in range(int(streams.MAX_BUFFERED_S) + 10):
@@ -200,7 +255,7 @@ def test_a_flood_that_outruns_the_segmenter_is_bounded_and_reported():
     rig.streams.go_round()
     rig.scheduler.work(rig.worker)
     assert [segment.channel for segment in rig.segments("final")] == ["quiet"]
-    assert rig.losses.totals_s() == {"flood": 10}
+    assert rig.pipeline.losses.totals_s == {"flood": 10}
 
 
 def test_250_channels_are_all_heard():
@@ -217,14 +272,16 @@ def live():
     events, faults, clock = [], FaultLog(), SystemClock()
     manager = IncidentManager(Config(), clock, events.append, faults, None)
     pipeline = LivePipeline(SiteRules(Config()), manager, faults, clock)
-    pipeline.events, pipeline.faults, pipeline.model = events, faults, Parrot()
+    pipeline.events, pipeline.faults, pipeline.model = events, faults, StubRecogniser(IN_SERVICE)
     pipeline.of_type = lambda event_type: [each for each in events if each["type"] == event_type]
+    manager.loop.start()
     pipeline.scheduler.prepare([Worker(pipeline.model)])
     pipeline.scheduler.start()
     pipeline.start()
     yield pipeline
     pipeline.model.allowed.set()
     pipeline.finish(keep_waiting=lambda: False, read_queued=lambda: False)
+    manager.loop.stop()
 
 
 def offer(pipeline, path=ROUTINE, **fields):
@@ -235,15 +292,18 @@ def offer(pipeline, path=ROUTINE, **fields):
 
 
 @pytest.mark.slow
-def test_a_pipe_is_held_back_rather_than_dropped(live, monkeypatch):
+@pytest.mark.parametrize("sides", [1, 2])
+def test_a_pipe_is_held_back_rather_than_dropped(live, monkeypatch, sides):
     monkeypatch.setattr(streams, "HOLD_BACK_S", 5)
     monkeypatch.setattr(streams, "MAX_BUFFERED_S", 20)
     live.model.allowed.clear()
     call = pcm_of(ROUTINE) + bytes(BYTES_PER_SECOND)
 
+    pcm = np.frombuffer(call, "<i2").repeat(sides).tobytes()
+
     def pour():
         for _ in range(30):
-            live.blocking_sink.audio(AudioBlock("stdin", "stdin", 16_000, call))
+            live.blocking_sink.audio(AudioBlock("stdin", "stdin", 16_000, pcm, sides))
 
     pouring = threading.Thread(target=pour, daemon=True)
     pouring.start()
@@ -255,13 +315,13 @@ def test_a_pipe_is_held_back_rather_than_dropped(live, monkeypatch):
     starts_s = [event["start_s"] for event in live.of_type("transmission")]
     call_s = len(call) / BYTES_PER_SECOND
     assert starts_s == pytest.approx([starts_s[0] + n * call_s for n in range(30)], abs=0.5)
-    assert live.losses.totals_s() == {}
+    assert live.losses.totals_s == {}
 
 
 def test_a_recording_is_confirmed_only_after_it_has_been_heard(live):
     live.model.allowed.clear()
     outcomes = offer(live)
-    wait_until(lambda: live.scheduler.lags_s())
+    wait_until(lambda: live.waiting_s("fire"))
     assert not outcomes
     live.model.allowed.set()
     assert wait_until(lambda: outcomes) == [None]
@@ -269,15 +329,23 @@ def test_a_recording_is_confirmed_only_after_it_has_been_heard(live):
 
 
 def test_a_second_listen_names_the_unit_of_a_recording_and_keeps_the_files_times(live):
-    def recognise(requests):
-        texts = ["Medic 4, code blue." if r.vocabulary.units else "Code blue." for r in requests]
-        return [Hearing(text, written_evidence(text, ["Code Blue"])) for text in texts]
-
-    live.model.recognise = recognise
+    live.model.hears = lambda asked: ("Medic 4, " if asked.vocabulary.units else "") + "Code blue."
     wait_until(offer(live).copy)
     (alert,), update = live.of_type("alert"), live.of_type("update")[-1]
     assert (alert["unit"], update["unit"], update["id"]) == (None, "Medic 4", alert["id"])
     assert update["start_s"] == alert["start_s"] < 1
+
+
+@pytest.mark.parametrize("failing", ["the model", "deciding"])
+def test_a_recording_on_which_spotter_fails_is_kept_and_not_marked_as_checked(live, failing):
+    if failing == "the model":
+        live.model.hears = lambda request: 1 / 0
+    else:
+        live.channels.manager.take = lambda heard: 1 / 0
+    kept = threading.Event()
+    outcomes = offer(live, on_unchecked=kept.set)
+    assert kept.wait(60) and not outcomes
+    assert wait_until(lambda: ("fire", "unchecked") in live.faults.active)
 
 
 def test_a_bad_recording_is_named_and_the_next_is_heard(live, tmp_path):
@@ -311,6 +379,7 @@ def test_audio_in_a_file_that_could_not_be_heard_is_trouble_at_once(live, tmp_pa
 def test_recordings_of_silence_count_as_sound_without_words(live, tmp_path):
     (tmp_path / "silent.wav").write_bytes(wav(bytes(64000)))
     wait_until(offer(live, tmp_path / "silent.wav").copy)
+    live.channels.manager.loop.ask(live.tick)
     assert live.statuses({"folder"})[0].wordless_s == pytest.approx(4, abs=0.1)
 
 
@@ -325,7 +394,8 @@ def test_a_flagged_radio_keeps_its_hexadecimal_id():
 def test_a_source_edited_so_that_it_cannot_open_goes_on_as_it_was(live, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.stdin", None)
     clock = SystemClock()
-    inputs = Inputs(live.sink, live.sink, FaultTracker(clock, print), clock, tmp_path / "data")
+    faults = FaultTracker(clock, print)
+    inputs = Inputs(SourceContext(live.sink, faults, clock, tmp_path / "data"), live.sink, faults)
     assert not inputs.set([SourceSettings(name="fire", folder=tmp_path)])
     (error,) = inputs.set([SourceSettings(name="fire", stdin=True)])
     (tmp_path / "call.wav").write_bytes(ROUTINE.read_bytes())
@@ -353,17 +423,13 @@ def test_the_button_alerts_while_the_model_is_stuck(live):
 
 
 def test_the_open_microphone_window_covers_the_next_call_but_not_one_an_hour_later(live):
-    vocabularies = []
-    recognise = live.model.recognise
-    live.model.recognise = lambda requests: (
-        vocabularies.extend(request.vocabulary for request in requests) or recognise(requests)
-    )
     offer(live, emergency=True)
     offer(live, started_at_s=1.8e9 + 15)
     last = offer(live, started_at_s=1.8e9 + 3600)
     wait_until(lambda: last)
     rules = live.channels.site_rules.for_source("folder")
     assert rules.open_mic_vocabulary != rules.vocabulary
+    vocabularies = [request.vocabulary for request in live.model.requests]
     assert vocabularies == [rules.open_mic_vocabulary] * 2 + [rules.vocabulary]
 
 

@@ -6,15 +6,16 @@ import shutil
 import time
 import tracemalloc
 import wave
+from collections import deque
 
 import pytest
 
 import spotter
-from spotter.core.hearing import Hearing
 from spotter.core.messages import BYTES_PER_SECOND
 from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from spotter.running.replay import replay as replay_files
 from tests.listening import events_in, pcm_of, run_spotter, write_config
+from tests.stub import StubRecogniser
 from tests.support import FIXTURES, REPO
 
 pytestmark = pytest.mark.model
@@ -39,11 +40,6 @@ def replay(config):
         return events
 
     return run
-
-
-class Deaf:
-    def recognise(self, requests):
-        return [Hearing("") for _ in requests]
 
 
 def alerts(events):
@@ -102,7 +98,7 @@ def test_only_realtime_is_paced_and_takes_early_looks(config, tmp_path):
 
     def stages(realtime):
         heard = []
-        replay_files([path], config, print, Deaf(), heard.append, realtime=realtime)
+        replay_files([path], config, print, StubRecogniser(), heard.append, realtime=realtime)
         return {each.segment.stage for each in heard}
 
     assert "early" not in stages(realtime=False)
@@ -111,12 +107,25 @@ def test_only_realtime_is_paced_and_takes_early_looks(config, tmp_path):
     assert time.monotonic() - began_s >= 6.9
 
 
+def test_early_looks_can_be_taken_with_no_pacing_and_repeat_exactly(config):
+    def windows():
+        heard, path = [], FIXTURES / "open-mic.flac"
+        replay_files([path], config, print, StubRecogniser(), heard.append, early_looks=True)
+        return [(each.segment.stage, each.segment.end_s) for each in heard]
+
+    first = windows()
+    assert [stage for stage, _ in first].count("early") > 20
+    assert first == windows()
+
+
 def test_memory_does_not_grow_with_the_file_and_progress_reaches_its_end(config, tmp_path):
     def peak_bytes(repeats):
         pcm = (pcm_of(UTAH) + bytes(4 * BYTES_PER_SECOND)) * repeats
         path, latest = write_wav(tmp_path / "long.wav", pcm), {}
+        deaf = StubRecogniser()
+        deaf.batches = deque(maxlen=0)
         tracemalloc.start()
-        replay_files([path], config, print, Deaf(), on_progress=lambda *now: latest.update(now=now))
+        replay_files([path], config, print, deaf, on_progress=lambda *now: latest.update(now=now))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert latest["now"][1] == pytest.approx(latest["now"][2], abs=0.1)
@@ -127,18 +136,16 @@ def test_memory_does_not_grow_with_the_file_and_progress_reaches_its_end(config,
 
 
 def test_an_exception_on_one_transmission_is_a_failure_and_the_rest_are_checked(config, tmp_path):
-    class FailsOnTheFirstClip(Deaf):
-        odd = None
+    def fail_on_the_first_clip(request):
+        asked.append(request.pcm)
+        if request.pcm is asked[0]:
+            raise RuntimeError("odd clip")
+        return ""
 
-        def recognise(self, requests):
-            self.odd = self.odd or requests[0]
-            if any(request is self.odd for request in requests):
-                raise RuntimeError("odd clip")
-            return super().recognise(requests)
-
+    asked, stub = [], StubRecogniser(fail_on_the_first_clip)
     path = write_wav(tmp_path / "two.wav", (pcm_of(UTAH) + bytes(2 * BYTES_PER_SECOND)) * 2)
     heard = []
-    (failure,) = replay_files([path], config, print, FailsOnTheFirstClip(), heard.append)
+    (failure,) = replay_files([path], config, print, stub, heard.append)
     assert "two.wav" in failure.message and "odd clip" in failure.message
     assert len(heard) == 1
 

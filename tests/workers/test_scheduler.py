@@ -1,55 +1,58 @@
 """Fairness, order, limits and overload, on a fake clock with handed-in transcripts."""
 
+from functools import partial
+
 import pytest
 
 from spotter.core.errors import ModelError
-from spotter.core.hearing import Hearing
+from spotter.core.hearing import Hearing, Request, Vocabulary
+from spotter.core.loop import Loop
 from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.workers import backlog, scheduler
 from spotter.workers.backlog import Job
 from spotter.workers.losses import OVER_AFTER_S, Losses
-from spotter.workers.scheduler import Scheduler, Worker
+from spotter.workers.scheduler import Scheduler
 from spotter.workers.sizing import size_for
+from spotter.workers.worker import MODEL_RETRY_S, Worker
+from tests.stub import StubRecogniser
 from tests.support import FakeClock, FaultLog
 
 
-class Scribe:
-    """Hears the words that were written into the audio."""
+def words_in(request):
+    return request.pcm.rstrip(b"\0").decode()
 
-    def __init__(self):
-        self.batches = []
-        self.error = None
-        self.chokes_on = None
 
-    def recognise(self, requests):
-        texts = [request.pcm.rstrip(b"\0").decode() for request in requests]
-        if self.error:
-            raise self.error
-        if self.chokes_on in texts:
-            raise RuntimeError("crashed")
-        if texts:
-            self.batches.append(texts)
-        return [Hearing(text) for text in texts]
+def texts(stub):
+    return [list(map(words_in, batch)) for batch in stub.batches]
+
+
+def searches_first(request):
+    has_lead = "mayday" in words_in(request)
+    return (
+        Hearing("", is_deferred=True) if request.may_defer and not has_lead else words_in(request)
+    )
 
 
 class Bench:
-    def __init__(self, batch_limit=1, fallback=True, ready=True):
+    def __init__(self, batch_limit=1, fallback=True, ready=True, hears=words_in):
         self.clock, self.faults = FakeClock(), FaultLog()
-        self.main, self.cheap = Scribe(), Scribe()
+        self.main, self.cheap = StubRecogniser(hears), StubRecogniser(words_in)
         self.worker = Worker(self.main, self.cheap if fallback else None, batch_limit)
         self.losses = Losses(self.faults, self.clock)
-        self.scheduler = Scheduler(self.faults, self.clock, self.losses)
+        self.scheduler = Scheduler(Loop(), self.faults, self.clock)
         self.heard = []
         if ready:
             self.scheduler.prepare([self.worker])
 
-    def say(self, channel, text, stage="final", length_s=1, held_back=False, finish=None):
+    def say(self, channel, text, stage="final", length_s=1, held_back=False, finish=None, in_s=0):
         pcm = text.encode().ljust(length_s * BYTES_PER_SECOND, b"\0")
         segment = Segment(text, channel, channel, 0, length_s, self.clock.now_s(), pcm, stage)
-        finish = finish or (lambda hearing: hearing and self.heard.append(hearing.text))
-        due_s = self.clock.monotonic_s()
-        self.scheduler.submit(Job(channel, due_s, finish, segment, held_back=held_back))
+        finish = finish or (lambda hearing: hearing.text and self.heard.append(hearing.text))
+        request = partial(Request, pcm, Vocabulary(()))
+        on_lost = partial(self.losses.note, channel, segment.started_at_s, length_s)
+        due_s = self.clock.monotonic_s() + in_s
+        self.scheduler.submit(Job(channel, due_s, finish, segment, request, on_lost, held_back))
 
     def signal(self, channel, name):
         self.scheduler.submit(Job(channel, 0, lambda _: self.heard.append(name)))
@@ -87,7 +90,7 @@ def test_each_of_250_channels_keeps_its_order_and_gets_a_turn_before_any_gets_tw
         bench.say(str(channel), f"{channel} second")
     bench.work()
     assert bench.heard == [f"{n} {word}" for word in ("first", "second") for n in range(250)]
-    assert bench.scheduler.wait_idle(0)
+    assert bench.scheduler.is_idle
 
 
 def test_a_signal_keeps_its_place_but_needs_no_worker():
@@ -101,18 +104,17 @@ def test_a_signal_keeps_its_place_but_needs_no_worker():
     assert bench.heard == ["button", "words", "radio id"]
 
 
-def test_a_second_worker_never_overtakes_on_a_channel():
-    bench = Bench()
-    other_worker_found_work = []
-    bench.say(
-        "a",
-        "one",
-        finish=lambda _: other_worker_found_work.append(bench.scheduler.work(Worker(Scribe()))),
-    )
+def test_a_second_worker_helps_on_a_channel_but_never_overtakes():
+    def hear_slowly(request):
+        assert bench.scheduler.work(Worker(StubRecogniser(words_in)))
+        assert not bench.heard
+        return words_in(request)
+
+    bench = Bench(hears=hear_slowly)
+    bench.say("a", "one")
     bench.say("a", "two")
     bench.work()
-    assert other_worker_found_work == [False]
-    assert bench.heard == ["two"]
+    assert bench.heard == ["one", "two"]
 
 
 def test_a_batch_holds_what_is_waiting_and_waits_for_nothing():
@@ -122,7 +124,7 @@ def test_a_batch_holds_what_is_waiting_and_waits_for_nothing():
     for channel in "bcde":
         bench.say(channel, channel)
     bench.work()
-    assert bench.main.batches == [["alone"], ["b", "c", "d"], ["e"]]
+    assert texts(bench.main) == [["alone"], ["b", "c", "d"], ["e"]]
 
 
 def test_a_look_yields_to_finished_work_and_is_replaced_not_queued():
@@ -131,61 +133,58 @@ def test_a_look_yields_to_finished_work_and_is_replaced_not_queued():
     bench.say("open", "new look", "early")
     bench.say("other", "finished")
     bench.work()
-    assert bench.main.batches == [["finished"], ["new look"]]
+    assert texts(bench.main) == [["finished"], ["new look"]]
     bench.say("open", "stale look", "early")
     bench.say("open", "the whole of it")
     bench.work()
     assert bench.heard[2:] == ["the whole of it"]
 
 
-def test_backlog_is_announced_then_the_cheaper_model_and_both_recover():
-    bench = Bench()
-    bench.say("a", "on time")
-    bench.work()
-    bench.say("a", "late")
-    bench.say("a", "later", length_s=10)
-    bench.wait(7)
-    assert bench.causes == {"backlog"}
-    bench.wait(2)
-    bench.work()
-    assert bench.causes == {"backlog", "overload"}
-    assert (bench.cheap.batches, bench.scheduler.on_fallback) == ([["late"], ["later"]], True)
-    bench.wait(1)
-    assert bench.causes == {"overload"}
-    bench.wait(scheduler.CALM_S)
-    assert (bench.causes, bench.scheduler.on_fallback) == (set(), False)
-    bench.say("a", "calm again")
-    bench.wait(3)
-    bench.work()
-    assert bench.main.batches == [["on time"], ["calm again"]]
-
-
-def test_a_flood_on_one_channel_does_not_cost_another_the_better_model():
+def test_a_backlog_is_announced_and_worked_off_by_the_main_model():
     bench = Bench()
     for number in range(3):
-        bench.say("flood", f"noise {number}", length_s=10)
-    bench.wait(10)
-    bench.work(1)
-    bench.say("quiet", "mayday")
-    bench.work()
-    assert bench.main.batches == [["mayday"]]
-    assert len(bench.cheap.batches) == 3
-
-
-def test_one_call_that_waited_out_a_restart_still_gets_the_better_model():
-    bench = Bench()
-    bench.say("a", "mayday")
-    bench.wait(15)
-    bench.work()
-    assert bench.main.batches == [["mayday"]]
-
-
-def test_with_no_fallback_a_backlog_is_still_worked_off():
-    bench = Bench(fallback=False)
-    bench.say("a", "late")
+        bench.say("a", f"late {number}", length_s=10)
     bench.wait(60)
     bench.work()
-    assert (bench.heard, bench.causes) == (["late"], {"backlog"})
+    assert (len(bench.heard), bench.causes, bench.cheap.batches) == (3, {"backlog"}, [])
+    bench.wait(1)
+    assert not bench.causes
+
+
+def test_every_search_and_look_goes_before_the_writing_of_routine_talk():
+    bench = Bench(hears=searches_first)
+    for channel, text in [("a", "one"), ("b", "two"), ("a", "mayday"), ("c", "three")]:
+        bench.say(channel, text)
+    bench.scheduler.then("a", lambda: bench.heard.append("all of a"))
+    bench.say("open", "mayday, early", "early")
+    bench.work(5)
+    assert bench.heard == ["mayday", "mayday, early"]
+    bench.wait(scheduler.TRANSCRIPT_LAG_S)
+    assert bench.causes == {"overload"}
+    bench.worker.batch_limit = 8
+    bench.work()
+    bench.wait(1)
+    assert bench.heard[2:] == ["one", "all of a", "two", "three"]
+    assert (texts(bench.main)[-1], bench.causes) == (["one", "two", "three"], set())
+
+
+def test_a_clip_takes_one_trip_unless_it_would_hold_up_another():
+    bench = Bench(hears=searches_first)
+    bench.say("a", "one")
+    bench.say("a", "two")
+    bench.say("poured", "not due yet", in_s=60)
+    bench.work(1)
+    assert bench.heard == ["one"]
+
+
+def test_under_lasting_overload_transcripts_are_given_up_and_no_search_is():
+    bench = Bench(hears=searches_first)
+    for number in range(40):
+        for channel in "ab":
+            bench.say(channel, f"{channel}{number}", length_s=10)
+        bench.work(2 if number else 1)
+    assert len(bench.main.requests) == 79 and not bench.heard
+    assert "no time to write" in bench.faults.active["a", "unchecked"]
 
 
 def test_a_late_self_test_is_a_backlog_on_no_channel():
@@ -202,7 +201,7 @@ def test_waiting_for_the_model_to_load_is_no_backlog():
     bench.scheduler.prepare([bench.worker])
     bench.wait(0.5)
     bench.work()
-    assert (bench.main.batches, bench.faults.history) == ([["early bird"]], [])
+    assert (texts(bench.main), bench.faults.history) == ([["early bird"]], [])
 
 
 def test_a_full_queue_drops_its_own_oldest_and_names_the_channel_and_time():
@@ -214,7 +213,7 @@ def test_a_full_queue_drops_its_own_oldest_and_names_the_channel_and_time():
     assert "20.0 s of audio on flood between 2027-01-15T08:00:00" in message
     bench.work()
     assert bench.heard[:2] == ["mayday", "2"]
-    assert bench.losses.totals_s() == {"flood": 20}
+    assert bench.losses.totals_s == {"flood": 20}
     bench.wait(OVER_AFTER_S)
     assert bench.faults.history[-1] == ("recovered", "flood", "unchecked")
 
@@ -225,7 +224,7 @@ def test_all_queues_together_are_bounded(monkeypatch):
     for number in range(100):
         bench.say(str(number % 10), "words")
     assert sum(bench.scheduler.waiting_s(str(number)) for number in range(10)) == 50
-    assert sum(bench.losses.totals_s().values()) == 50
+    assert sum(bench.losses.totals_s.values()) == 50
 
 
 def test_self_tests_that_pile_up_while_there_is_no_model_are_bounded_too():
@@ -255,8 +254,7 @@ def test_audio_outlives_a_crash_of_the_recogniser():
 
 
 def test_a_clip_that_always_crashes_it_is_reported_and_takes_no_other_with_it():
-    bench = Bench(batch_limit=4)
-    bench.main.chokes_on = "poison"
+    bench = Bench(batch_limit=4, hears=lambda r: 1 / (words_in(r) != "poison") and words_in(r))
     for channel, text in [("a", "before"), ("b", "poison"), ("c", "beside"), ("b", "after")]:
         bench.say(channel, text)
     bench.work()
@@ -282,10 +280,10 @@ def test_a_damaged_model_is_named_and_the_fallback_listens_until_it_is_mended():
     bench.scheduler.prepare([bench.worker])
     bench.say("a", "mayday")
     bench.work()
-    assert bench.cheap.batches == [["mayday"]]
+    assert texts(bench.cheap) == [["mayday"]]
     assert "model.bin" in bench.faults.active["model", "fallback"]
     bench.main.error = None
-    bench.wait(scheduler.MODEL_RETRY_S)
+    bench.wait(MODEL_RETRY_S)
     bench.work()
     assert (bench.causes, bench.scheduler.on_fallback) == (set(), False)
 
@@ -311,7 +309,7 @@ def test_what_still_waits_at_a_stop_is_reported():
     bench = Bench()
     bench.say("a", "too late", length_s=3)
     bench.scheduler.stop()
-    assert bench.losses.totals_s() == {"a": 3}
+    assert bench.losses.totals_s == {"a": 3}
 
 
 @pytest.mark.parametrize("cores", [1, 2, 3, 4, 6, 8, 16, 64, 256])

@@ -22,8 +22,8 @@ from spotter.running.model_setup import fetch_models, open_workers
 from spotter.running.pipeline import SiteRules, check
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
-from spotter.workers.scheduler import Worker
 from spotter.workers.sizing import Sizing, size_here
+from spotter.workers.worker import Worker
 
 MAX_CHANNELS = 1000
 MAX_TRIALS = 4

@@ -11,13 +11,14 @@ from spotter.core.clock import SystemClock
 from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.bench.traffic import KnownCall, Planted, Track, bytes_in, speech_end_s
-from spotter.running.live.channels import Channels
+from spotter.running.channels import Channels
+from spotter.running.live.live_pipeline import LivePipeline
 from spotter.running.live.streams import Streams
 from spotter.running.pipeline import Item, SiteRules
 from spotter.settings.config import Config
 from spotter.supervision.faults import FaultTracker
 from spotter.workers.losses import Losses
-from spotter.workers.scheduler import Scheduler, Worker
+from spotter.workers.worker import Worker
 
 SOURCE = "bench"
 BLOCK_S = 0.1
@@ -136,7 +137,7 @@ def run_trial(
             for each in track.planted
             if each.speech_end_s <= due_by_s
         ]
-        dropped_s = sum(losses.totals_s().values())
+        dropped_s = sum(losses.totals_s.values())
         return Trial(
             timings.delays_s(), timings.undecided, planted, dropped_s, played_late_s, stopped_early
         )
@@ -163,26 +164,22 @@ def _live_path(
     clock = SystemClock()
     faults = FaultTracker(clock, lambda event: None)
     manager = IncidentManager(setup.config, clock, lambda event: None, faults, None)
-
-    def take(heard: Heard) -> None:
-        manager.take(heard)
-        on_decided(heard)
-
-    losses = Losses(faults, clock)
-    scheduler = Scheduler(faults, clock, losses)
-    channels = _FilteredChannels(SiteRules(setup.config), scheduler, take, clock)
-    channels.wanted = wanted
+    pipeline = LivePipeline(SiteRules(setup.config), manager, faults, clock)
+    channels = _FilteredChannels(
+        pipeline.channels.site_rules, pipeline.scheduler, manager, lambda h, *_: on_decided(h)
+    )
+    pipeline.channels, channels.wanted = channels, wanted
     channels.site_rules.for_source(SOURCE)  # built now, not while a transmission waits
-    streams = Streams(channels, scheduler, losses, clock)
-    scheduler.prepare(setup.workers)
-    scheduler.start()
-    streams.start()
+    manager.loop.start()
+    pipeline.scheduler.prepare(setup.workers)
+    pipeline.scheduler.start()
+    pipeline.start()
     try:
-        yield streams, losses
+        yield pipeline.streams, pipeline.losses
     finally:
-        scheduler.stop()
         channels.wanted = lambda item: False
-        streams.close()
+        pipeline.finish(keep_waiting=lambda: False, read_queued=lambda: False)
+        manager.loop.stop()
         manager.close()
 
 

@@ -3,9 +3,8 @@
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from dataclasses import replace
 
-from spotter.core.clock import Clock
 from spotter.core.errors import SpotterError, UsageError
 from spotter.core.messages import Sink
 from spotter.settings.config import Config
@@ -37,13 +36,10 @@ def capture_keys(settings: ChannelRules | None) -> dict[str, object]:
 
 
 class Inputs:
-    def __init__(
-        self, sink: Sink, blocking_sink: Sink, faults: FaultTracker, clock: Clock, data_dir: Path
-    ) -> None:
-        self._sink, self._blocking_sink = sink, blocking_sink
+    def __init__(self, context: SourceContext, blocking_sink: Sink, faults: FaultTracker) -> None:
+        self.context = context
+        self.pipe_context = replace(context, sink=blocking_sink)
         self._faults = faults
-        self._clock = clock
-        self._data_dir = data_dir
         self._open: dict[str, tuple[SourceSettings | None, Source]] = {}  # replaced, never edited
         self._changing = threading.Lock()
         self._closed = False
@@ -54,6 +50,7 @@ class Inputs:
 
     def add(self, source: Source, settings: SourceSettings | None = None) -> None:
         """A source with no settings stays whatever the config says."""
+        self._faults.audio_sources.add(source.name)
         source.start()
         with self._changing:
             if not self._closed:
@@ -91,8 +88,7 @@ class Inputs:
         return error
 
     def _try_to_open(self, settings: SourceSettings) -> SpotterError | None:
-        sink = self._blocking_sink if settings.stdin else self._sink
-        context = SourceContext(sink, self._faults, self._clock, self._data_dir)
+        context = self.pipe_context if settings.stdin else self.context
         try:
             self.add(open_source(settings, context), settings)
         except SpotterError as error:

@@ -15,12 +15,13 @@ from spotter import __version__
 from spotter.console.server import ConsoleServer
 from spotter.core.clock import Clock, SystemClock, iso_time
 from spotter.core.errors import ModelError
-from spotter.core.events import Publish
+from spotter.core.events import Event, Publish
 from spotter.incidents.manager import IncidentManager
 from spotter.notify.notifier import Notifier
 from spotter.running.live.bus import Bus
 from spotter.running.live.datadir import claim_data_dir
 from spotter.running.live.inputs import Inputs, choose_sources
+from spotter.running.live.known_call import run_self_test
 from spotter.running.live.live_pipeline import LivePipeline
 from spotter.running.live.reload import ConfigWatcher
 from spotter.running.model_setup import fetch_models, open_workers
@@ -34,7 +35,7 @@ from spotter.sources.upload.source import UploadSource
 from spotter.supervision.faults import FaultTracker
 from spotter.supervision.probes import ChannelStatus
 from spotter.supervision.supervisor import Supervisor
-from spotter.workers.scheduler import Worker
+from spotter.workers.worker import Worker
 
 STOP_WITHIN_S = 30.0  # once asked to stop, what is still unchecked by then is reported
 _BEAT_S = 0.1
@@ -53,6 +54,7 @@ class Options:
     config_path: Path | None = None  # watched for edits
     data_dir: Path | None = None
     port: int | None = None
+    is_attended: bool = False  # by someone at the terminal, who counts as a desk
 
 
 class Instance:
@@ -83,7 +85,8 @@ class Instance:
         self._closed = threading.Event()
         self._load_error: Exception | None = None
         self._stop_asked_at_s: float | None = None
-        self._ticked_at_s = self._clock.monotonic_s()
+        self._tick_posted_at_s = self._ticked_at_s = self._clock.monotonic_s()
+        self._admitted: set[str] = set()
 
     def __enter__(self) -> Self:
         with self._parts as parts:
@@ -113,7 +116,7 @@ class Instance:
             if self._load_error:
                 raise self._load_error
             self._guarded("display", on_beat)
-            self._tick()
+            self._post_tick()
             if self.ready.is_set() and any(source.finished for source in self.inputs.sources):
                 return
         time.sleep(_BEAT_S)  # for audio that was sent just before the signal
@@ -128,11 +131,14 @@ class Instance:
         return {source.name: source.counters for source in self.inputs.sources}
 
     def loops(self) -> Mapping[str, float]:
-        timers = {"timers": self._clock.monotonic_s() - self._ticked_at_s}
-        return self.pipeline.loops() | (timers if self.ready.is_set() else {})
+        deciding = {"deciding": self._clock.monotonic_s() - self._ticked_at_s}
+        return self.pipeline.loops() | (deciding if self.ready.is_set() else {})
 
     def self_test(self) -> str | None:
-        return self.pipeline.self_test()
+        return run_self_test(self.pipeline)
+
+    def desks_open(self) -> int:
+        return self.console.desks_open() + self._options.is_attended
 
     def destinations(self) -> Sequence[Mapping[str, Any]]:
         return self.notifier.status()
@@ -151,7 +157,13 @@ class Instance:
 
         # First, so that it hears of the troubles that the other parts find as they open.
         self.notifier = Notifier(
-            config.notify, data_dir, clock, faults, lambda any_id: self.manager.audio(any_id)
+            config.notify,
+            data_dir,
+            clock,
+            faults,
+            lambda any_id: self.manager.audio(any_id),
+            on_delivery=lambda *delivery: self.manager.note_delivery(*delivery),
+            is_on_trial=lambda agency: self.config.is_on_trial(agency, clock.now_s()),
         )
         self.bus.subscribe("notifier", self.notifier)
         path = options.config_path
@@ -162,12 +174,13 @@ class Instance:
         site_rules = SiteRules(config)
         self.manager = IncidentManager(config, clock, self.bus, faults, data_dir)
         parts.callback(self.manager.close)
+        self.manager.loop.start()
+        parts.callback(self.manager.loop.stop)
         self.pipeline = pipeline = LivePipeline(site_rules, self.manager, faults, clock)
-        self.inputs = Inputs(pipeline.sink, pipeline.blocking_sink, faults, clock, data_dir)
+        context = SourceContext(pipeline.sink, faults, clock, data_dir, self._admitted)
+        self.inputs = Inputs(context, pipeline.blocking_sink, faults)
         self.supervisor = Supervisor(config, faults, clock, data_dir, self)
-        upload = config.upload and UploadSource(
-            config.upload, SourceContext(pipeline.sink, faults, clock, data_dir)
-        )
+        upload = config.upload and UploadSource(config.upload, context)
         self.console = ConsoleServer(
             config.console,
             self.manager,
@@ -181,6 +194,7 @@ class Instance:
         )
         self.bus.subscribe("console", self.console)
         self.bus.subscribe("supervisor", self.supervisor)
+        self.bus.subscribe("filter", self._admit)
 
         self.supervisor.start()
         parts.callback(self.supervisor.stop)
@@ -188,7 +202,7 @@ class Instance:
         parts.callback(self.notifier.stop)
         self._recognisers = parts.enter_context(contextlib.ExitStack())
         parts.callback(self._closed.set)
-        parts.callback(pipeline.scheduler.stop)
+        parts.callback(pipeline.finish, keep_waiting=lambda: False, read_queued=lambda: False)
         pipeline.start()
         threading.Thread(target=self._load, name="loader", daemon=True).start()
         with contextlib.ExitStack() as unless_all_open:
@@ -240,7 +254,7 @@ class Instance:
         site_rules = SiteRules(config)
         sources = choose_sources(config, self._options.sources)
         for source in sources:
-            site_rules.for_source(source.name)
+            site_rules.for_each_agency(source.name)  # now, not while a call waits
         self.notifier.reconfigure(config.notify)  # the last step that can refuse it
         self.config = config
         self.manager.reconfigure(config)
@@ -254,9 +268,16 @@ class Instance:
         _log_warnings(config)
         self._announce("reloaded")
 
+    def _admit(self, event: Event) -> None:
+        if event["type"] == "overturned" and event["kind"] == "filter":
+            self._admitted.add(event["source"])
+
+    def _post_tick(self) -> None:
+        if self._clock.monotonic_s() - self._tick_posted_at_s >= _TICK_S:
+            self._tick_posted_at_s = self._clock.monotonic_s()
+            self.manager.loop.post(self._tick)
+
     def _tick(self) -> None:
-        if self._clock.monotonic_s() - self._ticked_at_s < _TICK_S:
-            return
         self._ticked_at_s = self._clock.monotonic_s()
         self._guarded("pipeline", self.pipeline.tick)
         if self.ready.is_set():  # the first tick sounds stored alerts again, after `ready`
@@ -274,7 +295,7 @@ class Instance:
             self.faults.clear(name, "bug")
 
     def _keep_waiting(self) -> bool:
-        self._tick()
+        self._post_tick()
         asked_at_s = self._stop_asked_at_s
         in_time = asked_at_s is None or time.monotonic() - asked_at_s < STOP_WITHIN_S
         return in_time and self._load_error is None

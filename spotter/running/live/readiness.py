@@ -57,7 +57,7 @@ def run_checks(
     notifier.check_destinations(config.notify)
     check_certificate(config.console)
     names = [each.name for each in (*sources, config.upload) if each]
-    all_rules = [site_rules.for_source(name) for name in names]
+    all_rules = [rules for name in names for rules in site_rules.for_each_agency(name)]
     count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
     profiles = ", ".join(config.profiles) or "none"
     yield CheckResult("config", "ok", f"{count} codewords; profiles: {profiles}")

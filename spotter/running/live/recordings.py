@@ -3,186 +3,137 @@
 import logging
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from cachetools import LRUCache
 
 from spotter.audio.decode import PassedOverError
 from spotter.audio.files import FileFeed, button_signals, started_at_s
 from spotter.core.clock import Clock
 from spotter.core.errors import InputError
 from spotter.core.messages import Faults, Recording
-from spotter.running.live.channels import MAX_CHANNELS, Channels
-from spotter.running.pipeline import needs_model
+from spotter.running.channels import MAX_CHANNELS, Channels, Origin
+from spotter.running.live.wordless import Wordless
+from spotter.running.pipeline import Item, needs_model
 from spotter.sources.base import short_line
 from spotter.supervision.probes import ChannelStatus
-from spotter.workers.backlog import Job
-from spotter.workers.scheduler import Scheduler
 
 MAX_PER_CHANNEL = 100
 MAX_WAITING = 5000
 MAX_UNCONFIRMED = 10_000  # past it, the oldest are simply checked again at the next start
 READ_AHEAD_S = 10.0  # of speech, per channel
 UNREADABLE_RUN = 5  # this many in a row from one source is a broken recorder, not a bad file
-_FULL_WAIT_S = 0.05
+_POLL_S = 0.05
+_STORE_WAIT_S = 3.0
 _LONGEST_EMPTY_S = 10.0  # a logger's hour of a quiet channel counts as one empty call
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class _OfferedFile:
+class _File:
     recording: Recording
+    origin: Origin
     offered_at_s: float  # monotonic
-    problem: str | None = None
-
-    def note_loss(self) -> None:
-        self.problem = f"{self.recording.path}: the recogniser failed on part of it."
-
-
-@dataclass(slots=True)
-class _ChannelQueue:
-    files: deque[_OfferedFile] = field(default_factory=deque)
-    reading: Iterator[None] | None = None  # the first of them
+    reading: Iterator[None] | None = None
+    problem: str | None = None  # with the file
+    is_unchecked: bool = False  # in part, through a fault of our own
 
 
 class Recordings:
-    def __init__(
-        self,
-        channels: Channels,
-        scheduler: Scheduler,
-        wait_stored: Callable[[float], bool],
-        faults: Faults,
-        clock: Clock,
-    ) -> None:
-        self._channels = channels
-        self._scheduler = scheduler
-        self._wait_stored = wait_stored
-        self._faults = faults
-        self._clock = clock
+    """The queues belong to the loop. One thread reads the files, and one waits for the store."""
+
+    def __init__(self, channels: Channels, wordless: Wordless, faults: Faults, clock: Clock):
+        self._channels, self._wordless = channels, wordless
+        self._loop, self._scheduler = channels.manager.loop, channels.scheduler
+        self._faults, self._clock = faults, clock
         self._unreadable_in_a_row: Counter[str] = Counter()  # by source
-        self._queues: dict[str, _ChannelQueue] = {}
-        self._waiting = 0
-        self._heard: dict[str, tuple[str, float]] = {}  # by channel: its source, and when
-        self._unconfirmed: deque[_OfferedFile] = deque(maxlen=MAX_UNCONFIRMED)
-        self._changed = threading.Condition()
-        self._confirming = threading.Lock()
-        self._closing = False
-        self._reader = threading.Thread(target=self._read_all, name="recordings", daemon=True)
+        self._queues: dict[str, deque[_File]] = {}
+        self._latest: LRUCache[str, _File] = LRUCache(MAX_CHANNELS)
+        self._checked: deque[_File] = deque()
+        self._wake_reader, self._all_checked = threading.Event(), threading.Event()
+        self._confirmer = threading.Thread(target=self._confirm_all, name="confirmer", daemon=True)
+        self.is_open = True  # once it is not, unread files stay on disk until the next start
         self.went_round_at_s = clock.monotonic_s()
 
     def start(self) -> None:
-        self._reader.start()
-        threading.Thread(target=self._confirm_all, name="confirmer", daemon=True).start()
+        threading.Thread(target=self._read_all, name="recordings", daemon=True).start()
+        self._confirmer.start()
 
-    def offer(self, recording: Recording) -> bool:
-        channel, now_s = recording.channel, self._clock.monotonic_s()
-        # Ahead of every file in the queue. Sent again when the file is read, it changes nothing.
-        began_s = started_at_s(recording)
-        for signal in button_signals(recording, began_s):
-            self._channels.submit(signal, now_s, offset_s=round(began_s, 3))
-        with self._changed:
-            queue = self._queues.get(channel, _ChannelQueue())
-            if self._closing or self._waiting >= MAX_WAITING or len(queue.files) >= MAX_PER_CHANNEL:
-                return False
-            self._queues[channel] = queue
-            queue.files.append(_OfferedFile(recording, now_s))
-            self._waiting += 1
-            self._heard.pop(channel, None)
-            self._heard[channel] = (recording.source, now_s)
-            if len(self._heard) > MAX_CHANNELS:
-                del self._heard[next(iter(self._heard))]
-            self._changed.notify_all()
-        return True
+    def offer(self, recording: Recording, origin: Origin) -> bool:
+        def on_lost(item: Item, why: str) -> None:
+            file.is_unchecked = True
+            origin.on_lost(item, why)
 
-    def wait_idle(self, timeout_s: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(lambda: not self._queues, timeout_s)
+        dated = replace(recording, started_at_s=started_at_s(recording))
+        file = _File(dated, replace(origin, on_lost=on_lost), self._clock.monotonic_s())
+        return self._loop.ask(partial(self._queue, file))
 
-    def close(self) -> None:
-        """What has not been read stays on disk, and is offered again at the next start."""
-        with self._changed:
-            self._closing = True
-            self._changed.notify_all()
-        if self._reader.is_alive():
-            self._reader.join(5.0)
+    @property
+    def is_idle(self) -> bool:
+        return not self._queues
 
-    def confirm(self, timeout_s: float) -> None:
-        """Tells each source which calls are checked, once their alerts are on disk."""
-        with self._confirming:
-            with self._changed:
-                count = len(self._unconfirmed)
-            if not count or not self._wait_stored(timeout_s):
-                return
-            for _ in range(count):
-                file = self._unconfirmed.popleft()
-                try:
-                    if file.recording.on_checked:
-                        file.recording.on_checked(file.problem)
-                except Exception:
-                    _log.exception("could not mark %s as checked", file.recording.path)
+    def confirm_the_last(self) -> None:
+        self._all_checked.set()
+        if self._confirmer.is_alive():
+            self._confirmer.join(2 * _STORE_WAIT_S)
 
     def statuses(self) -> list[ChannelStatus]:
         now_s = self._clock.monotonic_s()
-        with self._changed:
-            return [
-                ChannelStatus(source, channel, quiet_s=now_s - heard_at_s)
-                for channel, (source, heard_at_s) in self._heard.items()
-            ]
+        return [
+            ChannelStatus(
+                file.recording.source,
+                channel,
+                quiet_s=now_s - file.offered_at_s,
+                system=file.recording.system,
+            )
+            for channel, file in self._latest.items()
+        ]
 
-    def _confirm_all(self) -> None:
-        while not self._closing:
-            self.confirm(1.0)
-            with self._changed:
-                self._changed.wait(0.2 if self._unconfirmed else 5.0)
-
-    def _read_all(self) -> None:
-        while not self._closing:
-            self.went_round_at_s = self._clock.monotonic_s()
-            with self._changed:
-                queues = list(self._queues.items())
-            moved = [self._take_turn(channel, queue) for channel, queue in queues]
-            with self._changed:
-                if not self._queues and not self._closing:
-                    self._changed.wait(1.0)
-                elif not any(moved):
-                    self._changed.wait(_FULL_WAIT_S)
-
-    def _take_turn(self, channel: str, queue: _ChannelQueue) -> bool:
-        if self._scheduler.waiting_s(channel) >= READ_AHEAD_S:
+    def _queue(self, file: _File) -> bool:
+        # Ahead of every file in the queue. Sent again when the file is read, it changes nothing.
+        self._submit(file, [*button_signals(file.recording, started_at_s(file.recording))])
+        channel, waiting = file.recording.channel, sum(map(len, self._queues.values()))
+        if waiting >= MAX_WAITING or len(self._queues.get(channel, ())) >= MAX_PER_CHANNEL:
             return False
-        queue.reading = queue.reading or self._read(queue.files[0])
-        if next(queue.reading, True):
-            with self._changed:
-                queue.reading = None
-                queue.files.popleft()
-                self._waiting -= 1
-                if not queue.files:
-                    del self._queues[channel]
-                    self._changed.notify_all()
+        self._queues.setdefault(channel, deque()).append(file)
+        self._latest[channel] = file
+        self._wake_reader.set()
         return True
 
-    def _read(self, file: _OfferedFile) -> Iterator[None]:
-        recording = file.recording
+    def _submit(self, file: _File, items: list[Item]) -> None:
+        for item in items:
+            # A long file is late only if it is checked more slowly than it plays.
+            due_s = file.offered_at_s + max(0.0, item.start_s - file.recording.checked_s)
+            self._channels.submit(item, file.origin, due_s)
+
+    def _with_room(self) -> list[_File]:
+        waiting_s = self._scheduler.waiting_s
+        return [files[0] for name, files in self._queues.items() if waiting_s(name) < READ_AHEAD_S]
+
+    def _read_all(self) -> None:
+        while self.is_open:
+            self.went_round_at_s = self._clock.monotonic_s()
+            self._wake_reader.clear()
+            for file in (files := self._loop.ask(self._with_room)):
+                file.reading = file.reading or self._read(file)
+                next(file.reading, None)
+            if not files:
+                self._wake_reader.wait(_POLL_S if self._queues else 1.0)
+
+    def _read(self, file: _File) -> Iterator[None]:
+        recording, began_s = file.recording, started_at_s(file.recording)
         read_s, has_speech = 0.0, False
         try:
-            began_s = started_at_s(recording)
             # The same after a restart, so that a call checked twice alerts once.
             stream_id = f"{recording.channel}/{recording.path.name}@{began_s}"
             feed = FileFeed(recording, stream_id, began_s)
             for items in feed.steps():
-                read_s = feed.position_s
-                has_speech |= any(map(needs_model, items))
-                for item in items:
-                    # A long file is late only if it is checked more slowly than it plays.
-                    due_s = file.offered_at_s + max(0.0, item.start_s - recording.checked_s)
-                    self._channels.submit(
-                        item,
-                        due_s,
-                        held_back=True,
-                        on_lost=file.note_loss,
-                        offset_s=round(began_s, 3),
-                        queue=recording.channel,
-                    )
+                read_s, has_speech = feed.position_s, has_speech or any(map(needs_model, items))
+                if items:
+                    self._loop.ask(partial(self._submit, file, items))
                 yield
             self._faults.clear(recording.source, "passed-over")
         except InputError as error:
@@ -192,12 +143,18 @@ class Recordings:
         except Exception as error:
             _log.exception("could not read %s", recording.path)
             file.problem = f"{recording.path}: a fault in spotter ({type(error).__name__})."
-        if not has_speech and not recording.checked_s:  # even silence: it passes for traffic
-            self._channels.wordless.add(recording.channel, min(read_s, _LONGEST_EMPTY_S))
+            file.is_unchecked = True
         self._count_unreadable(recording.source, None if read_s else file.problem)
-        now_s = self._clock.monotonic_s()
-        end = Job(recording.channel, now_s, lambda _: self._finish(file), held_back=True)
-        self._scheduler.submit(end)
+        is_empty = not has_speech and not recording.checked_s  # even silence passes for traffic
+        self._loop.ask(partial(self._end, file, min(read_s, _LONGEST_EMPTY_S) if is_empty else 0.0))
+
+    def _end(self, file: _File, wordless_s: float) -> None:
+        channel, file.reading = file.recording.channel, None
+        self._wordless.add(channel, wordless_s)
+        self._scheduler.then(channel, partial(self._checked.append, file))
+        self._queues[channel].popleft()
+        if not self._queues[channel]:
+            del self._queues[channel]
 
     def _count_unreadable(self, source: str, problem: str | None) -> None:
         """Files that keep arriving pass for traffic, so no other check would notice."""
@@ -214,7 +171,23 @@ class Recordings:
                 f"format and its disk space. The latest: {short_line(problem, 400)}",
             )
 
-    def _finish(self, file: _OfferedFile) -> None:
-        with self._changed:
-            self._unconfirmed.append(file)
-            self._changed.notify_all()
+    def _confirm_all(self) -> None:
+        """Tells each source which calls are checked, once their alerts are on disk."""
+        files: deque[_File] = deque(maxlen=MAX_UNCONFIRMED)
+        is_last = False
+        while not is_last:
+            is_last = self._all_checked.wait(_POLL_S)
+            files.extend(self._checked.popleft() for _ in range(len(self._checked)))
+            if files and self._channels.manager.wait_stored(_STORE_WAIT_S):
+                while files:
+                    _confirm(files.popleft())
+
+
+def _confirm(file: _File) -> None:
+    try:
+        if file.is_unchecked and file.recording.on_unchecked:
+            file.recording.on_unchecked()
+        elif not file.is_unchecked and file.recording.on_checked:
+            file.recording.on_checked(file.problem)
+    except Exception:
+        _log.exception("could not mark %s as checked", file.recording.path)

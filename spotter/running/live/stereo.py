@@ -23,9 +23,6 @@ class Stereo:
     def __init__(self) -> None:
         self._feeds: dict[str, _Feed] = {}
 
-    def knows(self, channel: str) -> bool:
-        return channel in self._feeds
-
     def feed(self, block: AudioBlock, now_s: float) -> list[AudioBlock]:
         blocks, feed = [], self._feeds.get(block.channel)
         shape = (block.rate_hz, block.channel_count)
@@ -62,4 +59,6 @@ def _named(like: AudioBlock, side: int | None, pcm: bytes, ends_call: bool) -> A
     if side is None:
         return replace(like, pcm=pcm, ends_call=ends_call)
     channel = f"{like.channel}/{side_name(side, like.channel_count)}"
-    return AudioBlock(like.source, channel, like.rate_hz, pcm, ends_call=ends_call)
+    # The feed's radio ID is left out: it cannot be true of every side.
+    mono = replace(like, channel=channel, channel_count=1, radio_id=None, alias=None)
+    return replace(mono, pcm=pcm, ends_call=ends_call)

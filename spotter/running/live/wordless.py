@@ -4,10 +4,10 @@ This is the net under every fault that nothing else names: encryption, a wrong m
 interference, a recorder that writes silence.
 """
 
-import math
 import re
-import threading
 from typing import NamedTuple
+
+from cachetools import TTLCache
 
 from spotter.core.clock import Clock
 from spotter.core.hearing import Hearing
@@ -32,34 +32,21 @@ def is_intelligible(hearing: Hearing) -> bool:
 class _Tally(NamedTuple):
     total_s: float = 0.0  # since there was last no doubt
     doubt_s: float = 0.0
-    at_s: float = -math.inf
 
 
 class Wordless:
-    """Thread-safe."""
-
     def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self._tallies: dict[str, _Tally] = {}
-        self._lock = threading.Lock()
+        self._tallies: TTLCache[str, _Tally] = TTLCache(
+            _MAX_CHANNELS, _FORGET_AFTER_S, clock.monotonic_s
+        )
 
     def add(self, channel: str, duration_s: float, hearing: Hearing | None = None) -> None:
         if not duration_s:
             return
         weight = -_CLEAR_WEIGHT if hearing and is_intelligible(hearing) else 1.0
-        with self._lock:
-            before = self._tally(channel)
-            self._tallies.pop(channel, None)
-            doubt_s = min(before.doubt_s + weight * duration_s, _MOST_DOUBT_S)
-            if doubt_s > 0:
-                now_s = self._clock.monotonic_s()
-                self._tallies[channel] = _Tally(before.total_s + duration_s, doubt_s, now_s)
-            if len(self._tallies) > _MAX_CHANNELS:
-                del self._tallies[next(iter(self._tallies))]
+        before = self._tallies.pop(channel, _Tally())
+        if (doubt_s := min(before.doubt_s + weight * duration_s, _MOST_DOUBT_S)) > 0:
+            self._tallies[channel] = _Tally(before.total_s + duration_s, doubt_s)
 
-    def total_s(self, channel: str) -> float:
-        return self._tally(channel).total_s
-
-    def _tally(self, channel: str) -> _Tally:
-        tally = self._tallies.get(channel, _Tally())
-        return tally if self._clock.monotonic_s() - tally.at_s < _FORGET_AFTER_S else _Tally()
+    def totals_s(self) -> dict[str, float]:
+        return {channel: tally.total_s for channel, tally in self._tallies.items()}

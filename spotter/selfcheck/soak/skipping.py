@@ -11,7 +11,7 @@ from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.running.live.instance import Instance, Options
 from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
-from spotter.workers.scheduler import Worker
+from spotter.workers.worker import Worker
 
 
 class SkippingClock:

@@ -15,14 +15,14 @@ from spotter.audio.decode import wav_bytes
 from spotter.core.events import Event, Json
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
 from spotter.running.live.instance import Options
-from spotter.selfcheck.results import PATIENCE_S, Result, judged, require, wait_for
+from spotter.selfcheck.results import Result, judged, require, wait_for
 from spotter.selfcheck.rig.clips import duress_call, routine_clips
 from spotter.selfcheck.rig.peers import WebhookReceiver, open_client, upload
 from spotter.selfcheck.rig.site import Site
 from spotter.selfcheck.soak.flatness import Sample, describe, judge_flatness, take_sample
 from spotter.selfcheck.soak.skipping import SoakInstance
 from spotter.settings.load import load_config
-from spotter.sources.base import Source, SourceContext
+from spotter.sources.base import Source
 
 PLANTED_PER_HOUR = 4
 KEPT_SHARE = 1 / 12  # of the run, so that retention is at work for most of it
@@ -86,7 +86,7 @@ class _Radio:
         self._feed(self._hiss(min(max(gap_s, 1.0), 115.0)))
         handed_in_s = time.monotonic()
         self._feed(pcm)
-        require(self._instance.pipeline.scheduler.wait_idle(PATIENCE_S), "the recogniser is stuck")
+        wait_for(self._instance.pipeline.is_idle, "the recogniser", every_s=0.01)
         return handed_in_s
 
     def upload(self, pcm: bytes) -> float:
@@ -131,10 +131,7 @@ def soak_traffic(site: Site, plan: SoakPlan, progress: Callable[[str], None]) ->
         )
         options = Options(sources=[], config_path=site.config_path, data_dir=site.data_dir, port=0)
         with SoakInstance(load_config(site.config_path), counts.on_event, options) as instance:
-            context = SourceContext(
-                instance.pipeline.sink, instance.faults, instance.clock, site.data_dir
-            )
-            instance.inputs.add(_FedSource(_STREAM, context))
+            instance.inputs.add(_FedSource(_STREAM, instance.inputs.context))
             running = threading.Thread(target=instance.run, name="instance")
             running.start()
             try:
