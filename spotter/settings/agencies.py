@@ -6,7 +6,9 @@ from spotter.core.errors import UsageError
 from spotter.core.messages import Speaker
 from spotter.settings.base import fits
 from spotter.settings.config import AgencySettings, Config
-from spotter.settings.roster import load_roster
+from spotter.settings.radio_ids import RadioIndex, read_radios
+from spotter.settings.roster import Roster
+from spotter.settings.roster_file import read_roster_file
 
 
 class Agencies:
@@ -21,7 +23,7 @@ class Agencies:
         by_place = [each for each in claims if any(fits(name, each.channels) for name in channels)]
         if system and not by_place:
             by_place = [each for each in claims if each.systems and not each.channels]
-        by_radio = [each for each in claims if radio and each.has_radio(radio)]
+        by_radio = [each for each in claims if radio and each.has_radio(radio, system)]
         # An ID belongs to one system, so on an unknown one it may be a stranger's.
         if len(by_radio) == 1 and (system or not by_radio[0].systems):
             return by_radio[0].name
@@ -36,23 +38,21 @@ class _Claim:
         self.name = name
         self.channels = agency.channels
         self.systems = tuple(map(str, agency.systems))
-        radios = (*agency.radios, *agency.dispatch_radios)
-        self._aliases = {str(each).strip().casefold() for each in radios}
-        # `radios` is written as `dispatch_radios` is, so the same reader serves both.
-        file = agency.model_dump(include={"roster_file", "roster_column"})
-        listed = Config().model_copy(update=file | {"dispatch_radios": radios})
+        listed = [str(each).strip() for each in (*agency.radios, *agency.dispatch_radios)]
+        self._aliases = {each.casefold() for each in listed if each}
         try:
-            self._roster = load_roster(listed)
-        except UsageError as error:
-            cause = str(error).removeprefix("dispatch_radios: ")
-            raise UsageError(f"agencies.{name}: {cause}") from None
+            self._radios = RadioIndex(list(filter(None, map(read_radios, listed))))
+        except ValueError as error:
+            raise UsageError(f"agencies.{name}: {error}") from None
+        path = agency.roster_file
+        self._roster = Roster(file=read_roster_file(path, agency.roster_column) if path else None)
 
     def is_elsewhere(self, system: str) -> bool:
         return bool(self.systems) and not fits(system, self.systems)
 
-    def has_radio(self, radio: Speaker) -> bool:
+    def has_radio(self, radio: Speaker, system: str | None) -> bool:
         return bool(
-            self._roster.name_for(radio.radio_id, radio.mdc)
-            or self._roster.is_dispatch(radio.radio_id, mdc=radio.mdc)
-            or (radio.alias and radio.alias.strip().casefold() in self._aliases)
+            self._radios.find(radio.radio_id, radio.mdc)
+            or self._roster.on_system(system).name_for(radio.radio_id, radio.mdc)
+            or (radio.alias or "").strip().casefold() in self._aliases
         )

@@ -1,6 +1,7 @@
 """The whole config, and the codewords and procedures that it selects."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property
@@ -77,7 +78,7 @@ CodewordId = Annotated[
 AgencyName = Annotated[str, StringConstraints(pattern=r"^\w(?:[\w .&'-]{0,58}[\w.])?$")]
 
 
-class _OwnKeys(Section):
+class OwnKeys(Section):
     """What the site sets for all, and an agency may set for itself."""
 
     profiles: tuple[ProfileName, ...] = Field(default_factory=lambda: tuple(builtin_profiles()))
@@ -92,7 +93,7 @@ class _OwnKeys(Section):
     trial_until: Day | None = None  # the first day on which calls sound
 
 
-class AgencySettings(_OwnKeys):
+class AgencySettings(OwnKeys):
     """An `[agencies.NAME]` table. Read its own keys through `Config.for_agency`."""
 
     channels: tuple[str, ...] = ()
@@ -100,7 +101,7 @@ class AgencySettings(_OwnKeys):
     radios: tuple[str | int, ...] = ()
 
 
-class Config(_OwnKeys):
+class Config(OwnKeys):
     model: str = Field("small", min_length=1)
     agencies: dict[AgencyName, AgencySettings] = Field({}, max_length=MAX_AGENCIES)
     streets: tuple[str, ...] = ()
@@ -117,9 +118,10 @@ class Config(_OwnKeys):
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        for source in self.named_sources().values():
-            for profile in source.profiles or ():
-                _known_profile(profile)
+        for name, source in self.named_sources().items():
+            with _at_key(f'profiles of the source "{name}"'):
+                for profile in source.profiles or ():
+                    _known_profile(profile)
         if len({name.casefold() for name in self.agencies}) < len(self.agencies):
             raise ValueError("agencies: two names differ only in their capitals. Keep one.")
         own_ids = [name for agency in self.agencies.values() for name in agency.codewords]
@@ -129,11 +131,9 @@ class Config(_OwnKeys):
             config._check_words(f"agencies.{name}.", codeword_ids)
         for destination in self.notify:
             destination.check_route(codeword_ids, self.incidents.escalation_levels)
-            try:
+            with _at_key("notify.agencies"):
                 for name in destination.agencies:
                     self.agency_named(name)
-            except ValueError as error:
-                raise ValueError(f"notify.agencies: {error}") from None
         return self
 
     def _check_words(self, heading: str, codeword_ids: Sequence[str]) -> None:
@@ -178,7 +178,7 @@ class Config(_OwnKeys):
         return {name: self._seen_by(agency) for name, agency in self.agencies.items()}
 
     def _seen_by(self, agency: AgencySettings) -> "Config":
-        keys = {key: value for key, value in agency.given().items() if key in _OwnKeys.model_fields}
+        keys = {key: value for key, value in agency.given().items() if key in OwnKeys.model_fields}
         if keys.keys() & {"roster", "roster_file"}:  # parts of one list
             keys |= agency.model_dump(include={"roster", "roster_file", "roster_column"})
         # A crew keeps its agency's words on any source.
@@ -298,6 +298,14 @@ class Config(_OwnKeys):
             for each in self.codewords_for(source)
             if each.phrases and each.severity != "advisory" and not each.only_after_button
         ]
+
+
+@contextmanager
+def _at_key(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
 
 
 def _once(names: Iterable[str]) -> tuple[str, ...]:

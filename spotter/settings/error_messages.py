@@ -11,23 +11,38 @@ from pydantic import BaseModel, ValidationError
 from rapidfuzz import fuzz, process
 
 _MAX_SHOWN = 8
+# By the start of the validation library's name for the mistake. Braces take its limits.
 _PLAIN_WORDS = {
-    "tuple_type": 'should be a list, such as ["a", "b"], or [[tables]] in double brackets',
-    "dict_type": "should be a table, under a [heading]",
-    "model_type": "should be a table, under a [heading]",
-    "string_type": "should be text in quotation marks",
-    "float_type": "should be a number, with no quotation marks",
-    "int_type": "should be a whole number, with no quotation marks",
-    "bool_type": "should be true or false, with no quotation marks",
-    "missing": "is required",
-    "too_short": "cannot be empty",
-    "string_pattern_mismatch": "should be made of letters, digits and hyphens",
+    ("tuple", "list"): 'should be a list, such as ["a", "b"], or [[tables]] in double brackets',
+    ("dict", "model"): "should be a table, under a [heading]",
+    ("string_too_short", "too_short"): "cannot be empty",
+    ("string_too_long",): "can have {max_length} characters at most. Shorten it",
+    ("too_long",): "has more entries than the limit of {max_length}. Remove some",
+    ("string_pattern",): "should be made of letters, digits and hyphens, and be short",
+    ("string",): "should be text in quotation marks",
+    ("path",): "should be a path in quotation marks",
+    ("float", "finite"): "should be a number, with no quotation marks",
+    ("int",): "should be a whole number, with no quotation marks",
+    ("bool",): "should be true or false, with no quotation marks",
+    ("greater_than_equal",): "should be {ge:.10g} or more",
+    ("greater_than",): "should be more than {gt:.10g}",
+    ("less_than_equal",): "should be less than or equal to {le:.10g}",
+    ("less_than",): "should be less than {lt:.10g}",
+    ("missing",): "is required",
+    ("value_error",): "{error}",  # already ours
+    ("",): "is not a value that this key can have. See docs/config.md",
 }
+# What the library adds to the path of a dictionary's key, or of a value that has several forms.
+_NOT_A_KEY = re.compile(r"\[key\]|str|int|float|bool|constrained-\w+|[\w-]+\[.*\]")
 # What people call a key, where spelling alone would not find it.
 _ALSO_CALLED = {
     "roster": "units unit apparatus call_signs callsigns vehicles crews fleet",
     "roster_file": "units_file unit_file radios radio_ids radios_file aliases",
-    "profiles": "agency agencies department preset presets",
+    "profiles": "department preset presets",
+    "agencies": "departments services",
+    "channels": "talkgroups talkgroup",
+    "trial_until": "trial silent silent_until",
+    "streets": "roads addresses street_names",
     "sensitivity": "threshold confidence",
     "model": "whisper whisper_model size",
     "codewords": "keywords keyword triggers",
@@ -66,26 +81,33 @@ def suggest(name: str, valid: Iterable[str]) -> str:
 
 
 def describe(error: ValidationError, root: type[BaseModel]) -> list[str]:
-    lines = []
+    lines: dict[str, str] = {}
     problems = error.errors(include_url=False)
     for problem in problems[:_MAX_SHOWN]:
-        location = problem["loc"]
-        if any(other["loc"][:-1] == location for other in problems if other["loc"]):
+        location, kind, limits = problem["loc"], problem["type"], problem.get("ctx", {})
+        is_parent = any(
+            other["loc"][: len(location)] == location != other["loc"] for other in problems
+        )
+        if kind == "too_short" and is_parent:
             continue  # a list is "empty" only because its items were refused
-        if problem["type"] == "extra_forbidden":
+        if kind == "extra_forbidden":
             cause = f"unknown key. {_right_key(root, location)}"
-        elif problem["type"] == "literal_error":
-            choices = problem["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        elif kind == "literal_error":
+            choices = limits["expected"].replace(" or ", ", ").replace("'", "").split(", ")
             cause = f"not a valid choice. {suggest(str(problem['input']), choices)}"
         else:
-            cause = _PLAIN_WORDS.get(problem["type"], problem["msg"])
-            cause = cause.removeprefix("Value error, ").removeprefix("Input ")
-        pasted = problem["type"] != "extra_forbidden" and unseen_in(problem["input"])
+            words = next(words for starts, words in _PLAIN_WORDS.items() if kind.startswith(starts))
+            cause = words.format(**limits)
+        pasted = kind != "extra_forbidden" and unseen_in(problem["input"])
         if pasted and pasted not in cause:
             cause = f"{cause.rstrip('. ')}. It {pasted}"
-        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
-        lines.append(f"{key[1:]}: {cause}" if key else cause)
-    return lines
+        key = "".join(
+            f"[{part + 1}]" if isinstance(part, int) else f".{part}"
+            for part in location
+            if kind == "extra_forbidden" or not _NOT_A_KEY.fullmatch(str(part))
+        )
+        lines.setdefault(key, f"{key[1:]}: {cause}" if key else cause)
+    return list(lines.values())
 
 
 def unseen_in(value: object) -> str | None:
@@ -141,6 +163,10 @@ def _right_key(root: type[BaseModel], location: Sequence[int | str]) -> str:
     meant = [name, *(key for key, names in _ALSO_CALLED.items() if name in names.split())]
     if pasted := unseen_in(name):
         return f"It {pasted}"
+    if name == "agency" and len(location) == 1:
+        return 'Did you mean "profiles", or a table headed [agencies.NAME]?'
+    if name in root.model_fields and "agencies" in location:
+        return "It is the whole site's, so it belongs outside [agencies.NAME]."
     if name in root.model_fields:
         return "It belongs at the top of the file, above the first [heading]."
     if key := next((each for each in meant if each in table.model_fields), None):

@@ -1,33 +1,52 @@
 """Warnings about a valid config: keys that have no effect, and characters that cannot be seen."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 from pydantic import SecretStr
 
 from spotter.settings.codewords import RAISED_BY_HAND, Codeword
-from spotter.settings.config import Config, builtin_codewords, builtin_profiles
+from spotter.settings.config import Config, OwnKeys, builtin_codewords, builtin_profiles
 from spotter.settings.error_messages import unseen_in
 from spotter.settings.procedures import Procedure
 
 _FOR_SPEECH = {"sensitivity", "context", "exceptions", "prime_all", "only_after_button"}
-_MATCHED_EXACTLY = {"sources", "upload", "notify", "recogniser", "supervision"}
+_WHOSE_CALL = ("channels", "systems", "radios", "dispatch_radios", "roster_file")
+_MATCHED_EXACTLY = {"agencies", "sources", "upload", "notify", "recogniser", "supervision"}
 
 
 def config_warnings(config: Config) -> list[str]:
-    sources = (None, *config.named_sources())
-    in_use = {each.id: each for source in sources for each in config.codewords_for(source)}
-    warnings = [*_about_codewords(config, in_use), *_about_routes(config, in_use)]
-    for name in config.procedures:
-        if name in (*in_use, *RAISED_BY_HAND):
-            warnings += [
-                each for source in sources for each in _about_procedure(config, name, source)
-            ]
-        else:
-            warnings.append(f"procedures.{name} has no effect: {_why_off(config, name)}")
+    warnings = [*_about_words(config, config), *_about_routes(config), *_about_trial(config)]
+    for name, agency in config.agencies.items():
+        own = [*_about_words(config.for_agency(name), agency), *_about_trial(agency)]
+        warnings += [f"agencies.{name}.{each}" for each in own]
+        if not any(getattr(agency, key) for key in _WHOSE_CALL):
+            warnings.append(f"agencies.{name} has no calls: give it channels, systems or radios.")
     for name, table in config.model_dump(include=_MATCHED_EXACTLY, exclude_unset=True).items():
         warnings += _about_pasted_text(name, table)
     return list(dict.fromkeys(warnings))
+
+
+def _in_use(config: Config) -> dict[str, Codeword]:
+    sources = (None, *config.named_sources())
+    return {each.id: each for source in sources for each in config.codewords_for(source)}
+
+
+def _about_words(config: Config, written: OwnKeys) -> Iterator[str]:
+    in_use = _in_use(config)
+    yield from _about_codewords(config, written, in_use)
+    for name in written.procedures:
+        if name not in (*in_use, *RAISED_BY_HAND):
+            yield f"procedures.{name} has no effect: {_why_off(config, name)}"
+        elif not config.agencies:  # else it is laid over several procedures, each in its own way
+            for source in (None, *config.named_sources()):
+                yield from _about_procedure(config, name, source)
+
+
+def _about_trial(written: OwnKeys) -> Iterator[str]:
+    if written.trial_until and written.trial_until > date.today():
+        yield f"trial_until: nothing sounds, and nobody is paged, until {written.trial_until}."
 
 
 def _why_off(config: Config, name: str) -> str:
@@ -40,8 +59,10 @@ def _why_off(config: Config, name: str) -> str:
     )
 
 
-def _about_codewords(config: Config, in_use: dict[str, Codeword]) -> Iterator[str]:
-    for name, table in config.codewords.items():
+def _about_codewords(
+    config: Config, written: OwnKeys, in_use: dict[str, Codeword]
+) -> Iterator[str]:
+    for name, table in written.codewords.items():
         if not table.enabled:
             continue
         if name not in in_use:
@@ -81,8 +102,8 @@ def _wording(procedure: Procedure) -> str:
     return procedure.model_dump_json(exclude=exclude | {"summary": authorship})
 
 
-def _about_routes(config: Config, in_use: dict[str, Codeword]) -> Iterator[str]:
-    calls = [(each.id, each.severity) for each in in_use.values()]
+def _about_routes(config: Config) -> Iterator[str]:
+    calls = [(each.id, each.severity) for each in _in_use(config).values()]
     calls += [(name, "emergency") for name in RAISED_BY_HAND]
     for number, destination in enumerate(config.notify, start=1):
         anywhere = destination.model_copy(update={"channels": ("*",)})

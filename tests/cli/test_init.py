@@ -114,7 +114,9 @@ def receiver():
 @pytest.mark.model
 @needs_pty
 def test_from_nothing_to_an_alert_on_another_console(tmp_path, receiver):
-    (tmp_path / "our units.csv").write_text("ID;Unit\r\n1041;Medic Engine 104\r\n", "utf-16")
+    (tmp_path / "our units.csv").write_text(
+        "ID;Post;Wagon\r\n1041;Depot 3;Medic Engine 104\r\n1042;Depot 4;Ladder 9\r\n", "utf-16"
+    )
     port = free_port()
     with AtTerminal(tmp_path, "--port", port) as init:
         init.answer("Whose procedures(?s:.*)Number", "9")
@@ -128,10 +130,16 @@ def test_from_nothing_to_an_alert_on_another_console(tmp_path, receiver):
         init.answer("Make it", "y")
         init.answer("file of your units", "missing.csv")
         init.answer("cannot be read(?s:.*)file of your units", '"our units.csv"')
-        init.answer("Where to send", f"json://127.0.0.1:{free_port()}/")
+        init.answer("Which column(?s:.*)Number", "Wagon")
+        init.answer(
+            "such as Medic Engine 104(?s:.*)Wagon(?s:.*)Where to send",
+            f"json://127.0.0.1:{free_port()}/",
+        )
         init.answer("NOT delivered(?s:.*)Keep it anyway", "n")
         init.answer("Where to send", f"json://{receiver.address}/")
-        init.answer("was delivered(?s:.*)other PCs", "y")
+        init.answer("was delivered(?s:.*)days of silent trial", "soon")
+        init.answer("should be a day(?s:.*)days of silent trial", "14")
+        init.answer("other PCs", "y")
         init.answer("supervisor's account")
         init.answer("need an account(?s:.*)supervisor's account", "Desk 1")
         init.answer_unseen("Its password", PASSWORD)
@@ -151,6 +159,7 @@ def test_from_nothing_to_an_alert_on_another_console(tmp_path, receiver):
     told = [post.json["title"].lower() for post in receiver.posts]
     assert "test" in told[0] and "utah" in told[1] and "closed" in told[-1]
     text = (tmp_path / "site.toml").read_text()
+    assert "\ntrial_until = 2" in text
     assert len(text.splitlines()) < 40 and PASSWORD not in text
     config = load_config(tmp_path / "site.toml")
     assert {"utah", "mayday", "red-kite"} <= {each.id for each in config.spoken_alarms()}
@@ -195,7 +204,7 @@ def test_flags_alone_set_a_site_up_and_never_overwrite_unasked(tmp_path):
     config = load_config(tmp_path / "site.toml")
     assert (config.profiles, config.roster) == (("solano",), ("Engine 7", "LF3"))
     assert config.upload.key.get_secret_value() in result.stdout
-    assert config.console.require_login
+    assert config.console.require_login and config.trial_until is None
     assert Accounts(tmp_path / "data").roles() == {"Desk 1": "supervisor"}
 
 

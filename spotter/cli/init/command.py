@@ -33,6 +33,9 @@ def init(
     roster: Annotated[
         str | None, _flag("FILE", "A file of your units, or their call signs with commas.")
     ] = None,
+    roster_column: Annotated[
+        str | None, _flag("HEADING", "The column of that file that names the units.")
+    ] = None,
     notify: Annotated[list[str] | None, _flag("URL", "An Apprise URL to tell of alerts.")] = None,
     send_test: Annotated[bool, typer.Option(help="Send each notification a test.")] = True,
     share: Annotated[bool | None, typer.Option(help="Let other PCs open the console.")] = None,
@@ -41,6 +44,9 @@ def init(
     password: Annotated[
         str | None,
         _flag("TEXT", "Its password. Safer on standard input.", envvar="SPOTTER_PASSWORD"),
+    ] = None,
+    trial_until: Annotated[
+        str | None, _flag("DAY", "Sound and page nothing until this day, such as 2027-03-01.")
     ] = None,
     test_call: Annotated[
         bool | None, typer.Option(help="End by listening for a test call on the radio.")
@@ -68,8 +74,9 @@ def init(
     site.set(model=model, data_dir=data_dir and str(expand_home(data_dir).absolute()))
     questions.choose_codewords(asker, site, profile, codeword)
     inputs.choose_inputs(asker, site, source, rate, upload_key)
-    questions.choose_roster(asker, site, roster)
+    questions.choose_roster(asker, site, roster, roster_column)
     all_delivered = questions.choose_notifications(asker, site, notify, send_test)
+    questions.choose_trial(asker, site, trial_until)
     questions.choose_access(asker, site, share, port, account, password)
     settings = site.write()
 
@@ -79,7 +86,8 @@ def init(
     if status:
         say(f"Mend that, then run: {command_line('check', site.path)}")
         raise typer.Exit(status)
-    heard = hear_first_call(asker, settings, test_call, wait)
+    sounding = settings.model_copy(update={"trial_until": None})  # or the test could prove nothing
+    heard = hear_first_call(asker, sounding, test_call, wait)
     say(f"\nspotter is not listening now. Start it with:\n  {command_line('listen', site.path)}")
     say(where_the_console_is(settings, settings.console.port))
     if settings.console.host == "0.0.0.0":

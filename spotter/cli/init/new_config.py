@@ -23,6 +23,8 @@ _COMMENTS = {
     "profiles": "Whose codewords and procedures to use.",
     "roster": "Your call signs, which correct near misses.",
     "roster_file": "Your units, and their radio IDs if it has them.",
+    "roster_column": "The column of that file that names the units.",
+    "trial_until": "A silent trial: until this day nothing sounds, and nobody is paged.",
     "model": "The speech model.",
     "data_dir": "Where incidents and accounts are kept.",
     "codewords": "Codewords besides those of the profiles.",

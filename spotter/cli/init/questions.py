@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from spotter.notify import notifier
 from spotter.settings.config import IN_EVERY_PROFILE, builtin_codewords, builtin_profiles
 from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.roster import load_roster
+from spotter.settings.roster_file import UnsureColumn
 from spotter.spotting.advice import codeword_warnings
 from spotter.spotting.rules import Rules
 from spotter.text.words import plain
@@ -107,17 +109,31 @@ def _set_codewords(site: NewConfig, profiles: list[str], phrases: list[str]) -> 
     site.set(profiles=list(site.preview(profiles=profiles).profiles), codewords=tables or None)
 
 
-def choose_roster(asker: Asker, site: NewConfig, given: str | None) -> None:
+def choose_roster(
+    asker: Asker, site: NewConfig, given: str | None, column: str | None = None
+) -> None:
     def take(answer: str) -> None:
         if not answer:
             return
         path = typed_path(answer)
         is_file = os.path.isfile(path) or re.search(r"[\\/]|\.[A-Za-z]{3,4}\W?$", answer)
-        keys = {"roster_file": str(path)} if is_file else {"roster": _listed(answer)}
-        units = load_roster(site.preview(**keys)).units
+        keys: dict[str, Any] = {"roster": _listed(answer)}
+        if is_file:
+            keys = {"roster_file": str(path), "roster_column": column}
+        try:
+            roster = load_roster(site.preview(**keys))
+        except UnsureColumn as unsure:
+            if not asker.is_interactive:
+                raise UsageError(f"{unsure} Here, give it as --roster-column.") from None
+            options = {each: each for each in unsure.candidates}
+            keys["roster_column"] = asker.choice("Which column has the call signs?", options)
+            roster = load_roster(site.preview(**keys))
         site.set(**keys)
+        units = roster.units
         examples = f", such as {', '.join(units[:3])}" if units else ""
         say(f"Roster: {counted(len(units), 'call sign')}{examples}.")
+        for line in (*roster.summary, *(f"Not used: {row}" for row in roster.unused_rows)):
+            say(line)
 
     if given is not None:
         take(given)
@@ -156,6 +172,29 @@ def choose_notifications(
         return take([url] if url else [])
 
     return asker.until_valid(ask)
+
+
+def choose_trial(asker: Asker, site: NewConfig, given: str | None) -> None:
+    def take(answer: str) -> None:
+        if answer.lower() in ("", "0", "n", "no", "none"):
+            return
+        is_days = re.fullmatch(r"[0-9]{1,3}", answer)
+        typed = date.today() + timedelta(int(answer)) if is_days else answer
+        ends = site.preview(trial_until=typed).trial_until
+        if not ends or ends <= date.today():
+            raise UsageError("A trial must end after today.")
+        site.set(trial_until=ends)
+        say(f"Nothing will sound, and nobody will be paged, until {ends}.")
+
+    if given is not None:
+        take(given)
+        return
+    asker.heading("A silent trial")
+    question = (
+        "To count false alerts first, spotter can keep every call quiet for a time, real ones too."
+        "\nHow many days of silent trial? (Enter for none)"
+    )
+    asker.until_valid(lambda: take(asker.text(question)))
 
 
 def choose_access(
