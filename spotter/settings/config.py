@@ -33,8 +33,8 @@ from spotter.settings.supervision import SupervisionSettings
 MAX_AGENCIES = 100
 MAX_CODEWORDS = 500
 MAX_ROSTER_UNITS = 5000
-# The button and the talk that follows it mean the same everywhere, even with no profile.
-_ALWAYS_ON = ("emergency-button", "threat")
+# The button, the talk that follows it and plain words of danger mean the same everywhere.
+_ALWAYS_ON = ("emergency-button", "threat", "crew-threatened", "crew-trapped")
 # Every fire service uses these, whether or not an agency's document on duress mentions them.
 IN_EVERY_PROFILE = ("mayday", "emergency-traffic", "abandon", "shots-fired", "active-shooter")
 
@@ -45,6 +45,7 @@ class Profile(Section):
     agency: str
     codewords: dict[str, CodewordSettings]  # each overrides `config/codewords.toml` key by key
     procedures: dict[str, Procedure] = Field({})
+    unit_kinds: tuple[str, ...] = ()  # those of its units that sound like something else
 
 
 @cache
@@ -53,7 +54,10 @@ def builtin_profiles() -> dict[str, Profile]:
     for path in sorted((CONFIG_DIR / "profiles").glob("*.toml")):
         tables = read_bundled(path)
         profiles[path.stem] = Profile(
-            agency=tables["agency"], codewords=tables["codewords"], procedures=procedures_in(tables)
+            agency=tables["agency"],
+            codewords=tables["codewords"],
+            procedures=procedures_in(tables),
+            unit_kinds=tables.get("unit_kinds", ()),
         )
     return profiles
 

@@ -80,6 +80,8 @@ def test_forms_of_place(said, place):
         "Engine 7 on scene at the Walmart.",
         "Engine 7 on scene. | Engine 7, take the second floor. | Engine 7, move to Tac 2.",
         "Engine 7 on scene. | Engine 7, go to the warehouse. | Engine 7, we're in the warehouse.",
+        "Mayday, Mayday, Engine 7, Smith and Jones are missing.",
+        "Mayday, Engine 7, we're in the north building on the second floor, 2 members down.",
         "Engine 7, are you clear?",
         "Engine 7, advise when available.",
         "Engine 7, we're not available.",

@@ -8,6 +8,7 @@ from spotter.core.textfile import read_rows
 from spotter.incidents.procedures import checklists
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 from spotter.settings.warnings import config_warnings
+from tests.support import finding
 
 CLEAN = 'profiles = ["norcom"]\n\n[codewords.cafe]\nphrases = ["caf\u00e9 noir"]\n'
 
@@ -97,7 +98,7 @@ def test_a_signal_with_its_label_left_empty_is_named_by_its_id(tmp_path):
 
 def test_a_timer_waits_at_least_a_second(tmp_path):
     config = load(tmp_path, '[procedures.utah]\ntimers = [{ text = "Ring", after_s = 0 }]')
-    (checklist,) = checklists(config.procedures_for("utah"), {})
+    (checklist,) = checklists(config.procedures_for("utah"), {}, finding(), None)
     ((_, timer),) = checklist.timers()
     assert [checklist.marks_by(timer, age_s) for age_s in (0, 1)] == [0, 1]
 

@@ -35,7 +35,8 @@ Precision = Literal["exact", "named", "vague"]
 
 _STREET = r"D{0,2}(?:[CODLs]{1,4}[SsH]|[Cw]?[wN]S)(?:D{1,2}(?![CO]))?"
 _HIGHWAY = r"D?H{1,2}[Nk]D?"
-_ROAD = rf"(?:{_HIGHWAY}|{_STREET}|ND|D?[CO][CLs]?)"
+_SURE_ROAD = rf"(?:{_HIGHWAY}|{_STREET}|ND|D?O)"
+_ROAD = rf"(?:{_SURE_ROAD}|D?C[CLs]?)"
 _HOUSE = r"N{1,2}(?:Bf?)?"
 _WITHIN = r"(?:,?A{1,2}[Nk]a?|,?Aa)?"
 _FORMS: tuple[tuple[Precision, str], ...] = (  # the surest first
@@ -45,10 +46,11 @@ _FORMS: tuple[tuple[Precision, str], ...] = (  # the surest first
     ),
     ("exact", rf"{_HIGHWAY},?[@>]?t?M{{1,2}}[Nk]|M{{1,2}}[Nk],?[>f]?{_HIGHWAY}"),
     ("exact", rf"{_HOUSE},?D[COLs][CLs]?{_WITHIN}"),
-    ("exact", rf"{_ROAD}&{_ROAD}|(?:{_HIGHWAY}|{_STREET})@{_ROAD}|(?<=[>@])w&O"),
+    ("exact", rf"{_SURE_ROAD}[&@]{_ROAD}|{_ROAD}&{_SURE_ROAD}|(?<=[>@])w&O"),
+    ("named", rf"(?<=[>@f,]){_ROAD}&{_ROAD}"),  # or they are two people
     ("named", rf"(?:(?<=[>@])N,|{_HOUSE})[CO][CLs]{{0,2}}{_WITHIN}"),
     ("named", rf"{_HIGHWAY}|{_STREET}"),
-    ("named", r"[CL]fC{1,2}L{1,2}|[CDO][CDOLsw]{0,2}L{1,2}"),
+    ("named", r"[CL]fC{1,2}L{1,2}|[DO]?C[CDOLsw]{0,2}L{1,2}"),
     ("vague", r"(?:(?<=[>@])|(?<=[>@]t))(?:L[Nk]|C[CLs]{0,3}|w{0,2}L{1,2})"),
 )
 
