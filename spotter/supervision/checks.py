@@ -1,15 +1,19 @@
-"""The faults that no part can see in itself: bad audio, a stalled loop, the clock, the disk."""
+"""The faults that no part can see in itself: bad audio, nobody to tell, the clock, the disk."""
 
+import math
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from spotter.core.clock import Clock, in_words
+from spotter.core.events import Event
 from spotter.settings.supervision import SourceLimits, SupervisionSettings
 from spotter.supervision.probes import ChannelStatus
 
 STALLED_AFTER_S = 8.0
+NOBODY_AFTER_S = 60.0
+UNTOLD_AFTER_S = 30.0
 CLOCK_STEP_S = 5.0
 CLOCK_TROUBLE_LASTS_S = 30.0
 
@@ -25,58 +29,23 @@ class Condition:
 
 
 class AudioCheck:
-    """Holds each source to its limits."""
+    """Holds the sound of each channel to its source's limits."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self._heard_at_s: dict[str, float] = {}
+    def __init__(self) -> None:
         self._bad_since_s: dict[tuple[str, str], float] = {}
 
     def run(
-        self,
-        settings: SupervisionSettings,
-        sources: Sequence[str],
-        channels: Sequence[ChannelStatus],
-    ) -> list[Condition]:
-        found = list(self._silent_sources(settings, sources, channels))
-        now_s = self._clock.monotonic_s()
-        bad_since_s = {}
+        self, settings: SupervisionSettings, channels: Sequence[ChannelStatus], now_s: float
+    ) -> Iterator[Condition]:
+        before, self._bad_since_s = self._bad_since_s, {}
         for channel in channels:
             limits = settings.limits_for(channel.source)
-            found.extend(_sound_without_speech(channel, limits))
+            yield from _sound_without_speech(channel, limits)
             for bad in _bad_levels(channel, limits):
                 key = (bad.source, bad.cause)
-                bad_since_s[key] = self._bad_since_s.get(key, now_s)
-                if now_s - bad_since_s[key] >= limits.bad_level_s:
-                    found.append(bad)
-        self._bad_since_s = bad_since_s
-        return found
-
-    def _silent_sources(
-        self,
-        settings: SupervisionSettings,
-        sources: Sequence[str],
-        channels: Sequence[ChannelStatus],
-    ) -> Iterator[Condition]:
-        # By source, not channel: one talkgroup of many may rightly be quiet for weeks.
-        now_s = self._clock.monotonic_s()
-        heard_at_s = {name: self._heard_at_s.get(name, now_s) for name in sources}
-        for channel in channels:
-            if channel.quiet_s is not None and channel.source in heard_at_s:
-                latest_s = max(heard_at_s[channel.source], now_s - channel.quiet_s)
-                heard_at_s[channel.source] = latest_s
-        self._heard_at_s = heard_at_s
-        for name, at_s in heard_at_s.items():
-            quiet_s = now_s - at_s
-            if 0 < settings.limits_for(name).no_audio_s <= quiet_s:
-                yield Condition(
-                    name,
-                    "no-audio",
-                    f"Nothing has been heard on {name} for {in_words(quiet_s)}. Ask for a radio "
-                    "check; if it does not show here, check the receiver, its volume and its "
-                    "cable. If the channel is often this quiet, raise supervision.no_audio_s.",
-                    quiet_s,
-                )
+                self._bad_since_s[key] = before.get(key, now_s)
+                if now_s - self._bad_since_s[key] >= limits.bad_level_s:
+                    yield bad
 
 
 def _sound_without_speech(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condition]:
@@ -115,6 +84,44 @@ def _bad_levels(channel: ChannelStatus, limits: SourceLimits) -> Iterator[Condit
             f"{channel.channel} is too quiet: speech is at {level_dbfs:.0f} dBFS. Calls may be "
             "missed. Turn the receiver's volume or the input gain up, to about -20 dBFS.",
         )
+
+
+class Attendance:
+    """Whether an emergency has anyone to go to, and has reached them."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._desk_seen_s = self._anyone_seen_s = math.inf  # monotonic, like the next
+        self._untold_since_s: dict[str, float] = {}
+
+    def note(self, event: Event) -> None:
+        if event["type"] not in ("alert", "update"):
+            return
+        is_live = event.get("state") == "open" and not (event.get("drill") or event.get("paused"))
+        is_told = any(each["delivered"] for each in event.get("told", ()))
+        if is_live and event["severity"] == "emergency" and not is_told:
+            self._untold_since_s.setdefault(event["id"], self._clock.monotonic_s())
+        else:
+            self._untold_since_s.pop(event["id"], None)
+
+    def conditions(self, desks_open: int, has_destination: bool) -> Iterator[Condition]:
+        now_s = self._clock.monotonic_s()
+        self._desk_seen_s = now_s if desks_open else min(self._desk_seen_s, now_s)
+        is_anyone = desks_open or has_destination
+        self._anyone_seen_s = now_s if is_anyone else min(self._anyone_seen_s, now_s)
+        if now_s - self._anyone_seen_s >= NOBODY_AFTER_S:
+            message = (
+                "No console is open and no destination takes emergencies, so a call would reach "
+                "nobody. Open the console, or add a [[notify]] table."
+            )
+            yield Condition("paging", "nobody", message)
+        oldest_s = min(self._untold_since_s.copy().values(), default=now_s)
+        if now_s - max(oldest_s, self._desk_seen_s) >= UNTOLD_AFTER_S:
+            message = (
+                "An emergency has reached nobody: no console is open, and no destination has "
+                "taken it. Open the console, or call the dispatch centre, now."
+            )
+            yield Condition("paging", "untold", message)
 
 
 def stalled_loops(idle_s_by_loop: Mapping[str, float]) -> list[Condition]:

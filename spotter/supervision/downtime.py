@@ -4,14 +4,14 @@ import sqlite3
 import threading
 import uuid
 from collections.abc import Collection
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from spotter.core.buffered_database import BufferedDatabase
 from spotter.core.clock import Clock, iso_time
-from spotter.core.database import read_only
+from spotter.core.database import connect, read_only
 from spotter.core.messages import Faults
 
 FILE_NAME = "listening.sqlite3"
@@ -34,8 +34,10 @@ _MIGRATIONS = (
 _BETWEEN_RUNS = {
     "stopped": "spotter was stopped.",
     "crashed": "spotter ended without warning: a crash, a kill or a power cut.",
+    "restored": "The data folder was restored from a backup, and has no record of this time.",
     "unrecorded": "There is no record of listening before this.",
 }
+_ENDINGS = ("stopped", "crashed", "restored")  # of the last run, by the pulse's `running`
 _PULSE = "pulse"  # its key among the gaps' ids; it is read from the clock as it is written
 
 FaultKey = tuple[str, str]
@@ -215,7 +217,13 @@ class Downtime:
         return gaps
 
 
-def _since_pulse(last_s: float, running: bool, until_s: float | None) -> _Gap:
-    reason = "crashed" if running else "stopped"
+def record_restore(data_dir: Path) -> None:
+    """For a restored folder that is not in use: the time since its backup is no crash."""
+    with closing(connect(data_dir / FILE_NAME, _MIGRATIONS)) as database, database:
+        database.execute("UPDATE pulse SET running = ?", (_ENDINGS.index("restored"),))
+
+
+def _since_pulse(last_s: float, running: int, until_s: float | None) -> _Gap:
+    reason = _ENDINGS[running]
     from_s = last_s if until_s is None else min(last_s, until_s)  # the clock may have gone back
     return _Gap(reason, None, _BETWEEN_RUNS[reason], from_s, until_s)

@@ -43,5 +43,7 @@ class Probes(Protocol):
     def destinations(self) -> Sequence[Mapping[str, Any]]:
         """`Notifier.status()`."""
 
+    def desks_open(self) -> int: ...
+
     def model(self) -> str:
         """The model in use now, which under load may be a cheaper one."""

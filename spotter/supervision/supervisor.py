@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from spotter.supervision.heartbeat import Heartbeat
 from spotter.supervision.metrics import Metrics, Readings
 from spotter.supervision.probes import ChannelStatus, Probes
 from spotter.supervision.selftest import SelfTest
+from spotter.supervision.silence import SilenceCheck
 from spotter.supervision.systemd import Systemd
 
 TICK_S = 0.5
@@ -34,14 +35,13 @@ class Supervisor:
     def __init__(
         self, config: Config, faults: FaultTracker, clock: Clock, data_dir: Path, probes: Probes
     ) -> None:
-        self._settings = config.supervision
-        self._faults = faults
-        self._clock = clock
-        self._data_dir = data_dir
-        self._probes = probes
+        self.reconfigure(config)
+        self._faults, self._clock, self._data_dir, self._probes = faults, clock, data_dir, probes
         self._started_s = clock.now_s()
         self._phase = "starting"
-        self._audio_check = checks.AudioCheck(clock)
+        self._audio_check = checks.AudioCheck()
+        self._silence_checks: dict[str, SilenceCheck] = {}
+        self._attendance = checks.Attendance(clock)
         self._clock_check = checks.ClockCheck(clock)
         self._downtime = Downtime(data_dir, clock, faults)
         self._self_test = SelfTest(clock, faults, probes.self_test)
@@ -58,6 +58,7 @@ class Supervisor:
 
     def __call__(self, event: Event) -> None:
         self._metrics.count(event, self._clock.now_s())
+        self._attendance.note(event)
         if event["type"] == "ready" and self._phase == "starting":
             self._faults.audio_sources.update(self._probes.sources())
             self._downtime.begin()
@@ -95,7 +96,7 @@ class Supervisor:
         self._faults.save_losses(self._data_dir)
 
     def reconfigure(self, config: Config) -> None:
-        self._settings = config.supervision
+        self._config, self._settings = config, config.supervision
 
     def watch(self) -> None:
         """One round of checks. This and the next three are what `start` repeats."""
@@ -178,7 +179,7 @@ class Supervisor:
         """Time not listening that touches the span, oldest first. Empty: it was listening.
 
         [{"from", "to" (null while it lasts), "duration_s", "source" (null for all), "message",
-          "reason": "stopped" | "crashed" | "fault" | "unrecorded"}]
+          "reason": "stopped" | "crashed" | "restored" | "fault" | "unrecorded"}]
         """
         return self._downtime.between(from_s, to_s)
 
@@ -211,12 +212,29 @@ class Supervisor:
         sources, channels = self._probes.sources(), self._probes.channels()
         self._faults.audio_sources.update(sources)
         self._lags_s = {channel.channel: channel.lag_s for channel in channels}
+        # In a silent trial no call is meant to reach anyone.
+        agencies = self._config.agencies or (None,)
+        is_silent = all(self._config.is_on_trial(each, self._clock.now_s()) for each in agencies)
+        has_destination = any(each.takes_emergencies for each in self._config.notify)
         return [
             *checks.stalled_loops(self._probes.loops()),
-            *self._audio_check.run(self._settings, sources, channels),
+            *self._silences(sources, channels),
+            *self._audio_check.run(self._settings, channels, self._clock.monotonic_s()),
+            *self._attendance.conditions(self._probes.desks_open(), has_destination or is_silent),
             *self._clock_check.conditions(),
             *checks.low_disk(self._data_dir, self._free_disk_bytes, self._settings.low_disk_mb),
         ]
+
+    def _silences(
+        self, sources: Sequence[str], channels: Sequence[ChannelStatus]
+    ) -> Iterator[Condition]:
+        now_s, counters = self._clock.monotonic_s(), self._probes.counters()
+        known = self._silence_checks
+        self._silence_checks = {n: known.get(n) or SilenceCheck(n, now_s) for n in sources}
+        for name, check in self._silence_checks.items():
+            own = [each for each in channels if each.source == name]
+            packets = counters.get(name, {}).get("accepted", 0)
+            yield from check.run(self._settings.limits_for(name), own, packets, now_s)
 
     def _apply(self, conditions: Sequence[Condition]) -> None:
         before = self._conditions
@@ -237,7 +255,7 @@ class Supervisor:
         return running and not self._deaf_faults()
 
     def _record_deafness(self) -> None:
-        faults = self._deaf_faults()
+        faults = [each for each in self._deaf_faults() if not each.settling]
         for fault in faults:
             self._open_gap(fault.source, fault.cause, fault.message)
         self._downtime.close_all_but({(fault.source, fault.cause) for fault in faults})

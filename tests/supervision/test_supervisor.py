@@ -24,15 +24,18 @@ from tests.support import FakeClock, finding, free_port, wait_until
 class Rig:
     """A supervisor whose probes the test sets, and whose rounds the test runs."""
 
-    def __init__(self, folder, clock=None, ready=True, **settings):
+    def __init__(self, folder, clock=None, ready=True, site=None, **settings):
         self.clock = clock or FakeClock()
         self.events = []
         self.status = {}
         self.loop_idle_s = 0.0
         self.self_test_failure = None
         self.self_tests = 0
+        self.desks = 1
         self.tracker = FaultTracker(self.clock, self.publish)
-        config = Config.model_validate({"supervision": {"low_disk_mb": 0} | settings})
+        config = Config.model_validate(
+            {"supervision": {"low_disk_mb": 0} | settings, **(site or {})}
+        )
         self.supervisor = Supervisor(config, self.tracker, self.clock, folder, self)
         if ready:
             self.publish({"type": "ready"})
@@ -56,6 +59,9 @@ class Rig:
 
     def destinations(self):
         return [{"name": "pager", "delivered": 3, "failed": 1, "pending": 2}]
+
+    def desks_open(self):
+        return self.desks
 
     def model(self):
         return "base"
@@ -231,6 +237,59 @@ def test_was_it_listening(tmp_path):
     rig.wait(100)
     expected[750] = []
     assert {at_s: rig.why_not_listening(zero_s + at_s) for at_s in expected} == expected
+
+
+def test_the_time_since_a_backup_is_a_restore_and_not_a_crash(tmp_path):
+    rig = Rig(tmp_path).wait(100)
+    downtime.record_restore(tmp_path)
+    rig.clock.advance(100)
+    rig = Rig(tmp_path, rig.clock).wait(10)
+    assert rig.why_not_listening(rig.clock.now_s() - 50) == [("restored", None)]
+
+
+def test_a_gap_ends_when_the_input_is_mended_though_its_trouble_is_still_settling(tmp_path):
+    rig = Rig(tmp_path)
+    for _ in range(3):
+        rig.tracker.report("fire", "dropped", "Dropped.")
+        rig.wait(10).tracker.clear("fire", "dropped")
+        rig.wait(0).wait(6)
+    assert rig.supervisor.health()
+    gaps = rig.supervisor.gaps(rig.clock.now_s() - 45, rig.clock.now_s())
+    assert [gap["duration_s"] for gap in gaps] == [10, 10, 10]
+
+
+PAGER = {"url": "json://127.0.0.1:9"}
+
+
+@pytest.mark.parametrize(
+    ("site", "is_trouble"),
+    [
+        ({}, True),
+        ({"notify": [PAGER | {"alerts": False, "trouble": True}]}, True),
+        ({"notify": [PAGER]}, False),
+        ({"trial_until": "2099-01-01"}, False),
+    ],
+)
+def test_no_console_and_no_destination_is_a_trouble_but_not_at_once(tmp_path, site, is_trouble):
+    rig = Rig(tmp_path, site=site).wait(600)
+    rig.desks = 0
+    assert rig.wait(50).faults == []
+    assert rig.wait(20).faults == [("trouble", "paging", "nobody")] * is_trouble
+    rig.desks = 1
+    assert rig.wait(1).supervisor.health() == []
+
+
+@pytest.mark.parametrize("news", [{"told": [{"delivered": True}]}, {"state": "acknowledged"}])
+def test_an_emergency_that_has_reached_nobody_is_a_trouble(tmp_path, news):
+    rig = Rig(tmp_path, site={"notify": [PAGER]})
+    call = finding_event("alert", "a1", finding()) | {"state": "open"}
+    rig.supervisor(call | {"id": "drill", "drill": True})
+    rig.supervisor(call | {"told": [{"delivered": False}]})
+    assert rig.wait(600).faults == []
+    rig.desks = 0
+    assert rig.wait(31).faults == [("trouble", "paging", "untold")]
+    rig.supervisor(call | {"type": "update"} | news)
+    assert rig.wait(1).supervisor.health() == []
 
 
 def test_a_fault_between_two_looks_is_recorded(tmp_path):
