@@ -1,42 +1,33 @@
 """Prometheus metrics. No label holds a unit, a transcript or a talkgroup."""
 
 from collections import Counter as Tally
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Histogram,
-    ProcessCollector,
-    generate_latest,
-)
+import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from spotter import __version__
-from spotter.core.events import Event
+from spotter.core.events import Event, Json
 from spotter.core.sanitise import encodable
-from spotter.supervision.faults import Fault
-from spotter.supervision.probes import ChannelStatus
+from spotter.core.wording import age_s
 
 MAX_LABEL_VALUES = 100
 _TIME_TO_ALERT_BUCKETS_S = (0.25, 0.5, 1, 1.5, 2, 3, 5, 10, 30, 60, 300)
-
-
-@dataclass(frozen=True, slots=True)
-class Readings:
-    now_s: float
-    listening: bool
-    model: str
-    self_test_passed_s: float | None
-    free_disk_bytes: int | None
-    sources: Sequence[str]
-    channels: Sequence[ChannelStatus]
-    counters: Mapping[str, Mapping[str, int]]  # by source
-    faults: Sequence[Fault]
-    destinations: Sequence[Mapping[str, Any]]
+# Those read as they are asked for: the labels and meaning of each.
+_READINGS = {
+    "build_info": ("version model", "The version, and the model in use."),
+    "listening": ("", "1 while every source is being checked."),
+    "self_test_passed_timestamp_seconds": ("", "When the self-test last passed; 0 if it has not."),
+    "disk_free_bytes": ("", "Free space for stored data."),
+    "active_faults": ("cause", "Standing troubles."),
+    "lag_seconds": ("source", "How long the oldest unchecked audio has waited."),
+    "last_audio_timestamp_seconds": ("source", "When speech was last heard; 0 if it has not been."),
+    "unchecked_seconds_total": ("source", "Audio that was given up on."),
+    "inputs_total": ("source result", "What became of calls, files and packets."),
+    "deliveries_total": ("destination result", "Attempts to notify."),
+    "pending_deliveries": ("destination", "Notifications not yet delivered."),
+}
 
 
 class _Bounded:
@@ -53,23 +44,26 @@ class _Bounded:
 
 
 class Metrics:
-    def __init__(self, read: Callable[[], Readings]) -> None:
+    """`read` gives the supervisor's snapshot, with `counters` by source and `free_disk_bytes`."""
+
+    def __init__(self, read: Callable[[], Json]) -> None:
         self._read = read
-        self._registry = registry = CollectorRegistry()
+        self._registry = prometheus.CollectorRegistry()
         self._type, self._codeword, self._cause = _Bounded(), _Bounded(), _Bounded()
-        self._events = Counter("spotter_events", "Events sent.", ["type"], registry=registry)
-        self._alerts = Counter("spotter_alerts", "Alerts raised.", ["codeword"], registry=registry)
-        self._faults = Counter("spotter_faults", "Troubles raised.", ["cause"], registry=registry)
-        self._time_to_alert = Histogram(
-            "spotter_time_to_alert_seconds",
+        ours: dict[str, Any] = {"namespace": "spotter", "registry": self._registry}
+        self._events = prometheus.Counter("events", "Events sent.", ["type"], **ours)
+        self._alerts = prometheus.Counter("alerts", "Alerts raised.", ["codeword"], **ours)
+        self._faults = prometheus.Counter("faults", "Troubles raised.", ["cause"], **ours)
+        self._time_to_alert = prometheus.Histogram(
+            "time_to_alert_seconds",
             "From the end of the audio that held the codeword to its alert.",
             buckets=_TIME_TO_ALERT_BUCKETS_S,
-            registry=registry,
+            **ours,
         )
         for event_type in ("transmission", "alert", "review", "notice", "trouble"):
             self._events.labels(self._type(event_type))
-        ProcessCollector(registry=registry)
-        registry.register(self)
+        prometheus.ProcessCollector(registry=self._registry)
+        self._registry.register(self)
 
     def count(self, event: Event, now_s: float) -> None:
         self._events.labels(self._type(event["type"])).inc()
@@ -78,80 +72,43 @@ class Metrics:
         elif event["type"] == "alert" and not (event.get("drill") or event.get("restored")):
             self._alerts.labels(self._codeword(event.get("codeword"))).inc()
             if event.get("origin") not in ("review", "manual"):  # those waited for a person
-                began_s = datetime.fromisoformat(event["time"]).timestamp()
-                ended_s = began_s + event["end_s"] - event["start_s"]
-                self._time_to_alert.observe(max(0.0, now_s - ended_s))
+                self._time_to_alert.observe(max(0.0, age_s(event, now_s)))
 
     def render(self) -> bytes:
-        return generate_latest(self._registry)
+        return prometheus.generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
         """The registry calls this as it renders."""
-        readings = self._read()
-        yield from self._overall(readings)
-        yield from _by_source(readings)
-        yield from _by_destination(readings.destinations)
-
-    def _overall(self, readings: Readings) -> Iterator[Metric]:
-        build = GaugeMetricFamily(
-            "spotter_build_info", "The version, and the model in use.", labels=["version", "model"]
-        )
-        build.add_metric([__version__, readings.model], 1)
-        yield build
-        yield GaugeMetricFamily(
-            "spotter_listening", "1 while every source is being checked.", readings.listening
-        )
-        yield GaugeMetricFamily(
-            "spotter_self_test_passed_timestamp_seconds",
-            "When the self-test last passed; 0 if it has not.",
-            readings.self_test_passed_s or 0,
-        )
-        if readings.free_disk_bytes is not None:
-            yield GaugeMetricFamily(
-                "spotter_disk_free_bytes", "Free space for stored data.", readings.free_disk_bytes
+        families = {
+            name: (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
+                f"spotter_{name}", meaning, labels=labels.split()
             )
-        active = GaugeMetricFamily("spotter_active_faults", "Standing troubles.", labels=["cause"])
-        for cause, count in Tally(self._cause(fault.cause) for fault in readings.faults).items():
-            active.add_metric([cause], count)
-        yield active
+            for name, (labels, meaning) in _READINGS.items()
+        }
+        for name, value, *labels in self._samples(self._read()):
+            if value is not None:
+                families[name].add_metric(labels, value)
+        yield from families.values()
+
+    def _samples(self, status: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
+        yield "build_info", 1, status["version"], status["model"]
+        yield "listening", status["state"] in ("listening", "trouble")
+        yield "self_test_passed_timestamp_seconds", _unix_s(status["self_test"]["last_passed"])
+        yield "disk_free_bytes", status["free_disk_bytes"]
+        for cause, count in Tally(self._cause(each["cause"]) for each in status["faults"]).items():
+            yield "active_faults", count, cause
+        for source in dict.fromkeys(each["source"] for each in status["channels"]):
+            own = [each for each in status["channels"] if each["source"] == source]
+            yield "lag_seconds", max(each["lag_s"] for each in own), source
+            yield "last_audio_timestamp_seconds", max(_unix_s(c["last_heard"]) for c in own), source
+            yield "unchecked_seconds_total", sum(each["unchecked_s"] for each in own), source
+            for result, count in status["counters"].get(source, {}).items():
+                yield "inputs_total", count, source, result
+        for destination in status["destinations"]:
+            yield "pending_deliveries", destination["pending"], destination["name"]
+            for result in ("delivered", "failed"):
+                yield "deliveries_total", destination[result], destination["name"], result
 
 
-def _by_source(readings: Readings) -> Iterator[Metric]:
-    lag = GaugeMetricFamily(
-        "spotter_lag_seconds", "How long the oldest unchecked audio has waited.", labels=["source"]
-    )
-    last_audio = GaugeMetricFamily(
-        "spotter_last_audio_timestamp_seconds",
-        "When speech was last heard; 0 if none since the start.",
-        labels=["source"],
-    )
-    unchecked = CounterMetricFamily(
-        "spotter_unchecked_seconds", "Audio that was given up on.", labels=["source"]
-    )
-    inputs = CounterMetricFamily(
-        "spotter_inputs", "What became of calls, files and packets.", labels=["source", "result"]
-    )
-    for source in readings.sources:
-        for result, count in readings.counters.get(source, {}).items():
-            inputs.add_metric([source, result], count)
-        own = [channel for channel in readings.channels if channel.source == source]
-        heard_s = [readings.now_s - each.quiet_s for each in own if each.quiet_s is not None]
-        lag.add_metric([source], max((channel.lag_s for channel in own), default=0))
-        last_audio.add_metric([source], max(heard_s, default=0))
-        unchecked.add_metric([source], sum(channel.unchecked_s for channel in own))
-    yield from (lag, last_audio, unchecked, inputs)
-
-
-def _by_destination(destinations: Sequence[Mapping[str, Any]]) -> Iterator[Metric]:
-    attempts = CounterMetricFamily(
-        "spotter_deliveries", "Attempts to notify.", labels=["destination", "result"]
-    )
-    pending = GaugeMetricFamily(
-        "spotter_pending_deliveries", "Notifications not yet delivered.", labels=["destination"]
-    )
-    for destination in destinations:
-        name = str(destination["name"])
-        attempts.add_metric([name, "delivered"], destination["delivered"])
-        attempts.add_metric([name, "failed"], destination["failed"])
-        pending.add_metric([name], destination["pending"])
-    yield from (attempts, pending)
+def _unix_s(time: str | None) -> float:
+    return datetime.fromisoformat(time).timestamp() if time else 0.0

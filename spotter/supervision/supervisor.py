@@ -17,7 +17,7 @@ from spotter.supervision.checks import Condition
 from spotter.supervision.downtime import Downtime
 from spotter.supervision.faults import SHARED_PARTS, Fault, FaultTracker
 from spotter.supervision.heartbeat import Heartbeat
-from spotter.supervision.metrics import Metrics, Readings
+from spotter.supervision.metrics import Metrics
 from spotter.supervision.probes import ChannelStatus, Probes
 from spotter.supervision.selftest import SelfTest
 from spotter.supervision.silence import SilenceCheck
@@ -143,17 +143,7 @@ class Supervisor:
         return self._metrics.render()
 
     def snapshot(self) -> dict[str, Any]:
-        """For the console. Times are ISO 8601.
-
-        {"time", "started", "version", "model",
-         "state": "starting" | "listening" | "trouble" | "deaf" | "stopping",
-         "channels": [{"source", "channel", "system" | null, "level_dbfs" | null, "lag_s",
-                       "last_heard" | null, "unchecked_s", "listening": bool}],
-         "faults": [{"source", "cause", "message", "since", "deaf", "settling", "needs_accepting"}],
-         "self_test": {"passed": bool | null, "last_run" | null, "last_passed" | null, "message"},
-         "heartbeat": null | {"last_sent" | null},
-         "destinations": [as Notifier.status()]}
-        """
+        """The body of `/api/status`."""
         faults = self._faults.active()
         state = self._phase
         if state == "listening" and not self._is_listening():
@@ -176,11 +166,7 @@ class Supervisor:
         }
 
     def gaps(self, from_s: float, to_s: float) -> list[dict[str, Any]]:
-        """Time not listening that touches the span, oldest first. Empty: it was listening.
-
-        [{"from", "to" (null while it lasts), "duration_s", "source" (null for all), "message",
-          "reason": "stopped" | "crashed" | "restored" | "fault" | "unrecorded"}]
-        """
+        """Time not listening that touches the span, oldest first. Empty: it was listening."""
         return self._downtime.between(from_s, to_s)
 
     def _repeat(self, name: str, task: Callable[[], None]) -> None:
@@ -268,19 +254,9 @@ class Supervisor:
         deafened = None if source in SHARED_PARTS else source
         self._downtime.open((source, cause), deafened, message, from_s)
 
-    def _readings(self) -> Readings:
-        return Readings(
-            now_s=self._clock.now_s(),
-            listening=self._is_listening(),
-            model=self._probes.model(),
-            self_test_passed_s=self._self_test.last_passed_s,
-            free_disk_bytes=self._free_disk_bytes,
-            sources=self._probes.sources(),
-            channels=self._probes.channels(),
-            counters=self._probes.counters(),
-            faults=self._faults.active(),
-            destinations=self._probes.destinations(),
-        )
+    def _readings(self) -> dict[str, Any]:
+        more = {"counters": self._probes.counters(), "free_disk_bytes": self._free_disk_bytes}
+        return self.snapshot() | more
 
     def _describe_channels(self) -> list[dict[str, Any]]:
         channels = list(self._probes.channels())
