@@ -66,7 +66,7 @@ def is_by_hand(event: Event) -> bool:
 
 def is_typed(event: Event) -> bool:
     """Whether its `utterance` is a dispatcher's note."""
-    return bool(event.get("utterance_is_typed", is_by_hand(event) and not event.get("later_calls")))
+    return is_by_hand(event) and bool(event.get("utterance_is_typed", not event.get("later_calls")))
 
 
 def state_words(event: Event) -> str:
