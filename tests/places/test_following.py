@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from spotter.settings.config import Config
 from spotter.spotting.channel import try_text
 from spotter.spotting.places.follower import Follower
 from spotter.spotting.rules import Rules
+from tests.places.shifts import outcome, read_shifts, typed
 
 SENT = "Engine 7, respond to 12 Harbor Road for a fall. | "
 HARBOR = "12 Harbor Road"
@@ -182,9 +184,12 @@ def test_the_sites_streets_mend_a_spelling(tmp_path, heard, mended):
     assert after(f"Engine 7, respond to {heard}.", **keys) == {"Engine 7": mended}
 
 
-def test_a_table_of_streets_is_not_guessed_at(tmp_path):
-    (tmp_path / "s.csv").write_text("Riverside,Harbor Road\n")
-    with pytest.raises(UsageError, match="Head the one"):
+@pytest.mark.parametrize(
+    ("text", "fix"), [("Bay,Harbor Road", "Head the"), ("Street", "Write one")]
+)
+def test_a_list_of_streets_is_not_guessed_at(tmp_path, text, fix):
+    (tmp_path / "s.csv").write_text(text)
+    with pytest.raises(UsageError, match=fix):
         Follower(Config(streets_file=tmp_path / "s.csv"))
 
 
@@ -214,3 +219,9 @@ def test_any_jumble_gives_only_words_that_were_said():
         text = " ".join(draw.choices(words, k=draw.randint(1, 14)))
         for place in after(text).values():
             assert place.split()[-1] in text
+
+
+def test_each_alert_of_the_tuning_shifts_has_its_own_crews_street():
+    shifts = read_shifts(Path(__file__).with_name("shifts-tune.tsv"))
+    outcomes = {outcome(shift, typed(shift, Config()))[0] for shift in shifts}
+    assert outcomes == {"right", "rightly none"}

@@ -1,6 +1,7 @@
 """The site's own streets, which mend a name that was spelt as it sounded."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -28,7 +29,7 @@ class Streets:
     def __init__(self, streets: Iterable[str] = ()) -> None:
         self._names: dict[str, str] = {}  # "Harbor" for "N Harbor Rd", by `plain`
         for street in streets:
-            tidy = " ".join(street.split())
+            tidy = " ".join(unicodedata.normalize("NFC", street).split())
             tidy = tidy.title() if tidy.isupper() or tidy.islower() else tidy
             if name := name_in(split_words(tidy)):
                 written = tidy[name[0].start : name[-1].end]
@@ -70,6 +71,8 @@ def name_in(road: Sequence[Word]) -> Sequence[Word]:
 def load_streets(config: Config) -> Streets:
     """Raises UsageError for a file that cannot be understood."""
     listed = _read_file(config.streets_file) if config.streets_file else []
+    if config.streets_file and not any(listed):
+        raise UsageError(f"{config.streets_file}: lists no streets. Write one on each line.")
     return Streets([*config.streets, *listed])
 
 
