@@ -160,7 +160,7 @@ ELM = "9 Elm Street"
         (SENT + "Engine 7 clear. Medic 4, respond to 9 Elm Street.", None, ELM),
         (SENT + "Engine 7 from Medic 4, we're at 9 Elm Street.", HARBOR, ELM),
         (SENT + "Medic 4 to Engine 7, we're clear.", HARBOR, None),
-        ("Medic 4 transporting to Mercy Hospital.", None, "On the way to Mercy Hospital"),
+        ("Medic 4 transporting 1-2 Mercy Hospital.", None, "On the way to Mercy Hospital"),
         ("Medic 4 transporting to Mercy Hospital. | Medic 4 at Mercy.", None, "Mercy Hospital"),
     ],
 )

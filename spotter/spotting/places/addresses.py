@@ -48,7 +48,7 @@ _FORMS: tuple[tuple[Precision, str], ...] = (  # the surest first
     ("exact", rf"{_HOUSE},?D[COLs][CLs]?{_WITHIN}"),
     ("exact", rf"{_SURE_ROAD}[&@]{_ROAD}|{_ROAD}&{_SURE_ROAD}|(?<=[>@])w&O"),
     ("named", rf"(?<=[>@f,]){_ROAD}&{_ROAD}"),  # or they are two people
-    ("named", rf"(?:(?<=[>@])N,|{_HOUSE})[CO][CLs]{{0,2}}{_WITHIN}"),
+    ("named", rf"(?:(?<=[>@])N,|{_HOUSE})C[CLs]{{0,2}}{_WITHIN}"),
     ("named", rf"{_HIGHWAY}|{_STREET}"),
     ("named", r"[CL]fC{1,2}L{1,2}|[DO]?C[CDOLsw]{0,2}L{1,2}"),
     ("vague", r"(?:(?<=[>@])|(?<=[>@]t))(?:L[Nk]|C[CLs]{0,3}|w{0,2}L{1,2})"),
@@ -108,7 +108,9 @@ def _letter(text: str, words: Sequence[Word], at: int, has_capitals: bool, stree
         return "x" if after in ("floor", "alarm", "call", "run", "due", "patient") else "O"
     if word.isdigit():
         is_quantity = after in words_of("measure", "counted")
-        is_label = before in words_of("numbered") | place_words("within", "before_a_time")
+        is_label = before in words_of("numbered") | place_words("within", "before_a_count")
+        if before == "transporting" and word.endswith("2"):
+            return ">"  # "one to"
         return "x" if is_quantity else "k" if is_label else "N"
     if after.isdigit() and before != "en" and _is_highway(word, before, is_capital):
         return "H"
