@@ -100,7 +100,7 @@ def withdraw() -> bool:
 
 def _application(plan: ClusterPlan) -> Any:
     settings = RecogniserSettings(
-        device="cuda" if plan.gpus else "cpu", threads=plan.threads, workers=1
+        device="auto" if plan.gpus else "cpu", threads=plan.threads, workers=1
     )
     batch_limit = size_for(settings, plan.threads, bool(plan.gpus)).batch_limit
     scale: dict[str, Any] = {"num_replicas": plan.replicas}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from spotter.core.events import Json
 
 NO_FIGURE = "-"
+HOURS_IN_A_WEEK = 168
 _Z_95 = 1.959964
 
 
@@ -64,6 +65,11 @@ def as_text(*parts: Table | str) -> str:
 
 def number(value: float | None, digits: int = 2) -> str:
     return NO_FIGURE if value is None else f"{value:.{digits}f}"
+
+
+def per_week(count: int, hours: float) -> str:
+    """People think in weeks, and a rate worth having rounds to nothing by the hour."""
+    return number(ratio(count * HOURS_IN_A_WEEK, hours), 1)
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:

@@ -17,6 +17,7 @@ from spotter.recognition.two_ears import Found, TwoEars
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.checker import Checker, Rarity
 from spotter.speech.engines.base import Decoded, Dictation, Floats
+from spotter.speech.gpu import on_chosen_device
 from spotter.speech.phones.head import PhoneHead, has_head
 from spotter.speech.prompts import Prompts, prompts_for, token_limit
 from spotter.speech.store import ensure_model, verify_model
@@ -156,5 +157,6 @@ def _duration_s(clip: Floats) -> float:
 def load_recogniser(model: str, settings: RecogniserSettings) -> Recogniser:
     folder = ensure_model(model)
     verify_model(folder)
+    settings = on_chosen_device(folder, settings)
     whisper = Whisper(folder, settings.device, settings.compute_type, settings.threads or 0)
     return WhisperRecogniser(whisper, PhoneHead() if has_head(folder, settings) else None)

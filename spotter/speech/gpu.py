@@ -11,6 +11,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from spotter.settings.recogniser import RecogniserSettings
+
 _DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _TRIAL_LIMIT_S = 120.0  # a card newer than the library has its kernels compiled on first use
 _TRIAL_TOKENS = 4
@@ -28,14 +30,30 @@ def has_card() -> bool:
     return bool(ctranslate2.get_cuda_device_count())
 
 
+def wants_card(folder: Path, settings: RecogniserSettings) -> bool:
+    """Whether "auto" tries the card. It never does at the cost of the second ear."""
+    if settings.device != "auto" or not has_card():
+        return False
+    from spotter.speech.phones.head import has_head
+
+    return not has_head(folder, settings)
+
+
+def on_chosen_device(folder: Path, settings: RecogniserSettings) -> RecogniserSettings:
+    """With "auto" settled. A device that the config names is left to it."""
+    if not wants_card(folder, settings):
+        chosen = {"device": settings.device.replace("auto", "cpu")}
+    elif card_problem(folder, settings.compute_type):
+        chosen = {"device": "cpu", "compute_type": "auto"}  # the processor may lack the card's type
+    else:
+        chosen = {"device": "cuda"}
+    return settings.model_copy(update=chosen)
+
+
 def choose_device(folder: Path, device: str, compute_type: str) -> tuple[str, str]:
-    """The device and compute type to use. A device that the config names is left to it."""
-    if device != "auto":
-        return device, compute_type
-    if not has_card():
-        return "cpu", compute_type
-    # A compute type chosen for the card may be one that the processor lacks.
-    return ("cpu", "auto") if card_problem(folder, compute_type) else ("cuda", compute_type)
+    given = RecogniserSettings.model_validate({"device": device, "compute_type": compute_type})
+    chosen = on_chosen_device(folder, given)
+    return chosen.device, chosen.compute_type
 
 
 @functools.cache
@@ -45,7 +63,7 @@ def card_problem(folder: Path, compute_type: str) -> str | None:
         return None
     message = (
         f"The NVIDIA card cannot run the model ({cause}), so the processor is used. To use the "
-        "card, install cuBLAS for CUDA 12 and cuDNN 9. To stop trying it, set "
+        "card, install cuBLAS for CUDA 12. To stop trying it, set "
         'device = "cpu" in [recogniser].'
     )
     _log.warning("%s", message)

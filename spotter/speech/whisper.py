@@ -11,7 +11,6 @@ from spotter.core.errors import ModelError
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.core.resources import REFERENCE_CLIP, models_dir
 from spotter.speech.engines.base import WINDOW_S, Controls, Engine, Floats, Tokens
-from spotter.speech.gpu import choose_device
 from spotter.speech.store import is_converted_size
 
 _MULTILINGUAL_END = 50257  # English-only models have one text token fewer
@@ -19,9 +18,10 @@ _MULTILINGUAL_END = 50257  # English-only models have one text token fewer
 
 class Whisper:
     def __init__(
-        self, folder: Path, device: str = "auto", compute_type: str = "auto", threads: int = 0
+        self, folder: Path, device: str = "cpu", compute_type: str = "auto", threads: int = 0
     ) -> None:
-        device, compute_type = _chosen(folder, device, compute_type)
+        if (device, compute_type) == ("cpu", "auto"):
+            compute_type = "int8"
         try:
             self._tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
             self._controls = self._find_controls()
@@ -58,19 +58,10 @@ class Whisper:
         return str(self._tokenizer.decode([each for each in tokens if each < self._controls.end]))
 
 
-def _chosen(folder: Path, device: str, compute_type: str) -> tuple[str, str]:
-    device, compute_type = choose_device(folder, device, compute_type)
-    return device, "int8" if (device, compute_type) == ("cpu", "auto") else compute_type
-
-
-def has_short_window(folder: Path, device: str, compute_type: str) -> bool:
-    return _chosen(folder, device, compute_type) == ("cpu", "int8") and is_converted_size(folder)
-
-
 def _open_engine(
     folder: Path, controls: Controls, device: str, compute_type: str, threads: int
 ) -> Engine[Any]:
-    if has_short_window(folder, device, compute_type):
+    if (device, compute_type) == ("cpu", "int8") and is_converted_size(folder):
         from spotter.speech.engines.short_window import ShortWindowEngine
 
         reference = samples_of(b"".join(decode_file(REFERENCE_CLIP)))

@@ -18,6 +18,7 @@ from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.site_tokens import VARIABLE, load_tokens
 from spotter.core.errors import UsageError
 from spotter.core.hearing import Doubt, Evidence, Hearing, Request, Vocabulary
+from spotter.core.loop import Loop
 from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.running.model_setup import open_workers
 from spotter.settings.config import Config
@@ -26,11 +27,11 @@ from spotter.settings.recogniser import RecogniserSettings
 from spotter.workers import failover, wire
 from spotter.workers.backlog import Job
 from spotter.workers.failover import ClusterMonitor, Failover
-from spotter.workers.losses import Losses
 from spotter.workers.remote import ClusterError, RemoteRecogniser
 from spotter.workers.scheduler import Scheduler
 from spotter.workers.wire import identity_of
 from tests.listening import ENVIRONMENT, events_in, run_spotter, write_config
+from tests.stub import StubRecogniser
 from tests.support import FIXTURES, FakeClock, FaultLog, free_port, wait_until
 
 TOKEN = "first-site-0123456789"
@@ -75,11 +76,6 @@ class Replica:
 
     def config(self, token=TOKEN):
         return f'[recogniser]\nthreads = 1\nurl = "{self.url}"\ntoken = "{token}"\ndeadline_s = 30'
-
-
-class Local:
-    def recognise(self, requests):
-        return [LOCAL] * len(requests)
 
 
 @pytest.fixture
@@ -130,7 +126,7 @@ def test_a_mismatch_is_named_and_recognition_stays_local(replica, change, named)
     replica.identity = IDENTITY.model_copy(update=change)
     faults = FaultLog()
     cluster = ClusterMonitor(replica.remote(), TRIAL, faults, FakeClock())
-    assert Failover(cluster, Local()).recognise([CLIP]) == [LOCAL]
+    assert Failover(cluster, StubRecogniser(LOCAL)).recognise([CLIP]) == [LOCAL]
     assert named in faults.active["cluster", "mismatch"]
     assert not replica.received
 
@@ -175,7 +171,7 @@ def test_a_clip_lost_with_a_replica_is_sent_again_without_trouble(replica):
 def test_a_slow_cluster_costs_one_deadline_and_is_used_again_once_it_is_well(replica):
     faults, clock = FaultLog(), FakeClock()
     cluster = ClusterMonitor(replica.remote(deadline_s=2), TRIAL, faults, clock)
-    recogniser = Failover(cluster, Local())
+    recogniser = Failover(cluster, StubRecogniser(LOCAL))
     replica.stalled = True
     assert recogniser.recognise([CLIP]) == [LOCAL]
     assert "no answer within 2 s" in faults.active["cluster", "unavailable"]
@@ -214,12 +210,12 @@ def test_many_channels_are_at_the_cluster_at_once_with_one_local_model(replica):
         url=replica.url, token=TOKEN, deadline_s=60, remote_workers=6, workers=1, threads=1
     )
     faults, clock, heard = FaultLog(), FakeClock(), []
-    scheduler = Scheduler(faults, clock, Losses(faults, clock))
+    scheduler = Scheduler(Loop(), faults, clock)
 
     def submit(clip):
         for channel in "abcdef":
             segment = Segment(channel, channel, channel, 0.0, 1.0, 0.0, clip)
-            scheduler.submit(Job(channel, 0.0, heard.append, segment, lambda: CLIP.vocabulary))
+            scheduler.submit(Job(channel, 0.0, heard.append, segment, lambda: CLIP))
 
     before = set(psutil.Process().children())
     with open_workers(Config(model="base", recogniser=settings), faults) as workers:
@@ -292,26 +288,17 @@ def test_serving_needs_a_sound_token(monkeypatch, token, named):
     assert "hush" not in str(caught.value)
 
 
-class Model:
-    def __init__(self):
-        self.during = lambda requests: None
-
-    def recognise(self, requests):
-        self.during(requests)
-        return [REMOTE] * len(requests)
-
-
 def test_one_bad_clip_fails_alone_and_a_broken_model_fails_its_health_check():
-    model, bad = Model(), Request(b"??", Vocabulary(()))
+    model, bad = StubRecogniser(REMOTE), Request(b"??", Vocabulary(()))
     runner = BatchRunner(model, TRIAL, FakeClock())
-    model.during = lambda requests: 1 / (bad not in requests)
+    model.hears = lambda request: 1 / (request != bad) and REMOTE
     assert [each and each.hearing for each in runner.run([CLIP, bad, CLIP])] == [
         REMOTE,
         None,
         REMOTE,
     ]
     runner.check_health()
-    model.during = lambda requests: 1 / 0
+    model.hears = lambda request: 1 / 0
     with contextlib.suppress(ZeroDivisionError):
         runner.run([CLIP])
     with pytest.raises(RuntimeError, match="test call"):
@@ -319,15 +306,16 @@ def test_one_bad_clip_fails_alone_and_a_broken_model_fails_its_health_check():
 
 
 def test_a_hung_model_fails_its_health_check():
-    model, clock = Model(), FakeClock()
+    model, clock = StubRecogniser(REMOTE), FakeClock()
     runner = BatchRunner(model, TRIAL, clock)
 
-    def hang(requests):
+    def hang(request):
         runner.check_health()
         clock.advance(61)
         with pytest.raises(RuntimeError, match="hung"):
             runner.check_health()
+        return REMOTE
 
-    model.during = hang
+    model.hears = hang
     assert runner.run([CLIP])[0].hearing == REMOTE
     runner.check_health()

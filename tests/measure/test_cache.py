@@ -5,6 +5,7 @@ import pytest
 from spotter.core.errors import SpotterError
 from spotter.core.hearing import Evidence, Hearing, Request, Vocabulary
 from spotter.measure.cache import CachedRecogniser
+from tests.stub import StubRecogniser
 
 HEARING = Hearing(
     "Utah.",
@@ -12,14 +13,6 @@ HEARING = Hearing(
     ("You tar.",),
 )
 REQUEST = Request(b"\1\2", Vocabulary(("utah",)))
-
-
-class Counting:
-    asked = 0
-
-    def recognise(self, requests):
-        self.asked += len(requests)
-        return [HEARING] * len(requests)
 
 
 @pytest.mark.parametrize(
@@ -32,23 +25,23 @@ class Counting:
     ],
 )
 def test_only_the_same_question_is_answered_from_disk(tmp_path, again, method, asked):
-    model = Counting()
+    model = StubRecogniser(HEARING)
     CachedRecogniser(model, tmp_path, "1").recognise([REQUEST])
     assert CachedRecogniser(model, tmp_path, method).recognise([again]) == [HEARING]
-    assert model.asked == asked
+    assert len(model.requests) == asked
 
 
 @pytest.mark.parametrize("damage", ["", "[]", '{"version": 1, "hearing": {}}', '{"version": 99}'])
 def test_a_damaged_entry_is_heard_again_and_mended(tmp_path, damage):
-    model = Counting()
+    model = StubRecogniser(HEARING)
     cached = CachedRecogniser(model, tmp_path, "1")
     cached.recognise([REQUEST])
     next(tmp_path.rglob("*.json")).write_text(damage)
     assert cached.recognise([REQUEST, REQUEST]) == [HEARING, HEARING]
-    assert model.asked == 2
+    assert len(model.requests) == 2
 
 
 def test_a_folder_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(SpotterError, match="file: the cache cannot be written"):
-        CachedRecogniser(Counting(), tmp_path / "file", "1").recognise([REQUEST])
+        CachedRecogniser(StubRecogniser(HEARING), tmp_path / "file", "1").recognise([REQUEST])

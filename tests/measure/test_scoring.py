@@ -3,6 +3,7 @@
 import base64
 import io
 import itertools
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -25,6 +26,7 @@ from spotter.measure.tune.recommend import recommend, short_of_calls
 from spotter.measure.tune.text import tune_text
 from spotter.settings.config import Config
 from spotter.spotting.decision import tier_for
+from tests.stub import StubRecogniser
 from tests.support import FIXTURES, FakeClock, FaultLog, finding
 
 CONFIG = Config()
@@ -128,6 +130,19 @@ def test_the_unit_is_judged_as_it_stood_last():
     ]
     unit = evaluate(outcomes, CONFIG)["overall"]["unit"]
     assert [counts(unit[kind]) for kind in ("right", "wrong", "unknown")] == [(1, 3)] * 3
+
+
+def test_a_unit_is_right_in_the_rosters_short_form():
+    named = [("E7", "Engine 7"), ("Medic 11", "M11"), ("ME104", "Medic Engine 104"), ("L7", "E7")]
+    outcomes = [labelled("utah", heard(unit=got), unit=wanted) for got, wanted in named]
+    report = evaluate(outcomes, CONFIG)
+    assert counts(report["overall"]["unit"]["right"]) == (3, 4)
+    assert [each["unit"] for each in report["failures"]] == ["L7"]
+
+
+def test_a_rare_false_alert_is_shown_by_the_week():
+    report = evaluate([background(336, heard())], CONFIG) | {"notes": []}
+    assert re.search(r"a week.*\n +utah +1 +0\.5 ", eval_text(report))
 
 
 def test_rates_come_from_the_background_and_a_repeat_is_one_alert():
@@ -257,20 +272,14 @@ def test_with_no_calls_to_price_it_nothing_is_lowered():
 
 
 def test_a_review_item_that_rises_to_an_alert_is_a_catch_and_no_error():
-    class SurerEachTime:
-        """Each window on one long transmission bears the same call out better than the last."""
+    scores, text = iter([0.5, 0.99]), "Engine 7, mayday."
 
-        scores = iter([0.5, 0.99])
-
-        def recognise(self, requests):
-            text = "Engine 7, mayday."
-            return [
-                Hearing(text, (Evidence("Mayday", text, (10, 16), 1.0, score),) if score else ())
-                for score in (next(self.scores, None) for _ in requests)
-            ]
+    def surer_each_window(_):
+        score = next(scores, None)
+        return Hearing(text, (Evidence("Mayday", text, (10, 16), 1.0, score),) if score else ())
 
     clip = Clip(FIXTURES / "open-mic.flac", ("mayday",))
-    (outcome,) = play_clips([clip], CONFIG, SurerEachTime(), print)
+    (outcome,) = play_clips([clip], CONFIG, StubRecogniser(surer_each_window), print)
     assert outcome.errors == []
     assert [event["type"] for event in outcome.shown.values()] == ["alert"]
     assert curve_for([outcome], "mayday", [0.5])[0].caught == 1

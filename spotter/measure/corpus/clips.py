@@ -1,6 +1,5 @@
 """Reading and writing clips and their labels."""
 
-import wave
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from spotter.core.errors import UsageError
+from spotter.core.wav import wav_bytes
 from spotter.measure.corpus.dsp import RATE_HZ, Samples, resample, to_pcm
 from spotter.measure.corpus.manners import CALM
 
@@ -53,9 +53,7 @@ def write_clip(path: Path, samples: Samples, rate_hz: int = RATE_HZ) -> None:
         if path.suffix == ".flac":
             encode(file, samples, "flac", rate_hz)
             return
-        with wave.open(file, "wb") as wav:
-            wav.setparams((1, 2, rate_hz, 0, "NONE", ""))
-            wav.writeframes(to_pcm(resample(samples, RATE_HZ, rate_hz)).tobytes())
+        file.write(wav_bytes(to_pcm(resample(samples, RATE_HZ, rate_hz)).tobytes(), rate_hz))
 
 
 def encode(

@@ -10,7 +10,7 @@ from spotter.core.errors import writing
 from spotter.core.events import Json
 from spotter.measure.eval.excerpts import mp3_excerpts
 from spotter.measure.eval.text import FAILURE_TITLES, basis_words, eval_tables, summary
-from spotter.measure.figures import Table, number, percent
+from spotter.measure.figures import HOURS_IN_A_WEEK, Table, number, per_week, percent
 from spotter.measure.labels import Labels
 
 _HEAD = """<!doctype html>
@@ -72,38 +72,39 @@ def _curve_table(report: Json) -> Table:
             number(point["sensitivity"]),
             percent(point["recall"]),
             str(point["false_alerts"]),
-            number(point["false_alerts_per_hour"]),
+            per_week(point["false_alerts"], report["hours"]),
         ]
         for point in report["curve"]
     ]
-    return Table("By sensitivity", ("Sensitivity", "Caught", "False alerts", "per hour"), rows)
+    return Table("By sensitivity", ("Sensitivity", "Caught", "False alerts", "a week"), rows)
 
 
 def _chart(report: Json) -> Iterator[str]:
     overall = report["overall"]
-    now = overall["false_alerts"]["per_hour"], overall["recall"]["share"]
-    if None in now:
+    now = overall["false_alerts"]["count"], overall["recall"]["share"]
+    if None in now or not report["hours"]:
         yield "<p>There is no curve without labelled calls.</p>"
         return
-    most = max(now[0], *(point["false_alerts_per_hour"] for point in report["curve"])) or 1.0
+    weeks: float = report["hours"] / HOURS_IN_A_WEEK
+    most = max(1, now[0], *(point["false_alerts"] for point in report["curve"])) / weeks
     size = 10.0 ** math.floor(math.log10(most / 5))
     step = next(size * each for each in (1, 2, 5, 10) if size * each >= most / 5)
 
-    def x(per_hour: float) -> float:
-        return round(_LEFT + _WIDTH * per_hour / (5 * step), 1)
+    def x(count: float) -> float:
+        return round(_LEFT + _WIDTH * count / weeks / (5 * step), 1)
 
     def y(recall: float) -> float:
         return round(_TOP + _HEIGHT * (1 - recall), 1)
 
-    yield '<svg viewBox="0 0 700 344" role="img" aria-label="Recall against false alerts per hour">'
+    yield '<svg viewBox="0 0 700 344" role="img" aria-label="Recall against false alerts a week">'
     for tick in range(6):
-        at_x, at_y = x(tick * step), y(tick / 5)
+        at_x, at_y = x(tick * step * weeks), y(tick / 5)
         yield f'<path class="grid" d="M{at_x} {_TOP}v{_HEIGHT}M{_LEFT} {at_y}h{_WIDTH}"/>'
         yield f'<text x="{at_x}" y="{y(0) + 18}" text-anchor="middle">{tick * step:g}</text>'
         yield f'<text x="{_LEFT - 10}" y="{at_y + 4}" text-anchor="end">{tick / 5:.0%}</text>'
     yield f'<text x="{_LEFT + _WIDTH / 2}" y="338" text-anchor="middle">'
-    yield f"False alerts per hour, in {basis_words(report)}</text>"
-    places = [(x(each["false_alerts_per_hour"]), y(each["recall"])) for each in report["curve"]]
+    yield f"False alerts a week, going by {basis_words(report)}</text>"
+    places = [(x(each["false_alerts"]), y(each["recall"])) for each in report["curve"]]
     yield f'<polyline class="curve" points="{" ".join(f"{a},{b}" for a, b in places)}"/>'
     labelled = (math.inf, math.inf)
     for place, point in zip(places, report["curve"], strict=True):

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from spotter.core.events import Event, Json, finding_event
+from spotter.incidents.unit_names import same_unit
 from spotter.measure.curves import SENSITIVITIES, curve_for
 from spotter.measure.figures import ratio, share
 from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
 from spotter.settings.config import Config
-from spotter.text.words import plain
 
 _EVENT_FIELDS = ("start_s", "end_s", "utterance", "score", "unit", "unit_from", "why")
 
@@ -64,8 +64,13 @@ def _unit_verdict(outcome: Outcome, codeword: str) -> str | None:
     alerts = outcome.events("alert", codeword=codeword)
     if not alerts or not outcome.clip.unit:
         return None
-    named = {plain(alert["unit"]) for alert in alerts if alert["unit"]}
-    return "unknown" if not named else "right" if named == {plain(outcome.clip.unit)} else "wrong"
+    if _misnamed(outcome, alerts):
+        return "wrong"
+    return "right" if any(alert["unit"] for alert in alerts) else "unknown"
+
+
+def _misnamed(outcome: Outcome, alerts: Sequence[Event]) -> list[Event]:
+    return [e for e in alerts if e["unit"] and not same_unit(e["unit"], outcome.clip.unit)]
 
 
 def _rates(basis: Sequence[Outcome], codeword: str | None = None) -> Json:
@@ -109,10 +114,9 @@ def _failures(outcome: Outcome) -> Iterator[Json]:
         if not outcome.catch(name):
             yield _miss(outcome, name)
         elif (verdict := _unit_verdict(outcome, name)) in ("wrong", "unknown"):
-            wanted = plain(outcome.clip.unit or "")
             alerts = outcome.events("alert", codeword=name)
-            wrong = (each for each in alerts if each["unit"] and plain(each["unit"]) != wanted)
-            yield _failure(f"{verdict}-unit", outcome, name, next(wrong, alerts[0]))
+            shown, *_ = _misnamed(outcome, alerts) or alerts
+            yield _failure(f"{verdict}-unit", outcome, name, shown)
     for event in outcome.unwanted("alert", "notice"):
         yield _failure(f"false-{event['type']}", outcome, event["codeword"], event)
     if outcome.clip.is_background:

@@ -9,8 +9,8 @@ from spotter.measure.figures import (
     as_text,
     interval,
     length,
-    number,
     out_of,
+    per_week,
     percent,
 )
 
@@ -56,19 +56,19 @@ def eval_tables(report: Json) -> list[Table]:
     for column, groups in report["groups"].items():
         tables.append(_accuracy_table(f"By {column}", column.capitalize(), list(groups.items())))
     rates = [
-        [name, *(cell for rate in _RATES for cell in _rate_cells(row[rate]))]
+        [name, *(cell for rate in _RATES for cell in _rate_cells(row[rate]["count"], report))]
         for name, row in rows
         if row is report["overall"] or any(row[rate]["count"] for rate in _RATES)
     ]
     title = f"Raised without cause, in {basis_words(report)}"
     if report["rates_on"] == "labelled":
         title += " (for a real rate, add --background)"
-    headings = ("Codeword", "Alerts", "per hour", "Review items", "per hour", "Notices", "per hour")
+    headings = ("Codeword", "Alerts", "a week", "Review items", "a week", "Notices", "a week")
     return [*tables, Table(title, headings, rates)]
 
 
-def _rate_cells(rate: Json) -> list[str]:
-    return [str(rate["count"]), number(rate["per_hour"])]
+def _rate_cells(count: int, report: Json) -> list[str]:
+    return [str(count), per_week(count, report["hours"])]
 
 
 def _accuracy_table(title: str, heading: str, rows: list[tuple[str, Json]]) -> Table:

@@ -11,7 +11,7 @@ from spotter.speech.engines.base import Floats
 from spotter.speech.engines.graph import open_session
 from spotter.speech.engines.weights import as_floats, read_weights
 from spotter.speech.phones.sounds import Sounds
-from spotter.speech.whisper import has_short_window
+from spotter.speech.store import is_converted_size
 
 HEAD_FILE = Path(__file__).with_name("small.onnx")
 _SIGNATURE_LENGTH = 32
@@ -34,7 +34,8 @@ def signature_of(folder: Path) -> list[float]:
 
 def has_head(folder: Path, settings: RecogniserSettings) -> bool:
     """It fits one encoder, and reads inner layers that only the short window's engine gives."""
-    if not has_short_window(folder, settings.device, settings.compute_type):
+    is_int8_here = settings.device != "cuda" and settings.compute_type in ("auto", "int8")
+    if not (is_int8_here and is_converted_size(folder)):
         return False
     (entry,) = onnx.load(HEAD_FILE).metadata_props
     return np.allclose(signature_of(folder), json.loads(entry.value), atol=_ROUNDING)
