@@ -53,7 +53,7 @@ def install(
     with claim_data_dir(folder, []):  # makes it, and refuses it if another listener has it
         pass
     registration.install(name, config.absolute(), folder)
-    say(f'The service "{name}" has started, and will start with Windows.')
+    say(f'The service "{name}" is listening, and will start with Windows.')
     say(f"Its console's address and any trouble appear in {folder / host.LOG_NAME}")
 
 

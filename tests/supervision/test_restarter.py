@@ -29,14 +29,21 @@ for beat in range(10_000):
 
 
 @pytest.fixture
-def keep(caplog):
+def told():
+    return []
+
+
+@pytest.fixture
+def keep(caplog, told):
     caplog.set_level(logging.INFO, "spotter")
 
     @contextlib.contextmanager
     def kept(each_beat, watchdog_s):
         command = [sys.executable, "-c", LISTENER.format(each_beat=each_beat)]
         stopping, limits = threading.Event(), Limits(watchdog_s=watchdog_s, restart_s=0.2)
-        thread = threading.Thread(target=keep_running, args=(command, stopping, limits))
+        thread = threading.Thread(
+            target=keep_running, args=(command, stopping, limits, told.append)
+        )
         thread.start()
         try:
             yield lambda: caplog.text.count("listening \u2713")
@@ -52,10 +59,22 @@ def keep(caplog):
     ("each_beat", "logged"),
     [("sys.exit(0)", "status 0"), ("1 / 0", "ZeroDivisionError"), ("pass", "stalled")],
 )
-def test_a_listener_that_ends_or_stalls_is_replaced(keep, caplog, each_beat, logged):
+def test_a_listener_that_ends_or_stalls_is_replaced(keep, caplog, told, each_beat, logged):
     with keep(each_beat, watchdog_s=1) as starts:
         wait_until(lambda: starts() >= 2)
-    assert logged in caplog.text
+    assert logged in caplog.text and told[:2] == [True, False]
+
+
+def test_a_listener_that_fails_at_every_start_is_never_said_to_be_listening(told):
+    stopping = threading.Event()
+
+    def tell(is_listening):
+        told.append(is_listening)
+        if len(told) == 2:
+            stopping.set()
+
+    keep_running([sys.executable, "-c", "1 / 0"], stopping, Limits(restart_s=0.01), tell)
+    assert told == [False, False]
 
 
 @pytest.mark.slow

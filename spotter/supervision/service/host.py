@@ -9,7 +9,7 @@ import logging.handlers
 import os
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 if __name__ == "__main__":
@@ -21,21 +21,22 @@ LOG_NAME = "service.log"
 _LOG_BYTES, _OLD_LOGS = 10_000_000, 4
 
 _OWN_PROCESS = 0x10
-_STOPPED, _STOP_PENDING, _RUNNING = 1, 3, 4
+_STOPPED, _START_PENDING, _STOP_PENDING, _RUNNING, _PAUSED = 1, 2, 3, 4, 7
 _CONTROL_STOP, _CONTROL_SHUTDOWN = 1, 5
 _ACCEPT_STOP_AND_SHUTDOWN = 0x1 | 0x4
 
 if sys.platform == "win32":
 
-    def _serve(work: Callable[[threading.Event], None], stop_s: float) -> None:
-        """Runs `work` as the service. It must return within `stop_s` of its event being set."""
+    def _serve(command: Sequence[str], limits: Limits) -> None:
+        """Windows shows Running only while the listener is ready, and Paused between its tries."""
         manager = ctypes.windll.advapi32
         manager.RegisterServiceCtrlHandlerW.restype = ctypes.c_void_p
         handle, stopping = ctypes.c_void_p(), threading.Event()
 
         def report(state: int) -> None:
-            accepted = _ACCEPT_STOP_AND_SHUTDOWN if state == _RUNNING else 0
-            wait_ms = round(stop_s * 1000) if state == _STOP_PENDING else 0
+            accepted = _ACCEPT_STOP_AND_SHUTDOWN if state not in (_STOP_PENDING, _STOPPED) else 0
+            wait_s = {_START_PENDING: limits.start_s, _STOP_PENDING: limits.stop_s}.get(state, 0)
+            wait_ms = round(wait_s * 1000)
             status = (ctypes.c_uint32 * 7)(_OWN_PROCESS, state, accepted, 0, 0, 0, wait_ms)
             manager.SetServiceStatus(handle, status)
 
@@ -44,13 +45,17 @@ if sys.platform == "win32":
                 report(_STOP_PENDING)
                 stopping.set()
 
+        def tell_listening(is_listening: bool) -> None:
+            if not stopping.is_set():
+                report(_RUNNING if is_listening else _PAUSED)
+
         handler = ctypes.WINFUNCTYPE(None, ctypes.c_uint32)(on_control)
 
         def on_start(_count: int, _arguments: int) -> None:
             handle.value = manager.RegisterServiceCtrlHandlerW("", handler)
-            report(_RUNNING)
+            report(_START_PENDING)
             try:
-                work(stopping)
+                keep_running(command, stopping, limits, tell_listening)
             except Exception:
                 logging.exception("The service failed")
                 os._exit(1)  # with no report of a stop, Windows starts it again
@@ -67,8 +72,7 @@ if sys.platform == "win32":
         os.environ["SPOTTER_MODELS"] = models_dir
         log = logging.handlers.RotatingFileHandler(LOG_NAME, "a", _LOG_BYTES, _OLD_LOGS, "utf-8")
         logging.basicConfig(handlers=[log], level=logging.INFO, format="%(asctime)s %(message)s")
-        limits = Limits()
-        _serve(lambda stopping: keep_running(command, stopping, limits), limits.stop_s)
+        _serve(command, Limits())
 
     if __name__ == "__main__":
         main(sys.argv[1], sys.argv[2], sys.argv[3:])

@@ -30,7 +30,7 @@ def require_access() -> None:
 
 
 def install(name: str, config: Path, data_dir: Path) -> None:
-    """Makes the service, and starts it. The paths are absolute."""
+    """Makes the service, and returns once it is listening. The paths are absolute."""
     python = Path(sys.base_prefix, "python.exe")
     code, models = Path(host.__file__).parents[3], models_dir().absolute()
     listen = [sys.executable, "-P", "-m", "spotter", "listen", "--stop-with-input", "-c", config]
@@ -52,13 +52,20 @@ def install(name: str, config: Path, data_dir: Path) -> None:
     _run("icacls.exe", config, "/grant", f"{account}:R")
     _run("icacls.exe", data_dir, "/grant", f"{account}:{_CHANGE}", "/T")  # private subfolders too
     _run("sc.exe", "start", name)
+    while (state := _state(name)) == "start_pending":  # the host itself gives up in time
+        time.sleep(0.2)
+    if state != "running":
+        raise UsageError(
+            f'The service "{name}" is installed, but spotter failed to start, so nothing is '
+            f"listening. It keeps trying. The cause is at the end of {data_dir / host.LOG_NAME}"
+        )
 
 
 def remove(name: str) -> bool:
     """Lets it finish the transmission in hand. False if there is no such service."""
     if _state(name) is None:
         return False
-    if _state(name) == "running":
+    if _state(name) not in ("stopped", "stop_pending"):
         _run("sc.exe", "stop", name)
     deadline_s = time.monotonic() + Limits().stop_s
     while _state(name) != "stopped" and time.monotonic() < deadline_s:

@@ -6,7 +6,7 @@ import os
 import socket
 import subprocess
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import IO
 
@@ -25,7 +25,12 @@ class Limits:
     restart_s: float = 2.0
 
 
-def keep_running(command: Sequence[str], stopping: threading.Event, limits: Limits) -> None:
+def keep_running(
+    command: Sequence[str],
+    stopping: threading.Event,
+    limits: Limits,
+    tell_listening: Callable[[bool], None],
+) -> None:
     """Until `stopping` is set. Whatever the command prints is logged.
 
     It must finish when its standard input ends. Windows has no signal for that, and in this way
@@ -33,13 +38,17 @@ def keep_running(command: Sequence[str], stopping: threading.Event, limits: Limi
     """
     while not stopping.is_set():
         try:
-            _log.info("The listener ended with status %s.", _run_once(command, stopping, limits))
+            status = _run_once(command, stopping, limits, lambda: tell_listening(True))
+            _log.info("The listener ended with status %s.", status)
         except OSError as error:
             _log.error("%s cannot be started: %s", command[0], error)
+        tell_listening(False)
         stopping.wait(limits.restart_s)
 
 
-def _run_once(command: Sequence[str], stopping: threading.Event, limits: Limits) -> int:
+def _run_once(
+    command: Sequence[str], stopping: threading.Event, limits: Limits, on_ready: Callable[[], None]
+) -> int:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as notices:
         notices.bind(("127.0.0.1", 0))
         notices.settimeout(_POLL_S)
@@ -59,7 +68,7 @@ def _run_once(command: Sequence[str], stopping: threading.Event, limits: Limits)
         copier = threading.Thread(target=_copy_to_log, args=[listener.stdout], daemon=True)
         copier.start()
         try:
-            _watch(listener, notices, stopping, limits)
+            _watch(listener, notices, stopping, limits, on_ready)
             listener.stdin.close()
             if stopping.is_set():
                 with contextlib.suppress(subprocess.TimeoutExpired):
@@ -75,6 +84,7 @@ def _watch(
     notices: socket.socket,
     stopping: threading.Event,
     limits: Limits,
+    on_ready: Callable[[], None],
 ) -> None:
     limit_s, silent_s = limits.start_s, 0.0
     while listener.poll() is None and not stopping.is_set():
@@ -88,6 +98,7 @@ def _watch(
             continue
         if notice == b"READY=1":
             limit_s, silent_s = limits.watchdog_s, 0.0
+            on_ready()
         elif notice == b"WATCHDOG=1" and limit_s == limits.watchdog_s:
             silent_s = 0.0
 
