@@ -1,10 +1,11 @@
 """Reads text files and tables as people really save them."""
 
-import codecs
 import csv
 import io
 import re
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from spotter.core.errors import UsageError
 
@@ -12,12 +13,8 @@ _SEPARATORS = "\t,;|"
 # In text decoded as UTF-8 with "surrogateescape": a byte that was invalid, and valid non-ASCII.
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _MULTI_BYTE = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_NARROW = ["utf_8", "utf_16", "cp1252"]  # as Excel and Notepad write in English-speaking countries
 
 
 def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
@@ -32,10 +29,10 @@ def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
         raise UsageError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if len(raw) > max_bytes:
         raise UsageError(f"{path}: larger than the limit of {max_bytes // 1024} KB. Shorten it.")
-    try:
-        text = _decode(raw)
-    except UnicodeDecodeError:
-        text = "\0"
+    text = raw.decode("utf-8", "surrogateescape")
+    if "\0" in text or not _MULTI_BYTE.search(text):  # a guess would misread UTF-8 with a flaw
+        found = from_bytes(raw, threshold=1.0, cp_isolation=_WIDE if "\0" in text else _NARROW)
+        text = str(found.best()) if found else "\0"
     if "\0" in text:
         raise UsageError(f"{path}: not a text file. Save it as plain UTF-8 text.")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -46,20 +43,6 @@ def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
             "the file. Retype that line, and save the file as UTF-8."
         )
     return _STRAY_BYTE.sub("\ufffd", text)
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if raw[1::2].count(0) > len(raw) / 4:
-        return raw.decode("utf-16-le")
-    if raw[0::2].count(0) > len(raw) / 4:
-        return raw.decode("utf-16-be")
-    text = raw.decode("utf-8", "surrogateescape")
-    if _STRAY_BYTE.search(text) and not _MULTI_BYTE.search(text):
-        return raw.decode("cp1252")  # what Excel and Notepad write in English-speaking countries
-    return text
 
 
 def read_rows(path: Path, max_bytes: int) -> list[tuple[int, list[str]]]:
