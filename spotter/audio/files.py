@@ -37,6 +37,8 @@ class FileFeed:
         """What each piece led to. Raises InputError after yielding all that a bad file holds."""
         recording = self._recording
         yield [*button_signals(recording, self._started_at_s)]
+        if not recording.has_audio:
+            return
         problem = None
         try:
             for piece in decode_parts(recording.path, max(0.0, recording.checked_s - _RUN_UP_S)):

@@ -17,9 +17,8 @@ from spotter.settings.sources import SourceSettings
 
 log = logging.getLogger("spotter.sources")
 
-FRESH_S = 60.0  # a recording older than this is backlog
-BACKLOG_AT_ONCE = 4  # few, so that a new call never queues behind hours of old ones
 RETRY_S = 2.0
+LATE_S = 0.5  # audio that is read this long after it came is given the time of its coming
 _START_TIMEOUT_S = 15.0
 _STOP_TIMEOUT_S = 2.0
 

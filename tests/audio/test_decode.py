@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spotter.audio.decode import decode_file, duration_s, wav_bytes
-from spotter.audio.decode.riff import find_layout
+from spotter.sources.formats.riff import find_layout
 from spotter.audio.samples import to_pcm
 from spotter.core.errors import InputError
 from tests.audio.sounds import level_dbfs, tone

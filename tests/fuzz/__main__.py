@@ -19,7 +19,7 @@ FOUND = Path(__file__).parent / "found"
 
 
 def fuzz(name: str, seconds: int) -> None:
-    parsers = ["spotter.sources", "spotter.audio.decode.riff", "spotter.settings.roster"]
+    parsers = ["spotter.sources", "spotter.settings.roster"]
     with atheris.instrument_imports(include=[*parsers, "spotter.core.textfile"]):
         from tests.fuzz.targets import TARGETS
     check, seeds = TARGETS[name]

@@ -14,12 +14,12 @@ from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import UdpFormat
 from spotter.sources.formats.framing import SectionReader, is_coded_audio
+from spotter.sources.formats.probe import Container, probe
 from spotter.sources.formats.raw import RawAudio, RawFormat
 from spotter.sources.recorders.tagged_calls import call_from_tags
-from spotter.sources.recorders.tags import read_tags
 from spotter.sources.recorders.trunk_recorder import parse_sidecar
 from spotter.sources.stream.icy import TitleStripper
-from spotter.sources.upload.forms import FormReader, from_openmhz, parse_call
+from spotter.sources.upload.forms import UploadError, from_openmhz, parse_call
 from tests.sources import rig
 from tests.support import FakeClock, FaultLog
 
@@ -57,7 +57,7 @@ def riff(data):
 def tags(data):
     name, _, content = data.partition(APART)
     path = PurePath(name.decode(errors="surrogateescape"))
-    assert_sound(call_from_tags(path, read_tags(io.BytesIO(content)), None)[0])
+    assert_sound(call_from_tags(path, probe(io.BytesIO(content)) or Container(), None)[0])
 
 
 def icy(data):
@@ -101,11 +101,10 @@ def sidecar(data):
 
 
 def form(data):
-    reader = FormReader(rig.sdrtrunk_form({})["headers"]["Content-Type"])
-    with contextlib.suppress(ValueError):
-        reader.feed(data)
-    assert_sound(parse_call(reader.fields))
-    assert_sound(parse_call(from_openmhz(reader.fields, "county")))
+    with contextlib.suppress(UploadError):
+        fields, _ = rig.read_form(data)
+        assert_sound(parse_call(fields))
+        assert_sound(parse_call(from_openmhz(fields, "county")))
 
 
 def roster(data):
@@ -128,7 +127,10 @@ TARGETS = {
         tags,
         [
             b"2026-01-02_03-04-05.wav" + APART + rig.uniden(WAV),
-            b"20260102_030405_a__TO_1_FROM_7_8_9.mp3" + APART + rig.sdrtrunk_tag(),
+            b"20260102_030405_a__TO_1_FROM_7_8_9.mp3"
+            + APART
+            + rig.sdrtrunk_tag()
+            + rig.encoded(SOUND),
             b"20260102/030405_001_DMR(BS)_1-7_GC_310[Fire]_52[Medic_12].wav",
         ],
     ),
@@ -146,7 +148,10 @@ TARGETS = {
     ),
     "rtp": (
         partial(datagrams, kinds=("rtp", "pcm")),
-        [b"\0" + APART.join(rig.rtp(bytes(9), n, kind) for n in (1, 2, 5, 3)) for kind in (0, 96)],
+        [
+            b"\0" + APART.join(rig.rtp(bytes(40), n, kind, bits=bits) for n in (1, 2, 3, 4, 7, 5))
+            for kind, bits in ((0, 8), (96, 16), (97, 4), (98, 5), (99, 1))
+        ],
     ),
     "raw": (raw, [WAV, SOUND]),
     "sidecar": (sidecar, [rig.sidecar(patched_talkgroups=[1], start_time_ms=1.7e12).encode()]),

@@ -1,5 +1,6 @@
 """A collecting sink, and stand-ins for the programs that feed the sources."""
 
+import asyncio
 import contextlib
 import io
 import json
@@ -8,17 +9,19 @@ import socket
 import struct
 import subprocess
 import threading
-import wave
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import av
 import numpy as np
 import pytest
+from starlette.datastructures import Headers
 
 from spotter.core.clock import SystemClock
+from spotter.core.wav import wav_bytes
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import SourceContext
 from spotter.sources.factory import open_source
+from spotter.sources.upload import forms
 from tests.support import FakeClock
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
@@ -29,6 +32,7 @@ class Collector:
         self.blocks = []
         self.recordings = []
         self.contents = []
+        self.passed = []
         self.checks = checks
         self.has_room = lambda recording: True
 
@@ -43,6 +47,9 @@ class Collector:
         if self.checks:
             recording.on_checked(None)
         return True
+
+    def passed_over(self, passed_over):
+        self.passed.append(passed_over)
 
     def pcm(self, channel=None):
         return b"".join(each.pcm for each in self.blocks if channel in (None, each.channel))
@@ -68,8 +75,10 @@ class UdpByHand:
 
     def __init__(self, sink, faults, **keys):
         self.sink, self.faults, self.clock = sink, faults, FakeClock()
+        self.admitted = set()
         settings = SourceSettings(name="radio", udp="1", **keys)
-        self.source = open_source(settings, SourceContext(sink, faults, self.clock, None))
+        context = SourceContext(sink, faults, self.clock, None, self.admitted)
+        self.source = open_source(settings, context)
 
     def send(self, *datagrams, sender="127.0.0.1"):
         for datagram in datagrams:
@@ -87,10 +96,7 @@ def noise(duration_s=0.5, rate_hz=8000, seed=0):
 
 
 def wav(pcm=None, rate_hz=8000):
-    with wave.open(buffer := io.BytesIO(), "wb") as file:
-        file.setparams((1, 2, rate_hz, 0, "NONE", ""))
-        file.writeframes(noise() if pcm is None else pcm)
-    return buffer.getvalue()
+    return wav_bytes(noise() if pcm is None else pcm, rate_hz)
 
 
 def encoded(pcm, rate_hz=16000, container="mp3", codec="libmp3lame", bit_rate=32000, sides=1):
@@ -157,8 +163,8 @@ def simplestream(pcm=b"", talkgroup=101, event="audio", **more):
     return struct.pack("<I", len(header)) + header + pcm
 
 
-def rtp(payload, sequence, kind=0, ssrc=1):
-    timestamp = sequence * len(payload) % 2**32
+def rtp(payload, sequence, kind=0, ssrc=1, bits=8, first_tick=0):
+    timestamp = (first_tick + sequence * len(payload) * 8 // bits) % 2**32
     return struct.pack(">BBHII", 0x80, kind, sequence % 2**16, timestamp, ssrc) + payload
 
 
@@ -196,6 +202,14 @@ def sdrtrunk_form(fields, audio=None):
             "HTTP2-Settings": "AAEAAEAAAAIAAAAB",
         }
     return {"headers": headers | {"User-Agent": "sdrtrunk"}, "content": body + mark + b"--\r\n"}
+
+
+def read_form(content, step=4096):
+    async def body():
+        for at in range(0, len(content), step):
+            yield content[at : at + step]
+
+    return asyncio.run(forms.read_form(Headers(sdrtrunk_form({})["headers"]), body(), 2**20))
 
 
 def with_titles(audio, interval, title=b"StreamTitle='Scanning...';"):

@@ -63,6 +63,15 @@ def test_a_card_opens_at_its_own_rate_and_both_sides_are_heard(plug, sink, fault
     assert not faults.history
 
 
+def test_samples_that_the_card_has_lost_are_trouble(plug, sink, faults, tmp_path, monkeypatch):
+    monkeypatch.setattr(device_module, "_LOSS_FOR_S", 0.2)
+    with running(sink, faults, device="Scanner"):
+        (tmp_path / "overflowing").touch()
+        assert "losing samples" in wait_until(lambda: faults.active.get(("radio", "lost-samples")))
+        (tmp_path / "overflowing").unlink()
+        wait_until(lambda: not faults.active)
+
+
 def test_each_side_of_a_card_can_be_a_channel_or_a_source(plug, sink, faults):
     with (
         running(sink, faults, device="Mixer", channel_names=["fire", "", "ems"]),

@@ -124,7 +124,7 @@ def test_audio_waits_only_briefly_for_broken_json_and_a_late_flag_still_counts(w
     watch.restart()
     watch.run()
     assert [each.emergency for each in sink.recordings] == [False, True]
-    assert not any(sink.contents[1][44:]) and not sink.recordings[1].path.exists()
+    assert [each.has_audio for each in sink.recordings] == [True, False]
 
 
 def test_a_half_written_file_is_read_again_as_the_same_call(watch, sink):
@@ -303,6 +303,57 @@ def test_a_vanished_folder_is_reported_and_resumed(watch, sink, faults):
     away.rename(watch.root)
     watch.run()
     assert (sink.names, faults.active) == (["checked.wav", "unchecked.wav", "unchecked.wav"], {})
+
+
+@pytest.mark.parametrize("keys", [{"talkgroups": [101]}, {"ignore_talkgroups": [900]}])
+def test_a_button_and_its_open_microphone_pass_any_filter(watch, sink, keys):
+    def call(name, radio, **changes):
+        watch.write(f"{name}.json", rig.sidecar(900, radio, talkgroup_tag="Emer", **changes))
+        if name != "encrypted":
+            watch.write(f"{name}.wav", rig.wav(rig.noise(seed=len(name))))
+        watch.run()
+
+    watch.restart(**keys)
+    call("before", 7)
+    call("pressed", 7, emergency=1)
+    call("open-microphone", 7)
+    call("another-radio", 8)
+    watch.clock.advance(300)
+    call("much-later", 7)
+    call("encrypted", 9, emergency=1)
+    assert sink.names == ["pressed.wav", "open-microphone.wav", "encrypted.json"]
+    [passed] = sink.passed
+    assert (passed.kind, passed.channel) == ("filter", "a/Emer (900)")
+    assert next(iter(keys)) in passed.reason
+
+
+def test_a_call_on_which_spotter_failed_is_offered_again_and_holds_up_no_other(watch, sink):
+    watch.run()
+    watch.restart()
+    sink.checks = False
+    for number in range(6):
+        watch.write(f"{number}.wav", rig.wav(rig.noise(seed=number)), age_s=600 - number)
+    watch.run()
+    assert sink.names == ["0.wav", "1.wav", "2.wav", "3.wav"]
+    for recording in sink.recordings:
+        recording.on_unchecked()
+    sink.recordings.clear()
+    sink.checks = True
+    watch.run()
+    assert sink.names == ["4.wav", "5.wav"]
+    watch.run(30)
+    assert sink.names[2:] == ["0.wav", "1.wav", "2.wav", "3.wav"]
+
+
+def test_a_growing_file_does_not_wait_for_its_retry_and_a_restart_keeps_it(watch, sink):
+    sink.checks = False
+    for length_s in (1, 2):
+        watch.write("log.wav", rig.wav(rig.noise(length_s)))
+        watch.run()
+        sink.recordings[-1].on_unchecked()
+    watch.restart()
+    watch.run()
+    assert sink.names == ["log.wav"] * 3
 
 
 def test_a_full_channel_waits_without_holding_up_another(watch, sink):

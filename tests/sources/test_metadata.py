@@ -62,6 +62,7 @@ def test_sdrtrunk_tags_are_read_from_mp3_and_from_unpadded_wav(tmp_path):
     for name, content in {
         "a.mp3": rig.sdrtrunk_tag() + rig.encoded(rig.noise(2, 16000)),
         "20260102_030405_a.wav": rig.riff(rig.wav(rig.noise(2))[12:], tags),
+        "b.wav": rig.riff(rig.wav(rig.noise(2))[12:], rig.chunk(b"id3 ", rig.sdrtrunk_tag())),
     }.items():
         recording = read(tmp_path, name, content)
         assert recording.speakers == (Speaker(0, "7112", "Medic 12"),)
@@ -72,6 +73,19 @@ def test_sdrtrunk_tags_are_read_from_mp3_and_from_unpadded_wav(tmp_path):
 def test_an_sdrtrunk_name_serves_when_tags_are_missing(tmp_path):
     recording = read(tmp_path, "20260102_030405_County_Site_Ch__TO_101_FROM_7112_V2.wav", rig.wav())
     assert (recording.talkgroup, recording.speakers) == ("101", (Speaker(0, "7112"),))
+
+
+def test_sdrtrunks_patches_are_the_other_channels_of_a_call(tmp_path):
+    audio = rig.encoded(rig.noise(1, 16000))
+    tagged = read(tmp_path, "a.mp3", rig.sdrtrunk_tag(title="P:65001 [101, 102]") + audio)
+    assert (tagged.system, tagged.other_channels) == ("County", ("County (101)", "County (102)"))
+    named = read(tmp_path, "20260102_030405_County__TO_P-65001--101--102-_FROM_7.mp3", audio)
+    assert (named.talkgroup, len(named.other_channels)) == ("65001", 2)
+
+
+def test_a_tag_in_latin_1_keeps_its_letters(tmp_path):
+    content = rig.uniden(rig.wav(), channel="Ca_on").replace(b"Ca_on", b"Ca\xf1on")
+    assert read(tmp_path, "a.wav", content).channel == "Cañon (02-026)"
 
 
 @pytest.mark.parametrize(
@@ -99,6 +113,8 @@ def test_a_radio_from_another_system_keeps_its_own_id(tmp_path, name, tags, radi
         ),
         ("030405_011_P25_BEE00.1A2-1.5_GC_310[---]_9[9]", "P25 (310)", (Speaker(0, "9"),)),
         ("030405_002_NEXEDGE48(CB)__RAN5_GC_310_", "NEXEDGE48(CB) (310)", ()),
+        ("030405_021_DCDM(D1)__DCC3_Slot1_GC_77_12", "DCDM(D1) (77)", (Speaker(0, "12"),)),
+        ("030405_003_YSF__GC_77[Tac_1]_12", "Tac 1 (77)", (Speaker(0, "12"),)),
     ],
 )
 def test_dsdplus_names_the_call_in_its_path(tmp_path, name, channel, speakers):

@@ -14,12 +14,12 @@ from spotter.settings.addresses import parse_stream
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.settings.sources import SourceSettings
+from spotter.sources.formats.probe import Container, probe
 from spotter.sources.recorders.tagged_calls import call_from_tags
-from spotter.sources.recorders.tags import read_tags
 from spotter.sources.recorders.trunk_recorder import parse_sidecar
 from spotter.sources.stream.icy import ReplayFilter, TitleStripper
 from spotter.sources.udp.datagrams import DEFAULT_RATES_HZ, parse_datagram
-from spotter.sources.upload.forms import FormReader, parse_call
+from spotter.sources.upload.forms import parse_call
 from tests.fuzz.targets import assert_sound
 from tests.sources import rig
 
@@ -30,6 +30,7 @@ scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_
 speaker_keys = st.sampled_from(["src", "pos", "tag", "emergency"])
 values = scalars | st.lists(scalars | st.dictionaries(speaker_keys, scalars), max_size=3)
 SHORT_WAV = rig.wav(b"ab")
+SHORT_MP3 = rig.encoded(rig.noise(0.3, 16000))
 
 
 @st.composite
@@ -42,7 +43,7 @@ def damaged(draw, original):
 
 
 def tagged(data):
-    return call_from_tags(Path("call"), read_tags(io.BytesIO(data)), None)[0]
+    return call_from_tags(Path("call"), probe(io.BytesIO(data)) or Container(), None)[0]
 
 
 @pytest.mark.slow
@@ -51,14 +52,16 @@ def tagged(data):
 def test_tags_round_trip(radio, talkgroup, label):
     for data in (
         rig.uniden(SHORT_WAV, radio, talkgroup, label),
-        rig.sdrtrunk_tag(f"{radio} Alias", f'{talkgroup}"{label}"'),
+        rig.sdrtrunk_tag(f"{radio} Alias", f'{talkgroup}"{label}"') + SHORT_MP3,
     ):
         call = tagged(data)
         assert (call.speakers[0].radio_id, call.channel) == (str(radio), f"{label} ({talkgroup})")
 
 
 @seeded
-@given(damaged(rig.uniden(SHORT_WAV)) | damaged(rig.sdrtrunk_tag()))
+@given(
+    damaged(rig.uniden(SHORT_WAV)) | damaged(rig.sdrtrunk_tag()).map(lambda tag: tag + SHORT_MP3)
+)
 def test_damaged_tags(data):
     assert_sound(tagged(data))
 
@@ -76,10 +79,7 @@ def test_sidecars_and_forms_with_any_values(fields):
 @given(st.binary(), words, st.integers(1, 99))
 def test_forms_round_trip_in_pieces_of_any_size(audio, key, step):
     form = rig.sdrtrunk_form({"key": key}, audio)
-    reader = FormReader(form["headers"]["Content-Type"])
-    for at in range(0, len(form["content"]), step):
-        reader.feed(form["content"][at : at + step])
-    assert (reader.fields, reader.audio) == ({"key": key}, audio)
+    assert rig.read_form(form["content"], step) == ({"key": key}, audio)
 
 
 @seeded

@@ -18,9 +18,9 @@ PCM = noise(2)
 LINEAR = np.frombuffer(PCM, "<i2").astype(">i2").tobytes()
 
 
-def packets(first=0, ssrc=1, audio=LINEAR):
-    pieces = (audio[at : at + 320] for at in range(0, len(audio), 320))
-    return [rtp(piece, first + number, 96, ssrc) for number, piece in enumerate(pieces)]
+def packets(first=0, ssrc=1, audio=LINEAR, size=320, bits=16, first_tick=0):
+    pieces = enumerate(audio[at : at + size] for at in range(0, len(audio), size))
+    return [rtp(piece, first + number, 96, ssrc, bits, first_tick) for number, piece in pieces]
 
 
 def paced(source, datagrams, every_s=0.02):
@@ -143,10 +143,52 @@ def test_a_codec_that_cannot_be_heard_is_named_until_it_is_changed(udp_by_hand):
     assert not source.faults.active
 
 
-def test_the_rate_of_linear_audio_is_measured(udp_by_hand):
+@pytest.mark.parametrize(
+    ("size", "every_s", "rate_hz"), [(640, 0.02, 16000), (320, 0.01, 16000), (640, 0.04, 8000)]
+)
+@pytest.mark.parametrize("length_s", [0.4, 2])
+def test_linear_audio_has_its_real_rate_from_its_first_word(
+    udp_by_hand, size, every_s, rate_hz, length_s
+):
+    source, length = udp_by_hand(format="rtp"), round(2 * rate_hz * length_s)
+    paced(source, packets(audio=(LINEAR * 2)[:length], size=size), every_s)
+    assert {block.rate_hz for block in source.sink.blocks} == {rate_hz}
+    assert source.sink.pcm() == (PCM * 2)[:length]
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("packing", ["g726le", "g726"])
+@pytest.mark.parametrize("bits", [2, 3, 4, 5])
+def test_g726_is_known_by_its_timestamps_in_either_packing(udp_by_hand, tmp_path, packing, bits):
+    coded = ffmpeg("-i", CLIP, "-ar", 8000, "-c:a", packing, "-code_size", bits, "-f", packing, "-")
     source = udp_by_hand(format="rtp")
-    paced(source, packets(audio=LINEAR * 8), 0.01)
-    assert source.sink.blocks[-1].rate_hz == 16000 and source.sink.pcm().endswith(PCM * 8)
+    paced(source, packets(audio=coded, size=20 * bits, bits=bits))
+    spoken = np.frombuffer(b"".join(decode_file(CLIP)), "<i2")[::2]
+    heard = np.frombuffer(source.sink.pcm(), "<i2")
+    assert np.corrcoef(heard[:15000], spoken[:15000])[0, 1] > 0.9 and not source.faults.history
+
+
+def test_a_dynamic_type_in_another_codec_is_trouble(udp_by_hand):
+    source = udp_by_hand(format="rtp")
+    paced(source, packets(size=60, bits=1)[:20])
+    assert "payload type 96" in source.faults.active["radio", "wrong-codec"]
+
+
+@pytest.mark.parametrize(("pause_s", "first_tick"), [(0, 9000), (0, 2**31), (0, 40), (0.3, 0)])
+def test_a_sender_that_restarts_its_numbers_loses_nothing(udp_by_hand, pause_s, first_tick):
+    source = udp_by_hand(format="rtp")
+    for sent in (packets()[:50], packets(first_tick=first_tick)):
+        for datagram in sent:
+            source.send(datagram)
+            source.wait(0.02)
+        source.wait(pause_s)
+    assert source.sink.pcm() == PCM[:16000] + PCM
+
+
+def test_the_shortest_reports_are_not_strays(udp_by_hand):
+    source = udp_by_hand(format="rtp")
+    paced(source, [b"\x80\xc9\0\1abcd"] * 30, 1)
+    assert not source.faults.history and not source.source.counters["stray"]
 
 
 def test_rtp_sent_to_a_port_for_plain_samples_is_heard(udp_by_hand):

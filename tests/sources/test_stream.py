@@ -205,7 +205,7 @@ def test_the_password_is_sent_but_never_shown(sink, faults, caplog):
 
 @pytest.mark.parametrize(
     ("status", "body", "message"),
-    [(404, b"", "status 404"), (200, b"#EXTM3U\nfeed.mp3\n", "not of a page or playlist")],
+    [(404, b"", "status 404"), (200, b"<html>Listen live</html>", "not of a page")],
 )
 def test_a_wrong_address_is_explained(status, body, message):
     def respond(request, *_):

@@ -1,5 +1,8 @@
 import socket
 import struct
+import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -119,6 +122,47 @@ def test_a_patched_call_is_heard_once_on_its_own_talkgroup(udp_by_hand, starts, 
     source = udp_by_hand(format="simplestream", **keys)
     source.send(*[start] * starts, *copies)
     assert source.sink.pcm() == source.sink.pcm(channel) == b"ab\0\0\0\0cd"
+
+
+def test_a_channel_that_gains_its_label_late_keeps_its_number_and_its_patches(udp_by_hand):
+    patch = {"patched_talkgroups": [101, 102], "patched_talkgroup_tags": ["Fire", "EMS"]}
+    source = udp_by_hand(format="simplestream")
+    source.send(
+        simplestream(b"ab"),
+        simplestream(event="call_start", talkgroup_tag="Fire", **patch),
+        simplestream(b"cd", patched_talkgroups=[101, 102]),
+    )
+    assert [(each.channel, each.system, each.other_channels) for each in source.sink.blocks] == [
+        ("radio/county (101)", "county", ()),
+        ("radio/Fire (101)", "county", ("radio/county (101)", "radio/EMS (102)")),
+    ]
+
+
+def test_a_filter_says_hourly_what_it_leaves_out_until_that_is_admitted(udp_by_hand):
+    source = udp_by_hand(format="simplestream", talkgroups=[101])
+    for _ in range(3):
+        source.send(simplestream(b"ab", 9))
+        source.wait(2000)
+    assert [each.channel for each in source.sink.passed] == ["radio/county (9)"] * 2
+    source.admitted.add("radio/county (9)")
+    source.send(simplestream(b"", 9, "call_start", talkgroup_tag="Tac"), simplestream(b"cd", 9))
+    assert source.sink.pcm() == source.sink.pcm("radio/Tac (9)") == b"cd"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not say when a datagram came")
+def test_a_datagram_that_is_read_late_has_the_time_of_its_arrival(sink, faults, port):
+    thawed, take = threading.Event(), sink.audio
+    sink.audio = lambda block: (take(block), thawed.wait())
+    with running(sink, faults, udp=port):
+        send(port, b"ab")
+        wait_until(lambda: sink.blocks)
+        time.sleep(0.1)  # the system takes a moment to begin stamping
+        before_s, _, after_s = time.time(), send(port, b"cd"), time.time()
+        time.sleep(0.7)
+        thawed.set()
+        wait_until(lambda: len(sink.blocks) == 2)
+    assert before_s - 0.01 <= sink.blocks[1].arrived_at_s <= after_s + 0.5
 
 
 def test_two_dmr_slots_under_one_talkgroup_are_kept_apart(udp_by_hand):

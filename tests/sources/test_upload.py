@@ -1,4 +1,5 @@
 import contextlib
+import json
 import logging
 import os
 import socket
@@ -12,7 +13,7 @@ from fastapi import FastAPI
 from spotter.core.messages import Speaker
 from spotter.settings.sources import UploadSettings
 from spotter.sources.base import SourceContext
-from spotter.sources.upload import queue
+from spotter.sources.upload import arriving, queue
 from spotter.sources.upload import source as upload
 from tests.sources import rig
 from tests.support import FakeClock, wait_until
@@ -240,3 +241,104 @@ def test_an_rdio_scanner_7_downstream_keeps_its_radios(serve, sink):
         assert recorder.post(units=units, sources="[]") == ACCEPTED
         [call] = wait_until(lambda: sink.recordings)
     assert call.speakers == (Speaker(0, "104"), Speaker(0.25, "9"))
+
+
+def test_sdrtrunk_is_authorized_and_then_uploads_in_the_openmhz_style(serve, sink):
+    fields = {"api_key": KEY, "talkgroup_num": 65001, "patch_list": "[65001,101", "freq": 851e6}
+    fields |= {"source_list": '[{ "pos": 0.00, "src": 7}]', "talker_alias": "Medic 12"}
+    with serve(talkgroups=[101]) as recorder:
+        post = recorder.client.post
+        answers = [post("/county/authorize", content=f"api_key={key}") for key in ("typo", KEY)]
+        answers.append(post("/county/upload", **rig.sdrtrunk_form(fields, rig.wav())))
+        [call] = wait_until(lambda: sink.recordings)
+    assert [each.status_code for each in answers] == [403, 200, 200]
+    assert call.speakers == (Speaker(0, "7", "Medic 12"),)
+    assert (call.system, call.other_channels) == ("county", ("upload/county (101)",))
+
+
+def test_sdrtrunks_conventional_channels_are_told_apart(serve, sink):
+    channels = [
+        ("Fire", 154_250_000),
+        ("EMS", 155_340_000),
+        ("Fire", 154_280_000),
+        ("", 46_100_000),
+    ]
+    with serve() as recorder:
+        for number, (label, hertz) in enumerate(channels * 2):
+            recorder.post(talkgroup=1, talkgroupLabel=label, frequency=hertz, dateTime=2e9 + number)
+        wait_until(lambda: len(sink.recordings) == 8)
+    names = ["Fire (1)", "EMS (1)", "Fire (1) on 154.28 MHz", "46.1 MHz (1)"]
+    assert [each.channel for each in sink.recordings] == [f"upload/{name}" for name in names] * 2
+
+
+@pytest.mark.parametrize(
+    ("audio", "status"),
+    [(rig.wav(), 200), (b"", 417), (b"junk" * 20, 415)],
+    ids=["good", "none", "bad"],
+)
+def test_a_button_alarms_past_the_filter_and_the_rate_and_whatever_its_audio(
+    serve, sink, audio, status
+):
+    with serve(talkgroups=[101], max_calls_per_minute=1) as recorder:
+        assert recorder.post() == ACCEPTED
+        assert recorder.post(audio, talkgroup=900, emergency=1)[0] == status
+        wait_until(lambda: len(sink.recordings) == 2)
+    assert (sink.recordings[1].emergency, sink.recordings[1].has_audio) == (True, status == 200)
+
+
+def test_a_call_on_which_spotter_failed_is_kept_privately_and_offered_again(serve, sink):
+    sink.checks = False
+    with serve() as recorder:
+        recorder.post()
+        [call] = wait_until(lambda: sink.recordings)
+        call.on_unchecked()
+        modes = [each.stat().st_mode & 0o777 for each in call.path.parent.iterdir()]
+        assert modes == [0o600] * 2 or os.name == "nt"
+        sink.checks = True
+        recorder.clock.advance(30)
+        wait_until(lambda: not call.path.exists())
+    assert sink.recordings == [call] * 2
+
+
+def test_a_released_spool_still_opens(serve, sink, tmp_path):
+    speaker = {"at_s": 0.0, "radio_id": "7", "alias": None, "emergency": False, "mdc": False}
+    call = {"system": "county", "talkgroup": "101", "label": "Fire", "patches": ["101"]}
+    call |= {"started_at_s": 1.7e9, "speakers": [speaker], "emergency": True}
+    (tmp_path / "uploads").mkdir()
+    (tmp_path / "uploads" / "a.json").write_text(json.dumps({"version": 1, "call": call}))
+    (tmp_path / "uploads" / "a.wav").write_bytes(rig.wav())
+    with serve():
+        [left] = wait_until(lambda: sink.recordings)
+    assert (left.channel, left.emergency) == ("upload/Fire (101)", True)
+    assert left.speakers == (Speaker(0, "7"),)
+
+
+def test_stalled_uploads_make_way_for_a_real_call(serve, sink, faults, monkeypatch):
+    monkeypatch.setattr(arriving, "MAX_BYTES_ARRIVING", 300_000)
+    form = rig.sdrtrunk_form({}, bytes(200_000))
+    head = f"POST {upload.PATH} HTTP/1.1\r\nHost: a\r\nContent-Length: 200500\r\n"
+    head += f"Content-Type: {form['headers']['Content-Type']}\r\n\r\n"
+    with serve() as recorder, contextlib.ExitStack() as stalled:
+        for _ in range(3):
+            link = stalled.enter_context(socket.create_connection(("127.0.0.1", recorder.port)))
+            link.sendall(head.encode() + form["content"][:99_900])
+        wait_until(lambda: sum(each.size for each in [*recorder.source._arriving._uploads]) > 299e3)
+        assert recorder.post() == ACCEPTED
+        wait_until(lambda: sink.recordings)
+        assert "cut off" in faults.active["upload", "uploads-stalled"]
+
+
+def test_a_recorder_whose_every_call_is_too_large_is_trouble(serve, faults):
+    with serve(max_size_mb=0.01) as recorder:
+        for _ in range(3):
+            recorder.clock.advance(20)
+            assert recorder.post(rig.wav(rig.noise(1)))[0] == 413
+        assert "0.01 MB" in wait_until(lambda: faults.active.get(("upload", "bad-audio")))
+
+
+def test_the_length_limit_holds_whatever_a_header_says(serve):
+    flac = bytearray(rig.encoded(rig.noise(3, 16000), container="flac", codec="flac"))
+    flac[22:26] = bytes(4)  # its count of samples
+    understated = rig.wav() + rig.noise(3)
+    with serve(max_length_s=2) as recorder:
+        assert [recorder.post(bytes(each))[0] for each in (flac, understated)] == [413, 413]

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from spotter.audio.decode.riff import BareWav, WavLayout, find_layout
 from spotter.core.errors import InputError
 from spotter.sources.formats.framing import OGG_START, frame_at
 from spotter.sources.formats.probe import safe_options
+from spotter.sources.formats.riff import BareWav, WavLayout, find_layout
 
 FORMATS = "Use a WAV, MP3, FLAC, M4A or Ogg/Opus recording."
 COPY_AGAIN = "Copy the file again, or wait until the recorder has finished it."

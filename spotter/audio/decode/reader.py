@@ -15,9 +15,9 @@ from spotter.audio.decode.containers import (
     stated_s,
     states_length,
 )
-from spotter.audio.decode.riff import WavLayout
 from spotter.audio.decode.tracks import PcmPiece, TrackConverter
 from spotter.core.errors import InputError
+from spotter.sources.formats.riff import WavLayout
 
 MAX_SIDES = 64  # in all of a file's tracks together
 

@@ -28,6 +28,13 @@ class Opened:
     renumbered: bool  # found under another number than was asked for
 
 
+@dataclass(frozen=True, slots=True)
+class Captured:
+    at_s: float  # Unix time
+    follows_loss: bool
+    pcm: bytes  # whole frames
+
+
 class Capture:
     """One run of `portaudio.py`. Raises UsageError for what can never work, else InputError."""
 
@@ -53,7 +60,7 @@ class Capture:
         self._child.kill()
 
     def answer(self) -> dict[str, Any]:
-        line = self.read(OPEN_TIMEOUT_S)
+        line = self._next(OPEN_TIMEOUT_S)
         if not line:
             raise InputError("The sound system does not answer. Plug the input in again.")
         answer: dict[str, Any] = json.loads(line)
@@ -61,8 +68,14 @@ class Capture:
             raise (UsageError if answer["permanent"] else InputError)(answer["error"])
         return answer
 
-    def read(self, timeout_s: float) -> bytes:
-        """Whole frames; empty if the card has stopped."""
+    def read(self) -> Captured | None:
+        """None if the card has stopped."""
+        if not (block := self._next(STALL_S)):
+            return None
+        at_s, follows_loss = portaudio.BLOCK_HEADER.unpack_from(block)
+        return Captured(at_s, follows_loss, block[portaudio.BLOCK_HEADER.size :])
+
+    def _next(self, timeout_s: float) -> bytes:
         try:
             return self._pieces.get(timeout=timeout_s)
         except queue.Empty:
@@ -76,6 +89,7 @@ class Capture:
                 answer = json.loads(line)
                 self._pieces.put(line)
                 size = round(answer["rate_hz"] * portaudio.BLOCK_S) * answer["channels"] * 2
+                size += portaudio.BLOCK_HEADER.size
                 while len(block := pipe.read(size)) == size:
                     self._pieces.put(block, timeout=STALL_S)
             except (ValueError, KeyError, queue.Full):
@@ -113,11 +127,11 @@ def measure_level_dbfs(
             raise too_few_channels(opened, channel or 1)
         pcm = b""
         while len(pcm) <= duration_s * opened.rate_hz * opened.channels * 2:
-            if not (block := capture.read(STALL_S)):
+            if not (block := capture.read()):
                 raise InputError(
                     f'The sound input "{opened.name}" gives no audio. Check its cable.'
                 )
-            pcm += block
+            pcm += block.pcm
     sides = [channel - 1] if channel else range(min(opened.channels, 2))
     samples = [array("h", pcm)[side :: opened.channels] for side in sides]
     rms = max(math.sqrt(sum(value * value for value in side) / len(side)) for side in samples)

@@ -3,7 +3,8 @@
 PortAudio refreshes its device list only by closing every stream, and can hang for good on an
 unplugged card. A child can be killed and started afresh while the other cards play on.
 
-The argument is a JSON request. The answer is one line of JSON, followed by raw audio.
+The argument is a JSON request. The answer is one line of JSON, followed by blocks of raw audio,
+each after a BLOCK_HEADER.
 """
 
 import json
@@ -11,11 +12,14 @@ import os
 import queue
 import re
 import signal
+import struct
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, BinaryIO
 
 BLOCK_S = 0.05
+BLOCK_HEADER = struct.Struct("d?")  # when it was captured, and whether samples were lost before it
 QUEUED_BLOCKS = 1200
 _STALL_S = 10.0  # longer than the parent waits: this only ends an orphan
 _WASAPI = "Windows WASAPI"
@@ -105,8 +109,11 @@ def _record(sounddevice: Any, request: dict[str, Any], output: BinaryIO) -> None
     rate_hz = request["rate_hz"] or device["rate_hz"]
     blocks: queue.Queue[bytes] = queue.Queue(QUEUED_BLOCKS)
 
-    def on_audio(data: Any, _frames: int, _time: object, _status: object) -> None:
-        blocks.put_nowait(bytes(data))  # if full, the stream ends and the parent reports it
+    def on_audio(data: Any, _frames: int, _time: object, status: Any) -> None:
+        header = BLOCK_HEADER.pack(time.time(), status and status.input_overflow)
+        blocks.put_nowait(
+            header + bytes(data)
+        )  # if full, the stream ends and the parent reports it
 
     cause, extra_settings = "", None
     # Some cards open only with all of their channels.

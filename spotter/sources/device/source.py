@@ -1,23 +1,26 @@
 """A sound card is opened once, and each source that names it takes its own sides."""
 
 import threading
+import time
 
 import numpy as np
 
 from spotter.core.errors import InputError, SpotterError, UsageError
 from spotter.core.messages import AudioBlock
 from spotter.settings.sources import SourceSettings
-from spotter.sources.base import RETRY_S, Source, SourceContext, log
+from spotter.sources.base import LATE_S, RETRY_S, Source, SourceContext, log
 from spotter.sources.device import capture
-from spotter.sources.device.capture import STALL_S, Capture, Opened
+from spotter.sources.device.capture import STALL_S, Capture, Captured, Opened
 from spotter.sources.device.portaudio import lasting_name
+
+_LOSS_FOR_S = 60.0
 
 
 class DeviceSource(Source):
     """It runs on its card's thread, and that does the retrying."""
 
     FAULT = "device"
-    COUNTERS = ("dropouts",)
+    COUNTERS = ("dropouts", "lost")
 
     def __init__(self, settings: SourceSettings, context: SourceContext) -> None:
         super().__init__(settings.name, context)
@@ -45,17 +48,30 @@ class DeviceSource(Source):
     def stop(self) -> None:
         _detach(self._device, self)
 
-    def on_audio(self, opened: Opened, pcm: bytes) -> None:
+    def on_audio(self, opened: Opened, block: Captured) -> None:
         if self.channels_needed > opened.channels:
             self.on_failure(capture.too_few_channels(opened, self.channels_needed))
             return
         if self._flowing is None:
             self._working()
+        elif block.follows_loss:  # as a card opens, it means nothing
+            message = (
+                f'The sound input "{opened.name}" is losing samples, so words may be missed. '
+                "Stop other heavy programs, or move the card to a USB port of its own."
+            )
+            self._status.count("lost")
+            self._status.report("lost-samples", message, _LOSS_FOR_S)
+        self._status.clear_expired()
         self._flowing = opened
-        samples = np.frombuffer(pcm, np.int16).reshape(-1, opened.channels)
+        at_s = block.at_s if time.time() - block.at_s > LATE_S else None
+        samples = np.frombuffer(block.pcm, np.int16).reshape(-1, opened.channels)
         for channel, sides in self._channels(opened).items():
             picked = samples[:, sides].tobytes()
-            self._sink.audio(AudioBlock(self.name, channel, opened.rate_hz, picked, len(sides)))
+            self._sink.audio(
+                AudioBlock(
+                    self.name, channel, opened.rate_hz, picked, len(sides), arrived_at_s=at_s
+                )
+            )
 
     def on_failure(self, error: SpotterError) -> None:
         if opened := self._flowing:
@@ -140,14 +156,14 @@ class _Card:
                     return  # it may be the card of a source that has just joined
                 if self._channels_needed() > max(asked_for, opened.channels):
                     return  # reopen, wider, for a source that has just joined
-                if not (pcm := self._capture.read(STALL_S)):
+                if not (block := self._capture.read()):
                     raise InputError(
                         f'The sound input "{opened.name}" has stopped. Check its cable; '
                         "listening resumes by itself when it is back."
                     )
                 for source in self.sources:
                     if source.channels_needed <= max(asked_for, opened.channels):
-                        source.on_audio(opened, pcm)
+                        source.on_audio(opened, block)
 
 
 _cards: dict[str, _Card] = {}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from spotter.core.clock import Clock
-from spotter.sources.base import FRESH_S
+from spotter.sources.backlog import FRESH_S
 from spotter.sources.folder.tree import Change, Stamp
 from spotter.sources.seen import Seen
 

@@ -1,19 +1,20 @@
-"""Decides whether a file holds a call that has not been checked, and gives that to the sink."""
+"""Decides whether a file holds a call that has not been checked, and puts that in the backlog."""
 
 import os
-import wave
 from dataclasses import replace
 from pathlib import Path
 
-from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.settings.sources import SourceSettings
+from spotter.sources.backlog import Backlog
 from spotter.sources.base import SourceContext, SourceStatus, short_line
 from spotter.sources.folder import contents
 from spotter.sources.folder.tree import Stamp, stamp_of
 from spotter.sources.folder.watcher import PASSED_OVER_FOR_S, WaitingFile, Watcher
+from spotter.sources.formats.riff import find_layout
 from spotter.sources.recorders import audio_files, metadata, trunk_recorder
-from spotter.sources.recorders.call import CallInfo, ChannelNames
+from spotter.sources.recorders.call import CallInfo
 from spotter.sources.seen import Seen, SeenEntry
+from spotter.sources.talkgroups import Talkgroups
 
 
 class CallReader:
@@ -25,14 +26,17 @@ class CallReader:
         status: SourceStatus,
         context: SourceContext,
     ) -> None:
-        self.being_checked: dict[str, Stamp] = {}
-        self.full_channels: set[str] = set()  # the sink has had no room on them
+        self.backlog = Backlog(context)
+        self.being_checked: dict[str, Stamp] = {}  # those in the backlog
         self._settings, self._watcher, self._seen, self._status = settings, watcher, seen, status
-        self._sink, self._key = context.sink, watcher.key
-        self._names = ChannelNames(settings.name)
+        self._clock, self._key = context.clock, watcher.key
+        self._talkgroups = Talkgroups(settings, context)
 
     def consider(self, file: WaitingFile, stamp: Stamp, patient: bool) -> bool:
         """False if the file is to go on waiting. Raises OSError."""
+        if not self.backlog.withdraw(Path(file.path)):
+            return False
+        self.being_checked.pop(file.path, None)
         consider = self._consider_json if file.path.endswith(".json") else self._consider_audio
         return consider(file, stamp, patient)
 
@@ -74,35 +78,31 @@ class CallReader:
             entry |= {key: done[key] for key in done.keys() & {"started_at_s", "channel"}}
             entry["read_s"] = done.get("read_s", 0.0) if has_grown else 0.0
         call = sidecar or metadata.read_call(audio, self._settings.timezone)
+        if not self._talkgroups.admits(call):
+            self._status.count("filtered")
+            return True
         if "channel" not in entry:
-            started_at_s = call.started_at_s or file.written_s - metadata.stated_length_s(audio)
-            entry |= {"started_at_s": started_at_s, "channel": self._names.name_for(call)}
+            began_s = call.started_at_s or file.written_s - metadata.container_of(audio).duration_s
+            entry |= {"started_at_s": began_s, "channel": self._talkgroups.names_of(call)[0]}
         entries: dict[str, SeenEntry] = {self._key(path): entry, content_key: {"path": path}}
         if call.emergency:
             if self._is_flag_raised(f"{stem}.json", call):
                 call = replace(call, emergency=False)  # already raised, without the audio
             entries[self._key(f"{stem}.json")] = {"started_at_s": call.started_at_s}
-        call = replace(call, started_at_s=entry["started_at_s"])
-        return self._offer(file, stamp, audio, call, entries)
+        self._add(file, stamp, replace(call, started_at_s=entry["started_at_s"]), entries)
+        return True
 
     def _consider_json(self, file: WaitingFile, stamp: Stamp, patient: bool) -> bool:
         """An emergency flag counts even if its audio is encrypted, deleted or checked already."""
         call = trunk_recorder.read_sidecar(Path(file.path))
         if call is None or not call.emergency or self._is_flag_raised(file.path, call):
             return True
-        if not self._settings.wants(call.talkgroup, call.patches):
-            return True
+        self._talkgroups.admits(call)  # so that its open microphone is heard
         twins, waiting = audio_files.twins(file.path), self._watcher.waiting
         if patient or any(each in waiting or each in self.being_checked for each in twins):
             return False
-        name = contents.digest(os.fsencode(file.path))
-        silence = self._watcher.data_dir / "silence" / f"{name}.wav"
-        silence.parent.mkdir(parents=True, exist_ok=True)
-        with wave.open(str(silence), "wb") as writer:
-            writer.setparams((1, 2, SAMPLE_RATE_HZ, 0, "NONE", ""))
-            writer.writeframes(bytes(SAMPLE_RATE_HZ))
-        entries = {self._key(file.path): {"started_at_s": call.started_at_s}}
-        return self._offer(file, stamp, silence, call, entries)
+        self._add(file, stamp, call, {self._key(file.path): {"started_at_s": call.started_at_s}})
+        return True
 
     def _holds_audio(self, path: str, stamp: Stamp) -> bool:
         kind = audio_files.kind_of_file(path)
@@ -133,18 +133,10 @@ class CallReader:
         is_same_call = entry.get("started_at_s") in (None, call.started_at_s)
         return is_same_call and self._is_taken(sidecar_path)
 
-    def _offer(
-        self,
-        file: WaitingFile,
-        stamp: Stamp,
-        audio: Path,
-        call: CallInfo,
-        entries: dict[str, SeenEntry],
-    ) -> bool:
+    def _add(
+        self, file: WaitingFile, stamp: Stamp, call: CallInfo, entries: dict[str, SeenEntry]
+    ) -> None:
         """`entries` are remembered once the call has been checked."""
-        if not self._settings.wants(call.talkgroup, call.patches):
-            self._status.count("filtered")
-            return True
         path, tree, entry = file.path, self._watcher.tree, entries[self._key(file.path)]
 
         def on_checked(failure: str | None) -> None:
@@ -155,30 +147,27 @@ class CallReader:
             if not failure or (tree is self._watcher.tree and stamp_of(path)):
                 for key, each in entries.items():
                     self._seen.put(key, each)
-            if audio != Path(path):
-                audio.unlink(missing_ok=True)
             self.being_checked.pop(path, None)
 
-        channel = entry.get("channel") or self._names.name_for(call)
+        recording = self._talkgroups.recording(call, Path(path))
         recording = replace(
-            call.recording(self._settings.name, channel, audio),
+            recording,
+            channel=entry.get("channel", recording.channel),
+            has_audio=not path.endswith(".json"),
             on_checked=on_checked,
             checked_s=entry.get("read_s", 0.0),
             on_read=lambda length_s: entry.update(read_s=length_s),
         )
         self.being_checked[path] = stamp
-        if not self._sink.recording(recording):
-            del self.being_checked[path]
-            file.channel = channel
-            self.full_channels.add(channel)
-            return False
+        self.backlog.add(recording, self._clock.now_s() - file.written_s)
         self._status.count("accepted")
         self._status.clear("old-files", "headerless-files")
-        return True
 
 
 def _is_unfinished(path: str, stamp: Stamp) -> bool:
-    return stamp.size <= 44 or metadata.tags_of(Path(path)).unfinished
+    with open(path, "rb") as file:
+        wav = find_layout(file)
+    return not 0 < wav.stated_bytes <= wav.held_bytes if wav else stamp.size <= 44
 
 
 def _expects_json(stem: str) -> bool:

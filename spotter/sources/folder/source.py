@@ -6,7 +6,8 @@ from pathlib import Path
 
 from spotter.core.errors import InputError
 from spotter.settings.sources import SourceSettings
-from spotter.sources.base import BACKLOG_AT_ONCE, FRESH_S, Source, SourceContext, short_line
+from spotter.sources.backlog import FRESH_S
+from spotter.sources.base import Source, SourceContext, short_line
 from spotter.sources.folder.ages import Ages
 from spotter.sources.folder.calls import CallReader
 from spotter.sources.folder.contents import digest
@@ -18,6 +19,7 @@ from spotter.sources.seen import Seen
 POLL_S = 0.2
 STALL_S = 8.0
 _SAVE_EVERY_S = 30.0
+_OLD_FILES_PER_POLL = 20  # so that catching up does not hold up the next look
 
 
 class FolderSource(Source):
@@ -77,7 +79,8 @@ class FolderSource(Source):
             self._failed(self.FAULT, _explain(self._root, error))
         else:
             self._working()
-            self._offer_waiting()
+            self._read_waiting()
+            self._calls.backlog.offer()
             self._report_denied()
             waiting = [each.stamp for each in self._watcher.waiting.values()]
             self._ages.advance([*waiting, *self._calls.being_checked.copy().values()])
@@ -86,24 +89,21 @@ class FolderSource(Source):
             self._ages.save()
         self._seen.save()
 
-    def _offer_waiting(self) -> None:
-        fresh_from_s, being_checked = self._clock.now_s() - FRESH_S, self._calls.being_checked
-        self._calls.full_channels.clear()
+    def _read_waiting(self) -> None:
+        fresh_from_s, old_count = self._clock.now_s() - FRESH_S, 0
         for file in sorted(
             self._watcher.waiting.values(),
             key=lambda file: (file.written_s < fresh_from_s, file.stamp.modified_ns),
         ):
             self._steps += 1
-            is_backlog = file.written_s < fresh_from_s
-            if self._stopping.is_set() or (is_backlog and len(being_checked) >= BACKLOG_AT_ONCE):
+            if self._stopping.is_set() or old_count >= _OLD_FILES_PER_POLL:
                 return
-            if file.path in being_checked or file.channel in self._calls.full_channels:
-                continue
             if stamp := self._watcher.stamp_if_ready(file):
                 patient = self._watcher.is_worth_waiting_for(file)
                 try:
                     if self._calls.consider(file, stamp, patient):
                         del self._watcher.waiting[file.path]
+                        old_count += file.written_s < fresh_from_s
                 except OSError as error:
                     if not patient:  # Windows locks a file while it is being written
                         self._denied[file.path] = error.strerror or "cannot be read"

@@ -23,7 +23,6 @@ class WaitingFile:
     changed_at_s: float
     read_by_s: float  # even if it is still growing
     written_s: float  # by our own clock, if it was seen to happen
-    channel: str | None = None  # known once the sink has had no room for it
 
 
 class Watcher:
@@ -33,7 +32,7 @@ class Watcher:
         self.tree: Tree | None = None  # a new one each time that watching begins
         self.waiting: dict[str, WaitingFile] = {}
         self.ages = ages
-        self.data_dir = Path(os.path.abspath(context.data_dir))
+        self._data_dir = Path(os.path.abspath(context.data_dir))
         self._root, self._seen, self._status, self._clock = root, seen, status, context.clock
         self._mounted = False
 
@@ -93,9 +92,9 @@ class Watcher:
 
     def _is_own(self, path: str) -> bool:
         """The data folder holds audio too, and may lie inside the watched one."""
-        if Path(self._root).is_relative_to(self.data_dir):
-            return Path(path).parent.name in ("silence", "uploads")
-        return Path(path).is_relative_to(self.data_dir)
+        if Path(self._root).is_relative_to(self._data_dir):
+            return Path(path).parent.name == "uploads"
+        return Path(path).is_relative_to(self._data_dir)
 
     def _report_old(self, path: str, stamp: Stamp) -> None:
         if not has_audio_name(path) or self._is_own(path) or self._seen.get(self.key(path)):

@@ -1,8 +1,11 @@
 """Knows coded audio by its bytes, and finds where one encoder's output gives way to another's."""
 
+import io
 import re
 from collections.abc import Callable
 from typing import NamedTuple
+
+from spotter.sources.formats.riff import find_layout
 
 HEAD_BYTES = 16 * 1024  # enough to tell a file's format by
 OGG_START = b"OggS\0\2"
@@ -88,9 +91,8 @@ class SectionReader:
         self._first, self._given, self._is_past_ogg_start = self._skip_to_start(), 0, False
         self._stated_end = None
         if self._first and self._first.format == "wav" and self._holds(44):
-            size_at = self._data.find(b"data", 12, _WAV_TRAILER_BYTES) + 4
-            size = int.from_bytes(self._data[size_at : size_at + 4], "little")
-            self._stated_end = size_at + 4 + size if size_at > 4 else None
+            wav = find_layout(io.BytesIO(self._data[:_WAV_TRAILER_BYTES]))
+            self._stated_end = wav.data_at + wav.stated_bytes if wav else None
         return self._first.format if self._first else None
 
     def read(self, size: int) -> bytes:

@@ -1,5 +1,6 @@
 """One sender's raw bytes as audio: put right where that is certain, else with the problem named."""
 
+import io
 import struct
 from collections import deque
 from collections.abc import Iterable
@@ -13,6 +14,7 @@ from spotter.sources.base import SourceStatus, log
 from spotter.sources.formats.encodings import IN_WAV, S16LE, Encoding, likeliest
 from spotter.sources.formats.framing import is_coded_audio
 from spotter.sources.formats.pace import Pace
+from spotter.sources.formats.riff import find_layout
 
 _WINDOW_BYTES = 3840  # whole samples in every encoding, mono or stereo
 _WINDOWS_TO_SWITCH = 2
@@ -93,15 +95,14 @@ class RawAudio:
 
     def _after_header(self, data: bytes) -> bytes:
         """A WAV header outranks the settings; any other means that this is not raw audio."""
-        format_at, audio_at = data.find(b"fmt ") + 8, data.find(b"data") + 8
-        if data[:4] == b"RIFF" and 20 <= format_at <= audio_at - 24 <= len(data) - 24:
-            tag, sides, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", data, format_at)
+        if (wav := find_layout(io.BytesIO(data))) and len(wav.format_chunk) >= 16:
+            tag, sides, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", wav.format_chunk)
             if tag == 0xFFFE:
-                tag = int.from_bytes(data[format_at + 24 : format_at + 26], "little")
+                tag = int.from_bytes(wav.format_chunk[24:26], "little")
             is_sane = 0 < sides <= MAX_DEVICE_CHANNELS and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ
             if is_sane and (encoding := IN_WAV.get((tag, bits))):
                 self._format = RawFormat(rate_hz, sides, encoding, "header")
-                return data[audio_at:]
+                return data[wav.data_at :]
         if is_coded_audio(data):
             self._count_noise(_WINDOWS_TO_REPORT)
         return data

@@ -1,14 +1,14 @@
 """What a recording's recorder says of it: in a file beside it, in its tags or in its name."""
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from spotter.core.messages import Recording
-from spotter.sources.formats.probe import probe
+from spotter.sources.formats.probe import Container, probe
 from spotter.sources.recorders.call import CallInfo
 from spotter.sources.recorders.tagged_calls import call_from_tags
-from spotter.sources.recorders.tags import FileTags, read_tags
 from spotter.sources.recorders.trunk_recorder import TRANSMISSION_NAME, read_sidecar
 from spotter.sources.recorders.values import as_id, as_time_s
 
@@ -16,7 +16,8 @@ from spotter.sources.recorders.values import as_id, as_time_s
 def read_recording(path: Path, source: str, timezone: str | None = None) -> Recording:
     """Never fails: missing or broken metadata only leaves fields empty."""
     call = read_call(path, timezone)
-    return call.recording(source, call.channel or source, path)
+    others = tuple(each.channel for each in call.patched_calls if each.channel)
+    return call.recording(source, call.channel or source, others, path)
 
 
 def read_call(path: Path, timezone: str | None = None) -> CallInfo:
@@ -25,30 +26,17 @@ def read_call(path: Path, timezone: str | None = None) -> CallInfo:
         return call
     if found := TRANSMISSION_NAME.fullmatch(path.name):
         return CallInfo(talkgroup=as_id(found[1]), started_at_s=as_time_s(found[2]))
-    call, timed_at_end = call_from_tags(
-        path, tags_of(path), ZoneInfo(timezone) if timezone else None
-    )
+    container = container_of(path)
+    call, timed_at_end = call_from_tags(path, container, ZoneInfo(timezone) if timezone else None)
     if timed_at_end and call.started_at_s:
-        return replace(call, started_at_s=call.started_at_s - stated_length_s(path))
+        return replace(call, started_at_s=call.started_at_s - container.duration_s)
     return call
 
 
-def tags_of(path: Path) -> FileTags:
-    try:
+def container_of(path: Path) -> Container:
+    """Empty if it cannot be read."""
+    with contextlib.suppress(OSError):
         if path.is_file():  # opening a named pipe would wait for ever
             with path.open("rb") as file:
-                return read_tags(file)
-    except OSError:
-        pass
-    return FileTags()
-
-
-def stated_length_s(path: Path) -> float:
-    """0 if unknown."""
-    try:
-        if path.is_file():
-            with path.open("rb") as file:
-                return container.duration_s if (container := probe(file)) else 0.0
-    except OSError:
-        pass
-    return 0.0
+                return probe(file) or Container()
+    return Container()

@@ -5,9 +5,15 @@ from dataclasses import replace
 from datetime import datetime, tzinfo
 from pathlib import PurePath
 
+from spotter.sources.formats.probe import Container
 from spotter.sources.recorders.call import CallInfo
-from spotter.sources.recorders.tags import FileTags
-from spotter.sources.recorders.values import as_id, as_text, as_time_s, lone_speaker
+from spotter.sources.recorders.values import (
+    as_id,
+    as_text,
+    as_time_s,
+    conventional_frequency,
+    lone_speaker,
+)
 
 _SDRTRUNK_NAME = re.compile(r"(\d{8}_\d{6})(?:_|$)")
 # An ID from another system is WACN.system.ID, after its local one if it has been given one.
@@ -16,57 +22,55 @@ _SDRTRUNK_PARTY = re.compile(rf"_(TO|FROM)_(?:P[:-]?|ROAM.|ISSI.)?({_SDRTRUNK_ID
 _UNIDEN_NAME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d")
 _DSDPLUS_PARTY = r"(\d*)(?:\[([^\]]*)\])?"
 _DSDPLUS_NAME = re.compile(
-    rf"(\d{{6}})_[^_]*_((?:P25|DMR|NXDN|NEXEDGE|IDAS|Con|Cap|TIII|XPT|PV|ProV|D-?STAR|dPMR)[^_]*)"
-    rf"_(?:.*?_)??{_DSDPLUS_PARTY}_{_DSDPLUS_PARTY}",
-    re.IGNORECASE,
+    rf"(\d{{6}})_\d+_([A-Za-z][^_]*)_(?:.*?_)??{_DSDPLUS_PARTY}_{_DSDPLUS_PARTY}", re.ASCII
 )
 
 
-def call_from_tags(path: PurePath, tags: FileTags, zone: tzinfo | None) -> tuple[CallInfo, bool]:
+def call_from_tags(path: PurePath, file: Container, zone: tzinfo | None) -> tuple[CallInfo, bool]:
     """The call, and whether its time is that of its end."""
-    stem = path.stem
-    if tags.uniden is not None or tags.text.get("ITCH", "").startswith("UID:"):
-        call = _uniden(tags)
+    stem, tags = path.stem, file.tags
+    if file.uniden is not None or tags.get("encoded_by", "").startswith("UID:"):
+        call = _uniden(tags, file.uniden or b"")
         named = _UNIDEN_NAME.match(stem)
         if started_at_s := _local_time_s(named[0] if named else "", zone):
             return replace(call, started_at_s=started_at_s), False
-        return replace(call, started_at_s=_local_time_s(tags.text.get("ICRD", ""), zone)), True
-    is_tagged = "sdrtrunk" in tags.text.get("ISFT", "").lower() or bool(
-        re.match(r"Date:\d{4}-.*;", tags.text.get("ICMT", ""))
+        return replace(call, started_at_s=_local_time_s(tags.get("date", ""), zone)), True
+    is_tagged = "sdrtrunk" in (tags.get("composer", "") + tags.get("encoder", "")).lower() or bool(
+        re.match(r"Date:\d{4}-.*;", tags.get("comment", ""))
     )
     if is_tagged or (_SDRTRUNK_NAME.match(stem) and re.search("_(TO|FROM)_", stem)):
-        return _sdrtrunk(stem, tags.text if is_tagged else {}, zone), True
+        return _sdrtrunk(stem, tags if is_tagged else {}, zone), True
     return _dsdplus(path, zone), False
 
 
-def _uniden(tags: FileTags) -> CallInfo:
-    talkgroup = re.search(rb"TGID:(\d[\d-]{0,15})\0", tags.uniden or b"")
+def _uniden(tags: dict[str, str], own_chunk: bytes) -> CallInfo:
+    listed = re.search(rb"TGID:(\d[\d-]{0,15})\0", own_chunk)
     return CallInfo(
-        system=as_text(tags.text.get("IART")),
+        system=as_text(tags.get("artist")),
         talkgroup=(
-            talkgroup[1].decode()
-            if talkgroup
-            else as_id(tags.text.get("ICMT", "").removeprefix("TGID:"))
+            listed[1].decode() if listed else as_id(tags.get("comment", "").removeprefix("TGID:"))
         ),
-        label=as_text(tags.text.get("INAM")),
-        speakers=lone_speaker(as_id(tags.text.get("ITCH", "").removeprefix("UID:"))),
+        label=as_text(tags.get("title")),
+        speakers=lone_speaker(as_id(tags.get("encoded_by", "").removeprefix("UID:"))),
     )
 
 
-def _sdrtrunk(stem: str, text: dict[str, str], zone: tzinfo | None) -> CallInfo:
-    comment = dict(pair.partition(":")[::2] for pair in text.get("ICMT", "").split(";"))
-    numbers, _, aliases = text.get("INAM", "").partition('"')
-    radio, _, alias = re.sub("^(ROAM|ISSI) ", "", text.get("IART", "").strip()).partition(" ")
+def _sdrtrunk(stem: str, tags: dict[str, str], zone: tzinfo | None) -> CallInfo:
+    comment = dict(pair.partition(":")[::2] for pair in tags.get("comment", "").split(";"))
+    numbers, _, aliases = tags.get("title", "").partition('"')
+    radio, _, alias = re.sub("^(ROAM|ISSI) ", "", tags.get("artist", "").strip()).partition(" ")
     named = dict(_SDRTRUNK_PARTY.findall(stem))
-    if patch := re.search(r"_TO_P[:-]?(\d+)", stem):
-        named["TO"] = patch[1]
-    listed = _SDRTRUNK_ID.findall(numbers) or [named.get("TO", "")]
+    patch = re.search(r"_TO_P[:-]?(\d[-\d_]*)", stem)
+    in_name = re.findall(r"\d+", patch[1]) if patch else [named.get("TO", "")]
+    listed = _SDRTRUNK_ID.findall(numbers) or in_name
     talkgroups = [each.rpartition(".")[2] for each in map(_sdrtrunk_id, listed) if each]
+    talkgroup = talkgroups[0] if talkgroups else None
     written = _SDRTRUNK_NAME.match(stem)
     return CallInfo(
-        system=as_text(text.get("ISBJ")) or as_text(comment.get("System")),
-        talkgroup=talkgroups[0] if talkgroups else None,
-        label=as_text(aliases.partition('"')[0]) or as_text(text.get("IPRD")),
+        system=as_text(tags.get("grouping") or tags.get("ISBJ")) or as_text(comment.get("System")),
+        talkgroup=talkgroup,
+        label=as_text(aliases.partition('"')[0]) or as_text(tags.get("album")),
+        frequency=conventional_frequency(talkgroup, comment.get("Frequency")),
         patches=tuple(talkgroups[1:]),
         started_at_s=_local_time_s(comment.get("Date", ""), zone)
         or _local_time_s(written[1] if written else "", zone),

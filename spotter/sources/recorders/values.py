@@ -44,6 +44,13 @@ def as_ids(value: object) -> tuple[str, ...]:
     return tuple(filter(None, map(as_id, items)))
 
 
+def conventional_frequency(talkgroup: str | None, hertz: object) -> str | None:
+    """SDRTrunk calls every conventional channel talkgroup 1."""
+    if talkgroup != "1":
+        return None
+    return f"{int(number) / 1e6:.9g} MHz" if (number := as_id(hertz)) else ""
+
+
 def as_flag(value: object) -> bool:
     return value in (1, "1", "true")
 

@@ -11,16 +11,17 @@ import httpx
 
 from spotter import __version__
 from spotter.core.errors import InputError
-from spotter.settings.addresses import parse_stream
+from spotter.settings.addresses import is_url, parse_stream
 from spotter.settings.sources import SourceSettings
 from spotter.sources.stream.icy import TitleStripper
 
 _MAX_BYTES_WITHOUT_AUDIO = 1024 * 1024
 _READ_BYTES = 64 * 1024
+_PEEKED_BYTES = 16
 
 logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs whole URLs, with any token in them
 
-_Answer = tuple[int, str, Iterator[bytes]]  # status, icy-metaint, body
+_Answer = tuple[int, httpx.URL, str, Iterator[bytes]]  # status, final address, icy-metaint, body
 
 
 class LoginError(InputError):
@@ -30,20 +31,34 @@ class LoginError(InputError):
 class Body:
     """Read on behalf of FFmpeg, which must not be handed an exception."""
 
-    def __init__(self, chunks: Iterator[bytes], title_interval: str, stall_s: float) -> None:
-        interval = title_interval.strip()
+    def __init__(self, url: str, interval: str, chunks: Iterator[bytes], stall_s: float) -> None:
+        self.url = url
         self.ending = "ended"
         self._titles = TitleStripper(int(interval[:10]) if interval.isdecimal() else 0)
         self._chunks = chunks
         self._stall_s = stall_s
+        self._peeked = b""
         self.heard_audio()
 
     def heard_audio(self) -> None:
         self._give_up_at_s = time.monotonic() + self._stall_s + 2
         self._bytes_left = _MAX_BYTES_WITHOUT_AUDIO
 
+    def peek(self) -> bytes:
+        head = b""
+        while len(head) < _PEEKED_BYTES and (more := self.more()):
+            head += more
+        self._peeked = head
+        return head
+
+    def rest(self) -> bytes:
+        return b"".join(iter(self.more, b""))
+
     def more(self) -> bytes:
         """Empty at the end, for which `ending` gives the reason."""
+        if head := self._peeked:
+            self._peeked = b""
+            return head
         try:
             for chunk in self._chunks:
                 self._bytes_left -= len(chunk)
@@ -59,56 +74,82 @@ class Body:
         return b""
 
 
-@contextmanager
-def connect(settings: SourceSettings, stall_s: float) -> Iterator[Body]:
-    """Raises InputError."""
-    stream = f"The stream {settings.shown}"
-    with ExitStack() as held:
-        try:
-            status, title_interval, chunks = _ask(settings, stall_s, held)
-        except (
-            httpx.HTTPError,
-            httpx.InvalidURL,
-            http.client.HTTPException,
-            OSError,
-            UnicodeError,
-        ) as error:
-            # Other errors can quote the address or what the server sent.
-            cause = str(error) if isinstance(error, httpx.ConnectError) else type(error).__name__
+class Connection:
+    """Makes a source's requests, in HTTP alone. Its login goes only to its own server."""
+
+    def __init__(self, settings: SourceSettings, stall_s: float) -> None:
+        assert settings.stream is not None
+        address = parse_stream(settings.stream.get_secret_value())
+        username = settings.username or address.username or ""
+        password = settings.password.get_secret_value() if settings.password else address.password
+        self.name = f"The stream {settings.shown}"
+        self.url, self.stall_s = address.url, stall_s
+        self._login = (username, password or "") if username or password else None
+        headers = {"User-Agent": f"spotter/{__version__}", "Accept-Encoding": "identity"}
+        self._client = httpx.Client(headers=headers, timeout=stall_s, follow_redirects=True)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def failure(self, what: str) -> InputError:
+        return InputError(f"{self.name} {what}. Check the feed and the network.")
+
+    def fetch(self, url: str, byte_range: str | None = None) -> bytes:
+        """`byte_range` is HLS's LENGTH@START. Raises InputError, or ValueError for a bad range."""
+        headers = {}
+        if byte_range:
+            length, start = map(int, byte_range.split("@"))
+            headers["Range"] = f"bytes={start}-{start + length - 1}"
+        with self.open(url, headers) as body:
+            data = body.rest()
+        if body.ending != "ended":
+            raise self.failure(body.ending)
+        return data
+
+    @contextmanager
+    def open(self, url: str, headers: dict[str, str] | None = None) -> Iterator[Body]:
+        """Raises InputError."""
+        if not is_url(url):
             raise InputError(
-                f"{stream} cannot be reached ({cause}). "
-                "Check the address, the server and the network."
-            ) from None
-        if status in (401, 403):
-            raise LoginError(f"{stream} refused the login. Check username and password.")
-        if status != 200:
-            raise InputError(
-                f"{stream} answered with status {status}. "
-                "Check the address and that the feed is on."
+                f"{self.name} is a playlist that names something other than an http or https "
+                "address. Give the address of the feed itself."
             )
-        yield Body(chunks, title_interval, stall_s)
+        with ExitStack() as held:
+            try:
+                status, final_url, title_interval, chunks = self._ask(url, headers, held)
+            except (
+                httpx.HTTPError,
+                httpx.InvalidURL,
+                http.client.HTTPException,
+                OSError,
+                UnicodeError,
+            ) as error:
+                # Other errors can quote the address or what the server sent.
+                cause = error if isinstance(error, httpx.ConnectError) else type(error).__name__
+                raise InputError(
+                    f"{self.name} cannot be reached ({cause}). "
+                    "Check the address, the server and the network."
+                ) from None
+            if status in (401, 403):
+                raise LoginError(f"{self.name} refused the login. Check username and password.")
+            if status not in (200, 206):
+                raise InputError(
+                    f"{self.name} answered with status {status}. "
+                    "Check the address and that the feed is on."
+                )
+            yield Body(str(final_url), title_interval.strip(), chunks, self.stall_s)
 
-
-def _ask(settings: SourceSettings, stall_s: float, held: ExitStack) -> _Answer:
-    assert settings.stream is not None
-    address = parse_stream(settings.stream.get_secret_value())
-    username = settings.username or address.username or ""
-    password = settings.password.get_secret_value() if settings.password else address.password
-    request = httpx.stream(
-        "GET",
-        address.url,
-        auth=(username, password or "") if username or password else None,
-        headers={"User-Agent": f"spotter/{__version__}", "Accept-Encoding": "identity"},
-        timeout=stall_s,
-        follow_redirects=True,
-    )
-    try:
-        response = held.enter_context(request)
-    except httpx.RemoteProtocolError as error:
-        if "ICY" not in str(error) or error.request.url.scheme != "http":
-            raise
-        return _ask_shoutcast(error.request, stall_s, held)
-    return response.status_code, response.headers.get("icy-metaint", ""), response.iter_raw()
+    def _ask(self, url: str, headers: dict[str, str] | None, held: ExitStack) -> _Answer:
+        asked, own = httpx.URL(url), httpx.URL(self.url)
+        is_own = asked.netloc == own.netloc and asked.scheme in (own.scheme, "https")
+        login = self._login if is_own else None
+        try:
+            reply = held.enter_context(self._client.stream("GET", url, auth=login, headers=headers))
+        except httpx.RemoteProtocolError as error:
+            if "ICY" not in str(error) or error.request.url.scheme != "http":
+                raise
+            return _ask_shoutcast(error.request, self.stall_s, held)
+        return reply.status_code, reply.url, reply.headers.get("icy-metaint", ""), reply.iter_raw()
 
 
 def _ask_shoutcast(request: httpx.Request, stall_s: float, held: ExitStack) -> _Answer:
@@ -121,4 +162,4 @@ def _ask_shoutcast(request: httpx.Request, stall_s: float, held: ExitStack) -> _
     status = b"".join(reply.readline(200).split()[1:2])
     title_interval = str(http.client.parse_headers(reply).get("icy-metaint", ""))
     chunks = iter(lambda: reply.read1(_READ_BYTES), b"")
-    return int(status) if status.isdigit() else 0, title_interval, chunks
+    return int(status) if status.isdigit() else 0, url, title_interval, chunks

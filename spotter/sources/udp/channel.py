@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 from spotter.core.clock import Clock
-from spotter.core.messages import AudioBlock
+from spotter.core.messages import AudioBlock, Speaker
 from spotter.sources.formats.raw import RawAudio, RawFormat
 from spotter.sources.udp.datagrams import Packet
 
@@ -31,6 +31,8 @@ class UdpChannel:
     def __init__(self, source: str, name: str, raw_format: RawFormat, clock: Clock) -> None:
         self.name = name
         self.heard_at_s = clock.monotonic_s()
+        self.system: str | None = None  # of the latest call, like the next
+        self.other_channels: tuple[str, ...] = ()
         self.is_crowded = False  # a talker has just been turned away
         self._source = source
         self._raw_format = raw_format  # for a packet that states none
@@ -97,8 +99,9 @@ class UdpChannel:
             raw_format = packet.raw_format or earlier or self._raw_format
             if subchannel.audio is None or raw_format != earlier:
                 subchannel.audio = RawAudio(self._source, subchannel.name, raw_format, self._clock)
+            speaker = next(iter(packet.call.speakers), Speaker(0.0, None))
             blocks += [
-                replace(block, radio_id=packet.radio_id, alias=packet.alias)
+                replace(block, radio_id=speaker.radio_id, alias=speaker.alias)
                 for block in subchannel.audio.feed(packet.pcm, packet.lost_bytes)
             ]
             length_s = len(packet.pcm) / (raw_format.rate_hz * raw_format.sample_bytes)

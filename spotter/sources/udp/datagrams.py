@@ -9,7 +9,14 @@ from spotter.settings.sources import SourceSettings, UdpFormat
 from spotter.sources.formats.encodings import F32LE, S16BE, S16LE
 from spotter.sources.formats.raw import RawFormat
 from spotter.sources.recorders.call import CallInfo
-from spotter.sources.recorders.values import as_id, as_ids, as_number, as_text, parse_json
+from spotter.sources.recorders.values import (
+    as_id,
+    as_ids,
+    as_number,
+    as_text,
+    lone_speaker,
+    parse_json,
+)
 
 DEFAULT_RATES_HZ: dict[UdpFormat, int] = {
     "pcm": SAMPLE_RATE_HZ,
@@ -37,8 +44,6 @@ class Packet:
     pcm: bytes = field(repr=False)  # samples
     raw_format: RawFormat | None = None  # None: as before, or as in the settings
     call: CallInfo = field(default_factory=CallInfo)
-    radio_id: str | None = None
-    alias: str | None = None
     sender: str = ""  # its address
     voice: Hashable = None  # tells apart what one sender sends at once
     event: Event | None = None
@@ -96,6 +101,9 @@ def _simplestream(data: bytes) -> Packet | None:
             return None
         fields = {}  # a broken header is no reason to lose the audio
     rate_hz = as_number(fields.get("audio_sample_rate"))
+    patches, labels = as_ids(fields.get("patched_talkgroups")), fields.get("patched_talkgroup_tags")
+    # The recorder leaves out the labels that it lacks, and then none can be placed.
+    labels = labels if isinstance(labels, list) and len(labels) == len(patches) else []
     is_stated = rate_hz in _SIMPLESTREAM_RATES_HZ
     return Packet(
         data[end:],
@@ -104,10 +112,10 @@ def _simplestream(data: bytes) -> Packet | None:
             system=as_text(fields.get("short_name")),
             talkgroup=as_id(fields.get("talkgroup")),
             label=as_text(fields.get("talkgroup_tag")),
-            patches=as_ids(fields.get("patched_talkgroups")),
+            patches=patches,
+            patch_labels=tuple(map(as_text, labels)),
+            speakers=lone_speaker(as_id(fields.get("src")), as_text(fields.get("src_tag"))),
         ),
-        radio_id=as_id(fields.get("src")),
-        alias=as_text(fields.get("src_tag")),
         voice=(as_id(fields.get("src")), as_number(fields.get("freq"))),
         event=_SIMPLESTREAM_EVENTS.get(as_text(fields.get("event")) or ""),
     )

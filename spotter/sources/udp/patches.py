@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 
+from cachetools import LRUCache
+
 from spotter.settings.sources import ChannelRules
-from spotter.sources.recorders.call import MAX_CHANNELS
 from spotter.sources.udp.datagrams import Packet
+
+_MAX_PATCHES = 500
 
 
 @dataclass(slots=True)
@@ -17,19 +20,15 @@ class _Patch:
 class Patches:
     def __init__(self, rules: ChannelRules) -> None:
         self._rules = rules
-        self._patches: dict[tuple[str | None, tuple[str, ...]], _Patch] = {}
+        self._patches = LRUCache[tuple[str | None, tuple[str, ...]], _Patch](_MAX_PATCHES)
 
     def once(self, packet: Packet) -> Packet | None:
         """The packet under its call's own talkgroup, which only `call_start` names, or no copy."""
         call = packet.call
         if len(call.patches) < 2:
             return packet
-        key = (call.system, call.patches)
-        wanted = next(filter(self._rules.wants, (call.talkgroup, *call.patches)), None)
-        patch = self._patches.pop(key, _Patch(wanted))
-        self._patches[key] = patch
-        if len(self._patches) > MAX_CHANNELS:
-            del self._patches[next(iter(self._patches))]
+        wanted = next(filter(self._rules.wants, (call.talkgroup, *call.patches)), call.talkgroup)
+        patch = self._patches.setdefault((call.system, call.patches), _Patch(wanted))
         if packet.event == "start":
             patch.talkgroup = call.talkgroup
         if not packet.pcm:

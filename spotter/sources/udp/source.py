@@ -1,32 +1,48 @@
 """Takes datagrams from the senders that are allowed, and gives each talkgroup its channel."""
 
-import contextlib
 import ipaddress
 from dataclasses import replace
 
+from cachetools import LRUCache
+
+from spotter.core.clock import Clock
 from spotter.core.errors import InputError
 from spotter.core.messages import AudioBlock
 from spotter.settings.sources import SourceSettings
-from spotter.sources.base import Source, SourceContext
+from spotter.sources.base import LATE_S, Source, SourceContext
 from spotter.sources.formats.raw import report_problems
-from spotter.sources.recorders.call import ChannelNames
 from spotter.sources.refusals import FORGET_AFTER_S, Refusals
-from spotter.sources.udp import rtp
+from spotter.sources.talkgroups import Talkgroups
+from spotter.sources.udp import rtp, sockets
 from spotter.sources.udp.channel import MAX_TALKERS, UdpChannel
 from spotter.sources.udp.datagrams import Packet, WrongFormatError, parse_datagram, raw_format_of
 from spotter.sources.udp.patches import Patches
-from spotter.sources.udp.sockets import bind
+from spotter.sources.udp.payloads import Rtp
 
 MAX_OPEN_CHANNELS = 128
 _TICK_S = 0.05
 _IDLE_S = 120.0
 _CROWDED_FOR_S = 10.0
-_MAX_DATAGRAM_BYTES = 65536
+_KEPT_CHANNELS = 500  # when idle, with what they have learnt
 # This many strays over this long, with no audio between them, is a mistake in the set-up.
 _STRAY_RUN, _STRAY_RUN_S = 20, 5.0
 _BAD_LOSS, _FAIR_LOSS = 0.15, 0.05
 
 _Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+class _ArrivalClock:
+    """The time when the datagram in hand arrived, so that a queue of them keeps its pace."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.waited_s = 0.0
+        self._clock = clock
+
+    def now_s(self) -> float:
+        return self._clock.now_s() - self.waited_s
+
+    def monotonic_s(self) -> float:
+        return self._clock.monotonic_s() - self.waited_s
 
 
 class UdpSource(Source):
@@ -37,11 +53,12 @@ class UdpSource(Source):
         super().__init__(settings.name, context)
         self._settings = settings
         self._senders = _networks(settings)
-        self._names = ChannelNames(self.name)
-        self._channels: dict[str, UdpChannel] = {}  # kept when idle, with what they have learnt
-        self._open: dict[tuple[str | None, str | None], UdpChannel] = {}
+        self._clock = self._arrival = _ArrivalClock(context.clock)
+        self._talkgroups = Talkgroups(settings, context)
+        self._channels = LRUCache[str, UdpChannel](_KEPT_CHANNELS)
+        self._open: dict[str, UdpChannel] = {}
         self._patches = Patches(settings)
-        self._rtp = rtp.Reorderer(raw_format_of(settings, "rtp"))
+        self._rtp = rtp.Reorderer(settings)
         self._unannounced_rtp = rtp.Detector()
         self._ticked_at_s = 0.0
         self._strays_in_a_row = 0
@@ -51,10 +68,10 @@ class UdpSource(Source):
 
     @staticmethod
     def check(settings: SourceSettings) -> str:
-        with bind(settings) as listener:
+        with sockets.bind(settings) as listener:
             listener.settimeout(1.0)
             try:
-                data, (sender, *_) = listener.recvfrom(_MAX_DATAGRAM_BYTES)
+                data, sender, _ = sockets.receive(listener)
             except TimeoutError:
                 return f"{settings.shown} is free; nothing is being sent to it just now"
         if not _is_listed(sender, _networks(settings)):
@@ -66,8 +83,8 @@ class UdpSource(Source):
             found = (
                 rtp.parse_rtp(data) if settings.format == "rtp" else parse_datagram(data, settings)
             )
-            if isinstance(found, rtp.Rtp):
-                rtp.Reorderer(raw_format_of(settings, "rtp")).add(found, sender, 0.0)
+            if isinstance(found, Rtp):
+                rtp.Reorderer(settings).add(found, sender, 0.0)
         except WrongFormatError as error:
             raise InputError(f"{settings.shown}: {sender} {error}") from None
         if found is None:
@@ -78,16 +95,18 @@ class UdpSource(Source):
         return f"{settings.shown} is receiving {settings.format} from {sender}"
 
     def _run(self) -> None:
-        with bind(self._settings) as listener:
+        with sockets.bind(self._settings) as listener:
             listener.settimeout(_TICK_S)
             self._working()
             while not self._stopping.is_set():
-                with contextlib.suppress(TimeoutError, ConnectionResetError):
-                    data, sender = listener.recvfrom(_MAX_DATAGRAM_BYTES)
-                    self.receive(data, sender[0])
+                try:
+                    self.receive(*sockets.receive(listener))
+                except (TimeoutError, ConnectionResetError):
+                    self._arrival.waited_s = 0.0
                 self.tick()
 
-    def receive(self, data: bytes, sender: str) -> None:
+    def receive(self, data: bytes, sender: str, waited_s: float = 0.0) -> None:
+        self._arrival.waited_s = waited_s
         if not _is_listed(sender, self._senders):
             # All senders share one run: a recorder that has moved is never accepted again.
             self._unlisted.refused(
@@ -121,7 +140,7 @@ class UdpSource(Source):
         self._ticked_at_s = now_s
         self._take_rtp()
         for channel in self._open.values():
-            self._hand_on(channel.due())
+            self._hand_on(channel, channel.due())
         for channel in self._channels.values():
             channel.forget_problems(now_s - FORGET_AFTER_S)
         senders = [each for channel in self._channels.values() for each in channel.senders]
@@ -147,7 +166,7 @@ class UdpSource(Source):
             return "accepted" if is_new else "duplicate"
         if kind == "rtp" or not (packet := parse_datagram(data, self._settings)):
             return "stray"
-        if not self._settings.wants(packet.call.talkgroup, packet.call.patches):
+        if not self._talkgroups.admits(packet.call):
             return "filtered"
         if not (first_copy := self._patches.once(packet)):
             return "duplicate"
@@ -179,7 +198,7 @@ class UdpSource(Source):
             return False
         if packet.pcm and packet.sender == self._wrong_codec_from:
             self._status.clear("wrong-codec")
-        self._hand_on(channel.feed(packet))
+        self._hand_on(channel, channel.feed(packet))
         if channel.is_crowded:
             channel.is_crowded = False
             self._report_crowded(
@@ -191,29 +210,30 @@ class UdpSource(Source):
     def _report_crowded(self, message: str) -> None:
         self._status.report("too-many-channels", message, _CROWDED_FOR_S)
 
-    def _hand_on(self, blocks: list[AudioBlock]) -> None:
+    def _hand_on(self, channel: UdpChannel, blocks: list[AudioBlock]) -> None:
+        at_s = self._arrival.now_s() if self._arrival.waited_s > LATE_S else None
+        system, others = channel.system, channel.other_channels
         for block in blocks:
-            self._sink.audio(block)
+            self._sink.audio(
+                replace(block, system=system, other_channels=others, arrived_at_s=at_s)
+            )
 
     def _channel_for(self, packet: Packet) -> UdpChannel | None:
-        key, now_s = (packet.call.system, packet.call.talkgroup), self._clock.monotonic_s()
-        if key not in self._open:
-            for other in [
-                k for k, each in self._open.items() if now_s - each.heard_at_s >= _IDLE_S
-            ]:
-                for sender in self._open.pop(other).senders:
+        name, others = self._talkgroups.names_of(packet.call)
+        if name not in self._open:
+            idle_from_s = self._clock.monotonic_s() - _IDLE_S
+            for idle in [each for each in self._open.values() if each.heard_at_s <= idle_from_s]:
+                for sender in self._open.pop(idle.name).senders:
                     sender.forget_audio()
             if len(self._open) >= MAX_OPEN_CHANNELS:
                 return None
-            name = self._names.name_for(packet.call)
-            # Once names have run out, talkgroups take turns on the source's own channel.
-            if packet.call.channel and any(each.name == name for each in self._open.values()):
-                return None
-            if name not in self._channels:
-                raw_format = raw_format_of(self._settings, self._settings.format)
-                self._channels[name] = UdpChannel(self.name, name, raw_format, self._clock)
-            self._open[key] = self._channels[name]
-        return self._open[key]
+            raw_format = raw_format_of(self._settings, self._settings.format)
+            new = UdpChannel(self.name, name, raw_format, self._clock)
+            self._open[name] = self._channels.setdefault(name, new)
+        channel = self._open[name]
+        if packet.pcm:
+            channel.system, channel.other_channels = packet.call.system, others
+        return channel
 
 
 def _networks(settings: SourceSettings) -> list[_Network]:

@@ -1,10 +1,12 @@
 """The forms that recorders post to an Rdio Scanner or OpenMHz server."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import AsyncGenerator, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 
-from python_multipart.multipart import MultipartParser, parse_options_header
+from starlette.datastructures import Headers
+from starlette.formparsers import MultiPartException, MultiPartParser
 
 from spotter.core.messages import Speaker
 from spotter.sources.recorders.call import CallInfo
@@ -16,14 +18,14 @@ from spotter.sources.recorders.values import (
     as_speakers,
     as_text,
     as_time_s,
+    conventional_frequency,
     lone_speaker,
     parse_json,
 )
 
 MAX_PARTS = 64
 MAX_FIELD_BYTES = 128 * 1024
-_MAX_HEADER_BYTES = 8 * 1024
-_AUDIO_PARTS = (b"audio", b"call")
+_AUDIO_PARTS = ("audio", "call")
 _OPENMHZ_AS_RDIO = {
     "api_key": "key",
     "talkgroup_num": "talkgroup",
@@ -31,6 +33,8 @@ _OPENMHZ_AS_RDIO = {
     "source_list": "sources",
     "patch_list": "patches",
     "emergency": "emergency",
+    "freq": "frequency",
+    "talker_alias": "talkerAlias",
 }
 
 
@@ -42,49 +46,28 @@ class UploadError(Exception):
         self.status = status
 
 
-class FormReader:
-    """Collects a multipart form as it arrives. Raises ValueError if it is not one."""
-
-    def __init__(self, content_type: str) -> None:
-        kind, options = parse_options_header(content_type)
-        if kind.lower() != b"multipart/form-data" or not options.get(b"boundary"):
-            raise ValueError("not multipart")
-        self.fields: dict[str, str] = {}
-        self.audio = b""
-        self._parts = 0
-        self._headers = bytearray()
-        self._value = bytearray()
-        self._parser = MultipartParser(
-            options[b"boundary"],
-            {
-                "on_header_value": self._on_header,
-                "on_header_end": lambda: self._on_header(b"\n", 0, 1),
-                "on_part_data": lambda data, start, end: self._value.extend(data[start:end]),
-                "on_part_end": self._on_part_end,
-            },
-        )
-
-    def feed(self, data: bytes) -> None:
-        self._parser.write(data)
-
-    def _on_header(self, data: bytes, start: int, end: int) -> None:
-        self._headers += data[start:end]
-        if len(self._headers) > _MAX_HEADER_BYTES:
-            raise ValueError("part header too long")
-
-    def _on_part_end(self) -> None:
-        self._parts += 1
-        if self._parts > MAX_PARTS:
-            raise ValueError("too many parts")
-        # The file name is never used, and is removed first because it could hold `; name=`.
-        headers = re.sub(rb'(?i)filename="[^"]*"', b"", self._headers)
-        found = re.search(rb'(?i);\s*name="?(\w+)', headers)
-        if found and found[1] in _AUDIO_PARTS:
-            self.audio = bytes(self._value)
-        elif found:
-            self.fields[found[1].decode()] = self._value[:MAX_FIELD_BYTES].decode(errors="replace")
-        self._headers.clear()
-        self._value.clear()
+async def read_form(
+    headers: Headers, body: AsyncGenerator[bytes, None], limit_bytes: int
+) -> tuple[dict[str, str], bytes]:
+    """A multipart form's fields and its audio. Raises UploadError."""
+    fields, audio = {}, b""
+    parser = MultiPartParser(
+        headers, body, max_files=MAX_PARTS, max_fields=MAX_PARTS, max_part_size=limit_bytes
+    )
+    parser.spool_max_size = limit_bytes  # in memory, so that a full disk loses no call
+    try:
+        form = await parser.parse()
+    except (MultiPartException, KeyError, ValueError):
+        raise UploadError(400, "Not a multipart content") from None
+    for name, value in form.items():
+        if isinstance(value, str) and name in _AUDIO_PARTS:  # sent with no file name
+            audio = value.encode("latin-1", "replace")
+        elif isinstance(value, str):
+            fields[name] = value[:MAX_FIELD_BYTES]
+        elif name in _AUDIO_PARTS:
+            audio = await value.read()
+    await form.close()
+    return fields, audio
 
 
 def from_openmhz(fields: Mapping[str, str], system: str) -> dict[str, str]:
@@ -93,18 +76,23 @@ def from_openmhz(fields: Mapping[str, str], system: str) -> dict[str, str]:
     return renamed | {"systemLabel": system}
 
 
-def parse_call(fields: Mapping[str, str]) -> CallInfo:
+def parse_call(fields: Mapping[str, str], user_agent: str = "") -> CallInfo:
     """Whatever can be understood; the rest is left empty."""
-    listed = _speakers(fields.get("sources", "")) or _speakers(fields.get("units", ""))
-    speakers = listed or lone_speaker(
-        as_id(fields.get("source") or fields.get("unit")), as_text(fields.get("talkerAlias"))
-    )
+    alias = as_text(fields.get("talkerAlias"))
+    speakers = _speakers(fields.get("sources", "")) or _speakers(fields.get("units", ""))
+    if len(speakers) == 1 and not speakers[0].alias:
+        speakers = (replace(speakers[0], alias=alias),)
+    speakers = speakers or lone_speaker(as_id(fields.get("source") or fields.get("unit")), alias)
     number = _system_number(fields)
+    talkgroup = as_id(fields.get("talkgroup") or fields.get("talkgroupId"))
+    frequency = conventional_frequency(talkgroup, fields.get("frequency"))
+    patches = fields.get("patches") or fields.get("patched_talkgroups") or ""
     return CallInfo(
         system=as_text(fields.get("systemLabel")) or (f"system {number}" if number else None),
-        talkgroup=as_id(fields.get("talkgroup") or fields.get("talkgroupId")),
+        talkgroup=talkgroup,
         label=as_text(fields.get("talkgroupLabel")) or as_text(fields.get("talkgroupName")),
-        patches=as_ids(parse_json(fields.get("patches") or fields.get("patched_talkgroups") or "")),
+        frequency=None if user_agent.startswith("TrunkRecorder") else frequency,
+        patches=as_ids(re.findall(r"-?\d+", patches)),  # a list that is cut short still counts
         started_at_s=_time_s(fields.get("dateTime", "")) or as_time_s(fields.get("timestamp")),
         speakers=speakers,
         emergency=as_flag(fields.get("emergency")) or any(each.emergency for each in speakers),

@@ -4,14 +4,15 @@ import contextlib
 import math
 import tempfile
 import threading
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from spotter.sources.base import BACKLOG_AT_ONCE, FRESH_S, SourceContext, SourceStatus
-from spotter.sources.recorders.call import CallInfo, ChannelNames
+from spotter.sources.backlog import Backlog
+from spotter.sources.base import SourceContext, SourceStatus
+from spotter.sources.recorders.call import CallInfo
 from spotter.sources.seen import Seen
+from spotter.sources.talkgroups import Talkgroups
 from spotter.sources.upload import spool
 from spotter.sources.upload.forms import UploadError
 from spotter.sources.upload.spool import Spooled
@@ -25,16 +26,16 @@ _REMEMBER_S = 24 * 3600.0
 class UploadQueue:
     """Thread-safe, but only one thread may call `step`."""
 
-    def __init__(self, status: SourceStatus, context: SourceContext) -> None:
-        self.changed = threading.Event()  # `step` has something to do
-        self._status, self._sink, self._clock = status, context.sink, context.clock
+    def __init__(
+        self, talkgroups: Talkgroups, status: SourceStatus, context: SourceContext
+    ) -> None:
+        self.backlog = Backlog(context)
+        self._talkgroups, self._status, self._clock = talkgroups, status, context.clock
         self._folder = context.data_dir / "uploads"
         self._spare_folder: Path | None = None
         self._seen = Seen("uploads.sqlite3", status.name, context)
-        self._names = ChannelNames(status.name)
         self._lock = threading.Lock()
         self._unchecked: dict[str, Spooled] = {}
-        self._waiting: dict[str, float] = {}  # those that the sink has not taken, and since when
         self._finished: list[Path] = []
         self._disk_failed = False
         self._closed = False
@@ -47,7 +48,7 @@ class UploadQueue:
                 if self._seen.get(spooled.id) is not None:
                     spool.remove(spooled.path)
                 elif spooled.id not in self._unchecked:
-                    self._unchecked[spooled.id], self._waiting[spooled.id] = spooled, -math.inf
+                    self._append(spooled, math.inf)
 
     def close(self) -> None:
         """A call that is still being checked is recorded when it finishes."""
@@ -70,7 +71,9 @@ class UploadQueue:
             if same or self._seen.get(path.stem) is not None:
                 self._status.count("duplicate")
                 return
-            self._check_room()
+            if not call.emergency:
+                self._check_room()
+            self._status.count("accepted")
             try:
                 self._append(spool.store(path, audio, call))
             except OSError as error:
@@ -86,8 +89,7 @@ class UploadQueue:
                 raise UploadError(507, "The call could not be stored.") from None
 
     def step(self) -> None:
-        self.changed.clear()
-        self._offer_waiting()
+        self.backlog.offer()
         self._remove_finished()
         if self._disk_failed:
             self._try_disk()
@@ -105,31 +107,14 @@ class UploadQueue:
             self._status.report("uploads-refused", message, OVERLOADED_FOR_S)
             raise UploadError(503, "Too many calls are waiting to be checked.")
 
-    def _append(self, spooled: Spooled) -> None:
+    def _append(self, spooled: Spooled, age_s: float = 0.0) -> None:
         self._unchecked[spooled.id] = spooled
-        self._waiting[spooled.id] = self._clock.monotonic_s()
-        self._status.count("accepted")
-        self.changed.set()
-
-    def _offer_waiting(self) -> None:
-        fresh_from_s = self._clock.monotonic_s() - FRESH_S
-        with self._lock:
-            waiting = [(self._unchecked[key], at_s) for key, at_s in self._waiting.items()]
-            calls = [each.call for key, each in self._unchecked.items() if key not in self._waiting]
-        taken = Counter(map(self._names.name_for, calls))
-        full = set()  # a flood on one talkgroup must not hold up another
-        for spooled, arrived_at_s in sorted(waiting, key=lambda each: each[1] < fresh_from_s):
-            channel = self._names.name_for(spooled.call)
-            is_backlog = arrived_at_s < fresh_from_s
-            if channel in full or (is_backlog and taken[channel] >= BACKLOG_AT_ONCE):
-                continue
-            taken[channel] += 1
-            recording = spooled.call.recording(self._status.name, channel, spooled.path)
-            if self._sink.recording(replace(recording, on_checked=partial(self._checked, spooled))):
-                with self._lock:
-                    self._waiting.pop(spooled.id, None)
-            else:
-                full.add(channel)
+        recording = replace(
+            self._talkgroups.recording(spooled.call, spooled.path),
+            has_audio=spooled.path.suffix != spool.FLAG_ALONE,
+            on_checked=partial(self._checked, spooled),
+        )
+        self.backlog.add(recording, age_s)
 
     def _checked(self, spooled: Spooled, failure: str | None) -> None:
         if failure:
@@ -138,9 +123,7 @@ class UploadQueue:
         self._seen.put(spooled.id, {})
         with self._lock:
             self._unchecked.pop(spooled.id, None)
-            self._waiting.pop(spooled.id, None)
             self._finished.append(spooled.path)
-        self.changed.set()
         if self._closed:
             self.close()
 

@@ -10,33 +10,38 @@ import hmac
 import io
 import logging
 import threading
+from collections.abc import Mapping
 from dataclasses import replace
+from urllib.parse import unquote_plus
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
-from starlette.requests import ClientDisconnect
 
 from spotter.settings.sources import UploadSettings
 from spotter.sources.base import Source, SourceContext, short_line
-from spotter.sources.formats.probe import Container, probe
+from spotter.sources.formats.probe import Container, lasts_longer, probe
+from spotter.sources.recorders.call import CallInfo
 from spotter.sources.refusals import Refusals
+from spotter.sources.talkgroups import Talkgroups
+from spotter.sources.upload.arriving import Arriving
 from spotter.sources.upload.forms import (
-    FormReader,
     UploadError,
     from_openmhz,
     parse_call,
+    read_form,
     system_of,
 )
 from spotter.sources.upload.queue import OVERLOADED_FOR_S, UploadQueue
+from spotter.sources.upload.spool import FLAG_ALONE
 
 PATH = "/api/call-upload"
 OPENMHZ_PATH = "/{system}/upload"
+AUTHORIZE_PATH = "/{system}/authorize"  # SDRTrunk uploads nothing until this answers 200
 ACCEPTED = "Call imported successfully."  # SDRTrunk looks for exactly this
-MAX_BYTES_ARRIVING = 128 * 1024**2
-BODY_TIMEOUT_S = 120.0
 _PROBE_ANSWER = "Incomplete call data: no talkgroup"  # SDRTrunk's test, which is no mistake
 _TIDY_EVERY_S = 3600.0
 _WAV_HEADER_BYTES = 44
+_MAX_KEY_BYTES = 4096
 
 logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # it logs every malformed form
 
@@ -50,11 +55,13 @@ class UploadSource(Source):
         for path in (PATH, OPENMHZ_PATH):
             self.router.add_api_route(path, self._post, methods=["POST"])
             self.router.add_api_route(path, _wrong_method, methods=["GET"])
+        self.router.add_api_route(AUTHORIZE_PATH, self._authorize, methods=["POST"])
         self._settings = settings
-        self._queue = UploadQueue(self._status, context)
+        self._talkgroups = Talkgroups(settings, context)
+        self._queue = UploadQueue(self._talkgroups, self._status, context)
+        self._arriving = Arriving(self._status)
         self._wrong_key, self._bad_audio = Refusals(self._clock), Refusals(self._clock)
         self._lock = threading.Lock()
-        self._bytes_arriving = 0
         self._allowance = float(settings.max_calls_per_minute)
         self._allowance_at_s = self._clock.monotonic_s()
 
@@ -64,105 +71,108 @@ class UploadSource(Source):
 
     def stop(self) -> None:
         self._stopping.set()
-        self._queue.changed.set()
+        self._queue.backlog.changed.set()
         super().stop()
         self._queue.close()
 
-    async def _post(self, request: Request) -> PlainTextResponse:
-        address = request.client.host if request.client else "an unknown address"
+    async def _authorize(self, request: Request) -> PlainTextResponse:
         try:
-            form = await self._read_form(request)
-            if system := request.path_params.get("system"):
-                form.fields = from_openmhz(form.fields, system)
-            # One trunk-recorder has a key for each of its systems, and only some may be wrong.
-            recorder = f"{short_line(address)} (system {system_of(form.fields) or 0})"
-            self._check_key(form, recorder)
-            await asyncio.to_thread(self._accept, form, recorder)
+            async with self._arriving.body(request, _MAX_KEY_BYTES) as body:
+                sent = b"".join([chunk async for chunk in body]).decode(errors="replace")
         except UploadError as refusal:
-            if str(refusal) != _PROBE_ANSWER:
-                self._status.count("refused", f"refused an upload from {address}: {refusal}")
-            return PlainTextResponse(f"{refusal}\n", refusal.status)
+            return self._refuse(request, refusal)
+        key = sent.removeprefix("api_key=")  # SDRTrunk does not escape it, but others would
+        recorder = _recorder(request, from_openmhz({}, request.path_params["system"]))
+        if self._is_let_in(recorder, key, unquote_plus(key)):
+            return PlainTextResponse("OK\n")
+        return self._refuse(request, UploadError(403, "Invalid API key."))
+
+    async def _post(self, request: Request) -> PlainTextResponse:
+        try:
+            fields, audio = await self._read(request)
+            if system := request.path_params.get("system"):
+                fields = from_openmhz(fields, system)
+            recorder = _recorder(request, fields)
+            call = parse_call(fields, request.headers.get("user-agent", ""))
+            if "key" not in fields or not self._is_let_in(recorder, fields["key"]):
+                about = f"system {system_of(fields) or 0} talkgroup {call.talkgroup or 0}"
+                raise UploadError(401, f"Invalid API key for {about}.")
+            await asyncio.to_thread(self._accept, call, audio, system_of(fields), recorder)
+        except UploadError as refusal:
+            return self._refuse(request, refusal)
         return PlainTextResponse(f"{ACCEPTED}\n")
 
-    async def _read_form(self, request: Request) -> FormReader:
-        limit = self._settings.max_size_mb * 1024 * 1024
-        too_large = UploadError(413, f"Larger than the limit of {self._settings.max_size_mb:g} MB.")
-        received = 0
+    async def _read(self, request: Request) -> tuple[dict[str, str], bytes]:
+        limit_bytes, address = round(self._settings.max_size_mb * 1024**2), _address(request)
         try:
-            if int(request.headers.get("content-length", 0)) > limit:
-                raise too_large
-            form = FormReader(request.headers.get("content-type", ""))
-            async with asyncio.timeout(BODY_TIMEOUT_S):
-                async for chunk in request.stream():
-                    received += len(chunk)
-                    self._bytes_arriving += len(chunk)
-                    if received > limit:
-                        raise too_large
-                    if self._bytes_arriving > MAX_BYTES_ARRIVING:
-                        raise UploadError(503, "Too many large uploads at once.")
-                    form.feed(chunk)
-        except ValueError:
-            raise UploadError(400, "Not a multipart content") from None
-        except (TimeoutError, ClientDisconnect):
-            raise UploadError(408, "The upload did not finish.") from None
-        finally:
-            self._bytes_arriving -= received
+            async with self._arriving.body(request, limit_bytes) as body:
+                form = await read_form(request.headers, body, limit_bytes)
+        except UploadError as refusal:
+            if refusal.status != 400:  # what is not a form is no recorder's
+                self._note_bad_audio(address, str(refusal))
+            raise
+        self._bad_audio.accepted(address)
         return form
 
-    def _check_key(self, form: FormReader, recorder: str) -> None:
-        given = form.fields.get("key", "").strip().encode()
-        if hmac.compare_digest(given, self._settings.key.get_secret_value().strip().encode()):
-            self._wrong_key.accepted(recorder)
-            return
-        if "key" in form.fields:  # with or without audio: SDRTrunk probes until its key is taken
-            self._wrong_key.refused(
-                recorder,
-                f"The recorder at {recorder} has the wrong key, so its calls are not being "
-                "checked. Give it the key in [upload], or stop it if it is not yours.",
-            )
-        system, talkgroup = system_of(form.fields), parse_call(form.fields).talkgroup
-        raise UploadError(
-            401, f"Invalid API key for system {system or 0} talkgroup {talkgroup or 0}."
-        )
+    def _refuse(self, request: Request, refusal: UploadError) -> PlainTextResponse:
+        if str(refusal) != _PROBE_ANSWER:
+            self._status.count("refused", f"refused an upload from {_address(request)}: {refusal}")
+        return PlainTextResponse(f"{refusal}\n", refusal.status)
 
-    def _accept(self, form: FormReader, recorder: str) -> None:
-        call = parse_call(form.fields)
-        is_wanted = self._settings.wants(call.talkgroup, call.patches)
-        if len(form.audio) <= _WAV_HEADER_BYTES:
-            if not call.talkgroup:
-                raise UploadError(417, _PROBE_ANSWER)
-            if is_wanted:
-                self._note_bad_audio(recorder, "It has no audio.")
-            raise UploadError(417, "Incomplete call data: no audio")
-        if not is_wanted:
+    def _is_let_in(self, recorder: str, *spellings: str) -> bool:
+        key = self._settings.key.get_secret_value().strip().encode()
+        if any(hmac.compare_digest(each.strip().encode(), key) for each in spellings):
+            self._wrong_key.accepted(recorder)
+            return True
+        self._wrong_key.refused(
+            recorder,
+            f"The recorder at {recorder} has the wrong key, so its calls are not being "
+            "checked. Give it the key in [upload], or stop it if it is not yours.",
+        )
+        return False
+
+    def _accept(self, call: CallInfo, audio: bytes, system: str | None, recorder: str) -> None:
+        has_audio = len(audio) > _WAV_HEADER_BYTES
+        if not (has_audio or call.talkgroup or call.emergency):
+            raise UploadError(417, _PROBE_ANSWER)
+        if not self._talkgroups.admits(call):
             self._status.count("filtered")
             return
-        self._spend_allowance()
-        container = self._check_audio(form.audio, recorder)
-        facts = repr((system_of(form.fields), call.talkgroup, call.started_at_s)).encode()
-        call_id = hashlib.sha256(facts + form.audio).hexdigest()[:32]
-        latest_start_s = self._clock.now_s() - container.duration_s
-        if call.started_at_s is None or call.started_at_s > self._clock.now_s():
-            call = replace(call, started_at_s=latest_start_s)
-        self._queue.add(f"{call_id}{container.suffix}", form.audio, call)
+        if not call.emergency:
+            self._spend_allowance()
+        try:
+            container = self._check_audio(audio)
+        except UploadError as refusal:
+            self._note_bad_audio(recorder, str(refusal))
+            if call.emergency:
+                self._store(call, b"", Container(FLAG_ALONE), system)
+            raise
+        self._bad_audio.accepted(recorder)
+        self._store(call, audio, container, system)
 
-    def _check_audio(self, audio: bytes, recorder: str) -> Container:
-        container = probe(io.BytesIO(audio))
-        if container is None:
-            refusal = UploadError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
-        elif container.duration_s > (limit_s := self._settings.max_length_s):
-            refusal = UploadError(413, f"Longer than the limit of {limit_s:g} s.")
-        else:
-            self._bad_audio.accepted(recorder)
-            return container
-        self._note_bad_audio(recorder, str(refusal))
-        raise refusal
+    def _check_audio(self, audio: bytes) -> Container:
+        if len(audio) <= _WAV_HEADER_BYTES:
+            raise UploadError(417, "Incomplete call data: no audio")
+        if (container := probe(io.BytesIO(audio))) is None:
+            raise UploadError(415, "The audio is not WAV, MP3, M4A, AAC, FLAC or Ogg.")
+        limit_s = self._settings.max_length_s
+        if container.duration_s > limit_s or lasts_longer(io.BytesIO(audio), limit_s):
+            raise UploadError(413, f"Longer than the limit of {limit_s:g} s.")
+        return container
+
+    def _store(self, call: CallInfo, audio: bytes, file: Container, system: str | None) -> None:
+        # A copy without the flag may have come first, as from the recorder's other uploader.
+        facts = (system, call.talkgroup, call.started_at_s, *[call.speakers] * call.emergency)
+        call_id = hashlib.sha256(repr(facts).encode() + audio).hexdigest()[:32]
+        if call.started_at_s is None or call.started_at_s > self._clock.now_s():
+            call = replace(call, started_at_s=self._clock.now_s() - file.duration_s)
+        self._queue.add(f"{call_id}{file.suffix}", audio, call)
 
     def _note_bad_audio(self, recorder: str, cause: str) -> None:
         self._bad_audio.refused(
             recorder,
-            f"Every call from the recorder at {recorder} is being refused. {cause} "
-            "Check the recorder's audio format, and upload.max_length_s.",
+            f"Every call from the recorder at {recorder} is being refused. {cause.rstrip('.')}. "
+            "Check the recorder's audio format and network, and the limits in [upload].",
         )
 
     def _spend_allowance(self) -> None:
@@ -190,7 +200,16 @@ class UploadSource(Source):
             self._status.clear_expired()
             self._status.report_or_clear("wrong-key", self._wrong_key.trouble())
             self._status.report_or_clear("bad-audio", self._bad_audio.trouble())
-            self._queue.changed.wait(0.5)
+            self._queue.backlog.changed.wait(0.5)
+
+
+def _address(request: Request) -> str:
+    return short_line(request.client.host) if request.client else "an unknown address"
+
+
+def _recorder(request: Request, fields: Mapping[str, str]) -> str:
+    """One trunk-recorder has a key for each of its systems, and only some may be wrong."""
+    return f"{_address(request)} (system {system_of(fields) or 0})"
 
 
 def _wrong_method() -> PlainTextResponse:

@@ -4,17 +4,28 @@ A call is two files: its audio, and a JSON file that is written first and remove
 """
 
 import contextlib
-import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
 from spotter.core.errors import UsageError
-from spotter.core.messages import Speaker
 from spotter.sources.recorders.call import CallInfo
 from spotter.sources.recorders.values import parse_json
 
 FORMAT_VERSION = 1
+FLAG_ALONE = ".flag"  # the suffix of an emergency flag's empty audio file
+
+
+@dataclass(frozen=True, slots=True)
+class _Facts:
+    version: int
+    call: CallInfo
+
+
+_FACTS = TypeAdapter(_Facts)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,12 +42,11 @@ class Spooled:
 def store(path: Path, audio: bytes, call: CallInfo) -> Spooled:
     """Returns once the call would survive a power cut. Raises OSError, leaving nothing behind."""
     unfinished = path.with_suffix(".part")
-    facts = json.dumps({"version": FORMAT_VERSION, "call": asdict(call)}).encode()
     try:
         if not path.parent.is_dir():
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             _sync_folder(path.parent.parent)
-        _write(path.with_suffix(".json"), facts)
+        _write(path.with_suffix(".json"), _FACTS.dump_json(_Facts(FORMAT_VERSION, call)))
         _write(unfinished, audio)
         unfinished.replace(path)
         _sync_folder(path.parent)
@@ -71,15 +81,13 @@ def _read_call(audio: Path) -> CallInfo:
             raise UsageError(
                 f"{path}: written by a newer spotter. Upgrade, or choose another --data-dir."
             )
-        call = stored["call"]
-        speakers = tuple(Speaker(**each) for each in call["speakers"])
-        return CallInfo(**call | {"speakers": speakers, "patches": tuple(call["patches"])})
-    except (OSError, TypeError, KeyError):
+        return _FACTS.validate_python(stored).call
+    except (OSError, TypeError, KeyError, ValueError):
         return CallInfo()
 
 
 def _write(path: Path, data: bytes) -> None:
-    with path.open("wb") as file:
+    with open(path, "wb", opener=partial(os.open, mode=0o600)) as file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())

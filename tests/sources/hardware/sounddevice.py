@@ -67,5 +67,6 @@ class RawInputStream:
 
     def _play(self):
         while self._card in _plugged():  # unplugged, it just goes quiet
-            self._callback(self._block, 0, None, None)
+            status = SimpleNamespace(input_overflow=_PLUGGED.with_name("overflowing").exists())
+            self._callback(self._block, 0, None, status)
             time.sleep(0.05)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 _MAX_CHUNKS = 1_000
-_MAX_FORMAT_BYTES = 4_096
+_MAX_KEPT_BYTES = 64 * 1024
+_KEPT_CHUNKS = (b"fmt ", b"unid", b"LIST", b"id3 ", b"ID3 ")
 # Writers that cannot seek back leave 0, or a size just under 2 or 4 GiB.
 _UNKNOWN_SIZES = (range(1), range(0x7FFF0000, 0x80000001), range(0xFFFF0000, 1 << 32))
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
@@ -24,11 +25,16 @@ class File(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class WavLayout:
-    format_chunk: bytes
+    chunks: dict[bytes, bytes]  # the format and the tags, by name
     data_at: int
+    stated_bytes: int  # 0 if the header gives no size
     held_bytes: int
     promised_bytes: int  # equal to held_bytes if the header gives no size, or too little
-    next_at: int | None = None  # where another WAV file was joined on
+    next_at: int | None  # where another WAV file was joined on
+
+    @property
+    def format_chunk(self) -> bytes:
+        return self.chunks[b"fmt "]
 
     def seconds(self, byte_count: int) -> float:
         bytes_per_s = int.from_bytes(self.format_chunk[8:12], "little")
@@ -52,29 +58,35 @@ def find_layout(file: File) -> WavLayout | None:
     head = file.read(12)
     if head[:4] != b"RIFF" or head[8:] != b"WAVE":
         return None
-    format_chunk = b""
+    chunks: dict[bytes, bytes] = {}
     for _ in range(_MAX_CHUNKS):
         header = file.read(8)
         if len(header) < 8:
             break
         name, size = struct.unpack("<4sI", header)
         body_at = file.tell()
-        if name == b"data" and len(format_chunk) >= 14:
+        if name == b"data" and len(chunks.get(b"fmt ", b"")) >= 14:
             available = file_bytes - body_at
-            size = 0 if any(size in sizes for sizes in _UNKNOWN_SIZES) else size
-            chunks_end = _end_of_chunks(file, body_at + size, file_bytes)
-            size = available if chunks_end is None else size
+            stated = 0 if any(size in each for each in _UNKNOWN_SIZES) else size
+            chunks_end = _end_of_chunks(file, body_at + stated, file_bytes, chunks)
+            size = available if chunks_end is None else stated
             next_at = chunks_end if chunks_end and chunks_end < file_bytes else None
-            return WavLayout(format_chunk, body_at, min(size, available), size, next_at)
-        if name == b"fmt " and size <= _MAX_FORMAT_BYTES:
-            format_chunk = file.read(size)
+            return WavLayout(chunks, body_at, stated, min(size, available), size, next_at)
+        _keep(file, name, size, chunks)
         file.seek(body_at + size)
         if size % 2 and file.read(1) != b"\0":  # some writers leave out the pad byte
             file.seek(body_at + size)
     return None
 
 
-def _end_of_chunks(file: File, at: int, file_bytes: int) -> int | None:
+def _keep(file: File, name: bytes, size: int, chunks: dict[bytes, bytes]) -> None:
+    if name in _KEPT_CHUNKS:
+        body = file.read(min(size, _MAX_KEPT_BYTES))
+        if name != b"LIST" or body.startswith(b"INFO"):
+            chunks.setdefault(name, body)
+
+
+def _end_of_chunks(file: File, at: int, file_bytes: int, chunks: dict[bytes, bytes]) -> int | None:
     """Where the chunks that follow the stated audio end; None if what follows is more audio."""
     for _ in range(_MAX_CHUNKS):
         file.seek(at)
@@ -85,22 +97,25 @@ def _end_of_chunks(file: File, at: int, file_bytes: int) -> int | None:
             return file_bytes
         if header[:4] == b"RIFF" and header[8:12] == b"WAVE":
             return at
-        at += 8 + int.from_bytes(header[4:8], "little")
+        size = int.from_bytes(header[4:8], "little")
+        file.seek(at + 8)
+        _keep(file, header[:4], size, chunks)
+        at += 8 + size
         if at > file_bytes or not _CHUNK_NAME.match(header):
             return file_bytes if _TAG.match(header) else None  # one cut short, or in ID3's own form
     return None
 
 
 class BareWav:
-    """Reads as a WAV stream that holds only the format and the audio."""
+    """Reads as a tidy WAV stream, since recorders get sizes and padding wrong."""
 
-    def __init__(self, file: File, layout: WavLayout) -> None:
-        unknown = b"\xff" * 4
-        format_chunk = layout.format_chunk + bytes(len(layout.format_chunk) % 2)
-        self._header = io.BytesIO(
-            b"RIFF%bWAVEfmt %b%bdata%b"
-            % (unknown, struct.pack("<I", len(format_chunk)), format_chunk, unknown)
+    def __init__(self, file: File, layout: WavLayout, with_tags: bool = False) -> None:
+        chunks = b"".join(
+            struct.pack("<4sI", name, len(body)) + body + bytes(len(body) % 2)
+            for name, body in layout.chunks.items()
+            if with_tags or name == b"fmt "
         )
+        self._header = io.BytesIO(b"RIFF\xff\xff\xff\xffWAVE%bdata\xff\xff\xff\xff" % chunks)
         self._file = file
         self._left_bytes = layout.held_bytes
         file.seek(layout.data_at)
