@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spotter.audio.decode import decode_file, duration_s, wav_bytes
-from spotter.sources.formats.riff import find_layout
 from spotter.audio.samples import to_pcm
 from spotter.core.errors import InputError
+from spotter.sources.formats.riff import find_layout
 from tests.audio.sounds import level_dbfs, tone
 from tests.support import REAL_AUDIO, needs_real_audio
 
