@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,19 +25,15 @@ _MANIFEST_VERSION = 1
 _NEEDED_FILES = ("model.bin", "config.json", "tokenizer.json")
 # These are converted from OpenAI's own weights; larger sizes come ready-made.
 _CONVERTED_SIZES = ("tiny", "base", "small")
-# The same weights in float16, from faster-whisper's makers, by the SHA-256 of their model.bin.
-# OpenAI's float32 values all fit in float16, so half the download converts to the same bytes.
-_HALF_SIZE_COPIES = {
-    "openai/whisper-base": (
-        "Systran/faster-whisper-base",
-        "d01c3014881c9c6f3133c182f3d2887eb6ca1c789a7538c5c007196857a0a6a9",
-    ),
-    "openai/whisper-small": (
-        "Systran/faster-whisper-small",
-        "3e305921506d8872816023e4c273e75d2419fb89b24da97b4fe7bce14170d671",
-    ),
-}
-_DESCRIPTION_FILES = ["*config.json", "tokenizer.json", "vocabulary.*"]
+_PINS = tomllib.loads(Path(__file__).with_name("pins.toml").read_text("utf-8"))
+_DESCRIPTION_FILES = [
+    "config.json",
+    "generation_config.json",
+    "preprocessor_config.json",
+    "tokenizer.json",
+    "vocabulary.json",
+    "vocabulary.txt",
+]
 
 _log = logging.getLogger(__name__)
 
@@ -159,13 +156,10 @@ def _hub_id(name: str) -> str:
 
 
 def _half_size_weights(repo: str, show_progress: bool) -> Path | None:
-    if repo not in _HALF_SIZE_COPIES:
+    if not (copy := _PINS.get(repo, {}).get("half_size")):
         return None
-    copy, checksum = _HALF_SIZE_COPIES[repo]
     with contextlib.suppress(ModelError, OSError):
-        weights = _download(copy, ["model.bin"], show_progress) / "model.bin"
-        if sha256_of(weights) == checksum:
-            return weights
+        return _download(copy, ["model.bin"], show_progress) / "model.bin"
     _log.debug("%s is out of reach or has changed, so %s is fetched whole", copy, repo)
     return None
 
@@ -179,14 +173,25 @@ def _download(repo: str, wanted: list[str], show_progress: bool) -> Path:
     logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
     if not show_progress:
         disable_progress_bars()
+    pin = _PINS.get(repo, {})
     try:
-        folder = Path(huggingface_hub.snapshot_download(repo, allow_patterns=wanted))
+        folder = Path(
+            huggingface_hub.snapshot_download(
+                repo, revision=pin.get("revision"), allow_patterns=wanted
+            )
+        )
     except Exception as error:  # the hub's client raises many unrelated types
         raise ModelError(
             f"{repo}: cannot be fetched from huggingface.co ({type(error).__name__}). Check the "
             "name and the connection, or run `spotter models fetch` on a connected machine and "
             f"copy its model folder into {models_dir()}."
         ) from None
+    for file_name, checksum in pin.get("sha256", {}).items():
+        if file_name in wanted and sha256_of(folder / file_name) != checksum:
+            raise ModelError(
+                f"{repo}: {file_name} is not the file that spotter was tested with. Delete "
+                f"{folder.parents[1]} and try again. If it happens again, a proxy is changing it."
+            )
     return folder
 
 

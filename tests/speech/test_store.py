@@ -1,5 +1,6 @@
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -60,14 +61,15 @@ def test_a_half_size_copy_gives_the_same_model_unless_it_was_changed(
 ):
     download, patterns = huggingface_hub.snapshot_download, []
 
-    def hub(repo, allow_patterns):
-        patterns.extend(allow_patterns)
-        return half_size_copy if repo == "a/copy" else download(repo, allow_patterns=allow_patterns)
+    def hub(repo, **options):
+        patterns.extend(options["allow_patterns"])
+        return half_size_copy if repo == "a/copy" else download(repo, **options)
 
     def fetch(checksum):
         patterns.clear()
         monkeypatch.setenv("SPOTTER_MODELS", str(tmp_path / checksum))
-        monkeypatch.setitem(store._HALF_SIZE_COPIES, "openai/whisper-tiny", ("a/copy", checksum))
+        monkeypatch.setitem(store._PINS["openai/whisper-tiny"], "half_size", "a/copy")
+        monkeypatch.setitem(store._PINS, "a/copy", {"sha256": {"model.bin": checksum}})
         files = {path.name: path.read_bytes() for path in ensure_model("tiny", False).iterdir()}
         return hashlib.sha256(b"".join(files[name] for name in sorted(files))).digest()
 
@@ -76,6 +78,25 @@ def test_a_half_size_copy_gives_the_same_model_unless_it_was_changed(
     assert "model.safetensors" not in patterns
     assert fetch("another") == from_copy
     assert "model.safetensors" in patterns
+
+
+@pytest.mark.model
+@pytest.mark.parametrize("name", store._PINS["openai/whisper-tiny"]["sha256"])
+def test_a_download_with_any_file_changed_is_refused(tmp_path, monkeypatch, name):
+    download = huggingface_hub.snapshot_download
+
+    def hub(repo, **options):
+        assert options["revision"] == store._PINS[repo]["revision"]
+        copy = shutil.copytree(download(repo, **options), tmp_path / "hub")
+        with (copy / name).open("ab") as file:
+            file.write(b" ")
+        return copy
+
+    monkeypatch.setenv("SPOTTER_MODELS", str(tmp_path / "models"))
+    monkeypatch.setattr(huggingface_hub, "snapshot_download", hub)
+    with pytest.raises(ModelError, match=f"{name} is not the file"):
+        ensure_model("tiny", False)
+    assert list_models() == []
 
 
 def test_a_wrong_name_or_folder_is_explained(tmp_path):
