@@ -1,3 +1,4 @@
+import itertools
 import os
 import sqlite3
 import subprocess
@@ -458,3 +459,25 @@ def test_the_work_of_a_poll_does_not_grow_with_old_files(tmp_path):
     (tmp_path / "new.wav").touch()
     assert [os.path.basename(path) for path, _ in tree.poll(3)] == ["new.wav"]
     assert tree.steps - before < 300
+
+
+def test_a_large_folder_is_not_listed_for_each_new_file_yet_none_is_missed(tmp_path, monkeypatch):
+    def appears(name):
+        (tmp_path / name).touch()
+        time.sleep(0.02)  # past the resolution of the folder's own time
+        assert [os.path.basename(path) for path, _ in tree.poll(1)] == [name]
+
+    for number in range(6000):
+        (tmp_path / f"{number}.wav").touch()
+    tree = Tree(str(tmp_path), lambda name: True)
+    tree.follow(next(iter(dict(tree.poll(0)))), 0)
+    appears("first.wav")
+    assert not list(tree.poll(1))
+    listed, listdir = [], os.listdir
+    monkeypatch.setattr(os, "listdir", lambda path: listed.append(path) or listdir(path))
+    for number in range(10):
+        appears(f"new-{number}.wav")
+    assert len(listed) < 5
+    # As on a share, where another computer's files come with no notice.
+    monkeypatch.setattr(tree._folders[str(tmp_path)], "notices", itertools.repeat(set()))
+    appears("remote.wav")

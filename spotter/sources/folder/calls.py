@@ -120,7 +120,7 @@ class CallReader:
         tree = self._watcher.tree
         if not (tree and trunk_recorder.TRANSMISSION_NAME.fullmatch(path.name)):
             return False
-        return trunk_recorder.is_part_of_a_call(path, sorted(tree.names_in(str(path.parent))))
+        return trunk_recorder.is_part_of_a_call(path, tree.names_in(str(path.parent)))
 
     def _is_taken(self, path: str) -> bool:
         is_being_checked = path in self.being_checked  # asked first: it goes from here to `_seen`

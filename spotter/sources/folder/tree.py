@@ -2,8 +2,11 @@
 
 It polls, because change notifications are lost on network shares and when a folder is replaced.
 A folder is listed only when its own time changes; a slow sweep catches whatever that misses.
+Notifications serve only to spare a large folder a listing for each new file.
 """
 
+import bisect
+import logging
 import math
 import os
 import stat
@@ -13,6 +16,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
+import watchfiles
+from cachetools import FIFOCache
+
 _FOLDERS_PER_POLL = 400
 _SWEPT_PER_POLL = 200
 _MAX_FOLLOWED = 500
@@ -20,7 +26,11 @@ _MAX_DEPTH = 32
 _BUSY_S = 600.0  # how long a file or folder is looked at on every poll after a change
 _COARSEST_TIME_S = 2.1  # FAT and some shares keep times no finer than this
 _RELIST_BUSY_S = 8.0
+_LARGE_FILES = 2000
+_RELISTED_PER_S = 2500  # files, in a folder whose changes are notified
 _SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN", "@eaDir")
+
+logging.getLogger("watchfiles").setLevel(logging.WARNING)  # it logs every change
 
 
 class Stamp(NamedTuple):
@@ -42,6 +52,18 @@ class _Folder:
     relist_at_s: float = math.inf
     files: dict[str, Stamp | None] = field(default_factory=dict)  # None: of no interest
     subfolders: set[str] = field(default_factory=set)
+    in_order: list[str] | None = None  # the names of its files, once they have been asked for
+    notices: Iterator[set[tuple[watchfiles.Change, str]]] | None = None
+    is_notified: bool = False  # the notices have proved to work, as they may not on a share
+
+    def notified_names(self) -> set[str]:
+        """Those that have come or gone since this was last asked."""
+        try:
+            changes = next(self.notices, set()) if self.notices else set()
+        except (OSError, RuntimeError):  # too many watches, or a name that is not UTF-8
+            self.notices, changes = None, set()
+        self.is_notified = self.notices is not None and (self.is_notified or bool(changes))
+        return {os.path.basename(path) for kind, path in changes if kind != kind.modified}
 
 
 def stamp_of(path: str) -> Stamp | None:
@@ -52,6 +74,20 @@ def stamp_of(path: str) -> Stamp | None:
     return Stamp(status.st_size, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else None
 
 
+def _watch(folder: str) -> Iterator[set[tuple[watchfiles.Change, str]]]:
+    """Each step gives what has changed, without waiting for more."""
+    return watchfiles.watch(
+        folder,
+        watch_filter=None,
+        recursive=False,
+        force_polling=False,
+        debounce=1,
+        step=1,
+        rust_timeout=1,
+        yield_on_timeout=True,
+    )
+
+
 class Tree:
     def __init__(self, root: str, wanted: Callable[[str], bool]) -> None:
         self.unlistable: dict[str, str] = {}  # subfolder and cause
@@ -60,7 +96,7 @@ class Tree:
         self._wanted = wanted
         self._folders = {root: _Folder(())}
         self._busy: dict[str, float] = {}
-        self._followed: dict[str, float] = {}
+        self._followed = FIFOCache[str, float](_MAX_FOLLOWED)
         self._unvisited: deque[str] = deque()
         self._sweep: Iterator[tuple[str, str | None]] = iter(())
 
@@ -83,14 +119,15 @@ class Tree:
 
     def follow(self, path: str, now_s: float) -> None:
         """Looks at this file on every poll for a while, in case it grows."""
-        self._followed.pop(path, None)
         self._followed[path] = now_s + _BUSY_S
         self._busy[os.path.dirname(path)] = now_s + _BUSY_S
-        if len(self._followed) > _MAX_FOLLOWED:
-            del self._followed[next(iter(self._followed))]
 
     def names_in(self, path: str) -> list[str]:
-        return list(self._folders[path].files) if path in self._folders else []
+        """In order. It may hold some that have gone."""
+        if (folder := self._folders.get(path)) is None:
+            return []
+        folder.in_order = folder.in_order or sorted(folder.files)
+        return folder.in_order
 
     def _everything(self) -> Iterator[tuple[str, str | None]]:
         for path, folder in list(self._folders.items()):
@@ -115,14 +152,13 @@ class Tree:
         try:
             # Through ".", which fails for a folder whose files can be listed but not reached.
             status = os.stat(os.path.join(path, "."))
-            version = (status.st_ino, status.st_mtime_ns)
-            changed = version != folder.version
-            if not (changed or force or now_s >= folder.relist_at_s or path in self.unlistable):
-                return
-            identity = (status.st_dev, status.st_ino)
+            version, identity = (status.st_ino, status.st_mtime_ns), (status.st_dev, status.st_ino)
             if status.st_ino and identity in folder.ancestors:
                 return
-            names = set(os.listdir(path))
+            touched = folder.notified_names()
+            is_due = force or now_s >= folder.relist_at_s or path in self.unlistable
+            if is_due or (version != folder.version and not touched):
+                touched |= self._list(path, version, now_s)
         except OSError as error:
             if path == self._root:
                 raise
@@ -133,16 +169,35 @@ class Tree:
             return
         self.unlistable.pop(path, None)
         folder.version = version
-        if changed:
+        for name in touched:
+            if name in folder.files:
+                yield from self._restat(path, name)
+            elif name in folder.subfolders:
+                yield from self._visit(os.path.join(path, name), now_s, force=True)
+            else:
+                yield from self._add(path, name, (*folder.ancestors, identity), now_s)
+
+    def _list(self, path: str, version: tuple[int, int], now_s: float) -> set[str]:
+        """Forgets the names that have gone, and returns the new ones."""
+        folder, is_busy = self._folders[path], path in self._busy
+        is_same_folder = folder.version is not None and folder.version[0] == version[0]
+        if not (is_busy and is_same_folder and len(folder.files) > _LARGE_FILES):
+            folder.notices = None
+        elif folder.notices is None:
+            folder.notices = _watch(path)
+        names = set(os.listdir(path))
+        if folder.is_notified:
+            folder.relist_at_s = now_s + len(names) / _RELISTED_PER_S
+        elif version != folder.version:
             folder.relist_at_s = now_s + _COARSEST_TIME_S
-        elif now_s >= folder.relist_at_s or path in self._busy:
-            folder.relist_at_s = now_s + _RELIST_BUSY_S if path in self._busy else math.inf
+        elif now_s >= folder.relist_at_s or is_busy:
+            folder.relist_at_s = now_s + _RELIST_BUSY_S if is_busy else math.inf
         for name in folder.files.keys() - names:
             del folder.files[name]
         for name in folder.subfolders - names:
             self._forget(os.path.join(path, name))
-        for name in names.difference(folder.files, folder.subfolders):
-            yield from self._add(path, name, (*folder.ancestors, identity), now_s)
+        folder.in_order = None
+        return names.difference(folder.files, folder.subfolders)
 
     def _add(
         self, path: str, name: str, ancestors: tuple[tuple[int, int], ...], now_s: float
@@ -151,6 +206,8 @@ class Tree:
         folder, child = self._folders[path], os.path.join(path, name)
         if self._wanted(name) and (stamp := stamp_of(child)):
             folder.files[name] = stamp
+            if folder.in_order:
+                bisect.insort(folder.in_order, name)
             yield child, stamp
         elif not os.path.isdir(child):
             if not self._wanted(name):  # a wanted name that is no file yet is tried again

@@ -23,6 +23,7 @@ MAX_SIDECAR_BYTES = 1024 * 1024
 CALL_NAME = re.compile(r"-call_\d+$|^\d+-\d{10}(\.\d+)?_\d+")
 # What trunk-recorder's transmissionArchive leaves beside a call, for each keying in it.
 TRANSMISSION_NAME = re.compile(r"(\d+)-(\d{10})(?:\d{3}|\.\d+)?_\d+(?:\.\d)?\.wav")
+_LONGEST_CALL_S = 3600
 _CALLS_AT_ONCE = 4  # on one talkgroup: two slots, and other sites
 
 
@@ -62,7 +63,8 @@ def is_part_of_a_call(path: Path, sorted_names: Sequence[str]) -> bool:
     if not found or os.path.exists(path.with_suffix(".json")):
         return False
     at_s = int(found[2])
-    first, end = (bisect.bisect(sorted_names, f"{found[1]}-{each}") for each in ("", at_s + 2))
+    span_s = (at_s - _LONGEST_CALL_S, at_s + 2)
+    first, end = (bisect.bisect(sorted_names, f"{found[1]}-{each}") for each in span_s)
     for name in [each for each in sorted_names[first:end] if each.endswith(".json")][
         -_CALLS_AT_ONCE:
     ]:
