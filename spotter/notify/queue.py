@@ -110,11 +110,13 @@ class NotificationQueue:
         """For those that it was told of, and whose end it missed."""
         with self.changed:
             for subject in self.ledger.troubles.keys() - standing:
-                news = {"type": "recovered", "time": iso_time(self._clock.now_s())}
-                news["message"] = (
-                    "spotter has started afresh, and has not found this trouble again."
-                )
-                self.offer_recovery({**self.ledger.troubles[subject], **news}, LOOK_AGAIN_S)
+                trouble = self.ledger.troubles[subject]
+                message = "spotter has started afresh, and has not found this trouble again."
+                is_unsure = trouble["cause"] == "no-audio"  # silence takes long to judge
+                message += " It cannot tell yet, so ask for a radio check." * is_unsure
+                news = {"type": "recovered", "message": message, "unsure": is_unsure}
+                news["time"] = iso_time(self._clock.now_s())
+                self.offer_recovery({**trouble, **news}, LOOK_AGAIN_S)
 
     def next_due(self, other_than: Waiting | None = None) -> Waiting | None:
         """The first in the most urgent line; or in the least tried, if one is to be passed over."""

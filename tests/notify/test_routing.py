@@ -230,9 +230,10 @@ def test_fifty_channels_that_fail_together_do_not_flood_a_phone(pages):
 
 
 def test_a_trouble_that_a_restart_mends_is_ended_and_one_that_it_does_not_is_not_repeated(pages):
-    pages({})(DEAF, fault(source="ems", deaf=True), then_s=5)
+    pages({})(DEAF, fault(source="ems", deaf=True), fault(cause="no-audio", deaf=True), then_s=5)
     site = pages({})({"type": "ready"}, then_s=5)(DEAF, then_s=60)
-    assert [title(each) for each in site.sent["pager"]] == ["Spotter is listening again: ems"]
+    titles = {title(each) for each in site.sent["pager"]}
+    assert titles == {"Spotter is listening again: ems", "Spotter has restarted: fire-main"}
 
 
 def test_in_a_trial_only_those_who_asked_for_troubles_get_them(pages):
