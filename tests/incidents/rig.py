@@ -3,6 +3,7 @@
 import io
 import tomllib
 import wave
+from dataclasses import replace
 from itertools import count
 
 from spotter.core.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
@@ -75,6 +76,7 @@ class Rig:
         text = changes.pop("utterance", f"{codeword} {unit or ''}".strip())
         speaker = None if changes.get("relayed") else unit
         said, segment = self.heard(text, speaker, channel, changes.get("radio_id"), pcm)
+        said = replace(said, agency=changes.get("agency"))
         fields = {
             "id": f"f{said.id[1:]}",
             "codeword": codeword,

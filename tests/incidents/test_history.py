@@ -2,6 +2,7 @@ import csv
 import io
 import random
 import zipfile
+from datetime import datetime
 
 import pytest
 
@@ -36,7 +37,7 @@ def test_search_by_words_channel_unit_and_time(rig):
     assert texts(rig) == [third, second, first]
     assert texts(rig, text="SCENE smoke") == [second, first]
     assert texts(rig, text='"smoke showing"') == texts(rig, unit="engine 7") == [first]
-    assert texts(rig, text="smoke", channel="tac 2") == [second]
+    assert texts(rig, text="smoke", channel="tac 2") == texts(rig, channel="TAC") == [second]
     assert texts(rig, text="transport") == texts(rig, text="1a2b") == [third]
     assert texts(rig, from_s=START_S + 10, to_s=START_S + 10) == [second]
     assert texts(rig, text="smoke", to_s=START_S + 5) == [first]
@@ -96,6 +97,16 @@ def test_csv_holds_every_page_and_no_formula(rig):
     )
 
 
+def test_csv_quotes_every_text_and_has_the_alerts_own_time(rig):
+    rig.call(unit="E7;=1+1", started_at_s=START_S - 90)
+    assert rig.manager.wait_stored(60)
+    text = "".join(exports.incidents_csv(rig.manager.history, Search()))
+    (row,) = csv.DictReader(io.StringIO(text))
+    assert '"E7;=1+1"' in text
+    assert datetime.fromisoformat(row["opened_at_local"]).timestamp() == START_S
+    assert datetime.fromisoformat(row["local_time"]).timestamp() == START_S - 90
+
+
 def test_verdicts_export_as_labels(rig):
     for number, outcome in enumerate(("real", "false", "drill", None), start=1):
         call = rig.at(number * 10).call(unit=f"Engine {number}")
@@ -141,12 +152,60 @@ def test_retention_spares_only_what_an_incident_or_review_holds(rig):
     assert (rig.manager.incidents(), rig.manager.audio(before.id)) == ([], None)
 
 
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_the_channel_is_held_until_closing_and_every_channel_for_an_alert_with_none(rig, by_hand):
+    raised = rig.manager.raise_manual("A")["id"] if by_hand else rig.call().id
+    later = rig.at(600).say("still inside")
+    elsewhere = rig.at(700).say("elsewhere", channel="ems")
+    swept(rig, 30 * DAY_S).manager.act(actions.close, raised, "A", "real")
+    after = rig.at(30 * DAY_S + 600).say("afterwards")
+    traffic = swept(rig, 60 * DAY_S).restart().manager.incident(raised)["traffic"]
+    assert [each["text"] for each in traffic if each["relation"] == "after"] == [
+        "still inside",
+        *["elsewhere"] * by_hand,
+    ]
+    kept = [bool(rig.manager.audio(each.id)) for each in (later, elsewhere, after)]
+    assert kept == [True, by_hand, False]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_nothing_is_deleted_on_the_word_of_a_jump_until_it_has_lasted_a_day(rig, restarts):
+    item = rig.call(tier="review")
+    swept(rig, 100).clock.step(365 * DAY_S)
+    for at_s in (200, 900):
+        swept(rig.restart() if restarts else rig, at_s)
+    assert texts(rig) and rig.manager.reviews() and rig.manager.audio(item.id)
+    assert not texts(swept(rig, DAY_S + 900)) and not rig.manager.reviews()
+
+
+def test_deleting_destroys_the_call_and_says_who_and_why_unless_it_is_on_hold(rig):
+    call = rig.call(pcm=b"patient!" * 4000)
+    neighbour = rig.at(10).call(unit="Medic 2")
+    rig.manager.act(actions.close, call.id, "A", "false")
+    rig.manager.act(actions.set_hold, call.id, "Chief")
+    with pytest.raises(RefusedError, match="on hold"):
+        rig.manager.act(actions.remove, call.id, "Chief")
+    rig.manager.act(actions.set_hold, call.id, "Chief", False)
+    rig.manager.act(actions.remove, call.id, "Chief", "Court order")
+    for _ in ("from memory", "from disk"):
+        assert rig.manager.audio(call.transmission_id) is None and rig.manager.audio(neighbour.id)
+        assert [each["unit"] for each in rig.manager.recent_transmissions()] == ["Medic 2"]
+        rig.restart()
+    (logged,) = rig.manager.access_log()
+    assert (logged["action"], logged["by"], logged["detail"]) == ("deleted", "Chief", "Court order")
+    assert b"patient!" not in (rig.data_dir / "incidents.db").read_bytes()
+
+
 def test_only_closed_incidents_expire(rig):
     rig.configure("[incidents]\nkeep_incidents_days = 10")
     closed, still_open = rig.call(), rig.call(unit="Medic 2")
     rig.manager.act(actions.close, closed.id, "A", "real")
-    assert len(swept(rig, 9 * DAY_S).manager.incidents()) == 2
-    assert [each["id"] for each in swept(rig, 11 * DAY_S).manager.incidents()] == [still_open.id]
+    held = rig.call(unit="Ladder 1")
+    rig.manager.act(actions.close, held.id, "A", "real")
+    rig.manager.act(actions.set_hold, held.id, "A")
+    assert len(swept(rig, 9 * DAY_S).manager.incidents()) == 3
+    left = {each["id"] for each in swept(rig, 11 * DAY_S).manager.incidents()}
+    assert left == {still_open.id, held.id}
     with pytest.raises(NotFoundError):
         rig.manager.incident(closed.id)
 

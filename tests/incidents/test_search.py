@@ -6,7 +6,7 @@ SAID = {
     "Medic 11": "Medic 11, Signal 1.",
     "Medic 110": "Medic 110, signal 13.",
     "Battalion Chief 2": "Signal one, 10-4.",
-    "E7": "E7 on scene.",
+    "E7": "E7 on scene, 1 patient.",
     "Medic Engine 104": "Arrived.",
 }
 FINDS = {
@@ -33,5 +33,6 @@ def test_a_unit_or_number_is_found_however_it_is_written(rig, kind):
         assert {text: units(text=text) for text in searches} == {text: {unit} for text in searches}
     for text in ('"signal one"', '"Signal 1"'):
         assert units(text=text) == {"Medic 11", "Battalion Chief 2"}
+    assert units(text="Engine 1") == units(text="Medic 13") == set()
     assert units(text="signal one") >= {"Medic 11", "Battalion Chief 2"}
     assert (units(unit="m11"), units(unit="Engine seven")) == ({"Medic 11"}, {"E7"})

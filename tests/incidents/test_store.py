@@ -1,4 +1,5 @@
 import random
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from spotter.core import buffered_database, database
 from spotter.core.errors import StoreUnavailableError
 from spotter.incidents import actions
 from spotter.incidents.store import writer
+from spotter.incidents.store.keeper import mark_restored
 from spotter.incidents.store.search import Search
 from tests.incidents.rig import Rig, pcm_of, sound
 from tests.support import REPO, wait_until
@@ -266,6 +268,48 @@ def test_a_version_1_store_still_opens(tmp_path):
     assert rig.procedure(rig.call(id="new"))["title"]
     assert not rig.faults.history
     rig.manager.close()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
+@pytest.mark.parametrize("was_killed", [False, True])
+def test_open_incidents_sound_at_a_start_on_a_full_disk(rig, tmp_path_factory, was_killed):
+    import resource
+
+    call, folder = rig.call(pcm=sound(9)), tmp_path_factory.mktemp("full")
+    assert rig.manager.wait_stored(60)
+    if not was_killed:
+        rig.manager.close()
+    for path in rig.data_dir.glob("incidents.db*"):
+        if path.suffix != ".db-shm":
+            shutil.copy(path, folder)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1, limits[1]))
+    try:
+        started = Rig(folder).at(1)
+        audio, troubles = started.manager.audio(call.id), set(started.faults.active)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    started.manager.close()
+    assert [event["id"] for event in started.of("alert")] == [call.id]
+    assert (pcm_of(audio), troubles) == (sound(9), {UNWRITABLE})
+
+
+def test_a_restored_alert_is_shown_but_waits_for_a_person_or_a_new_call(rig):
+    first, second = rig.call(), rig.call(unit="Medic 2")
+    rig.manager.close()
+    assert mark_restored(rig.data_dir, rig.config.incidents, rig.clock) == 2
+    assert rig.restart().at(600).events == []
+    assert [each["paused"] for each in rig.manager.active()] == [True, True]
+    rig.manager.act(actions.resume, first.id, "A")
+    rig.call(unit="Medic 2")
+    assert [(e["id"], e["paused"]) for e in rig.of("alert")] == [(first.id, False)]
+    assert [(e["id"], e["sounds_again"]) for e in rig.changes("repeat")] == [(second.id, True)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
+def test_the_files_are_private_from_their_creation(rig):
+    rig.call()
+    assert {path.stat().st_mode & 0o777 for path in rig.data_dir.iterdir()} == {0o600}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
