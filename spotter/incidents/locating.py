@@ -64,7 +64,9 @@ def _of_crew(draft: Draft, call: Finding) -> Whereabouts | None:
         return None
     units = draft.state.units
     keys = [
-        key for key in _keys_for(draft.state, call.unit) if is_current(units[key], draft.now.unix_s)
+        key
+        for key in _keys_for(draft.state, call.unit)
+        if is_current(units[key], call.started_at_s)
     ]
     own = [key for key in keys if key[0] == call.agency]
     if call.agency and own:

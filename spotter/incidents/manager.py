@@ -23,7 +23,7 @@ from spotter.incidents.draft import Draft
 from spotter.incidents.incident import ExpectedCall, Incident, ended_at_s
 from spotter.incidents.joining import JOIN_LIVE_S, JOIN_REPLAY_S
 from spotter.incidents.queries import EVERYONE, Queries, Viewer
-from spotter.incidents.state import Now, Remembered, Stale, State, apply
+from spotter.incidents.state import Remembered, Stale, State, apply
 from spotter.incidents.store.keeper import Keeper
 from spotter.incidents.store.writer import Rank
 from spotter.settings.config import Config
@@ -51,16 +51,10 @@ class IncidentManager(Queries):
         super().__init__(State(config, JOIN_LIVE_S if keeper else JOIN_REPLAY_S), clock, keeper)
         self.loop = Loop()
         self._publish = publish
-        self._replayed_s: float | None = None
         self._sweep_at_s = clock.monotonic_s()
         self._clock_offset_s = clock.now_s() - clock.monotonic_s()
         if keeper:
             keeper.open()
-
-    def _now(self) -> Now:
-        if self._replayed_s is not None:
-            return Now(self._replayed_s, self._replayed_s)
-        return Now(self._clock.now_s(), self._clock.monotonic_s())
 
     def _step(self, given: Heard | Rule) -> State:
         state, now = self.state, self._now()

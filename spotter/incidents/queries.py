@@ -13,7 +13,7 @@ from spotter.incidents.clips import AudioPiece, AudioQuery, wav_of
 from spotter.incidents.following import evidence_of
 from spotter.incidents.incident import Incident, Item, Said, Stretch, stretch_of
 from spotter.incidents.procedures import checklists, procedures_for
-from spotter.incidents.state import State
+from spotter.incidents.state import Now, State
 from spotter.incidents.store.history import History, page_size
 from spotter.incidents.store.keeper import Keeper
 from spotter.incidents.store.search import Search
@@ -50,6 +50,12 @@ class Queries:
         self.history = keeper.history if keeper else History(None, clock)
         self._clock = clock
         self._keeper = keeper
+        self._replayed_s: float | None = None
+
+    def _now(self) -> Now:
+        if self._replayed_s is not None:
+            return Now(self._replayed_s, self._replayed_s)
+        return Now(self._clock.now_s(), self._clock.monotonic_s())
 
     def _catch_up(self) -> None:
         """Waits until what has been decided is on disk, unless the disk is failing."""
@@ -123,7 +129,7 @@ class Queries:
         return self._detail(self.find_incident(incident_id, viewer), viewer, traffic_limit)
 
     def _detail(self, incident: Incident, viewer: Viewer, limit: int = TRAFFIC_AT_EACH_END) -> Json:
-        age_s = self._clock.monotonic_s() - incident.zero_s
+        age_s = self._now().monotonic_s - incident.zero_s
         return detail_json(incident, age_s, self._traffic(incident, viewer, limit))
 
     def _traffic(self, incident: Incident, viewer: Viewer, limit: int) -> list[Said]:
@@ -198,7 +204,7 @@ class Queries:
         return self.history.access_log(viewer.agency, limit)
 
     def units_out(self, agency: str | None) -> frozenset[str]:
-        now_s, viewer = self._clock.now_s(), Viewer(agency)
+        now_s, viewer = self._now().unix_s, Viewer(agency)
         units = self.state.units.items()
         return frozenset(
             each.unit for key, each in units if viewer.sees(key[0]) and is_current(each, now_s)

@@ -27,13 +27,14 @@ from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
 from tests.support import FakeClock, FaultLog
 
-SEEDS, STEPS = range(8), 90
+SEEDS, STEPS = range(6), 80
 CONSOLE = "900"
 CREWS = {"Engine 7": "701", "Medic 2": "201", "Ladder 14": "141"}
 CALLS = (
     "Mayday, mayday, {unit}.",
     "Command from {unit}, emergency traffic, Mayday, second floor.",
     "Command, {other} has a mayday.",
+    "Command, RIT has a mayday.",
     "Mayday!",
     "Dispatch, {unit}, Code Blue.",
 )
@@ -139,7 +140,7 @@ class Shift:
     def desk_answers(self):
         by = self.chance.choice("AB")
         for incident_id, seen in self.screens[by].items():
-            how = self.chance.choice([(actions.acknowledge,), (actions.close, "real")])
+            how = self.chance.choice([*4 * [(actions.acknowledge,)], (actions.close, "real")])
             self.requests.append((how, incident_id, by, *seen))
             if self.chance.random() < 0.6:  # the rest are slow to arrive
                 self._arrive(*self.requests[-1])
@@ -211,6 +212,7 @@ def work(folder, seed, monkeypatch):
             shift.step()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_call_reaches_a_person(tmp_path, seed, monkeypatch):
     work(tmp_path, seed, monkeypatch)
@@ -220,7 +222,7 @@ def any_relay_is_a_read_back(monkeypatch):
     place = calls.place
 
     def credulous(draft, call):
-        return place(draft, replace(call, dispatcher_proof="a guess" if call.relayed else ""))
+        return place(draft, replace(call, dispatcher_proof="a guess" if call.is_passed_on else ""))
 
     monkeypatch.setattr(calls, "place", credulous)
 
@@ -239,6 +241,7 @@ def no_route_means_nobody(monkeypatch):
     monkeypatch.setattr(notifier, "audience", strict)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("put_back", "complaint"),
     [

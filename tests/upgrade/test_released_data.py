@@ -1,7 +1,7 @@
-"""A data folder written by release a9b9c5b opens whole, under the real `spotter listen`.
+"""A data folder written by each release opens whole, under the real `spotter listen`.
 
-The archive is frozen: a release that cannot read it needs a migration, not a new archive.
-`write_a9b9c5b.py.txt` shows what is in it.
+The archives are frozen: a release that cannot read one needs a migration, not a new archive.
+`write_44ec9d8.py.txt` shows what is in both.
 """
 
 import hashlib
@@ -38,10 +38,10 @@ runpy.run_module("spotter", run_name="__main__")
 """
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+@pytest.fixture(scope="module", params=["a9b9c5b", "44ec9d8"])
+def folder(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    with tarfile.open(Path(__file__).with_name("a9b9c5b.tar.xz")) as archive:
+    with tarfile.open(Path(__file__).with_name(f"{request.param}.tar.xz")) as archive:
         archive.extractall(folder, filter="data")
     # The files that record what was seen in a folder are named after its path.
     digest = hashlib.sha256(os.fsencode(f"fire-main\n{folder / 'calls'}")).hexdigest()[:16]
@@ -53,7 +53,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def pager():
+def pager(folder):
     with closing(Receiver()) as receiver:
         yield receiver
 
