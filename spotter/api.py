@@ -9,11 +9,10 @@ from spotter.core.clock import SystemClock
 from spotter.core.errors import UsageError
 from spotter.core.events import Event, Publish
 from spotter.incidents.manager import IncidentManager
+from spotter.running.pipeline import SiteRules, stamped
 from spotter.settings.config import Config
 from spotter.settings.load import load_config
-from spotter.settings.roster import load_roster
 from spotter.spotting import channel
-from spotter.spotting.rules import Rules
 from spotter.supervision.faults import FaultTracker
 
 __all__ = ["load_config", "replay", "try_text"]
@@ -41,16 +40,24 @@ def replay(
     return events
 
 
-def try_text(text: str, config: Config | None = None) -> list[Event]:
-    """The events that a sentence would raise if it were heard perfectly. Loads no model."""
+def try_text(text: str, config: Config | None = None, agency: str | None = None) -> list[Event]:
+    """The events that a sentence would raise if it were heard perfectly. Loads no model.
+
+    With no `agency`, it is heard for every agency's words.
+    """
     if len(text) > MAX_TEXT_CHARACTERS:
         raise UsageError(
             f"The text has more than {MAX_TEXT_CHARACTERS} characters. Try one transmission."
         )
     config = config or load_config()
+    try:
+        agency = agency and config.agency_named(agency)
+    except ValueError as error:
+        raise UsageError(f"agency: {error}") from None
+    heard = channel.try_text(SiteRules(config).for_source(None, agency), text)
     events: list[Event] = []
     clock = SystemClock()
     faults = FaultTracker(clock, events.append)
     with closing(IncidentManager(config, clock, events.append, faults, None)) as manager:
-        manager.take(channel.try_text(Rules(config, load_roster(config)), text))
+        manager.take(stamped(heard, agency))
     return events

@@ -38,11 +38,12 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
     with _Signals() as signals, tempfile.TemporaryDirectory(prefix="spotter-demo-") as folder:
         from spotter.running.live.demo import DemoSource
         from spotter.running.live.instance import Options
+        from spotter.settings.config import Config
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
         site = read_config(config)
         kept = ("model", "recogniser", "profiles", "sensitivity", "codewords", "procedures")
-        settings = read_config(None).model_copy(update={key: getattr(site, key) for key in kept})
+        settings = Config().model_copy(update={key: getattr(site, key) for key in kept})
         stays = sys.stdout.isatty() and not as_json
 
         def play(instance: "Instance") -> None:

@@ -1,6 +1,7 @@
 """Options that several commands share, and the settings that they name."""
 
 import codecs
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from spotter.settings.sources import SourceSettings
 
 TABLE_SUFFIXES = (".tsv", ".csv", ".txt")
+_INIT_WRITES = "site.toml"
 
 ConfigOption = Annotated[
     Path | None,
@@ -85,6 +87,10 @@ def read_config(path: Path | None) -> "Config":
     """Imported here, so that `--help` does not wait for pydantic."""
     from spotter.settings.load import load_config
 
+    if path is None and os.path.isfile(_INIT_WRITES):
+        say_aside(
+            f"spotter: not using {_INIT_WRITES} here. To use it, add: --config {_INIT_WRITES}"
+        )
     return load_config(path)
 
 

@@ -9,7 +9,7 @@ from cachetools import LRUCache
 from spotter.core.hearing import Hearing
 from spotter.core.messages import Heard, PassedOver, Segment, Signal, Speaker
 from spotter.incidents.manager import IncidentManager
-from spotter.running.pipeline import Item, SiteRules, decide, needs_model, request_for
+from spotter.running.pipeline import Item, SiteRules, decide, needs_model, request_for, stamped
 from spotter.spotting.channel import ChannelSpotter
 from spotter.workers.backlog import Job
 from spotter.workers.scheduler import Scheduler
@@ -40,13 +40,13 @@ class Channels:
 
     def __post_init__(self) -> None:
         self._spotters: LRUCache[str, ChannelSpotter] = LRUCache(MAX_CHANNELS)
-        self._agencies: LRUCache[str | None, str | None] = LRUCache(MAX_CHANNELS)  # by transmission
+        self._agencies: LRUCache[str, str | None] = LRUCache(MAX_CHANNELS)  # by transmission
         self._last_said: LRUCache[str, Segment] = LRUCache(_NAMED_LATE_AMONG)
 
     def submit(self, item: Item, origin: Origin, due_s: float) -> None:
         def finish(hearing: Hearing | None) -> None:
-            heard = self._decide(item, hearing, origin)
-            if again := heard.second_listen or self._for_its_own_words(item, origin):
+            afresh = self._for_its_own_words(item, origin)
+            if again := self._decide(item, hearing, origin).second_listen or afresh:
                 self.submit(again, origin, due_s)
 
         # A button needs no model, so in a queue of its own it waits for none.
@@ -63,24 +63,12 @@ class Channels:
 
     def _decide(self, item: Item, hearing: Hearing | None, origin: Origin) -> Heard:
         agency, spotter = self._agency_of(item, origin), self._spotter_for(item, origin)
-        if isinstance(item, Segment):
+        if isinstance(item, Segment) and item.stage == "final":
+            self._last_said[item.channel] = item
+        if item.transmission_id:
             self._agencies[item.transmission_id] = agency
-            if item.stage == "final":
-                self._last_said[item.channel] = item
         heard = decide(spotter, item, hearing)
-        place = origin.system, origin.other_channels
-        findings = []
-        for each in heard.findings:  # which may be news of the transmission before
-            is_own = each.transmission_id == item.transmission_id
-            whose = agency if is_own else self._agencies.get(each.transmission_id, agency)
-            findings.append(replace(each, agency=whose, system=place[0], other_channels=place[1]))
-        said = heard.transmission
-        heard = replace(
-            heard,
-            findings=tuple(findings),
-            transmission=said and replace(said, agency=agency, system=origin.system),
-            passed_over=tuple(replace(each, agency=agency) for each in heard.passed_over),
-        )
+        heard = stamped(heard, agency, origin.system, origin.other_channels, self._agencies)
         try:
             moves = self.site_rules.follower.movements(heard, spotter.rules)
             heard = replace(heard, movements=moves)
@@ -101,7 +89,7 @@ class Channels:
     def _agency_of(self, item: Item, origin: Origin) -> str | None:
         """Where radios of two agencies share a transmission, it is heard for everyone."""
         names, radios = (item.channel, *origin.other_channels), _radios(item)
-        if not radios and item.transmission_id in self._agencies:
+        if not radios and item.transmission_id and item.transmission_id in self._agencies:
             return self._agencies[item.transmission_id]
         of = partial(self.site_rules.agencies.of, names, origin.system)
         found = set(map(of, radios)) or {of(None)}

@@ -17,7 +17,7 @@ from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech import gpu
 from spotter.speech.store import ensure_model, installed_model
 from spotter.workers.model_process import ModelProcess
-from spotter.workers.sizing import size_here
+from spotter.workers.sizing import Sizing, size_for, usable_cores
 from spotter.workers.worker import Worker
 
 if TYPE_CHECKING:  # imported where they are used, since most sites have no cluster
@@ -50,13 +50,11 @@ def usable_fallback(config: Config) -> str | None:
     return name
 
 
-def _on_working_device(config: Config) -> RecogniserSettings:
-    """A card is tried once, here, rather than by each worker at each start."""
-    settings = config.recogniser
-    if settings.device != "auto" or not gpu.has_card():
-        return settings
-    device, compute = gpu.choose_device(ensure_model(config.model), "auto", settings.compute_type)
-    return settings.model_copy(update={"device": device, "compute_type": compute})
+def sized(model: str, settings: RecogniserSettings) -> tuple[RecogniserSettings, Sizing]:
+    """With its device and threads settled. A card is tried once, here, and not by each worker."""
+    settings = gpu.on_chosen_device(ensure_model(model), settings)
+    sizing = size_for(settings, usable_cores(), settings.device == "cuda")
+    return settings.model_copy(update={"threads": sizing.threads}), sizing
 
 
 class InProcessRecogniser:
@@ -70,9 +68,11 @@ class InProcessRecogniser:
         if self._loaded is None:
             from spotter.recognition.recogniser import load_recogniser
 
-            settings = _on_working_device(self._config).model_copy(update={"workers": 1})
-            settings = settings.model_copy(update={"threads": size_here(settings).threads})
-            self._loaded = load_recogniser(self._config.model, settings)
+            model, alone = (
+                self._config.model,
+                self._config.recogniser.model_copy(update={"workers": 1}),
+            )
+            self._loaded = load_recogniser(model, sized(model, alone)[0])
         return self._loaded.recognise(requests)
 
 
@@ -91,9 +91,8 @@ def open_for_files(config: Config, faults: Faults) -> Iterator[Recogniser]:
 @contextlib.contextmanager
 def open_workers(config: Config, faults: Faults | None = None) -> Iterator[list[Worker]]:
     """For listening. A cluster is used only if there is somewhere to report its `faults`."""
-    settings = _on_working_device(config)
-    sizing, fallback = size_here(settings), usable_fallback(config)
-    settings = settings.model_copy(update={"threads": sizing.threads})
+    settings, sizing = sized(config.model, config.recogniser)
+    fallback = usable_fallback(config)
     with contextlib.ExitStack() as cleanup:
         workers = []
         for _ in range(sizing.workers):

@@ -7,6 +7,8 @@ A Heard may hold a `second_listen`, which then takes the same steps from `reques
 `channels.py` takes the steps on the loop, for files and for live audio alike.
 """
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypeGuard
 
 from spotter.core.hearing import Hearing, Recogniser, Request
@@ -38,6 +40,13 @@ class SiteRules:
             self._rules[source, agency] = Rules(self._config.for_agency(agency), roster, source)
         return self._rules[source, agency]
 
+    def empty_roster(self) -> str | None:
+        """A warning, if a roster file names nobody."""
+        for agency, roster in self.rosters.items():
+            if (path := self._config.for_agency(agency).roster_file) and not roster._file.rows:
+                return f"{path} lists no call signs, so no radio can be named. Export it again."
+        return None
+
     def for_each_agency(self, source: str) -> list[Rules]:
         return [self.for_source(source, agency) for agency in self.rosters]
 
@@ -59,6 +68,32 @@ def decide(spotter: ChannelSpotter, item: Item, hearing: Hearing | None) -> Hear
     if isinstance(item, SecondListen):
         return item.decide(spotter.rules, hearing or Hearing(""))
     return spotter.hear(item, hearing or Hearing(""))
+
+
+def stamped(
+    heard: Heard,
+    agency: str | None,
+    system: str | None = None,
+    other_channels: tuple[str, ...] = (),
+    earlier: Mapping[str, str | None] | None = None,
+) -> Heard:
+    """Says whose it is. News of an `earlier` transmission keeps that one's agency."""
+    said = heard.transmission
+    findings = tuple(
+        replace(
+            each,
+            agency=(earlier or {}).get(each.transmission_id, agency),
+            system=system,
+            other_channels=other_channels,
+        )
+        for each in heard.findings
+    )
+    return replace(
+        heard,
+        findings=findings,
+        transmission=said and replace(said, agency=agency, system=system),
+        passed_over=tuple(replace(each, agency=agency) for each in heard.passed_over),
+    )
 
 
 def check(spotter: ChannelSpotter, item: Item, recogniser: Recogniser) -> Heard:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spotter.settings.recogniser import RecogniserSettings
-from spotter.speech.gpu import has_card
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +23,6 @@ def size_for(settings: RecogniserSettings, cores: int, gpu: bool) -> Sizing:
     threads = settings.threads or min(max(cores // workers, 1), 8)
     # A processor gains nothing from a batch, whose first clip would wait for its last.
     return Sizing(workers, threads, batch_limit=4 if settings.url else 1)
-
-
-def size_here(settings: RecogniserSettings) -> Sizing:
-    gpu = has_card() if settings.device == "auto" else settings.device == "cuda"
-    return size_for(settings, usable_cores(), gpu)
 
 
 def usable_cores() -> int:

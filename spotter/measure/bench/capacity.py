@@ -18,11 +18,11 @@ from spotter.measure.bench.traffic import KnownCall, Traffic, load_calls, load_t
 from spotter.measure.bench.trial import GRACE_S, Setup, Trial, run_trial, segmenting_core_share
 from spotter.measure.figures import percentile, ratio, share
 from spotter.measure.labels import Clip
-from spotter.running.model_setup import fetch_models, open_workers
+from spotter.running.model_setup import fetch_models, open_workers, sized
 from spotter.running.pipeline import SiteRules, check
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
-from spotter.workers.sizing import Sizing, size_here
+from spotter.workers.sizing import Sizing
 from spotter.workers.worker import Worker
 
 MAX_CHANNELS = 1000
@@ -55,7 +55,7 @@ def measure_capacity(
     settings = config.recogniser.model_copy(update={"fallback_model": "", "url": None})
     config = config.model_copy(update={"recogniser": settings})
     fetch_models(config)
-    sizing = size_here(settings)
+    sizing = sized(config.model, settings)[1]
     tell(f"Segmenting {SEGMENTING_CHANNELS} channels")
     core_share = segmenting_core_share(
         config, traffic.plain_tracks(SEGMENTING_CHANNELS, min(plan.seconds, _SEGMENTING_S))

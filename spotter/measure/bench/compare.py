@@ -18,12 +18,12 @@ from spotter.measure.eval.scoring import accuracy
 from spotter.measure.figures import percentile, ratio
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import Outcome
-from spotter.running.model_setup import fetch_models
+from spotter.running.model_setup import fetch_models, sized
 from spotter.running.pipeline import SiteRules, check, needs_model
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 from spotter.supervision.faults import FaultTracker
-from spotter.workers.sizing import size_here, usable_cores
+from spotter.workers.sizing import usable_cores
 
 HANG_S = HANG * FRAME_S
 _CLIPS_PER_TURN = 5  # the sides take turns, so that other load on the machine falls on both
@@ -93,8 +93,7 @@ def compare(
     if not segments:
         raise no_speech(errors)
     fetch_models(config)
-    settings = config.recogniser.model_copy(update={"workers": 1})
-    settings = settings.model_copy(update={"threads": size_here(settings).threads})
+    settings, _ = sized(config.model, config.recogniser.model_copy(update={"workers": 1}))
     with contextlib.ExitStack() as cleanup:
         runners = {}
         for side in SIDES:

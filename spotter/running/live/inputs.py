@@ -48,6 +48,10 @@ class Inputs:
     def sources(self) -> list[Source]:
         return [source for _, source in self._open.values()]
 
+    @property
+    def settings(self) -> list[SourceSettings]:
+        return [settings for settings, _ in self._open.values() if settings]
+
     def add(self, source: Source, settings: SourceSettings | None = None) -> None:
         """A source with no settings stays whatever the config says."""
         self._faults.audio_sources.add(source.name)

@@ -19,11 +19,11 @@ from spotter.core.events import Event, Publish
 from spotter.incidents.manager import IncidentManager
 from spotter.notify.notifier import Notifier
 from spotter.running.live.bus import Bus
-from spotter.running.live.datadir import claim_data_dir
+from spotter.running.live.datadir import claim_data_dir, desk_lock
 from spotter.running.live.inputs import Inputs, choose_sources
 from spotter.running.live.known_call import run_self_test
 from spotter.running.live.live_pipeline import LivePipeline
-from spotter.running.live.reload import ConfigWatcher
+from spotter.running.live.reload import ConfigWatcher, report_what_went
 from spotter.running.model_setup import fetch_models, open_workers
 from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
@@ -40,6 +40,7 @@ from spotter.workers.worker import Worker
 STOP_WITHIN_S = 30.0  # once asked to stop, what is still unchecked by then is reported
 _BEAT_S = 0.1
 _TICK_S = 0.5
+_REMOVAL_SHOWN_S = 60.0
 
 _log = logging.getLogger(__name__)
 
@@ -85,7 +86,7 @@ class Instance:
         self._closed = threading.Event()
         self._load_error: Exception | None = None
         self._stop_asked_at_s: float | None = None
-        self._tick_posted_at_s = self._ticked_at_s = self._clock.monotonic_s()
+        self._tick_posted_at_s = self._ticked_at_s = self._removed_at_s = self._clock.monotonic_s()
         self._admitted: set[str] = set()
 
     def __enter__(self) -> Self:
@@ -170,8 +171,8 @@ class Instance:
         self.settings = LiveSettings(config, path, data_dir, clock, faults, self._reconfigure)
         watcher = ConfigWatcher(path, config, self.settings.take_config, faults) if path else None
         config = self.config = self.settings.config
-        _log_warnings(config)
-        site_rules = SiteRules(config)
+        site_rules = self._rules_for(config, sources)
+        self._warn_about(config, site_rules)
         self.manager = IncidentManager(config, clock, self.bus, faults, data_dir)
         parts.callback(self.manager.close)
         self.manager.loop.start()
@@ -195,9 +196,11 @@ class Instance:
         self.bus.subscribe("console", self.console)
         self.bus.subscribe("supervisor", self.supervisor)
         self.bus.subscribe("filter", self._admit)
+        self._admit()
 
         self.supervisor.start()
         parts.callback(self.supervisor.stop)
+        report_what_went(config, config, (), faults)  # it may have been put back meanwhile
         self.notifier.start(self.manager.open_alerts())
         parts.callback(self.notifier.stop)
         self._recognisers = parts.enter_context(contextlib.ExitStack())
@@ -243,34 +246,62 @@ class Instance:
         self.bus({"type": event_type, **fields, **about, "time": iso_time(self._clock.now_s())})
 
     def _watch(self, watcher: ConfigWatcher | None) -> None:
+        """What needs the disk, and so cannot be a part of the loop's tick."""
+        desk = desk_lock(self.data_dir)
         while not self._closed.wait(_TICK_S):
             if watcher:
                 watcher.poll()
             self.settings.retry_overrides()
+            if self._clock.monotonic_s() - self._removed_at_s > _REMOVAL_SHOWN_S:
+                self.faults.clear("config", "removed")
+            with contextlib.suppress(OSError, NotImplementedError):
+                desk.acquire() if self.desks_open() else desk.release(force=True)
 
     def _reconfigure(self, config: Config) -> None:
         if self._closed.is_set():  # the sources must stay shut
             return
-        site_rules = SiteRules(config)
+        before, heard_before = self.config, self.sources()
         sources = choose_sources(config, self._options.sources)
-        for source in sources:
-            site_rules.for_each_agency(source.name)  # now, not while a call waits
+        if self._options.sources is None and not config.sources:
+            # The radio is never given up for the default input, or for nothing.
+            sources = [] if config.upload and self._started_with.upload else self.inputs.settings
+        site_rules = self._rules_for(config, sources)
         self.notifier.reconfigure(config.notify)  # the last step that can refuse it
         self.config = config
         self.manager.reconfigure(config)
         self.pipeline.channels.site_rules = site_rules
         self.supervisor.reconfigure(config)
-        if errors := self.inputs.set(sources):
-            message = f"{' '.join(map(str, errors))} The rest of the config has been applied."
-            self.faults.report("config", "source", message)
-        else:
-            self.faults.clear("config", "source")
-        _log_warnings(config)
+        errors = " ".join(map(str, self.inputs.set(sources)))
+        self._report("source", errors and f"{errors} The rest of the config has been applied.")
+        closed = [name for name in heard_before if name not in self.sources()]
+        if report_what_went(before, config, closed, self.faults):
+            self._removed_at_s = self._clock.monotonic_s()
+        self._warn_about(config, site_rules)
         self._announce("reloaded")
 
-    def _admit(self, event: Event) -> None:
-        if event["type"] == "overturned" and event["kind"] == "filter":
-            self._admitted.add(event["source"])
+    def _rules_for(self, config: Config, sources: Sequence[SourceSettings]) -> SiteRules:
+        site_rules = SiteRules(config)
+        for source in filter(None, (*sources, config.upload)):
+            site_rules.for_each_agency(source.name)  # now, not while a call waits
+        return site_rules
+
+    def _warn_about(self, config: Config, site_rules: SiteRules) -> None:
+        self._report("roster", site_rules.empty_roster())
+        for warning in config_warnings(config):
+            _log.warning("%s", warning)
+
+    def _report(self, cause: str, message: str | None) -> None:
+        if message:
+            self.faults.report("config", cause, message)
+        else:
+            self.faults.clear("config", cause)
+
+    def _admit(self, event: Event | None = None) -> None:
+        """A channel whose filtering was overturned is heard for as long as that is on record."""
+        if event is None or event["type"] == "overturned":
+            silences = self.manager.state.silences.values()
+            overturned = (each.what for each in silences if each.overturned_by)
+            self._admitted.update(each.channel for each in overturned if each.kind == "filter")
 
     def _post_tick(self) -> None:
         if self._clock.monotonic_s() - self._tick_posted_at_s >= _TICK_S:
@@ -299,8 +330,3 @@ class Instance:
         asked_at_s = self._stop_asked_at_s
         in_time = asked_at_s is None or time.monotonic() - asked_at_s < STOP_WITHIN_S
         return in_time and self._load_error is None
-
-
-def _log_warnings(config: Config) -> None:
-    for warning in config_warnings(config):
-        _log.warning("%s", warning)

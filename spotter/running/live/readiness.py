@@ -11,11 +11,13 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from pydantic import SecretStr
+
 from spotter.console.accounts import Accounts
 from spotter.console.server import check_certificate
 from spotter.core.errors import InputError, ModelError, SpotterError
 from spotter.notify import notifier
-from spotter.running.live.datadir import is_claimed
+from spotter.running.live.datadir import has_desk_open, is_claimed
 from spotter.running.live.inputs import choose_sources
 from spotter.running.live.known_call import run_self_test
 from spotter.running.model_setup import (
@@ -28,7 +30,6 @@ from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.notify import NotifySettings
-from spotter.settings.roster import load_roster
 from spotter.settings.sources import SourceSettings
 from spotter.settings.warnings import config_warnings
 from spotter.sources.factory import check_source
@@ -38,6 +39,7 @@ from spotter.spotting.advice import codeword_warnings
 from spotter.workers.model_process import ProcessError
 
 NO_INPUT = "default input"
+NOBODY = "people"
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,24 +58,8 @@ def run_checks(
     sources = choose_sources(config, given)
     notifier.check_destinations(config.notify)
     check_certificate(config.console)
-    names = [each.name for each in (*sources, config.upload) if each]
-    all_rules = [rules for name in names for rules in site_rules.for_each_agency(name)]
-    count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
-    profiles = ", ".join(config.profiles) or "none"
-    yield CheckResult("config", "ok", f"{count} codewords; profiles: {profiles}")
-    for warning in config_warnings(config):
-        yield CheckResult("config", "warning", warning)
-    if config.roster_file and not load_roster(config).units:
-        yield CheckResult("roster", "warning", f"{config.roster_file} lists no call signs.")
-    for name in names:
-        if not config.spoken_alarms(name):
-            advice = "Choose a profile, or add a codeword of your own."
-            yield CheckResult(
-                "codeword", "failed", f"nothing said on {name} can alert. {advice}", 1
-            )
-    for warning in dict.fromkeys(each for rules in all_rules for each in codeword_warnings(rules)):
-        yield CheckResult("codeword", "warning", warning)
-
+    yield from _check_words(config, site_rules, [e.name for e in (*sources, config.upload) if e])
+    yield from _check_rosters(config, site_rules)
     yield (model := _attempt("model", partial(_check_model, config)))
     yield from _check_card(config)
     if model.outcome == "ok":
@@ -95,6 +81,61 @@ def run_checks(
     for number, settings in enumerate(config.notify, start=1):
         name = notifier.destination_name(settings, number)
         yield _attempt(name, partial(_check_destination, settings, send_test))
+
+
+def check_someone_is_told(config: Config) -> Iterator[CheckResult]:
+    is_paged = any(each.takes_emergencies for each in config.notify)
+    if not (is_paged or has_desk_open(config.data_folder())):
+        problem = "no console is open, and no destination takes emergencies."
+        yield CheckResult(NOBODY, "warning", f"{problem} Add a [[notify]], or keep a console open.")
+
+
+def check_secrets(path: Path | None, config: Config) -> Iterator[CheckResult]:
+    """Windows keeps who may read a file elsewhere than in its mode."""
+    is_readable = os.name == "posix" and path and path.is_file() and path.stat().st_mode & 0o004
+    if is_readable and (keys := ", ".join(_secret_keys(config.model_dump()))):
+        problem = f"{path} holds secrets ({keys}), and every user of this computer can read it."
+        yield CheckResult("config", "warning", f'{problem} Run: chmod o-rwx "{path}"')
+
+
+def _secret_keys(value: object, key: str = "") -> dict[str, None]:
+    if isinstance(value, SecretStr):
+        is_plain_address = key == "sources.stream" and not {"@", "?"} & {*value.get_secret_value()}
+        return {} if is_plain_address else {key: None}
+    parts = [(part, key) for part in value] if isinstance(value, tuple) else []
+    if isinstance(value, dict):
+        parts = [(part, f"{key}.{name}".lstrip(".")) for name, part in value.items()]
+    return {found: None for part in parts for found in _secret_keys(*part)}
+
+
+def _check_words(config: Config, site_rules: SiteRules, names: list[str]) -> Iterator[CheckResult]:
+    all_rules = [rules for name in names for rules in site_rules.for_each_agency(name)]
+    count = len({each.id for rules in all_rules for each in rules.codewords if each.phrases})
+    profiles = ", ".join(config.profiles) or "none"
+    yield CheckResult("config", "ok", f"{count} codewords; profiles: {profiles}")
+    for warning in config_warnings(config):
+        yield CheckResult("config", "warning", warning)
+    for name in names:
+        if not (on := {each.id for each in config.spoken_alarms(name)}):
+            message = f"nothing said on {name} can alert. Choose a profile, or add a codeword."
+            yield CheckResult("codeword", "failed", message, 1)
+        elif off := ", ".join(each.label for each in config.spoken_alarms() if each.id not in on):
+            message = f"{name} has its own profiles, so these do not alert there: {off}."
+            yield CheckResult("codeword", "warning", message)
+    for warning in dict.fromkeys(each for rules in all_rules for each in codeword_warnings(rules)):
+        yield CheckResult("codeword", "warning", warning)
+
+
+def _check_rosters(config: Config, site_rules: SiteRules) -> Iterator[CheckResult]:
+    by_file = {config.for_agency(a).roster_file: each for a, each in site_rules.rosters.items()}
+    for path, roster in by_file.items():
+        if roster.summary:
+            yield CheckResult("roster", "ok", f"{path}: {' '.join(roster.summary)}")
+        yield from (
+            CheckResult("roster", "warning", f"{path}, {row}") for row in roster.unused_rows
+        )
+    if warning := site_rules.empty_roster():
+        yield CheckResult("roster", "warning", warning)
 
 
 def _attempt(subject: str, step: Callable[[], str]) -> CheckResult:
@@ -119,7 +160,7 @@ def _check_model(config: Config) -> str:
 
 def _check_card(config: Config) -> Iterator[CheckResult]:
     folder, settings = installed_model(config.model), config.recogniser
-    if folder and settings.device == "auto" and gpu.has_card():
+    if folder and settings.device == "auto" and gpu.wants_card(folder, settings):
         problem = gpu.card_problem(folder, settings.compute_type)
         yield CheckResult(
             "graphics card", "warning" if problem else "ok", problem or "it is in use"

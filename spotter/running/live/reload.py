@@ -1,17 +1,19 @@
-"""Notices an edited config or roster file, and applies it if it is sound."""
+"""Notices an edit of the config or a file that it names, and says what the edit lost."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from spotter.core.errors import SpotterError
 from spotter.core.messages import Faults
+from spotter.notify.notifier import destination_name
 from spotter.running.live.inputs import capture_keys
 from spotter.settings.config import Config
 from spotter.settings.load import load_config
 
 SOURCE = "config"
 _FIXED_AT_START = ("model", "recogniser", "console", "data_dir")
+_UNLESS_MEANT = "If that was not meant, check that the file was saved whole."
 
 _log = logging.getLogger(__name__)
 _Stamp = tuple[int, int, int] | None
@@ -22,6 +24,27 @@ def keys_needing_restart(started: Config, edited: Config) -> list[str]:
     return keys + ["upload"] * (capture_keys(started.upload) != capture_keys(edited.upload))
 
 
+def report_what_went(before: Config, after: Config, closed: Iterable[str], faults: Faults) -> bool:
+    """True if a source or destination went. A file that is saved cut off is still a valid one."""
+    kept = {each.url for each in after.notify}
+    numbered = enumerate(before.notify, start=1)
+    gone = [*closed, *(destination_name(d, n) for n, d in numbered if d.url not in kept)]
+    if gone:
+        message = f"An edit of the config has removed {', '.join(gone)}. {_UNLESS_MEANT}"
+        faults.report(SOURCE, "removed", message)
+    if any(each.takes_emergencies for each in after.notify):
+        faults.clear(SOURCE, "no-destination")
+    elif any(each.takes_emergencies for each in before.notify):
+        message = "The config has lost its last destination for emergencies, so nobody is paged."
+        faults.report_loss(SOURCE, "no-destination", f"{message} {_UNLESS_MEANT}")
+    if after.named_sources():
+        faults.clear(SOURCE, "no-source")
+    elif before.named_sources():
+        message = "The config has lost its last source, which is heard only until a restart."
+        faults.report_loss(SOURCE, "no-source", f"{message} {_UNLESS_MEANT}")
+    return bool(gone)
+
+
 class ConfigWatcher:
     """`apply` raises SpotterError, having changed nothing, to refuse a config."""
 
@@ -30,12 +53,12 @@ class ConfigWatcher:
     ) -> None:
         self._path = path
         self._started_with = config
-        self._roster_file = config.roster_file
+        self._named = _files_named_in(config)
         self._apply = apply
         self._faults = faults
         self._applied = self._seen = self._stamps()
         if _edited_since(path, config):  # starting takes seconds
-            self._applied = (None, None)
+            self._applied = []
 
     def poll(self) -> None:
         stamps = self._stamps()
@@ -54,9 +77,8 @@ class ConfigWatcher:
 
     def _reload(self) -> None:
         config = load_config(self._path)
-        if config.roster_file != self._roster_file:
-            self._roster_file = config.roster_file
-            self._applied = self._seen = (self._applied[0], _stamp(config.roster_file))
+        self._named = _files_named_in(config)
+        self._applied = self._seen = self._applied[:1] + self._stamps()[1:]
         self._apply(config)
         self._faults.clear(SOURCE, "broken")
         if keys := keys_needing_restart(self._started_with, config):
@@ -72,8 +94,13 @@ class ConfigWatcher:
     def _refuse(self, why: str) -> None:
         self._faults.report(SOURCE, "broken", f"{why} The previous config stays in use.")
 
-    def _stamps(self) -> tuple[_Stamp, _Stamp]:
-        return _stamp(self._path), _stamp(self._roster_file)
+    def _stamps(self) -> list[_Stamp]:
+        return list(map(_stamp, (self._path, *self._named)))
+
+
+def _files_named_in(config: Config) -> list[Path]:
+    rosters = (each.roster_file for each in (config, *config.agencies.values()))
+    return list(filter(None, (config.streets_file, *rosters)))
 
 
 def _edited_since(path: Path, config: Config) -> bool:
@@ -83,9 +110,9 @@ def _edited_since(path: Path, config: Config) -> bool:
         return True
 
 
-def _stamp(path: Path | None) -> _Stamp:
+def _stamp(path: Path) -> _Stamp:
     try:
-        status = path.stat() if path else None
+        status = path.stat()
     except OSError:
         return None
-    return (status.st_ino, status.st_size, status.st_mtime_ns) if status else None
+    return status.st_ino, status.st_size, status.st_mtime_ns
