@@ -1,4 +1,4 @@
-"""`python -m tests.places.shifts TABLE [--speak]`: how often an alert has its crew's street.
+"""`python -m tests.places.shifts TABLE [--speak VOICE VOICE]`: scores alerts' locations.
 
 The tables hold model-written, model-labelled shifts on one channel, each with one call for help.
 On that row, `street` is where the crew was ("-" for nowhere), and `other_streets` where the other
@@ -61,16 +61,15 @@ def typed(shift, config):
     return events
 
 
-def spoken(shift, config, recogniser):
+def spoken(shift, config, recogniser, voices):
     """Through the radio simulator as one recording, with its long silences shortened."""
     pieces, events, last_s = [], [], 0
     for row in shift:
         rng = np.random.default_rng(zlib.crc32(f"{row['shift']} {row['at_s']}".encode()))
-        is_dispatch = row["speaker"] == "dispatch"
-        voice = "slt" if is_dispatch else ("rms", "awb")[zlib.crc32(row["speaker"].encode()) % 2]
+        voice = voices[row["speaker"] != "dispatch"]
         in_pairs = re.sub(r"\b(\d{1,2})([1-9]\d)(?!\d|th|st|nd|rd)", r"\1 \2", row["text"])
         condition = rng.choice(["fm", "fm", "vocoder", "mp3"])
-        samples = transmit(speak(in_pairs, f"flite-{voice}"), condition, rng).samples
+        samples = transmit(speak(in_pairs, voice), condition, rng).samples
         gap_s = int(row["at_s"]) - last_s - len(pieces[-1]) / RATE_HZ if pieces else 0
         pieces += [silence(np.clip(gap_s, 2, _LONGEST_GAP_S)), samples * 0.5 / abs(samples).max()]
         last_s = int(row["at_s"])
@@ -114,7 +113,7 @@ def _names(place, streets, likeness):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
-    parser.add_argument("--speak", action="store_true", help="Needs flite and codec2.")
+    parser.add_argument("--speak", nargs=2, metavar="VOICE", help="For dispatch and for crews.")
     parser.add_argument("--streets", action="store_true", help="List the table's streets.")
     parser.add_argument("--show", action="store_true", help="Print each miss.")
     options = parser.parse_args()
@@ -124,7 +123,8 @@ def main():
     config = Config(streets=streets, recogniser={"threads": 1, "workers": 1})
     with open_for_files(config, FaultTracker(FakeClock(), print)) as recogniser:
         for shift in shifts:
-            events = spoken(shift, config, recogniser) if options.speak else typed(shift, config)
+            voices = options.speak
+            events = spoken(shift, config, recogniser, voices) if voices else typed(shift, config)
             how, place = outcome(shift, events)
             counts[how] += 1
             if options.show and how not in ("right", "rightly none"):
