@@ -174,6 +174,8 @@ def test_each_crew_keeps_its_own_place(keyings, engine, medic):
     [
         ("12 Harber Road", HARBOR),
         ("Kwincy Avenue and Harbour", "Quincy Avenue and Harbor"),
+        ("67, kwin see avenue", "67 Quincy avenue"),
+        ("9 North Harber Road", "9 North Harbor Road"),
         ("5 Tamarack Lane", "5 Tamarack Lane"),
         ("40 Stewarb Street", "40 Stewarb Street"),
     ],

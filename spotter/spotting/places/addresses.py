@@ -1,34 +1,18 @@
-"""Finds addresses, junctions and named places in a transcript.
-
-Each word becomes one letter, and each pause a comma, so that a form of address is a pattern:
-
-    N a number        O an ordinal       C a name            w any other word that could be one
-    D a compass point S "Street"         s "Court"           H "Highway"      L "School"
-    M "mile marker"   A "apartment"      B "block"           k a number that is no house's
-    & "and"           @ "at"             f "of"              > "to"           t "the"     x the rest
-"""
+"""Finds addresses, junctions and named places in a transcript, as patterns of `letters.py`."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from spotter.settings.word_lists import call_sign_words, classed_words, everyday_words, words_of
+from spotter.settings.word_lists import words_of
+from spotter.spotting.places.letters import POINTS, Neighbourhood
 from spotter.spotting.places.lists import place_words, street_kinds
 from spotter.spotting.places.streets import Streets, name_in
 from spotter.text.phonetics import sound_likeness, sound_of_words
 from spotter.text.words import Word, split_words
 
-_ORDINAL = re.compile(
-    r"\d+(st|nd|rd|th)|first|second|third|(four|fif|six|seven|eigh|nin|ten|eleven|twelf|\w+teen)th"
-)
-_GRAMMAR = (
-    *("determiner", "preposition", "conjunction", "auxiliary", "filler", "acknowledgement"),
-    *("first_person", "second_person", "third_person"),
-)
-_SMALL_WORDS = {"and": "&", "at": "@", "of": "f", "the": "t", "block": "B"}
 _SAME_NAME = 0.7
-_SHORTEST_CASELESS_WORDS = 5  # fewer may well hold no name
 
 # "exact" is a dispatch with no other sign. "vague" may be no place, or part of a larger one.
 Precision = Literal["exact", "named", "vague"]
@@ -71,13 +55,16 @@ class Place:
 def find_places(text: str, taken: Collection[int], streets: Streets) -> list[Place]:
     """`taken` holds the positions of words that are known to be something else."""
     words = split_words(text)
-    has_capitals = len(words) < _SHORTEST_CASELESS_WORDS or not (text.islower() or text.isupper())
+    has_capitals = not text.isupper() and (text.endswith(".") or not text.islower())
+    listed = set(_in_listed_streets(words, streets))
     letters, positions = "", []
     for at, word in enumerate(words):
         if word.after_pause and not (at and _is_stray_pause(text, words, at)):
             letters += ","
             positions.append(at)
-        letters += "x" if at in taken else _letter(text, words, at, has_capitals, streets)
+        is_capital = text[word.start].isupper() if has_capitals else None
+        seen = Neighbourhood(text, words, at, is_capital, word.text in streets)
+        letters += "x" if at in taken else "C" if at in listed else seen.letter()
         positions.append(at)
     places = []
     for precision, form in _FORMS:
@@ -90,77 +77,26 @@ def find_places(text: str, taken: Collection[int], streets: Streets) -> list[Pla
     return sorted(places, key=lambda place: place.first)
 
 
+def _in_listed_streets(words: Sequence[Word], streets: Streets) -> Iterator[int]:
+    """Names that were written as other words, as Dunmore is in "67 done more place"."""
+    for first in (at + 1 for at, word in enumerate(words) if streets and word.text.isdigit()):
+        for stop in range(first + 1, min(first + 4, len(words))):
+            is_plain = words[first].text not in (*words_of("compass"), *place_words("leading"))
+            if (
+                is_plain
+                and words[stop].text in street_kinds()
+                and streets.spelling_of(words[first:stop])
+            ):
+                yield from (at for at in range(first, stop) if not words[at].is_number)
+
+
 def _is_stray_pause(text: str, words: Sequence[Word], at: int) -> bool:
     """As in "St. Mary's" and "12 Harbor, Road"."""
     before = words[at - 1]
     if text[before.end] == ".":
-        return before.text in ("st", "mt", "jr", "n", "s", "e", "w")
+        return before.text in ("st", "mt", "jr", *POINTS)
     ends_there = at + 1 == len(words) or words[at + 1].after_pause
     return ends_there and words[at].text in words_of("street")
-
-
-def _letter(text: str, words: Sequence[Word], at: int, has_capitals: bool, streets: Streets) -> str:
-    word = words[at].text
-    before = words[at - 1].text if not words[at].after_pause else ""
-    after = words[at + 1].text if at + 1 < len(words) and not words[at + 1].after_pause else ""
-    is_capital = has_capitals and text[words[at].start].isupper()
-    if _ORDINAL.fullmatch(word):
-        return "x" if after in ("floor", "alarm", "call", "run", "due", "patient") else "O"
-    if word.isdigit():
-        is_quantity = after in words_of("measure", "counted")
-        is_label = before in words_of("numbered") | place_words("within", "before_a_count")
-        if before == "transporting" and word.endswith("2"):
-            return ">"  # "one to"
-        return "x" if is_quantity else "k" if is_label else "N"
-    if after.isdigit() and before != "en" and _is_highway(word, before, is_capital):
-        return "H"
-    if word in place_words("before_highway") and after in (*place_words("highway"), "road"):
-        return "H"
-    if len(word) == 1 and text[words[at].start - 1 :][:1].isdigit():
-        return "a"  # the B of "4B"
-    if word in ("st", "mt") and not (before.isalpha() and before not in words_of(*_GRAMMAR)):
-        return "S" if _ORDINAL.fullmatch(before) else "C"
-    if word in _SMALL_WORDS or word in place_words("leading"):
-        return _SMALL_WORDS.get(word, ">")
-    if word in words_of("compass") or (is_capital and word in ("n", "s", "e", "w")):
-        return "D"
-    if word == "via" and before.isdigit():
-        return "C"
-    if before in (*place_words("within"), "avenue") and len(word) == 1:
-        return "a"
-    if word in place_words("never_a_name") or word in words_of(*_GRAMMAR) or word == "route":
-        return "C" if is_capital and after in place_words("sure_street") else "x"
-    opens_sentence = text[: words[at].start].rstrip()[-1:] in ("", ".", "?", "!")
-    is_numbered = after[:1].isdigit() or len(after) == 1
-    if word == "cross" and not before.isdigit():
-        return "x"
-    if word in call_sign_words().alphabet and word not in streets and after not in street_kinds():
-        # "31 Robert" is a police car, and "at 1200 Lincoln" an address.
-        is_led = at > 1 and words[at - 2].text in place_words("leading")
-        if before.isdigit() and not is_led:
-            return "x"
-    for letter, members in (
-        ("S", place_words("sure_street")),
-        ("L", place_words("landmark")),
-        ("M", place_words("marker") if after.isdigit() or after in place_words("marker") else ()),
-        ("A", place_words("within") if is_numbered and not opens_sentence else ()),
-        ("s", street_kinds() if is_capital or word in words_of("street") else ()),
-    ):
-        if word in members:
-            return letter
-    if len(word) == 1 and after not in street_kinds():
-        return "x"
-    if word in streets or (is_capital and not opens_sentence):
-        return "C"
-    is_common = word in everyday_words() or word in classed_words()
-    is_name = (is_capital or not has_capitals) and (not is_common or after in street_kinds())
-    return "C" if is_name else "w"
-
-
-def _is_highway(word: str, before: str, is_capital: bool) -> bool:
-    if word == "road":
-        return before in place_words("before_highway")
-    return word in place_words("highway") or word == "i" or (word == "us" and is_capital)
 
 
 def _written(text: str, words: Sequence[Word], letters: str, streets: Streets) -> str:

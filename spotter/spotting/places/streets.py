@@ -11,6 +11,7 @@ from spotter.core.errors import UsageError
 from spotter.core.textfile import read_rows
 from spotter.settings.config import Config
 from spotter.settings.word_lists import words_of
+from spotter.spotting.places.letters import POINTS
 from spotter.spotting.places.lists import street_kinds
 from spotter.text.phonetics import sound_likeness, sound_of_words
 from spotter.text.words import Word, plain, split_words
@@ -61,10 +62,12 @@ class Streets:
 
 def name_in(road: Sequence[Word]) -> Sequence[Word]:
     """Without its number, compass points and kind. Empty for a numbered street."""
-    points = words_of("compass") | {"n", "s", "e", "w"}
-    for end, dropped in ((-1, points), (-1, street_kinds()), (0, None), (0, points)):
-        if len(road) > 1 and (road[end].text in dropped if dropped else road[end].text.isdigit()):
-            road = road[:-1] if end else road[1:]
+    points = words_of("compass") | set(POINTS)
+    for last in (points, street_kinds()):
+        if len(road) > 1 and road[-1].text in last:
+            road = road[:-1]
+    while len(road) > 1 and (road[0].text.isdigit() or road[0].text in points):
+        road = road[1:]
     return () if any(word.is_number for word in road) else road
 
 
