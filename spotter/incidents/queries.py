@@ -20,6 +20,7 @@ from spotter.incidents.store.search import Search
 from spotter.incidents.whereabouts import is_current
 
 TRAFFIC_AT_EACH_END = 50
+_MOST_WITH_TRAFFIC = 20  # of the incidents in one answer
 _CATCH_UP_S = 2.0
 
 
@@ -101,7 +102,10 @@ class Queries:
             ),
         )
         count = len(ordered) if in_detail is None else in_detail
-        details = [self._detail(each, viewer) for each in ordered[:count]]
+        details = [
+            self._detail(each, viewer, TRAFFIC_AT_EACH_END * (position < _MOST_WITH_TRAFFIC))
+            for position, each in enumerate(ordered[:count])
+        ]
         return details + list(map(incident_json, ordered[count:]))
 
     def lately_closed(self, viewer: Viewer = EVERYONE) -> list[Json]:
@@ -128,9 +132,9 @@ class Queries:
         """The detail, which is also all that the printed report needs."""
         return self._detail(self.find_incident(incident_id, viewer), viewer, traffic_limit)
 
-    def _detail(self, incident: Incident, viewer: Viewer, limit: int = TRAFFIC_AT_EACH_END) -> Json:
+    def _detail(self, incident: Incident, viewer: Viewer, limit: int) -> Json:
         age_s = self._now().monotonic_s - incident.zero_s
-        return detail_json(incident, age_s, self._traffic(incident, viewer, limit))
+        return detail_json(incident, age_s, self._traffic(incident, viewer, limit) if limit else ())
 
     def _traffic(self, incident: Incident, viewer: Viewer, limit: int) -> list[Said]:
         state, found = self.state, []

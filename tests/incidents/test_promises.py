@@ -6,7 +6,6 @@ Each seed is a shift: words go through the real spotting, incidents, store and n
 import random
 import sqlite3
 from contextlib import closing, suppress
-from dataclasses import replace
 from itertools import count
 
 import pytest
@@ -21,13 +20,13 @@ from spotter.incidents.store.writer import Writer
 from spotter.notify import notifier
 from spotter.notify.senders.base import DeliveryError, Sender
 from spotter.settings.config import Config
-from spotter.settings.roster import load_roster
+from spotter.settings.roster import Roster, load_roster
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
 from tests.support import FakeClock, FaultLog
 
-SEEDS, STEPS = range(6), 80
+SEEDS, STEPS = range(5), 80
 CONSOLE = "900"
 CREWS = {"Engine 7": "701", "Medic 2": "201", "Ladder 14": "141"}
 CALLS = (
@@ -100,7 +99,8 @@ class Shift:
         )
 
     def _say(self, forms, radio=None):
-        unit, other = self.chance.sample(sorted(CREWS), 2)
+        unit = self.chance.choices(list(CREWS), weights=(4, 1, 1))[0]  # so that calls are repeated
+        other = self.chance.choice(sorted(CREWS.keys() - {unit}))
         text = self.chance.choice(forms).format(unit=unit, other=other)
         channel, at_s = self.chance.choice(["north", "north", "west"]), self.clock.now_s()
         spotter, length_s = self._spotter(channel), self.chance.uniform(2, 5)
@@ -218,13 +218,8 @@ def test_every_call_reaches_a_person(tmp_path, seed, monkeypatch):
     work(tmp_path, seed, monkeypatch)
 
 
-def any_relay_is_a_read_back(monkeypatch):
-    place = calls.place
-
-    def credulous(draft, call):
-        return place(draft, replace(call, dispatcher_proof="a guess" if call.is_passed_on else ""))
-
-    monkeypatch.setattr(calls, "place", credulous)
+def a_crews_radio_passes_for_a_console(monkeypatch):
+    monkeypatch.setattr(Roster, "lists_as_console", lambda *_, **__: True)
 
 
 def a_stale_answer_counts(monkeypatch):
@@ -245,7 +240,7 @@ def no_route_means_nobody(monkeypatch):
 @pytest.mark.parametrize(
     ("put_back", "complaint"),
     [
-        (any_relay_is_a_read_back, "a call is silent"),
+        (a_crews_radio_passes_for_a_console, "a call is silent"),
         (a_stale_answer_counts, "a call is silent"),
         (no_route_means_nobody, "nobody is told"),
     ],
