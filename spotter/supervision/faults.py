@@ -26,8 +26,9 @@ _OF_A_CHANNEL = frozenset({"no-audio", "unchecked"})
 # Any other fault of a source or a shared part counts as not listening.
 _STILL_HEARING = frozenset(
     {"open-squelch", "clipping", "low-level", "no-speech", "packet-loss", "passed-over"}
-    | {"backlog", "ledger"}
-    | {"wrong-key", "unlisted-sender"}  # a stranger can cause these, and must not page anyone
+    | {"backlog", "ledger", "lost-samples"}
+    # A stranger can cause these, and must not page anyone.
+    | {"wrong-key", "unlisted-sender", "uploads-stalled", "uploads-unread"}
 )
 
 _log = logging.getLogger(__name__)
