@@ -57,7 +57,7 @@ def follow(before: Whereabouts | None, movement: Movement) -> Whereabouts | None
 
 
 def _is_same_run(before: Whereabouts, movement: Movement) -> bool:
-    """ "Responding", "on scene" and "out on Harbor" add nothing to "12 Harbor Road"."""
+    """The words "responding", "on scene" and "out on Harbor" add nothing to "12 Harbor Road"."""
     said, known = movement.location, before.location or ""
     is_under_way = not before.confirmed_at_s
     if movement.kind == "sent":

@@ -84,6 +84,10 @@ def test_forms_of_place(said, place):
         "Engine 7 on scene. | Engine 7, go to the warehouse. | Engine 7, we're in the warehouse.",
         "Mayday, Mayday, Engine 7, Smith and Jones are missing.",
         "Mayday, Engine 7, we're in the north building on the second floor, 2 members down.",
+        "Engine 7, Signal 1, the man with the gun is running toward Main and 5th.",
+        "Engine 7 en route to Walmart.",
+        "+900 | Engine 7 still en route.",
+        "Engine 7 on scene. | Engine 7, no response at the door, have police respond.",
         "Engine 7, are you clear?",
         "Engine 7, advise when available.",
         "Engine 7, we're not available.",
@@ -151,6 +155,9 @@ ELM = "9 Elm Street"
         (SENT + "Medic 4, you're added to Engine 7's call.", HARBOR, HARBOR),
         (SENT + "Medic 4, same address. | Engine 7, Medic 4, both clear.", None, None),
         ("Medic 4, one to Bay General. | Medic 4 at the hospital.", None, "Bay General"),
+        (SENT + "Medic 4 responding.", HARBOR, None),
+        (SENT + "Medic 4, same address. | Engine 7, Medic 4, you can cancel.", None, None),
+        (SENT + "Engine 7, Medic 4, Mayday, Mayday, we're trapped at 9 Elm Street.", HARBOR, ELM),
         (SENT + "Medic 4, same address.", HARBOR, HARBOR),
         (SENT + "+900 | Medic 4, respond to assist Engine 7.", HARBOR, HARBOR),
         (SENT + "Medic 4, take 12 Harbor Road instead of Engine 7.", None, HARBOR),
@@ -193,6 +200,10 @@ def test_a_list_of_streets_is_not_guessed_at(tmp_path, text, fix):
     (tmp_path / "s.csv").write_text(text)
     with pytest.raises(UsageError, match=fix):
         Follower(Config(streets_file=tmp_path / "s.csv"))
+
+
+def test_a_crews_answer_mends_a_dispatch_that_lost_its_first_word():
+    assert after(SENT + "Medic Engine 7 responding.")["Medic Engine 7"] == HARBOR
 
 
 def test_cad_outranks_the_radio_until_it_clears_or_goes_stale():

@@ -1,7 +1,7 @@
 """Cuts a transmission into clauses: some units, and the cues and places that are said of them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from spotter.settings.word_lists import classed_words, everyday_words, words_of
 from spotter.spotting.places.addresses import Place, find_places
@@ -73,6 +73,27 @@ def read_pieces(
 ) -> Iterator[Piece]:
     """`short_names` gives the unit that a bare number stands for, as in "14 is on scene"."""
     words = split_words(text)
+    named = _units_and_places(text, codewords, call_signs, streets)
+    at = 0
+    while at < len(words):
+        word = words[at]
+        stop, piece = named.get(at) or _cue_or_word(words, at, named)
+        if word.text.isdigit() and stop == at + 1 and not piece.place:
+            if plural := _plural_before(words, at, call_signs):
+                piece = Piece("unit", call_signs.name(plural, word.text))
+            elif word.text in short_names and _is_addressed(words, at):
+                piece = Piece("unit", short_names[word.text])
+        if piece.text not in words_of("filler"):
+            is_asked = "?" in text[word.end :].partition(". ")[0]
+            yield replace(piece, after_pause=word.after_pause, is_asked=is_asked)
+        at = stop
+
+
+def _units_and_places(
+    text: str, codewords: Sequence[Span], call_signs: CallSigns, streets: Streets
+) -> dict[int, tuple[int, Piece]]:
+    """Each by the position of its first word, with that of the word after it."""
+    words = split_words(text)
 
     def within(span: Span) -> list[int]:
         return [at for at, word in enumerate(words) if span[0] <= word.start < span[1]]
@@ -82,45 +103,30 @@ def read_pieces(
         for token in tokenise(text, codewords, call_signs)
         if (party := token.party) and party.kind == "unit"
     ]
-    # A sure call sign keeps its number. A doubtful one, such as a bare number, yields to a place.
     of_streets = {at - 1 for at, word in enumerate(words) if word.text in words_of("street")}
     taken = {at for span in codewords for at in within(span)} - of_streets
+    # A sure call sign keeps its number. A doubtful one, such as a bare number, yields to a place.
     taken |= {at for party, run in units if party.shape in _SURE_SHAPES for at in run}
     places = find_places(text, taken, streets)
-    found = {each.first: (each.stop, "place", each.text) for each in places}
-    place_at = {each.first: each for each in places}
+    found = {each.first: (each.stop, Piece("place", each.text, place=each)) for each in places}
     in_places = {at for each in places for at in range(each.first, each.stop)}
     for party, run in units:
         is_sure = party.shape in (*_SURE_SHAPES, "everyday") or call_signs.on_roster(party.name)
         if run and in_places.isdisjoint(run) and (is_sure or not run[0] or party.shape != "number"):
             is_named = is_sure or not (run[0] or party.is_doubtful or call_signs.has_roster)
-            found[run[0]] = run[-1] + 1, "unit", party.name if is_named else ""
-    covered = {at for first, (stop, *_) in found.items() for at in range(first + 1, stop)}
-    for at, word in enumerate(words):
-        is_free = at not in covered and found.get(at, (at + 1, "unit"))[:2] == (at + 1, "unit")
-        if word.text.isdigit() and is_free and at not in taken:
-            if plural := _plural_before(words, at, call_signs):
-                found[at] = at + 1, "unit", call_signs.name(plural, word.text)
-            elif word.text in short_names and _is_addressed(words, at):
-                found[at] = at + 1, "unit", short_names[word.text]
-    at = 0
-    while at < len(words):
-        stop, kind, said = found.get(at, (at + 1, "word", words[at].text))
-        for end in range(at + 1, at + _LONGEST_CUE_WORDS + 1):
-            if (
-                end > len(words)
-                or end - 1 in found
-                or (end > at + 1 and words[end - 1].after_pause)
-            ):
-                break
-            phrase = tuple(word.text for word in words[at:end])
-            if phrase in cue_phrases():
-                stop, kind, said = end, cue_phrases()[phrase], " ".join(phrase)
-        rest = text[words[at].end :]
-        is_asked = "?" in rest.partition(". ")[0]
-        if said not in words_of("filler"):
-            yield Piece(kind, said, words[at].after_pause, place_at.get(at), is_asked)
-        at = stop
+            found[run[0]] = run[-1] + 1, Piece("unit", party.name if is_named else "")
+    return found
+
+
+def _cue_or_word(words: Sequence[Word], at: int, named: Container[int]) -> tuple[int, Piece]:
+    longest = at + 1, Piece("word", words[at].text)
+    for last in range(at, min(at + _LONGEST_CUE_WORDS, len(words))):
+        if last > at and (last in named or words[last].after_pause):
+            break
+        phrase = tuple(word.text for word in words[at : last + 1])
+        if cue := cue_phrases().get(phrase):
+            longest = last + 1, Piece(cue, " ".join(phrase))
+    return longest
 
 
 def _plural_before(words: Sequence[Word], at: int, call_signs: CallSigns) -> str | None:

@@ -11,6 +11,7 @@ from spotter.settings.config import Config
 from spotter.settings.word_lists import words_of
 from spotter.spotting.places.addresses import Place, adds_nothing
 from spotter.spotting.places.clauses import Clause, read_clauses, read_pieces
+from spotter.spotting.places.lists import place_words
 from spotter.spotting.places.meaning import ORDERS, STATUSES, Meaning, meaning_of
 from spotter.spotting.places.streets import load_streets
 from spotter.spotting.rules import Rules
@@ -49,6 +50,7 @@ class _Exchange:
     are_sent: bool = False
     offered: _Placed | None = None  # given to no unit yet
     run: _Placed | None = None  # the last place to which any unit was sent
+    sent: Sequence[str] = ()  # those units
 
 
 class Follower:
@@ -132,7 +134,8 @@ class _Keying:
         elif exchange.units and not meaning.is_offer:
             is_hailed = len(exchange.units) == 1 and not exchange.are_sent
             is_sure = place.place.precision != "vague" or meaning.is_new_run or exchange.are_sent
-            if is_sure if meaning.act in ORDERS else is_hailed:
+            is_theirs = is_sure if meaning.act in ORDERS else is_hailed
+            if is_theirs:
                 self.exchange = _Exchange(self._ended_at_s)
                 yield from self._moved(exchange.units, meaning.act, place)
         elif meaning.act == "correct":
@@ -154,15 +157,17 @@ class _Keying:
     def _of_units(self, clause: Clause, meaning: Meaning, before: _Exchange) -> Iterator[Movement]:
         act, place = meaning.act, self._here(meaning.place)
         units = self._subjects(clause, act)
-        if meaning.mentioned and not act and not any(self._placed(e, _OUT_FOR_S) for e in units):
+        is_out = any(self._placed(unit, _OUT_FOR_S) for unit in units)
+        if meaning.mentioned and not (act or is_out):
             act, place = "order", self._here(meaning.mentioned)
         if place and (meaning.is_offer or not any(units)):
             self.exchange = _Exchange(self._ended_at_s, offered=place)
             return
         has_nature = any(each.kind == "nature" for each in clause.pieces)
-        is_task = act in ORDERS and not (meaning.is_new_run or has_nature)
-        if place and is_task and place.place.precision == "vague" and not place.place.is_hospital:
-            units = [unit for unit in units if not self._placed(unit, _OUT_FOR_S)]
+        is_same_run = act in (*ORDERS, "going") and not (meaning.is_new_run or has_nature)
+        is_vague = place and place.place.precision == "vague" and not place.place.is_hospital
+        if is_vague and is_same_run and is_out:
+            place = None  # "go to the warehouse" must not take the place of its address
         if not place and act in ("", "order", "redirect", "going") and not meaning.is_aside:
             place = self._implied_place(units, meaning, before)
             is_bare = meaning.other_words <= _FEW_WORDS
@@ -190,14 +195,22 @@ class _Keying:
             return None
         if meaning.is_added and before.run:
             return before.run
+        # The first word of a keying is the one most often lost: "(Medic) Engine 7, respond".
+        if (
+            meaning.act == "going"
+            and before.run
+            and any(unit.endswith(f" {sent}") for unit in units for sent in before.sent)
+        ):
+            return before.run
         is_answer = meaning.other_words <= _FEW_WORDS and (meaning.act or len(units) > 1)
         return before.offered if is_answer else None
 
     def _subjects(self, clause: Clause, act: str) -> list[str]:
         """Of "Medic 4 from Engine 7", an order is for the one and a status is the other's."""
         units, links, said = clause.units, set(clause.links), self.said
-        if self.call and self.call.unit in units and not self.call.relayed and act != "order":
-            return [self.call.unit]
+        call = self.call
+        if call and call.tier == "alert" and call.unit in units and not call.relayed:
+            return [call.unit]
         is_status = act in STATUSES
         if links & {"to", "calling"}:
             return units[:1] if is_status else units[1:]
@@ -206,7 +219,7 @@ class _Keying:
         if not is_status or links - {""}:
             return units
         opening = clause.pieces[0].text.split()[:1]
-        if opening in (["both"], ["all"]):
+        if place_words("to_all") & set(opening):
             return units
         is_first_person = not words_of("first_person").isdisjoint(opening)
         if said.unit and said.unit_from == "radio" and (is_first_person or said.unit in units):
@@ -221,7 +234,7 @@ class _Keying:
             return  # a crew under duress can be made to say that it is clear
         kind, location = _kind_of(act, placed.place if placed else None)
         if placed and act in ORDERS:
-            self.exchange.run = placed
+            self.exchange.run, self.exchange.sent = placed, units
         for unit in filter(None, units):
             is_own = (call and not call.is_passed_on and call.unit == unit) or (
                 said.unit_from == "radio" and said.unit == unit
@@ -230,7 +243,9 @@ class _Keying:
             key = said.agency, plain(unit)
             if placed and (kind != "arrived" or key not in self.last_placed):
                 self.last_placed[key] = replace(placed, unit=unit, at_s=said.started_at_s)
-            elif kind in ("cleared", "moved"):
+            elif kind != "arrived" and not (
+                kind == "sent" and self._placed(unit, ANSWERS_WITHIN_S)
+            ):
                 self.last_placed.pop(key, None)
             origin: LocationOrigin = "spoken" if is_spoken else "dispatched"
             said_in = placed.transmission_id if placed else said.id

@@ -10,6 +10,7 @@ from spotter.spotting.places.lists import place_words
 
 STATUSES = ("going", "arrive", "here", "transport", "clear")
 ORDERS = ("order", "redirect", "correct", "nature")
+_NO_CUE = ("aside", "request", "prose")
 _VERBS = frozenset(["is", "are", "was", "has", "have", "had", "will", "did", "says", "said"])
 _OWN_CALL = ("and", "that", "call", "response", "run", "your", "you", "per", "by")
 _NOT_CLEARING = ("to", "on", "for", "air", "channel")
@@ -35,6 +36,8 @@ def meaning_of(pieces: Sequence[Piece], is_duress: bool) -> Meaning:
         before, after = pieces[:at], pieces[at + 1 :]
         kind = "clear" if piece.kind == "cancel" and _is_own_call(after) else piece.kind
         if piece.place:
+            if is_duress and mode in ("prose", "request") and piece.place.precision == "exact":
+                mode = "here"
             mode = mode if meaning.place else _implied_cue(piece.place, mode, before, after)
             if _is_meant(piece.place, mode, meaning, before, after):
                 meaning.place = piece.place
@@ -52,20 +55,17 @@ def meaning_of(pieces: Sequence[Piece], is_duress: bool) -> Meaning:
                 mode = "aside"
         elif kind in ORDERS:
             mode = _take_order(meaning, kind, mode, before)
-            meaning.is_new_run |= mode == "redirect" or "respon" in piece.text
+            is_sent = "respond" in piece.text and _is_own(kind, piece, before, after)
+            meaning.is_new_run |= mode == "redirect" or is_sent
         elif kind == "add":
             meaning.is_added = True
-        elif kind in ("aside", "cancel"):
-            mode = "aside"
+        elif kind in ("aside", "cancel", "request"):
+            mode = "request" if kind == "request" else "aside"
         else:
             meaning.other_words += piece.text not in place_words("linking")
             if piece.text in _VERBS and mode in ("", "arrive", "going", "nature"):
                 mode = "prose"
-    if is_duress and not meaning.place:  # "send police to 12 Harbor Road"
-        exact = (each.place for each in pieces if each.place and each.place.precision == "exact")
-        if place := next(exact, None):
-            meaning.act, meaning.place = "here", place
-    meaning.is_aside = mode in ("aside", "prose") and not meaning.act
+    meaning.is_aside = mode in _NO_CUE and not meaning.act
     return meaning
 
 
@@ -89,11 +89,8 @@ def _take_order(meaning: Meaning, order: str, mode: str, before: Sequence[Piece]
         meaning.is_offer = " ".join(said[-4:]).endswith(("can you", "could you", "able to"))
     if order == "redirect":
         meaning.place = None
-    if (
-        order in ("order", "redirect")
-        and not meaning.place
-        and meaning.act not in ("redirect", "clear")
-    ):
+    is_settled = meaning.place or meaning.act in ("redirect", "clear")
+    if order in ("order", "redirect") and not is_settled:
         meaning.act = order
     return order
 
@@ -111,24 +108,19 @@ def _is_meant(
 ) -> bool:
     lead = [each.text for each in before if each.text != "the"][-1:]
     is_subject = after and not after[0].after_pause and after[0].text in ("is", "was", "side")
-    if lead in (["from"], ["not"], ["past"], ["off"]) or (is_subject and mode != "correct"):
+    if place_words("elsewhere") & set(lead) or (is_subject and mode != "correct"):
         return False
     if known := meaning.place:
         # "Oakwood Mall, 12 Harbor Road" gives the address second.
         is_fuller = place.text[0].isdigit() or adds_nothing(known.text, place.text)
-        is_better = (
-            place.precision == "exact" != known.precision and is_fuller and not _has_aside(before)
-        )
-        is_better |= known.precision == "vague" != place.precision and not _has_aside(before)
-        return is_better or (mode == "correct" and not adds_nothing(place.text, known.text))
+        is_better = known.precision == "vague" or (place.precision == "exact" and is_fuller)
+        if is_better and known.precision not in ("exact", place.precision):
+            return not any(each.kind == "aside" for each in before)
+        return mode == "correct" and not adds_nothing(place.text, known.text)
     if not mode:
         has_nature = place.precision == "named" and any(each.kind == "nature" for each in after)
         return place.precision == "exact" or has_nature or _says_at(before)
-    return mode not in ("aside", "prose", "clear")
-
-
-def _has_aside(before: Sequence[Piece]) -> bool:
-    return any(each.kind == "aside" for each in before)
+    return mode not in (*_NO_CUE, "clear")
 
 
 def _says_at(before: Sequence[Piece]) -> bool:
@@ -138,7 +130,7 @@ def _says_at(before: Sequence[Piece]) -> bool:
 
 
 def _is_own_call(after: Sequence[Piece]) -> bool:
-    """ "Cancel", but not "cancel the police"."""
+    """As in "cancel", but not "cancel the police"."""
     rest = [each for each in after if each.text != "the"]
     return not rest or after[0].after_pause or rest[0].text in _OWN_CALL or rest[0].kind == "place"
 
