@@ -64,7 +64,9 @@ def listen(
     stop_with_input: Annotated[bool, typer.Option(hidden=True)] = False,  # for the Windows service
 ) -> None:
     """Listen live, alert, and serve the dispatcher's console."""
-    with _Signals() as signals:
+    from spotter.workers.model_process import started_ahead
+
+    with _Signals() as signals, started_ahead():
         if stop_with_input:
             signals.count_end_of(take_standard_input())
 

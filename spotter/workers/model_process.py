@@ -7,16 +7,18 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import psutil
 
 from spotter.core.errors import ModelError
 from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.core.windows import OWN_GROUP
-from spotter.settings.recogniser import RecogniserSettings
+
+if TYPE_CHECKING:  # `started_ahead` must not wait for pydantic
+    from spotter.settings.recogniser import RecogniserSettings
 
 WORKER_MODULE = "spotter.workers.model_process_main"
 POLL_S = 0.5
@@ -26,17 +28,30 @@ CLIP_LIMIT_S = 60.0  # however busy it looks
 LOADING_LIMIT_S = 600.0
 LOAD_ATTEMPTS = 3
 
+_ahead: list["_Child"] = []
+
 
 class ProcessError(Exception):
     """The batch was not recognised. Trying again starts a new process if one is needed."""
 
 
+@contextlib.contextmanager
+def started_ahead() -> Iterator[None]:
+    """The first model's process loads its libraries while this one loads its own."""
+    _ahead.append(_Child())
+    try:
+        yield
+    finally:
+        while _ahead:
+            _ahead.pop().kill()
+
+
 class ModelProcess:
     """Started when first needed, it holds any models it is asked for. Threads take turns on it."""
 
-    def __init__(self, settings: RecogniserSettings) -> None:
+    def __init__(self, settings: "RecogniserSettings") -> None:
         self._settings = settings
-        self._child: _Child | None = None
+        self._child = _ahead.pop() if _ahead else None
         self._closed = False
         self._turn = threading.Lock()
 

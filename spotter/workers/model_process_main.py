@@ -1,5 +1,6 @@
 """The program in a recogniser's process. `model_process.py` is the other end of its pipes."""
 
+import contextlib
 import ctypes
 import os
 import pickle
@@ -29,6 +30,9 @@ def main() -> None:
     questions: queue.SimpleQueue[Any] = queue.SimpleQueue()
     stream = os.fdopen(take_standard_input(), "rb")
     threading.Thread(target=_read_until_orphaned, args=(stream, questions), daemon=True).start()
+    with contextlib.suppress(Exception):  # it is reported in answer to the first question
+        import spotter.recognition.recogniser
+        import spotter.speech.engines.short_window  # noqa: F401
     models: dict[str, Recogniser] = {}
     while True:
         answer = _answer(models, *questions.get())
