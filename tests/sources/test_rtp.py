@@ -172,6 +172,7 @@ def test_a_dynamic_type_in_another_codec_is_trouble(udp_by_hand):
     source = udp_by_hand(format="rtp")
     paced(source, packets(size=60, bits=1)[:20])
     assert "payload type 96" in source.faults.active["radio", "wrong-codec"]
+    assert not source.sink.pcm()
 
 
 @pytest.mark.parametrize(("pause_s", "first_tick"), [(0, 9000), (0, 2**31), (0, 40), (0.3, 0)])

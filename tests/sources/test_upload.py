@@ -333,7 +333,7 @@ def test_a_recorder_whose_every_call_is_too_large_is_trouble(serve, faults):
         for _ in range(3):
             recorder.clock.advance(20)
             assert recorder.post(rig.wav(rig.noise(1)))[0] == 413
-        assert "0.01 MB" in wait_until(lambda: faults.active.get(("upload", "bad-audio")))
+        assert "0.01 MB" in wait_until(lambda: faults.active.get(("upload", "uploads-unread")))
 
 
 def test_the_length_limit_holds_whatever_a_header_says(serve):

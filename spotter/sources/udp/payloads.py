@@ -22,7 +22,8 @@ _CODEC_NAMES = {3: "GSM", 4: "G.723", 9: "G.722", 14: "MPEG audio", 18: "G.729"}
 _OLD_G726, _FIRST_DYNAMIC = 2, 96
 _COMFORT_NOISE = (13, 19)
 _KEY_PRESS_BYTES = 4  # RFC 4733
-_G726_BITS, _LINEAR_BITS = (2, 3, 4, 5), (16, 32)  # in each tick of the timestamp
+# In each tick of the timestamp. Which G.711 it is shows in the samples.
+_G726_BITS, _G711_BITS, _LINEAR_BITS = (2, 3, 4, 5), 8, (16, 32)
 _PAIRS_TO_JUDGE = 3  # a pause between two packets misleads
 _LINEAR_RATES_HZ = (8000, 16000, 24000, 32000, 48000)
 _TIMED_S, _TIMED_PACKETS = 0.7, 80
@@ -76,14 +77,15 @@ class Payloads:
             self._arrivals.append((now_s, rtp.timestamp))
             if now_s - self._arrivals[0][0] >= _TIMED_S or len(self._arrivals) >= _TIMED_PACKETS:
                 self._settle_rate()
-        is_readable = self._bits_per_tick in (*_G726_BITS, 8, *_LINEAR_BITS)
-        if len(self._bits) >= _PAIRS_TO_JUDGE and not is_readable:
+        if self._is_unreadable:
             raise _unreadable(f"payload type {rtp.kind}, in a codec such as Opus")
 
     def packet(self, rtp: Rtp) -> Packet:
         """For each packet in its order."""
         if not rtp.is_dynamic:
             return Packet(rtp.payload, _FIXED_FORMATS[rtp.kind]) if rtp.has_audio else Packet(b"")
+        if self._is_unreadable:
+            return Packet(b"")
         if (bits := self._bits_per_tick) in _G726_BITS:
             if self._g726 is None or self._g726.bits != bits:
                 self._g726 = _G726(round(bits))
@@ -95,6 +97,11 @@ class Payloads:
     @property
     def _bits_per_tick(self) -> float:
         return statistics.median_high(self._bits) if self._bits else 16
+
+    @property
+    def _is_unreadable(self) -> bool:
+        is_readable = self._bits_per_tick in (*_G726_BITS, _G711_BITS, *_LINEAR_BITS)
+        return len(self._bits) >= _PAIRS_TO_JUDGE and not is_readable
 
     def _settle_rate(self) -> None:
         """The timestamp counts samples. A rate between the usual ones is put right later."""

@@ -36,13 +36,13 @@ class _ArrivalClock:
 
     def __init__(self, clock: Clock) -> None:
         self.waited_s = 0.0
-        self._clock = clock
+        self.present = clock
 
     def now_s(self) -> float:
-        return self._clock.now_s() - self.waited_s
+        return self.present.now_s() - self.waited_s
 
     def monotonic_s(self) -> float:
-        return self._clock.monotonic_s() - self.waited_s
+        return self.present.monotonic_s() - self.waited_s
 
 
 class UdpSource(Source):
@@ -61,8 +61,7 @@ class UdpSource(Source):
         self._rtp = rtp.Reorderer(settings)
         self._unannounced_rtp = rtp.Detector()
         self._ticked_at_s = 0.0
-        self._strays_in_a_row = 0
-        self._first_stray_s = self._last_stray_s = 0.0
+        self._strays = Refusals(self._clock, _STRAY_RUN, _STRAY_RUN_S)
         self._wrong_codec_from: str | None = None
         self._unlisted = Refusals(self._clock, _STRAY_RUN)
 
@@ -126,15 +125,14 @@ class UdpSource(Source):
         if outcome == "stray":
             self._stray(sender)
             return
-        if self._strays_in_a_row:
-            self._strays_in_a_row = 0
+        if self._strays.accepted(self.name):
             self._status.clear("wrong-datagrams")
         self._unlisted.accepted(self.name)
         self._status.count(outcome)
 
     def tick(self) -> None:
         """Hands on what has waited long enough, and keeps the troubles up to date."""
-        now_s = self._clock.monotonic_s()
+        now_s = self._arrival.present.monotonic_s()
         if 0 < now_s - self._ticked_at_s < _TICK_S:
             return
         self._ticked_at_s = now_s
@@ -154,6 +152,7 @@ class UdpSource(Source):
         elif self._rtp.lost_share < _FAIR_LOSS:
             self._status.clear("packet-loss")
         self._status.report_or_clear("unlisted-sender", self._unlisted.trouble())
+        self._status.report_or_clear("wrong-datagrams", self._strays.trouble())
         self._status.clear_expired()
 
     def _read(self, data: bytes, sender: str) -> str:
@@ -176,13 +175,8 @@ class UdpSource(Source):
     def _stray(self, sender: str) -> None:
         cause = f'{sender} sends datagrams that are not in format "{self._settings.format}".'
         self._status.count("stray", cause)
-        now_s = self._clock.monotonic_s()
-        if not self._strays_in_a_row or now_s - self._last_stray_s > _IDLE_S:
-            self._strays_in_a_row, self._first_stray_s = 0, now_s
-        self._strays_in_a_row, self._last_stray_s = self._strays_in_a_row + 1, now_s
-        if self._strays_in_a_row >= _STRAY_RUN and now_s - self._first_stray_s >= _STRAY_RUN_S:
-            message = f"{cause} Set format to match the sender; simplestream needs sendJSON: true."
-            self._status.report("wrong-datagrams", message, FORGET_AFTER_S)
+        advice = "Set format to match the sender; simplestream needs sendJSON: true."
+        self._strays.refused(self.name, f"{cause} {advice}")
 
     def _take_rtp(self) -> None:
         for packet in self._rtp.due(self._clock.monotonic_s()):

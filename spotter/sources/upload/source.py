@@ -61,6 +61,7 @@ class UploadSource(Source):
         self._queue = UploadQueue(self._talkgroups, self._status, context)
         self._arriving = Arriving(self._status)
         self._wrong_key, self._bad_audio = Refusals(self._clock), Refusals(self._clock)
+        self._unread = Refusals(self._clock)
         self._lock = threading.Lock()
         self._allowance = float(settings.max_calls_per_minute)
         self._allowance_at_s = self._clock.monotonic_s()
@@ -109,9 +110,11 @@ class UploadSource(Source):
                 form = await read_form(request.headers, body, limit_bytes)
         except UploadError as refusal:
             if refusal.status != 400:  # what is not a form is no recorder's
-                self._note_bad_audio(address, str(refusal))
+                advice = "Check its network, and upload.max_size_mb."
+                message = f"Every upload from {address} is being refused. {refusal} {advice}"
+                self._unread.refused(address, message)
             raise
-        self._bad_audio.accepted(address)
+        self._unread.accepted(address)
         return form
 
     def _refuse(self, request: Request, refusal: UploadError) -> PlainTextResponse:
@@ -172,7 +175,7 @@ class UploadSource(Source):
         self._bad_audio.refused(
             recorder,
             f"Every call from the recorder at {recorder} is being refused. {cause.rstrip('.')}. "
-            "Check the recorder's audio format and network, and the limits in [upload].",
+            "Check the recorder's audio format, and upload.max_length_s.",
         )
 
     def _spend_allowance(self) -> None:
@@ -200,6 +203,7 @@ class UploadSource(Source):
             self._status.clear_expired()
             self._status.report_or_clear("wrong-key", self._wrong_key.trouble())
             self._status.report_or_clear("bad-audio", self._bad_audio.trouble())
+            self._status.report_or_clear("uploads-unread", self._unread.trouble())
             self._queue.backlog.changed.wait(0.5)
 
 
