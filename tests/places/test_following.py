@@ -206,6 +206,21 @@ def test_a_crews_answer_mends_a_dispatch_that_lost_its_first_word():
     assert after(SENT + "Medic Engine 7 responding.")["Medic Engine 7"] == HARBOR
 
 
+def test_a_movement_says_who_gave_the_place_and_in_which_transmission():
+    rules, follower = Rules(Config()), Follower(Config())
+    texts = (
+        "Any unit for a fall at 9 Elm Street?",
+        "Medic 4 en route.",
+        "Medic 4 is at 5 Oak Road.",
+    )
+    offer, answer, move = (try_text(rules, text) for text in texts)
+    found = [each for heard in (offer, answer, move) for each in follower.movements(heard, rules)]
+    assert [(each.origin, each.transmission_id) for each in found] == [
+        ("dispatched", offer.transmission.id),
+        ("spoken", move.transmission.id),
+    ]
+
+
 def test_cad_outranks_the_radio_until_it_clears_or_goes_stale():
     cad = follow(None, Movement("E7", "sent", HARBOR, "cad", 0))
     radio = Movement("E7", "sent", ELM, "dispatched", 60)

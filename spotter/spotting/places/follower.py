@@ -235,11 +235,12 @@ class _Keying:
         kind, location = _kind_of(act, placed.place if placed else None)
         if placed and act in ORDERS:
             self.exchange.run, self.exchange.sent = placed, units
+        said_in = placed.transmission_id if placed else said.id
         for unit in filter(None, units):
             is_own = (call and not call.is_passed_on and call.unit == unit) or (
                 said.unit_from == "radio" and said.unit == unit
             )
-            is_spoken = not self.is_console and (is_own or act in STATUSES)
+            is_spoken = said_in == said.id and not self.is_console and (is_own or act in STATUSES)
             key = said.agency, plain(unit)
             if placed and (kind != "arrived" or key not in self.last_placed):
                 self.last_placed[key] = replace(placed, unit=unit, at_s=said.started_at_s)
@@ -248,7 +249,6 @@ class _Keying:
             ):
                 self.last_placed.pop(key, None)
             origin: LocationOrigin = "spoken" if is_spoken else "dispatched"
-            said_in = placed.transmission_id if placed else said.id
             yield Movement(
                 unit, kind, location, origin, said.started_at_s, said.agency, said.channel, said_in
             )
