@@ -9,6 +9,7 @@ import typer
 
 from spotter import __version__
 from spotter.cli import accounts, cluster, models, service
+from spotter.cli.backup import backup, restore
 from spotter.cli.bench import bench
 from spotter.cli.check import check
 from spotter.cli.corpus import corpus
@@ -73,6 +74,8 @@ app.command()(replay)
 app.command("try")(try_text)
 app.command()(devices)
 app.command()(check)
+app.command()(backup)
+app.command()(restore)
 app.command("eval", cls=TakesManyPaths)(evaluate)
 app.command(cls=TakesManyPaths)(tune)
 app.command()(bench)

@@ -55,7 +55,7 @@ def _csv(
 ) -> Iterator[str]:
     """The first page is read at once, so that a failure comes before any line is sent."""
     bodies = (
-        "".join(_line([_cell(row, name) for name in columns]) for row in map(fields_of, page))
+        "".join(csv_line([_cell(row, name) for name in columns]) for row in map(fields_of, page))
         for page in found
     )
     heading = f"\ufeff{','.join(columns)}\r\n"  # the mark makes Excel read UTF-8
@@ -68,7 +68,7 @@ def _cell(row: Json, column: str) -> Any:
     return row[column]
 
 
-def _line(cells: Sequence[Any], delimiter: str = ",") -> str:
+def csv_line(cells: Sequence[Any], delimiter: str = ",") -> str:
     text = io.StringIO()
     safe = [spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in cells]
     # A spreadsheet may split at semicolons, and would find a formula after one that is not quoted.
@@ -80,7 +80,7 @@ def _line(cells: Sequence[Any], delimiter: str = ",") -> str:
 def export_labels(history: History, target: IO[bytes], agency: str | None = None) -> int:
     """Writes a zip of labels.tsv and WAVs. Returns the number of clips."""
     clips = 0
-    table = [_line(("file", "codeword", "unit"), "\t")]
+    table = [csv_line(("file", "codeword", "unit"), "\t")]
     with zipfile.ZipFile(target, "w") as archive:
         for verdicts in _verdicts(history, agency).values():
             call = verdicts[0][0]
@@ -95,7 +95,7 @@ def export_labels(history: History, target: IO[bytes], agency: str | None = None
             true_calls = [each for each, is_true in verdicts if is_true]
             codewords = ",".join(sorted({each.codeword for each in true_calls})) or "-"
             unit = next((each.unit for each in true_calls if each.unit_from == "spoken"), "")
-            table.append(_line((name, codewords, unit), "\t"))
+            table.append(csv_line((name, codewords, unit), "\t"))
         archive.writestr("labels.tsv", "".join(table))
     return clips
 

@@ -1,0 +1,1 @@
+"""Proving spotter at a site and keeping it there: the trial, on-air tests, reports and backups."""

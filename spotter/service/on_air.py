@@ -1,0 +1,204 @@
+"""Keeps the on-air tests, each in a folder with its clips, and follows those that are running."""
+
+import logging
+import shutil
+import threading
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+from spotter import __version__
+from spotter.core.atomic_file import replace_file
+from spotter.core.clock import Clock
+from spotter.core.errors import NotFoundError, RefusedError
+from spotter.core.events import Json
+from spotter.incidents.exports import csv_line
+from spotter.incidents.manager import IncidentManager
+from spotter.incidents.queries import Viewer
+from spotter.incidents.store import schema
+from spotter.service import ticking
+from spotter.service.script import Line, OnAirTest, Plan, Reading, alarms_on, plan_test
+
+READ_BACK_S = 15.0  # how long a test goes on after its last line
+LATE_S = 120.0  # a call that was made in time may be heard after the end
+_CLOCK_SLACK_S = 5.0
+
+_log = logging.getLogger(__name__)
+
+
+class OnAirTests:
+    """Any thread may read. Whatever changes a test may wait for the disk."""
+
+    def __init__(self, manager: IncidentManager, data_dir: Path, clock: Clock) -> None:
+        self._manager = manager
+        self._folder = data_dir / "tests"
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._saved: dict[str, OnAirTest] = {}
+        for path in self._folder.glob("*/test.json"):
+            try:
+                test = schema.decode(OnAirTest, path.read_text("utf-8"))
+                self._saved[path.parent.name] = replace(test, id=path.parent.name)
+            except (OSError, ValueError):
+                _log.warning("%s cannot be read, so that on-air test is left out", path)
+        self._tests = dict(self._saved)
+        self._expect()
+
+    def seen_by(self, viewer: Viewer) -> list[OnAirTest]:
+        """Newest first."""
+        seen = (each for each in self._tests.values() if viewer.agency in (None, each.plan.agency))
+        return sorted(seen, key=lambda each: -(each.from_s or each.made_at_s))
+
+    def running(self) -> list[OnAirTest]:
+        now_s = self._clock.now_s()
+        return [each for each in self._tests.values() if each.stage(now_s) == "running"]
+
+    def find(self, test_id: str, viewer: Viewer) -> OnAirTest:
+        for test in self.seen_by(viewer):
+            if test.id == test_id:
+                return test
+        raise NotFoundError("There is no such on-air test.")
+
+    def other_traffic(self, test: OnAirTest) -> list[Reading]:
+        taken = {line.reading.transmission_id for line in test.lines if line.reading}
+        heard = (each.reading for each in ticking.on_air(test, self._manager.state))
+        return [each for each in heard if each.transmission_id not in taken]
+
+    def plan(self, plan: Plan) -> OnAirTest:
+        test = plan_test(plan, self._manager.state.config, self._clock.now_s())
+        with self._lock:
+            self._keep(test)
+        return test
+
+    def discard(self, test_id: str) -> None:
+        with self._changing(test_id, "planned"):
+            shutil.rmtree(self._folder / test_id, ignore_errors=True)
+            self._tests = {name: each for name, each in self._tests.items() if name != test_id}
+
+    def start(self, test_id: str, by: str) -> None:
+        with self._changing(test_id, "planned") as test:
+            if any(each.plan.channel == test.plan.channel for each in self.running()):
+                raise RefusedError("Another test is running on that channel. End it first.")
+            now_s, settings = self._clock.now_s(), self._settings(test.plan)
+            test = replace(test, started_by=by, settings=settings, from_s=now_s)
+            self._keep(replace(test, until_s=now_s + 60 * test.plan.minutes))
+
+    def end(self, test_id: str) -> None:
+        with self._changing(test_id, "running", "ended") as test:
+            self._keep(replace(test, until_s=min(test.until_s, self._clock.now_s())))
+
+    def correct(
+        self, test_id: str, number: int, by: str, transmission_id: str | None, is_struck: bool
+    ) -> None:
+        """Says which transmission a line was, or that it was none, or that nobody read it."""
+        with self._changing(test_id, "running", "ended") as test:
+            others = {each.transmission_id: each for each in self.other_traffic(test)}
+            line = next((each for each in test.lines if each.number == number), None)
+            if line is None or transmission_id not in (None, *others):
+                raise NotFoundError("There is no such line, or no such transmission in this test.")
+            if line.reading:
+                test = replace(test, not_lines=(*test.not_lines, line.reading.transmission_id))
+            reading = None if is_struck else others.get(transmission_id or "")
+            line = replace(line, reading=reading, is_struck=is_struck, corrected_by=by)
+            self._keep(test.with_line(line))
+
+    def sign(self, test_id: str, report: Callable[[], Json]) -> None:
+        with self._changing(test_id, "ended") as test:
+            self._keep(replace(test, signed=report()))
+
+    def follow(self) -> None:
+        """Call it every second. Raises OSError while something cannot be saved."""
+        with self._lock:
+            for test in self._followed():
+                self._keep(self._ticked(test))
+            self._expect()
+            for test in self._tests.values():
+                self._save(test)
+
+    def clip(self, test: OnAirTest, number: int) -> bytes:
+        with suppress(OSError):
+            return self._clip_path(test, number).read_bytes()
+        raise NotFoundError("No audio is kept for this.")
+
+    def write_clips(self, test: OnAirTest, target: IO[bytes]) -> None:
+        """A zip that `eval` and `tune` read."""
+        table = [("file", "codeword", "unit", "script")]
+        with zipfile.ZipFile(target, "w") as archive:
+            for line in test.lines:
+                with suppress(NotFoundError):
+                    name = f"audio/{test.id}-line-{line.number}.wav"
+                    archive.writestr(name, self.clip(test, line.number))
+                    codeword = line.codeword if line.is_call else "-"
+                    table.append((name, codeword, line.unit, line.text))
+            archive.writestr("labels.tsv", "".join(csv_line(row, "\t") for row in table))
+
+    @contextmanager
+    def _changing(self, test_id: str, *stages: str) -> Iterator[OnAirTest]:
+        with self._lock:
+            test = self.find(test_id, Viewer())
+            if (stage := test.stage(self._clock.now_s())) not in stages:
+                raise RefusedError(f"That cannot be done to a test that is {stage}.")
+            yield test
+
+    def _followed(self) -> list[OnAirTest]:
+        now_s = self._clock.now_s()
+        return [e for e in self._tests.values() if now_s < e.until_s + LATE_S and not e.signed]
+
+    def _ticked(self, test: OnAirTest) -> OnAirTest:
+        now_s = self._clock.now_s()
+        test = ticking.tick_lines(test, ticking.on_air(test, self._manager.state), now_s)
+        if test.stage(now_s) != "running":
+            return test
+        if self._settings(test.plan) != test.settings:
+            test = replace(test, settings_changed=True)
+        if now_s < test.from_s - _CLOCK_SLACK_S:  # a clock set back must not draw it out
+            return replace(test, until_s=now_s)
+        if not any(line.is_open for line in test.lines):
+            return replace(test, until_s=min(test.until_s, now_s + READ_BACK_S))
+        return test
+
+    def _settings(self, plan: Plan) -> Json:
+        config = self._manager.state.config
+        codewords = [
+            {"label": each.label, "sensitivity": each.sensitivity, "exceptions": [*each.exceptions]}
+            for name, each in alarms_on(config, plan.agency, plan.channel).items()
+            if name in plan.codewords
+        ]
+        return {"version": __version__, "model": config.model, "codewords": codewords}
+
+    def _keep(self, test: OnAirTest) -> None:
+        """It takes effect whatever the disk does: a test must end when it is told to."""
+        self._tests = self._tests | {test.id: test}
+        self._expect()
+        with suppress(OSError):  # `follow` tries again
+            self._save(test)
+
+    def _expect(self) -> None:
+        calls = tuple(call for test in self._followed() for call in ticking.expected_calls(test))
+        if calls != self._manager.state.expected:
+            self._manager.expect(calls)
+
+    def _save(self, test: OnAirTest) -> None:
+        if (saved := self._saved.get(test.id)) is test:
+            return
+        for folder in (self._folder, self._folder / test.id):
+            folder.mkdir(0o700, exist_ok=True)
+        for line, before in zip(test.lines, (saved or test).lines, strict=True):
+            if line.reading != before.reading or not saved:
+                self._save_clip(test, line)
+        replace_file(self._folder / test.id / "test.json", schema.encode(test).encode())
+        self._saved[test.id] = test
+
+    def _save_clip(self, test: OnAirTest, line: Line) -> None:
+        """A copy, since the store soon lets routine audio go, and a miss looks routine."""
+        path = self._clip_path(test, line.number)
+        if wav := line.reading and self._manager.audio(line.reading.transmission_id):
+            replace_file(path, wav)
+        else:
+            path.unlink(missing_ok=True)
+
+    def _clip_path(self, test: OnAirTest, number: int) -> Path:
+        return self._folder / test.id / f"{number}.wav"

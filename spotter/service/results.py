@@ -1,0 +1,149 @@
+"""What a silent trial and an on-air test have shown."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import asdict, dataclass
+
+from spotter.core.clock import iso_time
+from spotter.core.events import Json
+from spotter.core.ranges import percentile, share, weekly
+from spotter.incidents.actions import all_codewords
+from spotter.incidents.incident import Item
+from spotter.incidents.manager import IncidentManager
+from spotter.incidents.queries import Viewer
+from spotter.incidents.unit_names import same_unit
+from spotter.service.follower import Service
+from spotter.service.listening import listened_s
+from spotter.service.script import Line, OnAirTest, Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """What a report may draw on: the whole site's records, or one agency's."""
+
+    agency: str | None
+    now_s: float
+    manager: IncidentManager
+    service: Service
+    inputs: Collection[str]
+    gaps: Callable[[float, float], Sequence[Json]]
+
+
+def trial_result(scope: Scope) -> Json | None:
+    """A call counts as false until a person says that it was real."""
+    if (span := scope.service.trials.of(scope.agency)) is None:
+        return None
+    from_s, to_s = span.from_s, max(span.from_s, min(span.until_s, scope.now_s))
+    hours = listened_s(scope.gaps(from_s, to_s), scope.inputs, from_s, to_s) / 3600
+    manager, viewer = scope.manager, Viewer(scope.agency)
+    stored = manager.history.items("tier = 'trial' AND heard_at_s BETWEEN ? AND ?", (from_s, to_s))
+    calls = [
+        item
+        for item in (
+            {each.finding.id: each for each in stored} | dict(manager.state.items)
+        ).values()
+        if item.would_alert and from_s <= item.heard_at_s <= to_s
+        if viewer.sees(item.finding.agency)
+    ]
+    labels = {
+        name: codeword.label
+        for name, (codeword, _) in all_codewords(
+            manager.state.config.for_agency(scope.agency)
+        ).items()
+        if codeword.severity != "advisory"
+    } | {item.finding.codeword: item.finding.label for item in calls}
+
+    def figures(items: Sequence[Item]) -> Json:
+        real = sum(item.verdict in ("confirmed", "promoted") for item in items)
+        waiting = sum(item.verdict is None for item in items)
+        return {"real": real, "waiting": waiting, "false": weekly(len(items) - real, hours)}
+
+    return {
+        "from": iso_time(from_s),
+        "until": iso_time(span.until_s),
+        "is_running": scope.now_s < span.until_s,
+        "listened_s": round(hours * 3600),
+        **figures(calls),
+        "codewords": [
+            {"label": label, **figures([e for e in calls if e.finding.codeword == name])}
+            for name, label in labels.items()
+        ],
+    }
+
+
+def summary(test: OnAirTest, now_s: float) -> Json:
+    return {
+        "id": test.id,
+        "stage": test.stage(now_s),
+        **test.plan.model_dump(mode="json"),
+        "started_by": test.started_by,
+        "from": iso_time(test.from_s) if test.started_by else None,
+        "until": iso_time(test.until_s) if test.started_by else None,
+        "caught": _recall(test.lines),
+    }
+
+
+def on_air_result(test: OnAirTest, scope: Scope) -> Json:
+    """A line that was neither heard nor struck out counts as missed."""
+    if test.signed:
+        return test.signed
+    plan, is_over = test.plan, test.stage(scope.now_s) == "ended"
+    trial = trial_result(scope) if is_over else None
+    calls = [line for line in test.lines if line.is_call]
+    caught = [(line, line.reading) for line in calls if line.reading and line.is_caught]
+    alikes = [line.reading for line in test.lines if line.reading and not line.is_call]
+    delays_s = [reading.delay_s or 0.0 for _, reading in caught]
+    recall = _recall(calls)
+    marks = {"caught": 0 < plan.least_caught_percent * recall["of"] <= 100 * recall["count"]}
+    if plan.most_false_per_week is not None:
+        rate = trial["false"]["per_week"] if trial else None
+        marks["false_alerts"] = rate is not None and rate <= plan.most_false_per_week
+    return summary(test, scope.now_s) | {
+        "settings": test.settings,
+        "settings_changed": test.settings_changed,
+        "lines": [_line_json(line, is_over) for line in test.lines],
+        "by_codeword": _grouped(calls, lambda line: line.label),
+        "by_crew": _grouped(calls, lambda line: line.unit),
+        "unit_right": share(sum(same_unit(e.unit, heard.unit) for e, heard in caught), len(caught)),
+        "alikes_alerting": share(sum(bool(each.alerted) for each in alikes), len(alikes)),
+        "delay_s": {"median": percentile(delays_s, 50), "longest": percentile(delays_s, 100)},
+        "trial": trial,
+        "marks": marks,
+        "passed": all(marks.values()) if is_over else None,
+    }
+
+
+def reading_json(reading: Reading) -> Json:
+    fields = asdict(reading)
+    return {"time": iso_time(fields.pop("at_s")), **fields}
+
+
+def _recall(lines: Sequence[Line]) -> Json:
+    counted = [line for line in lines if line.is_call and not line.is_struck]
+    return share(sum(line.is_caught for line in counted), len(counted))
+
+
+def _grouped(calls: Sequence[Line], name_of: Callable[[Line], str]) -> list[Json]:
+    return [
+        {"name": name, **_recall([line for line in calls if name_of(line) == name])}
+        for name in dict.fromkeys(map(name_of, calls))
+    ]
+
+
+def _line_json(line: Line, is_over: bool) -> Json:
+    names = ("number", "codeword", "label", "is_call", "unit", "text", "corrected_by")
+    return {name: getattr(line, name) for name in names} | {
+        "result": _result(line, is_over),
+        "reading": line.reading and reading_json(line.reading),
+    }
+
+
+def _result(line: Line, is_over: bool) -> str:
+    if line.is_struck:
+        return "struck"
+    if line.reading is None:
+        return "unheard" if is_over else "waiting"
+    if not line.is_call:
+        return "false" if line.reading.alerted else "quiet"
+    if line.is_caught:
+        return "caught"
+    return "review" if line.codeword in line.reading.reviewed else "missed"
