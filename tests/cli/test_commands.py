@@ -110,7 +110,8 @@ def test_the_demo_ends_by_itself_pages_nobody_and_leaves_nothing_behind(tmp_path
     result = run_spotter("demo", "--json", "--port", 0, "--config", config, env=environment)
     assert result.returncode == 0, result.stderr
     assert events_in(result.stdout)[0]["url"].startswith("http://127.0.0.1:")
-    assert events_in(result.stdout, "alert")[0]["unit"] == "Medic Engine 104"
+    first = events_in(result.stdout, "alert")[0]
+    assert (first["unit"], first["location"]) == ("Medic Engine 104", "1240 Maple Street")
     assert not [each for each in events_in(result.stdout, "trouble") if "notify" in each["source"]]
     assert not list((tmp_path / "tmp").iterdir())
 
