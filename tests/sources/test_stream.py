@@ -269,5 +269,7 @@ def test_icecast_drops_its_listener_and_no_audio_is_lost_or_repeated(icecast, si
         wait_until(lambda: heard_s(sink) > sent / MP3_BYTES_PER_S - 0.6)
     assert source.counters["dropouts"] >= 2 and source.counters["duplicate"] > 100
     assert heard_s(sink) < sent / MP3_BYTES_PER_S + 0.3
+    feed.sendall(audio[sent : sent + MP3_BYTES_PER_S])
+    assert "playing" in check_source(parse_source(f"http://me:hunter2@127.0.0.1:{port}/fire.m3u"))
     with pytest.raises(InputError, match="refused the login"):
         check_source(parse_source(f"http://me:wrong@127.0.0.1:{port}/fire"))
