@@ -2,7 +2,14 @@
 
 from spotter.core.events import Json
 from spotter.measure.eval.text import basis_words
-from spotter.measure.figures import Table, as_text, interval, number, out_of
+from spotter.measure.figures import (
+    HOURS_IN_A_WEEK,
+    Table,
+    as_text,
+    interval,
+    out_of,
+    per_week,
+)
 
 _SHOWN = (0.2, 0.35, 0.5, 0.65, 0.8, 1.0)
 
@@ -34,12 +41,13 @@ def tune_text(report: Json) -> str:
         [[name, *(_change(row, key) for key in shown)] for name, row in codewords.items()],
     )
     opening = (
-        f"Budget: {report['budget_per_hour']:g} false alerts an hour, "
+        f"Budget: {report['budget_per_hour']:g} false alerts an hour "
+        f"({report['budget_per_hour'] * HOURS_IN_A_WEEK:.1f} a week), "
         f"counted in {basis_words(report)}."
     )
     totals = "\n".join(
         f"{title}: {report[key]['caught']} of {report[key]['calls']} calls caught, "
-        f"{number(report[key]['false_alerts_per_hour'])} false alerts an hour."
+        f"{per_week(report[key]['false_alerts'], report['hours'])} false alerts a week."
         for key, title in (("now", "Now"), ("recommended", "As recommended, on the same audio"))
     )
     return as_text(opening, trade, _lowering_table(codewords), advice, totals, *report["notes"])
