@@ -1,0 +1,1 @@
+"""Thresholds from the site's own talk."""
