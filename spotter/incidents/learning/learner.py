@@ -3,7 +3,8 @@
 import json
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import chain
@@ -12,6 +13,8 @@ from pathlib import Path
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from spotter.core.atomic_file import replace_file
+from spotter.core.clock import Clock
+from spotter.core.errors import UsageError, writing
 from spotter.core.events import Event
 from spotter.core.hearing import Hearing
 from spotter.core.messages import Finding, Heard
@@ -23,6 +26,8 @@ from spotter.settings.config import MAX_CODEWORDS, Config
 from spotter.spotting.decision import sensitivity_needed
 
 FILE_NAME = "scores.json"
+_REFRESH_S = 120.0
+_LAST_SAVE_S = 5.0  # a hung disk must not keep spotter from stopping
 _WEEKS_KEPT = 8
 _CALLS_KEPT = 1000
 _SCORES_A_WEEK = 64
@@ -115,13 +120,34 @@ class Learner:
         self._chances = {key: self._weigh(each, calls, now_s) for key, each in records.items()}
         self.keenness = {key: chance.keenness() for key, chance in self._chances.items()}
 
-    def save(self) -> None:
-        """Raises OSError."""
+    def save(self, now_s: float = math.inf) -> None:
+        """Refreshes first. Raises UsageError."""
+        self.refresh(now_s)
         with self._lock:
-            content = _JSON.dump_json(
-                _Stored(self._hearing, [*self._records.values()], self._calls)
-            )
-        replace_file(self.path, content)
+            stored = _Stored(self._hearing, [*self._records.values()], self._calls)
+            content = _JSON.dump_json(stored)
+        with writing(self.path, "Check the disk and its permissions."):
+            replace_file(self.path, content)
+
+    @contextmanager
+    def running(self, clock: Clock) -> Iterator[None]:
+        """Saves on a thread of its own, and saves once more at the end."""
+        stopping = threading.Event()
+
+        def keep_up() -> None:
+            is_last = False
+            while not is_last:
+                is_last = stopping.wait(_REFRESH_S)
+                with suppress(UsageError):  # the incidents' store reports a failing disk
+                    self.save(clock.now_s())
+
+        thread = threading.Thread(target=keep_up, name="learner", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stopping.set()
+            thread.join(_LAST_SAVE_S)
 
     def _read(self) -> _Stored:
         """Scores that are unreadable or from another hearing are given up, and learned again."""
