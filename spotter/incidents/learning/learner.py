@@ -167,7 +167,7 @@ class Learner:
         return needed if needed > reach else math.inf
 
     def _add(self, key: _Key, minute: int, needed: float, now_s: float) -> None:
-        record = self._records[key] = self._records.pop(key, None) or _Record(*key)
+        record = self._records[key] = self._records.pop(key, _Record(*key))
         if len(self._records) > MAX_CODEWORDS:
             del self._records[next(iter(self._records))]
         if record.weeks[-1].listened_s >= HOURS_A_WEEK * 3600:
