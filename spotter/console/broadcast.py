@@ -122,9 +122,3 @@ class Broadcast:
             if desk != stream.desk:
                 stream.desk, frames = desk, _RESYNC
             yield frames
-
-    def check_room(self) -> None:
-        """Only for the shadowed route in routes/reading.py, and goes with it."""
-
-    def frames(self, _: Callable[[], bool]) -> AsyncIterator[bytes]:
-        raise Refusal(404, "Only for the shadowed route in routes/reading.py, and goes with it.")

@@ -1,7 +1,7 @@
 """What the routes work with."""
 
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any, Protocol, TypeVar
 
 from fastapi import Depends, Request
@@ -17,6 +17,7 @@ from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event, Json
 from spotter.core.messages import Faults
 from spotter.incidents.manager import IncidentManager
+from spotter.incidents.queries import Viewer
 from spotter.settings.live import LiveSettings
 
 Body = TypeVar("Body", bound=BaseModel)
@@ -61,13 +62,12 @@ class Context:
     sounding: set[str] = field(default_factory=set)  # ids that await acknowledgement
     _uncovered: set[str] = field(default_factory=set)  # agencies, as of the last heartbeat
 
-    def role_of(self, request: Request) -> Role:
-        desk: Desk = request.state.desk
-        return desk.role
-
     def is_covered(self, agency: str | None) -> bool:
         """While it is not, the agency's unclosed incidents and troubles are everybody's."""
         return self.broadcast.is_covered(agency)
+
+    def viewer(self, desk_agency: str | None) -> Viewer:
+        return Viewer(desk_agency, self.is_covered)
 
     def minds(self, desk_agency: str | None, agency: str | None) -> bool:
         """Whether a desk answers for an agency just now: its own, or one with no desk open."""
@@ -91,8 +91,18 @@ class Context:
                 hidden = self.hidden_from(desk.agency)
                 sources = [each for each in event.get("sources", ()) if each not in hidden]
                 return {**event, "sources": sources}
-            case _ if _is_about_an_unclosed_incident(event):
-                is_shown = self.minds(desk.agency, event.get("agency"))
+            case "alert" | "update" if event["state"] != "closed" or event["change"] == "closed":
+                is_shown = self.minds(desk.agency, event["agency"])
+            case "transmission":
+                known, viewer = self.manager.state.incidents, self.viewer(desk.agency)
+                minded = [
+                    known[key]
+                    for key in event["incidents"]
+                    if key in known and viewer.minds(known[key])
+                ]
+                is_evidence = any(each.call.agency == event["agency"] for each in minded)
+                is_shown = is_evidence or desk.owns(event["agency"])
+                event = {**event, "incidents": [each.id for each in minded]}
             case _:
                 is_shown = desk.owns(event.get("agency"))
         return event if is_shown else None
@@ -121,23 +131,20 @@ class Context:
     def beat(self) -> None:
         """With `revisions`, a console finds out by itself if it has missed anything."""
         self._pass_on_uncovered_alarms()
-        alerts = self.manager.open_alerts()
-        self.broadcast.beat(
-            {
-                agency: {
-                    "type": "heartbeat",
-                    "time": iso_time(self.clock.now_s()),
-                    "revisions": {
-                        each["id"]: each["revision"]
-                        for each in alerts
-                        if self.minds(agency, each.get("agency"))
-                    },
-                    "trials": self.trials_for(agency),
-                    "status": self.status_for(agency),
-                }
-                for agency in {desk.agency for desk in self.broadcast.desks()}
+        revisions = self.manager.revisions()
+
+        def heartbeat(agency: str | None) -> Event:
+            minds = cache(partial(self.minds, agency))
+            return {
+                "type": "heartbeat",
+                "time": iso_time(self.clock.now_s()),
+                "revisions": {key: at for key, (owner, at) in revisions.items() if minds(owner)},
+                "trials": self.trials_for(agency),
+                "status": self.status_for(agency),
             }
-        )
+
+        agencies = {desk.agency for desk in self.broadcast.desks()}
+        self.broadcast.beat({agency: heartbeat(agency) for agency in agencies})
 
     def _pass_on_uncovered_alarms(self) -> None:
         """When an agency's last desk shuts, its alarms are news to the others."""
@@ -154,12 +161,6 @@ def _unless_owned(desk: Desk, event: Event) -> Event | None:
     return None if desk.owns(event["agency"]) else event
 
 
-def _is_about_an_unclosed_incident(event: Event) -> bool:
-    if event["type"] in ("alert", "update"):
-        return event["state"] != "closed" or event.get("change") == "closed"
-    return event["type"] == "transmission" and bool(event.get("incidents"))
-
-
 async def _context_of(request: Request) -> Context:
     context: Context = request.app.state.context
     return context
@@ -171,8 +172,8 @@ Console = Annotated[Context, Depends(_context_of)]
 def needs(needed: Role) -> Any:
     """A route's dependency, which refuses any account below that role."""
 
-    async def check(request: Request, console: Console) -> None:
-        if not may_act_as(role := console.role_of(request), needed):
+    async def check(request: Request) -> None:
+        if not may_act_as(role := request.state.desk.role, needed):
             raise Refusal(403, f"This needs a {needed}'s account, and yours is a {role}'s.")
 
     return Depends(check)

@@ -145,8 +145,6 @@ class Logins:
         session.seen_at_s = now_s
         return self._desk(session.name, session.password_mark)
 
-    session_name = session_desk  # for the shadowed route in routes/reading.py
-
     def tick(self, agencies: Collection[str]) -> None:
         if problem := self._problem(agencies):
             self._faults.report("console", "accounts", problem)

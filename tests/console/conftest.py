@@ -2,7 +2,14 @@ import shutil
 
 import pytest
 
+from spotter.console import server
 from tests.console.rig import Rig
+
+
+@pytest.fixture(autouse=True)
+def quick_heartbeat(monkeypatch):
+    """A console counts as open once it has had one."""
+    monkeypatch.setattr(server, "HEARTBEAT_S", 0.4)
 
 
 @pytest.fixture

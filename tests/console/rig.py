@@ -7,7 +7,7 @@ import httpx
 
 from spotter.console.server import ConsoleServer
 from spotter.core.clock import SystemClock
-from spotter.core.messages import BYTES_PER_SECOND, Heard, Segment, Transmission
+from spotter.core.messages import BYTES_PER_SECOND, Heard, Movement, Segment, Transmission
 from spotter.incidents.manager import IncidentManager
 from spotter.settings.live import LiveSettings
 from spotter.settings.load import load_config
@@ -61,7 +61,7 @@ class Rig:
         self.probes = Probes()
         self._subscribers = []
         self._verify = verify
-        self._count = 0
+        self.count = 0
         self.tracker = FaultTracker(self.clock, self.publish)
         self.settings = LiveSettings(
             self.config,
@@ -114,25 +114,28 @@ class Rig:
     def troubles(self):
         return {(fault.source, fault.cause): fault.message for fault in self.tracker.active()}
 
-    def hear(self, routine=False, **changes):
+    def hear(self, routine=False, is_sure=True, sent_to=None, **changes):
         """One transmission, with a finding in it unless it is routine."""
-        self._count += 1
-        ids = {"id": f"f{self._count}", "transmission_id": f"t{self._count}"}
-        times = {"start_s": 10.0 * self._count, "end_s": 10.0 * self._count + 2}
+        self.count += 1
+        ids = {"id": f"f{self.count}", "transmission_id": f"t{self.count}"}
+        times = {"start_s": 10.0 * self.count, "end_s": 10.0 * self.count + 2}
         found = finding(**ids | times | {"started_at_s": self.clock.now_s()} | changes)
         place = (found.source, found.channel, found.start_s, found.end_s, found.started_at_s)
         said = Transmission(
-            found.transmission_id, *place, found.utterance, found.unit, found.unit_from
-        )
+            found.transmission_id, *place, found.utterance, found.unit, found.unit_from,
+            found.radio_id, is_sure, found.agency,
+        )  # fmt: skip
+        where = (sent_to, "dispatched", found.started_at_s, found.agency, found.channel, said.id)
+        moves = (Movement(found.unit, "sent", *where),) if sent_to else ()
         segment = Segment(found.transmission_id, *place, bytes(2 * BYTES_PER_SECOND))
-        self.manager.take(Heard(() if routine else (found,), said, segment))
+        self.manager.take(Heard(() if routine else (found,), said, segment, movements=moves))
         assert self.manager.wait_stored(60)
 
     def alert(self, **changes):
         """The id of the incident that it raises."""
-        before = {each["id"] for each in self.manager.active()}
+        before = self.manager.revisions().keys()
         self.hear(**changes)
-        (raised,) = {each["id"] for each in self.manager.active()} - before
+        (raised,) = self.manager.revisions().keys() - before
         return raised
 
     @contextmanager

@@ -76,7 +76,7 @@ def test_a_newcomer_is_heard_when_slow_requests_hold_every_connection(tmp_path, 
     with Rig(tmp_path, "[console]\nmax_connections = 16") as rig, ExitStack() as stack:
         alert_id = rig.alert()
         monkeypatch.setattr(
-            rig.manager, "incidents", lambda _: (searching.set(), released.wait(60), [])[-1]
+            rig.manager, "incidents", lambda *_: (searching.set(), released.wait(60), [])[-1]
         )
         stack.callback(released.set)
         for _ in range(20):

@@ -7,11 +7,11 @@ import httpx
 import pytest
 
 from spotter.core.clock import iso_time
+from spotter.notify.routing import decide
 from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.load import load_config
 from spotter.settings.notify import NotifySettings
 from tests.console.rig import Rig, first
-from tests.notify.rig import new_queue
 from tests.support import wait_until
 
 
@@ -176,16 +176,15 @@ def test_stopping_ends_open_streams_and_frees_the_port(rig):
 
 def test_an_undone_closing_is_told_to_destinations_and_outlives_a_restart(tmp_path):
     settings = NotifySettings(url="json://127.0.0.1:9/hook")
-    queue = new_queue()
+    told = None
     with Rig(tmp_path) as rig, rig.events() as events:
         url = f"/api/incidents/{rig.alert()}"
         rig.http.post(f"{url}/close", json={"outcome": "false"})
         for _ in range(2):
             assert rig.http.post(f"{url}/reopen").json()["outcome"] is None
-        queued = [
-            queue.offer(first(events, kind), settings) for kind in ("alert", "update", "update")
-        ]
-        assert [each.change for each in queued] == ["", "closed", "reopened"]
+        for kind, change in (("alert", ""), ("update", "closed"), ("update", "reopened")):
+            notification, told = decide(settings, first(events, kind), told, None, 0)
+            assert notification.change == change
     with Rig(tmp_path) as rig:
         (incident,) = rig.manager.active()
         kinds = [entry["kind"] for entry in incident["timeline"]]

@@ -2,12 +2,14 @@
 
 import json
 import re
+from dataclasses import asdict
 from datetime import datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
 from starlette.responses import Response
 
+from spotter.console.access import address_of
 from spotter.console.context import Console, Context, needs
 from spotter.console.limits import Refusal
 from spotter.core.clock import iso_time
@@ -24,7 +26,7 @@ Words = Annotated[str | None, Query(max_length=200)]
 From = Annotated[datetime | None, Query(alias="from")]
 
 
-def _unix_s(time: datetime | None) -> float | None:
+def unix_s(time: datetime | None) -> float | None:
     """A time with no zone is this machine's local time."""
     if time is not None and not 1971 <= time.year <= 2999:
         raise Refusal(400, "Give times between the years 1971 and 2999.")
@@ -32,7 +34,7 @@ def _unix_s(time: datetime | None) -> float | None:
 
 
 async def _viewer(request: Request, console: Console) -> Viewer:
-    return Viewer(request.state.agency, console.is_covered)
+    return console.viewer(request.state.agency)
 
 
 Asker = Annotated[Viewer, Depends(_viewer)]
@@ -58,8 +60,8 @@ async def _search(
         codeword=codeword or None,
         state=state,
         outcome=outcome,
-        from_s=_unix_s(start),
-        to_s=_unix_s(to),
+        from_s=unix_s(start),
+        to_s=unix_s(to),
         before=before or None,
         limit=limit,
         agency=viewer.agency,
@@ -72,7 +74,7 @@ Filters = Annotated[Search, Depends(_search)]
 def log_access(
     request: Request, console: Context, action: str, subject: str, agency: str | None = None
 ) -> None:
-    by, address = request.state.account or "console", request.client.host if request.client else ""
+    by, address = request.state.account or "console", address_of(request)
     console.manager.log_access(action, subject, by, address, agency or request.state.agency)
 
 
@@ -83,26 +85,31 @@ async def state(
     viewer: Asker,
     detail: Annotated[int | None, Query(ge=0)] = None,
 ) -> Response:
-    manager, config, now_s = console.manager, console.manager.state.config, console.clock.now_s()
-    on_trial = [name for name in (None, *config.agencies) if config.is_on_trial(name, now_s)]
+    manager = console.manager
 
     def work() -> Response:  # the event loop would hold up acknowledgements while it encoded this
-        shown = {
-            "account": request.state.account,
-            "role": console.role_of(request),
-            "agency": viewer.agency,
+        incidents = {
             "incidents": manager.active(viewer, detail),
             "closed": manager.lately_closed(viewer),
-            "reviews_waiting": manager.reviews_waiting(viewer),
-            "trials": [
-                {"agency": name, "until": str(config.trial_ends(name))}
-                for name in filter(viewer.sees, on_trial)
-            ],
-            "time": iso_time(now_s),
+            "time": iso_time(console.clock.now_s()),
         }
-        return _json(shown)
+        return _json(incidents | desk_json(request, console))
 
     return await console.pools.state.run(work)
+
+
+@router.get("/api/desk")
+async def desk(request: Request, console: Console) -> Json:
+    return await console.pools.state.run(desk_json, request, console)
+
+
+def desk_json(request: Request, console: Context) -> Json:
+    agency = request.state.agency
+    return asdict(request.state.desk) | {
+        "agencies": console.agencies_of(agency),
+        "reviews_waiting": console.manager.reviews_waiting(console.viewer(agency)),
+        "trials": console.trials_for(agency),
+    }
 
 
 def _json(shown: object) -> Response:

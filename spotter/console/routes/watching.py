@@ -1,6 +1,5 @@
 """Routes for watching spotter itself: the event stream, its health and its troubles."""
 
-from dataclasses import asdict
 from datetime import datetime
 
 from fastapi import APIRouter, Request
@@ -11,7 +10,7 @@ from spotter.console.broadcast import Broadcast
 from spotter.console.context import Console, needs, needs_whole_site
 from spotter.console.limits import Refusal
 from spotter.console.routes.acting import Action
-from spotter.console.routes.reading import From, _unix_s
+from spotter.console.routes.reading import From, unix_s
 from spotter.core.errors import UsageError
 from spotter.core.events import Json
 from spotter.settings.roster import load_roster
@@ -57,15 +56,6 @@ async def metrics(console: Console) -> Response:
     return Response(await console.pools.health.run(console.status.metrics), media_type=METRICS_TYPE)
 
 
-@router.get("/api/desk")
-async def desk(request: Request, console: Console) -> Json:
-    agency = request.state.agency
-    return asdict(request.state.desk) | {
-        "agencies": console.agencies_of(agency),
-        "trials": console.trials_for(agency),
-    }
-
-
 @router.get("/api/status")
 async def status(request: Request, console: Console) -> Json:
     return await console.pools.health.run(console.status_for, request.state.agency)
@@ -89,8 +79,8 @@ async def accept_trouble(request: Request, console: Console) -> Json:
 async def gaps(
     request: Request, console: Console, start: From = None, to: datetime | None = None
 ) -> list[Json]:
-    to_s = _unix_s(to) or console.clock.now_s()
-    from_s = _unix_s(start) or to_s - DEFAULT_GAP_SPAN_S
+    to_s = unix_s(to) or console.clock.now_s()
+    from_s = unix_s(start) or to_s - DEFAULT_GAP_SPAN_S
     if from_s > min(to_s, console.clock.now_s()):
         raise Refusal(400, "That time is in the future, or after the end of the span.")
     found = await console.pools.query.run(console.status.gaps, from_s, to_s)

@@ -70,7 +70,7 @@ function cautions(incident) {
   const [unitConflict, lateness] = [words.unitConflict(incident), words.lateness(incident)];
   if (isClosed(incident)) return [unitConflict, lateness];
   const allClear = incident.timeline.findLast((entry) => entry.kind === "all-clear");
-  const untold = incident.told?.filter((each) => !each.delivered).map((each) => each.destination) ?? [];
+  const untold = incident.told.filter((each) => !each.delivered).map((each) => each.destination);
   return [
     incident.paused && "Restored from a backup, and may be over. Nobody has been paged again: resume it, or close it.",
     state.agency && incident.agency && incident.agency !== state.agency && `${incident.agency} has no desk open, so its alert is here.`,

@@ -20,7 +20,7 @@ const WORKER_SILENT_MS = 10_000;
 // A view is loaded when it is opened, and again on each kind of event or change in its `follows`.
 const VIEWS = {
   live: { title: () => "Live", draw: liveView },
-  review: { title: () => `Review (${Math.max(state.reviews_waiting, state.reviews.length)})`, draw: reviewView },
+  review: { title: () => `Review (${state.reviews_waiting})`, draw: reviewView },
   history: { title: () => "History", draw: historyView, load: () => search(), follows: ["closed", "reopened", "removed"] },
   health: { title: () => "Health", draw: healthView, load: loadGaps, follows: ["heartbeat"] },
   tuning: { title: () => "Tuning", draw: tuningView, load: loadTuning, follows: ["reloaded"] },

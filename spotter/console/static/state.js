@@ -120,7 +120,7 @@ export const refresh = {
   }),
   incidents: refresher("incidents", async () => {
     const left = new Set(state.incidents.keys());
-    const { incidents, closed = [], time } = await call("/api/state?detail=0");
+    const { incidents, closed, time } = await call("/api/state?detail=0");
     serverAheadMs = Date.parse(time) - Date.now();
     for (const each of [...incidents, ...closed.filter((each) => !putAwayKeys.get().includes(closingKey(each)))]) {
       keep(each, isClosed(each) ? secondsSince(each.closed_at) : 0);
@@ -216,7 +216,7 @@ export function take(event) {
       break;
     case "transmission":
       setTransmissions([event, ...state.transmissions.filter((each) => each.id !== event.id)]);
-      for (const id of event.incidents ?? []) markStale(loaders.get(id));
+      for (const id of event.incidents) markStale(loaders.get(id));
       break;
     case "review":
     case "reviewed":

@@ -55,7 +55,7 @@ export const locationOrigin = (incident) => LOCATION_ORIGINS[incident.location_f
 
 /** Who was told and when, or else who could not be. */
 export const told = (incident, delivered) =>
-  (incident.told ?? []).filter((each) => each.delivered === delivered).map((each) => `${each.destination} at ${when(each.time)}`).join(", ");
+  incident.told.filter((each) => each.delivered === delivered).map((each) => `${each.destination} at ${when(each.time)}`).join(", ");
 
 const spelling = (text) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
 
