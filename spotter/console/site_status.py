@@ -1,4 +1,4 @@
-"""The site's status, less what belongs to other agencies."""
+"""The site's status as one desk sees it, which is without what belongs to other agencies."""
 
 from collections.abc import Callable
 
@@ -36,3 +36,18 @@ def without(status: Json, names: set[str]) -> Json:
         "channels": [each for each in status["channels"] if each["channel"] not in names],
         "destinations": [each for each in status["destinations"] if each["name"] not in names],
     }
+
+
+def alarms_off(config: Config, hidden: set[str]) -> list[Json]:
+    """The site's alarms that each source does not listen for."""
+    usual = {each.label for each in config.spoken_alarms()}
+    heard = {
+        source: {each.label for each in config.spoken_alarms(source)}
+        for source in config.named_sources()
+        if source not in hidden
+    }
+    return [
+        {"source": source, "labels": sorted(usual - labels), "are_all": not labels}
+        for source, labels in heard.items()
+        if usual - labels
+    ]

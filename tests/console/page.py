@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from tests.console.rig import PASSWORD
+
 DESK = {"width": 1366, "height": 768}
 PHONE = {"width": 390, "height": 844}
 
@@ -27,10 +29,10 @@ window.tune = () => {
 
 
 @contextmanager
-def open_console(browser, url, size=DESK, press=True):
+def open_console(browser, url, size=DESK, press=True, account=None, **options):
     """Fails on a script error, a breach of the page's policy, or a request to anywhere else."""
     problems = []
-    context = browser.new_context(viewport=size)
+    context = browser.new_context(viewport=size, **options)
     context.set_default_timeout(60_000)
     context.add_init_script(_EAR)
     if size == PHONE:
@@ -40,6 +42,8 @@ def open_console(browser, url, size=DESK, press=True):
     context.on("request", lambda sent: sent.url.startswith(url) or problems.append(sent.url))
     try:
         page = context.new_page()
+        if account:
+            context.request.post(f"{url}/api/login", data={"name": account, "password": PASSWORD})
         page.goto(url)
         if press:
             expect(page.locator(".beat")).to_be_visible()

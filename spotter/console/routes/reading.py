@@ -12,6 +12,7 @@ from starlette.responses import Response
 from spotter.console.access import address_of
 from spotter.console.context import Console, Context, needs
 from spotter.console.limits import Refusal
+from spotter.console.site_status import alarms_off
 from spotter.core.clock import iso_time
 from spotter.core.events import Json
 from spotter.incidents.clips import wav_of
@@ -105,9 +106,11 @@ async def desk(request: Request, console: Console) -> Json:
 
 def desk_json(request: Request, console: Context) -> Json:
     agency = request.state.agency
+    config = console.settings.config.for_agency(agency)
     return asdict(request.state.desk) | {
         "agencies": console.agencies_of(agency),
         "reviews_waiting": console.manager.reviews_waiting(console.viewer(agency)),
+        "alarms_off": alarms_off(config, console.hidden_from(agency)),
         "trials": console.trials_for(agency),
     }
 

@@ -86,6 +86,14 @@ export const acceptButton = ({ source, cause, needs_accepting: isWaiting }) =>
   isWaiting && may("dispatcher") &&
     h("button", { "aria-label": `Accept the trouble with ${source}`, onclick: () => act("/api/troubles/accept", { source, cause }) }, "Accept");
 
+/** A source can be given fewer codewords than the site has, or none. */
+export const alarmsOffView = () =>
+  state.alarms_off.map(({ source, labels, are_all: areAll }) =>
+    h("p.weakened", { title: labels.join(", ") },
+      h("b", areAll ? `▲ Nothing said on ${source} can sound the alarm. ` : `▲ Off on ${source}. `), `Listen for these yourself: ${labels.join(", ")}.`,
+    ),
+  );
+
 export function bannersView() {
   const canSilence = silenceable().some((key) => !silenced.has(key));
   const silenceButton = canSilence && h("button", { onclick: silence }, "Silence");

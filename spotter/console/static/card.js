@@ -43,7 +43,7 @@ function band(incident) {
   return h("div.band",
     h("p.place",
       h("b", isClosed(incident) ? words.closedBy(incident) : incident.drill ? "DRILL · not a real call" : incident.severity.toUpperCase()),
-      incident.agency && [" · ", h("b.agency", incident.agency)],
+      incident.agency && [" · ", h("b.whose", incident.agency)],
       " · ", h("b", incident.source),
       ` · ${words.when(incident.time)} · ${words.duration(ageS(incident))} ago`,
     ),

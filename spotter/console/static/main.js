@@ -1,5 +1,5 @@
 // Wires the link, the views and the keyboard.
-import { bannersView, callForAttention, conditionView } from "./attention.js";
+import { alarmsOffView, bannersView, callForAttention, conditionView } from "./attention.js";
 import { cardView, correct } from "./card.js";
 import { byId, field, h, patch } from "./dom.js";
 import { isTyping, keepingTheKeyboard } from "./drafts.js";
@@ -30,7 +30,7 @@ const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${n
 const REGIONS = {
   alerts: cardView,
   queue: queueView,
-  weakened: weakenedView,
+  weakened: () => [weakenedView(), alarmsOffView()],
   banners: bannersView,
   condition: conditionView,
   identity: () =>

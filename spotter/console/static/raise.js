@@ -2,27 +2,30 @@
 import { byId, field, h, submitted } from "./dom.js";
 import { draftInput, draftOf, setDraft } from "./drafts.js";
 import { choose } from "./queue.js";
-import { act, afterDrawing, state } from "./state.js";
+import { act, afterDrawing, changed, state } from "./state.js";
 
 const FIELDS = ["codeword", "agency", "unit", "channel", "note"];
 const dialog = byId("raise");
+let isOpen = false;
 let isDrill = false;
 let isSent = false; // a second press would raise a second alert
 
 const keyOf = (name) => `${isDrill ? "drill" : "manual"} ${name}`;
 
 export function openRaise(drill) {
-  isDrill = drill;
+  [isOpen, isDrill] = [true, drill];
   afterDrawing(() => {
     dialog.show(); // not modal: an alert that comes in meanwhile must still be one press from acknowledged
     dialog.querySelector("select").focus();
   });
 }
 
-function discard(keys = FIELDS.map(keyOf)) {
-  keys.forEach((key) => setDraft(key, ""));
-  document.activeElement.blur();
+function shut(discardedKeys) {
+  discardedKeys.forEach((key) => setDraft(key, ""));
+  if (dialog.contains(document.activeElement)) document.activeElement.blur();
+  isOpen = false;
   dialog.close();
+  changed();
 }
 
 async function send(fields) {
@@ -32,7 +35,7 @@ async function send(fields) {
   const incident = await act("/api/incidents", { ...Object.fromEntries(given), drill: isDrill });
   isSent = false;
   if (!incident) return;
-  discard(keys);
+  shut(keys);
   choose(incident);
 }
 
@@ -43,7 +46,7 @@ const menu = (name, choices) =>
   );
 
 export const raiseView = () =>
-  h("form.stack", { "data-key": keyOf("form"), onsubmit: submitted(send) },
+  isOpen && h("form.stack", { "data-key": keyOf("form"), onsubmit: submitted(send) },
     h("h2", { id: "raise-title" }, isDrill ? "Start a drill" : "Manual alert"),
     h("p.dim", `Sounds and pages, ${isDrill ? "marked as a drill" : "as a real call"}.`),
     field("Codeword", menu("codeword", [["", "None"], ...state.codewords.filter((each) => each.severity !== "advisory").map((each) => [each.id, each.label])])),
@@ -53,8 +56,8 @@ export const raiseView = () =>
     field("Note", box("note", { maxlength: 2000 })),
     h("div.line",
       h(isDrill ? "button.primary" : "button.danger", isDrill ? "Start drill" : "Raise alert"),
-      h("button", { type: "button", onclick: () => discard() }, "Cancel"),
+      h("button", { type: "button", onclick: () => shut(FIELDS.map(keyOf)) }, "Cancel"),
     ),
   );
 
-dialog.onkeydown = (event) => event.key === "Escape" && dialog.close(); // what was typed is kept
+dialog.onkeydown = (event) => event.key === "Escape" && shut([]); // what was typed is kept

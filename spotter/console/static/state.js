@@ -16,6 +16,7 @@ export const state = {
   reviews_waiting: 0,
   passedOver: [],
   trials: [],
+  alarms_off: [],
   notices: [],
   transmissions: [],
   codewords: [],
