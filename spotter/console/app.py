@@ -12,11 +12,13 @@ from spotter.console.access import AccessControl
 from spotter.console.context import Context
 from spotter.console.limits import Refusal
 from spotter.console.mistakes import refusal_for
-from spotter.console.routes import acting, downloads, pages, reading, tuning, watching
+from spotter.console.routes import acting, downloads, pages, reading, service, tuning, watching
 from spotter.core.errors import ConflictError, NotFoundError, RefusedError, SpotterError
 from spotter.settings.console import ConsoleSettings
 
-ROUTERS = tuple(each.router for each in (pages, watching, reading, acting, tuning, downloads))
+ROUTERS = tuple(
+    each.router for each in (pages, watching, reading, acting, tuning, downloads, service)
+)
 _ROUTING_WORDS = {
     404: "There is nothing at this address. The manual's HTTP page lists the routes.",
     405: "This address does not take that method. Read with GET, and act with POST.",

@@ -16,8 +16,10 @@ from spotter.console.site_status import others_names, without
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event, Json
 from spotter.core.messages import Faults
+from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
 from spotter.incidents.queries import Viewer
+from spotter.service.follower import Service
 from spotter.settings.live import LiveSettings
 
 Body = TypeVar("Body", bound=BaseModel)
@@ -58,6 +60,8 @@ class Context:
     broadcast: Broadcast
     logins: Logins | None  # None where no login is needed
     settings: LiveSettings
+    service: Service
+    learner: Learner | None
     pools: ThreadPools = field(default_factory=ThreadPools)
     sounding: set[str] = field(default_factory=set)  # ids that await acknowledgement
     _uncovered: set[str] = field(default_factory=set)  # agencies, as of the last heartbeat
@@ -128,6 +132,13 @@ class Context:
             if config.is_on_trial(agency, self.clock.now_s())
         ]
 
+    def tests_for(self, desk_agency: str | None) -> list[Json]:
+        return [
+            {"id": each.id, "channel": each.plan.channel, "until": iso_time(each.until_s)}
+            for each in self.service.tests.running()
+            if Desk(agency=desk_agency).owns(each.plan.agency)
+        ]
+
     def beat(self) -> None:
         """With `revisions`, a console finds out by itself if it has missed anything."""
         self._pass_on_uncovered_alarms()
@@ -140,6 +151,7 @@ class Context:
                 "time": iso_time(self.clock.now_s()),
                 "revisions": {key: at for key, (owner, at) in revisions.items() if minds(owner)},
                 "trials": self.trials_for(agency),
+                "tests": self.tests_for(agency),
                 "status": self.status_for(agency),
             }
 

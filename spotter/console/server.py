@@ -22,7 +22,9 @@ from spotter.console.logins import Logins
 from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
 from spotter.core.events import Event
+from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
+from spotter.service.follower import Service
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.live import LiveSettings
 
@@ -50,12 +52,14 @@ class ConsoleServer:
         port: int | None,
         site: LiveSettings,
         extra_routers: Sequence[APIRouter] = (),
+        learner: Learner | None = None,
     ) -> None:
         check_certificate(settings)
         self._settings = settings
         self._faults = faults
         self._upload_source = upload.name if (upload := site.config.upload) else None
         self._port = settings.port if port is None else port
+        self.service = Service(manager, data_dir, clock, faults)
         self._context = Context(
             manager=manager,
             status=status,
@@ -64,6 +68,8 @@ class ConsoleServer:
             broadcast=Broadcast(max_streams=settings.max_connections // 4),
             logins=Logins(data_dir, clock, faults) if settings.needs_login else None,
             settings=site,
+            service=self.service,
+            learner=learner,
         )
         self.app = build_app(settings, self._context, extra_routers)
         self._server = uvicorn.Server(
@@ -108,12 +114,14 @@ class ConsoleServer:
         self._threads = [
             threading.Thread(target=self._serve, args=[listener], name="console", daemon=True),
             threading.Thread(target=self._beat, name="console-heartbeat", daemon=True),
+            threading.Thread(target=self.service.run, name="service", daemon=True),
         ]
         for thread in self._threads:
             thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
+        self.service.stop()
         self._context.broadcast.close()
         self._server.should_exit = True
         for thread in self._threads:

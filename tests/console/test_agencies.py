@@ -2,7 +2,9 @@
 
 import io
 import re
+import time
 import zipfile
+from collections import defaultdict
 
 import pytest
 
@@ -62,7 +64,10 @@ def make_a_day_of_norths(rig):
     rig.tracker.report_loss("zq-main", "lost", "The zq radio is gone.")
     rig.publish({"type": "reloaded", "sources": ["zq-radio", "south-radio"]})
     rig.http.get(f"/api/audio/{closed}", auth=AS_NORTH)
-    return [each["id"] for each in records(rig) if each["agency"] == "North"]
+    plan = {"channel": "zq-main", "crews": ["Zq Squad 4"], "codewords": ["utah"]}
+    test_id = rig.http.post("/api/tests", json=plan, auth=AS_NORTH).json()["id"]
+    assert rig.http.post(f"/api/tests/{test_id}/start", auth=AS_NORTH).is_success
+    return [test_id, *(each["id"] for each in records(rig) if each["agency"] == "North")]
 
 
 def records(rig):
@@ -80,7 +85,8 @@ def walk(rig, ids, auth, methods):
         for method in (
             route.methods & methods if route.path not in (*AWAITING, "/api/events") else ()
         ):
-            for path in {re.sub(r"\{[\w:]+\}", each, route.path) for each in ids}:
+            given = {"action": "end", "number": 1, "month": time.strftime("%Y-%m")}
+            for path in {route.path.format_map(defaultdict(each.__str__, given)) for each in ids}:
                 answer = rig.http.request(method, path, json=body, auth=auth)
                 content = answer.content
                 if content.startswith(b"PK"):
@@ -101,7 +107,7 @@ def test_no_route_or_event_gives_one_agency_anything_of_anothers(rig):
         assert len(shown_to_north) >= 15, shown_to_north
         answers = list(walk(rig, ids, AS_SOUTH, {"GET", "POST", "PUT", "PATCH", "DELETE"}))
         assert {path for path, _, found in answers if found} == set()
-        by_id = {status for path, status, _ in answers if re.match(r"/api/.*\{", path)}
+        by_id = {status for path, status, _ in answers if re.match(r"/api/.*_id\}", path)}
         assert by_id <= {403, 404}
         assert (records(rig), rig.troubles(), rig.settings.config) == before
 

@@ -1,7 +1,9 @@
 """Routes that download a file."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import IO
 
 from fastapi import APIRouter, Request
@@ -49,6 +51,14 @@ async def transmissions_csv(search: Filters, request: Request, console: Console)
 @router.get("/labels.zip")
 async def labels(request: Request, console: Console) -> Response:
     _log(request, console)
+    write = partial(exports.export_labels, console.manager.history, agency=request.state.agency)
+    return await zip_download(console, "labels.zip", write)
+
+
+async def zip_download(
+    console: Context, name: str, fill: Callable[[IO[bytes]], object], folder: Path | None = None
+) -> Response:
+    """It is made whole first, in `folder`, so that a failure is an answer and no cut file."""
 
     def read_out(archive: IO[bytes]) -> Iterator[bytes]:
         with archive:
@@ -57,10 +67,10 @@ async def labels(request: Request, console: Console) -> Response:
 
     def write() -> Iterator[bytes]:
         try:
-            archive = tempfile.TemporaryFile()  # noqa: SIM115 (closed once it has been sent)
-            exports.export_labels(console.manager.history, archive, request.state.agency)
+            archive = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (closed once it has been sent)
+            fill(archive)
         except OSError as error:
             raise Refusal(503, f"The export could not be written ({error.strerror}).") from None
         return read_out(archive)
 
-    return _download(await console.pools.export.run(write), "labels.zip", "application/zip")
+    return _download(await console.pools.export.run(write), name, "application/zip")

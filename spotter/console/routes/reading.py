@@ -176,10 +176,14 @@ async def audio(any_id: str, request: Request, console: Console, viewer: Asker) 
     pieces = await console.pools.state.run(console.manager.pieces, any_id, viewer)
     if (wav := wav_of(pieces)) is None:
         raise Refusal(404, "No audio is kept for this.")
+    log_access(request, console, "played", any_id, pieces[0].agency)
+    return wav_response(wav, request)
+
+
+def wav_response(wav: bytes, request: Request) -> Response:
     headers = {"Accept-Ranges": "bytes"}
     # Safari plays nothing from a server that ignores ranges.
     wanted = re.fullmatch(r"bytes=(\d{1,12})-(\d{0,12})", request.headers.get("range", ""))
-    log_access(request, console, "played", any_id, pieces[0].agency)
     if wanted is None:
         return Response(wav, 200, headers, "audio/wav")
     first, last = int(wanted[1]), min(int(wanted[2] or len(wav)), len(wav) - 1)

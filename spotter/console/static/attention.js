@@ -117,6 +117,10 @@ export function bannersView() {
       banner(`trial ${agency}`, "silent", `Silent trial${agency ? ` for ${agency}` : ""} until ${words.day(until)}: no alarm sounds and nobody is paged.`,
         "Listen to the radio yourself. Calls wait in Review, and alarms begin by themselves on that day."),
     ),
+    state.tests.map(({ id, channel, until }) =>
+      banner(`test ${id}`, "silent", `On-air test on ${channel}, until ${words.clockTime(until)} at the latest.`,
+        ["The calls in ", h("a", { href: "#service" }, "its script"), " raise no alert. Any other call is real."]),
+    ),
     worstFirst.slice(0, MAX_TROUBLE_BANNERS).map((fault, index) =>
       banner(`${fault.source} ${fault.cause}`, "trouble", `▲ ${fault.deaf ? "Not listening" : "Trouble"}: ${fault.source}.`,
         [fault.message, fault.settling && " (Better just now; being watched.)"], [acceptButton(fault), index === 0 && silenceButton]),

@@ -11,6 +11,7 @@ import { acknowledge, aimKeys, chooseNext, followAlerts, hearCall, hold, inHand,
 import { openRaise, raiseView } from "./raise.js";
 import { typedName } from "./remembered.js";
 import { reviewView } from "./review.js";
+import { loadService, serviceView } from "./service.js";
 import { weakenedView } from "./settings.js";
 import { sound } from "./sound.js";
 import { act, awaitingDrawing, changed, may, onChange, refreshAll, state, take, toast } from "./state.js";
@@ -24,6 +25,7 @@ const VIEWS = {
   history: { title: () => "History", draw: historyView, load: () => search(), follows: ["closed", "reopened", "removed"] },
   health: { title: () => "Health", draw: healthView, load: loadGaps, follows: ["heartbeat"] },
   tuning: { title: () => "Tuning", draw: tuningView, load: loadTuning, follows: ["reloaded"] },
+  service: { title: () => "Service", draw: serviceView, load: loadService, follows: ["heartbeat"] },
 };
 const viewName = () => Object.keys(VIEWS).find((name) => location.hash === `#${name}`) ?? "live";
 

@@ -25,9 +25,9 @@ export function stopHearing() {
 }
 
 /** Plays a recording, or stops it if it is the one playing. Never called but by a person. */
-export function hear(id) {
+export function hear(id, url = audioUrl(id)) {
   if (playingId === id) return stopHearing();
-  player.src = audioUrl(id);
+  player.src = url;
   player.play().catch(() => {}); // reported by `onerror`, unless another recording took over
   setPlaying(id);
 }

@@ -83,6 +83,7 @@ function report(incident, desk) {
   return [
     h("div.line.screen-only",
       h("button", { onclick: () => print() }, "Print"),
+      h("a", { href: `${url}/record.zip` }, "Download for a records request"),
       desk.role === "supervisor" && supervisorsTools(incident),
       h("b", { id: "refusal", role: "alert" }),
     ),

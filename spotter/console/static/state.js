@@ -17,6 +17,7 @@ export const state = {
   passedOver: [],
   trials: [],
   alarms_off: [],
+  tests: [], // on the air now
   notices: [],
   transmissions: [],
   codewords: [],
@@ -84,7 +85,7 @@ export async function actOn(incident, action, body, onRefusal) {
 }
 
 /** One run at a time; asking again meanwhile brings exactly one more, and waits for it. */
-function singly(runOnce) {
+export function singly(runOnce) {
   let running = null;
   let again = false;
   async function run() {
@@ -192,10 +193,10 @@ function setTransmissions(transmissions) {
   state.transmissions = transmissions.sort((a, b) => b.time.localeCompare(a.time)).slice(0, MAX_TRANSMISSIONS);
 }
 
-function takeHeartbeat({ time, status, revisions, trials }) {
+function takeHeartbeat({ time, status, revisions, trials, tests }) {
   beatAtMs = performance.now();
   serverAheadMs = Date.parse(time) - Date.now();
-  Object.assign(state, { status, trials, beats: state.beats + 1 });
+  Object.assign(state, { status, trials, tests, beats: state.beats + 1 });
   const missed = [
     ...Object.keys(revisions).filter((id) => !(state.incidents.get(id)?.revision >= revisions[id])),
     ...[...state.incidents.values()].filter((each) => !isClosed(each) && !(each.id in revisions)).map((each) => each.id),
