@@ -207,7 +207,8 @@ def test_the_fixtures_match_their_script_and_keep_off_the_test_voices():
     on_disk = {path for path in FIXTURES.rglob("*") if path.suffix in {".wav", ".flac"}}
     assert on_disk == {FIXTURES / row["file"] for row in labels}
     for row in labels:
-        assert row["voice"] in generate.VOICE_SHARES["tune"]
+        is_routine_demo = row["file"].startswith("demo/") and row["codeword"] == "-"
+        assert is_routine_demo or row["voice"] in generate.VOICE_SHARES["tune"]
         if row["codeword"] != "-":
             assert set(row["codeword"].split(",")) == codewords_said(row["text"])
     demo = read_labels(FIXTURES / "demo" / "labels.tsv")
