@@ -236,3 +236,9 @@ def test_real_recorders_files():
     assert len(paths) > 30
     for path in paths:
         assert len(decoded(path)) / 32000 == pytest.approx(duration_s(path), abs=0.01)
+
+
+def test_a_wav_whose_format_follows_its_audio_is_read(tmp_path):
+    usual = wav_bytes(PCM)
+    (tmp_path / "a.wav").write_bytes(usual[:12] + usual[36:] + usual[12:36])
+    assert b"".join(decode_file(tmp_path / "a.wav")) == PCM

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 from spotter.core.errors import InputError
 from spotter.sources.formats.framing import OGG_START, frame_at
 from spotter.sources.formats.probe import safe_options
-from spotter.sources.formats.riff import BareWav, WavLayout, find_layout
+from spotter.sources.formats.riff import BareWav, WavLayout, find_layout, is_wav
 
 FORMATS = "Use a WAV, MP3, FLAC, M4A or Ogg/Opus recording."
 COPY_AGAIN = "Copy the file again, or wait until the recorder has finished it."
@@ -75,15 +75,16 @@ def open_container(path: Path, span: FileSpan, layout: WavLayout | None) -> Any:
 
     span.seek(0)
     head = span.read(12)
+    damaged = InputError(f"{path}: the file is truncated or its header is damaged. {COPY_AGAIN}")
+    if is_wav(head) and not (layout or find_layout(span)):
+        raise damaged
     span.seek(0)
     source: Any = BareWav(span, layout) if layout else span
     try:
         container = av.open(source, "r", **safe_options(_READ_FORMATS))
     except (av.FFmpegError, ValueError):
         if head[8:] == b"WAVE" or head[4:8] == b"ftyp" or head.startswith((b"fLaC", b"OggS")):
-            raise InputError(
-                f"{path}: the file is truncated or its header is damaged. {COPY_AGAIN}"
-            ) from None
+            raise damaged from None
         raise InputError(f"{path}: this is not audio in a known format. {FORMATS}") from None
     if not any(stream.codec_context for stream in container.streams.audio):
         container.close()

@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
-from spotter.sources.formats.riff import BareWav, find_layout
+from spotter.sources.formats.riff import BareWav, find_layout, is_wav
 
 RECORDER_FORMATS = "wav,mp3,mov,ogg,flac,aac"
 _SUFFIXES = {"mov": ".m4a"}
@@ -35,6 +35,9 @@ def probe(file: BinaryIO) -> Container | None:
     import av
 
     wav = find_layout(file)
+    file.seek(0)
+    if not wav and is_wav(file.read(12)):
+        return None
     file.seek(0)
     source: Any = BareWav(file, wav, with_tags=True) if wav else file
     try:

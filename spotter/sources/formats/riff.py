@@ -51,12 +51,16 @@ class WavLayout:
         return rest, self.seconds(skipped)
 
 
+def is_wav(head: bytes) -> bool:
+    """One with no layout must be kept from FFmpeg, which allocates whatever a chunk claims."""
+    return head[:4] == b"RIFF" and head[8:12] == b"WAVE"
+
+
 def find_layout(file: File) -> WavLayout | None:
-    """None unless this is a RIFF WAV file with a format chunk and then a data chunk."""
+    """None unless this is a RIFF WAV file with a format chunk and a data chunk."""
     file_bytes = file.seek(0, io.SEEK_END)
     file.seek(0)
-    head = file.read(12)
-    if head[:4] != b"RIFF" or head[8:] != b"WAVE":
+    if not is_wav(file.read(12)):
         return None
     chunks: dict[bytes, bytes] = {}
     for _ in range(_MAX_CHUNKS):
@@ -65,13 +69,14 @@ def find_layout(file: File) -> WavLayout | None:
             break
         name, size = struct.unpack("<4sI", header)
         body_at = file.tell()
-        if name == b"data" and len(chunks.get(b"fmt ", b"")) >= 14:
+        if name == b"data":
             available = file_bytes - body_at
             stated = 0 if any(size in each for each in _UNKNOWN_SIZES) else size
             chunks_end = _end_of_chunks(file, body_at + stated, file_bytes, chunks)
             size = available if chunks_end is None else stated
             next_at = chunks_end if chunks_end and chunks_end < file_bytes else None
-            return WavLayout(chunks, body_at, stated, min(size, available), size, next_at)
+            layout = WavLayout(chunks, body_at, stated, min(size, available), size, next_at)
+            return layout if len(chunks.get(b"fmt ", b"")) >= 14 else None
         _keep(file, name, size, chunks)
         file.seek(body_at + size)
         if size % 2 and file.read(1) != b"\0":  # some writers leave out the pad byte
@@ -95,7 +100,7 @@ def _end_of_chunks(file: File, at: int, file_bytes: int, chunks: dict[bytes, byt
             header, at = header[1:], at + 1
         if len(header) < 8:
             return file_bytes
-        if header[:4] == b"RIFF" and header[8:12] == b"WAVE":
+        if is_wav(header):
             return at
         size = int.from_bytes(header[4:8], "little")
         file.seek(at + 8)
