@@ -105,7 +105,7 @@ def resume(draft: Draft, incident: Incident, by: str) -> None:
     """An emergency from a backup still stands, so it sounds and pages again."""
     for each in _whole_event(draft, incident):
         if each.paused:
-            values = calls.sounding(draft, each) | {"alarms": each.alarms + 1, "is_announced": True}
+            values = calls.sounding(draft, each) | {"alarms": each.alarms + 1}
             entry = Entry(draft.now.unix_s, "resumed", "Sounded again after a restore.", by)
             draft.add(Changed(each.id, values, entry, {"type": "alert", "restored": True}))
 

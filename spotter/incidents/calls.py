@@ -193,6 +193,7 @@ def sounding(draft: Draft, incident: Incident) -> dict[str, object]:
     return {
         "state": "open",
         "paused": False,
+        "is_announced": True,
         "acknowledged_by": None,
         "acknowledged_at_s": None,
         "waiting_since_age_s": draft.age_s(incident),

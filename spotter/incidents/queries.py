@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from spotter.core.clock import Clock
 from spotter.core.errors import NotFoundError, StoreUnavailableError
 from spotter.core.events import Json
+from spotter.core.messages import Finding
 from spotter.incidents.actions import all_codewords
 from spotter.incidents.as_json import detail_json, incident_json, item_json, said_json, silence_json
 from spotter.incidents.clips import AudioPiece, AudioQuery, wav_of
@@ -221,34 +222,32 @@ class Queries:
     def pieces(self, any_id: str, viewer: Viewer = EVERYONE) -> list[AudioPiece]:
         if self._keeper is None:
             return []
-        wanted = self._audio_wanted(any_id)
+        call = self._call_of(any_id)
+        wanted = AudioQuery.for_call(call) if call else AudioQuery(transmission_id=any_id)
         pieces = self._keeper.recent_audio(wanted)
         if not pieces or self._disk_answers():
             with suppress(StoreUnavailableError):
                 pieces += self.history.pieces(wanted)
-        if all(viewer.sees(piece.agency) for piece in pieces):
-            return pieces
-        return [
-            piece for piece in pieces if viewer.sees(piece.agency) or self._is_minded(piece, viewer)
-        ]
+        owner = call.agency if call else None  # wordless audio has no agency of its own
+        return [each for each in pieces if self._may_hear(viewer, each.agency or owner, each)]
 
-    def _is_minded(self, piece: AudioPiece, viewer: Viewer) -> bool:
-        """Whether it is the evidence of another agency's emergency that this desk has to answer."""
-        return any(
+    def _may_hear(self, viewer: Viewer, agency: str | None, piece: AudioPiece) -> bool:
+        """Another agency's only as the evidence of an emergency that this desk has to answer."""
+        return viewer.sees(agency) or any(
             stretch.meets(Stretch(piece.channel, piece.at_s, piece.until_s))
             for incident in self.state.unclosed()
-            if incident.call.agency == piece.agency and viewer.minds(incident)
+            if incident.call.agency == agency and viewer.minds(incident)
             for stretch in evidence_of(incident, self.state.config.incidents)
         )
 
-    def _audio_wanted(self, any_id: str) -> AudioQuery:
+    def _call_of(self, any_id: str) -> Finding | None:
         if item := self.state.items.get(any_id):
-            return AudioQuery.for_call(item.finding)
+            return item.finding
         with suppress(NotFoundError, StoreUnavailableError):
-            return AudioQuery.for_call(self.find_incident(any_id).calls[0])
+            return self.find_incident(any_id).calls[0]
         with suppress(NotFoundError, StoreUnavailableError):
-            return AudioQuery.for_call(self.find_item(any_id).finding)
-        return AudioQuery(transmission_id=any_id)
+            return self.find_item(any_id).finding
+        return None
 
     def codewords(self, viewer: Viewer = EVERYONE) -> list[Json]:
         names = ("id", "label", "meaning", "severity", "sensitivity")

@@ -113,6 +113,12 @@ def test_another_agencys_incident_is_seen_only_while_it_has_no_desk_and_is_not_c
         rig.manager.incident(call.id, standing_in)
 
 
+def test_another_agencys_open_microphone_is_not_played_even_if_it_holds_no_words(rig):
+    button = rig.call("emergency-button", radio_id="1", **COUNTY)
+    rig.manager.take(Heard(segment=rig.heard("", None, "county")[1]))
+    assert rig.manager.audio(button.id) and not rig.manager.audio(button.id, Viewer("City"))
+
+
 def test_in_a_trial_a_call_waits_to_be_judged_and_the_trial_ends_by_itself(rig):
     rig.configure("[agencies.City]\ntrial_until = 2027-03-01\n[agencies.County]")
     call = rig.call(**CITY)

@@ -96,8 +96,7 @@ class Keeper:
                             statements.remove_incident, incident, by, reason, now.unix_s
                         )
                         submit(Rank.DECISION, ("removal", incident.id), write)
-                        own = [AudioQuery.for_call(call) for call in incident.calls]
-                        self._keep_audio(lambda piece: not any(e.covers(piece) for e in own))  # noqa: B023
+                        self._drop_audio(incident)
             if heard and (piece := _piece_of(heard, rank)):
                 self._audio = self._audio | {rank: clips.latest((*self._audio[rank], piece))}
                 self._save_piece(piece, rank, heard_at_s)
@@ -142,6 +141,10 @@ class Keeper:
 
         self.writer.when_idle(chore)
         return now_s
+
+    def _drop_audio(self, incident: Incident) -> None:
+        own = [AudioQuery.for_call(call) for call in incident.calls]
+        self._keep_audio(lambda piece: not any(each.covers(piece) for each in own))
 
     def _keep_audio(self, is_kept: Callable[[AudioPiece], bool]) -> None:
         self._audio = {rank: tuple(filter(is_kept, each)) for rank, each in self._audio.items()}
