@@ -1,108 +1,135 @@
-"""Reads stored transcripts again under changed settings. No audio is heard again."""
+"""Reads stored transcripts again under changed settings. No audio is heard again.
 
+The reading is done in a process of its own, at a low priority, so that no alarm waits for it.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 
+from spotter.console.limits import Refusal
+from spotter.console.tuning_calls import Calls
 from spotter.core.events import Json
 from spotter.core.messages import TIER_ORDER, Finding
 from spotter.incidents.actions import all_codewords
 from spotter.incidents.as_json import said_json
-from spotter.incidents.manager import IncidentManager
+from spotter.incidents.queries import Queries, Viewer
 from spotter.incidents.store.search import MAX_PAGE, Search, pages
 from spotter.settings.config import Config
-from spotter.settings.roster import Roster, load_roster
-from spotter.settings.word_lists import call_sign_words
+from spotter.settings.roster import load_roster
 from spotter.spotting.channel import try_text
 from spotter.spotting.rules import Rules
 
 LATEST_PAGES = 4
-LONGEST_S = 8.0  # it shares the processor with listening, and the page waits 15 s
-_MAX_PHRASES_TRIED = 5
-_MAX_KINDS_TRIED = 20
+READING_S = 8.0
+_GIVEN_UP_S = 30.0  # for a machine that is busy listening
+_SHOWN = ("id", "time", "source", "unit", "agency", "has_audio", "outcome", "verdict")
 
 
-def try_on_traffic(
-    manager: IncidentManager,
-    before: Config,
-    after: Config,
-    codeword: str,
-    sought: Sequence[str],
-    sentence: str,
-) -> Json:
-    """The transmissions in which `codeword` would come out differently."""
-    roster = load_roster(before)
+@dataclass(frozen=True, slots=True)
+class Trial:
+    before: Config
+    after: Config
+    agency: str | None
+    codeword: str
+    sentence: str
+    traffic: Sequence[tuple[str, Json]]  # the words, and what is shown of each
 
-    @cache
-    def rules(source: str | None) -> tuple[Rules, Rules]:
-        return Rules(before, roster, source), Rules(after, roster, source)
+    def run_apart(self) -> Json:
+        """Raises Refusal if it takes too long."""
+        try:
+            done = subprocess.run(
+                [sys.executable, "-P", "-m", __name__],
+                input=pickle.dumps(self),
+                capture_output=True,
+                check=True,
+                timeout=_GIVEN_UP_S,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
+            )
+        except (subprocess.SubprocessError, OSError):
+            message = "The trial did not finish. Listening comes first, so try it again later."
+            raise Refusal(503, message) from None
+        result: Json = pickle.loads(done.stdout)
+        return result
 
-    def found(under: Rules, text: str) -> Finding | None:
-        if under.codeword(codeword) is None:
-            return None
-        own = [each for each in try_text(under, text).findings if each.codeword == codeword]
-        shown = [each for each in own if each.tier != "ignored"]
-        return max(shown, key=lambda each: TIER_ORDER[each.tier], default=None)
+    def run(self) -> Json:
+        """The transmissions in which the codeword would come out differently."""
+        deadline_s = time.monotonic() + READING_S
+        roster_of = cache(lambda agency: load_roster(self.before.for_agency(agency)))
 
-    def compared(text: str, channel: str) -> Json:
-        old, new = (found(each, text) for each in rules(before.source_of(channel)))
-        shown = new or old
+        @cache
+        def rules(source: str | None, agency: str | None) -> list[Rules]:
+            configs = (self.before, self.after)
+            return [Rules(each.for_agency(agency), roster_of(agency), source) for each in configs]
+
+        def compared(text: str, source: str | None, agency: str | None) -> Json:
+            old, new = (self._found(each, text) for each in rules(source, agency))
+            shown = new or old
+            return {
+                "utterance": shown.utterance if shown else text,
+                "span": shown and shown.span,
+                "before": old and old.tier,
+                "after": new and new.tier,
+            }
+
+        config, calls = self.before.for_agency(self.agency), []
+        codeword, source = all_codewords(config).get(self.codeword, (None, ""))
+        if codeword:
+            plain = Calls(config, roster_of(self.agency).units).plain(codeword)
+            calls = [compared(text, source or None, self.agency) for text in plain]
+        sentence = self.sentence.strip() and compared(self.sentence, source or None, self.agency)
+        items, checked = [], 0
+        for text, said in self.traffic:
+            if time.monotonic() > deadline_s:
+                break
+            checked += 1
+            result = compared(text, self.before.source_of(said["source"]), said["agency"])
+            items += [said | result] if result["before"] != result["after"] else []
         return {
-            "utterance": shown.utterance if shown else text,
-            "span": shown and shown.span,
-            "before": old and old.tier,
-            "after": new and new.tier,
+            "codeword": self.codeword,
+            "checked": checked,
+            "complete": checked == len(self.traffic),
+            "items": sorted(items, key=lambda item: item["time"], reverse=True),
+            "calls_lost": [e["utterance"] for e in calls if e["before"] == "alert" != e["after"]],
+            "sentence": sentence or None,
         }
 
-    def is_lost(text: str) -> bool:
-        result = compared(text, "")
-        return bool(result["before"] == "alert" != result["after"])
-
-    deadline_s = time.monotonic() + LONGEST_S
-    checked: set[str] = set()
-    items, complete = [], True
-    for transmission_id, text, said in _traffic(manager, codeword, sought):
-        if time.monotonic() > deadline_s:
-            complete = False
-            break
-        if transmission_id not in checked:
-            checked.add(transmission_id)
-            result = compared(text, said["source"])
-            if result["before"] != result["after"]:
-                kept = ("id", "time", "source", "unit", "has_audio", "outcome", "verdict")
-                items.append({name: said.get(name) for name in kept} | result)
-    return {
-        "codeword": codeword,
-        "checked": len(checked),
-        "complete": complete,
-        "items": sorted(items, key=lambda item: item["time"], reverse=True),
-        "calls_lost": [text for text in _plain_calls(before, roster, codeword) if is_lost(text)],
-        "sentence": compared(sentence, "") if sentence.strip() else None,
-    }
+    def _found(self, rules: Rules, text: str) -> Finding | None:
+        findings = try_text(rules, text).findings if rules.codeword(self.codeword) else ()
+        own = [e for e in findings if e.codeword == self.codeword and e.tier != "ignored"]
+        return max(own, key=lambda each: TIER_ORDER[each.tier], default=None)
 
 
-def _plain_calls(config: Config, roster: Roster, codeword_id: str) -> Iterator[str]:
-    """Most sites have had no real call, so their traffic cannot show what a change would cost."""
-    codeword, _ = all_codewords(config).get(codeword_id, (None, ""))
-    usual = [f"{kind} 7" for kind in call_sign_words().common_kinds]
-    one_of_each = {unit.rstrip("0123456789 "): unit for unit in (*usual, *roster.units)}
-    for phrase in codeword.phrases[:_MAX_PHRASES_TRIED] if codeword else ():
-        for unit in list(one_of_each.values())[:_MAX_KINDS_TRIED]:
-            yield from (f"{phrase} {unit}", f"{unit} {phrase}")
-
-
-def _traffic(
-    manager: IncidentManager, codeword: str, sought: Sequence[str]
-) -> Iterator[tuple[str, str, Json]]:
+def traffic_for(
+    queries: Queries, agency: str | None, codeword: str, sought: Sequence[str]
+) -> list[tuple[str, Json]]:
     """What matters most comes first, in case time runs out."""
-    for item in manager.tuning(codeword):
-        yield item["transmission_id"], item["utterance"], item
-    history = manager.history
-    for incident in history.incident_page(Search(codeword=codeword, limit=MAX_PAGE))["items"]:
-        if incident["transmission_id"]:
-            yield incident["transmission_id"], incident["utterance"], incident
-    searches = [*((Search(text=phrase), 1) for phrase in sought), (Search(), LATEST_PAGES)]
-    for search, page_count in searches:
-        for page in islice(pages(history.find_transmissions, search), page_count):
-            yield from ((e.transmission.id, e.transmission.text, said_json(e)) for e in page)
+
+    def everything() -> Iterator[tuple[str, str, Json]]:
+        history, own = queries.history, Search(codeword=codeword, limit=MAX_PAGE, agency=agency)
+        items = queries.tuning(codeword, viewer=Viewer(agency))
+        for each in (*items, *history.incident_page(own)["items"]):
+            yield each["transmission_id"], each["utterance"], each
+        for text in (*sought, ""):
+            found = pages(history.find_transmissions, Search(text=text, agency=agency))
+            for page in islice(found, 1 if text else LATEST_PAGES):
+                yield from ((e.transmission.id, e.transmission.text, said_json(e)) for e in page)
+
+    traffic: dict[str, tuple[str, Json]] = {}
+    for transmission_id, text, said in everything():
+        if transmission_id:
+            traffic.setdefault(transmission_id, (text, {name: said.get(name) for name in _SHOWN}))
+    return list(traffic.values())
+
+
+if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(10)
+    pickle.dump(pickle.load(sys.stdin.buffer).run(), sys.stdout.buffer)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from spotter.settings.config import Config
 FILE_NAME = "changes.jsonl"
 _MAX_READ_BYTES = 1024 * 1024
 # Any other value may hold a password, so the log says only that it changed.
-_SHOWN = ("profiles", "model", "sensitivity", "codewords", "incidents")
+_SHOWN = re.compile(r"(agencies\..+\.)?(profiles|model|sensitivity|codewords|incidents)(\.|$)")
 
 Where = Literal["console", "config file", "command line"]
 
@@ -77,17 +78,13 @@ def _flattened(config: Config) -> Iterator[tuple[str, str]]:
                 yield from walk(f"{name}.{key}", part)
         else:
             text = json.dumps(value, default=_revealed, ensure_ascii=False)
-            yield name, text if _is_shown(name) else _digest(text.encode(errors="replace"))
+            yield name, text if _SHOWN.match(name) else _digest(text.encode(errors="replace"))
 
     for name, value in config.model_dump(exclude_unset=True).items():
         yield from walk(name, value)
     if config.roster_file:
         with suppress(OSError):
             yield "the roster file", _digest(config.roster_file.read_bytes())
-
-
-def _is_shown(name: str) -> bool:
-    return name.partition(".")[0] in _SHOWN
 
 
 def _revealed(value: Any) -> str:
@@ -99,7 +96,7 @@ def _digest(content: bytes) -> str:
 
 
 def _in_words(name: str, before: str | None, after: str | None) -> str:
-    if not _is_shown(name):
+    if not _SHOWN.match(name):
         return "Set." if before is None else "Removed." if after is None else "Changed."
     if before is None:
         return f"Set to {after}."

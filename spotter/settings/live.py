@@ -1,6 +1,5 @@
 """The settings in use while listening: the config file, with the console's overrides."""
 
-import stat
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,8 +10,8 @@ from spotter.core.errors import SpotterError, UsageError
 from spotter.core.messages import Faults
 from spotter.settings.change_log import ChangeLog, Where
 from spotter.settings.config import Config
-from spotter.settings.edit import set_sensitivities
 from spotter.settings.overrides import (
+    NO_OVERRIDES,
     Overrides,
     read_overrides,
     with_overrides,
@@ -39,8 +38,7 @@ class LiveSettings:
     ) -> None:
         self.log = ChangeLog(data_dir)
         self.config = self.written = written  # in use, and as the config file has it
-        self.overrides: Overrides = {}
-        self._config_path = config_path
+        self.overrides = NO_OVERRIDES
         self._data_dir = data_dir
         self._clock = clock
         self._faults = faults
@@ -85,12 +83,6 @@ class LiveSettings:
             self.config, self.overrides = config, overrides
             self._log_changes(by, "console")
 
-    def copy_to_config(self, codeword: str, sensitivity: float) -> None:
-        """Where the config file can be written, it is kept true as well."""
-        with suppress(UsageError, OSError):
-            if self._config_path and self._config_path.stat().st_mode & stat.S_IWUSR:
-                set_sensitivities(self._config_path, {codeword: sensitivity})
-
     def _take(self, written: Config, apply: Callable[[Config], None]) -> None:
         try:
             stored = read_overrides(self._data_dir)
@@ -100,7 +92,7 @@ class LiveSettings:
             self._are_overrides_unusable = False
         except UsageError as error:
             self._are_overrides_unusable = True
-            config, stored, overrides = written, {}, {}
+            config, stored, overrides = written, NO_OVERRIDES, NO_OVERRIDES
             message = f"{error} Until then, codewords and changes from the console are not in use."
             self._faults.report(_SOURCE, "tuning", message)
         apply(config)

@@ -1,8 +1,9 @@
 """Routes that show, try and change how codewords are heard."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache, partial
 from typing import Annotated
 
 from fastapi import APIRouter, Request
@@ -12,18 +13,27 @@ from spotter.console.context import Console, Context, needs
 from spotter.console.limits import Refusal
 from spotter.console.routes.acting import Action, Name, Note
 from spotter.console.routes.reading import Limit, Words
-from spotter.console.tuning_trial import try_on_traffic
+from spotter.console.tuning_calls import Calls, uses_in
+from spotter.console.tuning_status import (
+    advice_for,
+    is_added,
+    log_for,
+    seen_by,
+    settings_json,
+    with_those_off,
+)
+from spotter.console.tuning_trial import Trial, traffic_for
 from spotter.core.errors import UsageError
 from spotter.core.events import Json
 from spotter.core.messages import Severity
-from spotter.incidents.actions import all_codewords, clean
-from spotter.settings.codewords import Codeword, Phrase
+from spotter.core.sanitise import one_line
+from spotter.incidents.queries import Viewer
+from spotter.settings.codewords import RAISED_BY_HAND, Codeword, Phrase
 from spotter.settings.config import Config, builtin_codewords
-from spotter.settings.overrides import Override, Overrides, with_keys
+from spotter.settings.overrides import UNCHANGED, Overrides, own_tables, with_keys, with_overrides
+from spotter.settings.roster import load_roster
+from spotter.text.matching import find_matches
 from spotter.text.words import split_words
-
-FAR_DOWN = 0.25  # half the default sensitivity
-_CODEWORD_KEYS = ("id", "label", "meaning", "severity", "sensitivity", "phrases", "exceptions")
 
 router = APIRouter(prefix="/api")
 
@@ -32,6 +42,7 @@ class Change(Action):
     """To one codeword. With `phrases` and no `codeword`, it makes a new one."""
 
     codeword: Name = ""
+    agency: Name | None = None  # None: the whole site
     phrases: Annotated[list[Phrase], Field(min_length=1, max_length=20)] | None = None
     meaning: Annotated[str, Field(max_length=200)] | None = None
     severity: Severity | None = None
@@ -40,70 +51,105 @@ class Change(Action):
     add_exception: Phrase | None = None
     remove_exception: Phrase | None = None
     remove: bool = False
-    sentence: Note = ""  # for a trial alone
+    sentence: Note = ""  # for a trial alone, like the next
+    span: tuple[int, int] | None = None  # of the codeword in `sentence`, to propose an exception
 
-    def resolve(self, config: Config) -> None:
-        """Checks it against the settings in use, and names a new codeword. Raises Refusal."""
-        known = _with_those_off(config)
+    def resolve(self, console: Context) -> str | None:
+        """Checks it against the settings in use, and names a new codeword. Raises Refusal.
+
+        Returns a call that its exception would hold back.
+        """
+        whole = console.settings.config
+        if self.agency is not None and self.agency not in whole.agencies:
+            raise Refusal(404, f'The config has no agency "{self.agency}".')
+        config = whole.for_agency(self.agency)
+        known = with_those_off(config)
         if self.phrases:
-            self.phrases = [clean(phrase, "A phrase") for phrase in self.phrases]
-            _require_unused(self.phrases, [c for c in known.values() if c.id != self.codeword])
+            self.phrases = [_speakable(phrase) for phrase in self.phrases]
+            _require_unused(self.phrases, (c for c in known.values() if c.id != self.codeword))
         if self.phrases and not self.codeword:
-            self.codeword = _new_id(self.phrases[0], {*builtin_codewords(), *config.codewords})
+            self.codeword = _new_id(self.phrases[0], {*builtin_codewords(), *known})
         elif self.codeword not in known:
             raise Refusal(404, "No such codeword is being listened for.")
-        elif self.add_exception:
-            self.add_exception = clean(self.add_exception, "An exception")
-            _require_narrower(self.add_exception, known[self.codeword])
+        elif self.remove and not is_added(console, self.agency, self.codeword):
+            raise Refusal(400, "Only a codeword added here can be removed. Turn this one off.")
+        elif self.add_exception or self.span:
+            parties = [config, *map(config.for_agency, config.agencies)]
+            calls = Calls(config, [unit for each in parties for unit in load_roster(each).units])
+            codeword = known[self.codeword]
+            if self.span and not self.add_exception:
+                past = console.manager.tuning(self.codeword, viewer=Viewer(self.agency))
+                self.add_exception = calls.exception_for(self.sentence, self.span, codeword, past)
+            if not self.add_exception:
+                raise Refusal(409, "No exception fits: a real call could use these very words.")
+            self.add_exception = _speakable(self.add_exception)
+            _require_narrower(self.add_exception, codeword)
+            return calls.held_back_by(self.add_exception, codeword)
+        return None
 
     def edit(self, written: Config, tuning: Overrides) -> Overrides:
-        tuned = tuning.get(self.codeword, Override())
+        own = dict(tuning.of(self.agency))
+        tuned = own.pop(self.codeword, UNCHANGED)
         if self.remove:
-            if not _is_added(self.codeword, written):
-                raise Refusal(400, "Only a codeword added here can be removed. Turn this one off.")
-            return {name: each for name, each in tuning.items() if name != self.codeword}
+            return tuning.replacing(self.agency, own)
         if self.remove_exception and self.remove_exception not in tuned.exceptions:
             raise Refusal(400, "That exception was not added here. Look in the config file.")
-        keys = self.model_dump(
+        keys = tuned.keys | self.model_dump(
             include={"phrases", "meaning", "severity", "sensitivity", "enabled"}, exclude_none=True
         )
-        exceptions = [*tuned.exceptions, self.add_exception]
-        kept = [
-            each for each in dict.fromkeys(exceptions) if each and each != self.remove_exception
-        ]
-        tuned = replace(with_keys(written, tuned, self.codeword, keys), exceptions=kept)
-        return {**tuning, self.codeword: tuned}
+        # In a config, `enabled = true` also adds a codeword to sources whose profiles lack it.
+        below = with_overrides(written, tuning.replacing(self.agency, own)).for_agency(self.agency)
+        if keys.get("enabled") and getattr(below.codewords.get(self.codeword), "enabled", True):
+            del keys["enabled"]
+        exceptions = dict.fromkeys([*tuned.exceptions, self.add_exception])
+        kept = [each for each in exceptions if each and each != self.remove_exception]
+        tuned = with_keys(own_tables(written, self.agency), tuned, self.codeword, keys)
+        return tuning.replacing(self.agency, own | {self.codeword: replace(tuned, exceptions=kept)})
+
+
+def _scope(request: Request, asked: str | None) -> str | None:
+    """The agency that a request is about. An account that is limited to one has no other."""
+    own: str | None = request.state.agency
+    if own and asked and asked != own:
+        raise Refusal(403, f"Your account is limited to {own}.")
+    return own or asked or None
+
+
+def _change_in(request: Request) -> Change:
+    change = Change.of(request)
+    change.agency = _scope(request, change.agency)
+    return change
 
 
 @router.get("/tuning")
-async def recent_findings(console: Console, codeword: Words = None) -> Json:
-    items = await console.pools.query.run(console.manager.tuning, codeword)
-    return {"items": items, "can_save": True}
+async def recent_findings(
+    request: Request, console: Console, codeword: Words = None, agency: Words = None
+) -> Json:
+    return await console.pools.query.run(_recent, console, _scope(request, agency), codeword)
 
 
 @router.get("/settings")
-async def settings(console: Console) -> Json:
-    return await console.pools.query.run(_settings_json, console)
+async def settings(request: Request, console: Console, agency: Words = None) -> Json:
+    return await console.pools.query.run(settings_json, console, _scope(request, agency))
 
 
 @router.get("/settings/log")
-async def settings_log(console: Console, limit: Limit = 100) -> list[Json]:
+async def settings_log(request: Request, console: Console, limit: Limit = 100) -> list[Json]:
     await console.pools.query.run(console.settings.settled)
-    return (await console.pools.query.run(console.settings.log.latest))[:limit]
+    return (await console.pools.query.run(log_for, console, request.state.agency))[:limit]
 
 
 @router.post("/tuning", dependencies=[needs("supervisor")])
 async def save(request: Request, console: Console) -> Json:
-    change = Change.of(request)
+    change = _change_in(request)
 
     def store() -> None:
-        change.resolve(console.settings.config)
+        if call := change.resolve(console):
+            raise Refusal(409, f'It would hold back a real call, such as "{call}". Add more words.')
         try:
             console.settings.change(change.by, change.edit)
         except UsageError as error:
             raise Refusal(409, str(error)) from None
-        if change.sensitivity is not None:
-            console.settings.copy_to_config(change.codeword, change.sensitivity)
 
     await console.pools.action.run(store)
     return change.model_dump(exclude_defaults=True, exclude={"by"})
@@ -111,96 +157,63 @@ async def save(request: Request, console: Console) -> Json:
 
 @router.post("/tuning/trial", dependencies=[needs("supervisor")])
 async def trial(request: Request, console: Console) -> Json:
-    change = Change.of(request)
+    change = _change_in(request)
 
     def run() -> Json:
-        before = console.settings.config
-        change.resolve(before)
+        before, call = console.settings.config, change.resolve(console)
         try:
             after = console.settings.preview(change.edit)
         except UsageError as error:
             raise Refusal(409, str(error)) from None
         phrases = [*(change.phrases or ()), change.add_exception, change.remove_exception]
         sought = [phrase for phrase in phrases if phrase]
-        return try_on_traffic(
-            console.manager, before, after, change.codeword, sought, change.sentence
-        )
+        traffic = traffic_for(console.manager, change.agency, change.codeword, sought)
+        tried = Trial(before, after, change.agency, change.codeword, change.sentence, traffic)
+        result = tried.run_apart()
+        lost = [*filter(None, [call]), *result["calls_lost"]]
+        return result | {
+            "calls_lost": lost,
+            "exception": change.add_exception,
+            "can_save": not call,
+        }
 
     return await console.pools.export.run(run)
 
 
-def _settings_json(console: Context) -> Json:
+def _recent(console: Context, agency: str | None, name: str | None) -> Json:
+    """Each item has the sensitivity in use where it was heard, and how far a change can move it."""
     site = console.settings
-    config, log = site.settled(), site.log.latest()
-    in_use = all_codewords(config)
-    codewords = [
-        {
-            **{key: getattr(each, key) for key in _CODEWORD_KEYS},
-            "enabled": name in in_use,
-            "added": _is_added(name, site.written),
-            "added_exceptions": site.overrides.get(name, Override()).exceptions,
-        }
-        for name, each in _with_those_off(config).items()
-    ]
-    weakened = [
-        {
-            "codeword": codeword.id,
-            "label": codeword.label,
-            "how": how,
-            "source": source,
-            "change": next((entry for entry in log if entry["setting"] == setting), None),
-        }
-        for codeword, source, how, setting in _weakened(config)
-    ]
-    return {"codewords": codewords, "weakened": weakened}
+    scope = agency if agency in site.config.agencies else None
+
+    @cache
+    def config_at(codeword: str, sensitivity: float | None) -> Config:
+        change = Change(codeword=codeword, agency=scope, sensitivity=sensitivity)
+        return site.config if sensitivity is None else site.preview(change.edit)
+
+    @cache
+    def at(codeword: str, party: str | None, source: str | None, to: float | None) -> float | None:
+        found = config_at(codeword, to).for_agency(party).codewords_for(source)
+        return next((each.sensitivity for each in found if each.id == codeword), None)
+
+    items = console.manager.tuning(name, viewer=Viewer(agency))
+    for item in items:
+        there = partial(at, item["codeword"], item["agency"], site.config.source_of(item["source"]))
+        item |= {"sensitivity": there(None), "sensitivity_range": [there(0.0), there(1.0)]}
+    advice = advice_for(console, seen_by(site.config, agency), name or "", items)
+    return {"items": items, "can_save": True, "advice": advice}
 
 
-def _all_on(config: Config) -> Config:
-    tables = {
-        name: table if table.enabled else table.model_copy(update={"enabled": True})
-        for name, table in config.codewords.items()
-    }
-    return config.model_copy(update={"codewords": tables})
-
-
-def _with_those_off(config: Config) -> dict[str, Codeword]:
-    return {name: codeword for name, (codeword, _) in all_codewords(_all_on(config)).items()}
-
-
-def _weakened(config: Config) -> Iterator[tuple[Codeword, str | None, str, str]]:
-    """Each codeword that a dispatcher must not count on: where, how, and by which setting."""
-    all_on = _all_on(config)
-    untouched = config.model_copy(update={"codewords": {}})
-    told = set()
-    for source in (None, *config.named_sources()):
-        usual = {each.id: each.severity for each in untouched.codewords_for(source)}
-        for codeword in all_on.codewords_for(source):
-            table, own = config.codewords.get(codeword.id), f"codewords.{codeword.id}"
-            if table and not table.enabled:
-                how, setting = "off", f"{own}.enabled"
-            elif codeword.severity == "advisory" != usual.get(codeword.id, "advisory"):
-                how, setting = "set to sound no alarm", f"{own}.severity"
-            elif codeword.phrases and codeword.sensitivity < FAR_DOWN:
-                how = f"turned down to {codeword.sensitivity:g}"
-                is_own = table is not None and table.sensitivity is not None
-                setting = f"{own}.sensitivity" if is_own else "sources" if source else "sensitivity"
-            else:
-                continue
-            if (codeword.id, how) not in told:
-                yield codeword, source, how, setting
-            if source is None:
-                told.add((codeword.id, how))
-
-
-def _is_added(name: str, written: Config) -> bool:
-    return name not in builtin_codewords() and name not in written.codewords
+def _speakable(phrase: str) -> str:
+    if not split_words(phrase := one_line(phrase)):
+        raise Refusal(400, "A phrase needs at least one word.")
+    return phrase
 
 
 def _spaced(phrase: str) -> str:
-    return f" {' '.join(word.text for word in split_words(phrase))} "
+    return " ".join(word.text for word in split_words(phrase))
 
 
-def _require_unused(phrases: list[str], others: list[Codeword]) -> None:
+def _require_unused(phrases: list[str], others: Iterable[Codeword]) -> None:
     taken = {_spaced(phrase): each.label for each in others for phrase in each.phrases}
     for phrase in phrases:
         if label := taken.get(_spaced(phrase)):
@@ -209,8 +222,8 @@ def _require_unused(phrases: list[str], others: list[Codeword]) -> None:
 
 def _require_narrower(exception: str, codeword: Codeword) -> None:
     """An exception that is the codeword itself would turn it off with nobody told."""
-    words, phrases = _spaced(exception), [_spaced(each) for each in codeword.phrases]
-    if words in phrases or not any(phrase in words for phrase in phrases):
+    is_itself = any(find_matches(phrase, [exception], 1.0) for phrase in codeword.phrases)
+    if is_itself or not uses_in(exception, codeword):
         raise Refusal(
             400,
             f'An exception holds "{next(iter(codeword.phrases), codeword.label)}" and at least '
@@ -221,4 +234,4 @@ def _require_narrower(exception: str, codeword: Codeword) -> None:
 def _new_id(phrase: str, taken: set[str]) -> str:
     name = re.sub(r"[^a-z0-9]+", "-", _spaced(phrase)).strip("-")[:50] or "codeword"
     names = (name, *(f"{name}-{number}" for number in range(2, len(taken) + 3)))
-    return next(each for each in names if each not in {*taken, "manual", "drill"})
+    return next(each for each in names if each not in {*taken, *RAISED_BY_HAND})

@@ -10,9 +10,11 @@ const changedBy = ({ by, where }) => (where === "console" ? by : by ? `${by} (${
 /** On every console, and it cannot be dismissed. */
 export function weakenedView() {
   const groups = new Map();
-  for (const { label, how, source, change } of state.settings.weakened) {
-    const ending = `${how}${source ? ` on ${source}` : ""}${change ? ` (${changedBy(change)}, ${words.when(change.time)})` : ""}`;
-    groups.set(ending, [...(groups.get(ending) ?? []), label]);
+  const { weakened } = state.settings;
+  for (const { codeword, label, how, source, agency, change } of weakened) {
+    const isEveryones = weakened.filter((each) => each.codeword === codeword && each.how === how && each.source === source).length >= state.agencies.length;
+    const ending = `${how}${isEveryones ? "" : ` for ${agency}`}${source ? ` on ${source}` : ""}${change ? ` (${changedBy(change)}, ${words.when(change.time)})` : ""}`;
+    groups.set(ending, [...new Set([...(groups.get(ending) ?? []), label])]);
   }
   return groups.size > 0 && h("p.weakened",
     h("b", "▲ Listen for these yourself. "),

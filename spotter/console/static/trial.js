@@ -23,15 +23,18 @@ export function newTrial(saveLabel, onSaved) {
       tried = null;
       changed();
     },
+    /** Resolves to the result, unless it failed or something else has been tried since. */
     async run(change) {
       const mine = (tried = { change });
       changed();
       mine.result = await act("/api/tuning/trial", change);
       if (!mine.result && tried === mine) tried = null;
+      if (mine.result?.exception) mine.change = { codeword: change.codeword, agency: change.agency, add_exception: mine.result.exception };
       changed();
+      return tried === mine && mine.result;
     },
     view: () => h("div.trial.stack", { "aria-live": "polite" },
-      tried && (tried.result ? [resultView(tried.result), h("p", h("button.primary", { onclick: save }, saveLabel))] : h("p.dim", "Trying it…")),
+      tried && (tried.result ? [resultView(tried.result), h("p", tried.result.can_save ? h("button.primary", { onclick: save }, saveLabel) : "So it cannot be saved. Add a word that no crew would say there.")] : h("p.dim", "Trying it…")),
     ),
   };
 }

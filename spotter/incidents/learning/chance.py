@@ -3,8 +3,12 @@
 A score is given here as the sensitivity that it needs in order to alert, so lower is nearer.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from spotter.text.phonetics import sound_of_words
 from spotter.text.words import split_words
@@ -13,7 +17,7 @@ BUDGET_A_WEEK = 1.0  # false alerts, for each codeword
 HOURS_A_WEEK = 168
 _NEAREST_FITTED = 16
 _DEFAULT = 0.5  # the sensitivity at which the budget is met
-_MOST_KEENNESS = 0.5
+_CALLS_CAUGHT = (0.55, 0.75, 0.88, 0.93, 0.96)  # at each quarter of the sensitivity
 # Near misses thin out by a factor of e over this much sensitivity, until a site's own say more.
 _USUAL_SPREAD = 0.15
 _USUAL_SPREAD_WORTH = 8  # near misses
@@ -23,7 +27,7 @@ _GUESS_NEEDED_PER_SOUND = 0.06
 _GUESS_WORTH_HOURS = 1.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Chance:
     phrases: Sequence[str]
     nearest: Sequence[float] = ()  # routine talk's best scores, nearest first
@@ -40,18 +44,40 @@ class Chance:
         total = guessed * _GUESS_WORTH_HOURS + heard
         return total * HOURS_A_WEEK / (_GUESS_WORTH_HOURS + self.hours)
 
-    def within_budget(self, a_week: float = BUDGET_A_WEEK) -> float:
-        """The highest sensitivity that keeps to the budget, or 0."""
-        steps = (step / 100 for step in range(round(100 * (_DEFAULT + _MOST_KEENNESS)), 0, -1))
-        return next((each for each in steps if self.a_week(each) <= a_week), 0.0)
+    def within(self, a_week: float) -> float:
+        """The highest sensitivity at which no more false alerts than this are expected."""
+        return _highest(lambda sensitivity: self.a_week(sensitivity) <= a_week)
 
-    def keenness(self, a_week: float = BUDGET_A_WEEK) -> float:
-        return round(max(0.0, self.within_budget(a_week) - _DEFAULT), 2)
+    @cached_property
+    def keenness(self) -> float:
+        """The sensitivity that the budget leaves to spare."""
+        return round(max(0.0, self.within(BUDGET_A_WEEK) - _DEFAULT), 2)
+
+    def is_over_budget(self, sensitivity: float) -> bool:
+        """Going only by false alerts that were counted, and by more than bad luck would give."""
+        return self.count(sensitivity) > self._allowed + 2 * math.sqrt(self._allowed) + 2
+
+    def would_have_kept_to_budget(self) -> float:
+        return _highest(lambda sensitivity: self.count(sensitivity) <= self._allowed)
+
+    @property
+    def _allowed(self) -> float:
+        return BUDGET_A_WEEK * self.hours / HOURS_A_WEEK
+
+
+def share_lost(sensitivity: float, lower: float) -> float:
+    """Of the calls that are caught at a sensitivity, going by the test calls."""
+    now, then = np.interp([sensitivity, lower], np.linspace(0, 1, 5), _CALLS_CAUGHT)
+    return float(1 - then / now)
 
 
 def reach_with(keenness: float, sensitivity: float) -> float:
     """The plain sensitivity that would alert on the same scores, as `judge` applies it."""
     return max(sensitivity, min(sensitivity, _DEFAULT) + keenness)
+
+
+def _highest(fits: Callable[[float], bool]) -> float:
+    return next(filter(fits, (step / 100 for step in range(100, 0, -1))), 0.0)
 
 
 def _expected(nearest: Sequence[float], sensitivity: float) -> float:

@@ -34,7 +34,7 @@ _SCORES_A_WEEK = 64
 _NEAR_A_CALL_S = 600  # in which a near miss may be the same crew, trying
 _LONGEST_LULL_S = 7200  # a longer silence may be a dead feed, which is no proof of quiet
 
-_Key = tuple[str, tuple[str, ...]]  # a codeword and its phrases
+_Key = tuple[str, tuple[str, ...]]  # a codeword, and its phrases and exceptions
 _Call = tuple[str, float, float]  # its codeword, and its first and last Unix time
 
 
@@ -47,7 +47,7 @@ class _Week:
 @dataclass(slots=True)
 class _Record:
     codeword: str
-    phrases: tuple[str, ...]
+    wording: tuple[str, ...]
     weeks: list[_Week] = field(default_factory=lambda: [_Week()])
 
 
@@ -77,7 +77,7 @@ class Learner:
         self._heard_at_s: dict[_Key, float] = {}
         self._hearing = json.dumps([METHOD_VERSION, config.model, config.pronunciations])
         stored = self._read()
-        self._records = {(each.codeword, each.phrases): each for each in stored.records}
+        self._records = {(each.codeword, each.wording): each for each in stored.records}
         self._calls = stored.calls
         self.refresh(math.inf)
 
@@ -118,7 +118,7 @@ class Learner:
         with self._lock:
             records, calls = dict(self._records), list(self._calls.values())
         self._chances = {key: self._weigh(each, calls, now_s) for key, each in records.items()}
-        self.keenness = {key: chance.keenness() for key, chance in self._chances.items()}
+        self.keenness = {key: chance.keenness for key, chance in self._chances.items()}
 
     def save(self, now_s: float = math.inf) -> None:
         """Refreshes first. Raises UsageError."""
@@ -155,7 +155,7 @@ class Learner:
             stored = _JSON.validate_json(self.path.read_bytes())
         except (OSError, ValidationError):
             return _Stored(self._hearing)
-        is_whole = all(each.weeks and each.phrases for each in stored.records)
+        is_whole = all(each.weeks and each.wording for each in stored.records)
         return stored if is_whole and stored.hearing == self._hearing else _Stored(self._hearing)
 
     def _needed(self, codeword: Codeword, score: float, findings: Sequence[Finding]) -> float:
@@ -205,8 +205,8 @@ class Learner:
                 for minute in chain(*(each[_SCORES_A_WEEK:] for each in by_chance.values())):
                     del week.needed[minute]
         hours = sum(week.listened_s for week in record.weeks) / 3600
-        return Chance(record.phrases, sorted(nearest), hours)
+        return Chance(record.wording, sorted(nearest), hours)
 
 
 def _key(codeword: Codeword) -> _Key:
-    return codeword.id, codeword.phrases
+    return codeword.id, codeword.phrases + codeword.exceptions
