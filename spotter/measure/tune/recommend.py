@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 from spotter.core.events import Json
+from spotter.core.ranges import ratio, share
 from spotter.measure.curves import SENSITIVITIES, Point, curve_for
-from spotter.measure.figures import length, ratio, share
+from spotter.measure.figures import length
 from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config

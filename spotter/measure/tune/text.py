@@ -1,15 +1,9 @@
 """A recommendation in tables and sentences."""
 
 from spotter.core.events import Json
+from spotter.core.ranges import HOURS_IN_A_WEEK
 from spotter.measure.eval.text import basis_words
-from spotter.measure.figures import (
-    HOURS_IN_A_WEEK,
-    Table,
-    as_text,
-    interval,
-    out_of,
-    per_week,
-)
+from spotter.measure.figures import Table, as_text, interval, out_of, per_week
 
 _SHOWN = (0.2, 0.35, 0.5, 0.65, 0.8, 1.0)
 
