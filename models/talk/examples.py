@@ -1,24 +1,30 @@
 """Turns the labelled sentences into what the tagger is trained on."""
 
 import csv
+import random
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+from patterns import SLOTS, drawn, filled
 
 from spotter.settings.config import Config
 from spotter.spotting.rules import Rules
 from spotter.spotting.tagger.features import features_of
 from spotter.spotting.tagger.network import ROLES
 from spotter.spotting.units.tokens import Token, tokenise
-from spotter.spotting.uses import Use, find_uses
+from spotter.spotting.uses import Use, find_uses, with_known
 from spotter.text.matching import find_matches, overlap
-from spotter.text.words import plain
+from spotter.text.units import crew_key
 
-RULES = Rules(Config())
+RULES = Rules(Config.model_validate({"codewords": {"own": {"phrases": SLOTS["own"]}}}))
 _MARK = re.compile(r"\[([^\[\]|]+)\|([scam])\]")
 _MARKED_ROLES = {"s": "caller", "c": "called", "a": "about", "m": "mentioned"}
 NOT_THE_CREW = frozenset(("called", "mentioned", "none"))
 _NEAR_LIKENESS = 0.85  # "abandoned", which the audio may be taken to hold "abandon"
+_OWN = ["codeword", "kind:either"]  # all that is known of a site's own codeword
+# Their routine uses are of kinds that any codeword has: denials, drills and talk about it.
+_LIKE_ANY = {f"codeword:{name}" for name in ("mayday", "firefighter-needs-help", "shots-fired")}
 
 
 @dataclass(frozen=True)
@@ -28,22 +34,46 @@ class Example:
     calls: list[list[int]]  # in each list of tokens, one at least is a call
     innocent: list[int]
     by_dispatch: bool | None
+    danger: str | None = None  # one of DANGERS, "-" for none, or None if it is not known
 
 
-def read_examples(path: Path) -> list[Example]:
+def read_examples(path: Path, draws: int = 0) -> list[Example]:
+    """With `draws`, the table holds patterns, and each gives that many sentences."""
+    chance = random.Random(path.name)
     with path.open(encoding="utf-8", newline="") as table:
         rows = list(csv.DictReader(table, delimiter="\t", quoting=csv.QUOTE_NONE))
+    if draws:
+        rows = [drawn(row, chance) for row in rows for _ in range(draws)]
+    for row in rows:
+        if chance.random() < 0.2:
+            row["text"] = re.sub(r"\bDispatch\b", filled("<town>", chance), row["text"])
     return [example for example in map(_example, rows) if example.rows]
+
+
+def as_a_sites_own(example: Example) -> Example | None:
+    """The same sentence with a codeword that the tagger has never met, if its label holds."""
+    names = {name for at in example.innocent for name in example.rows[at]}
+    if not (example.calls or names & _LIKE_ANY):
+        return None
+    return replace(example, rows=[_as_own(row) for row in example.rows])
+
+
+def _as_own(row: list[str]) -> list[str]:
+    if row[0] != "codeword":
+        return row
+    return [*_OWN, *(name for name in row[1:] if not name.startswith(("kind:", "codeword:")))]
 
 
 def _example(row: dict[str, str]) -> Example:
     text, marks = _unmarked(row["text"])
     called = set(row["codeword"].split(",")) - {"-"}
+    if called == {"*"}:  # whichever the pattern drew
+        called = {use.codeword.id for use in find_uses(text, RULES.alarm_codewords)}
     wanted = [each for each in RULES.codewords if each.id in called]
     uses = find_uses(text, [*wanted, *RULES.alarm_codewords])
-    for codeword in RULES.codewords if not (uses or called or marks) else ():
+    for codeword in RULES.codewords if not (uses or called or marks or "danger" in row) else ():
         near = find_matches(text, codeword.phrases, _NEAR_LIKENESS) if codeword.kind else ()
-        uses = find_uses(text, (), [*uses, *(Use(codeword, match.span) for match in near)])
+        uses = with_known([Use(codeword, match.span) for match in near], uses)
     tokens = tokenise(text, [use.span for use in uses], RULES.call_signs)
     at = {token.span[0]: position for position, token in enumerate(tokens)}
     places = [(use.codeword.id, at[use.span[0]]) for use in uses if use.span[0] in at]
@@ -53,11 +83,12 @@ def _example(row: dict[str, str]) -> Example:
     else:
         roles = _roles_from_unit(tokens, row["unit"], row.get("speaker")) if any(calls) else {}
     return Example(
-        features_of(text, tokens, uses),
+        [_as_own(e) if "codeword:own" in e else e for e in features_of(text, tokens, uses)],
         roles,
         list(filter(None, calls)),
         [position for _, position in places if not called],
         {"dispatch": True, "crew": False, "other": False}.get(row.get("speaker", "-")),
+        row.get("danger", None if called else "-"),
     )
 
 
@@ -80,10 +111,13 @@ def _marked_roles(tokens: list[Token], marks: list) -> dict[int, frozenset[str]]
 
 def _roles_from_unit(tokens: list[Token], unit: str, speaker: str | None) -> dict:
     """Most sentences name only the crew and who is speaking, which leaves each role a choice."""
-    answers = {plain(each) for each in unit.split("|")}
+    answers = {crew_key(each) for each in unit.split("|")}
     units = {at: t.party.name for at, t in enumerate(tokens) if t.party and t.party.kind == "unit"}
-    crew = [at for at, name in units.items() if name and plain(name) in answers]
-    if len({units[at] for at in crew}) > 1 or (crew and "" in answers):
+    crew = [at for at, name in units.items() if name and crew_key(name) in answers]
+    # These tables were labelled as if an assignment, such as Division 2, could not be the crew.
+    if not crew and any(tokens[at].party.shape == "assignment" for at in units):
+        return {}
+    if len({crew_key(units[at]) for at in crew}) > 1 or (crew and "" in answers):
         return {}  # a matter of judgement
     if not crew and "" not in answers:
         return {}  # its call sign was not found

@@ -1,4 +1,4 @@
-"""Trains the tagger. Usage: python models/talk/train.py [--without NAME ...] [--out FILE]"""
+"""Trains the tagger. Usage: python models/talk/train.py [--resume FILE] [--out FILE]"""
 
 import argparse
 import random
@@ -8,20 +8,23 @@ from pathlib import Path
 import numpy as np
 import torch
 from cue_weights import cue_weights
-from examples import Example, read_examples
+from examples import Example, as_a_sites_own, read_examples
+from patterns import FOLDER as PATTERNS
 from torch import nn
 from variation import Variation
 from word_vectors import SCALE, word_vectors
 
 from spotter.settings.word_lists import word_classes
 from spotter.spotting.tagger.features import WORD
-from spotter.spotting.tagger.network import ROLES, WEIGHTS
+from spotter.spotting.tagger.network import DANGERS, ROLES, WEIGHTS
 
 SENTENCES = Path(__file__).with_name("sentences")
 WIDTH = 64
 STATE = 48
 BATCH = 64
 BASICS_WEIGHT = 4  # the plainest forms are the commonest on the air, and the rarest in the tables
+DRAWS = {"calls": 14, "danger": 16}  # sentences from each pattern
+SHARE_AS_OWN = 0.1
 LEAST_COUNT = 4  # rarer words are known by their vector and classes alone
 
 
@@ -36,7 +39,7 @@ class Network(nn.Module):
         self.forwards = nn.GRU(WIDTH, STATE, batch_first=True)
         self.backwards = nn.GRU(WIDTH, STATE, batch_first=True)
         self.hidden = nn.Linear(4 * STATE, WIDTH)
-        self.output = nn.Linear(WIDTH, len(ROLES) + 2)
+        self.output = nn.Linear(WIDTH, len(ROLES) + len(DANGERS) + 2)
         self.drop = nn.Dropout(0.25)
 
     def forward(self, features: torch.Tensor, words: torch.Tensor) -> torch.Tensor:
@@ -62,6 +65,24 @@ class Network(nn.Module):
             found[f"{name}_state"] = layer.weight_hh_l0.T
             found[f"{name}_state_bias"] = layer.bias_hh_l0[None, None]
         return found
+
+    @torch.no_grad()
+    def resume(self, before: dict[str, np.ndarray], number: int, features: dict[str, int]) -> None:
+        """Takes up one network of earlier weights. Features that are new start from chance."""
+        for name, weight in self.weights().items():
+            earlier = torch.tensor(before[name][number]).float()
+            if name == "embedding":
+                for feature, row in zip(_lines(before["features"]), earlier, strict=True):
+                    if feature in features:
+                        weight[features[feature] - 1] = row
+            elif name == "meaning":
+                self.meaning.weight.copy_(earlier.T * SCALE)
+            else:
+                weight.copy_(earlier)
+
+
+def _lines(stored: np.ndarray) -> list[str]:
+    return stored.tobytes().decode().split("\n")
 
 
 def batches(
@@ -107,11 +128,17 @@ def loss_of(logits: torch.Tensor, batch: list[Example]) -> torch.Tensor:
             calls[-1][call] = True
             owners.append(number)
         speakers[number] = {True: 1, False: -1, None: 0}[example.by_dispatch]
-    roles = logits[..., :-2].log_softmax(dim=-1).masked_fill(~torch.tensor(allowed), -1e4)
+    dangers = [
+        [0 if not each.danger else 1 if each.danger == name else -1 for name in DANGERS]
+        for each in batch
+    ]
+    danger_signs = torch.tensor(dangers).float()
+    roles = logits[..., : len(ROLES)].log_softmax(dim=-1).masked_fill(~torch.tensor(allowed), -1e4)
     signs = torch.tensor(speakers).float()
     margins = [
         -logits[..., -2][torch.tensor(innocent)],
         (logits[..., -1].mean(dim=1) * signs)[signs != 0],
+        (logits[..., len(ROLES) : -2].max(dim=1).values * danger_signs)[danger_signs != 0],
     ]
     if calls:
         uses = logits[owners, :, -2].masked_fill(~torch.tensor(np.array(calls)), -1e4)
@@ -121,14 +148,16 @@ def loss_of(logits: torch.Tensor, batch: list[Example]) -> torch.Tensor:
     ) / BATCH
 
 
-def train(examples, features, words, vectors, epochs: int, seed: int) -> Network:
+def train(examples, features, words, vectors, epochs: int, seed: int, before) -> Network:
     torch.manual_seed(seed)
     chance = random.Random(seed)
     variation = Variation(examples, chance)
     network = Network(len(features), vectors)
+    if before:
+        network.resume(before, seed, features)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
     for epoch in range(epochs):
-        optimiser.param_groups[0]["lr"] = 6e-3 * (1 - epoch / epochs)
+        optimiser.param_groups[0]["lr"] = (4e-3 if before else 6e-3) * (1 - epoch / epochs)
         total = 0.0
         for batch in batches(examples, variation, chance):
             loss = loss_of(network(*inputs_of(batch, features, words, chance)), batch)
@@ -144,6 +173,7 @@ def train(examples, features, words, vectors, epochs: int, seed: int) -> Network
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--without", nargs="*", default=[], help="tables to leave out")
+    parser.add_argument("--resume", type=Path, help="weights to start from")
     parser.add_argument("--networks", type=int, default=5)
     parser.add_argument("--epochs", type=int, default=22)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
@@ -152,14 +182,21 @@ def main() -> None:
     tables = [path for path in sorted(SENTENCES.glob("*.tsv")) if path.stem not in options.without]
     examples = [example for path in tables for example in read_examples(path)]
     examples += read_examples(SENTENCES / "basics.tsv") * (BASICS_WEIGHT - 1)
+    some = random.Random(0).sample(examples, round(SHARE_AS_OWN * len(examples)))
+    examples += filter(None, map(as_a_sites_own, some))
+    for name, draws in DRAWS.items():
+        examples += read_examples(PATTERNS / f"{name}.tsv", draws)
     counts = Counter(name for example in examples for row in example.rows for name in row)
     names = sorted(name for name, count in counts.items() if count >= LEAST_COUNT)
     met = {name.removeprefix(WORD) for name in counts if name.startswith(WORD)}
-    words, vectors = word_vectors(met.union(*word_classes().values()))
+    if before := options.resume and dict(np.load(options.resume)):
+        words, vectors = _lines(before["words"]), before["word_vectors"]
+    else:
+        words, vectors = word_vectors(met.union(*word_classes().values()))
     features = {name: row for row, name in enumerate(names, start=1)}
     word_rows = {WORD + word: row for row, word in enumerate(words, start=1)}
     trained = [
-        train(examples, features, word_rows, vectors, options.epochs, seed).weights()
+        train(examples, features, word_rows, vectors, options.epochs, seed, before).weights()
         for seed in range(options.networks)
     ]
     stacked = {name: torch.stack([each[name] for each in trained]) for name in trained[0]}

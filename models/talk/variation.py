@@ -17,7 +17,7 @@ _LONGEST_PLACE = 5  # words: "at 12 North Oak Street"
 class Variation:
     def __init__(self, examples: list[Example], chance: random.Random) -> None:
         self._chance = chance
-        self._routine = [each for each in examples if not each.calls]
+        self._routine = [each for each in examples if not each.calls and each.danger == "-"]
         self._plain_talk = [each for each in self._routine if not each.innocent]
         of_crews = [each for each in examples if each.roles and each.by_dispatch is False]
         self._hails = [_part(each, 0, stop) for each in of_crews if (stop := _hail_length(each))]
@@ -41,6 +41,9 @@ class Variation:
         if (example.calls or example.innocent) and chance.random() < 0.1:  # a longer transmission
             other = chance.choice(self._routine if example.calls else self._plain_talk)
             example = _unlabelled(_joined(*chance.sample([example, other], 2)))
+        if example.danger and not example.innocent and chance.random() < 0.15:
+            both = _joined(*chance.sample([example, chance.choice(self._plain_talk)], 2))
+            example = replace(_unlabelled(both), danger=example.danger)
         if chance.random() < 0.3:
             example = self._with_other_ranks(example)
         return self._as_transcribed(example)

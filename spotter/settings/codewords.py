@@ -24,7 +24,7 @@ Phrase = Annotated[str, AfterValidator(_speakable)]
 # Words in order, with "|" between alternatives: "shot|shots fired". Small words may come between.
 Rewording = Annotated[str, StringConstraints(pattern=r"\w", max_length=200)]
 # A covert codeword is meant to look routine. An open one is talked about all day.
-CodewordKind = Literal["covert", "open"]
+CodewordKind = Literal["covert", "open", "either"]
 
 
 class ContextRule(Section):
@@ -43,7 +43,7 @@ class CodewordSettings(Section):
 
     phrases: tuple[Phrase, ...] = Field((), min_length=1, max_length=20)
     rewordings: tuple[Rewording, ...] = Field((), max_length=20)
-    kind: CodewordKind | None = None  # with one, the whole transmission is weighed as context
+    kind: CodewordKind | None = "either"  # None, so not weighed, where `context` is given alone
     label: str = ""
     meaning: str = ""
     severity: Severity = "emergency"
@@ -53,6 +53,7 @@ class CodewordSettings(Section):
     exceptions: tuple[Phrase, ...] = Field((), max_length=200)  # such as "Utah Street"
     prime_all: bool = True  # False: tell the model to expect the first phrase only
     only_after_button: bool = False  # listened for only while an emergency button's mic is open
+    review_only: bool = False  # it goes to review where it would have alerted
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +67,7 @@ class Codeword:
     context: tuple[ContextRule, ...] = ()
     prime_all: bool = True
     only_after_button: bool = False
+    review_only: bool = False
     exceptions: tuple[str, ...] = ()
     rewordings: tuple[str, ...] = ()
     kind: CodewordKind | None = None

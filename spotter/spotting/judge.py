@@ -1,21 +1,28 @@
 """Weighs the evidence in one hearing: which codewords, and how surely."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from spotter.core.hearing import Evidence, Hearing
 from spotter.core.messages import TIER_ORDER, Tier
 from spotter.settings.codewords import Codeword, ContextRule
+from spotter.settings.word_lists import words_of
+from spotter.spotting.context.danger import dangers_in
 from spotter.spotting.context.patterns import rule_that_applies
 from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.rules import Rules
 from spotter.spotting.uses import Use
-from spotter.text.matching import find_matches, overlap
+from spotter.text.matching import Match, find_matches, overlap
+from spotter.text.numbers import is_other_number
 from spotter.text.words import Span, split_words
 
 _OPEN_MIC_BOOST = 0.2
 _SAME_USE_LIKENESS = 0.85  # "abandoned"
+_DANGER_SHOWN_FROM = 0.35
+_REVIEW_ONLY = ContextRule(why="a codeword that this site sends only to review")
+_OTHER_NUMBER = ContextRule(why="part of an address, a time or some other number")
 _LONGER_NUMBER = ContextRule(why="the start of a longer number")
 
 
@@ -40,14 +47,29 @@ def judge(rules: Rules, hearing: Hearing, open_mic: bool) -> list[Verdict]:
         for codeword in rules.codewords_with(evidence.phrase)
         if open_mic or not codeword.only_after_button
     ]
+    if not any(verdict.tier == "alert" for verdict in verdicts):
+        verdicts += _plain_words(rules, hearing.text)
     return sorted(verdicts, key=lambda verdict: verdict.rank, reverse=True)
+
+
+def _plain_words(rules: Rules, text: str) -> Iterator[Verdict]:
+    """No sensitivity hides them, and they alert only where the speaker is surely the victim."""
+    for codeword, evidence in dangers_in(rules, text):
+        if evidence.score >= _DANGER_SHOWN_FROM:
+            is_own = any(word.text in words_of("first_person") for word in split_words(text))
+            needed = sensitivity_needed(evidence.score)
+            may_alert = is_own and not codeword.review_only
+            tier = tier_for(needed, codeword.sensitivity, codeword.severity, not may_alert)
+            rule = "No codeword was said, but the words read as a crew in danger."
+            tier = "review" if tier == "ignored" else tier
+            yield Verdict(codeword, evidence, tier, needed if may_alert else None, rule)
 
 
 def _verdict(
     rules: Rules, codeword: Codeword, evidence: Evidence, hearing: Hearing, open_mic: bool
 ) -> Verdict:
-    places = _places(evidence, hearing)
-    found = [rule_that_applies(codeword.context, *place, rules.call_signs) for place in places]
+    places = [(text, Use(codeword, span)) for text, span in _places(evidence, hearing)]
+    found = [rule_that_applies(rules, *place) for place in places]
     own_rule = min(filter(None, found), key=codeword.context.index, default=None)
     context = _held_back(rules, codeword, evidence, hearing, places) or own_rule
     innocent = context is not None and context.then == "review"
@@ -81,33 +103,39 @@ def _held_back(
     codeword: Codeword,
     evidence: Evidence,
     hearing: Hearing,
-    places: Sequence[tuple[str, Span]],
+    places: Sequence[tuple[str, Use]],
 ) -> ContextRule | None:
+    if codeword.review_only:
+        return _REVIEW_ONLY
     if _is_start_of_longer_number(evidence, hearing):
         return _LONGER_NUMBER
-    for text, span in places:
-        for match in find_matches(text, codeword.exceptions, 1.0):
-            if overlap(match.span, span):
+    for text, use in places:
+        for match in _exceptions_in(text, codeword.exceptions):
+            if overlap(match.span, use.span):
                 return ContextRule(why=f'the exception "{match.phrase}"')
-    return _routine_talk(rules, codeword, places) if codeword.kind else None
+    return _routine_talk(rules, places) if codeword.kind else None
 
 
-def _routine_talk(
-    rules: Rules, codeword: Codeword, places: Sequence[tuple[str, Span]]
-) -> ContextRule | None:
-    for text, span in dict.fromkeys(places):
-        weighing = weigh(text, Use(codeword, span), rules)
+@lru_cache(maxsize=64)
+def _exceptions_in(text: str, exceptions: tuple[str, ...]) -> list[Match]:
+    return find_matches(text, exceptions, 1.0) if exceptions else []
+
+
+def _routine_talk(rules: Rules, places: Sequence[tuple[str, Use]]) -> ContextRule | None:
+    for text, use in dict.fromkeys(places):
+        if is_other_number(text, use.span):
+            return _OTHER_NUMBER
+        weighing = weigh(rules, text, use)
         if weighing.chance_of_call < HELD_BACK_BELOW:
             cues = ", ".join(f'"{cue}"' for cue in weighing.cues)
-            why = f"routine talk, with a {weighing.chance_of_call:.0%} chance of being a call"
-            return ContextRule(why=f"{why}, going most by {cues}" if cues else why)
+            return ContextRule(why="probably routine talk" + f", going most by {cues}" * bool(cues))
     return None
 
 
 def _is_start_of_longer_number(evidence: Evidence, hearing: Hearing) -> bool:
     """Told to expect "Signal 1", the model writes "signal one five" as "Signal 1, 5"."""
     *words, last = (word.text for word in split_words(evidence.phrase))
-    after = [word.text for word in split_words(evidence.reading[evidence.span[1] :])]
+    after = [word.text for word in split_words(evidence.reading[evidence.span[1] :][:20])]
     if not (last.isdigit() and after and after[0].isdigit() and len(after[0]) == 1):
         return False
     longer = " ".join([*words, last + after[0]])

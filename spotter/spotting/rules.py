@@ -22,6 +22,7 @@ class Rules:
         self.roster = roster or Roster(config.roster)
         self.codewords = config.codewords_for(source)
         self.call_signs = CallSigns(call_sign_words(), self.roster.units, config.dispatch_names)
+        self._profiles = config.profiles_for(source)
         self._pronunciations = tuple(config.pronunciations.items())
         self.alarm_codewords = tuple(
             each
@@ -69,6 +70,12 @@ class Rules:
         units = self.call_signs.likeliest_units(texts, _UNITS_SUGGESTED)
         suggested = units or self.vocabulary.unit_kinds
         return replace(self.vocabulary, phrases=phrases, primed=phrases, units=suggested)
+
+    def agency_kinds(self, codeword_ids: Sequence[str]) -> set[str]:
+        """The kinds of unit that the profile vouches for. Of several, a codeword may say which."""
+        users = [each for each in self._profiles if any(e in each.codewords for e in codeword_ids)]
+        kinds = [set(each.unit_kinds) for each in users or self._profiles]
+        return set.intersection(*kinds) if kinds else set()
 
     def is_console(self, radio: Speaker | None) -> bool | None:
         """None unless the radio's ID settles it."""

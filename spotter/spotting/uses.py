@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from spotter.settings.codewords import Codeword
 from spotter.settings.word_lists import words_of
-from spotter.text.matching import find_matches, overlap
+from spotter.text.matching import apart, find_matches
 from spotter.text.words import Span, Word, split_words
 
 _SAME_WORDS = 0.95
@@ -20,17 +20,22 @@ class Use:
     span: Span
 
 
-def find_uses(text: str, codewords: Sequence[Codeword], known: Sequence[Use] = ()) -> list[Use]:
-    """In order, and none overlapping. Those that are `known` stand, however they are written."""
+def find_uses(text: str, codewords: Sequence[Codeword]) -> tuple[Use, ...]:
+    """In order, and none overlapping."""
+    return _search(text, tuple(codewords))
+
+
+@lru_cache(maxsize=64)
+def _search(text: str, codewords: tuple[Codeword, ...]) -> tuple[Use, ...]:
     by_phrase = {phrase: each for each in reversed(codewords) for phrase in each.phrases}
     matches = find_matches(text, tuple(by_phrase), _SAME_WORDS)
-    found = [*known, *(Use(by_phrase[match.phrase], match.span) for match in matches)]
-    found += [Use(each, span) for each in codewords for span in find_rewordings(text, each)]
-    uses: list[Use] = []
-    for use in found:
-        if not any(overlap(use.span, other.span) for other in uses):
-            uses.append(use)
-    return sorted(uses, key=lambda use: use.span)
+    reworded = [Use(each, span) for each in codewords for span in find_rewordings(text, each)]
+    return with_known(reworded, [Use(by_phrase[match.phrase], match.span) for match in matches])
+
+
+def with_known(found: Sequence[Use], known: Sequence[Use]) -> tuple[Use, ...]:
+    """In order. Where they overlap, the one that is `known` stands."""
+    return tuple(sorted(apart([*known, *found]), key=lambda use: use.span))
 
 
 def find_rewordings(text: str, codeword: Codeword) -> Iterator[Span]:

@@ -28,12 +28,15 @@ def reworded_evidence(
     text: str, duration_s: float, codewords: Sequence[Codeword]
 ) -> tuple[Evidence, ...]:
     """`text` must be a transcript that was made with no codewords suggested."""
-    return tuple(
-        Evidence(each.phrases[0], text, span, duration_s * span[0] / len(text), _REWORDED_SCORE)
-        for each in codewords
-        for span in find_rewordings(text, each)
-        if not any(overlap(span, exact.span) for exact in find_matches(text, each.phrases, 1.0))
-    )
+    found = []
+    for codeword in codewords:
+        spans = [*find_rewordings(text, codeword)]
+        exact = find_matches(text, codeword.phrases, 1.0) if spans else []
+        for span in spans:
+            if not any(overlap(span, match.span) for match in exact):
+                at_s = duration_s * span[0] / len(text)
+                found.append(Evidence(codeword.phrases[0], text, span, at_s, _REWORDED_SCORE))
+    return tuple(found)
 
 
 def _score(text: str, match: Match) -> float:

@@ -1,8 +1,10 @@
 """Finds runs of words that are spelt or sound like a phrase, across word boundaries."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Protocol, TypeVar
 
 from rapidfuzz import fuzz
 
@@ -16,6 +18,14 @@ _FUSED = 0.9  # the phrase is only the start of a longer word, as in "Utomatic"
 _UNLIKE = 0.4
 _OTHER_NUMBER = 0.0  # "Signal 10" is a different signal, however alike it looks
 _MAYBE_SPLIT = 0.7  # "Signal 1-8": worth asking the audio, and no more
+
+
+class _HasSpan(Protocol):
+    @property
+    def span(self) -> Span: ...
+
+
+_Placed = TypeVar("_Placed", bound=_HasSpan)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +49,7 @@ class _WordRun:
     last_sound_length: int
     numbers: tuple[str, ...]
     next_number: str | None  # straight after the run
+    groups: tuple[str, ...] = ()  # of a phrase: "10-33" may be written "10 33"
 
 
 def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _WordRun:
@@ -56,11 +67,12 @@ def _run(words: Sequence[Word], follows: Sequence[Word] = ()) -> _WordRun:
 
 @lru_cache(maxsize=4096)
 def _phrase_run(phrase: str) -> _WordRun:
-    return _run(_without_fillers(phrase))
+    return replace(_run(_without_fillers(phrase)), groups=tuple(re.findall(r"\d+", phrase)))
 
 
 def _likeness(wanted: _WordRun, run: _WordRun) -> float:
-    if run.digits_and_letters == wanted.digits_and_letters and run.numbers == wanted.numbers:
+    is_spelt_alike = run.digits_and_letters == wanted.digits_and_letters
+    if is_spelt_alike and run.numbers in (wanted.numbers, wanted.groups):
         return 1.0
     numbers = run.numbers or ((run.next_number,) if run.next_number else ())
     if wanted.numbers and not set(numbers) <= set(wanted.numbers):
@@ -132,23 +144,28 @@ def _matches_in_numbers(phrase: str, text: str, words: Sequence[Word]) -> Iterat
             maybe = _MAYBE_SPLIT * (split.at == "group" and not split.tail[0].startswith("0"))
             first = index + 1 - len(wanted)
             if first >= 0 and [*names[first:index], split.head] == wanted:
-                is_sure = head_stands_alone(split, words[index + 1 :])
+                is_sure = head_stands_alone(split, words[index + 1 : index + 6])
                 span = words[first].start, split.head_end
                 yield Match(phrase, span, 1.0 if is_sure else maybe)
             stop = index + 1 + len(wanted) - len(split.tail)
             if [*split.tail, *names[index + 1 : stop]] == wanted:
-                is_sure = tail_stands_alone(split, words[:index])
+                is_sure = tail_stands_alone(split, words[max(index - 1, 0) : index])
                 span = split.tail_start, words[stop - 1].end
                 yield Match(phrase, span, 1.0 if is_sure else maybe)
 
 
 def _best_apart(matches: Sequence[Match], least_likeness: float) -> Iterator[Match]:
-    taken: list[Span] = []
     near = [match for match in matches if match.likeness >= least_likeness]
-    for match in sorted(near, key=lambda match: -match.likeness):
-        if not any(overlap(match.span, span) for span in taken):
-            taken.append(match.span)
-            yield match
+    return apart(sorted(near, key=lambda match: -match.likeness))
+
+
+def apart(found: Iterable[_Placed]) -> Iterator[_Placed]:
+    """Each that overlaps none before it."""
+    taken: set[int] = set()
+    for each in found:
+        if taken.isdisjoint(characters := range(*each.span)):
+            taken.update(characters)
+            yield each
 
 
 def likeness_in(text: str, phrase: str) -> float:

@@ -4,12 +4,13 @@
 thousand feet" is written "5000 feet".
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from spotter.settings.word_lists import words_of
-from spotter.text.words import Word
+from spotter.text.words import Span, Word, split_words
 
 _MOST_DIGITS = 10
 _LONGEST_STREET_NAME_WORDS = 3
@@ -55,6 +56,8 @@ def head_stands_alone(split: Split, following: Sequence[Word]) -> bool:
     tail = split.tail[0]
     if split.at == "scale" or tail.startswith("0"):
         return False
+    if split.head == "0" and split.at == "digit":  # "gate code 0412"
+        return is_address(following)
     if len(tail) >= 3:  # no code has so many digits
         return True
     if split.at == "place" or not following or following[0].after_pause:
@@ -68,6 +71,25 @@ def tail_stands_alone(split: Split, preceding: Sequence[Word]) -> bool:
     if split.at == "scale" or (split.at == "place" and split.head.endswith("000")):
         return True
     return split.at == "group" and bool(preceding) and preceding[-1].text not in words_of(*_GRAMMAR)
+
+
+def is_other_number(text: str, span: Span) -> bool:
+    """Whether a code that is only a number, such as "10-33", is here a house or a time."""
+    said = split_words(text[slice(*span)])
+    if not all(word.is_number for word in said):
+        return False
+    words = split_words(text)
+    before = [word.text for word in words if word.end <= span[0]][-2:]
+    following = [word for word in words if word.start >= span[1]]
+    opens_clause = any(word.after_pause and word.start == span[0] for word in words)
+    names_it = (words_of("numbered") | {"time", "at"}) - {"code", "signal", "priority"}
+    if before and not opens_clause and (before[-1] in names_it or before == ["time", "is"]):
+        return True
+    is_written_as_code = bool(re.search(r"\d[- ]\d", text[slice(*span)]))
+    if not following or following[0].after_pause:
+        return False
+    is_measured = following[0].text in words_of("measure") | {"am", "pm"}
+    return is_measured or (is_address(following) and not is_written_as_code)
 
 
 def is_counted(following: Sequence[Word]) -> bool:

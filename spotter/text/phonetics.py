@@ -67,10 +67,11 @@ def sound_of_words(words: Iterable[Word]) -> str:
 
 
 @lru_cache(maxsize=65536)
-def _blur(sound: str) -> str:
+def blurred(sound: str) -> str:
+    """The same for two sounds that a radio makes alike."""
     return sound.translate(_BLURRED)
 
 
 def sound_likeness(first: str, second: str) -> float:
     """0 to 1. A blurred sound earns half of what the right one does."""
-    return (fuzz.ratio(first, second) + fuzz.ratio(_blur(first), _blur(second))) / 200
+    return (fuzz.ratio(first, second) + fuzz.ratio(blurred(first), blurred(second))) / 200

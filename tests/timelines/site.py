@@ -95,9 +95,10 @@ class Site(Rig):
 
     @property
     def messages(self):
-        """Those that a person was sent."""
+        """Those that a person was sent, but for acknowledgements."""
         posts = [post.json for post in self.receiver.accepted() if post.path == "/person"]
-        return [f"{post['title']}\n{post['message']}" for post in posts]
+        texts = [f"{post['title']}\n{post['message']}" for post in posts]
+        return [text for text in texts if not text.startswith("Acknowledged")]
 
     @property
     def webhooks(self):

@@ -1,49 +1,51 @@
 """Applies a codeword's context rules to the words around it."""
 
 import re
-from collections.abc import Sequence
 from functools import lru_cache
 
 from spotter.settings.codewords import ContextRule
-from spotter.spotting.units.call_signs import CallSigns
-from spotter.spotting.units.mentions import find_mentions
-from spotter.text.words import Span, split_words
+from spotter.spotting.rules import Rules
+from spotter.spotting.transcript import around
+from spotter.spotting.units.tokens import Token
+from spotter.spotting.uses import Use
+from spotter.text.words import split_words
 
 # Rules and text are both rewritten as words with one space each, and this between clauses.
 _PAUSE = " ,"
 _WILDCARDS = {"<number>": r" \d+", "<word>": r" \w+", "<unit>": " <unit>", ",": f"(?:{_PAUSE})?"}
 
 
-def rule_that_applies(
-    rules: Sequence[ContextRule], text: str, span: Span, call_signs: CallSigns
-) -> ContextRule | None:
-    if not rules:
+def rule_that_applies(rules: Rules, text: str, use: Use) -> ContextRule | None:
+    if not use.codeword.context:
         return None
-    words, mentions = find_mentions(text, (span,), call_signs)
-    names = [word.text for word in words]
-    for unit in mentions:
-        # With no roster to vouch for it, "Medicaid" or a bare number is an ordinary word here.
-        is_sure = unit.shape in ("plain", "everyday", "letters") or call_signs.on_roster(unit.name)
-        if unit.kind == "unit" and is_sure:
-            names[unit.first : unit.stop] = ["<unit>"] + [""] * (unit.stop - unit.first - 1)
-    before = after = ""
-    for word, name in zip(words, names, strict=True):
-        piece = (_PAUSE if word.after_pause else "") + f" {name}" if name else ""
-        if word.end <= span[0]:
-            before += piece
-        elif word.start >= span[1]:
-            after += piece
-        elif word.start <= span[0] and word.after_pause:
-            before += _PAUSE
-    around = f"{before} <codeword>{after} "
-    for rule in rules:
+    near, at = around(rules, text, use)
+    pieces = [_piece(rules, near.text, token) for token in near.tokens]
+    before = "".join(pieces[:at]) + _PAUSE * near.tokens[at].after_pause
+    after = "".join(pieces[at + 1 :])
+    earlier, _, later = text.partition(near.text)
+    has_anywhere = any(rule.anywhere for rule in use.codeword.context)
+    whole = f"{_words(earlier)}{before} <codeword>{after}{_words(later)} " if has_anywhere else ""
+    for rule in use.codeword.context:
         if (
             (rule.before and _pattern(rule.before, "(?:{})$").search(before))
             or (rule.after and _pattern(rule.after, "(?:{}) ").match(f"{after} "))
-            or (rule.anywhere and _pattern(rule.anywhere, "(?:{}) ").search(around))
+            or (rule.anywhere and _pattern(rule.anywhere, "(?:{}) ").search(whole))
         ):
             return rule
     return None
+
+
+def _piece(rules: Rules, text: str, token: Token) -> str:
+    unit = token.party if token.text == "<unit>" else None
+    # With no roster to vouch for it, "Medicaid" or a bare number is an ordinary word here.
+    is_sure = unit and (
+        unit.shape in ("plain", "everyday", "letters") or rules.call_signs.on_roster(unit.name)
+    )
+    return _PAUSE * token.after_pause + (" <unit>" if is_sure else _words(text[slice(*token.span)]))
+
+
+def _words(text: str) -> str:
+    return "".join(f" {word.text}" for word in split_words(text))
 
 
 @lru_cache(maxsize=4096)
@@ -52,7 +54,5 @@ def _pattern(patterns: tuple[str, ...], frame: str) -> re.Pattern[str]:
 
 
 def _expression(pattern: str) -> str:
-    return "".join(
-        _WILDCARDS.get(part) or "".join(f" {word.text}" for word in split_words(part))
-        for part in re.split(r"(<\w+>|,)", pattern.lower())
-    )
+    parts = re.split(r"(<\w+>|,)", pattern.lower())
+    return "".join(_WILDCARDS.get(part) or _words(part) for part in parts)

@@ -43,7 +43,7 @@ def _of_party(token: Token) -> Iterator[str]:
         yield from _of_word(token.words[0])  # "county" and "radio" are ordinary words too
         return
     yield f"shape:{party.shape}"
-    if party.shape in ("number", "unlisted", "everyday"):
+    if party.shape in ("number", "unlisted", "everyday", "assignment"):
         yield from _of_word(token.words[0])
     if party.name.startswith(call_sign_words().officers):
         yield OFFICER

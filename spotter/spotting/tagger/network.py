@@ -15,6 +15,7 @@ from spotter.spotting.tagger.features import WORD
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 ROLES = ("caller", "called", "about", "mentioned", "none")
+DANGERS = ("crew-threatened", "crew-trapped")  # the codewords that plain words can raise
 _LISTS = ("features", "words", "cues")  # stored as lines of UTF-8
 
 Floats = NDArray[np.float32]
@@ -26,6 +27,7 @@ class Predictions:
     """For each transmission that was given."""
 
     roles: Floats  # probabilities by [transmission, token, role], for tokens that may be parties
+    danger_log_odds: Floats  # by [transmission, token, danger]; the highest token counts
     call_log_odds: Floats  # by [transmission, token], for codewords
     by_dispatch: Floats  # a probability by [transmission]
 
@@ -53,11 +55,13 @@ class Tagger:
         both = np.concatenate([states, whole], axis=-1)
         hidden = np.maximum(both @ weights["hidden"][:, None] + weights["hidden_bias"], 0)
         logits = hidden @ weights["output"][:, None] + weights["output_bias"]
-        roles = np.exp(logits[..., :-2] - logits[..., :-2].max(axis=-1, keepdims=True))
+        roles = logits[..., : len(ROLES)]
+        roles = np.exp(roles - roles.max(axis=-1, keepdims=True))
         return Predictions(
             (roles / roles.sum(axis=-1, keepdims=True)).mean(axis=0),
+            logits[..., len(ROLES) : -2].mean(axis=0),
             logits[..., -2].mean(axis=0),
-            _sigmoid(logits[..., -1].mean(axis=-1)).mean(axis=0),
+            sigmoid(logits[..., -1].mean(axis=-1)).mean(axis=0),
         )
 
     def _embed(self, rows: Rows) -> Floats:
@@ -82,14 +86,14 @@ class Tagger:
         states = []
         for step in np.moveaxis(driven, 2, 0):
             carried = state @ state_weight + state_bias[:, 0]
-            gates = _sigmoid(step[..., : 2 * size] + carried[..., : 2 * size])
+            gates = sigmoid(step[..., : 2 * size] + carried[..., : 2 * size])
             fresh = np.tanh(step[..., 2 * size :] + gates[..., :size] * carried[..., 2 * size :])
             state = fresh + gates[..., size:] * (state - fresh)
             states.append(state)
         return np.stack(states, axis=2)
 
 
-def _sigmoid(values: Floats) -> Floats:
+def sigmoid(values: Floats) -> Floats:
     result: Floats = (np.tanh(values / 2) + 1) / 2
     return result
 

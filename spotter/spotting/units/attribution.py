@@ -7,6 +7,7 @@ from spotter.core.messages import Finding, Speaker, UnitOrigin
 from spotter.spotting.rules import Rules
 from spotter.spotting.units.naming import Naming
 from spotter.spotting.units.tokens import roster_spelling
+from spotter.text.units import crew_key, same_crew
 from spotter.text.words import plain
 
 
@@ -38,25 +39,31 @@ def attribute(
         if name and not rules.roster.is_a_consoles_name(name):
             radio_unit = roster_spelling(name, rules.call_signs)
     relayed = reading.by_dispatch if from_console is None else from_console
-    is_about_another = reading.about and plain(naming.unit or "") != plain(radio_unit or "")
-    not_the_crew = {plain(party.name) for party in (*reading.called, *reading.mentioned)}
+    spoken_unit = naming.unit
+    if radio_unit and spoken_unit and same_crew(radio_unit, spoken_unit):
+        # Either may give the seat. Where both do and differ, the dispatcher is shown both.
+        shorter, longer = sorted((radio_unit, spoken_unit), key=len)
+        if plain(shorter) == crew_key(longer):
+            radio_unit = spoken_unit = longer
+    is_about_another = reading.about and not same_crew(spoken_unit, radio_unit)
+    not_the_crew = {crew_key(party.name) for party in (*reading.called, *reading.mentioned)}
     unit_from: UnitOrigin | None
-    if naming.unit and (relayed or is_about_another):
-        unit, unit_from = naming.unit, "relayed"
-    elif radio_unit:
+    if spoken_unit and (relayed or is_about_another):
+        unit, unit_from = spoken_unit, "relayed"
+    elif radio_unit and not reading.is_answer:
         unit, unit_from = radio_unit, "radio"
-    elif naming.unit:
-        unit, unit_from = naming.unit, "spoken"
+    elif spoken_unit:
+        unit, unit_from = spoken_unit, "spoken"
     elif earlier_unit and not (
-        relayed or naming.names_a_unit or plain(earlier_unit) in not_the_crew
+        relayed or naming.names_a_unit or crew_key(earlier_unit) in not_the_crew
     ):
         unit, unit_from = earlier_unit, "earlier"
     else:
         unit, unit_from = None, None
     caller = radio_unit or (reading.caller.name if reading.caller else None)
     proof = _dispatcher_proof(rules, naming, radio) if relayed else ""
-    names = unit, unit_from, naming.unit, radio_unit, radio_id
-    return Attribution(*names, relayed, caller, reading.describe(), proof)
+    names = unit, unit_from, spoken_unit, radio_unit, radio_id
+    return Attribution(*names, relayed or reading.is_answer, caller, reading.describe(), proof)
 
 
 def _dispatcher_proof(rules: Rules, naming: Naming, radio: Speaker | None) -> str:

@@ -1,14 +1,15 @@
 """What a site's units are called: the kinds of unit, the roster, and near misses of both."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from copy import copy
+from itertools import chain
 
 from rapidfuzz import fuzz, process
 
 from spotter.settings.word_lists import CallSignWords
 from spotter.text.phonetics import sound_likeness, sound_of, sound_of_words
+from spotter.text.units import crew_key
 from spotter.text.words import plain, split_words
 
 _MISHEARD_KIND = 0.78
@@ -28,13 +29,16 @@ class CallSigns:
         self.words = words
         self._roster = {plain(unit): unit for unit in roster if plain(unit)}
         self._out: dict[str, str] = {}
+        self._sounds = {unit: _sound(unit) for unit in self._roster.values()}
         small = [f"{kind} {number}" for kind in words.common_kinds for number in range(1, 10)]
-        self._unit_sounds = {_sound(unit): unit for unit in self._roster.values() or small}
+        self._unit_sounds = {sound: unit for unit, sound in self._sounds.items()}
+        self._unit_sounds = self._unit_sounds or {_sound(unit): unit for unit in small}
         self._kinds_by_number: dict[str, list[tuple[str, str]]] = defaultdict(list)
         self._common_sounds = {kind: _sound(kind) for kind in words.common_kinds}
-        # These three are keyed by `plain`.
+        # These four are keyed by `plain`.
         self.kinds = {plain(kind): kind for kind in words.kinds}
         self.centres = {plain(name): name for name in (*words.dispatch, *dispatch_names)}
+        self.tasks = {plain(task): task for task in words.tasks}
         self.unnumbered_units: dict[str, str] = {}
         for unit in self._roster.values():
             *kind_words, last = split_words(unit)
@@ -47,7 +51,7 @@ class CallSigns:
 
     def with_units_out(self, names: Iterable[str]) -> "CallSigns":
         signs = copy(self)
-        signs._out = {plain(name): name for name in sorted(names)}
+        signs._out = {crew_key(name): name for name in sorted(names)}
         return signs
 
     @property
@@ -64,7 +68,13 @@ class CallSigns:
         return len(self._roster)
 
     def on_roster(self, unit: str) -> bool:
-        return plain(unit) in self._roster
+        return plain(unit) in self._roster or crew_key(unit) in self._roster
+
+    def is_out(self, unit: str) -> bool:
+        return crew_key(unit) in self._out
+
+    def known_units(self) -> Iterable[str]:
+        return chain(self._out.values(), self._roster.values())
 
     def has_number(self, number: str) -> bool:
         return number in self._kinds_by_number or number in self._roster
@@ -75,23 +85,16 @@ class CallSigns:
         heard = f"{kind}{digits}" if are_letters else f"{kind} {digits}".strip()
         if plain(heard) in self._roster:
             return self._roster[plain(heard)]
+        number = digits.replace("-", "")
         near = [
             unit
-            for other, unit in self._kinds_by_number.get(digits.replace("-", ""), ())
+            for other, unit in self._kinds_by_number.get(number, ())
             if not kind or _could_be_same_kind(kind, other)
         ]
+        if not kind and len(near) != 1:
+            out = [unit for unit in self._out.values() if unit.endswith(f" {number}")]
+            near = [unit for unit in out if unit in near or not near]
         return near[0] if len(near) == 1 else heard
-
-    def with_teen_for_ty(self, unit: str) -> str | None:
-        """The roster's Engine 50 for an Engine 15 that is not on it, and the other way round."""
-        key = plain(unit)
-        if re.search(r"1[3-9]$", key):
-            other = key[:-2] + key[-1] + "0"
-        elif re.search(r"[3-9]0$", key):
-            other = key[:-2] + "1" + key[-2]
-        else:
-            return None
-        return None if key in self._roster else self._roster.get(other)
 
     def misheard_kind(
         self, sounds: Sequence[str], number: str, opens: bool
@@ -136,8 +139,7 @@ class CallSigns:
         sounds = {_sound(text) for text in texts}
 
         def likeness(unit: str) -> float:
-            sound = _sound(unit)
-            return max(fuzz.partial_ratio(sound, each) for each in sounds)
+            return max(fuzz.partial_ratio(self._sounds[unit], each) for each in sounds)
 
         units = sorted(self._roster.values(), key=likeness, reverse=True)
         return tuple(sorted(units[:limit]))

@@ -61,7 +61,6 @@ def _letters(row: WordRow, stop: int) -> tuple[str, int] | None:
     for first in range(max(stop - 3, 0), stop):
         run = row.words[first:stop]
         letters = row.key(first, stop).upper()
-        is_glued = row.text[run[-1].end : row.words[stop].start] in ("", "-")
         are_spelt = all(len(word.text) == 1 for word in run) and letters not in ("A", "S")
         is_capitals = row.written(first, stop).isupper() and letters != "A"
         if (
@@ -69,7 +68,7 @@ def _letters(row: WordRow, stop: int) -> tuple[str, int] | None:
             and letters.isalpha()
             and all(row.free[first:stop])
             and not any(word.after_pause for word in run[1:])
-            and (are_spelt or is_capitals or (is_glued and len(run) == 1))
+            and (are_spelt or is_capitals or (row.is_glued(stop) and len(run) == 1))
         ):
             return None if letters in row.lists.not_letters else (letters, first)
     return None

@@ -5,10 +5,10 @@ Whether "unit 4" or a bare "104" is one here is for the reading of the whole sen
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 from spotter.settings.word_lists import classed_words, words_of
 from spotter.spotting.units.call_signs import CallSigns
+from spotter.spotting.units.endings import letter_at, with_ending
 from spotter.spotting.units.kind_and_number import MAX_DIGITS, is_quantity, kind_then_number
 from spotter.spotting.units.word_row import Mention, WordRow
 from spotter.text.phonetics import sound_likeness, sound_of, sound_of_words
@@ -16,9 +16,9 @@ from spotter.text.words import Span, Word, plain
 
 _TEN_CODE = re.compile(r"(10|ten)\W+\w+")
 _LIKE_DISPATCH = 0.85
+_SIDES = ("alpha", "bravo", "charlie", "delta")
 
 
-@lru_cache(maxsize=64)  # the context rules, the weighing and the reading all ask about one text
 def find_mentions(
     text: str, codewords: tuple[Span, ...], call_signs: CallSigns
 ) -> tuple[tuple[Word, ...], tuple[Mention, ...]]:
@@ -26,7 +26,7 @@ def find_mentions(
     row, found = WordRow(text, codewords, call_signs), []
     for mention in filter(None, _possible_mentions(row)):
         if all(row.free[mention.first : mention.stop]):
-            found.append(mention)
+            found.append(mention := with_ending(row, mention))
             row.free[mention.first : mention.stop] = [False] * (mention.stop - mention.first)
     return row.words, tuple(sorted(found, key=lambda mention: mention.first))
 
@@ -36,6 +36,7 @@ def _possible_mentions(row: WordRow) -> Iterator[Mention | None]:
     positions = range(len(row.words))
     yield from (_beat(row, at) for at in positions)
     yield from (kind_then_number(row, at) for at in positions)
+    yield from (_assignment(row, at) for at in positions)
     for length in (3, 2, 1):
         yield from (_by_name(row, at, at + length) for at in positions)
     yield from (_number_first(row, at) for at in positions)
@@ -44,9 +45,10 @@ def _possible_mentions(row: WordRow) -> Iterator[Mention | None]:
 
 
 def _beat(row: WordRow, first: int) -> Mention | None:
-    """A police-style call sign: "1-Adam-12"."""
+    """A police-style call sign: "1-Adam-12", "7A12"."""
     area, letter, number = (row.at(first + offset) for offset in range(3))
-    if not (area.isdigit() and letter in row.lists.alphabet and number.isdigit()):
+    is_glued = len(letter) == 1 and row.is_glued(first + 1) and row.is_glued(first + 2)
+    if not (area.isdigit() and number.isdigit() and (is_glued or letter in row.lists.alphabet)):
         return None
     if len(area) > 2 or row.at(first - 1) in (*row.signs.kinds, *words_of("numbered")):
         return None
@@ -64,8 +66,6 @@ def _by_name(row: WordRow, first: int, stop: int) -> Mention | None:
         return Mention("dispatch", signs.centres[key], first, stop)
     for name in row.lists.command:
         if key == plain(name):
-            if name == "Division" and row.at(stop).isdigit():
-                return Mention("command", f"{name} {row.at(stop)}", first, stop + 1)
             return Mention("command", name, first, stop)
     if row.at(first) == "all" and row.at(stop - 1) in row.lists.everyone:
         return Mention("everyone", "All units", first, stop)
@@ -75,6 +75,32 @@ def _by_name(row: WordRow, first: int, stop: int) -> Mention | None:
     if (len(run) == 1 or is_split) and _is_like_dispatch(run):
         return Mention("dispatch", "Dispatch", first, stop)
     return None
+
+
+def _assignment(row: WordRow, first: int) -> Mention | None:
+    """A task or a side, a team, and a number or a side, of which any may be left out."""
+    tasks = row.signs.tasks
+    stop = next((at for at in (first + 2, first + 1) if row.key(first, at) in tasks), first)
+    stop = min(stop, len(row.words))
+    names = [tasks[row.key(first, stop)]] if stop > first else []
+    has_task = bool(names)
+    if not has_task and row.at(first) in (*_SIDES, *words_of("compass")):
+        names, stop = [row.at(first).title()], first + 1
+    has_team = row.at(stop).title() in row.lists.teams and (not names or bool(row.run_on(stop)))
+    if has_team:
+        names, stop = [*names, row.at(stop).title()], stop + 1
+    if not (has_task or has_team):
+        return None
+    part = row.at(stop) if row.run_on(stop) else ""
+    is_number = part.isdigit() and len(part) <= 2 and not is_quantity(row.run_on(stop + 1), True)
+    if is_number or ((part in _SIDES or len(part) == 1) and row.could_close(stop + 1)):
+        names, stop = [*names, part.title()], stop + 1
+    is_everyday = len(names) == 1 and not names[0].isupper()
+    opens = row.could_open(first) and (row.free[first - 1] or row.words[first].after_pause)
+    opens |= row.at(first - 1) in (*row.signs.centres, "command")
+    if is_everyday and not (has_task and opens and row.could_close(stop)):
+        return None
+    return Mention("unit", row.signs.name("", " ".join(names)), first, stop, "assignment")
 
 
 def _is_like_dispatch(words: Sequence[Word]) -> bool:
@@ -94,9 +120,11 @@ def _number_first(row: WordRow, index: int) -> Mention | None:
         return Mention("unit", row.signs.name(kind, number), index, index + 2, "reversed")
     if not row.could_open(index) or is_quantity(following, is_doubtful=True):
         return None
-    if following and following[0].text in row.lists.alphabet:  # "31 Charlie"
-        name = row.signs.name("", f"{number} {following[0].text.title()}")
-        return Mention("unit", name, index, index + 2, "reversed")
+    letter = letter_at(row, index + 1)
+    if not letter and following and following[0].text in row.lists.alphabet:  # "31 Charlie"
+        letter = f" {following[0].text.title()}"
+    if letter:
+        return Mention("unit", row.signs.name("", number + letter), index, index + 2, "letters")
     digits = written if re.fullmatch(r"\d+-\d\d+", written) else number
     return Mention("unit", row.signs.name("", digits), index, index + 1, "number")
 

@@ -13,9 +13,12 @@ from spotter.core.hearing import Hearing, Rewrite
 from spotter.core.messages import Speaker
 from spotter.spotting.judge import Verdict
 from spotter.spotting.rules import Rules
+from spotter.spotting.transcript import Transcript, transcript_of
+from spotter.spotting.units.alike import likeliest_meant
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.reading import Reading, read
-from spotter.spotting.uses import Use, find_uses
+from spotter.spotting.uses import Use
+from spotter.text.units import crew_key, same_crew
 from spotter.text.words import Span, plain
 
 # Log-odds that a unit is right, fitted to the tuning audio.
@@ -76,23 +79,40 @@ def find_candidates(
     """Whom each transcript of the audio names, given the codewords that are known to be in it."""
     texts: dict[str, list[Use]] = {}
     for verdict in verdicts:
-        use = Use(verdict.codeword, verdict.evidence.span)
-        texts.setdefault(verdict.evidence.reading, []).append(use)
+        known = texts.setdefault(verdict.evidence.reading, [])
+        if verdict.codeword.phrases:  # plain words of danger stay words
+            known.append(Use(verdict.codeword, verdict.evidence.span))
     for text in (hearing.text, *hearing.other_texts):
         texts.setdefault(text, [])
     found = []
     call_signs, certainty = rules.call_signs, dict(hearing.certainty)
     for text, known in texts.items():
-        uses = find_uses(text, rules.alarm_codewords, known)
-        reading = read(text, uses, call_signs, rules.is_console(radio))
-        crew = reading.crew
-        is_named = crew and crew.name and (hearing.is_typed or not crew.is_doubtful)
-        naming = Naming(crew.name if crew and is_named else None, reading)
-        if naming.unit and certainty.get(naming.words[-1], 0.0) < _DOUBTFUL_NUMBER:
-            naming = replace(naming, unit=call_signs.with_teen_for_ty(naming.unit) or naming.unit)
+        transcript = transcript_of(rules, text, known)
+        naming = _named(rules, transcript, radio, certainty, hearing.is_typed)
         trust = _trust(naming, certainty, call_signs)
-        found.append(Candidate(naming, trust, text, tuple(use.span for use in uses)))
+        found.append(Candidate(naming, trust, text, tuple(use.span for use in transcript.uses)))
     return found
+
+
+def _named(
+    rules: Rules,
+    transcript: Transcript,
+    radio: Speaker | None,
+    certainty: dict[str, float],
+    is_typed: bool = False,
+) -> Naming:
+    reading = read(transcript, rules.is_console(radio))
+    crew = reading.crew
+    if not (crew and crew.name and (is_typed or not crew.is_doubtful)):
+        return Naming(None, reading)
+    kinds = rules.agency_kinds([] if is_typed else [use.codeword.id for use in transcript.uses])
+    is_blurred = certainty.get(crew.words[-1], 0.0) < _DOUBTFUL_NUMBER
+    meant = likeliest_meant(crew.name, rules.call_signs, kinds, is_blurred)
+    if is_typed and crew.name in meant:
+        return Naming(crew.name, reading)
+    shown = replace(crew, name=" or ".join(meant))
+    reading = replace(reading, about=shown) if reading.about else replace(reading, caller=shown)
+    return Naming(meant[0] if len(meant) == 1 else None, reading)
 
 
 def _trust(naming: Naming, certainty: dict[str, float], call_signs: CallSigns) -> float:
@@ -110,7 +130,7 @@ def _trust(naming: Naming, certainty: dict[str, float], call_signs: CallSigns) -
         + _PER_KIND * least(kind)
         + _AS_WRITTEN * _is_as_written(naming.words, naming.unit)
     )
-    if call_signs.on_roster(naming.unit):
+    if call_signs.on_roster(naming.unit) or call_signs.is_out(naming.unit):
         return trust + _ON_ROSTER
     letters = {letter for word in kind if len(word) <= 2 for letter in word}
     if certainty and _DOUBTFUL_LETTERS & letters:
@@ -121,7 +141,10 @@ def _trust(naming: Naming, certainty: dict[str, float], call_signs: CallSigns) -
 def _is_as_written(words: Sequence[str], unit: str) -> bool:
     """In any order ("21 Truck"), and with anything more ("Engine Company 9")."""
     said = "".join(words)
-    return said == plain(unit) or all(part in said for part in re.findall(r"\w+", unit.lower()))
+    call_sign = crew_key(unit)
+    parts = (part for part in re.findall(r"\w+", unit.lower()) if part in call_sign)
+    # A bare number is the whole of what was heard, whichever unit it is then taken for.
+    return said == call_sign or said.isdigit() or all(part in said for part in parts)
 
 
 def most_trusted(candidates: Sequence[Candidate]) -> Naming:
@@ -144,19 +167,18 @@ def most_trusted(candidates: Sequence[Candidate]) -> Naming:
 def by_both_ears(rules: Rules, rewrites: Sequence[Rewrite], radio: Speaker | None) -> Naming | None:
     """None if the words that were rewritten are probably not the crew's call sign."""
     chances: dict[str, float] = defaultdict(float)
-    readings: dict[str, Reading] = {}
+    namings: dict[str, Naming] = {}
     for each in rewrites:
-        uses = find_uses(each.text, rules.alarm_codewords)
-        reading = read(each.text, uses, rules.call_signs, rules.is_console(radio))
-        if (crew := reading.crew) and crew.name and "".join(crew.words) == plain(each.unit):
+        naming = _named(rules, transcript_of(rules, each.text), radio, {})
+        crew = naming.reading.crew
+        if crew and crew.name and "".join(crew.words) == plain(each.unit):
             chances[plain(crew.name)] += each.probability
-            readings.setdefault(plain(crew.name), reading)
+            namings.setdefault(plain(crew.name), naming)
     if (total := sum(chances.values())) < _MAY_BE_THE_CREW:
         return None
     key = max(chances, key=chances.__getitem__)
-    reading = readings[key]
     is_sure = chances[key] >= max(_LIKELY_SAID, _LEAD_OVER_RIVALS * total)
-    return Naming(reading.crew.name if reading.crew and is_sure else None, reading)
+    return namings[key] if is_sure else replace(namings[key], unit=None)
 
 
 def is_settled(candidates: Sequence[Candidate], has_roster: bool) -> bool:
@@ -174,5 +196,6 @@ def _support(candidate: Candidate, other: Candidate) -> float:
 
 
 def _is_short_for(candidate: Candidate, other: Candidate) -> bool:
-    """As "Engine 7" is what is left of "Medic Engine 7" when its first word is lost."""
-    return str(other.naming.unit).endswith(f" {candidate.naming.unit}")
+    """As "Engine 7" is what is left of "Medic Engine 7" or "Engine 7 Captain", less a word."""
+    short, long = str(candidate.naming.unit), str(other.naming.unit)
+    return long.endswith(f" {short}") or (long.startswith(f"{short} ") and same_crew(short, long))

@@ -9,14 +9,13 @@ from itertools import takewhile
 
 import numpy as np
 
-from spotter.settings.word_lists import words_of
-from spotter.spotting.tagger.features import features_of, without_pauses
-from spotter.spotting.tagger.network import ROLES, Floats, tagger
-from spotter.spotting.units.call_signs import CallSigns
-from spotter.spotting.units.tokens import Token, tokenise
+from spotter.settings.word_lists import call_sign_words, words_of
+from spotter.spotting.tagger.network import ROLES, Floats
+from spotter.spotting.transcript import Transcript
+from spotter.spotting.units.tokens import Token
 from spotter.spotting.units.word_row import CODEWORD
 from spotter.spotting.uses import Use
-from spotter.text.words import plain
+from spotter.text.units import crew_key
 
 # Each is the probability that it takes. The costlier the mistake, the higher.
 _NAMES_THE_CREW = 0.6  # a wrong unit is worse than none
@@ -43,12 +42,13 @@ class Reading:
     unclear: tuple[Party, ...] = ()  # any of these may be the crew
     by_dispatch: bool = False
     caller_is_sure: bool = False  # "Engine 7, code 4" may be the answer or the question
+    is_answer: bool = False  # the speaker is answering a call, so is not the crew in trouble
     is_read_back: bool = False  # the words alone prove that a dispatcher is passing a call on
 
     @property
     def crew(self) -> Party | None:
         """The unit that a call is for."""
-        party = self.about or self.caller
+        party = self.about or (None if self.is_answer else self.caller)
         return party if party and party.is_unit else None
 
     def describe(self) -> str:
@@ -67,22 +67,20 @@ def _listed(parties: Iterable[Party | None]) -> str:
     return ", ".join(each.name or "a unit whose number is unclear" for each in parties if each)
 
 
-def read(
-    text: str, uses: Sequence[Use], call_signs: CallSigns, from_console: bool | None = None
-) -> Reading:
+def read(transcript: Transcript, from_console: bool | None = None) -> Reading:
     """`from_console` is what the radio's ID says, where it says anything. It outranks the words."""
-    tokens = tokenise(text, [use.span for use in uses], call_signs)
+    tokens, uses = transcript.tokens, transcript.uses
     if not tokens:
         return Reading(by_dispatch=bool(from_console))
-    tags = tagger().tag([without_pauses(features_of(text, tokens, uses))])
-    roles = _by_party(tokens, tags.roles[0])
+    tags = transcript.tags
+    roles = _by_party(tokens, tags.roles[-1])
     centres = [at for at, token in enumerate(tokens) if token.text == "<dispatch>"]
-    is_dispatcher = max([tags.by_dispatch[0], *tags.roles[0, centres, _CALLER]]) >= _IS_DISPATCHER
+    is_dispatcher = max([tags.by_dispatch[-1], *tags.roles[-1, centres, _CALLER]]) >= _IS_DISPATCHER
     is_dispatcher |= [token.text for token in tokens[:2]] == ["<dispatch>", "to"] and any(
         token.party for token in tokens[2:3]
     )
     by_dispatch = bool(is_dispatcher) if from_console is None else from_console
-    if _is_bare_pair(tokens, call_signs) and not by_dispatch:
+    if _is_bare_pair(tokens) and not by_dispatch:
         return Reading(unclear=tuple(party for party in roles if party.is_unit))
     for party, chances in roles.items():
         if party.is_unit and by_dispatch:  # a dispatcher who names a unit is not that unit
@@ -92,9 +90,25 @@ def read(
             chances[_MENTIONED] += chances[_ABOUT]
             chances[_ABOUT] = 0
     reading = _assign(roles, by_dispatch)
+    if uses and all(_is_answered(transcript, use) for use in uses):
+        hailed = [party for party in reading.called if party.is_unit]
+        about = reading.about or (hailed[0] if len(hailed) == 1 else None)
+        called = tuple(party for party in reading.called if party != about)
+        reading = replace(reading, is_answer=True, about=about, called=called, unclear=())
     if is_dispatcher and by_dispatch:
         reading = replace(reading, is_read_back=_is_read_back(tokens, reading))
     return replace(reading, caller_is_sure=False) if _may_be_a_hail(tokens) else reading
+
+
+def _is_answered(transcript: Transcript, use: Use) -> bool:
+    """ "I have your Mayday" or "Car 12 copies the Mayday", but not "Engine 7 copies, Utah"."""
+    at = transcript.place_of(use)
+    verb, last = ["", "", *(token.text for token in transcript.tokens[max(at - 2, 0) : at])][-2:]
+    if transcript.tokens[at].after_pause:
+        return False
+    is_received = last in _RECEIPTS and use.codeword.kind == "open"
+    is_asked_after = last == "calling" and verb in ("unit", "whos", "firefighter")
+    return last == "your" or (verb in _RECEIPTS and last == "the") or is_received or is_asked_after
 
 
 def _is_read_back(tokens: Sequence[Token], reading: Reading) -> bool:
@@ -113,13 +127,13 @@ def _may_be_a_hail(tokens: Sequence[Token]) -> bool:
     return tokens[0].text == "<unit>" and follows not in (speaks - {"code"}) | {CODEWORD}
 
 
-def _is_bare_pair(tokens: Sequence[Token], call_signs: CallSigns) -> bool:
+def _is_bare_pair(tokens: Sequence[Token]) -> bool:
     """In "Engine 4, Medic 9, code blue" the caller is first at some agencies, last at others."""
     names = {token.party.name for token in tokens[:2] if token.party}
     return (
         [token.text for token in tokens] == ["<unit>", "<unit>", CODEWORD]
         and len(names) == 2
-        and not any(name.startswith(call_signs.words.officers) for name in names)
+        and not any(name.startswith(call_sign_words().officers) for name in names)
     )
 
 
@@ -130,9 +144,15 @@ def _by_party(tokens: Sequence[Token], roles: Floats) -> dict[Party, Floats]:
         if token.party and chances.argmax() != _NO_PARTY:
             named = token.party
             party = Party(named.name, named.kind == "unit", token.words, named.is_doubtful)
-            key = plain(party.name)
-            if key not in found or _as_crew(chances) > _as_crew(found[key][1]):
-                found[key] = party, chances.copy()
+            before, was = found.get(key := crew_key(party.name), (party, chances))
+            is_another_member = not (
+                party.name.startswith(before.name) or before.name.startswith(party.name)
+            )
+            if _as_crew(chances) < _as_crew(was):
+                party, before, chances = before, party, was
+            if len(before.name) > len(party.name) and not is_another_member:
+                party = replace(party, name=before.name)  # it gave its seat only once
+            found[key] = party, chances.copy()
     return dict(found.values())
 
 

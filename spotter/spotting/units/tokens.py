@@ -15,7 +15,7 @@ class Token:
     span: Span
     after_pause: bool
     party: Mention | None = None
-    words: tuple[str, ...] = ()  # of a party, as they were transcribed
+    words: tuple[str, ...] = ()  # of a party, as they were transcribed; like `span`, with no seat
 
 
 def tokenise(text: str, codewords: Sequence[Span], call_signs: CallSigns) -> list[Token]:
@@ -28,8 +28,9 @@ def tokenise(text: str, codewords: Sequence[Span], call_signs: CallSigns) -> lis
         run = words[position : party.stop if party else position + 1]
         position += len(run)
         if party:
-            said = tuple(word.text for word in run if word.text != CODEWORD)
-            span = run[0].start, run[-1].end
+            call_sign = run[: len(run) - party.seat_words]
+            said = tuple(word.text for word in call_sign if word.text != CODEWORD)
+            span = run[0].start, call_sign[-1].end
             tokens.append(Token(f"<{party.kind}>", span, run[0].after_pause, party, said))
             run = tuple(word for word in run if word.text == CODEWORD)  # "Engine Utah 7"
         tokens += [Token(word.text, (word.start, word.end), word.after_pause) for word in run]

@@ -11,8 +11,11 @@ from spotter.text.words import Span, Word, split_words
 CODEWORD = "<codeword>"
 
 Kind = Literal["unit", "dispatch", "command", "everyone"]
-# "Engine 7", "Unit 4", "LF3", "21 Truck", "104", "Wildcat 3", and "Medicaid" for Medic 8.
-Shape = Literal["plain", "everyday", "letters", "reversed", "number", "unlisted", "guess"]
+# "Engine 7", "Unit 4", "LF3", "21 Truck", "104", "Wildcat 3", "Medicaid" for Medic 8, "Interior".
+Shape = Literal[
+    "plain", "everyday", "letters", "reversed", "number", "unlisted", "guess", "assignment"
+]
+_WORDS_AHEAD = 6  # more than an address has
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +26,7 @@ class Mention:
     stop: int
     shape: Shape = "plain"
     is_doubtful: bool = False  # a recogniser more often writes this for another call sign
+    seat_words: int = 0  # how many of its last words name one member of the crew
 
 
 class WordRow:
@@ -33,10 +37,11 @@ class WordRow:
         blanked = list(text)
         for start, end in codewords:
             blanked[start:end] = "x" * (end - start)
+        covered = {at for span in codewords for at in range(*span)}
         self.words = tuple(
-            replace(word, text=CODEWORD)
-            if any(start < word.end and word.start < end for start, end in codewords)
-            else word
+            word
+            if covered.isdisjoint(range(word.start, word.end))
+            else replace(word, text=CODEWORD)
             for word in split_words("".join(blanked))
             if word.text not in words_of("filler")
         )
@@ -54,8 +59,27 @@ class WordRow:
 
     def run_on(self, position: int) -> Sequence[Word]:
         """The words from here on, unless a pause parts them from the one before."""
-        following = self.words[position:]
+        following = self.words[position : position + _WORDS_AHEAD]
         return () if following and following[0].after_pause else following
+
+    def is_glued(self, position: int) -> bool:
+        """Whether this word is written as one with the word before, as in "8B" or "8-B"."""
+        pair = self.words[position - 1 : position + 1]
+        return len(pair) == 2 and self.text[pair[0].end : pair[1].start] in ("", "-")
+
+    def could_close(self, stop: int, is_everyday: bool = False) -> bool:
+        """Whether a name could end before this word. An everyday word needs a clearer end."""
+        following = self.at(stop)
+        if not self.run_on(stop) or following in (CODEWORD, "to", "from", "calling"):
+            return True
+        is_party = following in self.signs.centres or following == "command"
+        says = words_of("first_person", "auxiliary", "requesting", "reporting", "acknowledgement")
+        is_clause = following in says or following in ("with", "here", "on", "at", "in", "for", "and")
+        return is_party or following in ("im", "were") or (is_clause and not is_everyday)
+
+    def is_everyday(self, position: int) -> bool:
+        """A word with no capital may be a name or not, but one with a capital is."""
+        return self.words[position].after_pause or self.written(position, position + 1).islower()
 
     def could_open(self, first: int) -> bool:
         """Whether a name that nothing else vouches for could begin here."""

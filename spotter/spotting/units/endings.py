@@ -1,0 +1,53 @@
+"""Reads what may follow a call sign's number: a letter, then a seat."""
+
+from dataclasses import replace
+
+from spotter.spotting.units.word_row import Mention, WordRow
+from spotter.text.units import seats
+
+_NUMBERED_SEATS = ("Firefighter", "Seat", "Portable")
+
+
+def with_ending(row: WordRow, unit: Mention) -> Mention:
+    if unit.kind != "unit" or not unit.name or unit.shape == "assignment":
+        return unit
+    return _with_seat(row, _with_letter(row, unit))
+
+
+def letter_at(row: WordRow, at: int) -> str:
+    """As it is written after a number: "P" for "1512P", and " Adam" for "Medic 4 Adam"."""
+    letter = row.at(at)
+    if not (row.run_on(at) and row.free[at] and row.at(at - 1).isdigit() and letter.isalpha()):
+        return ""
+    if len(letter) > 1:
+        is_spelt = letter in row.lists.alphabet and letter not in seats()
+        return f" {letter.title()}" if is_spelt and row.could_close(at + 1) else ""
+    is_apart = row.written(at - 1, at + 1)[-2] == " " and letter != "i"
+    is_word = letter == "a" and row.is_everyday(at)
+    is_own = row.is_glued(at) or (is_apart and row.could_close(at + 1, is_word))
+    return letter.upper() if is_own else ""
+
+
+def _with_letter(row: WordRow, unit: Mention) -> Mention:
+    if letter := letter_at(row, unit.stop):
+        return replace(unit, name=row.signs.name("", unit.name + letter), stop=unit.stop + 1)
+    return unit
+
+
+def _with_seat(row: WordRow, unit: Mention) -> Mention:
+    first = unit.stop
+    for stop in (first + 2, first + 1):
+        seat = seats().get(row.key(first, stop)) if stop <= len(row.words) else None
+        if not seat or not all(row.free[first:stop]):
+            continue
+        is_everyday = seat in row.lists.everyday_seats
+        if seat in _NUMBERED_SEATS and row.run_on(stop) and row.at(stop) in tuple("123456"):
+            seat, stop = f"{seat} {row.at(stop)}", stop + 1
+        if row.words[first].after_pause:  # "Engine 71, Captain, code 3 cover"
+            fits = not is_everyday and not row.run_on(stop)
+        else:
+            fits = row.could_close(stop, is_everyday and row.is_everyday(first))
+        if fits:
+            name = row.signs.name("", f"{unit.name} {seat}")
+            return replace(unit, name=name, stop=stop, seat_words=stop - first)
+    return unit
