@@ -23,7 +23,7 @@ WIDTH = 64
 STATE = 48
 BATCH = 64
 BASICS_WEIGHT = 4  # the plainest forms are the commonest on the air, and the rarest in the tables
-DRAWS = {"calls": 14, "danger": 16}  # sentences from each pattern
+DRAWS = {"calls": 14, "danger": 20}  # sentences from each pattern
 SHARE_AS_OWN = 0.1
 LEAST_COUNT = 4  # rarer words are known by their vector and classes alone
 
@@ -151,7 +151,7 @@ def loss_of(logits: torch.Tensor, batch: list[Example]) -> torch.Tensor:
 def train(examples, features, words, vectors, epochs: int, seed: int, before) -> Network:
     torch.manual_seed(seed)
     chance = random.Random(seed)
-    variation = Variation(examples, chance)
+    variation = Variation(examples, words, chance)
     network = Network(len(features), vectors)
     if before:
         network.resume(before, seed, features)

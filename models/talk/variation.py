@@ -1,21 +1,28 @@
 """Varies each sentence every time that it is trained on, in ways that keep its labels true."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress, pairwise, takewhile
 
 from examples import NOT_THE_CREW, Example
 
 from spotter.spotting.tagger.features import OFFICER, PAUSE, QUESTION, WORD
+from spotter.spotting.tagger.network import DANGERS
 
 _HAIL_WORDS = {WORD + word for word in ("to", "from", "this", "is", "calling")}
 _PLACE_WORDS = {WORD + word for word in ("at", "on", "near")}
+_GRAMMAR = {
+    f"class:{name}"
+    for name in ("determiner", "preposition", "auxiliary", "first_person", "third_person")
+}
 _LONGEST_PLACE = 5  # words: "at 12 North Oak Street"
 
 
 class Variation:
-    def __init__(self, examples: list[Example], chance: random.Random) -> None:
+    def __init__(
+        self, examples: list[Example], words: Iterable[str], chance: random.Random
+    ) -> None:
         self._chance = chance
         self._routine = [each for each in examples if not each.calls and each.danger == "-"]
         self._plain_talk = [each for each in self._routine if not each.innocent]
@@ -24,6 +31,10 @@ class Variation:
         clauses = [clause for each in of_crews for clause in _clauses(each)[1:]]
         self._asides = [each for each in clauses if _only_mentions(each)]
         self._places = [place for each in examples for place in _places(each)]
+        said = [row for each in self._plain_talk for row in each.rows if not _is_party(row)]
+        self._everyday = [row for row in said if not {"class:danger", *_GRAMMAR} & {*row}]
+        met = {row[0] for each in examples for row in each.rows}
+        self._rare = [[word] for word in words if word not in met]
 
     def of(self, example: Example) -> Example:
         chance = self._chance
@@ -41,6 +52,8 @@ class Variation:
         if (example.calls or example.innocent) and chance.random() < 0.1:  # a longer transmission
             other = chance.choice(self._routine if example.calls else self._plain_talk)
             example = _unlabelled(_joined(*chance.sample([example, other], 2)))
+        if example.danger and not example.innocent and chance.random() < 0.3:
+            example = self._garbled(example)
         if example.danger and not example.innocent and chance.random() < 0.15:
             both = _joined(*chance.sample([example, chance.choice(self._plain_talk)], 2))
             example = replace(_unlabelled(both), danger=example.danger)
@@ -76,6 +89,17 @@ class Variation:
         before, after = _part(example, 0, at), _part(example, at, len(example.rows))
         return _joined(replace(before, rows=before.rows + self._chance.choice(self._places)), after)
 
+    def _garbled(self, example: Example) -> Example:
+        """The grammar stays and the meaning goes, as on a bad channel. That is no danger."""
+        chance, rows = self._chance, []
+        for row in example.rows:
+            if _is_party(row) or _GRAMMAR & {*row}:
+                rows.append(row)
+            else:
+                word = chance.choice(self._rare if chance.random() < 0.3 else self._everyday)
+                rows.append([name for name in word if name != PAUSE] + [PAUSE] * (PAUSE in row))
+        return replace(_unlabelled(example), rows=rows, danger="-")
+
     def _with_other_ranks(self, example: Example) -> Example:
         """A chief is seldom the caller in the tables, but rank only settles a bare pair."""
         is_unit = [row[0] == "party:unit" for row in example.rows]
@@ -96,9 +120,12 @@ class Variation:
             if pauses == "none" or (pauses == "moved" and chance.random() < 0.4):
                 dropped.add(PAUSE)
             luck = chance.random()
-            if luck < 0.04 and row[0].startswith(WORD):  # misheard, as a word never met
+            may_be_lost = row[0].startswith(WORD) and example.danger not in DANGERS
+            if luck < 0.04 and may_be_lost:  # misheard, as a word never met
                 dropped |= set(row) - {PAUSE}
-            elif luck < 0.14 and len(set(row) - {PAUSE}) > 1:  # another word of its class
+            elif (
+                luck < 0.14 and example.danger not in DANGERS and len(set(row) - {PAUSE}) > 1
+            ):  # another word of its class
                 dropped |= {name for name in row if name.startswith((WORD, "codeword:"))}
             added = [PAUSE] if pauses == "moved" and chance.random() < 0.15 else []
             rows.append([*dict.fromkeys(name for name in (*row, *added) if name not in dropped)])

@@ -70,8 +70,10 @@ class Checklist:
 
     def steps(self) -> Iterator[tuple[str, Step]]:
         for position, step in enumerate(self.procedure.steps, start=1):
-            if self._applies(step.when):
-                yield self.key(step.id or position), step
+            key = self.key(step.id or position)
+            is_needless = step.unless and self._applies(step.unless) and key not in self.ticks
+            if self._applies(step.when) and not is_needless:
+                yield key, step
 
     def branches(self) -> Iterator[tuple[str, Branch]]:
         for branch in self.procedure.branches:
@@ -135,6 +137,8 @@ class Checklist:
     def as_json(self, age_s: float | None) -> Json:
         """`age_s` is None once nothing is being timed."""
         procedure = self.procedure
+        asked = self._steps_before_answers()
+        said = {step.say for key, step in self.steps() if key in asked}
         say = [
             {
                 "text": self.fill(each.text),
@@ -142,6 +146,7 @@ class Checklist:
                 "basis": basis(each),
             }
             for each in procedure.say
+            if each.text not in said  # a question is not asked again once it has its answer
         ]
         do_not = [{"text": self.fill(each.text), "basis": basis(each)} for each in procedure.do_not]
         return {
@@ -206,10 +211,13 @@ class Checklist:
         earlier = list(takewhile(lambda step: step.when not in answers, self.procedure.steps))
         return [key for key, step in self.steps() if step in earlier]
 
+    def _steps_before_answers(self) -> set[str]:
+        answered = {branch.question for key, branch in self.branches() if key in self.ticks}
+        return {key for question in answered for key in self._steps_before(question)}
+
     def _next_step(self) -> str | None:
         """The first that is not done. One that an answer has overtaken comes last."""
-        answered = {branch.question for key, branch in self.branches() if key in self.ticks}
-        asked_after = {key for question in answered for key in self._steps_before(question)}
+        asked_after = self._steps_before_answers()
 
         def is_overtaken(key: str, step: Step) -> bool:
             waiting = [timer for _, timer in self.timers() if step.id in timer.stops_on]

@@ -59,6 +59,7 @@ class Step(Line):
     say: Text | None = None
     say_cite: Text | None = None  # an agency may set a step and leave its wording open
     when: PartId | None = None  # shown only on this branch
+    unless: PartId | None = None  # an answer that does away with it
     asks_ago: bool = False  # its timers count from a moment that the dispatcher supplies
 
 
@@ -133,6 +134,7 @@ class Procedure(ProcedureTable):
             _require(branch.when, branch_ids[:number], "earlier branch")
         for step in self.steps:
             _require(step.when, branch_ids, "branch")
+            _require(step.unless, branch_ids, "branch")
         for timer in self.timers:
             _require(timer.when, branch_ids, "branch")
             for name in sorted(timer.refers_to):
@@ -189,6 +191,7 @@ def _overlaid(base: Procedure, own: dict[str, Any]) -> Procedure:
     if "branches" not in own and "steps" in own:
         needed = {part.when for part in (*own["steps"], *own.get("timers", ()))}
         needed |= {name for timer in own.get("timers", ()) for name in timer.refers_to}
+        needed |= {step.unless for step in own["steps"]}
         taken = {step.id for step in own["steps"]}
         if not needed & {each.id for each in base.branches} - taken:
             table["branches"] = ()
@@ -196,7 +199,12 @@ def _overlaid(base: Procedure, own: dict[str, Any]) -> Procedure:
     if "steps" not in own:
         old_words = {each.text for each in base.say} if "say" in own else set()
         table["steps"] = [
-            step.model_copy(update={"say": None}) if step.say in old_words else step
+            step.model_copy(
+                update={
+                    "say": None if step.say in old_words else step.say,
+                    "unless": step.unless if step.unless in branch_ids else None,
+                }
+            )
             for step in base.steps
             if step.when in branch_ids and (step.id is None or step.id not in branch_ids)
         ]

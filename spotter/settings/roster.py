@@ -36,6 +36,7 @@ class Roster:
                 crews.append(row.name)
         self.units: tuple[str, ...] = tuple(dict.fromkeys([*units, *crews]))
         self.unused_rows = file.unused_rows
+        self.file_is_empty = bool(file.layout) and not file.rows
 
     @property
     def summary(self) -> tuple[str, ...]:

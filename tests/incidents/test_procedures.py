@@ -33,6 +33,9 @@ def test_each_profile_describes_each_of_its_codewords():
 TIMELINES = {
     ("unified-fire", "utah"): ([60], ["police"]),
     ("unified-fire", "threat"): ([60], ["police"]),
+    ("unified-fire", "crew-threatened"): ([60], ["police"]),
+    ("halifax", "crew-threatened"): ([60], ["police"]),
+    (None, "crew-trapped"): ([10], ["answered"]),
     ("unified-fire", "mayday"): ([10], ["answered"]),
     ("unified-fire", "active-shooter"): ([], ["police"]),
     ("unified-fire", "shots-fired"): ([60], ["police"]),
@@ -168,6 +171,36 @@ def test_the_next_step_follows_ticks_and_answers(rig):
     assert rig.procedure(call)["next"] == "1.police"  # saying whose area it is sends nobody
 
 
+def test_an_answer_to_the_status_check_ends_the_asking_and_an_error_needs_no_police(rig):
+    call = under(rig, "solano", "code-3-cover")
+    rig.choose(call, "no-answer")
+    assert (rig.procedure(call)["say"], rig.procedure(call)["next"]) == ([], "1.police")
+    rig.choose(call, "error")
+    assert "Request law enforcement" not in rig.steps(call)
+    rig.choose(call, "more")
+    rig.do(call, "police")
+    rig.choose(call, "error")
+    assert "Request law enforcement" in rig.steps(call)  # what was done stays on the record
+
+
+@pytest.mark.parametrize(
+    ("profile", "codeword", "answers", "words"),
+    [
+        ("norcom", "code-blue", [], ["lights and sirens", "surrounding PSAPs", "Reopen"]),
+        ("norcom", "firefighter-needs-help", [], ["lights and sirens", "surrounding PSAPs"]),
+        ("norcom", "police-backup", [], ["lights and sirens"]),
+        ("halifax", "emergency-traffic", ["hostile", "level-2"], ["vests", "box alarm"]),
+        ("unified-fire", "emergency-button", ["threat"], ["others as necessary or requested"]),
+        ("unified-fire", "emergency-button", ["other", "no-answer"], ["others as necessary"]),
+    ],
+)
+def test_steps_keep_what_their_source_requires(rig, profile, codeword, answers, words):
+    call = under(rig, profile, codeword)
+    for answer in answers:
+        rig.choose(call, answer)
+    assert [each for each in words if each not in rig.steps(call)] == []
+
+
 def bases(procedure):
     keys = ("say_lines", "do_not_lines", "steps", "questions", "timers", "reference")
     found = [line["basis"] for key in keys for line in procedure[key]]
@@ -251,6 +284,8 @@ def test_the_calls_of_every_fire_service_are_in_every_profile(profile):
     [
         ("halifax", "Engine 2, we have a hostage situation", "hostile-incident"),
         ("halifax", "Fire Alarm, this is a violent incident", "hostile-incident"),
+        ("unified-fire", "Medic 6, we are being held hostage", "crew-threatened"),
+        ("norcom", "All units from Command, evacuate the building now", "emergency-traffic"),
         ("norcom", "Engine 66 requesting police backup", "police-backup"),
     ],
 )

@@ -43,7 +43,7 @@ def attribute(
     if radio_unit and spoken_unit and same_crew(radio_unit, spoken_unit):
         # Either may give the seat. Where both do and differ, the dispatcher is shown both.
         shorter, longer = sorted((radio_unit, spoken_unit), key=len)
-        if plain(shorter) == crew_key(longer):
+        if plain(shorter) == crew_key(shorter) and plain(longer) != crew_key(longer):
             radio_unit = spoken_unit = longer
     is_about_another = reading.about and not same_crew(spoken_unit, radio_unit)
     not_the_crew = {crew_key(party.name) for party in (*reading.called, *reading.mentioned)}

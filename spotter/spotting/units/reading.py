@@ -82,15 +82,17 @@ def read(transcript: Transcript, from_console: bool | None = None) -> Reading:
     by_dispatch = bool(is_dispatcher) if from_console is None else from_console
     if _is_bare_pair(tokens) and not by_dispatch:
         return Reading(unclear=tuple(party for party in roles if party.is_unit))
+    is_answer = bool(uses) and all(_is_answered(transcript, use) for use in uses)
     for party, chances in roles.items():
-        if party.is_unit and by_dispatch:  # a dispatcher who names a unit is not that unit
+        # A dispatcher who names a unit is not that unit, but a chief who answers may be.
+        if party.is_unit and by_dispatch and not (is_answer and _is_officer(party.name)):
             chances[_ABOUT if uses else _CALLED] += chances[_CALLER]
             chances[_CALLER] = 0
         if not uses:
             chances[_MENTIONED] += chances[_ABOUT]
             chances[_ABOUT] = 0
     reading = _assign(roles, by_dispatch)
-    if uses and all(_is_answered(transcript, use) for use in uses):
+    if is_answer:
         hailed = [party for party in reading.called if party.is_unit]
         about = reading.about or (hailed[0] if len(hailed) == 1 else None)
         called = tuple(party for party in reading.called if party != about)
@@ -133,8 +135,12 @@ def _is_bare_pair(tokens: Sequence[Token]) -> bool:
     return (
         [token.text for token in tokens] == ["<unit>", "<unit>", CODEWORD]
         and len(names) == 2
-        and not any(name.startswith(call_sign_words().officers) for name in names)
+        and not any(map(_is_officer, names))
     )
+
+
+def _is_officer(name: str) -> bool:
+    return name.startswith(call_sign_words().officers)
 
 
 def _by_party(tokens: Sequence[Token], roles: Floats) -> dict[Party, Floats]:

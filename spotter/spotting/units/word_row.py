@@ -74,7 +74,15 @@ class WordRow:
             return True
         is_party = following in self.signs.centres or following == "command"
         says = words_of("first_person", "auxiliary", "requesting", "reporting", "acknowledgement")
-        is_clause = following in says or following in ("with", "here", "on", "at", "in", "for", "and")
+        is_clause = following in says or following in (
+            "with",
+            "here",
+            "on",
+            "at",
+            "in",
+            "for",
+            "and",
+        )
         return is_party or following in ("im", "were") or (is_clause and not is_everyday)
 
     def is_everyday(self, position: int) -> bool:
