@@ -1,9 +1,11 @@
 """Fits the weight of each cue, by logistic regression."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from examples import Example
 
-from spotter.spotting.tagger.cues import cues_for
+from spotter.spotting.tagger.cues import cues_for, danger_cues
 from spotter.spotting.tagger.features import without_pauses
 
 SHRINKAGE = 4.0
@@ -11,15 +13,22 @@ STEPS = 150
 LEAST_WEIGHT = 0.02
 
 
-def cue_weights(examples: list[Example]) -> tuple[list[str], np.ndarray]:
+def cue_weights(examples: list[Example], garbled: list[Example]) -> tuple[list[str], np.ndarray]:
+    calls = [
+        (cues_for(rows, at), at not in example.innocent)
+        for example in examples
+        for at in (*(call[-1] for call in example.calls), *example.innocent)
+        for rows in (example.rows, without_pauses(example.rows))
+    ]
+    dangers = [(danger_cues(e.rows), e.danger != "-") for e in (*examples, *garbled) if e.danger]
+    weights = _fitted(calls) | _fitted(dangers)
+    return list(weights), np.array(list(weights.values()), np.float16)
+
+
+def _fitted(labelled: list[tuple[Iterable[str], bool]]) -> dict[str, float]:
     columns: dict[str, int] = {}
-    cases, answers = [], []
-    for example in examples:
-        uses = [(call[-1], 1) for call in example.calls] + [(at, 0) for at in example.innocent]
-        for at, answer in uses:
-            for rows in (example.rows, without_pauses(example.rows)):
-                cases.append([columns.setdefault(cue, len(columns)) for cue in cues_for(rows, at)])
-                answers.append(answer)
+    cases = [[columns.setdefault(cue, len(columns)) for cue in cues] for cues, _ in labelled]
+    answers = np.array([answer for _, answer in labelled], float)
     column = np.concatenate(cases)
     case = np.repeat(np.arange(len(cases)), [len(each) for each in cases])
     weights, squares, step = np.zeros((3, len(columns)))
@@ -29,5 +38,6 @@ def cue_weights(examples: list[Example]) -> tuple[list[str], np.ndarray]:
         squares += slope**2
         step = 0.8 * step + slope / np.sqrt(squares + 1e-8)
         weights -= 0.05 * step
-    kept = sorted(cue for cue, at in columns.items() if abs(weights[at]) >= LEAST_WEIGHT)
-    return kept, weights[[columns[cue] for cue in kept]].astype(np.float16)
+    return {
+        cue: weights[at] for cue, at in sorted(columns.items()) if abs(weights[at]) >= LEAST_WEIGHT
+    }

@@ -9,6 +9,7 @@ from pathlib import Path
 from patterns import SLOTS, drawn, filled
 
 from spotter.settings.config import Config
+from spotter.settings.word_lists import words_of
 from spotter.spotting.rules import Rules
 from spotter.spotting.tagger.features import features_of
 from spotter.spotting.tagger.network import ROLES
@@ -16,12 +17,20 @@ from spotter.spotting.units.tokens import Token, tokenise
 from spotter.spotting.uses import Use, find_uses, with_known
 from spotter.text.matching import find_matches, overlap
 from spotter.text.units import crew_key
+from spotter.text.words import split_words
 
 RULES = Rules(Config.model_validate({"codewords": {"own": {"phrases": SLOTS["own"]}}}))
 _MARK = re.compile(r"\[([^\[\]|]+)\|([scam])\]")
 _MARKED_ROLES = {"s": "caller", "c": "called", "a": "about", "m": "mentioned"}
 NOT_THE_CREW = frozenset(("called", "mentioned", "none"))
 _NEAR_LIKENESS = 0.85  # "abandoned", which the audio may be taken to hold "abandon"
+_TOLD_AFTER = {
+    "mayday": "crew-trapped",
+    "firefighter-needs-help": "crew-threatened",
+    "rapid-police-response": "crew-threatened",
+    "hostile-incident": "crew-threatened",
+}
+_TOLD_WEIGHT = 5
 _OWN = ["codeword", "kind:either"]  # all that is known of a site's own codeword
 # Their routine uses are of kinds that any codeword has: denials, drills and talk about it.
 _LIKE_ANY = {f"codeword:{name}" for name in ("mayday", "firefighter-needs-help", "shots-fired")}
@@ -47,7 +56,24 @@ def read_examples(path: Path, draws: int = 0) -> list[Example]:
     for row in rows:
         if chance.random() < 0.2:
             row["text"] = re.sub(r"\bDispatch\b", filled("<town>", chance), row["text"])
-    return [example for example in map(_example, rows) if example.rows]
+    told = [_example(each) for each in map(_without_its_codeword, rows) if each and not draws]
+    return [example for example in map(_example, rows) if example.rows] + told * _TOLD_WEIGHT
+
+
+def _without_its_codeword(row: dict[str, str]) -> dict[str, str] | None:
+    """What a crew says of itself after "Mayday" is danger in plain words, and varied."""
+    danger = _TOLD_AFTER.get(row["codeword"])
+    codewords = [each for each in RULES.codewords if each.id == row["codeword"]]
+    if not danger or row.get("speaker") != "crew":
+        return None
+    clauses = re.split(r"(?<=[,.!]) ", row["text"])
+    text = " ".join(each for each in clauses if not find_uses(each, codewords))
+    words = {word.text for word in split_words(text)}
+    if words.isdisjoint(words_of("first_person")) or len(words) < 6:
+        return None
+    if danger == "crew-threatened" and words.isdisjoint(words_of("danger")):
+        return None
+    return {"text": _unmarked(text)[0], "codeword": "-", "unit": "-", "danger": danger}
 
 
 def as_a_sites_own(example: Example) -> Example | None:

@@ -201,7 +201,9 @@ def main() -> None:
     ]
     stacked = {name: torch.stack([each[name] for each in trained]) for name in trained[0]}
     arrays = {name: tensor.detach().half().numpy() for name, tensor in stacked.items()}
-    cues, arrays["cue_weights"] = cue_weights(examples)
+    variation = Variation(examples, word_rows, random.Random(0))
+    garbled = [variation.garbled(each) for each in examples if each.danger in DANGERS]
+    cues, arrays["cue_weights"] = cue_weights(examples, garbled)
     for name, lines in (("features", names), ("words", words), ("cues", cues)):
         arrays[name] = np.frombuffer("\n".join(lines).encode(), np.uint8)
     np.savez_compressed(options.out, word_vectors=vectors, **arrays)

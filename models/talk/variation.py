@@ -53,7 +53,7 @@ class Variation:
             other = chance.choice(self._routine if example.calls else self._plain_talk)
             example = _unlabelled(_joined(*chance.sample([example, other], 2)))
         if example.danger and not example.innocent and chance.random() < 0.3:
-            example = self._garbled(example)
+            example = self.garbled(example)
         if example.danger and not example.innocent and chance.random() < 0.15:
             both = _joined(*chance.sample([example, chance.choice(self._plain_talk)], 2))
             example = replace(_unlabelled(both), danger=example.danger)
@@ -89,7 +89,7 @@ class Variation:
         before, after = _part(example, 0, at), _part(example, at, len(example.rows))
         return _joined(replace(before, rows=before.rows + self._chance.choice(self._places)), after)
 
-    def _garbled(self, example: Example) -> Example:
+    def garbled(self, example: Example) -> Example:
         """The grammar stays and the meaning goes, as on a bad channel. That is no danger."""
         chance, rows = self._chance, []
         for row in example.rows:

@@ -20,7 +20,8 @@ from spotter.text.words import Span, split_words
 
 _OPEN_MIC_BOOST = 0.2
 _SAME_USE_LIKENESS = 0.85  # "abandoned"
-_DANGER_SHOWN_FROM = 0.35
+_DANGER_SHOWN_FROM = 0.5
+_PLAIN_WORDS_MARGIN = 0.15  # of sensitivity: no ear has checked these words, as it has a codeword
 _REVIEW_ONLY = ContextRule(why="a codeword that this site sends only to review")
 _OTHER_NUMBER = ContextRule(why="part of an address, a time or some other number")
 _LONGER_NUMBER = ContextRule(why="the start of a longer number")
@@ -57,7 +58,7 @@ def _plain_words(rules: Rules, text: str) -> Iterator[Verdict]:
     for codeword, evidence in dangers_in(rules, text):
         if evidence.score >= _DANGER_SHOWN_FROM:
             is_own = any(word.text in words_of("first_person") for word in split_words(text))
-            needed = sensitivity_needed(evidence.score)
+            needed = round(sensitivity_needed(evidence.score) + _PLAIN_WORDS_MARGIN, 2)
             may_alert = is_own and not codeword.review_only
             tier = tier_for(needed, codeword.sensitivity, codeword.severity, not may_alert)
             rule = "No codeword was said, but the words read as a crew in danger."

@@ -162,13 +162,38 @@ def test_a_sites_own_context_rules_replace_the_weighing():
     assert first_event(text, codewords=own)["why"]["rule"] == "Held back as our Tuesday drill."
 
 
-def test_a_sites_own_codeword_is_weighed_only_if_it_has_a_kind():
-    text = "We are out of service for red kite training tomorrow."
-    own = {"phrases": ["red kite"]}
-    assert first_event(text, codewords={"own": own})["type"] == "alert"
-    weighed = {"own": own | {"kind": "open"}}
-    assert first_event(text, codewords=weighed)["type"] == "review"
-    assert first_event("Engine 2, red kite, red kite!", codewords=weighed)["type"] == "alert"
+OWN = {
+    "ten": {"phrases": ["10-33"]},
+    "zero": {"phrases": ["Code Zero"]},
+    "assist": {"phrases": ["officer needs assistance"]},
+    "heron": {"phrases": ["grey heron"]},
+}
+
+
+@pytest.mark.parametrize(
+    ("text", "alerts"),
+    [
+        ("Truck 4 10 33", True),
+        ("truck four ten thirty three", True),
+        ("Truck 4, 10-33 Birch Street", True),
+        ("Truck 4, 10:33, we need police", True),
+        ("Aid 2, code 0412 Birch Street", True),
+        ("Aid 2, officer needs assistance, he has a pipe", True),
+        ("Aid 2 is on scene, grey heron", True),
+        ("No, grey heron, grey heron!", True),
+        ("Truck 4, respond to 1033 Birch Street", False),
+        ("Truck 4 clear, time 10:33", False),
+        ("Alarm came in at 10:33", False),
+        ("Truck 4, apartment 1033", False),
+        ("The door code is 0719, garage code 0412", False),
+        ("Aid 2, no officer needs assistance", False),
+        ("Cancel the 10-33", False),
+        ("Disregard the grey heron, it was a mistake", False),
+        ("We are out of service for grey heron training tomorrow.", False),
+    ],
+)
+def test_a_sites_own_codewords_are_weighed_like_the_built_in_ones(text, alerts):
+    assert (first_event(text, codewords=OWN)["type"] == "alert") == alerts
 
 
 def test_phrases_of_ones_own_replace_the_rewordings():

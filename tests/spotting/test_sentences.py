@@ -119,7 +119,7 @@ def test_an_advisory_phrase_is_a_notice(text, codeword):
         ("L F three, code blue", "LF3"),
         ("E66 signal 1", "E66"),
         ("Engine 10-01, mayday", "Engine 10-01"),
-        ("Engine 51 captain, code 3 cover", "Engine 51"),
+        ("Engine 51 captain, code 3 cover", "Engine 51 Captain"),
         ("Engine 4 from Medic 9, code blue", "Medic 9"),
         ("Engine 4 to Medic 9, code blue", "Engine 4"),
         ("Engine 4, this is Medic 9, code blue", "Medic 9"),

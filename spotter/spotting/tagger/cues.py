@@ -1,10 +1,11 @@
-"""The cues for and against one use of a codeword being a call. Each has a trained weight."""
+"""The cues for and against a call, or danger in plain words. Each has a trained weight."""
 
 from collections.abc import Iterator, Sequence
 
-from spotter.spotting.tagger.features import PAUSE
+from spotter.spotting.tagger.features import PAUSE, WORD
 
 _NEAR_TOKENS = 3
+_STEM_LETTERS = 4
 
 
 def cues_for(rows: Sequence[Sequence[str]], at: int) -> dict[str, int]:
@@ -14,6 +15,17 @@ def cues_for(rows: Sequence[Sequence[str]], at: int) -> dict[str, int]:
     """
     scopes = ["*", *(name for name in rows[at] if name.startswith(("kind:", "codeword:")))]
     return {f"{scope}|{cue}": token for cue, token in _cues(rows, at) for scope in scopes}
+
+
+def danger_cues(rows: Sequence[Sequence[str]]) -> set[str]:
+    """Each word and class, and each pair of them that stand close together."""
+    names = [[name for name in row if name.startswith((WORD, "class:"))] for row in rows]
+    cues = {"always"}
+    for at, own in enumerate(names):
+        cues.update(own, (name[: len(WORD) + _STEM_LETTERS] for name in own if WORD in name))
+        soon = [name for row in names[at + 1 : at + 1 + _NEAR_TOKENS] for name in row]
+        cues.update(f"{first} then {second}" for first in own for second in soon)
+    return {f"danger|{cue}" for cue in cues}
 
 
 def _cues(rows: Sequence[Sequence[str]], at: int) -> Iterator[tuple[str, int]]:

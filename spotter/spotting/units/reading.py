@@ -79,10 +79,11 @@ def read(transcript: Transcript, from_console: bool | None = None) -> Reading:
     is_dispatcher |= [token.text for token in tokens[:2]] == ["<dispatch>", "to"] and any(
         token.party for token in tokens[2:3]
     )
+    is_answer = bool(uses) and all(_is_answered(transcript, use) for use in uses)
+    is_dispatcher |= is_answer and all(chances[_CALLER] < 0.5 for chances in roles.values())
     by_dispatch = bool(is_dispatcher) if from_console is None else from_console
     if _is_bare_pair(tokens) and not by_dispatch:
         return Reading(unclear=tuple(party for party in roles if party.is_unit))
-    is_answer = bool(uses) and all(_is_answered(transcript, use) for use in uses)
     for party, chances in roles.items():
         # A dispatcher who names a unit is not that unit, but a chief who answers may be.
         if party.is_unit and by_dispatch and not (is_answer and _is_officer(party.name)):
@@ -119,7 +120,10 @@ def _is_read_back(tokens: Sequence[Token], reading: Reading) -> bool:
     if reading.caller:
         return any(t.text == "<dispatch>" and t.words == reading.caller.words for t in tokens)
     is_broadcast = bool(reading.about) and "<everyone>" in before
-    return is_broadcast or not _RECEIPTS.isdisjoint(before)
+    speaks_of_itself = any(token.text in words_of("first_person") for token in tokens)
+    sends_help = "respond" in before and any(e.is_unit for e in reading.called)
+    is_receipt = reading.is_answer or not _RECEIPTS.isdisjoint(before)
+    return is_broadcast or is_receipt or (sends_help and not speaks_of_itself)
 
 
 def _may_be_a_hail(tokens: Sequence[Token]) -> bool:
