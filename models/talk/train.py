@@ -156,6 +156,7 @@ def train(examples, features, words, vectors, epochs: int, seed: int, before) ->
     if before:
         network.resume(before, seed, features)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
+    total = 0.0
     for epoch in range(epochs):
         optimiser.param_groups[0]["lr"] = (4e-3 if before else 6e-3) * (1 - epoch / epochs)
         total = 0.0

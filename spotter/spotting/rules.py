@@ -1,6 +1,6 @@
 """Everything that decides what one source's words mean."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -31,6 +31,7 @@ class Rules:
         )
         self.vocabulary = self._vocabulary(after_button=False)
         self.open_mic_vocabulary = self._vocabulary(after_button=True)
+        self.keenness: Mapping[tuple[str, tuple[str, ...]], float] = {}
         self._by_phrase: dict[str, list[Codeword]] = {}
         for codeword in self.codewords:
             for phrase in codeword.phrases:
@@ -40,6 +41,12 @@ class Rules:
         """The same rules, knowing which units are out on calls. It is cheap."""
         rules = copy(self)
         rules.call_signs = self.call_signs.with_units_out(names)
+        return rules
+
+    def with_keenness(self, keenness: Mapping[tuple[str, tuple[str, ...]], float]) -> "Rules":
+        """With the sensitivity that the site's talk leaves to spare, by codeword and phrases."""
+        rules = copy(self)
+        rules.keenness = keenness
         return rules
 
     def on_system(self, system: str | None) -> "Rules":

@@ -18,6 +18,7 @@ def proof(text, radio=None, **settings):
         "Fauquier copies Signal 1 from Medic 6",
         "Ladder 4, I copy your mayday",
         "Dispatch to Battalion 2, we have a Code Blue on Aid 9",
+        "Battalion 2, respond to a Signal 1 at 40 Birch Street",
         "Attention all units, Truck 8 has declared a Mayday",
     ],
 )

@@ -25,7 +25,7 @@ def likeliest_meant(
     near = [name + rest for name in _said_nearly(kind, number, signs)] if is_blurred else []
     for is_known in (signs.is_out, signs.on_roster):
         if is_known(heard):
-            return (heard,)
+            return heard, *filter(is_known, () if kind else same)
         if known := tuple(filter(is_known, (*same, *near))):
             return known
     if kind or not same:  # the model writes a kind only when it has heard one

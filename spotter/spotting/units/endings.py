@@ -11,7 +11,12 @@ _NUMBERED_SEATS = ("Firefighter", "Seat", "Portable")
 def with_ending(row: WordRow, unit: Mention) -> Mention:
     if unit.kind != "unit" or not unit.name or unit.shape == "assignment":
         return unit
-    return _with_seat(row, _with_letter(row, unit))
+    unit = _with_seat(row, _with_letter(row, unit))
+    this_is, _, seat = " ".join(row.at(unit.first - back) for back in (5, 4, 3, 2)).rpartition(" ")
+    is_own_seat = this_is == "this is the" and row.at(unit.first - 1) in ("on", "of")
+    if is_own_seat and seat in seats() and not unit.seat_words:  # "this is the captain of Engine 5"
+        return replace(unit, name=f"{unit.name} {seats()[seat]}")
+    return unit
 
 
 def letter_at(row: WordRow, at: int) -> str:
