@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, StringConstraints
+from pydantic import AfterValidator, Field
 
 from spotter.core.messages import Severity
 from spotter.settings.base import Section, Sensitivity
 
 MAX_PHRASE_CHARACTERS = 60
+_MAX_REWORDING_CHARACTERS = 200
 RAISED_BY_HAND = ("manual", "drill")  # the ids of console alerts that name no codeword
 
 
@@ -20,9 +21,15 @@ def _speakable(phrase: str) -> str:
     return " ".join(phrase.split())
 
 
+def _has_words(rewording: str) -> str:
+    if not any(map(str.isalnum, rewording)) or len(rewording) > _MAX_REWORDING_CHARACTERS:
+        raise ValueError('a rewording is a few words, such as "shot|shots fired"')
+    return rewording
+
+
 Phrase = Annotated[str, AfterValidator(_speakable)]
 # Words in order, with "|" between alternatives: "shot|shots fired". Small words may come between.
-Rewording = Annotated[str, StringConstraints(pattern=r"\w", max_length=200)]
+Rewording = Annotated[str, AfterValidator(_has_words)]
 # A covert codeword is meant to look routine. An open one is talked about all day.
 CodewordKind = Literal["covert", "open", "either"]
 

@@ -78,7 +78,7 @@ def _verdict(
     innocent = context is not None and context.then == "review"
     boost = own_rule.boost if own_rule else 0.0
     needed = sensitivity_needed(evidence.score)
-    keenness = rules.keenness.get((codeword.id, codeword.phrases), 0.0)
+    keenness = rules.keenness.get((codeword.id, codeword.phrases + codeword.exceptions), 0.0)
     # It was measured on plain scores, so it adds to no boost and to no raised sensitivity.
     if not innocent and keenness > boost and round(needed - keenness, 2) <= _DEFAULT_SENSITIVITY:
         context, boost = _SELDOM_MET, keenness

@@ -9,7 +9,7 @@ from spotter.spotting.tagger.network import Predictions, tagger
 from spotter.spotting.units.tokens import tokenise
 from spotter.spotting.uses import Use, find_uses, with_known
 
-_CHARACTERS_AROUND = 160  # on an open microphone, what is further off is about something else
+_CHARACTERS_AROUND = 120  # on an open microphone, what is further off is about something else
 
 
 class Transcript:
@@ -41,8 +41,9 @@ _transcript = lru_cache(maxsize=64)(Transcript)
 def around(rules: Rules, text: str, use: Use) -> tuple[Transcript, int]:
     """The talk near one use, which is all of a usual transmission, and the use's token in it."""
     start, end = use.span
-    first = text.rfind(" ", 0, max(start - _CHARACTERS_AROUND, 0)) + 1
-    stop = f"{text} ".find(" ", min(end + _CHARACTERS_AROUND, len(text)))
+    block = start - start % _CHARACTERS_AROUND  # so that neighbouring uses share one reading
+    first = text.rfind(" ", 0, max(block - _CHARACTERS_AROUND, 0)) + 1
+    stop = f"{text} ".find(" ", min(max(block + 2 * _CHARACTERS_AROUND, end), len(text)))
     use = Use(use.codeword, (start - first, end - first))
     transcript = transcript_of(rules, text[first:stop], [use])
     return transcript, transcript.place_of(use)

@@ -35,6 +35,7 @@ def test_a_dispatchers_own_words_are_proof_unless_the_radio_is_a_crews(text):
         "Command, RIT has a mayday",
         "Command, Ladder 4 has a mayday",
         "Operations, we've got a mayday on the second floor",
+        "Ladder 4, Dispatch, code blue",
         "Copy that, code blue",
         "Medic 6 copies, Utah",
     ],

@@ -72,16 +72,11 @@ def read(transcript: Transcript, from_console: bool | None = None) -> Reading:
     tokens, uses = transcript.tokens, transcript.uses
     if not tokens:
         return Reading(by_dispatch=bool(from_console))
-    tags = transcript.tags
-    roles = _by_party(tokens, tags.roles[-1])
-    centres = [at for at, token in enumerate(tokens) if token.text == "<dispatch>"]
-    is_dispatcher = max([tags.by_dispatch[-1], *tags.roles[-1, centres, _CALLER]]) >= _IS_DISPATCHER
-    is_dispatcher |= [token.text for token in tokens[:2]] == ["<dispatch>", "to"] and any(
-        token.party for token in tokens[2:3]
-    )
+    roles = _by_party(tokens, transcript.tags.roles[-1])
     is_answer = bool(uses) and all(_is_answered(transcript, use) for use in uses)
-    is_dispatcher |= is_answer and all(chances[_CALLER] < 0.5 for chances in roles.values())
-    by_dispatch = bool(is_dispatcher) if from_console is None else from_console
+    is_unsigned_answer = is_answer and all(each[_CALLER] < 0.5 for each in roles.values())
+    is_dispatcher = is_unsigned_answer or _sounds_like_dispatch(transcript)
+    by_dispatch = is_dispatcher if from_console is None else from_console
     if _is_bare_pair(tokens) and not by_dispatch:
         return Reading(unclear=tuple(party for party in roles if party.is_unit))
     for party, chances in roles.items():
@@ -101,6 +96,17 @@ def read(transcript: Transcript, from_console: bool | None = None) -> Reading:
     if is_dispatcher and by_dispatch:
         reading = replace(reading, is_read_back=_is_read_back(tokens, reading))
     return replace(reading, caller_is_sure=False) if _may_be_a_hail(tokens) else reading
+
+
+def _sounds_like_dispatch(transcript: Transcript) -> bool:
+    tokens, tags = transcript.tokens, transcript.tags
+    opening = [token.text for token in tokens[:3]]
+    if opening == ["<unit>", "<dispatch>", CODEWORD]:  # a crew's call that has lost its "to"
+        return False
+    if opening[:2] == ["<dispatch>", "to"] and any(token.party for token in tokens[2:3]):
+        return True
+    centres = [at for at, token in enumerate(tokens) if token.text == "<dispatch>"]
+    return bool(max([tags.by_dispatch[-1], *tags.roles[-1, centres, _CALLER]]) >= _IS_DISPATCHER)
 
 
 def _is_answered(transcript: Transcript, use: Use) -> bool:
