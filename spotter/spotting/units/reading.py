@@ -74,8 +74,9 @@ def read(transcript: Transcript, from_console: bool | None = None) -> Reading:
         return Reading(by_dispatch=bool(from_console))
     roles = _by_party(tokens, transcript.tags.roles[-1])
     is_answer = bool(uses) and all(_is_answered(transcript, use) for use in uses)
-    is_unsigned_answer = is_answer and all(each[_CALLER] < 0.5 for each in roles.values())
-    is_dispatcher = is_unsigned_answer or _sounds_like_dispatch(transcript)
+    is_to_the_crew = is_answer and any(token.text == "your" for token in tokens)
+    is_unsigned = all(chances[_CALLER] < 0.5 for chances in roles.values())
+    is_dispatcher = (is_to_the_crew and is_unsigned) or _sounds_like_dispatch(transcript)
     by_dispatch = is_dispatcher if from_console is None else from_console
     if _is_bare_pair(tokens) and not by_dispatch:
         return Reading(unclear=tuple(party for party in roles if party.is_unit))
