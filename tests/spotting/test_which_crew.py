@@ -92,7 +92,7 @@ def test_the_site_chooses_among_call_signs_that_sound_alike(text, config, out, u
 @pytest.mark.parametrize(
     "text",
     [
-        "Engine 4, Medic 9, shots fired, 310 Poplar Road, stage for police. Aid 2, fall, 6 Ash Way.",
+        "Engine 4, Medic 9, shots fired, 31 Poplar Road, stage for police. Aid 2, fall, 6 Ash Way.",
         "Medic 9, respond to 18 Canal Street for a report of shots fired.",
         "Truck 2, Medic 5, active shooter, 90 Depot Road, stage until secure.",
         "Medic 9 is staged at Fifth and Pine for the shots fired call.",
