@@ -9,6 +9,8 @@ const boxOf = (key) => document.querySelector(`[data-draft="${CSS.escape(key)}"]
 
 let drafts = JSON.parse(store.get() || "{}"); // by key: { text, caret, sending, about }
 let lostKey = null; // its box went while it was being typed in
+const submittedValues = new WeakMap(); // by box, for a form that goes once it has been sent
+addEventListener("submit", () => submittedValues.set(document.activeElement, document.activeElement.value), true);
 
 // Whatever was on its way when the page was left may not have arrived.
 for (const [key, { text, sending = [] }] of Object.entries(drafts)) save(key, { text: joined(...sending, text), sending: [] });
@@ -71,6 +73,7 @@ export function keepingTheKeyboard(draw) {
   draw();
   if (!box || document.activeElement === box) return;
   if (box.isConnected) return box.focus({ preventScroll: true });
+  if (box.matches("select, [type=checkbox], [type=radio]") || submittedValues.get(box) === box.value) return; // nothing is being typed
   const key = box.dataset.draft ?? "stray";
   save(key, { text: box.value, caret: box.selectionEnd ?? box.value.length });
   if (!boxOf(key)) {

@@ -22,7 +22,7 @@ export async function search(before = null) {
   const result = { kind: typed.kind, items: before ? found.items : [], next: null, done: true };
   try {
     const page = typed.kind === "access"
-      ? { items: await call("/api/access-log") }
+      ? { items: await call("/api/access-log?limit=500") }
       : await call(`/api/history/${typed.kind}?${query({ ...filters(), before })}`);
     for (const each of page.items) if (each.codeword) codewordsFound.set(each.codeword, each.label);
     Object.assign(result, { items: [...result.items, ...page.items], next: page.next });
@@ -82,7 +82,7 @@ function results() {
   if (!found.items.length) return h("p.dim", found.done ? "Nothing found." : "Searching…");
   if (found.kind === "transmissions") return h("ul.rows", found.items.map(transmissionRow));
   if (found.kind === "access") {
-    return table(["When", "Who", "Did", "To", "Detail"], found.items.map((each) => [words.dateTime(each.time), each.by, each.action, each.subject_id, each.detail]));
+    return table(["When", "Who", "Did", "To", "Detail"], found.items.map((each) => [words.dateTime(each.time), each.by, each.action, each.subject, each.detail]));
   }
   return table(
     ["Audio", "When", "What", "Unit", "Channel", "Said", "State", "More"],
