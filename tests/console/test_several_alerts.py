@@ -161,6 +161,7 @@ def test_every_bundled_procedure_shows_its_words_and_next_step_in_a_browser_wind
 ):
     window = DESK | {"height": 625}  # what a browser's own bars and the taskbar leave of 768
     with Rig(tmp_path, "sensitivity = 0.5") as rig, open_console(browser, rig.url, window) as page:
+        rig.hear(routine=True, unit="Medic Engine 104", sent_to="1420 North Harbor Boulevard")
         for each in rig.manager.codewords():
             if each["severity"] != "advisory":
                 alert(
@@ -173,6 +174,7 @@ def test_every_bundled_procedure_shows_its_words_and_next_step_in_a_browser_wind
                 expect(page.locator(".entry.open")).to_have_count(1)
                 keys(page, "a")
                 expect(page.locator(".card.acknowledged .what")).to_have_text(each["label"])
+                expect_in_sight(page.locator(".location", has_text="Harbor"))
                 expect_in_sight(page.locator(".next:visible"))
                 for words in page.locator(".say:visible").all():
                     expect_in_sight(words)

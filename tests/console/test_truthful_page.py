@@ -52,7 +52,8 @@ def test_who_was_told_what_was_kept_quiet_and_what_was_lost(browser, rig):
         expect(gap).not_to_contain_text("now")
 
         rig.tracker.report_loss("config", "removed", "The last destination has been removed.")
-        button(page.locator("#banners"), "Accept the trouble with config").click()
+        expect(page.locator("#banners")).to_contain_text("The last destination")
+        button(page.locator("#view"), "Accept the trouble with config").click()
         expect(page.locator("#banners")).to_be_empty()
 
         page.goto(f"{rig.url}/report/{alert_id}")

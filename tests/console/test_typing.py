@@ -25,7 +25,7 @@ def station(browser, tmp_path_factory):
 def desk(station, request):
     """One page for all of these, with an acknowledged alert of the test's own in hand."""
     rig, page = station
-    desk = Desk(rig, page, request.node.name[5:30])
+    desk = Desk(rig, page, request.node.name[-40:])
     yield desk
     page.unroute_all(behavior="ignoreErrors")
     page.keyboard.press("Escape")
@@ -161,13 +161,16 @@ def test_half_a_note_and_undo_outlast_another_alert_and_a_reload(desk):
     expect(page.locator(".card.acknowledged .unit")).to_have_text("Medic 90")
 
 
-def test_typing_goes_on_in_a_box_of_its_own_when_the_incident_is_deleted(desk):
-    desk.take()
+@pytest.mark.parametrize("fate", ["deleted", "joined to a graver call"])
+def test_typing_goes_on_in_a_box_of_its_own_when_its_card_has_gone(desk, fate):
+    said = {"start_s": 5.0, "end_s": 8.0, "transmission_id": fate}
+    desk.take(severity="urgent", **said)
     page = desk.page
     page.keyboard.type("tRang ")
-    desk.rig.manager.act(actions.close, desk.id, "Desk 2", outcome="false")
-    desk.rig.manager.act(actions.remove, desk.id, "Desk 2", reason="A mistake")
-    desk.id = desk.rig.alert(unit="Medic 91", channel="another")
+    if fate == "deleted":
+        desk.rig.manager.act(actions.close, desk.id, "Desk 2", outcome="false")
+        desk.rig.manager.act(actions.remove, desk.id, "Desk 2", reason="A mistake")
+    desk.id = desk.rig.alert(codeword="mayday", label="Mayday", **said, **desk.crew)
     expect(page.locator(".entry.open")).to_have_count(1)
     page.keyboard.type(SHORTCUTS)
     stray = page.get_by_label(f"Typed about Utah · {desk.crew['unit']}, and not sent")

@@ -75,7 +75,7 @@ export function conditionView() {
     h("b.pill", { class: kind, "data-key": "pill" }, text),
     state.status && !linkDown() &&
       h("span.beat", { title: "Moves with each heartbeat from spotter" }, `${state.beats % 2 ? "●" : "○"} ${words.clockTime(nowMs())}`),
-    state.trials.length > 0 && h("b.pill.warn", "Silent trial"),
+    state.trials.length > 0 && h("b.pill.warn", "Trial"),
     sound.blocked() && h("b.pill.stop", "✕ Sound off"),
     weakenedPill(),
   ];
@@ -84,7 +84,7 @@ export function conditionView() {
 /** Something was lost, and only a person can say that they know. */
 export const acceptButton = ({ source, cause, needs_accepting: isWaiting }) =>
   isWaiting && may("dispatcher") &&
-    h("button", { "aria-label": `Accept the trouble with ${source}`, onclick: () => act("/api/troubles/accept", { source, cause }) }, "Accept");
+    h("button.accept", { "aria-label": `Accept the trouble with ${source}`, onclick: () => act("/api/troubles/accept", { source, cause }) }, "Accept");
 
 /** A source can be given fewer codewords than the site has, or none. */
 export const alarmsOffView = () =>

@@ -85,7 +85,7 @@ function location(incident) {
   if (!incident.location) return h("p.location.unknown", correctButton(incident, "location", "Location unknown: set it") || "Location unknown");
   return h("p.location",
     h("b", incident.location),
-    h("small", `${words.locationOrigin(incident)}, ${words.duration(secondsSince(incident.location_at))} ago`),
+    h("small", `${words.locationOrigin(incident)}, `, h("span", `${words.duration(secondsSince(incident.location_at))} ago`)),
     incident.location_transmission_id && hearButton({ id: incident.location_transmission_id }, { compact: true, of: "the location" }),
     correctButton(incident, "location", "Correct"),
   );
