@@ -164,14 +164,14 @@ def test_half_a_note_and_undo_outlast_another_alert_and_a_reload(desk):
 @pytest.mark.parametrize("fate", ["deleted", "joined to a graver call"])
 def test_typing_goes_on_in_a_box_of_its_own_when_its_card_has_gone(desk, fate):
     said = {"start_s": 5.0, "end_s": 8.0, "transmission_id": fate}
-    desk.take(severity="urgent", **said)
-    page = desk.page
+    page, desk.id = desk.page, desk.rig.alert(severity="urgent", **said, **desk.crew)
+    page.locator(".entry.open .pick").click()
     page.keyboard.type("tRang ")
     if fate == "deleted":
         desk.rig.manager.act(actions.close, desk.id, "Desk 2", outcome="false")
         desk.rig.manager.act(actions.remove, desk.id, "Desk 2", reason="A mistake")
     desk.id = desk.rig.alert(codeword="mayday", label="Mayday", **said, **desk.crew)
-    expect(page.locator(".entry.open")).to_have_count(1)
+    expect(page.locator(".entry.open .what")).to_have_text("Mayday")
     page.keyboard.type(SHORTCUTS)
     stray = page.get_by_label(f"Typed about Utah · {desk.crew['unit']}, and not sent")
     expect(stray).to_have_value(f"Rang {SHORTCUTS}")
