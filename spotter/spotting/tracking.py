@@ -170,7 +170,8 @@ class TrackedTransmission:
         self, tracked: TrackedFinding, segment: Segment, codewords: Sequence[Codeword]
     ) -> None:
         """Adds what other windows on the same transmission held."""
-        if not tracked.naming.unit and self.naming.unit:
+        # A crew can key up on the heels of a read-back, with no gap between them.
+        if not tracked.naming.unit and self.naming.unit and not self.naming.reading.by_dispatch:
             tracked.naming = self.naming
         tracked.radio = tracked.radio or radio_at(segment.speakers, tracked.said_at_s)
         finding, text = tracked.finding, self.text

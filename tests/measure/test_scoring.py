@@ -12,6 +12,7 @@ import pytest
 
 from spotter.core.hearing import Evidence, Hearing
 from spotter.core.messages import Heard
+from spotter.core.ranges import percentile, wilson_interval
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.corpus.clips import decode
 from spotter.measure.corpus.dsp import RATE_HZ
@@ -19,7 +20,6 @@ from spotter.measure.curves import curve_for
 from spotter.measure.eval.page import eval_page
 from spotter.measure.eval.scoring import evaluate
 from spotter.measure.eval.text import eval_text
-from spotter.measure.figures import percentile, wilson_interval
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import Outcome, play_clips
 from spotter.measure.tune.recommend import recommend, short_of_calls

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from spotter.core.errors import writing
 from spotter.core.events import Json
+from spotter.core.ranges import HOURS_IN_A_WEEK
 from spotter.measure.eval.excerpts import mp3_excerpts
 from spotter.measure.eval.text import FAILURE_TITLES, basis_words, eval_tables, summary
-from spotter.measure.figures import HOURS_IN_A_WEEK, Table, number, per_week, percent
+from spotter.measure.figures import Table, number, per_week, percent
 from spotter.measure.labels import Labels
 
 _HEAD = """<!doctype html>

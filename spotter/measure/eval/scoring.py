@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from spotter.core.events import Event, Json, finding_event
-from spotter.incidents.unit_names import same_unit
+from spotter.core.ranges import ratio, share
 from spotter.measure.curves import SENSITIVITIES, curve_for
-from spotter.measure.figures import ratio, share
 from spotter.measure.outcomes import Outcome, basis_kind, hours_of, rate_basis, readable
 from spotter.settings.config import Config
+from spotter.text.units import same_unit
 
 _EVENT_FIELDS = ("start_s", "end_s", "utterance", "score", "unit", "unit_from", "why")
 
