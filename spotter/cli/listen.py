@@ -1,12 +1,15 @@
 """`spotter listen` and `spotter demo`."""
 
 import contextlib
+import logging
 import os
+import queue
 import signal
 import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from logging.handlers import QueueHandler, QueueListener
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +25,7 @@ from spotter.cli.options import (
     parse_sources,
     read_config,
 )
-from spotter.cli.output import open_output, show_levels
+from spotter.cli.output import open_output, say_aside, show_levels
 from spotter.core.errors import InputError
 from spotter.core.windows import keep_awake, take_standard_input
 
@@ -49,7 +52,10 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
         def play(instance: "Instance") -> None:
             instance.inputs.add(DemoSource(instance.inputs.pipe_context, instance.ready, stays))
 
-        remark = "Demo traffic is about to play. Open the console; press Ctrl-C to leave."
+        say_aside(
+            "Made-up traffic, in synthetic voices, goes through the real pipeline."
+        )
+        remark = "The demo is about to play. Open the console; press Ctrl-C to leave."
         options = Options(sources=[], data_dir=Path(folder), port=port, is_attended=True)
         _run(settings, options, as_json, signals, play, remark if stays else None)
 
@@ -88,7 +94,7 @@ def _run(
     from spotter.running.live.instance import Instance
 
     keep_awake()
-    with open_output(as_json, live=True, traffic=options.is_attended) as output:
+    with _logging_aside(), open_output(as_json, live=True, traffic=options.is_attended) as output:
         instance = Instance(config, output, options)
         output.report_to(instance.faults)
         signals.call_on_stop(instance.ask_to_stop)
@@ -111,6 +117,20 @@ def _run(
         raise InputError(broken[0].message)
     if not signals.count and (lost_s := sum(instance.pipeline.losses.totals_s.values())):
         raise InputError(f"{lost_s:.1f} s of audio went unchecked; see the troubles above.")
+
+
+@contextlib.contextmanager
+def _logging_aside() -> Iterator[None]:
+    """On a thread of its own, so that a log that nobody reads cannot hold up an alarm."""
+    root, records = logging.getLogger(), queue.SimpleQueue[logging.LogRecord]()
+    writer = QueueListener(records, *root.handlers)
+    root.handlers = [QueueHandler(records)]
+    writer.start()
+    try:
+        yield
+    finally:
+        root.handlers = list(writer.handlers)
+        writer.stop()
 
 
 class _Signals:

@@ -42,10 +42,10 @@ def fetch_models(config: Config, show_progress: bool = True) -> None:
 
 
 def usable_fallback(config: Config) -> str | None:
-    """The fallback model, if it is installed and is any relief from the main one."""
+    """The fallback model, if it is installed and differs from the main one."""
     name = config.recogniser.fallback_model
     fallback, main = installed_model(name) if name else None, installed_model(config.model)
-    if fallback is None or main is None or fallback == main or config.model == "tiny":
+    if fallback is None or main is None or fallback == main:
         return None
     return name
 

@@ -180,7 +180,7 @@ class Scheduler:
                 job.finish(job.hearing)
             except Exception as error:
                 _log.exception("could not decide on a transmission on %s", job.channel)
-                job.on_lost(f"a fault in spotter ({type(error).__name__}; see the log)")
+                job.on_lost(f"there was a fault in spotter ({type(error).__name__}; see the log)")
 
     def _report_workers(self) -> None:
         failures = [each.failure for each in self._workers if each.failure]

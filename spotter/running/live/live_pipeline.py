@@ -124,7 +124,7 @@ class LivePipeline:
 
     def _lose_item(self, item: Item, why: str) -> None:
         if not isinstance(item, Segment):
-            self.lose(item.channel, item.started_at_s, 0.0, f"a radio's signal met {why}")
+            self.lose(item.channel, item.started_at_s, 0.0, f"it held a radio's signal, and {why}")
         elif item.stage in ("cut", "final"):
             self.lose(item.channel, item.started_at_s, item.end_s - item.start_s, why)
 

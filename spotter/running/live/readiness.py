@@ -160,7 +160,7 @@ def _check_model(config: Config) -> str:
 
 def _check_card(config: Config) -> Iterator[CheckResult]:
     folder, settings = installed_model(config.model), config.recogniser
-    if folder and settings.device == "auto" and gpu.wants_card(folder, settings):
+    if folder and gpu.wants_card(folder, settings):
         problem = gpu.card_problem(folder, settings.compute_type)
         yield CheckResult(
             "graphics card", "warning" if problem else "ok", problem or "it is in use"
@@ -193,7 +193,7 @@ def _check_fallback(config: Config) -> Iterator[CheckResult]:
         except ModelError as error:
             yield CheckResult("fallback model", "warning", str(error))
     elif name and config.model not in (name, "tiny") and installed_model(name) is None:
-        advice = f"so there is no relief under overload. Run: spotter models fetch {name}"
+        advice = f"so none can stand in for a damaged model. Run: spotter models fetch {name}"
         yield CheckResult("fallback model", "warning", f'"{name}" is not installed, {advice}')
 
 

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import psutil
 
-from spotter.audio.decode import wav_bytes
 from spotter.core.events import Json
 from spotter.core.messages import BYTES_PER_SECOND
+from spotter.core.wav import wav_bytes
 from spotter.incidents.store.schema import FILE_NAME as INCIDENT_STORE
 from spotter.selfcheck.results import CannotTryError, require, wait_for
 from spotter.selfcheck.rig.clips import duress_call
@@ -27,15 +27,14 @@ from spotter.speech.store import ensure_model
 
 # The mount exists only for the process under test, and goes with it.
 _ON_SMALL_DISK = ("unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=8m none "$0" && exec "$@"')
+_READ_ONLY = ("unshare", "-rm", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"')
 
 
 def disk_full(site: Site) -> str:
     site.data_dir.mkdir()
     site.configure("[supervision]\nlow_disk_mb = 1\n")
     wrapper = (*_ON_SMALL_DISK, str(site.data_dir))
-    can_mount = shutil.which("unshare") and not (
-        subprocess.run([*wrapper, "true"], capture_output=True).returncode
-    )
+    can_mount = _works(wrapper)
     if not can_mount and not hasattr(psutil, "RLIMIT_FSIZE"):
         raise CannotTryError("needs Linux")
     with ListenProcess(site, wrapper=wrapper if can_mount else ()) as listener:
@@ -50,6 +49,27 @@ def disk_full(site: Site) -> str:
         _require_stored(listener, alert)
     how = "tmpfs" if can_mount else "file size limit"
     return f"{how}; {named}; alarm sounded, and was stored once there was room"
+
+
+def disk_read_only(site: Site) -> str:
+    with ListenProcess(site) as listener:
+        _require_stored(listener, alert := listener.sound_alarm())
+    if not _works(wrapper := (*_READ_ONLY, str(site.data_dir))):
+        raise CannotTryError("needs Linux, and permission to mount")
+    with ListenProcess(site, wrapper=wrapper) as listener:
+        listener.expect("alert", id=alert["id"])
+        shown = [(each["id"], each["state"]) for each in listener.get("/api/incidents")]
+        require(shown == [(alert["id"], "open")], f"the console shows {shown}")
+        listener.http.post(f"/api/incidents/{alert['id']}/ack", json={}).raise_for_status()
+        listener.expect("trouble", source="store")
+    return (
+        "an alert left open by a crash sounded again and was acknowledged; store named"
+    )
+
+
+def _works(wrapper: tuple[str, ...]) -> bool:
+    is_there = shutil.which(wrapper[0]) is not None
+    return is_there and not subprocess.run([*wrapper, "true"], capture_output=True).returncode
 
 
 @contextmanager
@@ -197,6 +217,20 @@ def folder_gone(site: Site) -> str:
             gaps = listener.get("/api/gaps")
             require(any(gap["source"] == folder.name for gap in gaps), "no gap was recorded")
     return f"{named}; 503, heartbeat stopped, gap recorded; resumed unaided"
+
+
+def config_cut(site: Site) -> str:
+    delivered: list[Json] = []
+    with WebhookReceiver(delivered.append).open() as receiver:
+        site.configure(receiver.config)
+        with ListenProcess(site) as listener:
+            listener.settled()
+            site.configure()
+            named = listener.expect_trouble("nobody is paged", cause="no-destination")
+            wait_for(lambda: delivered, "the destination to be told")
+        with ListenProcess(site) as listener:
+            listener.expect("trouble", cause="no-destination")
+    return f"{named}; the destination was told; the trouble stood through a crash"
 
 
 def worker_fails(site: Site, signal_name: str) -> str:

@@ -16,14 +16,15 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
-from spotter.audio.decode import wav_bytes
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ
 from spotter.core.resources import REFERENCE_CLIP
+from spotter.core.wav import wav_bytes
 from spotter.selfcheck.results import require, wait_for
 from spotter.selfcheck.rig.clips import PAUSE, duress_call, pcm_of
 from spotter.selfcheck.rig.listener import ListenProcess
 from spotter.selfcheck.rig.site import Site
 
+_FROZEN_S = 15.0
 _RTP_SAMPLES = 160
 
 
@@ -110,9 +111,7 @@ def stream_changes(site: Site) -> str:
 
 
 def rtp_lossy(site: Site) -> str:
-    with socket.socket(type=socket.SOCK_DGRAM) as spare:
-        spare.bind(("127.0.0.1", 0))
-        address = spare.getsockname()
+    address = _spare_address()
     chance, audio = random.Random(1), _at_rate(duress_call() + PAUSE, 8000).astype(">i2")
     pieces = audio[: len(audio) - len(audio) % _RTP_SAMPLES].reshape(-1, _RTP_SAMPLES)
     packets = [_rtp(96, n, each.tobytes()) for n, each in enumerate(pieces) if n % 33 != 32]
@@ -129,6 +128,28 @@ def rtp_lossy(site: Site) -> str:
         gateway.sendto(_rtp(18, 0, bytes(20)), address)
         named = listener.expect_trouble("G.729", cause="wrong-codec")
     return f"a call alerted with 3% of its packets lost and others reordered; G.729 {named}"
+
+
+def frozen(site: Site) -> str:
+    address = _spare_address()
+    with (
+        ListenProcess(site, source=f"udp://127.0.0.1:{address[1]}?rate_hz=16000") as listener,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
+        listener.settled().process.suspend()
+        for packet in _in_real_time(duress_call(), BYTES_PER_SECOND // 25, 0.04):
+            sender.sendto(packet, address)
+        time.sleep(_FROZEN_S)
+        listener.process.resume()
+        late_s = listener.expect("alert", codeword="utah")["late_s"]
+        require(late_s >= _FROZEN_S, f"it was marked only {late_s:.1f} s late")
+    return f"a call that came meanwhile alerted, marked {late_s:.0f} s late"
+
+
+def _spare_address() -> tuple[str, int]:
+    with socket.socket(type=socket.SOCK_DGRAM) as spare:
+        spare.bind(("127.0.0.1", 0))
+        return "127.0.0.1", spare.getsockname()[1]
 
 
 def _calls_heard(listener: ListenProcess) -> int:

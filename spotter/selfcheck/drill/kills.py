@@ -11,9 +11,9 @@ from datetime import datetime
 
 import httpx
 
-from spotter.audio.decode import wav_bytes
 from spotter.core.clock import iso_time
 from spotter.core.events import Json
+from spotter.core.wav import wav_bytes
 from spotter.incidents.joining import JOIN_LIVE_S
 from spotter.selfcheck.results import BrokenPromiseError, Result, judged, wait_for
 from spotter.selfcheck.rig.clips import duress_call

@@ -12,7 +12,7 @@ from select import select
 
 import httpx
 
-from spotter.audio.decode import wav_bytes
+from spotter.core.wav import wav_bytes
 from spotter.selfcheck.results import PATIENCE_S, Result, attempt, require, wait_for
 from spotter.selfcheck.rig.listener import ListenProcess
 from spotter.selfcheck.rig.peers import UPLOAD_PATH, open_client, upload

@@ -16,6 +16,7 @@ _DAY_S = 86_400
 
 _FAULTS: dict[str, Part] = {
     "disk-full": faults.disk_full,
+    "disk-read-only": faults.disk_read_only,
     "store-locked": faults.store_locked,
     "store-corrupt": faults.store_corrupt,
     "clock-forward": partial(faults.clock_stepped, step_s=_DAY_S),
@@ -24,6 +25,7 @@ _FAULTS: dict[str, Part] = {
     "model-damaged": faults.model_damaged,
     "no-network": faults.no_network,
     "folder-gone": faults.folder_gone,
+    "config-cut": faults.config_cut,
     "wrong-rate": inputs.wrong_rate,
     "wrong-format": inputs.wrong_format,
     "no-speech": inputs.no_speech,
@@ -31,6 +33,7 @@ _FAULTS: dict[str, Part] = {
     "two-agencies": inputs.two_agencies,
     "stream-changes": inputs.stream_changes,
     "rtp-lossy": inputs.rtp_lossy,
+    "frozen": inputs.frozen,
     "worker-hung": partial(faults.worker_fails, signal_name="SIGSTOP"),
     "worker-killed": partial(faults.worker_fails, signal_name="SIGKILL"),
     "sigterm": partial(faults.asked_to_stop, signal_name="SIGTERM"),

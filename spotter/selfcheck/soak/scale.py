@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from spotter.audio.decode import wav_bytes
 from spotter.core.events import Event
 from spotter.core.messages import BYTES_PER_SECOND
+from spotter.core.wav import wav_bytes
 from spotter.running.model_setup import InProcessRecogniser
 from spotter.running.replay import replay
 from spotter.selfcheck.results import Result, judged, require

@@ -11,9 +11,9 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from spotter.audio.decode import wav_bytes
 from spotter.core.events import Event, Json
 from spotter.core.messages import BYTES_PER_SECOND, SAMPLE_RATE_HZ, AudioBlock
+from spotter.core.wav import wav_bytes
 from spotter.running.live.instance import Options
 from spotter.selfcheck.results import Result, judged, require, wait_for
 from spotter.selfcheck.rig.clips import duress_call, routine_clips

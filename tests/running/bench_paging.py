@@ -1,4 +1,4 @@
-"""Where a live emergency comes in a destination's queue, once that destination is back."""
+"""A live emergency's place in a destination's queue: `python -m tests.running.bench_paging`."""
 
 import json
 import tempfile
@@ -45,3 +45,11 @@ def measure_queue_place() -> Json:
         phone.shutdown()
     place = 1 + [title.endswith("live") for title in titles].index(True)
     return {"place": place, "place_by_arrival": len(titles)}
+
+
+if __name__ == "__main__":
+    figures = measure_queue_place()
+    print(f"Behind {OLD_MESSAGES} old messages, a live emergency is delivered in place", end=" ")
+    print(
+        f"{figures['place']}, where the order of arrival would give {figures['place_by_arrival']}."
+    )
