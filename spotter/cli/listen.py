@@ -52,9 +52,7 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
         def play(instance: "Instance") -> None:
             instance.inputs.add(DemoSource(instance.inputs.pipe_context, instance.ready, stays))
 
-        say_aside(
-            "Made-up traffic, in synthetic voices, goes through the real pipeline."
-        )
+        say_aside("Made-up traffic, in synthetic voices, goes through the real pipeline.")
         remark = "The demo is about to play. Open the console; press Ctrl-C to leave."
         options = Options(sources=[], data_dir=Path(folder), port=port, is_attended=True)
         _run(settings, options, as_json, signals, play, remark if stays else None)

@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
@@ -15,21 +16,31 @@ def replay(
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Play at the audio's own pace, as if live.")
     ] = False,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Learn thresholds from this talk, for `listen` to use.")
+    ] = False,
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Check recordings. Nobody is notified, and nothing is stored."""
+    """Check recordings. Nobody is notified, and nothing is stored without --learn."""
     settings = site_config(config, data_dir)
     from spotter.core.events import Event
+    from spotter.incidents.learning.learner import Learner
     from spotter.outputs.terminal import Terminal
     from spotter.outputs.views import progress_words
+    from spotter.running.live.datadir import claim_data_dir
     from spotter.running.replay import replay as replay_files
 
     counts: Counter[str] = Counter()
     shares_screen = sys.stdout.isatty() and sys.stderr.isatty()
     say_if_due = progress_lines()
-    with open_output(as_json) as output:
+    with ExitStack() as parts:
+        output, learner = parts.enter_context(open_output(as_json)), None
+        if learn:
+            folder = parts.enter_context(claim_data_dir(settings.data_folder(data_dir), ()))
+            learner = Learner(settings, folder)
+            parts.callback(learner.save)
 
         def publish(event: Event) -> None:
             counts[event["type"]] += 1
@@ -43,7 +54,9 @@ def replay(
             say_if_due(f"Checked {progress_words(name, done_s, total_s)}")
 
         progress = output.show_progress if isinstance(output, Terminal) else say_progress
-        failures = replay_files(paths, settings, publish, on_progress=progress, realtime=realtime)
+        failures = replay_files(
+            paths, settings, publish, on_progress=progress, realtime=realtime, learner=learner
+        )
     if not as_json:
         failed = len({failure.source for failure in failures})
         totals = [counted(counts[kind], kind) for kind in ("transmission", "alert")]

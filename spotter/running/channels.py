@@ -8,6 +8,7 @@ from cachetools import LRUCache
 
 from spotter.core.hearing import Hearing
 from spotter.core.messages import Heard, PassedOver, Segment, Signal, Speaker
+from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
 from spotter.running.pipeline import Item, SiteRules, decide, needs_model, request_for, stamped
 from spotter.spotting.channel import ChannelSpotter
@@ -37,6 +38,7 @@ class Channels:
     scheduler: Scheduler
     manager: IncidentManager
     on_heard: Callable[[Heard, Hearing | None, Origin], None] = lambda *_: None
+    learner: Learner | None = None
 
     def __post_init__(self) -> None:
         self._spotters: LRUCache[str, ChannelSpotter] = LRUCache(MAX_CHANNELS)
@@ -75,6 +77,8 @@ class Channels:
         finally:  # a fault in reading places must not cost the alert
             self.manager.take(heard)
         self.on_heard(heard, hearing, origin)
+        if self.learner and hearing:
+            self.learner.hear(heard, hearing, spotter.rules.alarm_codewords, self.manager.state)
         return heard
 
     def _for_its_own_words(self, item: Item, origin: Origin) -> Segment | None:
@@ -98,6 +102,7 @@ class Channels:
     def _spotter_for(self, item: Item, origin: Origin) -> ChannelSpotter:
         agency = self._agency_of(item, origin)
         rules = self.site_rules.for_source(item.source, agency).on_system(origin.system)
+        rules = rules.with_keenness(self.learner.keenness) if self.learner else rules
         spotter = self._spotters.setdefault(item.channel, ChannelSpotter(rules))
         spotter.rules = rules.with_units_out(self.manager.units_out(agency))
         return spotter

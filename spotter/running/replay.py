@@ -16,6 +16,7 @@ from spotter.core.events import Event, Publish, fault_event
 from spotter.core.hearing import Recogniser
 from spotter.core.loop import Loop
 from spotter.core.messages import Heard, Recording, Segment
+from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
 from spotter.running.channels import Channels, Origin, is_button
 from spotter.running.early_looks import EarlyLooks
@@ -51,6 +52,7 @@ def replay(
     on_progress: OnProgress | None = None,
     realtime: bool = False,
     early_looks: bool = False,
+    learner: Learner | None = None,
 ) -> list[Failure]:
     """Checks each file on its own, and returns those that could not be checked whole.
 
@@ -67,7 +69,9 @@ def replay(
         if realtime:
             recogniser.recognise([])  # as when listening, the model is loaded before the clock runs
         worker = Worker(recogniser, batch_limit=_BATCH_SEGMENTS)
-        run = _Replay(config, rules, publish, worker, on_heard, on_progress, realtime, early_looks)
+        run = _Replay(
+            config, rules, publish, worker, on_heard, on_progress, realtime, early_looks, learner
+        )
         for given in paths:
             run.play_path(str(given))
         run.drain()
@@ -86,6 +90,7 @@ class _Replay:
     on_progress: OnProgress | None
     realtime: bool
     early_looks: bool
+    learner: Learner | None
     failures: list[Failure] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -133,10 +138,14 @@ class _Replay:
 
         def publish(event: Event) -> None:
             self.publish({**event, "part": part} if part else event)
+            if self.learner:
+                self.learner.take(event, manager.state)
 
         clock = SystemClock()
         manager = IncidentManager(self.config, clock, publish, FaultTracker(clock, publish), None)
-        return Channels(self.rules, self._scheduler, manager, lambda h, *_: self.on_heard(h))
+        return Channels(
+            self.rules, self._scheduler, manager, lambda h, *_: self.on_heard(h), self.learner
+        )
 
     def _items(self, recording: Recording) -> Iterator[Item]:
         feed = FileFeed(recording, recording.channel, started_at_s(recording))

@@ -19,7 +19,7 @@ _DESK_LOCK_NAME = "desk.lock"
 # The folder may be shared with other programs, whose files are not ours to close.
 _OUR_FILES = (
     *("*.db*", "*.sqlite3*", "changes.jsonl*", "logged-settings.json", "tuning.json"),
-    *("accounts.json", "sessions.json", "losses.json", "uploads", "uploads/*"),
+    *("accounts.json", "sessions.json", "losses.json", "scores.json", "uploads", "uploads/*"),
 )
 
 _log = logging.getLogger(__name__)

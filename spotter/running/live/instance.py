@@ -16,6 +16,7 @@ from spotter.console.server import ConsoleServer
 from spotter.core.clock import Clock, SystemClock, iso_time
 from spotter.core.errors import ModelError
 from spotter.core.events import Event, Publish
+from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
 from spotter.notify.notifier import Notifier
 from spotter.running.live.bus import Bus
@@ -178,6 +179,9 @@ class Instance:
         self.manager.loop.start()
         parts.callback(self.manager.loop.stop)
         self.pipeline = pipeline = LivePipeline(site_rules, self.manager, faults, clock)
+        learner = pipeline.channels.learner = Learner(config, data_dir, clock.monotonic_s)
+        self.bus.subscribe("learner", lambda event: learner.take(event, self.manager.state))
+        parts.enter_context(learner.running(clock))
         context = SourceContext(pipeline.sink, faults, clock, data_dir, self._admitted)
         self.inputs = Inputs(context, pipeline.blocking_sink, faults)
         self.supervisor = Supervisor(config, faults, clock, data_dir, self)
@@ -192,6 +196,7 @@ class Instance:
             options.port,
             self.settings,
             extra_routers=[upload.router] if upload else [],
+            learner=learner,
         )
         self.bus.subscribe("console", self.console)
         self.bus.subscribe("supervisor", self.supervisor)

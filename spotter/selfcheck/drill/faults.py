@@ -24,6 +24,7 @@ from spotter.selfcheck.rig.listener import ListenProcess
 from spotter.selfcheck.rig.peers import WebhookReceiver, upload
 from spotter.selfcheck.rig.site import Site
 from spotter.speech.store import ensure_model
+from spotter.supervision.faults import FILE_NAME as LOSSES
 
 # The mount exists only for the process under test, and goes with it.
 _ON_SMALL_DISK = ("unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=8m none "$0" && exec "$@"')
@@ -62,9 +63,7 @@ def disk_read_only(site: Site) -> str:
         require(shown == [(alert["id"], "open")], f"the console shows {shown}")
         listener.http.post(f"/api/incidents/{alert['id']}/ack", json={}).raise_for_status()
         listener.expect("trouble", source="store")
-    return (
-        "an alert left open by a crash sounded again and was acknowledged; store named"
-    )
+    return "an alert left open by a crash sounded again and was acknowledged; store named"
 
 
 def _works(wrapper: tuple[str, ...]) -> bool:
@@ -228,6 +227,7 @@ def config_cut(site: Site) -> str:
             site.configure()
             named = listener.expect_trouble("nobody is paged", cause="no-destination")
             wait_for(lambda: delivered, "the destination to be told")
+            wait_for((site.data_dir / LOSSES).exists, "the trouble to be stored")
         with ListenProcess(site) as listener:
             listener.expect("trouble", cause="no-destination")
     return f"{named}; the destination was told; the trouble stood through a crash"
