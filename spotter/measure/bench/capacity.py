@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 from spotter.core.events import Json
 from spotter.core.hearing import Request
+from spotter.core.ranges import percentile, ratio, share
 from spotter.measure.bench.compare import machine
 from spotter.measure.bench.process import SIDES, Side, SideProcess
 from spotter.measure.bench.sampling import SEED, evenly_spaced
 from spotter.measure.bench.stock import stock_config
 from spotter.measure.bench.traffic import KnownCall, Traffic, load_calls, load_traffic
 from spotter.measure.bench.trial import GRACE_S, Setup, Trial, run_trial, segmenting_core_share
-from spotter.measure.figures import percentile, ratio, share
 from spotter.measure.labels import Clip
 from spotter.running.model_setup import fetch_models, open_workers, sized
 from spotter.running.pipeline import SiteRules, check

@@ -10,12 +10,12 @@ from spotter.audio.segmenting.segmenter import HANG
 from spotter.core.clock import SystemClock
 from spotter.core.events import Json
 from spotter.core.messages import BYTES_PER_SECOND, Segment
+from spotter.core.ranges import percentile, ratio
 from spotter.incidents.manager import IncidentManager
 from spotter.measure.bench.process import SIDES, Side, SideProcess
 from spotter.measure.bench.sampling import SegmentedClip, no_speech, segment_clips
 from spotter.measure.bench.stock import stock_config
 from spotter.measure.eval.scoring import accuracy
-from spotter.measure.figures import percentile, ratio
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import Outcome
 from spotter.running.model_setup import fetch_models, sized
