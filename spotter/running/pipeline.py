@@ -43,7 +43,7 @@ class SiteRules:
     def empty_roster(self) -> str | None:
         """A warning, if a roster file names nobody."""
         for agency, roster in self.rosters.items():
-            if (path := self._config.for_agency(agency).roster_file) and not roster._file.rows:
+            if (path := self._config.for_agency(agency).roster_file) and roster.file_is_empty:
                 return f"{path} lists no call signs, so no radio can be named. Export it again."
         return None
 
