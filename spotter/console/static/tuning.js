@@ -49,7 +49,7 @@ function chooseCodeword(id, whose = agency) {
 export async function proposeException({ codeword, utterance, span, agency: whose }) {
   location.hash = "tuning";
   await chooseCodeword(codeword, state.agency ? null : whose ?? null);
-  await tryException({ sentence: utterance, span });
+  await tryException({ codeword, sentence: utterance, span });
 }
 
 async function tryException(change) {
