@@ -13,6 +13,7 @@ from spotter.settings.config import Config
 from spotter.spotting.channel import try_text
 from spotter.spotting.places.follower import Follower
 from spotter.spotting.rules import Rules
+from spotter.text.units import crew_key
 from tests.places.shifts import outcome, read_shifts, typed
 
 SENT = "Engine 7, respond to 12 Harbor Road for a fall. | "
@@ -29,8 +30,8 @@ def after(keyings, **keys):
             heard = try_text(rules, text)
             said = heard.transmission and replace(heard.transmission, started_at_s=at_s)
             for each in follower.movements(replace(heard, transmission=said), rules):
-                known[each.unit] = follow(known.get(each.unit), each)
-    return {unit: each.location for unit, each in known.items() if each and each.location}
+                known[crew_key(each.unit)] = follow(known.get(crew_key(each.unit)), each)
+    return {each.unit: each.location for each in known.values() if each and each.location}
 
 
 @pytest.mark.parametrize(
@@ -47,6 +48,10 @@ def after(keyings, **keys):
         ("respond to 640 Depot Drive Unit 21", "640 Depot Drive Unit 21"),
         ("respond to 75 Birch Avenue, Cross Street of Pine Street", "75 Birch Avenue"),
         ("respond to 77 Utah Street", "77 Utah Street"),
+        ("respond to 12 Division Street", "12 Division Street"),
+        ("respond to University of Utah Hospital", "University of Utah Hospital"),
+        ("respond to 1200 Lincoln for a fall", "1200 Lincoln"),
+        ("arriving St. Luke's Hospital", "St. Luke's Hospital"),
         ("respond to 12 Avenue B", "12 Avenue B"),
         ("respond to 4500 Via Del Mar for a fall", "4500 Via Del Mar"),
         ("alarm at 15220 NE 8th Street", "15220 NE 8th Street"),
@@ -88,6 +93,7 @@ def test_forms_of_place(said, place):
         "Engine 7 en route to Walmart.",
         "+900 | Engine 7 still en route.",
         "Engine 7 on scene. | Engine 7, no response at the door, have police respond.",
+        "Engine 7, go to Division 2. | Interior, we're at Main and 5th.",
         "Engine 7, are you clear?",
         "Engine 7, advise when available.",
         "Engine 7, we're not available.",
@@ -116,6 +122,8 @@ def test_talk_that_moves_nobody(then):
         "Battalion 1 to Dispatch, cancel Engine 7.",
         "Engine 7, 10-8.",
         "7's clear.",
+        "Engine 7, we are out of service.",
+        "Engine 7 Captain, we're in service.",
         "Engine 7 returning to quarters.",
         "Engine 7 transporting one.",
         "+1800 | Engine 7 responding.",

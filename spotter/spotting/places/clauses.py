@@ -7,8 +7,9 @@ from spotter.settings.word_lists import classed_words, everyday_words, words_of
 from spotter.spotting.places.addresses import Place, find_places
 from spotter.spotting.places.lists import cue_phrases, place_words
 from spotter.spotting.places.streets import Streets
+from spotter.spotting.rules import Rules
+from spotter.spotting.transcript import transcript_of
 from spotter.spotting.units.call_signs import CallSigns
-from spotter.spotting.units.tokens import tokenise
 from spotter.text.words import Span, Word, split_words
 
 _LONGEST_CUE_WORDS = 5
@@ -65,15 +66,11 @@ def _is_a_town(pieces: Sequence[Piece]) -> bool:
 
 
 def read_pieces(
-    text: str,
-    codewords: Sequence[Span],
-    call_signs: CallSigns,
-    streets: Streets,
-    short_names: Mapping[str, str],
+    text: str, rules: Rules, streets: Streets, short_names: Mapping[str, str]
 ) -> Iterator[Piece]:
     """`short_names` gives the unit that a bare number stands for, as in "14 is on scene"."""
-    words = split_words(text)
-    named = _units_and_places(text, codewords, call_signs, streets)
+    words, call_signs = split_words(text), rules.call_signs
+    named = _units_and_places(text, rules, streets)
     at = 0
     while at < len(words):
         word = words[at]
@@ -89,24 +86,24 @@ def read_pieces(
         at = stop
 
 
-def _units_and_places(
-    text: str, codewords: Sequence[Span], call_signs: CallSigns, streets: Streets
-) -> dict[int, tuple[int, Piece]]:
+def _units_and_places(text: str, rules: Rules, streets: Streets) -> dict[int, tuple[int, Piece]]:
     """Each by the position of its first word, with that of the word after it."""
-    words = split_words(text)
+    words, transcript, call_signs = split_words(text), transcript_of(rules, text), rules.call_signs
 
-    def within(span: Span) -> list[int]:
-        return [at for at, word in enumerate(words) if span[0] <= word.start < span[1]]
+    def within(span: Span, more: int = 0) -> range:
+        inside = [at for at, word in enumerate(words) if span[0] <= word.start < span[1]]
+        return range(inside[0], inside[-1] + 1 + more) if inside else range(0)
 
     units = [
-        (party, within(token.span))
-        for token in tokenise(text, codewords, call_signs)
+        (party, within(token.span, party.seat_words))
+        for token in transcript.tokens
         if (party := token.party) and party.kind == "unit"
+        if party.shape != "assignment" or token is transcript.tokens[0]
     ]
-    of_streets = {at - 1 for at, word in enumerate(words) if word.text in words_of("street")}
-    taken = {at for span in codewords for at in within(span)} - of_streets
+    taken = {at for use in transcript.uses for at in within(use.span) if words[at].is_number}
     # A sure call sign keeps its number. A doubtful one, such as a bare number, yields to a place.
-    taken |= {at for party, run in units if party.shape in _SURE_SHAPES for at in run}
+    sure = (run for party, run in units if party.shape in _SURE_SHAPES)
+    taken |= {at for run in sure if run and not words[run[0]].is_number for at in run}
     places = find_places(text, taken, streets)
     found = {each.first: (each.stop, Piece("place", each.text, place=each)) for each in places}
     in_places = {at for each in places for at in range(each.first, each.stop)}
@@ -114,11 +111,21 @@ def _units_and_places(
         is_sure = party.shape in (*_SURE_SHAPES, "everyday") or call_signs.on_roster(party.name)
         if run and in_places.isdisjoint(run) and (is_sure or not run[0] or party.shape != "number"):
             is_named = is_sure or not (run[0] or party.is_doubtful or call_signs.has_roster)
+            is_named &= party.shape != "assignment"  # every fire has its own "Interior"
             found[run[0]] = run[-1] + 1, Piece("unit", party.name if is_named else "")
     return found
 
 
 def _cue_or_word(words: Sequence[Word], at: int, named: Container[int]) -> tuple[int, Piece]:
+    stop, piece = _longest_cue(words, at, named)
+    # "We're in" yields to the "in service" that it runs into.
+    later_stop, later = _longest_cue(words, stop - 1, named)
+    if piece.kind == "here" and later.kind in ("clear", "going") and later_stop > stop:
+        return at + 1, Piece("word", words[at].text)
+    return stop, piece
+
+
+def _longest_cue(words: Sequence[Word], at: int, named: Container[int]) -> tuple[int, Piece]:
     longest = at + 1, Piece("word", words[at].text)
     for last in range(at, min(at + _LONGEST_CUE_WORDS, len(words))):
         if last > at and (last in named or words[last].after_pause):

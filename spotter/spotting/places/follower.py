@@ -15,7 +15,7 @@ from spotter.spotting.places.lists import place_words
 from spotter.spotting.places.meaning import ORDERS, STATUSES, Meaning, meaning_of
 from spotter.spotting.places.streets import load_streets
 from spotter.spotting.rules import Rules
-from spotter.text.words import plain
+from spotter.text.units import crew_key
 
 ON_THE_WAY = "On the way to "
 ANSWERS_WITHIN_S = 600.0  # a crew that says "responding" later than this has a new run
@@ -71,25 +71,24 @@ class Follower:
         if (said := heard.transmission) is None:
             return ()
         call = self._calls.get(said.id)
-        spans = [call.span] if call and call.span and call.utterance == said.text else []
-        short_names = self._short_names(said)
-        pieces = read_pieces(said.text, spans, rules.call_signs, self._streets, short_names)
+        pieces = read_pieces(said.text, rules, self._streets, self._short_names(said))
         key = said.agency, said.channel
         before = self._exchanges.get(key, _Exchange())
         if not -_NEXT_KEYING_S < said.started_at_s - before.ended_at_s < _NEXT_KEYING_S:
             before = _Exchange()
         is_console = rules.is_console(Speaker(0, said.radio_id)) if said.radio_id else None
         keying = _Keying(said, call, is_console, before, self._last_placed)
-        found = {plain(each.unit): each for each in keying.movements(read_clauses(pieces))}
+        found = {crew_key(each.unit): each for each in keying.movements(read_clauses(pieces))}
         self._exchanges[key] = keying.exchange
         for each in found.values():
-            self._last_moved[said.agency, each.unit] = each
+            self._last_moved[said.agency, crew_key(each.unit)] = each
         return tuple(found.values())
 
     def _short_names(self, said: Transmission) -> dict[str, str]:
         """Each number that only one unit lately heard on the channel has."""
         by_number: dict[str, list[str]] = {}
-        for (agency, unit), moved in self._last_moved.items():
+        for (agency, _), moved in self._last_moved.items():
+            unit = moved.unit
             is_here = (agency, moved.channel) == (said.agency, said.channel)
             number = unit.rpartition(" ")[2]
             if is_here and number != unit and said.started_at_s - moved.at_s < _OUT_FOR_S:
@@ -241,7 +240,7 @@ class _Keying:
                 said.unit_from == "radio" and said.unit == unit
             )
             is_spoken = said_in == said.id and not self.is_console and (is_own or act in STATUSES)
-            key = said.agency, plain(unit)
+            key = said.agency, crew_key(unit)
             if placed and (kind != "arrived" or key not in self.last_placed):
                 self.last_placed[key] = replace(placed, unit=unit, at_s=said.started_at_s)
             elif kind != "arrived" and not (
@@ -257,7 +256,7 @@ class _Keying:
         return _Placed(place, self.said.id, self.said.started_at_s) if place else None
 
     def _placed(self, unit: str | None, within_s: float) -> _Placed | None:
-        known = self.last_placed.get((self.said.agency, plain(unit or "")))
+        known = self.last_placed.get((self.said.agency, crew_key(unit or "")))
         return known if known and self.said.started_at_s - known.at_s < within_s else None
 
     @property

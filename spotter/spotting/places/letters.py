@@ -35,6 +35,7 @@ class Neighbourhood:
         self._before = "" if word.after_pause else words[at - 1].text
         self._after = "" if is_last else words[at + 1].text
         self._is_led = at > 1 and words[at - 2].text in place_words("leading")
+        self._follows_name = bool(self._before) and text[words[at - 1].start].isupper()
         self._follows_digit = text[: word.start][-1:].isdigit()
         self._opens_sentence = text[: word.start].rstrip()[-1:] in ("", ".", "?", "!")
 
@@ -66,7 +67,7 @@ class Neighbourhood:
             return "H"
         if len(word) == 1 and (self._follows_digit or before in (*place_words("within"), "avenue")):
             return "a"
-        if word in ("st", "mt") and (not before.isalpha() or before in words_of(*_GRAMMAR)):
+        if word in ("st", "mt") and self._is_capital and not self._follows_name:
             return "S" if _ORDINAL.fullmatch(before) else "C"  # Saint
         if word in words_of("compass") or (self._is_capital and word in POINTS):
             return "D"
@@ -77,7 +78,10 @@ class Neighbourhood:
         if word == "cross" and not before.isdigit():
             return "x"
         is_named = self._is_capital and not self._opens_sentence
-        if is_named and (after in place_words("sure_street") or word == "via"):
+        is_a_street = after in (
+            words_of("street") if before.isdigit() else place_words("sure_street")
+        )
+        if is_named and (is_a_street or word == "via"):
             return "C"
         if word in _SMALL_WORDS or word in place_words("leading"):
             return _SMALL_WORDS.get(word, ">")
