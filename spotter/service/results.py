@@ -1,5 +1,6 @@
 """What a silent trial and an on-air test have shown."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass
 
@@ -14,6 +15,8 @@ from spotter.incidents.unit_names import same_unit
 from spotter.service.follower import Service
 from spotter.service.listening import listened_s
 from spotter.service.script import Line, OnAirTest, Reading
+
+_SHORTEST_TRIAL_H = 24  # a quiet hour must not meet a mark for a week
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +65,7 @@ def trial_result(scope: Scope) -> Json | None:
         "until": iso_time(span.until_s),
         "is_running": scope.now_s < span.until_s,
         "listened_s": round(hours * 3600),
+        "is_long_enough": hours >= _SHORTEST_TRIAL_H,
         **figures(calls),
         "codewords": [
             {"label": label, **figures([e for e in calls if e.finding.codeword == name])}
@@ -95,8 +99,8 @@ def on_air_result(test: OnAirTest, scope: Scope) -> Json:
     recall = _recall(calls)
     marks = {"caught": 0 < plan.least_caught_percent * recall["of"] <= 100 * recall["count"]}
     if plan.most_false_per_week is not None:
-        rate = trial["false"]["per_week"] if trial else None
-        marks["false_alerts"] = rate is not None and rate <= plan.most_false_per_week
+        rate = trial["false"]["per_week"] if trial and trial["is_long_enough"] else math.inf
+        marks["false_alerts"] = rate <= plan.most_false_per_week
     return summary(test, scope.now_s) | {
         "settings": test.settings,
         "settings_changed": test.settings_changed,

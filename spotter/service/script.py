@@ -51,6 +51,7 @@ class Reading:
     reviewed: tuple[str, ...] = ()
     delay_s: float | None = None  # from the end of the speech to the alert
     was_real: bool = False  # it was not taken for a drill
+    taken_for: str | None = None  # the id of a line, if it was
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,7 +22,6 @@ class OnAir(NamedTuple):
     reading: Reading
     ended_at_s: float
     is_unit_sure: bool
-    line_id: str | None  # that it was taken for as it was heard
 
 
 def line_id(test: OnAirTest, line: Line) -> str:
@@ -30,12 +29,13 @@ def line_id(test: OnAirTest, line: Line) -> str:
 
 
 def expected_calls(test: OnAirTest) -> list[ExpectedCall]:
-    """A line that was missed or struck out is over, so the same words are then a real call."""
+    """The lines still to come, and those that have been counted, which may be read back."""
     where = test.plan.channel, test.plan.agency, test.from_s, test.until_s
     return [
         ExpectedCall(line_id(test, line), line.codeword, line.unit, *where)
         for line in test.lines
-        if line.is_call and (line.is_open or line.is_caught)
+        if line.is_call and not line.is_struck
+        if line.reading is None or line.reading.taken_for == line_id(test, line)
     ]
 
 
@@ -57,7 +57,7 @@ def on_air(test: OnAirTest, state: State) -> list[OnAir]:
         ):
             is_sure = said.unit_is_sure and said.unit_from != "earlier"
             reading = Reading(said.id, said.started_at_s, said.text, said.unit)
-            found[said.id] = OnAir(reading, ended_at_s(said), is_sure, None)
+            found[said.id] = OnAir(reading, ended_at_s(said), is_sure)
     for name, own in items.items():
         if any(each.finding.dispatcher_proof for each in own):
             found.pop(name, None)
@@ -80,8 +80,9 @@ def _with_findings(said: OnAir | None, items: Sequence[Item]) -> OnAir:
         reviewed=tuple(each.finding.codeword for each in items if each.finding.tier == "review"),
         delay_s=round(max(0.0, first.heard_at_s - end_s), 1) if alerts else None,
         was_real=any(not each.expected_id for each in alerts),
+        taken_for=first.expected_id,
     )
-    return OnAir(reading, end_s, call.unit_from != "earlier", first.expected_id)
+    return OnAir(reading, end_s, call.unit_from != "earlier")
 
 
 def tick_lines(test: OnAirTest, heard: Sequence[OnAir], now_s: float) -> OnAirTest:
@@ -98,7 +99,7 @@ def tick_lines(test: OnAirTest, heard: Sequence[OnAir], now_s: float) -> OnAirTe
 
 def _line_of(test: OnAirTest, heard: OnAir, now_s: float) -> Line | None:
     reading, unread = heard.reading, [line for line in test.lines if line.is_open]
-    if scripted := next((e for e in test.lines if line_id(test, e) == heard.line_id), None):
+    if scripted := next((e for e in test.lines if line_id(test, e) == reading.taken_for), None):
         # With several rounds, it may have been taken for an earlier one that was missed.
         same = (e for e in unread if e.is_call and _says(e) == _says(scripted))
         return next(same, None)

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.console.page import button, expect_accessible, expect_tidy, expect_tune, open_console
-from tests.listening import Listening
+from tests.listening import Listening, run_spotter
 from tests.notify.rig import SECRET, Receiver
 from tests.support import FIXTURES
 
@@ -27,7 +27,7 @@ def pages_of(page):
 
 
 def paged_about(receiver):
-    events = [post.json for post in receiver.accepted()]
+    events = [post.json["data"] for post in receiver.accepted()]
     return [event["codeword"] for event in events if event["type"] == "alert"]
 
 
@@ -61,7 +61,7 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             page.get_by_label("Name of the centre").fill("Harbor Fire")
             for name in ("Engine 1", "Medic 11", "Code Blue", "Signal 1"):
                 page.get_by_label(name, exact=True).check()
-            page.get_by_label("least % caught").fill("50")
+            page.get_by_label("% caught").fill("50")
             expect_accessible(page)
             button(page, "Write the script").click()
             SHOT(page, "planned")
@@ -81,7 +81,8 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
                 button(page, "Hear line 4").click()
             assert played.value.ok
             SHOT(page, "running")
-            assert command("backup", "b.zip", "--data-dir", spotter.data_dir)[0] == 0
+            # In a process of its own, since it lowers its priority.
+            assert run_spotter("backup", "b.zip", "--data-dir", spotter.data_dir).returncode == 0
             assert command("restore", "b.zip", "--data-dir", spotter.data_dir)[0] == 2
 
             button(page, "End the test now").click()
@@ -123,4 +124,5 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
 
 
 def SHOT(page, name):
-    time.sleep(1); page.screenshot(path=f"/tmp/service-shots/{name}.png", full_page=True)
+    time.sleep(1)
+    page.screenshot(path=f"/tmp/service-shots/{name}.png", full_page=True)

@@ -67,6 +67,12 @@ def missed(centre, url, line):
     centre.wait()
 
 
+def caught_as_real(centre, url, line):
+    centre.read(line, unit=None, unit_from=None)
+    assert centre.results(url)[0] == "caught"
+    centre.post("/api/incidents/f1/close", outcome="drill")
+
+
 def clock_set_back_and_caught_up(centre, url, line):
     centre.clock.step(-3600)
     centre.wait(1)
@@ -82,6 +88,7 @@ def clock_set_back_and_caught_up(centre, url, line):
         (None, {"channel": "tac 2"}),
         (read_twice, {}),
         (missed, {}),
+        (caught_as_real, {}),
         (clock_set_back_and_caught_up, {}),
         (lambda centre, url, _: centre.post(f"{url}/correct", line=1, struck=True), {}),
         (lambda centre, url, _: centre.post(f"{url}/end"), {}),

@@ -53,10 +53,10 @@ function testReport(test) {
     }),
     h("h2", "Calls caught"),
     h("div.pair", recall("Codeword", test.by_codeword), recall("Crew", test.by_crew)),
-    h("h2", "False alerts in the silent trial"),
+    h("h2", "The silent trial"),
     trial ? [
-      h("p", h("b", `${weekly(trial.false)}. `), trialWords(trial)),
-      tested.length > 0 && h("p", tested.map((each) => `${each.label}: ${weekly(each.false)}. `), "No other codeword had any."),
+      h("p", trialWords(trial)),
+      tested.length > 0 && h("p", tested.map((each) => `${each.label}: ${trial.is_long_enough ? weekly(each.false) : each.false.count}. `), "No other codeword had any."),
     ] : h("p", "No trial has been run, so false alerts have not been measured."),
     h("p.dim", "Each range is a 95% confidence interval. Crews read these lines calmly, and a call made under stress may be harder to hear. ",
       "This is the site’s own test, and no certification."),

@@ -21,17 +21,17 @@ export const shareRange = ({ of, low, high }) => of > 0 && `${percent(low)} to $
 
 const rate = (value) => value.toLocaleString(undefined, { maximumFractionDigits: value < 10 ? 1 : 0 });
 const rateRange = ({ low, high }) => `${rate(low)} to ${rate(high)}`;
-export const weekly = (figure) =>
-  figure.per_week === null ? "Nothing has been listened to yet" : `${rate(figure.per_week)} a week (likely ${rateRange(figure)})`;
+export const weekly = (figure) => `${rate(figure.per_week)} a week (likely ${rateRange(figure)})`;
 
 export const trialWords = (trial) => [
+  h("b", trial.is_long_enough ? `False alerts: ${weekly(trial.false)}. ` : "A rate needs at least a day of listening. "),
   `${trial.false.count} false and ${trial.real} real in ${words.duration(trial.listened_s)} of listening, `,
   `from ${words.dateTime(trial.from)}${trial.is_running ? " until now" : ` to ${words.dateTime(trial.until)}`}.`,
   trial.waiting > 0 && ` ${trial.waiting} not yet judged in Review ${trial.waiting === 1 ? "counts" : "count"} as false.`,
 ];
 
 export const trialTable = (trial) =>
-  trial.listened_s > 0 && table(["Codeword", "Real", "False", "False a week", "Likely range"], trial.codewords.map((each) =>
+  trial.is_long_enough && table(["Codeword", "Real", "False", "False a week", "Likely range"], trial.codewords.map((each) =>
     [each.label, each.real, each.false.count, rate(each.false.per_week), rateRange(each.false)],
   ));
 

@@ -2,7 +2,7 @@
 import { call, query } from "./api.js";
 import { field, h, onePress, submitted, table } from "./dom.js";
 import { hear, hearButton } from "./player.js";
-import { outOf, RESULTS, shareRange, testUrl, trialTable, trialWords, verdict, weekly } from "./service-words.js";
+import { outOf, RESULTS, shareRange, testUrl, trialTable, trialWords, verdict } from "./service-words.js";
 import { act, changed, may, nowMs, secondsSince, singly, state } from "./state.js";
 import * as words from "./words.js";
 
@@ -73,9 +73,9 @@ export function serviceView() {
 
 const trialPanel = (trial) =>
   h("section.panel", { "aria-label": "Silent trial" },
-    h("h2", "Silent trial"),
+    h("h2", "Silent trial", trial?.is_running && `, until ${words.dateTime(trial.until)}`),
     trial
-      ? [h("p.effect", "False alerts: ", h("b", weekly(trial.false))), h("p", trialWords(trial)), trialTable(trial)]
+      ? [h("p", trialWords(trial)), trialTable(trial)]
       : h("p.dim", "None has been run. Whoever keeps the config can start one, with trial_until."),
   );
 
@@ -122,7 +122,7 @@ function planPanel() {
   const choices = (legend, name, options) => options.length > 0 && h("fieldset.choices", h("legend", legend),
     options.map(([value, label]) => h("label", { "data-key": value }, h("input", { type: "checkbox", name, value }), label)));
   const number = (label, name, limits) => field(label, h("input", { name, type: "number", value: last[name], ...limits }));
-  return h("form.panel", { onsubmit: submitted(plan) },
+  return h("form.panel.plan", { onsubmit: submitted(plan) },
     h("h2", "New on-air test"),
     h("div.line",
       field("Channel", h("select", { name: "channel", required: true, onchange: ({ target }) => ((channel = target.value), changed()) },
@@ -133,10 +133,10 @@ function planPanel() {
     field(`${crews.length ? "Other crews" : "Crews"}, with commas between`, h("input", { name: "others", placeholder: "Engine 7, Medic 11", autocomplete: "off" })),
     choices("Codewords", "codeword", Object.entries(overview.channels[chosen] ?? {})),
     h("div.line",
-      number("Rounds", "rounds", { min: 1, max: 10, required: true }),
+      number("Times each", "rounds", { min: 1, max: 10, required: true }),
       number("Minutes, at most", "minutes", { min: 1, max: 120, required: true }),
-      number("Pass: least % caught", "least_caught_percent", { min: 1, max: 100, step: "any", required: true }),
-      overview.trial && number("Pass: most false a week", "most_false_per_week", { min: 0, max: 10000, step: "any" }),
+      number("To pass: % caught", "least_caught_percent", { min: 1, max: 100, step: "any", required: true }),
+      overview.trial && number("and false a week, at most", "most_false_per_week", { min: 0, max: 10000, step: "any" }),
     ),
     h("div.line", h("button.primary", "Write the script")),
   );
