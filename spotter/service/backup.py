@@ -57,6 +57,8 @@ def write_backup(
             f"{data_dir}: holds no data of spotter's that you may read. Give the --data-dir or "
             "--config that `spotter listen` uses."
         )
+    for left in scratch.glob(".copy-*"):  # by a backup that was killed
+        shutil.rmtree(left)
     found = (*data_dir.iterdir(), *data_dir.glob("tests/*/*"))
     names = sorted(each.relative_to(data_dir).as_posix() for each in found if each.is_file())
     names = [name for name in names if _is_wanted(name)]
@@ -88,7 +90,7 @@ def _add_file(add: Add, name: str, path: Path, scratch: Path) -> None:
         with suppress(FileNotFoundError), path.open("rb") as file:  # it may have just been deleted
             add(name, file)
         return
-    with tempfile.TemporaryDirectory(dir=scratch, prefix=".backup-") as folder:
+    with tempfile.TemporaryDirectory(dir=scratch, prefix=".copy-") as folder:
         (copy_path := Path(folder, name)).touch(0o600)
         try:
             with database.read_only(path, 10) as live, closing(sqlite3.connect(copy_path)) as copy:
@@ -138,7 +140,7 @@ def restore(
             ) from None
         except UsageError as error:
             raise UsageError(str(error).replace(scratch, str(path))) from None
-        _hand_over(data_dir, staged.rglob("*"))
+        _hand_over(data_dir, [*staged.rglob("*"), *data_dir.glob("*.lock")])
         return made, _swap(staged, data_dir)
 
 
@@ -170,7 +172,7 @@ def _swap(staged: Path, data_dir: Path) -> Path | None:
     aside, moves = None, []
     if present:
         aside = Path(tempfile.mkdtemp(dir=data_dir, prefix=time.strftime("before-restore-%Y%m%d-")))
-        _hand_over(data_dir, iter([aside]))
+        _hand_over(data_dir, [aside])
         moves = [(each, aside / each.name) for each in present]
     with ExitStack() as undo:
         for source, target in moves + [(each, data_dir / each.name) for each in staged.iterdir()]:
@@ -180,12 +182,12 @@ def _swap(staged: Path, data_dir: Path) -> Path | None:
     return aside
 
 
-def _hand_over(data_dir: Path, paths: Iterator[Path]) -> None:
+def _hand_over(data_dir: Path, paths: Sequence[Path]) -> None:
     """Under sudo, the service's own user must still be able to use them."""
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         owner = data_dir.stat()
         for path in paths:
-            os.chown(path, owner.st_uid, owner.st_gid)
+            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from spotter.service.sealed import SUMS, sealed_zip
 _ALL_TRAFFIC = 100_000
 _STYLE = (
     "body{font:11pt/1.35 system-ui,sans-serif;max-width:60rem;margin:2rem auto}"
-    "table{border-collapse:collapse;width:100%}"
+    "@page{margin:15mm}h2{break-after:avoid}table{border-collapse:collapse;width:100%}"
     "th,td{padding:.3rem .8rem .3rem 0;border-bottom:1px solid #ccc;text-align:left}"
 )
 _FACTS = {

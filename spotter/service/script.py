@@ -33,7 +33,6 @@ class Plan(BaseModel, frozen=True):
     channel: str = Field(max_length=500)
     crews: tuple[Name, ...] = Field(max_length=20)
     codewords: tuple[Name, ...] = Field(max_length=20)
-    rounds: int = Field(1, ge=1, le=10)
     minutes: int = Field(30, ge=1, le=120)
     least_caught_percent: float = Field(90, gt=0, le=100)
     most_false_per_week: float | None = Field(None, ge=0, le=10_000)
@@ -118,19 +117,20 @@ def plan_test(plan: Plan, config: Config, now_s: float) -> OnAirTest:
     if unknown := [name for name in plan.codewords if name not in alarms]:
         raise RefusedError(f'"{unknown[0]}" sounds no alarm on {plan.channel}. Leave it out.')
     codewords = [alarms[name] for name in dict.fromkeys(plan.codewords)]
-    if not 0 < plan.rounds * len(crews) * len(codewords) <= MAX_CALLS:
+    if not 0 < len(crews) * len(codewords) <= MAX_CALLS:
         raise RefusedError(
             f"Choose at least one crew and one codeword, and at most {MAX_CALLS} calls in all."
         )
     own = config.for_agency(plan.agency)
     rules = Rules(own, load_roster(own), config.source_of(plan.channel))
     wording = tomllib.loads(Path(__file__).with_name("script.toml").read_text("utf-8"))
+    centre = next(iter(own.dispatch_names), "Dispatch")
     lines: list[Line] = []
 
     def add(crew: str, codeword: Codeword, is_call: bool, choices: Sequence[str]) -> None:
         turn = len(lines) % len(wording["calls"])
         for words, shape in product(choices, wording["calls"][turn:] + wording["calls"][:turn]):
-            text = shape.format(unit=crew, words=words)
+            text = shape.format(centre=centre, unit=crew, words=words)
             alerts = [each for each in try_text(rules, text).findings if each.tier == "alert"]
             raised = [(each.codeword, same_unit(each.unit, crew)) for each in alerts]
             if raised == [(codeword.id, True)] * is_call:
@@ -143,10 +143,11 @@ def plan_test(plan: Plan, config: Config, now_s: float) -> OnAirTest:
                 "call sign as it is said on the air, and put it in the roster if it is unusual."
             )
 
-    for turn, (at, codeword) in product(range(plan.rounds), enumerate(codewords)):
+    # One line for each crew and codeword, so that a call that is made twice always sounds.
+    for at, codeword in enumerate(codewords):
         for crew in crews:
             add(crew, codeword, True, codeword.phrases)
         alike = wording["sound_alikes"].get(codeword.id, wording["routine"])
-        add(crews[(turn + at) % len(crews)], codeword, False, [alike])
+        add(crews[at % len(crews)], codeword, False, [alike])
     plan = plan.model_copy(update={"crews": tuple(crews)})
     return OnAirTest(secrets.token_hex(6), plan, now_s, tuple(lines))

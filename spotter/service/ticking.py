@@ -99,10 +99,8 @@ def tick_lines(test: OnAirTest, heard: Sequence[OnAir], now_s: float) -> OnAirTe
 
 def _line_of(test: OnAirTest, heard: OnAir, now_s: float) -> Line | None:
     reading, unread = heard.reading, [line for line in test.lines if line.is_open]
-    if scripted := next((e for e in test.lines if line_id(test, e) == reading.taken_for), None):
-        # With several rounds, it may have been taken for an earlier one that was missed.
-        same = (e for e in unread if e.is_call and _says(e) == _says(scripted))
-        return next(same, None)
+    if reading.taken_for:
+        return next((line for line in unread if line_id(test, line) == reading.taken_for), None)
     if now_s < heard.ended_at_s + SETTLE_S:
         return None
     if reading.unit and heard.is_unit_sure:
@@ -110,10 +108,6 @@ def _line_of(test: OnAirTest, heard: OnAir, now_s: float) -> Line | None:
     best = max(unread, key=lambda line: _likeness(line, reading), default=None)
     least = _LEAST_LIKENESS_IF_REAL if reading.was_real else _LEAST_LIKENESS
     return best if best and _likeness(best, reading) >= least else None
-
-
-def _says(line: Line) -> tuple[str, str]:
-    return line.unit, line.codeword
 
 
 def _likeness(line: Line, reading: Reading) -> float:

@@ -3,9 +3,9 @@
 The history is synthetic. It needs a POSIX system, and about 2 GB in the temporary folder.
 """
 
-import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -27,6 +27,11 @@ END_S = datetime(2027, 1, 1).timestamp()
 MONTH_S = 31 * 86_400
 KEEP_ALL = "[incidents]\nkeep_text_days = 100000\n"
 ROUNDS = 9
+# A child's peak starts at its parent's size, so the parent must be a small one.
+PEAK_OF_CHILD = (
+    "import resource, subprocess, sys; subprocess.check_call(sys.argv[1:]); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def fill(folder, months):
@@ -70,12 +75,8 @@ def report_ms(folder):
 def back_up(folder):
     """The command's peak memory, in the system's own unit."""
     arguments = ["backup", folder / "backup.zip", "--data-dir", folder / "data"]
-    with subprocess.Popen(
-        [*COMMAND, *arguments], env=ENVIRONMENT, stdout=subprocess.DEVNULL
-    ) as run:
-        _, status, usage = os.wait4(run.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss
+    command = [sys.executable, "-c", PEAK_OF_CHILD, *COMMAND, *arguments]
+    return int(subprocess.check_output(command, env=ENVIRONMENT).split()[-1])
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The whole path, with the real command, model and browser."""
 
 import re
-import time
 from contextlib import closing
 from datetime import date, timedelta
 
@@ -56,7 +55,6 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             spotter.wait_for("reloaded")
             tab("Service")
             expect(page.get_by_label("Silent trial")).to_contain_text("1 false and 0 real")
-            SHOT(page, "overview")
 
             page.get_by_label("Name of the centre").fill("Harbor Fire")
             for name in ("Engine 1", "Medic 11", "Code Blue", "Signal 1"):
@@ -64,7 +62,6 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             page.get_by_label("% caught").fill("50")
             expect_accessible(page)
             button(page, "Write the script").click()
-            SHOT(page, "planned")
             button(page, "Start the test").click()
             expect(page.locator("#banners")).to_contain_text("On-air test")
             lines = page.get_by_label("On-air test").locator("table").first.locator("tbody tr")
@@ -80,7 +77,6 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             with page.expect_response("**/audio/4") as played:
                 button(page, "Hear line 4").click()
             assert played.value.ok
-            SHOT(page, "running")
             # In a process of its own, since it lowers its priority.
             assert run_spotter("backup", "b.zip", "--data-dir", spotter.data_dir).returncode == 0
             assert command("restore", "b.zip", "--data-dir", spotter.data_dir)[0] == 2
@@ -92,23 +88,20 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             button(page, "Sign the report").click()
             expect(page.get_by_label("On-air test")).to_contain_text("Signed by Supervisor")
             expect_tidy(page)
-            SHOT(page, "signed")
             with page.expect_popup() as opened:
                 page.get_by_role("link", name="Print the report").click()
             report = opened.value
             for words in (
-                *("Harbor Fire", "Pass spotter caught 1 of 2 (50%)", "9 to 91%", "MissedLine 4"),
+                *("Harbor Fire", "Pass. spotter caught 1 of 2 (50%)", "9 to 91%", "MissedLine 4"),
                 *("model base", "Code 3 Cover: ", "Signed at the console by Supervisor"),
             ):
                 expect(report.locator("main")).to_contain_text(words)
             assert pages_of(report) == 1
-            report.pdf(path="/tmp/service-shots/report.pdf", format="Letter")
             button(page, "Back").click()
             with page.expect_popup() as opened:
                 button(page, "Open the report").click()
             expect(opened.value.locator("main")).to_contain_text("1 alert: 0 real")
             expect_accessible(opened.value)
-            SHOT(opened.value, "monthly")
         assert paged_about(chief) == ["mayday"]
 
         assert command("restore", "b.zip", "--data-dir", spotter.data_dir)[0] == 0
@@ -118,11 +111,5 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
         ):
             expect(page.locator("#alerts")).to_contain_text(re.compile("Mayday.*Paused", re.I))
             expect_tune(page, "quiet")
-            SHOT(page, "restored")
             assert spotter.finish() == 0  # which sends whatever waits
         assert paged_about(chief) == ["mayday"]
-
-
-def SHOT(page, name):
-    time.sleep(1)
-    page.screenshot(path=f"/tmp/service-shots/{name}.png", full_page=True)

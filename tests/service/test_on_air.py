@@ -18,7 +18,9 @@ def centre(tmp_path):
 
 def test_every_built_in_alarm_has_a_line_and_a_sound_alike():
     names = tuple(alarms_on(Config(), None, "any"))
-    test = plan_test(Plan(channel="any", crews=("Ladder 3",), codewords=names), Config(), 0.0)
+    plan = Plan(channel="any", crews=("Ladder 3", "L3"), codewords=names)
+    test = plan_test(plan, Config(dispatch_names=("Valley",)), 0.0)
+    assert test.lines[0].text == "Valley, Ladder 3, Utah."
     assert [line.codeword for line in test.lines if line.is_call] == list(names)
     assert [line.codeword for line in test.lines if not line.is_call] == list(names)
 
@@ -117,15 +119,6 @@ def test_an_emergency_is_not_taken_for_a_line_that_it_resembles(centre):
     assert set(centre.results(url)) == {"waiting"}
 
 
-def test_a_later_round_is_not_credited_to_one_that_was_missed(centre):
-    url, lines = centre.start_test(crews=["Engine 7"], codewords=["utah"], rounds=2)
-    centre.read(lines[0], routine=True)
-    centre.wait()
-    centre.read(lines[2])
-    assert centre.results(url) == ["missed", "waiting", "caught", "waiting"]
-    assert centre.alerts() == []
-
-
 def test_a_supervisor_corrects_lines_until_the_report_is_signed(centre):
     url, lines = centre.start_test(codewords=["utah"])
     centre.read(lines[0], routine=True, utterance="Thank you.", unit=None)
@@ -174,12 +167,13 @@ def test_a_test_survives_a_restart_and_a_disk_that_fails(tmp_path):
 
 
 def test_a_plan_that_would_page_people_is_refused(centre):
+    alarms = list(alarms_on(centre.config, None, "fire-main"))
     for changes, words in [
         ({"channel": "fire-mian"}, "has not heard that channel"),
         ({"crews": ["the lads"]}, "as it is said on the air"),
         ({"crews": [" "]}, "at least one crew"),
         ({"codewords": ["withdraw"]}, "sounds no alarm"),
-        ({"crews": [f"Engine {n}" for n in range(1, 12)], "rounds": 5}, "at most 100"),
+        ({"crews": [f"Engine {n}" for n in range(1, 21)], "codewords": alarms}, "at most 100"),
         ({"minutes": 600}, "minutes"),
     ]:
         answer = centre.http.post("/api/tests", json=PLAN | changes)

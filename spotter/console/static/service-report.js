@@ -17,7 +17,7 @@ const script = (test) => [
   h("p", h("b", "Wait until the supervisor says that the test has begun. "),
     "Then read each of your lines once, in order, as written and in your usual voice. Leave a few seconds between lines."),
   h("p", h("b", "Anything else is real. "), "A line that is read twice, by another crew or after the test raises a real alert. ",
-    "In a real emergency, call as you always would, and then call again."),
+    "In a real emergency, call as you always would, and then call again: the second call is never taken for a drill."),
   h("div.script", table(["Line", "Crew", "Say"], test.lines.map((each) => [each.number, h("b", each.unit), each.text]))),
 ];
 
@@ -27,10 +27,10 @@ function testReport(test) {
   const listed = (fits) => lines.some(fits) && numbers(lines.filter(fits));
   const recall = (heading, groups) => table([heading, "Caught", "Likely range"], groups.map((each) => [each.name, outOf(each), shareRange(each)]));
   const mark = (isMet, text) => [text, ": ", h("b", isMet ? "met" : "not met"), ". "];
-  const tested = trial?.codewords.filter((each) => each.false.count > 0) ?? [];
+  const alerting = trial?.codewords.filter((each) => each.false.count > 0) ?? [];
   return h("div.sheet", { class: Math.max(test.by_crew.length, test.by_codeword.length) > ROOMY_ROWS && "crowded" },
     h("h1", `On-air test: ${place(test)}`),
-    h("p.verdict", verdict(test), ` spotter caught ${outOf(test.caught)} of the calls that crews read.`,
+    h("p.verdict", verdict(test), ` spotter caught ${outOf(test.caught)} of the scripted calls.`,
       test.caught.of > 0 && ` The true share is likely to be ${shareRange(test.caught)}.`),
     facts({
       "The site’s mark": [
@@ -56,7 +56,8 @@ function testReport(test) {
     h("h2", "The silent trial"),
     trial ? [
       h("p", trialWords(trial)),
-      tested.length > 0 && h("p", tested.map((each) => `${each.label}: ${trial.is_long_enough ? weekly(each.false) : each.false.count}. `), "No other codeword had any."),
+      alerting.length > 0 && h("p", alerting.map((each) => `${each.label}: ${trial.is_long_enough ? weekly(each.false) : each.false.count}. `),
+        alerting.length < trial.codewords.length && "No other codeword had any."),
     ] : h("p", "No trial has been run, so false alerts have not been measured."),
     h("p.dim", "Each range is a 95% confidence interval. Crews read these lines calmly, and a call made under stress may be harder to hear. ",
       "This is the site’s own test, and no certification."),

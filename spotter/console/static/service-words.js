@@ -35,4 +35,4 @@ export const trialTable = (trial) =>
     [each.label, each.real, each.false.count, rate(each.false.per_week), rateRange(each.false)],
   ));
 
-export const verdict = ({ passed }) => h("b", { class: passed ? "good" : "warn" }, passed ? "✓ Pass" : "✕ Fail");
+export const verdict = ({ passed }) => h("b", { class: passed ? "good" : "warn" }, passed ? "✓ Pass." : "✕ Fail.");

@@ -116,10 +116,10 @@ async function plan(fields, form) {
 
 function planPanel() {
   const channels = Object.keys(overview.channels);
-  const last = overview.tests[0] ?? { minutes: 30, rounds: 1, least_caught_percent: 90, crews: [] };
+  const last = overview.tests[0] ?? { minutes: 30, least_caught_percent: 90, crews: [] };
   const chosen = [channel, last.channel, channels[0]].find((name) => channels.includes(name));
   const crews = [...new Set([...last.crews, ...state.roster])];
-  const choices = (legend, name, options) => options.length > 0 && h("fieldset.choices", h("legend", legend),
+  const choices = (legend, name, options) => options.length > 0 && h("fieldset.choices.scroll", h("legend", legend),
     options.map(([value, label]) => h("label", { "data-key": value }, h("input", { type: "checkbox", name, value }), label)));
   const number = (label, name, limits) => field(label, h("input", { name, type: "number", value: last[name], ...limits }));
   return h("form.panel.plan", { onsubmit: submitted(plan) },
@@ -133,7 +133,6 @@ function planPanel() {
     field(`${crews.length ? "Other crews" : "Crews"}, with commas between`, h("input", { name: "others", placeholder: "Engine 7, Medic 11", autocomplete: "off" })),
     choices("Codewords", "codeword", Object.entries(overview.channels[chosen] ?? {})),
     h("div.line",
-      number("Times each", "rounds", { min: 1, max: 10, required: true }),
       number("Minutes, at most", "minutes", { min: 1, max: 120, required: true }),
       number("To pass: % caught", "least_caught_percent", { min: 1, max: 100, step: "any", required: true }),
       overview.trial && number("and false a week, at most", "most_false_per_week", { min: 0, max: 10000, step: "any" }),
