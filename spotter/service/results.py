@@ -11,10 +11,10 @@ from spotter.incidents.actions import all_codewords
 from spotter.incidents.incident import Item
 from spotter.incidents.manager import IncidentManager
 from spotter.incidents.queries import Viewer
-from spotter.incidents.unit_names import same_unit
 from spotter.service.follower import Service
 from spotter.service.listening import listened_s
 from spotter.service.script import Line, OnAirTest, Reading
+from spotter.text.units import same_unit
 
 _SHORTEST_TRIAL_H = 24  # a quiet hour must not meet a mark for a week
 

@@ -13,12 +13,12 @@ from pydantic import AfterValidator, BaseModel, Field
 from spotter.core.errors import RefusedError
 from spotter.core.events import Json
 from spotter.core.sanitise import one_line
-from spotter.incidents.unit_names import same_crew, same_unit
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import try_text
 from spotter.spotting.rules import Rules
+from spotter.text.units import same_crew, same_unit
 
 MAX_CALLS = 100
 

@@ -8,8 +8,8 @@ from rapidfuzz import fuzz
 
 from spotter.incidents.incident import ExpectedCall, Item, ended_at_s
 from spotter.incidents.state import State
-from spotter.incidents.unit_names import plain_words, same_crew
 from spotter.service.script import Line, OnAirTest, Reading
+from spotter.text.units import plain_words, same_crew
 
 SETTLE_S = 4.0  # a second listen may yet find the codeword
 _LEAST_LIKENESS = 60

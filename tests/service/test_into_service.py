@@ -40,14 +40,11 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             open_console(browser, spotter.url) as page,
         ):
 
-            def say(name):
-                spotter.play(FIXTURES / name, realtime=True)  # or it would be dated before the test
-
             def tab(name):
                 page.locator("#tabs").get_by_role("link", name=name).click()
 
             page.get_by_label("Your name").fill("Supervisor")
-            say("code-3-cover.wav")
+            spotter.play(FIXTURES / "code-3-cover.wav")
             tab("Review")
             button(page, "Not a call").click()
             spotter.wait_for("reviewed")
@@ -66,13 +63,13 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             expect(page.locator("#banners")).to_contain_text("On-air test")
             lines = page.get_by_label("On-air test").locator("table").first.locator("tbody tr")
 
-            say("code-blue.wav")
+            spotter.play(FIXTURES / "code-blue.wav", realtime=True)  # or it predates the test
             expect(lines.nth(1)).to_contain_text(re.compile(r"Caught.*Medic 11\d+\.\d s"))
             expect_tune(page, "quiet")
-            say("mayday.wav")
+            spotter.play(FIXTURES / "mayday.wav")
             expect_tune(page, "rising")
             button(page, "Acknowledge").first.click()
-            say("alike-signal-10.flac")  # for the line with Signal 1
+            spotter.play(FIXTURES / "alike-signal-10.flac")  # for the line with Signal 1
             expect(lines.nth(3)).to_contain_text("Missed")
             with page.expect_response("**/audio/4") as played:
                 button(page, "Hear line 4").click()
@@ -109,7 +106,7 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             Listening(tmp_path, "-", config=site) as spotter,
             open_console(browser, spotter.url) as page,
         ):
-            expect(page.locator("#alerts")).to_contain_text(re.compile("Mayday.*Paused", re.I))
+            expect(page.locator("#alerts")).to_contain_text(re.compile("Mayday.*Resume and page"))
             expect_tune(page, "quiet")
             assert spotter.finish() == 0  # which sends whatever waits
         assert paged_about(chief) == ["mayday"]
