@@ -1,5 +1,6 @@
 """What the routes work with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Annotated, Any, Protocol, TypeVar
@@ -12,7 +13,7 @@ from spotter.console.limits import Refusal, ThreadPool
 from spotter.console.logins import Logins
 from spotter.console.mistakes import refusal_for
 from spotter.console.roles import Desk, Role, may_act_as
-from spotter.console.site_status import others_names, without
+from spotter.console.site_status import others_names, without, without_troubles_of
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event, Json
 from spotter.core.messages import Faults
@@ -90,7 +91,7 @@ class Context:
             return event
         match event["type"]:
             case "trouble" | "recovered":
-                is_shown = event["source"] not in self.hidden_from(desk.agency)
+                is_shown = event["source"] not in self.troubles_hidden_from(desk.agency)
             case "ready" | "reloaded":
                 hidden = self.hidden_from(desk.agency)
                 sources = [each for each in event.get("sources", ()) if each not in hidden]
@@ -113,13 +114,18 @@ class Context:
 
     def hidden_from(self, agency: str | None) -> set[str]:
         """The names of other agencies' channels, sources and destinations."""
-        if agency is None:
-            return set()
-        minded = partial(self.minds, agency)
-        return others_names(self.status.snapshot(), self.settings.config, minded)
+        return self._names_unless(Viewer(agency).sees) if agency else set()
+
+    def troubles_hidden_from(self, agency: str | None) -> set[str]:
+        """The same, but for agencies with no desk open, whose troubles somebody must hear of."""
+        return self._names_unless(partial(self.minds, agency)) if agency else set()
+
+    def _names_unless(self, is_seen: Callable[[str | None], bool]) -> set[str]:
+        return others_names(self.status.snapshot(), self.settings.config, is_seen)
 
     def status_for(self, agency: str | None) -> Json:
-        return without(self.status.snapshot(), self.hidden_from(agency))
+        status = without(self.status.snapshot(), self.hidden_from(agency))
+        return without_troubles_of(status, self.troubles_hidden_from(agency))
 
     def agencies_of(self, desk_agency: str | None) -> list[str]:
         return [name for name in self.settings.config.agencies if desk_agency in (None, name)]

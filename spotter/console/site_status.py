@@ -25,17 +25,19 @@ def others_names(status: Json, config: Config, sees: Callable[[str | None], bool
 
 
 def without(status: Json, names: set[str]) -> Json:
+    return status | {
+        "channels": [each for each in status["channels"] if each["channel"] not in names],
+        "destinations": [each for each in status["destinations"] if each["name"] not in names],
+    }
+
+
+def without_troubles_of(status: Json, names: set[str]) -> Json:
     faults = [each for each in status["faults"] if each["source"] not in names]
     state = status["state"]
     if len(faults) < len(status["faults"]) and state in ("deaf", "trouble"):
         is_deaf = any(each["deaf"] for each in faults)
         state = "deaf" if is_deaf else "trouble" if faults else "listening"
-    return status | {
-        "state": state,
-        "faults": faults,
-        "channels": [each for each in status["channels"] if each["channel"] not in names],
-        "destinations": [each for each in status["destinations"] if each["name"] not in names],
-    }
+    return status | {"state": state, "faults": faults}
 
 
 def alarms_off(config: Config, hidden: set[str]) -> list[Json]:

@@ -32,7 +32,6 @@ roster = ["Engine 7"]
 """
 NORTH = {"agency": "North", "channel": "zq-main", "source": "zq-radio"}
 SOUTH = {"agency": "South", "channel": "south-main", "source": "south-radio"}
-AWAITING = ("/api/tuning", "/api/tuning/trial", "/api/settings", "/api/settings/log")
 AS_NORTH, AS_SOUTH = ("zq desk", PASSWORD), ("south", PASSWORD)
 
 
@@ -82,9 +81,7 @@ def walk(rig, ids, auth, methods):
     body |= {"reason": "x", "agency": "North", "source": "zq-main", "cause": "lost"}
     body |= {"codeword": "zq-word", "sensitivity": 0.1}
     for route in (route for router in ROUTERS for route in router.routes):
-        for method in (
-            route.methods & methods if route.path not in (*AWAITING, "/api/events") else ()
-        ):
+        for method in route.methods & methods if route.path != "/api/events" else ():
             given = {"action": "end", "number": 1, "month": time.strftime("%Y-%m")}
             for path in {route.path.format_map(defaultdict(each.__str__, given)) for each in ids}:
                 answer = rig.http.request(method, path, json=body, auth=auth)
@@ -131,6 +128,10 @@ def test_an_alarm_with_no_desk_of_its_own_sounds_at_the_others_until_it_has_one(
         assert rig.http.get(f"/api/audio/{alert_id}", auth=AS_SOUTH).status_code == 200
         assert rig.http.post(f"{url}/ack", auth=AS_SOUTH).json()["acknowledged_by"] == "south"
         assert rig.http.get("/api/history/incidents", auth=AS_SOUTH).json()["items"] == []
+        rig.tracker.report("zq-main", "unplugged", "Plug it in.")
+        status = rig.http.get("/api/status", auth=AS_SOUTH).json()
+        assert "zq-main" in [each["source"] for each in status["faults"]]
+        assert [each["channel"] for each in status["channels"]] == ["south-main"]
         with rig.events(auth=AS_NORTH):
             assert rig.http.get(url, auth=AS_SOUTH).status_code == 404
 

@@ -15,7 +15,6 @@ from playwright.sync_api import expect
 import spotter.console
 from spotter.console.accounts import Accounts
 from spotter.incidents import actions
-from spotter.settings.load import load_config
 from spotter.supervision.probes import ChannelStatus
 from tests.console.page import (
     PHONE,
@@ -177,6 +176,7 @@ def test_a_supervisor_makes_an_exception_and_a_codeword_and_a_viewer_is_told(bro
         expect(button(page, "Save the exception")).to_have_count(0)
         page.keyboard.press("Enter")
         expect(page.locator(".trial").first).to_contain_text("would no longer sound")
+        expect(button(page, "Save the exception")).to_have_count(0)
         page.get_by_label("New exception").fill("Utah Lofts")
         page.keyboard.press("Enter")
         button(page, "Save the exception").click()
@@ -212,7 +212,7 @@ def test_review_tuning_drill_and_history(browser, rig):
         page.get_by_role("slider").fill("0.7")
         expect(page.locator(".effect")).to_contain_text("1 of 1")
         button(page, "Save").click()
-        assert wait_until(lambda: load_config(rig.config_path).codewords)["utah"].sensitivity == 0.7
+        assert wait_until(lambda: rig.config.codewords)["utah"].sensitivity == 0.7
 
         page.keyboard.press("2")
         button(page, "Make it an alert").click()

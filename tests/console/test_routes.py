@@ -9,7 +9,6 @@ import pytest
 from spotter.core.clock import iso_time
 from spotter.notify.routing import decide
 from spotter.settings.console import DEFAULT_PORT
-from spotter.settings.load import load_config
 from spotter.settings.notify import NotifySettings
 from tests.console.rig import Rig, first
 from tests.support import wait_until
@@ -140,12 +139,6 @@ def test_a_drill_is_marked(rig):
     manual = rig.http.post("/api/incidents", json={"unit": "Medic 11"}).json()
     assert (drill["drill"], manual["drill"], manual["unit"]) == (True, False, "Medic 11")
     assert "drill" in rig.http.get("/api/export/incidents.csv").text.lower().splitlines()[-1]
-
-
-def test_a_sensitivity_is_saved_to_the_config(rig):
-    answer = rig.http.post("/api/tuning", json={"codeword": "utah", "sensitivity": 0.8})
-    assert answer.status_code == 200
-    assert load_config(rig.config_path).codewords["utah"].sensitivity == 0.8
 
 
 def test_with_no_port_chosen_two_run_side_by_side(tmp_path):

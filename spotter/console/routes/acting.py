@@ -23,9 +23,9 @@ from spotter.incidents.actions import (
     clean,
 )
 from spotter.incidents.incident import Outcome
-from spotter.incidents.unit_names import same_crew
 from spotter.settings.agencies import Agencies
 from spotter.settings.roster import load_roster
+from spotter.text.units import same_crew
 
 router = APIRouter(prefix="/api", dependencies=[needs("dispatcher")])
 

@@ -69,7 +69,7 @@ class Accept(Action):
 @router.post("/api/troubles/accept", dependencies=[needs("dispatcher")])
 async def accept_trouble(request: Request, console: Console) -> Json:
     body = Accept.of(request)
-    if body.source in console.hidden_from(request.state.agency):
+    if body.source in console.troubles_hidden_from(request.state.agency):
         raise Refusal(404, "No such trouble waits to be accepted.")
     await console.pools.action.run(console.faults.accept, body.source, body.cause, body.by)
     return body.model_dump()
