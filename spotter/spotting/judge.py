@@ -18,14 +18,14 @@ from spotter.text.matching import Match, find_matches, overlap
 from spotter.text.numbers import is_other_number
 from spotter.text.words import Span, split_words
 
-_DEFAULT_SENSITIVITY = 0.5
+DEFAULT_SENSITIVITY = 0.5
 _OPEN_MIC_BOOST = 0.2
 _SAME_USE_LIKENESS = 0.85  # "abandoned"
 _DANGER_SHOWN_FROM = 0.5
 _PLAIN_WORDS_MARGIN = 0.15  # of sensitivity: no ear has checked these words, as it has a codeword
 _REVIEW_ONLY = ContextRule(why="a codeword that this site sends only to review")
 _OTHER_NUMBER = ContextRule(why="part of an address, a time or some other number")
-_SELDOM_MET = ContextRule(then="alert", why="routine talk here seldom sounds like it")
+SELDOM_MET = ContextRule(then="alert", why="routine talk here seldom sounds like it")
 _LONGER_NUMBER = ContextRule(why="the start of a longer number")
 
 
@@ -80,8 +80,8 @@ def _verdict(
     needed = sensitivity_needed(evidence.score)
     keenness = rules.keenness.get((codeword.id, codeword.phrases + codeword.exceptions), 0.0)
     # It was measured on plain scores, so it adds to no boost and to no raised sensitivity.
-    if not innocent and keenness > boost and round(needed - keenness, 2) <= _DEFAULT_SENSITIVITY:
-        context, boost = _SELDOM_MET, keenness
+    if not innocent and keenness > boost and round(needed - keenness, 2) <= DEFAULT_SENSITIVITY:
+        context, boost = SELDOM_MET, keenness
     needed = max(0.0, round(needed - boost - _OPEN_MIC_BOOST * open_mic, 2))
     tier = tier_for(needed, codeword.sensitivity, codeword.severity, innocent)
     if context and innocent:
