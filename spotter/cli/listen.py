@@ -38,7 +38,10 @@ _BROKEN = ("input", "sample-format")  # causes with which standard input went un
 
 def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOption = None) -> None:
     """Play bundled traffic through the whole product, with no radio and no config."""
-    with _Signals() as signals, tempfile.TemporaryDirectory(prefix="spotter-demo-") as folder:
+    from spotter.workers.model_process import started_ahead
+
+    scratch = tempfile.TemporaryDirectory(prefix="spotter-demo-")
+    with _Signals() as signals, started_ahead(), scratch as folder:
         from spotter.running.live.demo import DemoSource
         from spotter.running.live.instance import Options
         from spotter.settings.config import Config

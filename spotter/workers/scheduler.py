@@ -149,7 +149,7 @@ class Scheduler:
         return any(
             other.due_s <= now_s and (is_late or other.channel != job.channel)
             for other in self._backlog.heads()
-            if not other.is_transcript
+            if not other.is_transcript and other.channel != NO_CHANNEL
         )
 
     def _take_answers(
