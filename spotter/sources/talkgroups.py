@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Hashable
-from dataclasses import replace
 from pathlib import Path
 
 from cachetools import LRUCache, TTLCache
@@ -60,7 +59,7 @@ class Talkgroups:
         if call.channel is None:
             return self._settings.name, ()
         with self._lock:
-            channel, bare = self._name(call), self._with_source(replace(call, label=None))
+            channel, bare = self._name(call), f"{self._settings.name}/{call.channel_as(None)}"
             earlier = [bare] if bare != channel and self._owners.get(bare) == call.key else []
             return channel, (*earlier, *map(self._name, call.patched_calls))
 
@@ -69,11 +68,9 @@ class Talkgroups:
 
     def _name(self, call: CallInfo) -> str:
         """Only some of a recorder's messages give the label, so the latest one stands."""
-        label = self._labels[call.key] = call.label or self._labels.get(call.key)
-        name = self._with_source(replace(call, label=label))
-        if self._owners.setdefault(name, call.key) == call.key:
+        key = call.key
+        label = self._labels[key] = call.label or self._labels.get(key)
+        name = f"{self._settings.name}/{call.channel_as(label)}"
+        if self._owners.setdefault(name, key) == key:
             return name
         return f"{name} on {call.frequency or call.system or 'another system'}"
-
-    def _with_source(self, call: CallInfo) -> str:
-        return f"{self._settings.name}/{call.channel}"

@@ -165,6 +165,15 @@ def test_a_datagram_that_is_read_late_has_the_time_of_its_arrival(sink, faults, 
     assert before_s - 0.01 <= sink.blocks[1].arrived_at_s <= after_s + 0.5
 
 
+def test_a_clock_that_is_set_ahead_makes_no_datagram_late(udp_by_hand):
+    source = udp_by_hand()
+    source.clock.advance(30)
+    for waited_s in (25, 24, 365 * 86400):
+        source.source.receive(b"ab", "127.0.0.1", waited_s)
+    now_s = source.clock.now_s()
+    assert [each.arrived_at_s for each in source.sink.blocks] == [now_s - 25, now_s - 24, None]
+
+
 def test_two_dmr_slots_under_one_talkgroup_are_kept_apart(udp_by_hand):
     source, slots = udp_by_hand(format="simplestream"), [noise(2, seed=seed) for seed in (1, 2)]
     for at in range(0, 32000, 960):

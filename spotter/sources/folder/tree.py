@@ -27,7 +27,7 @@ _BUSY_S = 600.0  # how long a file or folder is looked at on every poll after a 
 _COARSEST_TIME_S = 2.1  # FAT and some shares keep times no finer than this
 _RELIST_BUSY_S = 8.0
 _LARGE_FILES = 2000
-_RELISTED_PER_S = 2500  # files, in a folder whose changes are notified
+_RELISTED_PER_S = 1000  # files, in a folder whose changes are notified
 _SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN", "@eaDir")
 
 logging.getLogger("watchfiles").setLevel(logging.WARNING)  # it logs every change
@@ -180,23 +180,24 @@ class Tree:
     def _list(self, path: str, version: tuple[int, int], now_s: float) -> set[str]:
         """Forgets the names that have gone, and returns the new ones."""
         folder, is_busy = self._folders[path], path in self._busy
-        is_same_folder = folder.version is not None and folder.version[0] == version[0]
-        if not (is_busy and is_same_folder and len(folder.files) > _LARGE_FILES):
-            folder.notices = None
-        elif folder.notices is None:
-            folder.notices = _watch(path)
         names = set(os.listdir(path))
+        # A system allows few watches, so old folders get none.
+        is_watched = len(names) > _LARGE_FILES and (is_busy or path == self._root)
+        if not is_watched or (folder.version and folder.version[0] != version[0]):
+            folder.notices, folder.is_notified = None, False
+        if is_watched and folder.notices is None:
+            folder.notices = _watch(path)
         if folder.is_notified:
-            folder.relist_at_s = now_s + len(names) / _RELISTED_PER_S
+            folder.relist_at_s = now_s + max(_RELIST_BUSY_S, len(names) / _RELISTED_PER_S)
         elif version != folder.version:
             folder.relist_at_s = now_s + _COARSEST_TIME_S
         elif now_s >= folder.relist_at_s or is_busy:
             folder.relist_at_s = now_s + _RELIST_BUSY_S if is_busy else math.inf
         for name in folder.files.keys() - names:
             del folder.files[name]
+            folder.in_order = None
         for name in folder.subfolders - names:
             self._forget(os.path.join(path, name))
-        folder.in_order = None
         return names.difference(folder.files, folder.subfolders)
 
     def _add(

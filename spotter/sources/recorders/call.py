@@ -22,10 +22,13 @@ class CallInfo:
 
     @property
     def channel(self) -> str | None:
+        return self.channel_as(self.label)
+
+    def channel_as(self, label: str | None) -> str | None:
         """Labels are not unique ("Dispatch"), so the talkgroup stands beside them."""
         if self.talkgroup is None:
-            return self.label
-        return f"{self.label or self.frequency or self.system or 'talkgroup'} ({self.talkgroup})"
+            return label
+        return f"{label or self.frequency or self.system or 'talkgroup'} ({self.talkgroup})"
 
     @property
     def key(self) -> Hashable:

@@ -37,6 +37,13 @@ class _ArrivalClock:
     def __init__(self, clock: Clock) -> None:
         self.waited_s = 0.0
         self.present = clock
+        self._latest_s = clock.monotonic_s()
+
+    def move_on(self, waited_s: float) -> None:
+        """One that seems to have come before the last shows only that the clock was set."""
+        now_s = self.present.monotonic_s()
+        self.waited_s = waited_s if now_s - waited_s > self._latest_s - LATE_S else 0.0
+        self._latest_s = now_s - self.waited_s
 
     def now_s(self) -> float:
         return self.present.now_s() - self.waited_s
@@ -61,9 +68,9 @@ class UdpSource(Source):
         self._rtp = rtp.Reorderer(settings)
         self._unannounced_rtp = rtp.Detector()
         self._ticked_at_s = 0.0
-        self._strays = Refusals(self._clock, _STRAY_RUN, _STRAY_RUN_S)
+        self._strays = Refusals(context.clock, _STRAY_RUN, _STRAY_RUN_S)
         self._wrong_codec_from: str | None = None
-        self._unlisted = Refusals(self._clock, _STRAY_RUN)
+        self._unlisted = Refusals(context.clock, _STRAY_RUN)
 
     @staticmethod
     def check(settings: SourceSettings) -> str:
@@ -101,11 +108,11 @@ class UdpSource(Source):
                 try:
                     self.receive(*sockets.receive(listener))
                 except (TimeoutError, ConnectionResetError):
-                    self._arrival.waited_s = 0.0
+                    self._arrival.move_on(0.0)
                 self.tick()
 
     def receive(self, data: bytes, sender: str, waited_s: float = 0.0) -> None:
-        self._arrival.waited_s = waited_s
+        self._arrival.move_on(waited_s)
         if not _is_listed(sender, self._senders):
             # All senders share one run: a recorder that has moved is never accepted again.
             self._unlisted.refused(
