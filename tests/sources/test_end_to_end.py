@@ -48,6 +48,7 @@ def station(tmp_path_factory):
     with rig.web_server(respond) as stream_port:
         sources = {name: f'udp = {port}\nformat = "{name}"' for name, port in ports.items()}
         sources |= {name: f'folder = "{name}"' for name in FOLDERS}
+        sources["trunk-recorder"] += "\ntalkgroups = [101]"
         sources["feed"] = f'stream = "http://me:hunter2@127.0.0.1:{stream_port}/fire"'
         config = 'roster_file = "radios.csv"\n[upload]\nkey = "hunter2"\n'
         config += "".join(f'[[sources]]\nname = "{n}"\n{keys}\n' for n, keys in sources.items())
@@ -129,6 +130,7 @@ def test_simplestream_with_two_talkgroups_at_once(station):
 def test_uploads(station):
     url, fields = f"{station.url}/api/call-upload", {"key": "hunter2", "system": 1}
     assert "no talkgroup" in httpx.post(url, **rig.sdrtrunk_form(fields)).text
+    assert httpx.post(f"{station.url}/county/authorize", data={"api_key": "hunter2"}).is_success
     fields["dateTime"] = round(time.time())
     mp3 = rig.encoded(clip("mayday-lone"))
     httpx.post(url, **rig.sdrtrunk_form(fields | {"talkgroup": 1, "source": 7111}, mp3))
@@ -158,7 +160,7 @@ def test_folders(station):
     expect(station, "plain", "code-3-cover", "Engine 51")
 
 
-def test_a_recorders_emergency_flag_needs_no_speech(station):
+def test_a_recorders_emergency_flag_needs_no_speech_and_passes_the_filter(station):
     path = station.folder / "trunk-recorder" / "b-call_2.wav"
     path.write_bytes(rig.wav(bytes(8000)))
     path.with_suffix(".json").write_text(rig.sidecar(5, 7131, emergency=1, start_time=time.time()))
