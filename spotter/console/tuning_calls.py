@@ -27,6 +27,7 @@ _OF_CALLS = (
 )
 _ALSO_OF_CALLS = "show showing own there's here's that's it's"
 _VERBS = ("auxiliary", "reporting")
+_NEW_CLAUSE = ("preposition", "conjunction", "first_person")
 _OF_PLACES = ("street", "institution", "medical")
 _OF_ROUTINE = (
     *(*_OF_PLACES, "region", "registration", "travel", "leisure", "practice", "paperwork"),
@@ -90,13 +91,16 @@ class Calls:
     def _marks_routine(self, outwards: Sequence[Word], leads: bool = False) -> bool:
         """Whether a word on one side of the codeword is none that a caller would put there."""
         for at, word in enumerate(outwards):
+            if word.text != "of" and word.text in words_of(*_NEW_CLAUSE):
+                break  # any call may go on "at the hospital"
             if word.is_number or word.text in self._crews_own:
                 continue
             if leads and at == 0 and word.text in words_of(*_OF_PLACES):
                 continue  # "at the hospital, Utah"
             is_subject = leads and at > 0 and outwards[at - 1].text in words_of(*_VERBS)
-            is_rare = word.text not in everyday_words() and word.text not in classed_words()
-            if is_subject or word.text in words_of(*_OF_ROUTINE) or (is_rare and at < _NAME_WORDS):
+            is_common = word.text in everyday_words() or word.text in classed_words()
+            is_name = at < _NAME_WORDS and not is_common and not word.text.endswith(("ing", "ed"))
+            if is_subject or is_name or word.text in words_of(*_OF_ROUTINE):
                 return True  # "the patient is code blue", "Utah Street" or "Utah Lofts"
         return False
 

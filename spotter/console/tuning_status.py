@@ -11,6 +11,8 @@ from spotter.incidents.learning.chance import BUDGET_A_WEEK, Chance, reach_with,
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import AgencySettings, Config, OwnKeys, builtin_codewords
 from spotter.settings.overrides import UNCHANGED, own_tables
+from spotter.spotting.decision import sensitivity_needed
+from spotter.spotting.judge import DEFAULT_SENSITIVITY, SELDOM_MET
 
 FAR_DOWN = 0.25  # half the default sensitivity
 _CODEWORD_KEYS = ("id", "label", "meaning", "severity", "sensitivity", "phrases", "exceptions")
@@ -113,6 +115,17 @@ def advice_for(console: Context, config: Config, name: str, items: list[Json]) -
         "sensitivity": lower if lower >= FAR_DOWN else None,
         "share_of_calls_lost": round(share_lost(codeword.sensitivity, max(lower, FAR_DOWN)), 2),
     }
+
+
+def alerts_from_now(console: Context, codeword: Codeword | None, item: Json) -> float | None:
+    """With today's keenness, in place of what had been learned when it was heard."""
+    needed: float | None = item["alerts_from"]
+    if needed is None or not codeword or not (chance := _chance_of(console, codeword)):
+        return needed
+    plain = sensitivity_needed(item["score"])
+    needed = plain if SELDOM_MET.why in item["why"]["rule"] else needed
+    is_reached = plain <= reach_with(chance.keenness, DEFAULT_SENSITIVITY)
+    return min(needed, max(0.0, round(plain - chance.keenness, 2))) if is_reached else needed
 
 
 def _chance_of(console: Context, codeword: Codeword) -> Chance | None:

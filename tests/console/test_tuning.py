@@ -202,6 +202,8 @@ def test_damaged_changes_are_a_trouble_and_are_never_written_over(tmp_path):
         ("code-blue", "is Code Blue", "Engine 7 is Code Blue"),
         ("code-blue", "we're code blue", "Engine 7, we're code blue"),
         ("code-blue", "hospital code blue", "Engine 7, hospital code blue"),
+        ("code-blue", "code blue at the clinic", "Engine 7, code blue at the clinic"),
+        ("mayday", "squawking Mayday", "Engine 7, squawking Mayday"),
         ("utah", "Dispatch Utah", "Engine 7, Dispatch Utah"),
         ("utah", "four Utah", "Engine four Utah"),
         ("utah", "Utah Quint", "Utah Quint 7"),

@@ -3,6 +3,7 @@
 import math
 import random
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
@@ -14,10 +15,16 @@ from spotter.incidents.incident import ExpectedCall
 from spotter.incidents.learning import learner as learning
 from spotter.incidents.learning.chance import Chance
 from spotter.incidents.learning.learner import Learner
+from spotter.running.live.instance import Instance, Options
+from spotter.running.replay import replay
+from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.decision import sensitivity_needed
 from spotter.spotting.rules import Rules
+from spotter.workers.worker import Worker
 from tests.console.rig import Rig
+from tests.stub import StubRecogniser
+from tests.support import FIXTURES
 
 CONFIG = 'profiles = ["solano"]\n[codewords.kite]\nphrases = ["red kite"]\n'
 SCORES = {sensitivity_needed(s): s for s in (1 / (1 + math.exp(n / 50)) for n in range(-400, 650))}
@@ -95,7 +102,9 @@ def test_false_alerts_take_the_keenness_back_and_bring_advice_but_never_dull_it(
         assert site.hear(needed, "Engine 7, red kite lane.") == "alert"
         site.close_as("false")
     assert (site.chance().keenness, site.hear(0.5)) == (0, "alert")
-    advice = site.rig.http.get("/api/tuning?codeword=kite").json()["advice"]
+    answer = site.rig.http.get("/api/tuning?codeword=kite").json()
+    advice = answer["advice"]
+    assert min(each["alerts_from"] for each in answer["items"]) == 0.4
     assert (advice["exception"], advice["sensitivity"]) == ("red kite lane", 0.39)
     assert 0 < advice["share_of_calls_lost"] < 0.2
     outlook = site.rig.http.get("/api/settings").json()["codewords"][-1]["outlook"]
@@ -131,7 +140,7 @@ def test_the_store_stays_small_and_a_dead_feed_is_no_proof_of_quiet(site):
     site.hear_quiet_talk(1600)
     site.learner.save()
     assert site.chance().hours <= 8 * 168
-    assert site.learner.path.stat().st_size < 10_000 * len(site.rig.config.spoken_alarms())
+    assert site.learner.path.stat().st_size < 12_000
 
 
 @pytest.mark.parametrize("hours", [0.2, 2, 24, 500])
@@ -151,3 +160,19 @@ def test_a_new_site_expects_less_of_a_long_phrase_than_of_a_short_one():
     short, long = Chance(["kite"]), Chance(["yellow submarine sandwich"])
     assert short.a_week(0.5) > 1 > long.a_week(0.5)
     assert short.keenness == 0 < long.keenness
+
+
+def test_listening_takes_up_what_replay_learned_and_saves_as_it_stops(tmp_path):
+    def hear(request):
+        return Hearing("Back in quarters.", best_scores=(("Mayday", 0.01),))
+
+    config, stub = Config(), StubRecogniser(hear)
+    learner = Learner(config, tmp_path)
+    replay([FIXTURES / "utah.wav"], config, lambda _: None, stub, learner=learner)
+    learner.save()
+    options, workers = Options([], data_dir=tmp_path, port=0), nullcontext([Worker(stub)])
+    with Instance(config, lambda _: None, options, workers=lambda _: workers) as instance:
+        chance = instance.pipeline.channels.learner.chance_of(Rules(config).codeword("mayday"))
+        assert chance.nearest == [sensitivity_needed(0.01)]
+        learner.path.unlink()
+    assert learner.path.exists()

@@ -16,6 +16,7 @@ from spotter.console.routes.reading import Limit, Words
 from spotter.console.tuning_calls import Calls, uses_in
 from spotter.console.tuning_status import (
     advice_for,
+    alerts_from_now,
     is_added,
     log_for,
     seen_by,
@@ -191,14 +192,18 @@ def _recent(console: Context, agency: str | None, name: str | None) -> Json:
         return site.config if sensitivity is None else site.preview(change.edit)
 
     @cache
-    def at(codeword: str, party: str | None, source: str | None, to: float | None) -> float | None:
+    def at(
+        codeword: str, party: str | None, source: str | None, to: float | None
+    ) -> Codeword | None:
         found = config_at(codeword, to).for_agency(party).codewords_for(source)
-        return next((each.sensitivity for each in found if each.id == codeword), None)
+        return next((each for each in found if each.id == codeword), None)
 
     items = console.manager.tuning(name, viewer=Viewer(agency))
     for item in items:
         there = partial(at, item["codeword"], item["agency"], site.config.source_of(item["source"]))
-        item |= {"sensitivity": there(None), "sensitivity_range": [there(0.0), there(1.0)]}
+        now, *ends = (each and each.sensitivity for each in map(there, (None, 0.0, 1.0)))
+        item |= {"sensitivity": now, "sensitivity_range": ends}
+        item["alerts_from"] = alerts_from_now(console, there(None), item)
     advice = advice_for(console, seen_by(site.config, agency), name or "", items)
     return {"items": items, "can_save": True, "advice": advice}
 

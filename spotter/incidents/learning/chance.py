@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from spotter.spotting.judge import DEFAULT_SENSITIVITY
 from spotter.text.phonetics import sound_of_words
 from spotter.text.words import split_words
 
 BUDGET_A_WEEK = 1.0  # false alerts, for each codeword
 HOURS_A_WEEK = 168
 _NEAREST_FITTED = 16
-_DEFAULT = 0.5  # the sensitivity at which the budget is met
 _CALLS_CAUGHT = (0.55, 0.75, 0.88, 0.93, 0.96)  # at each quarter of the sensitivity
 # Near misses thin out by a factor of e over this much sensitivity, until a site's own say more.
 _USUAL_SPREAD = 0.15
@@ -51,7 +51,7 @@ class Chance:
     @cached_property
     def keenness(self) -> float:
         """The sensitivity that the budget leaves to spare."""
-        return round(max(0.0, self.within(BUDGET_A_WEEK) - _DEFAULT), 2)
+        return round(max(0.0, self.within(BUDGET_A_WEEK) - DEFAULT_SENSITIVITY), 2)
 
     def is_over_budget(self, sensitivity: float) -> bool:
         """Going only by false alerts that were counted, and by more than bad luck would give."""
@@ -73,7 +73,7 @@ def share_lost(sensitivity: float, lower: float) -> float:
 
 def reach_with(keenness: float, sensitivity: float) -> float:
     """The plain sensitivity that would alert on the same scores, as `judge` applies it."""
-    return max(sensitivity, min(sensitivity, _DEFAULT) + keenness)
+    return max(sensitivity, round(min(sensitivity, DEFAULT_SENSITIVITY) + keenness, 2))
 
 
 def _highest(fits: Callable[[float], bool]) -> float:

@@ -95,7 +95,7 @@ class Learner:
             return  # a line of an on-air test that is missed would look like a near miss
         now_s = self._monotonic_s() if self._monotonic_s else at_s
         for each in codewords:
-            score = max((scores.get(phrase, 0.0) for phrase in each.phrases), default=None)
+            score = max((scores[one] for one in each.phrases if one in scores), default=None)
             if score is not None:
                 needed = self._needed(each, score, heard.findings)
                 with self._lock:
