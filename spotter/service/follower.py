@@ -11,6 +11,7 @@ from spotter.service.on_air import OnAirTests
 from spotter.service.trials import Trials
 
 _EVERY_S = 0.5
+_AFTER_A_FAILURE_S = 30.0
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +33,11 @@ class Service:
     def run(self) -> None:
         """Until `stop`."""
         while not self._stopping.is_set():
-            self.follow()
+            try:
+                self.follow()
+            except Exception:
+                _log.exception("An on-air test could not be followed")
+                self._stopping.wait(_AFTER_A_FAILURE_S)
             self._stopping.wait(_EVERY_S)
 
     def stop(self) -> None:
@@ -50,7 +55,5 @@ class Service:
                 f"({error.strerror}). Check the disk's free space and the folder's permissions."
             )
             self._faults.report("service", "unwritable", message)
-        except Exception:
-            _log.exception("An on-air test could not be followed")
         else:
             self._faults.clear("service", "unwritable")

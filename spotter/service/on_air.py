@@ -1,5 +1,6 @@
 """Keeps the on-air tests, each in a folder with its clips, and follows those that are running."""
 
+import glob
 import logging
 import shutil
 import threading
@@ -38,7 +39,8 @@ class OnAirTests:
         self._clock = clock
         self._lock = threading.Lock()
         self._saved: dict[str, OnAirTest] = {}
-        for path in self._folder.glob("*/test.json"):
+        for name in glob.glob("*/test.json", root_dir=self._folder):  # Path's own may raise
+            path = self._folder / name
             try:
                 test = schema.decode(OnAirTest, path.read_text("utf-8"))
                 self._saved[path.parent.name] = replace(test, id=path.parent.name)
@@ -88,7 +90,8 @@ class OnAirTests:
 
     def end(self, test_id: str) -> None:
         with self._changing(test_id, "running", "ended") as test:
-            self._keep(replace(test, until_s=min(test.until_s, self._clock.now_s())))
+            until_s = min(test.until_s, self._clock.now_s())
+            self._keep(replace(test, until_s=until_s, has_ended=True))
 
     def correct(
         self, test_id: str, number: int, by: str, transmission_id: str | None, is_struck: bool
@@ -145,17 +148,22 @@ class OnAirTests:
 
     def _followed(self) -> list[OnAirTest]:
         now_s = self._clock.now_s()
-        return [e for e in self._tests.values() if now_s < e.until_s + LATE_S and not e.signed]
+        return [
+            test
+            for test in self._tests.values()
+            if test.started_by and not test.signed
+            if not test.has_ended or 0 <= now_s - test.until_s < LATE_S
+        ]
 
     def _ticked(self, test: OnAirTest) -> OnAirTest:
         now_s = self._clock.now_s()
         test = ticking.tick_lines(test, ticking.on_air(test, self._manager.state), now_s)
         if test.stage(now_s) != "running":
-            return test
+            return test if test.has_ended else replace(test, has_ended=True)
         if self._settings(test.plan) != test.settings:
             test = replace(test, settings_changed=True)
         if now_s < test.from_s - _CLOCK_SLACK_S:  # a clock set back must not draw it out
-            return replace(test, until_s=now_s)
+            return replace(test, until_s=test.from_s, has_ended=True)
         if not any(line.is_open for line in test.lines):
             return replace(test, until_s=min(test.until_s, now_s + READ_BACK_S))
         return test

@@ -84,6 +84,7 @@ class OnAirTest:
     started_by: str | None = None
     from_s: float = 0.0
     until_s: float = 0.0
+    has_ended: bool = False  # so that a clock that is set back cannot start it again
     settings: Json | None = None  # as it started
     settings_changed: bool = False
     not_lines: tuple[str, ...] = ()  # transmissions that a person has said are no line's
@@ -94,7 +95,7 @@ class OnAirTest:
             return "signed"
         if not self.started_by:
             return "planned"
-        return "running" if now_s < self.until_s else "ended"
+        return "ended" if self.has_ended or now_s >= self.until_s else "running"
 
     def with_line(self, line: Line) -> "OnAirTest":
         lines = (line if each.number == line.number else each for each in self.lines)

@@ -75,6 +75,13 @@ def caught_as_real(centre, url, line):
     centre.post("/api/incidents/f1/close", outcome="drill")
 
 
+def ended_and_clock_set_back(centre, url, line):
+    centre.wait(600)
+    centre.post(f"{url}/end")
+    centre.clock.step(-300)
+    centre.wait()
+
+
 def clock_set_back_and_caught_up(centre, url, line):
     centre.clock.step(-3600)
     centre.wait(1)
@@ -90,6 +97,7 @@ def clock_set_back_and_caught_up(centre, url, line):
         (None, {"channel": "tac 2"}),
         (read_twice, {}),
         (missed, {}),
+        (ended_and_clock_set_back, {}),
         (caught_as_real, {}),
         (clock_set_back_and_caught_up, {}),
         (lambda centre, url, _: centre.post(f"{url}/correct", line=1, struck=True), {}),
@@ -214,6 +222,10 @@ def test_an_account_tests_and_sees_only_its_own_agency(tmp_path):
         assert centre.http.post(f"{url}/end").status_code == 404
         assert centre.http.post("/api/tests", json=PLAN).status_code == 400
         assert centre.http.get("/api/export/backup.zip").status_code == 403
+
+        centre.probes.channel_list.append(ChannelStatus("shared", "shared"))
+        shared = centre.http.post("/api/tests", json=PLAN | {"channel": "shared"})
+        assert "would be a real alert" in shared.text
 
         centre.http.auth = ("Desk", PASSWORD)
         assert centre.http.post("/api/tests", json=PLAN).status_code == 403

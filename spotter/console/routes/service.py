@@ -124,7 +124,15 @@ async def plan_test(request: Request, console: Console) -> Json:
         systems = {each["channel"]: each["system"] for each in _channels(console, agency)[0]}
         if plan.channel not in systems:
             raise Refusal(400, "spotter has not heard that channel. Have a crew key up on it.")
-        owner = Agencies(console.settings.config).of([plan.channel], systems[plan.channel], None)
+        config = console.settings.config
+        owner = Agencies(config).of([plan.channel], systems[plan.channel], None)
+        own = config.agencies.get(agency or "")
+        if own and owner != agency and not (own.radios or own.roster_file):
+            raise Refusal(
+                400,
+                f"No call on that channel is known to be {agency}'s, so each line would be a real "
+                "alert. Have it tested for the whole site.",
+            )
         test = console.service.tests.plan(plan.model_copy(update={"agency": agency or owner}))
         return _shown(console, test.id)
 

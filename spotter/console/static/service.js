@@ -76,7 +76,9 @@ const trialPanel = (trial) =>
     h("h2", "Silent trial", trial?.is_running && `, until ${words.dateTime(trial.until)}`),
     trial
       ? [h("p", trialWords(trial)), trialTable(trial)]
-      : h("p.dim", "None has been run. Whoever keeps the config can start one, with trial_until."),
+      : h("p.dim", !agency && !state.agency && state.agencies.length > 0
+        ? "None has been run for the whole site. For an agency’s, choose it above."
+        : "None has been run. Whoever keeps the config can start one, with trial_until."),
   );
 
 function reportPanel() {
