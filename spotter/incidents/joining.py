@@ -10,7 +10,7 @@ from rapidfuzz import fuzz, utils
 
 from spotter.core.messages import Finding, Transmission
 from spotter.incidents.incident import NO_CHANNEL, ExpectedCall, ended_at_s
-from spotter.incidents.unit_names import same_crew, same_unit
+from spotter.text.units import same_crew, same_unit
 
 JOIN_LIVE_S = 3600.0
 JOIN_REPLAY_S = 300.0

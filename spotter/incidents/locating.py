@@ -7,8 +7,8 @@ from spotter.incidents import joining
 from spotter.incidents.draft import Draft
 from spotter.incidents.incident import FOLLOW_S, Incident, Location, Stretch, stretch_of
 from spotter.incidents.state import Located, State, UnitKey
-from spotter.incidents.unit_names import same_crew
 from spotter.incidents.whereabouts import Whereabouts, follow, is_current
+from spotter.text.units import same_crew
 from spotter.text.words import plain
 
 _LAST_WORDS = 5  # of a crew's transmissions before its call

@@ -30,7 +30,6 @@ class LiveSettings:
     def __init__(
         self,
         written: Config,
-        config_path: Path | None,
         data_dir: Path,
         clock: Clock,
         faults: Faults,

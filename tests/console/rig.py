@@ -65,7 +65,6 @@ class Rig:
         self.tracker = FaultTracker(self.clock, self.publish)
         self.settings = LiveSettings(
             self.config,
-            self.config_path,
             self.data_dir,
             self.clock,
             self.tracker,

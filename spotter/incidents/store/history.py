@@ -23,8 +23,8 @@ from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, REMEMBERED_TRANSMI
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import MAX_PAGE, Page, Search, fits, spellings, terms_of
 from spotter.incidents.store.statements import audio_condition, storable
-from spotter.incidents.unit_names import unit_key
 from spotter.incidents.whereabouts import Whereabouts
+from spotter.text.units import unit_key
 
 _MAX_PIECES = 40
 _LAST_KEY = 2**63 - 1

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from spotter.incidents.incident import Incident
 from spotter.incidents.state import Now
-from spotter.incidents.unit_names import unit_key
+from spotter.text.units import unit_key
 
 FILE_NAME = "incidents.db"
 

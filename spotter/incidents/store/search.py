@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from spotter.core.errors import RefusedError
 from spotter.core.sanitise import printable
-from spotter.incidents.unit_names import other_kinds, other_names, plain_words
+from spotter.text.units import other_kinds, other_names, plain_words
 from spotter.text.words import split_words
 
 MAX_PAGE = 500

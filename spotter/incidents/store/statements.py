@@ -13,8 +13,8 @@ from spotter.incidents.incident import Incident, Item, Silence, Stretch, stretch
 from spotter.incidents.state import Located, Now
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import also_stored
-from spotter.incidents.unit_names import unit_key
 from spotter.settings.incidents import IncidentSettings
+from spotter.text.units import unit_key
 
 Write = Callable[[Connection], object]
 

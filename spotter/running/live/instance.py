@@ -169,7 +169,7 @@ class Instance:
         )
         self.bus.subscribe("notifier", self.notifier)
         path = options.config_path
-        self.settings = LiveSettings(config, path, data_dir, clock, faults, self._reconfigure)
+        self.settings = LiveSettings(config, data_dir, clock, faults, self._reconfigure)
         watcher = ConfigWatcher(path, config, self.settings.take_config, faults) if path else None
         config = self.config = self.settings.config
         site_rules = self._rules_for(config, sources)
