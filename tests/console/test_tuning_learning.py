@@ -33,7 +33,8 @@ SCORES = {sensitivity_needed(s): s for s in (1 / (1 + math.exp(n / 50)) for n in
 class Site:
     def __init__(self, rig):
         self.rig, self.at_s = rig, rig.clock.now_s() - 400 * 3600
-        self.learner = rig.server._context.learner = Learner(rig.config, rig.data_dir)
+        self.learner = Learner(rig.config, rig.data_dir, lambda: self.at_s)
+        rig.server._context.learner = self.learner
         rig._subscribers.append(lambda event: self.learner.take(event, rig.manager.state))
 
     @property

@@ -10,19 +10,19 @@ from functools import cached_property
 
 import numpy as np
 
+from spotter.core.ranges import HOURS_IN_A_WEEK
 from spotter.spotting.judge import DEFAULT_SENSITIVITY
 from spotter.text.phonetics import sound_of_words
 from spotter.text.words import split_words
 
 BUDGET_A_WEEK = 1.0  # false alerts, for each codeword
-HOURS_A_WEEK = 168
 _NEAREST_FITTED = 16
 _CALLS_CAUGHT = (0.55, 0.75, 0.88, 0.93, 0.96)  # at each quarter of the sensitivity
 # Near misses thin out by a factor of e over this much sensitivity, until a site's own say more.
-_USUAL_SPREAD = 0.15
-_USUAL_SPREAD_WORTH = 8  # near misses
+_USUAL_SPREAD = 0.14
+_USUAL_SPREAD_WORTH = 32  # near misses
 # Where an hour's nearest miss is expected, for a phrase of no sounds, and for each one more.
-_GUESS_NEEDED = 0.7
+_GUESS_NEEDED = 0.6
 _GUESS_NEEDED_PER_SOUND = 0.06
 _GUESS_WORTH_HOURS = 1.0
 
@@ -38,11 +38,10 @@ class Chance:
 
     def a_week(self, sensitivity: float) -> float:
         """False alerts to expect. What has been heard soon outweighs the guess from the sounds."""
-        sounds = min(len(sound_of_words(split_words(phrase))) for phrase in self.phrases)
-        guessed = _expected([_GUESS_NEEDED + _GUESS_NEEDED_PER_SOUND * sounds], sensitivity)
+        guessed = _expected([self._guess], sensitivity)
         heard = max(self.count(sensitivity), _expected(self.nearest[:_NEAREST_FITTED], sensitivity))
         total = guessed * _GUESS_WORTH_HOURS + heard
-        return total * HOURS_A_WEEK / (_GUESS_WORTH_HOURS + self.hours)
+        return total * HOURS_IN_A_WEEK / (_GUESS_WORTH_HOURS + self.hours)
 
     def within(self, a_week: float) -> float:
         """The highest sensitivity at which no more false alerts than this are expected."""
@@ -60,9 +59,14 @@ class Chance:
     def would_have_kept_to_budget(self) -> float:
         return _highest(lambda sensitivity: self.count(sensitivity) <= self._allowed)
 
+    @cached_property
+    def _guess(self) -> float:
+        sounds = min(len(sound_of_words(split_words(phrase))) for phrase in self.phrases)
+        return _GUESS_NEEDED + _GUESS_NEEDED_PER_SOUND * sounds
+
     @property
     def _allowed(self) -> float:
-        return BUDGET_A_WEEK * self.hours / HOURS_A_WEEK
+        return BUDGET_A_WEEK * self.hours / HOURS_IN_A_WEEK
 
 
 def share_lost(sensitivity: float, lower: float) -> float:

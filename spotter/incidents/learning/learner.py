@@ -18,7 +18,8 @@ from spotter.core.errors import UsageError, writing
 from spotter.core.events import Event
 from spotter.core.hearing import Hearing
 from spotter.core.messages import Finding, Heard
-from spotter.incidents.learning.chance import HOURS_A_WEEK, Chance, reach_with
+from spotter.core.ranges import HOURS_IN_A_WEEK
+from spotter.incidents.learning.chance import Chance, reach_with
 from spotter.incidents.state import State
 from spotter.recognition import METHOD_VERSION
 from spotter.settings.codewords import Codeword
@@ -33,6 +34,7 @@ _CALLS_KEPT = 1000
 _SCORES_A_WEEK = 64
 _NEAR_A_CALL_S = 600  # in which a near miss may be the same crew, trying
 _LONGEST_LULL_S = 7200  # a longer silence may be a dead feed, which is no proof of quiet
+_LONGEST_RECORDED_LULL_S = 300  # recordings may be picked from hours of talk
 
 _Key = tuple[str, tuple[str, ...]]  # a codeword, and its phrases and exceptions
 _Call = tuple[str, float, float]  # its codeword, and its first and last Unix time
@@ -170,10 +172,11 @@ class Learner:
         record = self._records[key] = self._records.pop(key, _Record(*key))
         if len(self._records) > MAX_CODEWORDS:
             del self._records[next(iter(self._records))]
-        if record.weeks[-1].listened_s >= HOURS_A_WEEK * 3600:
+        if record.weeks[-1].listened_s >= HOURS_IN_A_WEEK * 3600:
             record.weeks = [*record.weeks, _Week()][-_WEEKS_KEPT:]
         week = record.weeks[-1]
-        week.listened_s += min(max(0.0, now_s - self._heard_at_s.get(key, now_s)), _LONGEST_LULL_S)
+        longest_s = _LONGEST_LULL_S if self._monotonic_s else _LONGEST_RECORDED_LULL_S
+        week.listened_s += min(max(0.0, now_s - self._heard_at_s.get(key, now_s)), longest_s)
         self._heard_at_s[key] = now_s
         if needed < week.needed.get(minute, math.inf):
             week.needed[minute] = needed
