@@ -72,14 +72,17 @@ def close(
         raise RefusedError("A test alert can only be closed as a drill.")
     note = clean(note, "A note", MAX_NOTE_CHARACTERS)
     is_stale = _is_stale(draft, incident, alarms)
-    is_noted = any(each.by == by and each.text.endswith(note) for each in incident.timeline)
+    own = (each.text for each in incident.timeline if each.by == by)
+    is_noted = any(note in (text, text.partition(". ")[2]) for text in own)
     if note and not is_noted and (is_stale or incident.outcome == outcome):
         draft.record(incident, "note", note, by)
     for each in () if is_stale else _whole_event(draft, incident):
         if each.outcome != outcome:
             how = "Outcome corrected to" if each.outcome else "Closed as"
             text = f"{how} {_CLOSED_AS[outcome]}. {note}".strip()
-            closing = {"outcome": outcome, "closed_by": by, "closed_at_s": draft.now.unix_s}
+            # A correction must not move the end, and so draw the traffic since into the record.
+            closed_at_s = each.closed_at_s or draft.now.unix_s
+            closing = {"outcome": outcome, "closed_by": by, "closed_at_s": closed_at_s}
             draft.record(each, "closed", text, by, None, state="closed", paused=False, **closing)
 
 

@@ -69,6 +69,10 @@ def take_traffic(draft: Draft, heard: Heard) -> None:
 
 
 def _follow(draft: Draft, incident: Incident, said: Transmission, keying_id: str) -> None:
+    # Every desk sees an incident of no agency, so only its own radio may add an agency's words.
+    is_shared = said.agency in (None, incident.call.agency)
+    if not (is_shared or joining.is_crews_radio(incident.calls, said)):
+        return
     is_crews = joining.is_from_unit(incident.call, incident.calls, said)
     if is_crews is not False and not _is_a_call_again(incident, said, keying_id):
         _note_crew(draft, incident, said, is_sure=bool(is_crews))

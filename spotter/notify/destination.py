@@ -42,10 +42,12 @@ class Destination:
         faults: Faults,
         audio_for: Callable[[str], bytes | None],
         on_delivery: OnDelivery,
+        offer_troubles: Callable[["Destination"], None],
     ) -> None:
         self.name, self.queue, self.settings = "", queue, sender.settings
         self._clock, self._faults = clock, faults
         self._audio_for, self._on_delivery = audio_for, on_delivery
+        self._offer_troubles = offer_troubles
         self._sender = sender
         self._unopened: Sender | None = sender
         self._delivered = self._failed = self._failures_running = 0
@@ -97,6 +99,7 @@ class Destination:
         """In place of `start`: sends all that is due, or fails until that is a fault."""
         failed_by_now = self._failed + FAILURES_BEFORE_FAULT
         self._open_sender()
+        self._offer_troubles(self)
         while self._failed < failed_by_now and (waiting := self._next()):
             self._deliver(waiting)
 
@@ -131,31 +134,48 @@ class Destination:
 
     def _run(self) -> None:
         while not self._is_out_of_time():
-            self._open_sender()
-            with self._changed:
-                waiting = self._next()
-                rest_s = self._retry_at_s - time.monotonic()
-                idle = waiting is None or rest_s > 0
-                if idle and self._stop_by_s is not None:
+            try:
+                if not self._go_round():
                     break
-                if idle and self._unopened is None:
-                    self._changed.wait(min(rest_s, _POLL_S) if waiting else _POLL_S)
-            if waiting is None:
-                self._watch_connection()
-            elif idle:
-                self._report_if_failing()
-            else:
-                self._deliver(waiting)
+            except Exception as error:  # a thread that ended would page nobody, and say nothing
+                if self._reported_as is None:
+                    log.exception("%s failed", self.name)
+                self._note_problem(str(explain(error)))
+                time.sleep(_POLL_S)
         self._sender.close()
+
+    def _go_round(self) -> bool:
+        """False once it is stopping and has nothing more to send."""
+        self._open_sender()
+        with self._changed:
+            waiting = self._next()
+            rest_s = self._retry_at_s - time.monotonic()
+            is_idle = waiting is None or rest_s > 0
+            if is_idle and self._stop_by_s is not None:
+                return False
+            if is_idle and self._unopened is None:
+                self._changed.wait(min(rest_s, _POLL_S) if waiting else _POLL_S)
+        if waiting is None:
+            self._watch_connection()
+        elif is_idle:
+            self._report_if_failing()
+        else:
+            self._deliver(waiting)
+        if is_idle:
+            self._offer_troubles(self)
+        return True
 
     def _watch_connection(self) -> None:
         """Finds a lost connection before an alert does."""
         if problem := self._sender.check_connection():
-            self._last_error = problem
-            self._failing_since_s = self._failing_since_s or time.monotonic()
-            self._report_if_failing()
+            self._note_problem(problem)
         else:
             self._recover()
+
+    def _note_problem(self, problem: str) -> None:
+        self._last_error = problem
+        self._failing_since_s = self._failing_since_s or time.monotonic()
+        self._report_if_failing()
 
     def _deliver(self, waiting: Waiting) -> None:
         notification = waiting.notification
@@ -164,8 +184,6 @@ class Destination:
         self._failing_since_s = self._failing_since_s or time.monotonic()
         error = self._attempt(notification)
         waiting.attempts += 1
-        if notification.kind in ("alert", "update"):
-            self._record(notification, error)
         if error is None:
             self._delivered, self._passed_over = self._delivered + 1, None
             self.queue.remove(notification, delivered=True)
@@ -173,6 +191,8 @@ class Destination:
         else:
             self._plan_retry(waiting, error)
             self._report_if_failing()
+        if notification.kind in ("alert", "update"):
+            self._record(notification, error)
 
     def _record(self, notification: Notification, error: DeliveryError | None) -> None:
         """Every delivery, but only the first failure since the last."""

@@ -73,7 +73,10 @@ def title(notification: Notification) -> str:
         return "TEST: spotter can reach this destination"
     if notification.kind in ("trouble", "recovered"):
         words = _FAULT_TITLES[notification.kind][bool(event.get("deaf"))]
-        words = "has restarted" if event.get("unsure") else words
+        if event.get("accepted_by"):
+            words = "trouble accepted"
+        elif event.get("unsure"):
+            words = "has restarted"
         return _unmentioned(f"Spotter {words}: {plain(event['source'])[:80]}")
     lead, tail = notification.kind.capitalize(), ""
     if notification.is_call_for_help:

@@ -126,8 +126,8 @@ class Notifier:
             for destination in before.values():
                 destination.stop(0)
             if self._early is None:
-                for event in (*self._open_alerts.values(), *self._troubles.values()):
-                    self(event)
+                for event in list(self._open_alerts.values()):
+                    self._offer_call(event)
                 self({"type": "ready"})
                 self._start_destinations()
         for destination in before.values():
@@ -147,7 +147,8 @@ class Notifier:
             self._open_alerts.pop(event["id"], None)
         elif event["type"] != "notice":
             self._open_alerts[event["id"]] = event
-        if event.get("paused"):
+        is_trial_notice = event["type"] == "notice" and self._is_on_trial(event.get("agency"))
+        if event.get("paused") or is_trial_notice:
             return
         settings = {key: each.settings for key, each in self._destinations.items()}
         routed, why = audience(settings, event)
@@ -166,8 +167,15 @@ class Notifier:
         for to in self._destinations.values():
             if event["type"] == "recovered":
                 to.queue.offer_recovery(event)
-            elif event["source"] != to.name:  # news of its own failure would arrive once untrue
-                to.queue.offer_trouble(event, to.settings, self._is_silent(to.settings))
+            else:
+                self._offer_troubles(to)
+
+    def _offer_troubles(self, to: Destination) -> None:
+        """Again and again, since one that a trial or a burst has held back may still stand."""
+        with self._lock:
+            for event in self._troubles.values():
+                if event["source"] != to.name:  # news of its own failure would arrive once untrue
+                    to.queue.offer_trouble(event, to.settings, self._is_silent(to.settings))
 
     def _is_silent(self, settings: NotifySettings) -> bool:
         return all(map(self._is_on_trial, settings.agencies or (None,)))
@@ -188,9 +196,8 @@ class Notifier:
                 destination.start()
 
     def _new_destination(self, key: str, sender: Sender) -> Destination:
-        return Destination(
-            self._queue(key), sender, self._clock, self._faults, self._audio_for, self._on_delivery
-        )
+        callbacks = self._audio_for, self._on_delivery, self._offer_troubles
+        return Destination(self._queue(key), sender, self._clock, self._faults, *callbacks)
 
     def _queue(self, key: str) -> NotificationQueue:
         return self._queues.setdefault(key, NotificationQueue(key, self._clock, self._store))

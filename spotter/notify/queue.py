@@ -86,10 +86,11 @@ class NotificationQueue:
     def offer_trouble(self, event: Event, to: NotifySettings, is_on_trial: bool) -> None:
         now_s = self._clock.monotonic_s()
         with self.changed:
+            if subject_of(event) in self.ledger.troubles:
+                return
             ages_s = [(now_s - at_s, each) for at_s, each in self._troubles_sent]
             wait_s = trouble_wait_s(to, event, is_on_trial, ages_s)
-            is_new = wait_s is not None and subject_of(event) not in self.ledger.troubles
-            if is_new and self._turn_fault(event, wait_s or 0):
+            if wait_s is not None and self._turn_fault(event, wait_s):
                 self._troubles_sent.append((now_s, event))
 
     def offer_recovery(self, event: Event, wait_s: float = 0.0) -> None:

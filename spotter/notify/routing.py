@@ -35,6 +35,7 @@ class Told:
     corrections: int = 0
     newest_words: str = ""  # of a later call by the crew
     location: str | None = None
+    alarms: int = 1
     updates: Sequence[Reference] = ()
 
 
@@ -59,13 +60,9 @@ def audience(destinations: Mapping[str, NotifySettings], event: Event) -> tuple[
 
 def _is_routed(to: NotifySettings, event: Event) -> bool:
     agency, source = event.get("agency"), event.get("source") or ""
-    channels: tuple[str, ...] = (
-        source,
-        *event.get("heard_on", ()),
-        *event.get("other_channels", ()),
-    )
+    channels = [source, *event.get("heard_on", ()), *event.get("other_channels", ())]
     if (is_by_hand(event) and source in ("", "console")) or (to.agencies and agency is None):
-        channels = ()  # it could be anyone's
+        channels = []  # it could be anyone's
     is_wanted = to.routes(event["codeword"], event["severity"], *channels)
     return to.alerts and to.serves(agency) and is_wanted
 
@@ -87,12 +84,16 @@ def decide(
         first_id = notification_id(subject, event.get("time"))
         kind: Kind = "notice" if event["type"] == "notice" else "alert"
         return Notification(first_id, kind, subject, event, now_s), Told(first_id, now_s, **facts)
-    change = _change(to, event, told) if to.updates and event["type"] != "notice" else None
+    # Asking for no updates is not asking to sleep through an alarm. A program may be unable to
+    # take one, though.
+    is_wanted = to.updates or (to.kind == "apprise" and _rings_again(event, told))
+    change = _change(to, event, told) if is_wanted and event["type"] != "notice" else None
     if change is None:
         return None, replace(told, **facts)
     id = notification_id(told.first_id, told.letters, *facts.values())
     first = (told.first_id, told.first_at_s)
-    return Notification(id, "update", subject, event, now_s, change, first, told.updates), replace(
+    update = Notification(id, "update", subject, event, now_s, change, first, told.updates)
+    return update, replace(
         told,
         letters=told.letters + 1,
         corrections=told.corrections + (change in ("unit", "location")),
@@ -104,7 +105,7 @@ def decide(
 def trouble_wait_s(
     to: NotifySettings, event: Event, is_on_trial: bool, ages_s: Sequence[tuple[float, Event]]
 ) -> float | None:
-    """How long a trouble must last to be sent; None if it never is. `ages_s`: those sent before."""
+    """How long a trouble must last to be sent, or None for not now. `ages_s`: those sent before."""
     if to.wants_trouble:
         return 0.0
     if to.trouble is False or is_on_trial or not (event.get("deaf") and to.takes_alerts):
@@ -126,7 +127,18 @@ def _facts(event: Event) -> dict[str, Any]:
         "drill": is_drill(event),
         "newest_words": _newest_words(event),
         "location": event.get("location"),
+        "alarms": event.get("alarms", 1),
     }
+
+
+def _has_called_afresh(event: Event, told: Told) -> bool:
+    return bool(event.get("sounds_again")) and event["alarms"] > told.alarms
+
+
+def _rings_again(event: Event, told: Told) -> bool:
+    is_new_alarm = told.state != "open" or _has_called_afresh(event, told)
+    is_escalated = event.get("escalation", 0) > told.escalation
+    return event.get("state", "open") == "open" and (is_new_alarm or is_escalated)
 
 
 def _newest_words(event: Event) -> str:
@@ -142,14 +154,15 @@ def _change(to: NotifySettings, event: Event, told: Told) -> str | None:
         return None if told.state == "closed" else "closed"
     may_correct = to.kind in _PROGRAMS or told.corrections < MAX_CORRECTIONS
     is_by_ear = location and event.get("location_from") in ("dispatched", "spoken")
+    may_rename = may_correct or event.get("unit_from") == "manual"
+    has_new_words = _newest_words(event) not in ("", told.newest_words)
     changes = {
         "reopened": told.state == "closed" or (state == "open" and told.state != "open"),
         "codeword": (event["codeword"], event["severity"]) != (told.codeword, told.severity),
-        "repeat": _newest_words(event) not in ("", told.newest_words),
+        "repeat": has_new_words or _has_called_afresh(event, told),
         "escalated": state == "open" and event.get("escalation", 0) > told.escalation,
         "acknowledged": state == "acknowledged" and told.state == "open",
-        "unit": event.get("unit") != told.unit
-        and (may_correct or event.get("unit_from") == "manual"),
+        "unit": event.get("unit") != told.unit and may_rename,
         "location": location != told.location and (may_correct or not is_by_ear),
     }
     return next((name for name, differs in changes.items() if differs), None)

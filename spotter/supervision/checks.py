@@ -26,6 +26,7 @@ class Condition:
     cause: str
     message: str
     began_ago_s: float = 0.0
+    can_be_accepted: bool = False  # as meant, by a person
 
 
 class AudioCheck:

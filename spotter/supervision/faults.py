@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from spotter.core.atomic_file import replace_file
 from spotter.core.clock import Clock
 from spotter.core.errors import NotFoundError
-from spotter.core.events import Event, Publish, fault_event
+from spotter.core.events import Event, Json, Publish, fault_event
 from spotter.core.sanitise import encodable
 
 FILE_NAME = "losses.json"
@@ -79,7 +79,8 @@ class FaultTracker:
 
     def report_loss(self, source: str, cause: str, message: str) -> None:
         """It stands, through a restart too, until it is accepted, or cleared as made good."""
-        self._raise(Fault(source, cause, message, self._clock.now_s(), needs_accepting=True))
+        deaf = cause in _OF_A_CHANNEL
+        self._raise(Fault(source, cause, message, self._clock.now_s(), deaf, needs_accepting=True))
 
     def accept(self, source: str, cause: str, by: str) -> None:
         """Raises NotFoundError unless it is a loss that still stands."""
@@ -87,7 +88,7 @@ class FaultTracker:
             record = self._records.get((source, cause))
             if not (record and record.announced and record.fault.needs_accepting):
                 raise NotFoundError("No such trouble is waiting to be accepted.")
-            self._recover(self._records.pop((source, cause)), f"Accepted by {by}.")
+            self._recover(self._records.pop((source, cause)), by)
         self._send()
 
     def clear(self, source: str, cause: str) -> None:
@@ -128,7 +129,8 @@ class FaultTracker:
 
     def save_losses(self, data_dir: Path) -> None:
         """Call it often: it writes only a change, and tries again if the disk fails."""
-        losses = [each for each in self.active() if each.needs_accepting and not each.settling]
+        # A channel that is still silent will be found so again.
+        losses = [e for e in self.active() if e.needs_accepting and not (e.settling or e.deaf)]
         if losses != self._saved:
             with suppress(OSError):
                 storable = [replace(each, message=encodable(each.message)) for each in losses]
@@ -144,18 +146,16 @@ class FaultTracker:
                 return
             hold_s = min(max(FIRST_HOLD_S, 3 * record.hold_s), LONGEST_HOLD_S) if record else 0.0
             self._records[fault.source, fault.cause] = _Record(fault, hold_s)
-            self._announce("trouble", fault, fault.message, fault.since_s)
+            self._unsent.append(_event("trouble", fault, fault.message, fault.since_s))
         self._send()
 
-    def _recover(self, record: _Record, why: str = "Back to normal.") -> None:
+    def _recover(self, record: _Record, accepted_by: str | None = None) -> None:
         record.announced = False
+        why = f"Accepted by {accepted_by}." if accepted_by else "Back to normal."
         first_sentence = record.fault.message.split(". ")[0].rstrip(".")
         message = f"{why} The trouble was: {first_sentence}."
-        self._announce("recovered", record.fault, message, self._clock.now_s())
-
-    def _announce(self, event_type: str, fault: Fault, message: str, at_s: float) -> None:
-        event = fault_event(event_type, fault.source, fault.cause, message, at_s)
-        self._unsent.append(event | {"deaf": fault.deaf, "needs_accepting": fault.needs_accepting})
+        event = _event("recovered", record.fault, message, self._clock.now_s())
+        self._unsent.append(event | {"accepted_by": accepted_by})
 
     def _send(self) -> None:
         # In order, yet without waiting on a lock: a subscriber may itself report a fault.
@@ -167,3 +167,8 @@ class FaultTracker:
                 _log.exception("could not publish a fault")
             finally:
                 self._sending.release()
+
+
+def _event(event_type: str, fault: Fault, message: str, at_s: float) -> Json:
+    event = fault_event(event_type, fault.source, fault.cause, message, at_s)
+    return event | {"deaf": fault.deaf, "needs_accepting": fault.needs_accepting}

@@ -2,13 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 
+from pydantic import TypeAdapter
+
+from spotter.core.atomic_file import replace_file
 from spotter.core.clock import in_words
 from spotter.settings.supervision import SourceLimits
 from spotter.supervision.checks import Condition
 from spotter.supervision.probes import ChannelStatus
 
+FILE_NAME = "usual-traffic.json"
 _LULLS_TO_FAULT, _LULLS_TO_LEARN = 3, 6  # multiples of the longest lull
 _LEAST_LIMIT_S = 1800.0  # unless no_audio_s is set
 _DAY_S = 86400.0
@@ -17,6 +23,11 @@ _CEASELESS_S = 600.0  # a no_audio_s below this says that the traffic knows no n
 _HALF_LIFE_S = 28 * _DAY_S  # of a lull
 _JITTER_S = 0.25
 _PAUSE_S, _STEADY_S, _SILENCE_S, _DEAD_S = 5.0, 20.0, 2.0, 30.0  # of a sender's packets
+_WEEK_S = 8 * _DAY_S  # with a day to spare
+
+# What a restart keeps of one source: the span and longest lull of each channel, and its own as "".
+Usual = dict[str, tuple[float, float]]
+_STORED = TypeAdapter(dict[str, Usual])
 
 
 @dataclass(slots=True)
@@ -38,8 +49,9 @@ class _Rhythm:
         is_set = "no_audio_s" in limits.model_fields_set
         if is_set and is_source:
             return limits.no_audio_s
-        days = 8 if self.longest_lull_s > _NIGHT_S else limits.no_audio_s >= _CEASELESS_S
-        if self.span_s >= max(_LULLS_TO_LEARN * self.longest_lull_s, days * _DAY_S):
+        cycle_s = _DAY_S if limits.no_audio_s >= _CEASELESS_S else 0.0
+        cycle_s = _WEEK_S if self.longest_lull_s > _NIGHT_S else cycle_s
+        if self.span_s >= max(_LULLS_TO_LEARN * self.longest_lull_s, cycle_s):
             least_s = limits.no_audio_s if is_set else _LEAST_LIMIT_S
         else:
             least_s = limits.no_audio_s if is_source else math.inf
@@ -49,13 +61,22 @@ class _Rhythm:
 class SilenceCheck:
     """Of one source. Times are monotonic."""
 
-    def __init__(self, name: str, now_s: float) -> None:
+    def __init__(self, name: str, now_s: float, usual: Usual | None = None) -> None:
         self._name = name
-        self._source = _Rhythm(now_s)
-        self._channels: dict[str, _Rhythm] = {}
+        self._channels = {n: _Rhythm(now_s, *each) for n, each in (usual or {}).items()}
+        self._source = self._channels.pop("", _Rhythm(now_s))
         self._packets, self._packet_at_s, self._run_from_s = 0, now_s, now_s
         self._longest_pause_s = 0.0
         self._sends_silence = self._is_steady = False
+
+    def usual(self) -> Usual:
+        rhythms = self._channels | {"": self._source}
+        return {name: (each.span_s, each.longest_lull_s) for name, each in rhythms.items()}
+
+    def retire(self, channel: str) -> None:
+        """It is judged again only once it is back in regular use."""
+        if rhythm := self._channels.get(channel):
+            rhythm.span_s = 0.0
 
     def run(
         self, limits: SourceLimits, channels: Sequence[ChannelStatus], packets: int, now_s: float
@@ -80,20 +101,26 @@ class SilenceCheck:
             if lull_s >= rhythm.limit_s(limits, False):
                 advice = (
                     f"Its longest lull until now was {in_words(rhythm.longest_lull_s)}. Ask for a "
-                    "radio check, and check the recorder. If it is out of use, restart spotter."
+                    "radio check, and check the recorder. If it is out of use, accept this."
                 )
-                yield _no_audio(name, now_s - rhythm.heard_s, advice)
+                silence = _no_audio(name, now_s - rhythm.heard_s, advice)
+                yield replace(silence, can_be_accepted=True)
 
     def _learn(self, limits: SourceLimits, channels: Sequence[ChannelStatus], now_s: float) -> None:
         heard_s = {c.channel: now_s - c.quiet_s for c in channels if c.quiet_s is not None}
-        self._channels = {n: self._channels.get(n) or _Rhythm(at_s) for n, at_s in heard_s.items()}
+        known = {  # one that is long gone is forgotten, unless it is a trouble
+            name: each
+            for name, each in self._channels.items()
+            if now_s - each.heard_s < _WEEK_S or each.limit_s(limits, False) < math.inf
+        }
+        self._channels = known | {n: _Rhythm(at_s) for n, at_s in heard_s.items() if n not in known}
         latest_s = max(heard_s.values(), default=-math.inf)
         lull_s, limit_s = latest_s - self._source.heard_s, self._source.limit_s(limits, True)
         self._source.hear(latest_s, limit_s)
         for name, rhythm in self._channels.items():
             if lull_s >= limit_s and rhythm.heard_s < latest_s:
                 rhythm.excused_s += lull_s
-            rhythm.hear(heard_s[name], rhythm.limit_s(limits, False))
+            rhythm.hear(heard_s.get(name, -math.inf), rhythm.limit_s(limits, False))
 
     def _count_packets(self, packets: int, now_s: float) -> None:
         """A steady sender sends silence too, and for far longer than it has ever paused."""
@@ -105,6 +132,18 @@ class SilenceCheck:
         self._sends_silence |= now_s - max(self._source.heard_s, self._run_from_s) >= _SILENCE_S
         needed_s = max(_STEADY_S, _LULLS_TO_LEARN * self._longest_pause_s)
         self._is_steady = self._sends_silence and now_s - self._run_from_s >= needed_s
+
+
+def load_usual(data_dir: Path) -> dict[str, Usual]:
+    """By source. What cannot be read is learnt again."""
+    with suppress(OSError, ValueError):
+        return _STORED.validate_json((data_dir / FILE_NAME).read_bytes())
+    return {}
+
+
+def save_usual(data_dir: Path, usual: dict[str, Usual]) -> None:
+    with suppress(OSError, ValueError):  # the stores report a failing disk
+        replace_file(data_dir / FILE_NAME, _STORED.dump_json(usual))
 
 
 def _no_audio(name: str, quiet_s: float, advice: str) -> Condition:

@@ -20,11 +20,12 @@ from spotter.supervision.heartbeat import Heartbeat
 from spotter.supervision.metrics import Metrics
 from spotter.supervision.probes import ChannelStatus, Probes
 from spotter.supervision.selftest import SelfTest
-from spotter.supervision.silence import SilenceCheck
+from spotter.supervision.silence import SilenceCheck, load_usual, save_usual
 from spotter.supervision.systemd import Systemd
 
 TICK_S = 0.5
 FROZEN_AFTER_S = 10.0
+_SAVE_USUAL_EVERY_S = 600.0
 
 _log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class Supervisor:
         self._phase = "starting"
         self._audio_check = checks.AudioCheck()
         self._silence_checks: dict[str, SilenceCheck] = {}
+        self._usual, self._usual_saved_at_s = load_usual(data_dir), clock.monotonic_s()
         self._attendance = checks.Attendance(clock)
         self._clock_check = checks.ClockCheck(clock)
         self._downtime = Downtime(data_dir, clock, faults)
@@ -68,6 +70,9 @@ class Supervisor:
             self._warn_of_unused_limits()
         elif event["type"] == "trouble" and event.get("deaf"):  # it may be over by the next look
             self._open_gap(event["source"], event["cause"], event["message"])
+        elif event.get("accepted_by") and event["cause"] == "no-audio":
+            for check in self._silence_checks.values():
+                check.retire(event["source"])
 
     def start(self) -> None:
         # A thread each, so that a slow disk, model or network cannot hold up the watching.
@@ -93,6 +98,7 @@ class Supervisor:
         for thread in self._threads:
             thread.join(timeout=1)
         self._downtime.close()
+        self._save_usual()
         self._faults.save_losses(self._data_dir)
 
     def reconfigure(self, config: Config) -> None:
@@ -121,6 +127,8 @@ class Supervisor:
         self._faults.save_losses(self._data_dir)
         self._downtime.save()
         self._free_disk_bytes = checks.free_disk_bytes(self._data_dir)
+        if self._clock.monotonic_s() - self._usual_saved_at_s >= _SAVE_USUAL_EVERY_S:
+            self._save_usual()
 
     def test_itself(self) -> None:
         if self._phase == "listening":
@@ -189,6 +197,11 @@ class Supervisor:
                 self._faults.clear("supervisor", f"{name}-failed")
             self._stopped.wait(TICK_S)
 
+    def _save_usual(self) -> None:
+        self._usual_saved_at_s = self._clock.monotonic_s()
+        if usual := {name: check.usual() for name, check in self._silence_checks.items()}:
+            save_usual(self._data_dir, usual)
+
     def _warn_of_unused_limits(self) -> None:
         sources = self._probes.sources()
         for name in self._settings.sources.keys() - set(sources):
@@ -215,8 +228,10 @@ class Supervisor:
         self, sources: Sequence[str], channels: Sequence[ChannelStatus]
     ) -> Iterator[Condition]:
         now_s, counters = self._clock.monotonic_s(), self._probes.counters()
-        known = self._silence_checks
-        self._silence_checks = {n: known.get(n) or SilenceCheck(n, now_s) for n in sources}
+        self._silence_checks = {
+            name: self._silence_checks.get(name) or SilenceCheck(name, now_s, self._usual.get(name))
+            for name in sources
+        }
         for name, check in self._silence_checks.items():
             own = [each for each in channels if each.source == name]
             packets = counters.get(name, {}).get("accepted", 0)
@@ -226,7 +241,8 @@ class Supervisor:
         before = self._conditions
         self._conditions = {(each.source, each.cause): each for each in conditions}
         for each in conditions:
-            self._faults.report(each.source, each.cause, each.message)
+            report = self._faults.report_loss if each.can_be_accepted else self._faults.report
+            report(each.source, each.cause, each.message)
         for source, cause in before.keys() - self._conditions.keys():
             self._faults.clear(source, cause)
 
@@ -266,19 +282,17 @@ class Supervisor:
         ]
         deaf = {fault.source for fault in self._deaf_faults()}
         now_s = self._clock.now_s()
+        is_running = self._phase == "listening" and deaf.isdisjoint(SHARED_PARTS)
         return [
             {
                 "source": each.source,
                 "channel": each.channel,
                 "system": each.system,
-                "level_dbfs": None
-                if each.level_dbfs is None
-                else round(max(each.level_dbfs, -120), 1),
+                "level_dbfs": each.level_dbfs and round(max(each.level_dbfs, -120), 1),
                 "lag_s": round(each.lag_s, 1),
                 "last_heard": None if each.quiet_s is None else iso_time(now_s - each.quiet_s),
                 "unchecked_s": round(each.unchecked_s, 1),
-                "listening": self._phase == "listening"
-                and deaf.isdisjoint((*SHARED_PARTS, each.source, each.channel)),
+                "listening": is_running and deaf.isdisjoint((each.source, each.channel)),
             }
             for each in channels
         ]

@@ -283,3 +283,22 @@ def test_a_replay_repeats_exactly_whatever_the_clock():
         runs.append(rig.events)
     assert runs[0] == runs[1]
     assert [event["type"] for event in runs[0]] == ["alert", "update"]
+
+
+def test_correcting_an_outcome_draws_no_later_traffic_into_the_record(rig):
+    call = rig.call()
+    closed = rig.at(30).manager.act(actions.close, call.id, "A", "real")
+    rig.at(3600).say("another crew's patient")
+    corrected = rig.at(7200).manager.act(actions.close, call.id, "B", "false")
+    assert (corrected["outcome"], corrected["closed_at"]) == ("false", closed["closed_at"])
+    assert [each["text"] for each in rig.manager.incident(call.id)["traffic"]] == [call.utterance]
+
+
+def test_a_closing_note_is_kept_once_even_if_an_earlier_note_ends_the_same(rig):
+    call = rig.call()
+    rig.manager.act(actions.add_note, call.id, "A", "Crew is not safe")
+    rig.manager.act(actions.close, call.id, "B", "real", "Done. All out")
+    for by, note in 2 * [("A", "safe"), ("B", "Done. All out")]:
+        rig.manager.act(actions.close, call.id, by, "real", note)
+    timeline = rig.manager.incident(call.id)["timeline"]
+    assert [e["text"] for e in timeline if e["kind"] == "note"] == ["Crew is not safe", "safe"]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from spotter.core.errors import NotFoundError
@@ -157,3 +159,13 @@ def test_only_a_scripted_line_is_a_drill_and_only_once(rig, after_s, how, is_rea
     rig.restart().manager.expect(script)
     rig.at(after_s).call(**how)
     assert len(rig.of("alert")) == is_real
+
+
+@pytest.mark.parametrize(("radio_id", "is_quoted"), [("1", True), ("2", False), (None, False)])
+def test_an_incident_that_all_can_see_quotes_no_agencys_talk_but_its_crews(
+    rig, radio_id, is_quoted
+):
+    call = rig.call(radio_id="1")
+    said, _ = rig.at(60).heard("Engine 7, all clear, patient Jones", "Engine 7", radio_id=radio_id)
+    rig.manager.take(Heard(transmission=replace(said, agency="County")))
+    assert ("Jones" in str(rig.manager.incident(call.id, Viewer("City")))) == is_quoted

@@ -307,3 +307,12 @@ def test_secrets_reach_no_log_fault_status_or_file(start, receiver, faults, tmp_
     visible = f"{program_log.getvalue()} {faults.active} {notify.status()} {stored}"
     assert "Engine 7" in visible
     assert "hunter2" not in visible and SECRET[6:] not in visible
+
+
+def test_a_destination_goes_on_after_a_failure_of_its_own_making(start, receiver, monkeypatch):
+    monkeypatch.setattr("spotter.notify.destination.summary", lambda _: 1 / 0)
+    notifier = start(receiver.webhook())
+    notifier(alert())
+    receiver.accepted(1)
+    notifier(alert("a2"))
+    assert [post.json["data"]["id"] for post in receiver.accepted(2)] == ["a1", "a2"]

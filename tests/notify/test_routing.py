@@ -124,6 +124,19 @@ def test_people_are_paged_at_each_level_and_told_who_answered(pages):
     assert "acknowledged by Pat" in body(site.sent["pager"][-2], NOW_S)
 
 
+def test_a_crew_that_calls_afresh_pages_at_once_even_in_the_same_words(pages):
+    afresh = update(alarms=3, sounds_again=True)
+    site = pages({})(alert(alarms=1), update(alarms=2, sounds_again=False), afresh, afresh)
+    assert site.told() == ["alert", "repeat"]
+
+
+def test_with_no_updates_a_person_is_still_rung_while_nobody_answers(pages):
+    program = {"name": "cad", "kind": "cap", "url": "http://cad.invalid", "updates": False}
+    site = pages({"updates": False}, program)(alert(), update(unit="Medic 3"), update(escalation=1))
+    site(*(update(escalation=1, state=state) for state in ("acknowledged", "open", "closed")))
+    assert (site.told(), site.told("cad")) == (["alert", "escalated", "reopened"], ["alert"])
+
+
 def test_guesses_by_ear_do_not_flood_but_a_dispatcher_and_a_new_alarm_always_go(pages):
     guesses = [update(unit=f"Engine {number}") for number in range(20)]
     moves = [update(location=f"{number} Oak St", location_from="spoken") for number in range(20)]
@@ -227,6 +240,9 @@ def test_a_flapping_fault_does_not_flood_a_phone_nor_hide_a_lasting_one(pages, d
 def test_fifty_channels_that_fail_together_do_not_flood_a_phone(pages):
     site = pages({})(*(fault(source=f"TG {n}", deaf=True) for n in range(50)), then_s=5)
     assert len(site.told()) == 3
+    site(*(fault("recovered", source=f"TG {n}", deaf=True) for n in range(49)), then_s=600)
+    last = site(then_s=5).sent["pager"][6:]
+    assert list(map(title, last)) == ["Spotter is NOT LISTENING: TG 49"]
 
 
 def test_a_trouble_that_a_restart_mends_is_ended_and_one_that_it_does_not_is_not_repeated(pages):
@@ -239,6 +255,19 @@ def test_a_trouble_that_a_restart_mends_is_ended_and_one_that_it_does_not_is_not
 def test_in_a_trial_only_those_who_asked_for_troubles_get_them(pages):
     site = pages({}, NORTH, SOUTH, {"name": "it", "trouble": True}, on_trial=(None, "north"))
     assert site(DEAF, then_s=5).paged == {"south", "it"}
+
+
+def test_a_trial_sends_no_notice_and_its_end_sends_the_troubles_that_stand(pages):
+    on_trial = [None]
+    site = pages({"severities": ["emergency", "advisory"]}, on_trial=on_trial)
+    assert site(DEAF, NOTICE, then_s=5).told() == []
+    on_trial.clear()
+    assert site()(then_s=5).told() == ["trouble"]
+
+
+def test_a_trouble_that_was_only_accepted_is_not_called_mended(pages):
+    site = pages({})(DEAF, then_s=5)(HEARING | {"accepted_by": "Pat"})
+    assert title(site.sent["pager"][1]) == "Spotter trouble accepted: fire-main"
 
 
 def test_a_page_says_where_and_whose_and_keeps_typed_words_apart(pages):

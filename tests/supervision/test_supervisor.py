@@ -462,3 +462,40 @@ def test_metric_labels_are_bounded(tmp_path):
         rig.tracker.report(f"talkgroup {number}", f'cause "{number}"\n', "Broken.")
     counted = {key: n for key, n in rig.samples().items() if key[0] == "spotter_faults_total"}
     assert (len(counted), sum(counted.values())) == (metrics.MAX_LABEL_VALUES + 1, 1000)
+
+
+class Talkgroups(Rig):
+    def __init__(self, *arguments):
+        self.heard_s = {}
+        super().__init__(*arguments)
+
+    def sources(self):
+        return ["feed"]
+
+    def channels(self):
+        now_s = self.clock.monotonic_s()
+        return [ChannelStatus("feed", n, quiet_s=now_s - at_s) for n, at_s in self.heard_s.items()]
+
+    def talk(self, hours, *channels):
+        for _ in range(hours):
+            self.wait(3600).heard_s |= dict.fromkeys(channels, self.clock.monotonic_s())
+        return self
+
+    def restart(self, folder):
+        self.supervisor.stop()
+        return Talkgroups(folder, self.clock)
+
+
+def test_a_talkgroup_that_dies_at_a_restart_is_missed_until_that_is_accepted(tmp_path):
+    rig = Talkgroups(tmp_path).talk(26, "a", "b").restart(tmp_path).talk(5, "a")
+    (fault,) = rig.supervisor.snapshot()["faults"]
+    assert (fault["source"], fault["deaf"], fault["needs_accepting"]) == ("b", True, True)
+    rig.tracker.accept("b", "no-audio", "Pat")
+    assert rig.talk(5, "a").supervisor.health() == []
+    assert rig.restart(tmp_path).talk(5, "a").faults == []
+
+
+def test_a_quiet_source_does_not_cry_wolf_on_the_night_after_a_restart(tmp_path):
+    rig = Talkgroups(tmp_path).talk(3, "a").talk(7).talk(3, "a")
+    assert rig.faults[0] == ("trouble", "feed", "no-audio")
+    assert rig.restart(tmp_path).talk(3, "a").talk(7).faults == []
