@@ -96,7 +96,8 @@ def _example(row: dict[str, str]) -> Example:
     if called == {"*"}:  # whichever the pattern drew
         called = {use.codeword.id for use in find_uses(text, RULES.alarm_codewords)}
     wanted = [each for each in RULES.codewords if each.id in called]
-    uses = find_uses(text, [*wanted, *RULES.alarm_codewords])
+    # "Held hostage" is a codeword under one profile, and plain words under the rest.
+    uses = () if "danger" in row else find_uses(text, [*wanted, *RULES.alarm_codewords])
     for codeword in RULES.codewords if not (uses or called or marks or "danger" in row) else ():
         near = find_matches(text, codeword.phrases, _NEAR_LIKENESS) if codeword.kind else ()
         uses = with_known([Use(codeword, match.span) for match in near], uses)

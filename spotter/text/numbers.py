@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from spotter.settings.word_lists import words_of
+from spotter.settings.word_lists import call_sign_words, words_of
 from spotter.text.words import Span, Word, split_words
 
 _MOST_DIGITS = 10
@@ -56,7 +56,7 @@ def head_stands_alone(split: Split, following: Sequence[Word]) -> bool:
     tail = split.tail[0]
     if split.at == "scale" or tail.startswith("0"):
         return False
-    if split.head == "0" and split.at == "digit":  # "gate code 0412"
+    if split.head == "0":  # "gate code 0412"
         return is_address(following)
     if len(tail) >= 3:  # no code has so many digits
         return True
@@ -78,14 +78,18 @@ def is_other_number(text: str, span: Span) -> bool:
     said = split_words(text[slice(*span)])
     if not all(word.is_number for word in said):
         return False
-    words = split_words(text)
+    words, written = split_words(text), text[slice(*span)]
     before = [word.text for word in words if word.end <= span[0]][-2:]
     following = [word for word in words if word.start >= span[1]]
-    opens_clause = any(word.after_pause and word.start == span[0] for word in words)
+    is_written_as_code = bool(re.search(r"\d[- ]\d", written))
     names_it = (words_of("numbered") | {"time", "at"}) - {"code", "signal", "priority"}
+    if ":" in written:  # "on scene 10:33"
+        names_it |= words_of("status") - {"code"}
+    elif not is_written_as_code:  # "Engine 1033"
+        names_it |= {kind.lower() for kind in call_sign_words().kinds}
+    opens_clause = any(word.after_pause and word.start == span[0] for word in words)
     if before and not opens_clause and (before[-1] in names_it or before == ["time", "is"]):
         return True
-    is_written_as_code = bool(re.search(r"\d[- ]\d", text[slice(*span)]))
     if not following or following[0].after_pause:
         return False
     is_measured = following[0].text in words_of("measure") | {"am", "pm"}

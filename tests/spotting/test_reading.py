@@ -183,6 +183,8 @@ OWN = {
         ("No, grey heron, grey heron!", True),
         ("Truck 4, respond to 1033 Birch Street", False),
         ("Truck 4 clear, time 10:33", False),
+        ("Truck 4 on scene 10:33", False),
+        ("Engine 1033 is available", False),
         ("Alarm came in at 10:33", False),
         ("Truck 4, apartment 1033", False),
         ("The door code is 0719, garage code 0412", False),

@@ -113,6 +113,7 @@ def test_a_crew_being_sent_to_a_shooting_goes_to_review(text):
             "crew-trapped",
             "Truck 5",
         ),
+        ("Engine 9, we're taking fire.", "crew-threatened", "Engine 9"),
         ("Medic 3, he has a gun on us.", "crew-threatened", "Medic 3"),
         ("Aid 7 to Dispatch, we are being held hostage.", "crew-threatened", "Aid 7"),
     ],
@@ -127,6 +128,7 @@ def test_danger_in_plain_words_is_shown_at_any_sensitivity(text, codeword, unit)
 def test_plain_words_alert_where_the_agency_or_the_site_says_so_and_never_beside_a_codeword():
     threatened, trapped = "Medic 3, he has a gun on us", "Truck 5, we're trapped in the basement"
     assert shown(threatened, profiles=["unified-fire"])[0].tier == "alert"
+    assert shown("We are being held hostage")[0].tier == "alert"
     assert shown(trapped, codewords={"crew-trapped": {"review_only": False}})[0].tier == "alert"
     assert [each.codeword for each in shown(f"Mayday, {trapped}")] == ["mayday"]
 

@@ -84,7 +84,9 @@ def _assignment(row: WordRow, first: int) -> Mention | None:
     stop = min(stop, len(row.words))
     names = [tasks[row.key(first, stop)]] if stop > first else []
     has_task = bool(names)
-    if not has_task and row.at(first) in (*_SIDES, *words_of("compass")):
+    is_side = row.at(first) in (*_SIDES, *words_of("compass"))
+    is_unlisted = row.at(first + 1) == "group" and row.at(first) not in classed_words()
+    if not has_task and (is_side or (is_unlisted and row.at(first).isalpha())):
         names, stop = [row.at(first).title()], first + 1
     has_team = row.at(stop).title() in row.lists.teams and (not names or bool(row.run_on(stop)))
     if has_team:

@@ -118,7 +118,8 @@ def _is_answered(transcript: Transcript, use: Use) -> bool:
         return False
     is_received = last in _RECEIPTS and use.codeword.kind == "open"
     is_asked_after = last == "calling" and verb in ("unit", "whos", "firefighter")
-    return last == "your" or (verb in _RECEIPTS and last == "the") or is_received or is_asked_after
+    is_theirs = last == "your" and verb not in (*words_of("requesting"), "is")
+    return is_theirs or (verb in _RECEIPTS and last == "the") or is_received or is_asked_after
 
 
 def _is_read_back(tokens: Sequence[Token], reading: Reading) -> bool:

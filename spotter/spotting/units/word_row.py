@@ -15,6 +15,14 @@ Kind = Literal["unit", "dispatch", "command", "everyone"]
 Shape = Literal[
     "plain", "everyday", "letters", "reversed", "number", "unlisted", "guess", "assignment"
 ]
+_AFTER_A_NAME = (
+    "first_person",
+    "auxiliary",
+    "requesting",
+    "reporting",
+    "acknowledgement",
+    "status",
+)
 _WORDS_AHEAD = 6  # more than an address has
 
 
@@ -73,16 +81,7 @@ class WordRow:
         if not self.run_on(stop) or following in (CODEWORD, "to", "from", "calling"):
             return True
         is_party = following in self.signs.centres or following == "command"
-        says = words_of("first_person", "auxiliary", "requesting", "reporting", "acknowledgement")
-        is_clause = following in says or following in (
-            "with",
-            "here",
-            "on",
-            "at",
-            "in",
-            "for",
-            "and",
-        )
+        is_clause = following in words_of(*_AFTER_A_NAME) or following in ("for", "and")
         return is_party or following in ("im", "were") or (is_clause and not is_everyday)
 
     def is_everyday(self, position: int) -> bool:
