@@ -11,19 +11,25 @@ from collections import Counter
 from pathlib import Path
 
 import spotter
+from spotter.spotting.tagger.network import DANGERS
+from spotter.text.units import same_crew
 
 
 def outcome(row: dict[str, str], events: list) -> str:
     alerts = [event for event in events if event["type"] == "alert"]
     if row["codeword"] == "-":
         return "false alarm" if alerts else "quiet"
-    raised = [event for event in events if event["type"] in ("alert", "notice")]
+    shown = ("alert", "review") if row["codeword"] == ",".join(DANGERS) else ("alert", "notice")
+    raised = [event for event in events if event["type"] in shown]
     hits = [event for event in raised if event["codeword"] in row["codeword"].split(",")]
+    hits = raised if "review" in shown else hits  # plain words may hold a codeword too
     if not hits:
-        return "no alarm"
+        return "missed"
     unit = _key(hits[0]["unit"] or "-")
     if unit in map(_key, row["unit"].split("|")):
         return "right"
+    if any(same_crew(hits[0]["unit"], each) for each in row["unit"].split("|")):
+        return "right crew, but for the seat"
     return "wrong unit" if unit else "unit unknown"
 
 

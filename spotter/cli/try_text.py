@@ -19,12 +19,15 @@ def try_text(
     words: Annotated[list[str], typer.Argument(metavar="TEXT", help="What is said on the radio.")],
     config: ConfigOption = None,
     data_dir: DataDirOption = None,
+    agency: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Hear it as a call of this agency.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show what a sentence would raise, and why. Loads no model."""
     from spotter import api
 
-    events = api.try_text(" ".join(words), site_config(config, data_dir))
+    events = api.try_text(" ".join(words), site_config(config, data_dir), agency)
     if as_json:
         with open_output(as_json) as output:
             for event in events:

@@ -50,3 +50,9 @@ def test_a_listed_console_is_proof_and_an_alias_never_outranks_the_list():
     assert proof("Mayday", ("77", "fire main"), **LISTED)
     (finding,) = Channel(**LISTED).hear(0, 2, "Mayday", radio=("4411", "DISPATCH 2"))
     assert (finding.relayed, finding.dispatcher_proof, finding.unit) == (False, "", None)
+
+
+def test_one_transcript_that_reads_as_a_crews_call_takes_the_proof_away():
+    crews = ("Dispatch from Medic 6, Signal 1",)
+    (finding,) = Channel().hear(0, 2, "Dispatch to Medic 6, Signal 1", others=crews)
+    assert (finding.unit, finding.dispatcher_proof) == ("Medic 6", "")

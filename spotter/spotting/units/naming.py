@@ -155,13 +155,15 @@ def most_trusted(candidates: Sequence[Candidate]) -> Naming:
             support = sum(_support(candidate, other) for other in candidates)
             odds.setdefault(candidate.naming.unit, (candidate.trust + support, candidate.naming))
     best, *rest = [*sorted(odds.values(), key=lambda each: -each[0]), (-math.inf, Naming())]
-    if best[0] >= _ENOUGH and best[0] - rest[0][0] >= _CLEAR_LEAD:
-        return best[1]
     readings = [each.naming.reading for each in candidates] or [Reading()]
-    reading = next((each for each in readings if each.crew or each.unclear), readings[0])
     by_dispatch = all(each.by_dispatch for each in readings)
-    is_read_back = by_dispatch and reading.is_read_back
-    return Naming(None, replace(reading, by_dispatch=by_dispatch, is_read_back=is_read_back))
+    chosen = best[1]
+    if best[0] < _ENOUGH or best[0] - rest[0][0] < _CLEAR_LEAD:
+        reading = next((each for each in readings if each.crew or each.unclear), readings[0])
+        chosen = Naming(None, replace(reading, by_dispatch=by_dispatch))
+    # One transcript that reads as a crew's call is doubt enough.
+    is_read_back = chosen.reading.is_read_back and by_dispatch
+    return replace(chosen, reading=replace(chosen.reading, is_read_back=is_read_back))
 
 
 def by_both_ears(rules: Rules, rewrites: Sequence[Rewrite], radio: Speaker | None) -> Naming | None:

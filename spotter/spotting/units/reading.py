@@ -5,7 +5,7 @@ It goes by the words and their order. The tagger is not shown the commas, which 
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _NAMES_THE_CREW = 0.6  # a wrong unit is worse than none
 _IS_DISPATCHER = 0.8  # a call that is taken for a read-back makes no sound
 _IS_SURELY_CALLER = 0.85  # "the crew has answered" must never be a guess
 _RECEIPTS = frozenset(("copy", "copies", "copied", "received", "acknowledge", "acknowledged"))
+_SIGNATURES = frozenset((("<dispatch>", "to"), ("from", "<dispatch>"), ("is", "<dispatch>")))
 _CALLER, _CALLED, _ABOUT, _MENTIONED, _NO_PARTY = range(len(ROLES))
 
 
@@ -125,8 +126,13 @@ def _is_answered(transcript: Transcript, use: Use) -> bool:
 def _is_read_back(tokens: Sequence[Token], reading: Reading) -> bool:
     """That it sounds like a dispatcher is not enough: any crew can pass on another's call."""
     before = [*takewhile(lambda word: word != CODEWORD, (token.text for token in tokens))]
-    if reading.caller:
-        return any(t.text == "<dispatch>" and t.words == reading.caller.words for t in tokens)
+    centres = {token.words for token in tokens if token.text == "<dispatch>"}
+    if reading.caller and reading.caller.words not in centres:
+        return False
+    # The order of two names is no proof, since agencies differ in who comes first.
+    is_signed = not _SIGNATURES.isdisjoint(pairwise(token.text for token in tokens))
+    if reading.caller and (is_signed or (reading.about and reading.called)):
+        return True
     is_broadcast = bool(reading.about) and "<everyone>" in before
     speaks_of_itself = any(token.text in words_of("first_person") for token in tokens)
     sends_help = "respond" in before and any(e.is_unit for e in reading.called)
