@@ -15,7 +15,7 @@ SLOTS = {
 def drawn(row: dict[str, str], chance: random.Random) -> dict[str, str]:
     """What a crew says of danger is put into a hail, at its @."""
     text = row["text"]
-    if "danger" in row and row["speaker"] == "crew":
+    if "danger" in row and row["speaker"] == "crew" and "|s]" not in text:
         text = chance.choice(SLOTS["hail"]).replace("@", text)
     return row | {"text": filled(text, chance)}
 

@@ -87,8 +87,8 @@ def is_other_number(text: str, span: Span) -> bool:
         names_it |= words_of("status") - {"code"}
     elif not is_written_as_code:  # "Engine 1033"
         names_it |= {kind.lower() for kind in call_sign_words().kinds}
-    opens_clause = any(word.after_pause and word.start == span[0] for word in words)
-    if before and not opens_clause and (before[-1] in names_it or before == ["time", "is"]):
+    runs_on = any(word.start == span[0] and not word.after_pause for word in words)
+    if before and runs_on and (before[-1] in names_it or before == ["time", "is"]):
         return True
     if not following or following[0].after_pause:
         return False
