@@ -91,10 +91,7 @@ def read(transcript: Transcript, from_console: bool | None = None) -> Reading:
             chances[_ABOUT] = 0
     reading = _assign(roles, by_dispatch)
     if is_answer:
-        hailed = [party for party in reading.called if party.is_unit]
-        about = reading.about or (hailed[0] if len(hailed) == 1 else None)
-        called = tuple(party for party in reading.called if party != about)
-        reading = replace(reading, is_answer=True, about=about, called=called, unclear=())
+        reading = _as_answer(reading)
     if is_dispatcher and by_dispatch:
         reading = replace(reading, is_read_back=_is_read_back(tokens, reading))
     return replace(reading, caller_is_sure=False) if _may_be_a_hail(tokens) else reading
@@ -121,6 +118,18 @@ def _is_answered(transcript: Transcript, use: Use) -> bool:
     is_asked_after = last == "calling" and verb in ("unit", "whos", "firefighter")
     is_theirs = last == "your" and verb not in (*words_of("requesting"), "is")
     return is_theirs or (verb in _RECEIPTS and last == "the") or is_received or is_asked_after
+
+
+def _as_answer(reading: Reading) -> Reading:
+    """The crew is the unit that is spoken to. Of a chief and a company, the chief is answering."""
+    named = filter(None, (reading.about, reading.caller, *reading.called, *reading.unclear))
+    units = sorted((each for each in named if each.is_unit), key=lambda e: _is_officer(e.name))
+    hailed = [party for party in reading.called if party.is_unit]
+    about, caller = reading.about or (hailed[0] if len(hailed) == 1 else None), reading.caller
+    if [_is_officer(each.name) for each in units] == [False, True] and not reading.about:
+        about, caller = units
+    called = tuple(party for party in reading.called if party not in (about, caller))
+    return replace(reading, is_answer=True, about=about, caller=caller, called=called, unclear=())
 
 
 def _is_read_back(tokens: Sequence[Token], reading: Reading) -> bool:
