@@ -31,7 +31,7 @@ def finding_event(event_type: str, event_id: str, finding: Finding) -> Json:
         "utterance": finding.utterance,
         "other_channels": list(finding.other_channels),
         "span": list(finding.span) if finding.span else None,
-        **_place(finding),
+        **place_of(finding),
         "why": {
             "heard": finding.heard,
             "rule": finding.rule,
@@ -39,18 +39,6 @@ def finding_event(event_type: str, event_id: str, finding: Finding) -> Json:
             "alerts_from": finding.alerts_from,
             "scores": {name: round(value, 2) for name, value in finding.measures},
         },
-    }
-
-
-def transmission_event(transmission: Transmission) -> Json:
-    return {
-        "type": "transmission",
-        "id": transmission.id,
-        "text": transmission.text,
-        "unit": transmission.unit,
-        "unit_from": transmission.unit_from,
-        "radio_id": transmission.radio_id,
-        **_place(transmission),
     }
 
 
@@ -80,7 +68,7 @@ def _finite(value: object) -> object:
     return value
 
 
-def _place(said: Finding | Transmission) -> Json:
+def place_of(said: Finding | Transmission) -> Json:
     return {
         "source": said.channel,
         "agency": said.agency,

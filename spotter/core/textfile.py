@@ -1,5 +1,6 @@
 """Reads text files and tables as people really save them."""
 
+import codecs
 import csv
 import io
 import re
@@ -14,7 +15,6 @@ _SEPARATORS = "\t,;|"
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _MULTI_BYTE = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_NARROW = ["utf_8", "utf_16", "cp1252"]  # as Excel and Notepad write in English-speaking countries
 
 
 def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
@@ -30,9 +30,12 @@ def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
     if len(raw) > max_bytes:
         raise UsageError(f"{path}: larger than the limit of {max_bytes // 1024} KB. Shorten it.")
     text = raw.decode("utf-8", "surrogateescape")
-    if "\0" in text or not _MULTI_BYTE.search(text):  # a guess would misread UTF-8 with a flaw
-        found = from_bytes(raw, threshold=1.0, cp_isolation=_WIDE if "\0" in text else _NARROW)
-        text = str(found.best()) if found else "\0"
+    # Left to choose among them all, the library misreads or refuses short files with symbols.
+    if "\0" in text or raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        found = from_bytes(raw, threshold=1.0, cp_isolation=_WIDE).best()
+        text = "\0" if found is None else str(found)
+    elif not _MULTI_BYTE.search(text):
+        text = raw.decode("cp1252", "replace")  # as Excel writes in English-speaking countries
     if "\0" in text:
         raise UsageError(f"{path}: not a text file. Save it as plain UTF-8 text.")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import get_args
 
 from spotter.core.errors import NotFoundError, RefusedError
+from spotter.core.events import Json
 from spotter.core.messages import Finding
 from spotter.core.sanitise import one_line
 from spotter.incidents import calls, grouping, locating
@@ -42,19 +43,15 @@ def _whole_event(draft: Draft, leader: Incident) -> list[Incident]:
 
 def _is_stale(draft: Draft, incident: Incident, alarms: int | None) -> bool:
     if is_stale := alarms not in (None, incident.alarms):
-        draft.add(
-            Stale("This alert has sounded again since you saw it. Look at it, and try again.")
-        )
+        draft.add(Stale())
     return is_stale
 
 
 def acknowledge(draft: Draft, incident: Incident, by: str, alarms: int | None = None) -> None:
     for each in () if _is_stale(draft, incident, alarms) else _whole_event(draft, incident):
         if each.state == "open":
-            seen = {"acknowledged_by": by, "acknowledged_at_s": draft.now.unix_s}
-            draft.record(
-                each, "acknowledged", "Acknowledged.", by, None, state="acknowledged", **seen
-            )
+            seen: Json = {"acknowledged_by": by, "acknowledged_at_s": draft.now.unix_s}
+            draft.record(each, "acknowledged", "Acknowledged.", by, state="acknowledged", **seen)
 
 
 def close(
@@ -285,7 +282,7 @@ def overturn(draft: Draft, silence_id: str, by: str) -> None:
     if silence.incident_id:
         incident = draft[silence.incident_id]
         if (call := next((e for e in incident.calls[1:] if e.id == silence_id), None)) is None:
-            raise RefusedError("This call has since been given an incident of its own.")
+            raise RefusedError("This call is no longer kept. Raise a manual alert instead.")
         text = f"A call that was passed over is now incident {call.id}."
         draft.record(calls.take_out(draft, incident, call.id), "split", text, by)
         calls.raise_alert(draft, replace(call, dispatcher_proof=""), "radio", by)

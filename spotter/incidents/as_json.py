@@ -6,9 +6,9 @@ Fields may be added, never renamed or removed. Times are ISO 8601 in UTC; `sourc
 from collections.abc import Iterable
 
 from spotter.core.clock import iso_time
-from spotter.core.events import Json, finding_event, transmission_event
+from spotter.core.events import Json, finding_event, place_of
 from spotter.core.messages import Finding
-from spotter.incidents.incident import Incident, Item, Said, Silence, ended_at_s
+from spotter.incidents.incident import Entry, Incident, Item, Said, Silence, ended_at_s
 from spotter.incidents.joining import is_crews
 from spotter.incidents.state import Changed, Fact, Judged, KeptQuiet, Removed, State, Transcribed
 
@@ -39,55 +39,46 @@ def incident_json(incident: Incident) -> Json:
     newest = (later_calls or [call])[-1]
     location = incident.location if incident.place else None
     told = {entry.destination: entry for entry in incident.timeline if entry.destination}
-    return (
-        _finding_json(call)
-        | {
-            "utterance": newest.utterance,  # the crew's newest words
-            "span": _span(newest),
-            "utterance_is_typed": not newest.transmission_id,
-            "first_utterance": call.utterance,
-            "later_calls": [_later_call_json(each) for each in later_calls[-LATER_CALLS:]],
-            "location": incident.place,
-            "location_from": location and location.origin,
-            "location_at": location and iso_time(location.at_s),
-            "location_transmission_id": location and location.transmission_id,
-            "part_of": incident.part_of,
-            "also": list(incident.also),
-            "state": incident.state,
-            "origin": incident.origin,  # "radio", "review", "manual" or "drill"
-            "drill": incident.is_drill,
-            "has_audio": incident.has_audio,
-            "timer_due": incident.timer_due,
-            "paused": incident.paused,
-            "held": incident.held,
-            "duress": incident.duress,
-            "relayed": call.relayed,
-            "linked": list(incident.linked),
-            "escalation": incident.escalation,
-            "alarms": incident.alarms,
-            "calls": incident.call_count,
-            "heard_on": list(incident.channels),
-            "told": [
-                {
-                    "destination": name,
-                    "delivered": bool(entry.delivered),
-                    "time": iso_time(entry.at_s),
-                }
-                for name, entry in told.items()
-            ],
-            "opened_at": iso_time(incident.opened_at_s),
-            "last_call_at": iso_time(incident.last_call_at_s),
-            "late_s": round(max(0.0, incident.opened_at_s - ended_at_s(call)), 1),
-            "revision": incident.revision,  # grows with every change
-            "acknowledged_by": incident.acknowledged_by,
-            "acknowledged_at": _time(incident.acknowledged_at_s),
-            "closed_by": incident.closed_by,
-            "closed_at": _time(incident.closed_at_s),
-            "outcome": incident.outcome,
-            "unit_spoke": incident.unit_spoke,  # the unit's latest words since the call
-            "unit_maybe_spoke": incident.unit_maybe_spoke,
-        }
-    )
+    return {
+        **_finding_json(call),
+        "utterance": newest.utterance,  # the crew's newest words
+        "span": _span(newest),
+        "utterance_is_typed": not newest.transmission_id,
+        "first_utterance": call.utterance,
+        "later_calls": [_later_call_json(each) for each in later_calls[-LATER_CALLS:]],
+        "location": incident.place,
+        "location_from": location and location.origin,
+        "location_at": location and iso_time(location.at_s),
+        "location_transmission_id": location and location.transmission_id,
+        "part_of": incident.part_of,
+        "also": list(incident.also),
+        "state": incident.state,
+        "origin": incident.origin,  # "radio", "review", "manual" or "drill"
+        "drill": incident.is_drill,
+        "has_audio": incident.has_audio,
+        "timer_due": incident.timer_due,
+        "paused": incident.paused,
+        "held": incident.held,
+        "duress": incident.duress,
+        "relayed": call.relayed,
+        "linked": list(incident.linked),
+        "escalation": incident.escalation,
+        "alarms": incident.alarms,
+        "calls": incident.call_count,
+        "heard_on": list(incident.channels),
+        "told": list(map(_told_json, told.values())),
+        "opened_at": iso_time(incident.opened_at_s),
+        "last_call_at": iso_time(incident.last_call_at_s),
+        "late_s": round(max(0.0, incident.opened_at_s - ended_at_s(call)), 1),
+        "revision": incident.revision,  # grows with every change
+        "acknowledged_by": incident.acknowledged_by,
+        "acknowledged_at": _time(incident.acknowledged_at_s),
+        "closed_by": incident.closed_by,
+        "closed_at": _time(incident.closed_at_s),
+        "outcome": incident.outcome,
+        "unit_spoke": incident.unit_spoke,  # the unit's latest words since the call
+        "unit_maybe_spoke": incident.unit_maybe_spoke,
+    }
 
 
 def detail_json(incident: Incident, age_s: float, traffic: Iterable[Said]) -> Json:
@@ -129,7 +120,9 @@ def item_json(item: Item) -> Json:
 
 
 def said_json(said: Said) -> Json:
-    return _without_type(transmission_event(said.transmission)) | {"has_audio": said.has_audio}
+    line = said.transmission
+    fields = {name: getattr(line, name) for name in ("id", "text", "unit", "unit_from", "radio_id")}
+    return fields | place_of(line) | {"has_audio": said.has_audio}
 
 
 def silence_json(silence: Silence) -> Json:
@@ -149,12 +142,14 @@ def silence_json(silence: Silence) -> Json:
 
 
 def _finding_json(finding: Finding) -> Json:
-    shown = _without_type(finding_event("", finding.id, finding))
+    shown = finding_event("", finding.id, finding)
+    del shown["type"]
     return shown | {"transmission_id": finding.transmission_id or None}
 
 
-def _without_type(event: Json) -> Json:
-    return {name: value for name, value in event.items() if name != "type"}
+def _told_json(entry: Entry) -> Json:
+    outcome = {"destination": entry.destination, "delivered": bool(entry.delivered)}
+    return outcome | {"time": iso_time(entry.at_s)}
 
 
 def _later_call_json(call: Finding) -> Json:

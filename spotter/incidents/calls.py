@@ -1,5 +1,6 @@
 """What becomes of a finding: an alert, a call joined to one, a review item or a scripted line."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from spotter.core.messages import TIER_ORDER, Finding, Heard, PassedOver
@@ -48,9 +49,8 @@ def _take(draft: Draft, finding: Finding, has_audio: bool) -> None:
     if finding.id in state.alerted:  # it may say more now, even if it is a file being read again
         if before:
             draft.add(Judged(item))
-        for incident in state.unclosed(finding.started_at_s - _SAME_FINDING_S):
-            if any(each.id == finding.id and each != finding for each in incident.calls):
-                _revise(draft, incident, finding)
+        if incident := _to_revise(state, finding):
+            _revise(draft, incident, finding)
         return
     if tier == "alert":
         item = replace(item, expected_id=_scripted_line(state, finding, before))
@@ -65,6 +65,16 @@ def _take(draft: Draft, finding: Finding, has_audio: bool) -> None:
                 draft.record(incident, "tones", f"Hi-lo abandonment tones on {finding.channel}.")
     if before and before.awaits_verdict and not item.awaits_verdict:
         draft.leave_review(draft.state.items[finding.id], "risen", None)
+
+
+def _to_revise(state: State, call: Finding) -> Incident | None:
+    """Even a closed one, for a call that never sounded: more of it may show that it should."""
+    for incident in state.incidents.values():
+        is_recent = incident.last_call_at_s >= call.started_at_s - _SAME_FINDING_S
+        can_change = is_recent and (incident.state != "closed" or call.id in state.silences)
+        if can_change and any(each.id == call.id and each != call for each in incident.calls):
+            return incident
+    return None
 
 
 def _announcement(item: Item, before: Item | None) -> dict[str, str] | None:
@@ -84,17 +94,10 @@ def _scripted_line(state: State, call: Finding, before: Item | None) -> str | No
     """A crew reads each line once, and a dispatcher may read it back. Anything else is real."""
     if before and before.expected_id and _who(before.finding) == _who(call):
         return before.expected_id
-    for line in state.expected:
-        if joining.is_scripted(line, call) and (
-            call.dispatcher_proof
-            or not any(
-                each.expected_id == line.id and not each.finding.dispatcher_proof
-                for name, each in state.items.items()
-                if name != call.id
-            )
-        ):
-            return line.id
-    return None
+    others = (each for name, each in state.items.items() if name != call.id)
+    read = {each.expected_id for each in others if not each.finding.dispatcher_proof}
+    lines = (line for line in state.expected if call.dispatcher_proof or line.id not in read)
+    return next((line.id for line in lines if joining.is_scripted(line, call)), None)
 
 
 def place(draft: Draft, call: Finding) -> Incident:
@@ -174,9 +177,7 @@ def _join(draft: Draft, incident: Incident, call: Finding) -> None:
         entry = entry._replace(passed_over_id=call.id)
     if not quiet:  # even while it still sounds, so that an acknowledgement on its way misses this
         values["alarms"] = incident.alarms + 1
-    if call.utterance and not (
-        call.dispatcher_proof or joining.why_duplicate(incident.calls, call)
-    ):
+    if call.utterance and not _is_an_echo(incident.calls, call):
         values["fresh_call_ids"] = (*incident.fresh_call_ids[-MAX_CALLS:], call.id)
     if sounds_again:
         values |= sounding(draft, incident) | {"sounded_call_at_s": call.started_at_s}
@@ -186,6 +187,10 @@ def _join(draft: Draft, incident: Incident, call: Finding) -> None:
         grouping.sound_leader(draft, incident)
     if draft[incident.id].call.unit != incident.call.unit:
         _record_unit(draft, draft[incident.id])
+
+
+def _is_an_echo(earlier: Sequence[Finding], call: Finding) -> bool:
+    return bool(call.dispatcher_proof or joining.why_duplicate(earlier, call))
 
 
 def sounding(draft: Draft, incident: Incident) -> dict[str, object]:
@@ -216,11 +221,9 @@ def _why_quiet(
         reason = f"This site has a repeated call sound again only after {wait_s:g} s."
     else:
         return None
-    return PassedOver(
-        "read-back" if call.dispatcher_proof else "duplicate",
-        *(reason, call.source, call.channel, call.started_at_s),
-        *(call.utterance, call.transmission_id, call.agency),
-    )
+    where = call.source, call.channel, call.started_at_s
+    what = call.utterance, call.transmission_id, call.agency
+    return PassedOver("read-back" if call.dispatcher_proof else "duplicate", reason, *where, *what)
 
 
 def take_out(draft: Draft, incident: Incident, call_id: str) -> Incident:
@@ -229,9 +232,11 @@ def take_out(draft: Draft, incident: Incident, call_id: str) -> Incident:
 
 
 def _revise(draft: Draft, before: Incident, call: Finding) -> None:
-    was_quiet = any(each.id == call.id and each.dispatcher_proof for each in before.calls[1:])
-    if was_quiet and not call.dispatcher_proof:  # more of it shows a crew's call, which must sound
-        take_out(draft, before, call.id)
+    position = [each.id for each in before.calls].index(call.id)
+    earlier, first_heard = before.calls[:position], before.calls[position]
+    if earlier and _is_an_echo(earlier, first_heard) and not _is_an_echo(earlier, call):
+        take_out(draft, before, call.id)  # more of it shows a crew's call, which must sound
+        _withdraw_silence(draft, call.id)
         place(draft, call)
         return
     revised = replace(before, calls=tuple(call if e.id == call.id else e for e in before.calls))
@@ -243,10 +248,17 @@ def _revise(draft: Draft, before: Incident, call: Finding) -> None:
     elif _words(before) != _words(incident):
         draft.change(incident, update("utterance", "More of the call was heard."))
     for each in moved:
+        _withdraw_silence(draft, each.id)
         other = place(draft, each)
         text = f"A call joined here was another caller's, and is now incident {other.id}."
         draft.record(incident, "split", text, None, each.transmission_id)
-    grouping.link_duress(draft, draft[incident.id])
+    if incident.state != "closed":
+        grouping.link_duress(draft, draft[incident.id])
+
+
+def _withdraw_silence(draft: Draft, call_id: str) -> None:
+    if silence := draft.state.silences.get(call_id):
+        draft.add(KeptQuiet(replace(silence, overturned_by="spotter")))
 
 
 def _other_callers(state: State, incident: Incident, revised: Finding) -> list[Finding]:

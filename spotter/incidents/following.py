@@ -35,9 +35,8 @@ def evidence_of(incident: Incident, settings: IncidentSettings) -> list[Stretch]
         calls = [call for call in incident.calls if call.channel == channel]
         from_s = min(call.started_at_s for call in calls) - settings.traffic_before_s
         to_s = max(until_s, *(ended_at_s(call) + after_s for call in calls))
-        stretches.append(
-            Stretch(None if _is_everywhere(incident, channel) else channel, from_s, to_s)
-        )
+        where = None if _is_everywhere(incident, channel) else channel
+        stretches.append(Stretch(where, from_s, to_s))
     return stretches
 
 
@@ -76,14 +75,9 @@ def _follow(draft: Draft, incident: Incident, said: Transmission, keying_id: str
     is_crews = joining.is_from_unit(incident.call, incident.calls, said)
     if is_crews is not False and not _is_a_call_again(incident, said, keying_id):
         _note_crew(draft, incident, said, is_sure=bool(is_crews))
-    if (
-        (is_crews or said.channel in incident.channels)
-        and _ALL_CLEAR.search(said.text)
-        and joining.may_share_agency(incident.call, said)
-        and not any(
-            (e.kind, e.transmission_id) == ("all-clear", said.id) for e in incident.timeline
-        )
-    ):
+    is_near = is_crews or (is_shared and said.channel in incident.channels)
+    noted = (each.transmission_id for each in incident.timeline if each.kind == "all-clear")
+    if is_near and _ALL_CLEAR.search(said.text) and said.id not in noted:
         text = f'"All clear" was heard, which closes nothing: "{said.text}"'
         draft.record(incident, "all-clear", text, None, said.id)
 
@@ -128,6 +122,5 @@ def is_open_microphone(button: Incident, segment: Segment) -> bool:
 def _note_open_microphone(draft: Draft, segment: Segment) -> None:
     for incident in draft.state.unclosed(segment.started_at_s - joining.OPEN_MICROPHONE_S):
         if not incident.has_audio and is_open_microphone(incident, segment):
-            draft.change(
-                incident, update("audio", "The open microphone can be heard."), has_audio=True
-            )
+            news = update("audio", "The open microphone can be heard.")
+            draft.change(incident, news, has_audio=True)

@@ -59,13 +59,7 @@ def detach_separate_parts(draft: Draft) -> None:
 
 
 def _as_part(part: Incident) -> dict[str, str]:
-    call = part.call
-    return {
-        "id": part.id,
-        "codeword": call.codeword,
-        "label": call.label,
-        "severity": call.severity,
-    }
+    return {name: getattr(part.call, name) for name in ("id", "codeword", "label", "severity")}
 
 
 def link_duress(draft: Draft, incident: Incident) -> None:
@@ -88,11 +82,8 @@ def _mark_duress(draft: Draft, button: Incident, spoken: Incident) -> None:
         for key, branch in checklist.branches():
             if branch.on_duress and key not in ticks:
                 ticks = checklist.with_answer(ticks, branch, tick)
-    text, said_id = (
-        f"Duress on the open microphone: {describe(spoken.call)}",
-        spoken.call.transmission_id,
-    )
-    linked = (*button.linked, spoken.id)
+    text = f"Duress on the open microphone: {describe(spoken.call)}"
+    said_id, linked = spoken.call.transmission_id, (*button.linked, spoken.id)
     draft.record(button, "duress", text, None, said_id, duress=True, linked=linked, ticks=ticks)
     text = f"Follows the emergency button of incident {button.id}."
     draft.record(spoken, "linked", text, duress=True, linked=(*spoken.linked, button.id))

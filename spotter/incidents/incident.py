@@ -198,9 +198,7 @@ class Incident:
     def call(self) -> Finding:
         """The first call, with whatever the later ones and the dispatcher add about the unit."""
         calls, merged = self.calls, self.calls[0]
-        surest_first = sorted(
-            calls, key=lambda call: (call.unit_from == "earlier", call.is_passed_on)
-        )
+        surest_first = sorted(calls, key=lambda e: (e.unit_from == "earlier", e.is_passed_on))
         if named := next((call for call in surest_first if call.unit), None):
             merged = replace(
                 merged,
@@ -216,10 +214,8 @@ class Incident:
             merged = replace(merged, unit=unit, unit_from="manual" if unit else None)
         if merged.severity == "advisory":  # a person made an alert of it
             merged = replace(merged, severity="urgent")
-        others = dict.fromkeys(name for call in calls for name in call.other_channels)
-        return replace(
-            merged, relayed=all(call.relayed for call in calls), other_channels=tuple(others)
-        )
+        others = tuple(dict.fromkeys(name for call in calls for name in call.other_channels))
+        return replace(merged, relayed=all(call.relayed for call in calls), other_channels=others)
 
 
 def ended_at_s(said: Finding | Transmission) -> float:

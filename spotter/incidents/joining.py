@@ -90,14 +90,11 @@ def why_duplicate(calls: Sequence[Finding], call: Finding) -> str | None:
         apart_s = abs(earlier.started_at_s - call.started_at_s)
         is_same_voice = _same_radio(earlier, call) or surely_same_unit(earlier, call)
         is_alike = _same_words(earlier, call)
+        is_overlapping = apart_s <= _SIMULTANEOUS_S and _gap_s(earlier, call) <= 0
         if earlier.channel == call.channel:
             if apart_s <= 0.5 and earlier.transmission_id != call.transmission_id and is_alike:
                 return "The same words were heard at the same moment on this channel."
-        elif (
-            apart_s <= _SIMULTANEOUS_S
-            and _gap_s(earlier, call) <= 0
-            and (is_same_voice or is_alike)
-        ):
+        elif is_overlapping and (is_same_voice or is_alike):
             return f"The same call was heard at the same moment on {earlier.channel}."
         elif apart_s <= _LATE_COPY_S and is_alike and _same_radio(earlier, call):
             lengths_s = [each.end_s - each.start_s for each in (earlier, call)]
@@ -159,11 +156,9 @@ def is_scripted(line: ExpectedCall, call: Finding) -> bool:
 
 def is_sure_of_unit(call: Finding) -> bool:
     """It is no guess, and the voice and the radio do not disagree."""
-    is_disputed = (
-        call.spoken_unit and call.radio_unit and not same_crew(call.spoken_unit, call.radio_unit)
-    )
-    is_given = call.is_passed_on or call.unit_from == "manual"
-    return call.unit_from != "earlier" and (is_given or not is_disputed)
+    spoken, radio = call.spoken_unit, call.radio_unit
+    is_disputed = spoken and radio and not same_crew(spoken, radio)
+    return call.unit_from != "earlier" and (_is_unit_given(call) or not is_disputed)
 
 
 def surely_same_unit(one: Finding, other: Finding) -> bool:
@@ -171,9 +166,12 @@ def surely_same_unit(one: Finding, other: Finding) -> bool:
     return "earlier" not in (one.unit_from, other.unit_from) and same_unit(one.unit, other.unit)
 
 
+def _is_unit_given(call: Finding) -> bool:
+    return call.is_passed_on or call.unit_from == "manual"
+
+
 def _voice(call: Finding) -> str | None:
-    is_given = call.is_passed_on or call.unit_from == "manual"
-    return call.unit if is_given else call.spoken_unit or call.unit
+    return call.unit if _is_unit_given(call) else call.spoken_unit or call.unit
 
 
 def _same_radio(one: Speech, other: Speech) -> bool:

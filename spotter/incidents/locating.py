@@ -63,11 +63,8 @@ def _of_crew(draft: Draft, call: Finding) -> Whereabouts | None:
     if not call.unit or not joining.is_sure_of_unit(call):
         return None
     units = draft.state.units
-    keys = [
-        key
-        for key in _keys_for(draft.state, call.unit)
-        if is_current(units[key], call.started_at_s)
-    ]
+    named = _keys_for(draft.state, call.unit)
+    keys = [key for key in named if is_current(units[key], call.started_at_s)]
     own = [key for key in keys if key[0] == call.agency]
     if call.agency and own:
         keys = own

@@ -32,6 +32,7 @@ from spotter.settings.procedures import general_procedures
 SWEEP_EVERY_S = 60.0
 MAX_UNITS = 10_000
 _CLOCK_STEP_S = 2.0
+_STALE = "This alert has sounded again since you saw it. Look at it, and try again."
 
 Details = ParamSpec("Details")
 
@@ -71,15 +72,13 @@ class IncidentManager(Queries):
         self.state = state
         for event in sorted(events, key=lambda event: event["type"] != "alert"):
             self._publish(event)
-        if stale := next((fact for fact in facts if isinstance(fact, Stale)), None):
-            raise ConflictError(stale.message)
+        if Stale() in facts:
+            raise ConflictError(_STALE)
         return state
 
-    def _load(self) -> None:
-        stored = self.history.to_remember(State(self.state.config))
-
+    def _load(self, stored: Json) -> None:
         def take_up() -> None:
-            state = self._step(lambda draft: timing.recall(draft, stored))
+            state = self._step(lambda draft: timing.recall(draft, **stored))
             if self._keeper:
                 self._keeper.save_all(state, self._now())
 
@@ -159,7 +158,7 @@ class IncidentManager(Queries):
                 found.append(self.find_incident(part["id"]))
 
         def rule(draft: Draft) -> None:
-            timing.recall_records(draft, incidents={each.id: each for each in found})
+            timing.recall(draft, incidents={each.id: each for each in found})
             if incident_id not in draft.state.incidents:
                 raise NotFoundError("This incident has just been deleted.")
             action(draft, draft[incident_id], *details, **named)
@@ -193,16 +192,15 @@ class IncidentManager(Queries):
         """A manual alert, or with `drill` a test alert."""
         new_id = secrets.token_hex(6)
         asked = new_id, person(by), codeword, unit, channel, note, drill, agency
-        return incident_json(
-            self._do(lambda draft: actions.raise_manual(draft, *asked)).incidents[new_id]
-        )
+        state = self._do(lambda draft: actions.raise_manual(draft, *asked))
+        return incident_json(state.incidents[new_id])
 
     def judge(self, item_id: str, by: str, verdict: str, viewer: Viewer = EVERYONE) -> Json:
         """Returns the incident that it has become, if it has."""
         found = self.find_item(item_id, viewer)
 
         def rule(draft: Draft) -> None:
-            timing.recall_records(draft, items={item_id: found})
+            timing.recall(draft, items={item_id: found})
             actions.judge(draft, draft.state.items[item_id], person(by), verdict)
 
         incident_id = self._do(rule).items[item_id].incident_id
@@ -211,16 +209,17 @@ class IncidentManager(Queries):
     def overturn(self, silence_id: str, by: str, viewer: Viewer = EVERYONE) -> Json:
         """Returns the alert that a call has become."""
         silence, name = self.state.silences.get(silence_id), person(by)
+
+        def rule(draft: Draft, _: Incident | None = None) -> None:
+            actions.overturn(draft, silence_id, name)
+
         if silence and silence.incident_id:
             self.find_incident(silence.incident_id, viewer)
-            rule = self._on(
-                silence.incident_id, lambda draft, _: actions.overturn(draft, silence_id, name)
-            )
-            self._do(rule)
-            return incident_json(self.find_incident(silence_id))
+            item = self._do(self._on(silence.incident_id, rule)).items.get(silence_id)
+            return incident_json(self.find_incident((item and item.incident_id) or silence_id))
         if not (silence and viewer.sees(silence.what.agency)):
             raise NotFoundError("Nothing with that id was passed over lately.")
-        self._do(lambda draft: actions.overturn(draft, silence_id, name))
+        self._do(rule)
         return {"id": silence_id}
 
     def move(self, movement: Movement) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from spotter.core.clock import Clock
 from spotter.core.errors import NotFoundError, StoreUnavailableError
@@ -37,13 +37,17 @@ class Viewer:
 
     def minds(self, incident: Incident) -> bool:
         """An emergency with no desk of its own is every desk's."""
-        agency = incident.call.agency
-        return self.sees(agency) or not (
-            incident.state == "closed" or self.is_covered(agency or "")
-        )
+        if self.sees(agency := incident.call.agency):
+            return True
+        return incident.state != "closed" and not self.is_covered(agency or "")
 
 
 EVERYONE = Viewer()
+
+
+def _urgency(incident: Incident) -> tuple[float, ...]:
+    is_answered, is_part = incident.state != "open", bool(incident.part_of)
+    return is_answered, -incident.severity_order, -incident.zero_s, is_part
 
 
 class Queries:
@@ -93,15 +97,7 @@ class Queries:
 
     def active(self, viewer: Viewer = EVERYONE, in_detail: int | None = None) -> list[Json]:
         """Each incident that is not closed, open and grave first. Needs no store."""
-        ordered = sorted(
-            filter(viewer.minds, reversed(self.state.unclosed())),
-            key=lambda each: (
-                each.state != "open",
-                -each.severity_order,
-                -each.zero_s,
-                bool(each.part_of),
-            ),
-        )
+        ordered = sorted(filter(viewer.minds, reversed(self.state.unclosed())), key=_urgency)
         count = len(ordered) if in_detail is None else in_detail
         details = [
             self._detail(each, viewer, TRAFFIC_AT_EACH_END * (position < _MOST_WITH_TRAFFIC))
@@ -121,10 +117,8 @@ class Queries:
             stored = self.history.find_incidents(search)[0] if self._disk_answers() else []
         state = self.state
         found = {each.id: each for each in reversed(stored)} | dict(state.incidents)
-        shown = [
-            each for each in found.values() if viewer.minds(each) and each.id not in state.removed
-        ]
-        ordered = sorted(shown, key=lambda each: each.opened_at_s)[::-1]
+        kept = (each for each in found.values() if each.id not in state.removed)
+        ordered = sorted(filter(viewer.minds, kept), key=lambda each: each.opened_at_s)[::-1]
         return [incident_json(e) for n, e in enumerate(ordered) if n < limit or e.state != "closed"]
 
     def incident(
@@ -145,11 +139,7 @@ class Queries:
             recent = [e for e in state.recent if stretch.meets(stretch_of(e.transmission))]
             found += recent[:limit] + recent[-limit:]
         lines = {(each.transmission.id, each.transmission.start_s): each for each in found}
-        own = (
-            replace(viewer, agency=incident.call.agency or viewer.agency)
-            if viewer.agency
-            else viewer
-        )
+        own = Viewer(viewer.agency and (incident.call.agency or viewer.agency))
         seen = [each for each in lines.values() if own.sees(each.transmission.agency)]
         return sorted(seen, key=lambda each: each.transmission.started_at_s)
 
@@ -187,17 +177,14 @@ class Queries:
         )
         ids = [item.incident_id for item in items if item.incident_id]
         marks = ", ".join("?" * len(ids))
-        outcomes = dict(
-            self.history.rows(f"SELECT id, outcome FROM incidents WHERE id IN ({marks})", ids)
-        )
+        query = f"SELECT id, outcome FROM incidents WHERE id IN ({marks})"
+        outcomes = dict(self.history.rows(query, ids))
         return [item_json(item) | {"outcome": outcomes.get(item.incident_id)} for item in items]
 
     def recent_transmissions(self, limit: int = 100, viewer: Viewer = EVERYONE) -> list[Json]:
         """Newest first. Works with no store."""
-        seen = [
-            each for each in reversed(self.state.recent) if viewer.sees(each.transmission.agency)
-        ]
-        return list(map(said_json, seen[:limit]))
+        seen = [each for each in self.state.recent if viewer.sees(each.transmission.agency)]
+        return list(map(said_json, seen[::-1][:limit]))
 
     def passed_over(self, limit: int = 100, viewer: Viewer = EVERYONE) -> list[Json]:
         seen = [each for each in self.state.silences.values() if viewer.sees(each.what.agency)]
@@ -210,10 +197,8 @@ class Queries:
 
     def units_out(self, agency: str | None) -> frozenset[str]:
         now_s, viewer = self._now().unix_s, Viewer(agency)
-        units = self.state.units.items()
-        return frozenset(
-            each.unit for key, each in units if viewer.sees(key[0]) and is_current(each, now_s)
-        )
+        seen = (each for (owner, _), each in self.state.units.items() if viewer.sees(owner))
+        return frozenset(each.unit for each in seen if is_current(each, now_s))
 
     def audio(self, any_id: str, viewer: Viewer = EVERYONE) -> bytes | None:
         """WAV of an incident, item or transmission; also the Notifier's `audio_for`."""

@@ -103,8 +103,6 @@ class Remembered:
 class Stale:
     """The request was for an alarm that has sounded again since."""
 
-    message: str
-
 
 Fact = Opened | Changed | Judged | Transcribed | KeptQuiet | Located | Removed | Remembered | Stale
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from spotter.incidents.draft import Draft
-from spotter.incidents.incident import FOLLOW_S, Entry, Incident
-from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, Changed, Remembered, State
+from spotter.incidents.incident import FOLLOW_S, Entry, Incident, Said
+from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, Changed, Remembered
 
 _UNDO_S = 300.0  # for which consoles still show a closed incident
 _MOST_AT_ONCE = 25  # the rest wait for the next tick, so that no alarm waits for them
@@ -54,20 +54,15 @@ def _remind(draft: Draft, incident: Incident) -> None:
                 draft.record(incident, "timer", text, marks=draft[incident.id].marks | {key: marks})
 
 
-def recall(draft: Draft, stored: State) -> None:
-    names = ("incidents", "items", "alerted", "silences", "units")
-    recall_records(draft, **{name: getattr(stored, name) for name in names})
-    draft.add(Remembered({"recent": draft.state.recent or stored.recent}))
-
-
-def recall_records(draft: Draft, **stored: Mapping[Any, object]) -> None:
+def recall(draft: Draft, recent: tuple[Said, ...] = (), **stored: Mapping[Any, object]) -> None:
     """What is in memory already is the newer."""
+    state = draft.state
+    values: dict[str, object] = {"recent": state.recent or recent}
     for name, records in stored.items():
-        held = getattr(draft.state, name)
-        if new := {
-            k: v for k, v in records.items() if k not in held and k not in draft.state.removed
-        }:
-            draft.add(Remembered({name: new | held}))
+        held = getattr(state, name)
+        if new := {k: v for k, v in records.items() if k not in held and k not in state.removed}:
+            values[name] = new | held
+    draft.add(Remembered(values))
 
 
 def forget(draft: Draft, trusted_s: float, is_stored: bool) -> None:

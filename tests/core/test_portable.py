@@ -13,6 +13,7 @@ import pytest
 from spotter.core import windows
 from spotter.core.atomic_file import replace_file
 from spotter.core.errors import UsageError
+from spotter.core.textfile import read_text
 from tests.listening import ENVIRONMENT, Listening, run_spotter
 from tests.support import FIXTURES
 
@@ -77,3 +78,10 @@ def test_a_stop_is_quiet_while_a_silent_pipe_is_being_resampled(tmp_path):
         spotter.write(bytes(200_000))  # more than the pipe holds, so some has been read
         assert spotter.stop() == 0
     assert spotter.stderr == ""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("text", ["", "M\u00bd,3128\n", "\u00c9\u00c8 1,55433\n", "\u00b12\u00b0"])
+def test_a_short_file_with_symbols_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
+    (tmp_path / "units.csv").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "units.csv", 100) == text

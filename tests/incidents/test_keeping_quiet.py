@@ -115,3 +115,27 @@ def test_a_line_that_may_be_the_crews_is_shown_as_doubtful(rig):
     rig.manager.take(Heard((), replace(said, unit_is_sure=False), segment))
     detail = rig.manager.incident(call.id)
     assert (detail["unit_spoke"], detail["unit_maybe_spoke"]["text"]) == (None, said.text)
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+@pytest.mark.parametrize(
+    ("at_first", "in_full"),
+    [
+        ({"relayed": True}, {"relayed": False, "dispatcher_proof": "", "unit_from": "spoken"}),
+        ({"relayed": True, "unit": None}, {"unit": "Medic 2", "unit_from": "relayed"}),
+        (PATCHED, {"utterance": "mayday Engine 7, the roof is coming in", "end_s": 12.0}),
+    ],
+)
+def test_a_quiet_call_sounds_once_more_of_it_undoes_the_proof(
+    rig, answered, at_first, in_full, is_closed
+):
+    call = rig.at(8).call("mayday", **at_first)
+    assert not sounding(rig)
+    if is_closed:
+        rig.manager.act(actions.close, answered.id, "A", "real", alarms=1)
+    rig.resend(replace(call, **in_full))
+    (sounded,) = sounding(rig)
+    assert [each["overturned_by"] for each in rig.manager.passed_over()] == ["spotter"]
+    rig.manager.act(actions.acknowledge, sounded, "A")
+    rig.resend(replace(call, **in_full, score=0.5))
+    assert not sounding(rig)

@@ -24,9 +24,11 @@ from spotter.settings.roster import Roster, load_roster
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
+from spotter.supervision.checks import Attendance
 from tests.support import FakeClock, FaultLog
 
 SEEDS, STEPS = range(5), 80
+GRACE_S = 30
 CONSOLE = "900"
 CREWS = {"Engine 7": "701", "Medic 2": "201", "Ladder 14": "141"}
 CALLS = (
@@ -68,7 +70,7 @@ class Shift:
         self._start()
 
     def _some_config(self):
-        names = self.chance.sample(["chief", "duty", "police"], self.chance.randint(1, 2))
+        names = self.chance.sample(["chief", "duty", "police"], self.chance.choice([0, 1, 1, 2, 2]))
         notify = [
             {"name": name, "url": f"json://{name}.invalid"} | self.chance.choice(ROUTES)
             for name in names
@@ -76,15 +78,19 @@ class Shift:
         return Config(profiles=["norcom"], dispatch_radios=[CONSOLE], notify=notify)
 
     def _start(self):
-        self.faults = FaultLog()
+        self.faults, self.attendance, self.sounding_since_s = FaultLog(), Attendance(self.clock), {}
         self.manager = IncidentManager(
-            self.config, self.clock, lambda event: self.notifier(event), self.faults, self.folder
+            self.config, self.clock, self._publish, self.faults, self.folder
         )
         self.notifier = notifier.Notifier(
             *(self.config.notify, self.folder, self.clock, self.faults, lambda _: None),
             on_delivery=self.manager.note_delivery,
         )
         self.notifier.start(self.manager.open_alerts(), stepped=True)
+
+    def _publish(self, event):
+        self.notifier(event)
+        self.attendance.note(event)
 
     def close(self):
         self.is_disk_failing = False
@@ -167,7 +173,7 @@ class Shift:
         self.manager.reconfigure(self.config)
 
     def destination_fails_or_recovers(self):
-        self.down ^= {self.chance.choice(self.config.notify).name}
+        self.down ^= {self.chance.choice([to.name for to in self.config.notify] or ["chief"])}
 
     def disk_fails_or_recovers(self):
         self.is_disk_failing = not self.is_disk_failing
@@ -196,7 +202,12 @@ class Shift:
         ]
         assert self.unanswered <= _said_in(*sounding), f"a call is silent after {after}"
         is_in_trouble = any(cause == "delivery" for _, cause in self.faults.active)
+        is_unattended = any(self.attendance.conditions(0, bool(self.config.notify)))
+        now_s, since_s = self.clock.monotonic_s(), self.sounding_since_s
+        self.sounding_since_s = {each.id: since_s.get(each.id, now_s) for each in sounding}
         for each in sounding:
+            if not self.config.notify:  # a console is given a little while to open
+                is_in_trouble = is_unattended or now_s - since_s.get(each.id, now_s) < GRACE_S
             is_told = {each.id, each.part_of} & (self.delivered - {None})
             if each.call.severity == "emergency":
                 assert is_told or is_in_trouble, f"nobody is told after {after}"
@@ -236,6 +247,10 @@ def no_route_means_nobody(monkeypatch):
     monkeypatch.setattr(notifier, "audience", strict)
 
 
+def no_destination_is_no_trouble(monkeypatch):
+    monkeypatch.setattr(Attendance, "conditions", lambda *_: ())
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("put_back", "complaint"),
@@ -243,6 +258,7 @@ def no_route_means_nobody(monkeypatch):
         (a_crews_radio_passes_for_a_console, "a call is silent"),
         (a_stale_answer_counts, "a call is silent"),
         (no_route_means_nobody, "nobody is told"),
+        (no_destination_is_no_trouble, "nobody is told"),
     ],
 )
 def test_it_finds_a_fault_that_is_put_back(tmp_path, monkeypatch, put_back, complaint):

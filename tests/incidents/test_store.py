@@ -326,3 +326,12 @@ def test_a_disk_that_refuses_writes(rig):
     assert "cannot be written" in message
     assert_caught_up(rig, call)
     assert CORRUPT not in rig.faults.active
+
+
+def test_an_open_incident_that_cannot_be_read_is_a_loss_and_hides_no_other(rig, tmp_path):
+    damaged, whole = rig.call(), rig.call("mayday", "Medic 2", "ems")
+    rig.manager.close()
+    with closing(sqlite3.connect(tmp_path / "incidents.db")) as store, store:
+        store.execute("UPDATE incidents SET document = '{' WHERE id = ?", (damaged.id,))
+    assert [each["id"] for each in rig.restart().of("alert")] == [whole.id]
+    assert "utah on fire-main" in rig.faults.active["store", "incidents-unread"]

@@ -18,8 +18,8 @@ from spotter.core.events import Json
 from spotter.core.messages import Transmission
 from spotter.incidents.as_json import incident_json, said_json
 from spotter.incidents.clips import AudioPiece, AudioQuery
-from spotter.incidents.incident import Entry, Incident, Item, Said, Silence, Stretch
-from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, REMEMBERED_TRANSMISSIONS, Now, State
+from spotter.incidents.incident import Entry, Incident, Item, Said, Silence
+from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, REMEMBERED_TRANSMISSIONS, Now
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import MAX_PAGE, Page, Search, fits, spellings, terms_of
 from spotter.incidents.store.statements import audio_condition, storable
@@ -61,8 +61,8 @@ class History:
                 self._on_damage()
             raise StoreUnavailableError(f"History cannot be read just now ({error}).") from error
 
-    def to_remember(self, empty: State) -> State:
-        """What memory should hold of the store."""
+    def to_remember(self) -> Json:
+        """What memory should hold of the store, by the names of State's fields."""
         alerted = self.rows(
             "SELECT incident_id, '', 0 FROM removals UNION ALL SELECT id, codeword, at_s "
             "FROM incidents UNION ALL SELECT id, codeword, json_extract(document, "
@@ -72,21 +72,18 @@ class History:
         items = self.items("tier IN ('review', 'trial') AND verdict IS NULL")
         for shelf in schema.SHELVES:
             items += self.items("tier = ?", [shelf], REMEMBERED_ON_EACH_SHELF)
-        state = replace(
-            empty,
-            incidents={each.id: each for each in self.incidents("state != 'closed'")},
-            items={each.finding.id: each for each in sorted(items, key=lambda e: e.heard_at_s)},
-            alerted={name: (codeword, at_s) for name, codeword, at_s in alerted},
-        )
-        with suppress(
-            StoreUnavailableError
-        ):  # a file on a read-only disk may be of an older format
+        stored: Json = {
+            "incidents": {each.id: each for each in self.incidents("state != 'closed'")},
+            "items": {each.finding.id: each for each in sorted(items, key=lambda e: e.heard_at_s)},
+            "alerted": {name: (codeword, at_s) for name, codeword, at_s in alerted},
+        }
+        with suppress(StoreUnavailableError):  # on a read-only disk it may be of an older format
             latest = f"SELECT {_SAID} FROM transmissions AS t ORDER BY key DESC LIMIT ?"
-            recent = map(_said, self.rows(latest, [REMEMBERED_TRANSMISSIONS])[::-1])
+            recent = tuple(map(_said, self.rows(latest, [REMEMBERED_TRANSMISSIONS])[::-1]))
             units = {tuple(json.loads(k)): v for k, v in self._documents("units", Whereabouts)}
             silences = dict(self._documents("silences", Silence)[-REMEMBERED_ON_EACH_SHELF:])
-            state = replace(state, recent=tuple(recent), units=units, silences=silences)
-        return state
+            stored |= {"recent": recent, "units": units, "silences": silences}
+        return stored
 
     def _documents(self, table: str, kind: type[T]) -> list[tuple[str, T]]:
         rows = self.rows(f"SELECT id, document FROM {table} ORDER BY at_s")
@@ -94,8 +91,8 @@ class History:
 
     def incidents(self, condition: str, *values: Any) -> list[Incident]:
         """Whole, and oldest first."""
-        chosen = f"FROM incidents WHERE {condition}"
-        rows = self.rows(f"SELECT document {chosen} ORDER BY number", values)
+        query = f"SELECT document FROM incidents WHERE {condition} ORDER BY number"
+        rows = self.rows(query, values)
         return self._with_timelines([row[0] for row in rows])
 
     def _with_timelines(self, documents: list[str]) -> list[Incident]:
@@ -167,16 +164,10 @@ class History:
             words.append(f"tags: {_any_of(map(schema.unit_tag, spellings(search.unit)))}")
         end_key = _LAST_KEY if search.to_s is None else schema.first_key(search.to_s + 0.001)
         limit = page_size(search.limit)
-        values = [
-            schema.first_key(search.from_s or 0),
-            min(end_key, _cursor(search)),
-            search.agency,
-        ]
-        table, key = "transmissions AS t WHERE", "key"
+        keys = schema.first_key(search.from_s or 0), min(end_key, _cursor(search))
+        table, key, values = "transmissions AS t WHERE", "key", [*keys, search.agency]
         if words:
-            table = (
-                "transmission_words (?) AS w CROSS JOIN transmissions AS t WHERE key = w.rowid AND"
-            )
+            table = f"transmission_words (?) AS w CROSS JOIN {table} key = w.rowid AND"
             key, values = "w.rowid", [" AND ".join(words), *values]
         rows = self.rows(
             f"SELECT {_SAID} FROM {table} {key} >= ? AND {key} < ? AND {_OF_AGENCY} "
@@ -198,8 +189,8 @@ class History:
         """The first and the last `limit` of each stretch that it holds."""
         found = []
         holds = "SELECT DISTINCT nullif(channel, ?), from_s, to_s FROM holds WHERE owner = ?"
-        for row in self.rows(holds, [schema.EVERY_CHANNEL, f"incident {incident_id}"]):
-            channel, from_s, to_s = Stretch(*row)
+        owner = f"incident {incident_id}"
+        for channel, from_s, to_s in self.rows(holds, [schema.EVERY_CHANNEL, owner]):
             within = (
                 f"SELECT {_SAID} FROM transmissions AS t WHERE {'channel = ?1' if channel else 1} "
                 "AND key BETWEEN ?2 AND ?3 AND at_s + end_s - start_s >= ?4 ORDER BY key"

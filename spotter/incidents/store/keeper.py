@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from sqlite3 import Connection
 
 from cachetools import TTLCache
 
 from spotter.core import database
-from spotter.core.clock import Clock
+from spotter.core.clock import Clock, iso_time
 from spotter.core.errors import StoreUnavailableError
+from spotter.core.events import Json
 from spotter.core.messages import Faults, Heard
 from spotter.incidents import clips
 from spotter.incidents.clips import AudioPiece, AudioQuery
@@ -32,21 +34,22 @@ from spotter.incidents.state import (
 from spotter.incidents.store import retention, schema, statements
 from spotter.incidents.store.history import History
 from spotter.incidents.store.retention import TrustedTime
-from spotter.incidents.store.writer import Rank, Writer
+from spotter.incidents.store.writer import FAULT_SOURCE, Rank, Writer
 from spotter.settings.incidents import IncidentSettings
 
 _ONE_ACCESS_S = 10.0
+_RESTORED = "Restored from a backup, so it may have ended. Nobody is paged unless it is resumed."
 
 
 class Keeper:
-    """`on_open` is called, on any thread, whenever there is a file to read that is new to it."""
+    """`on_open` is given what to remember, on any thread, of each file that is new to it."""
 
     def __init__(
-        self, data_dir: Path, clock: Clock, faults: Faults, on_open: Callable[[], None]
+        self, data_dir: Path, clock: Clock, faults: Faults, on_open: Callable[[Json], None]
     ) -> None:
         self.writer = Writer(data_dir / schema.FILE_NAME, faults, self._note_file)
         self.history = History(self.writer.path, clock, self.writer.note_damage)
-        self._clock = clock
+        self._clock, self._faults = clock, faults
         self._on_open = on_open
         self._trusted = TrustedTime(clock.now_s()), clock.monotonic_s()
         self._accessed = TTLCache[tuple[str, ...], bool](1000, _ONE_ACCESS_S, clock.monotonic_s)
@@ -57,16 +60,31 @@ class Keeper:
         self.writer.open()
         if self.writer.is_failing:  # a file that cannot be written may still be read
             with suppress(StoreUnavailableError):
-                self._on_open()
+                self._load()
         self.writer.start()
 
     def _note_file(self, store: Connection) -> None:
         if row := store.execute("SELECT * FROM clock WHERE trusted_s NOT NULL").fetchone():
             self._trusted = TrustedTime(*row[1:]), self._clock.monotonic_s()
         try:
-            self._on_open()
+            self._load()
         except StoreUnavailableError as error:
             raise OSError(str(error)) from error  # the writer reports it, and tries again
+
+    def _load(self) -> None:
+        stored = self.history.to_remember()
+        unclosed = "SELECT id, codeword, channel, at_s FROM incidents WHERE state != 'closed'"
+        if unread := [
+            f"{codeword} on {channel} at {iso_time(at_s)}"
+            for name, codeword, channel, at_s in self.history.rows(unclosed)
+            if name not in stored["incidents"]
+        ]:
+            message = (
+                f"An alert that was not closed is damaged, and cannot be shown: {unread[-1]}"
+                f"{', and others' * (len(unread) > 1)}. Check on that crew, and check the disk."
+            )
+            self._faults.report_loss(FAULT_SOURCE, "incidents-unread", message)
+        self._on_open(stored)
 
     def save(self, facts: Iterable[Fact], state: State, now: Now, heard: Heard | None) -> None:
         """`state` is the one that they led to."""
@@ -84,17 +102,12 @@ class Keeper:
                         submit(rank, (said.id, said.started_at_s), write, len(said.text))
                     case KeptQuiet(silence):
                         write = partial(statements.save_silence, silence)
-                        submit(
-                            Rank.DECISION if silence.incident_id else rank,
-                            ("silence", silence.id),
-                            write,
-                        )
+                        own_rank = Rank.DECISION if silence.incident_id else rank
+                        submit(own_rank, ("silence", silence.id), write)
                     case Located(key):
                         submit(Rank.DECISION, ("unit", key), partial(statements.save_unit, fact))
-                    case Removed(incident, by, reason):
-                        write = partial(
-                            statements.remove_incident, incident, by, reason, now.unix_s
-                        )
+                    case Removed(incident):
+                        write = partial(statements.remove_incident, fact, now.unix_s)
                         submit(Rank.DECISION, ("removal", incident.id), write)
                         self._drop_audio(incident)
             if heard and (piece := _piece_of(heard, rank)):
@@ -115,18 +128,14 @@ class Keeper:
     def log_access(
         self, by: str, action: str, subject: str, detail: str, agency: str | None
     ) -> None:
-        write = partial(
-            statements.log_access, (self._clock.now_s(), by, action, subject, detail, agency)
-        )
         # A browser fetches one clip in several ranges, and that is one playing.
         if (key := (by, action, subject, detail)) not in self._accessed:
             self._accessed[key] = True
-            self.writer.submit(Rank.EVIDENCE, (*key, self._clock.now_s()), write)
+            row = self._clock.now_s(), *key, agency
+            self.writer.submit(Rank.EVIDENCE, row, partial(statements.log_access, row))
 
     def recent_audio(self, wanted: AudioQuery) -> list[AudioPiece]:
-        return [
-            piece for pieces in self._audio.values() for piece in pieces if wanted.covers(piece)
-        ]
+        return list(filter(wanted.covers, chain(*self._audio.values())))
 
     def sweep(self, settings: IncidentSettings, now: Now) -> float:
         """Starts a round of retention, and returns the time that it goes by."""
@@ -158,19 +167,17 @@ class Keeper:
         self.writer.submit(rank, ("item", item.finding.id), partial(statements.save_item, item))
 
     def _save_piece(self, piece: AudioPiece, rank: Rank, heard_at_s: float) -> None:
+        key = "audio", piece.transmission_id, piece.at_s
         write = partial(statements.save_audio, piece, heard_at_s)
-        self.writer.submit(
-            rank, ("audio", piece.transmission_id, piece.at_s), write, len(piece.pcm)
-        )
+        self.writer.submit(rank, key, write, len(piece.pcm))
 
 
 def _is_evidence(heard: Heard, state: State) -> bool:
     if any(finding.tier != "ignored" for finding in heard.findings):
         return True
-    segment = heard.segment
-    return bool(segment and segment.stage != "early") and any(
-        is_open_microphone(each, segment) for each in state.unclosed() if segment
-    )
+    if (segment := heard.segment) is None or segment.stage == "early":
+        return False
+    return any(is_open_microphone(each, segment) for each in state.unclosed())
 
 
 def _piece_of(heard: Heard, rank: Rank) -> AudioPiece | None:
@@ -185,13 +192,10 @@ def _piece_of(heard: Heard, rank: Rank) -> AudioPiece | None:
 def mark_restored(data_dir: Path, settings: IncidentSettings, clock: Clock) -> int:
     """Pauses the unclosed incidents of a folder that came from a backup, and counts them."""
     path, now = data_dir / schema.FILE_NAME, Now(clock.now_s(), clock.monotonic_s())
-    text = (
-        "Restored from a backup, so it may have ended since. Nobody is paged unless it is resumed."
-    )
     with closing(database.connect(path, schema.MIGRATIONS)) as store, store:
         unclosed = History(path, clock).incidents("state != 'closed'")
         for each in unclosed:
-            timeline = (*each.timeline, Entry(now.unix_s, "restored", text))
+            timeline = (*each.timeline, Entry(now.unix_s, "restored", _RESTORED))
             paused = replace(each, paused=True, timeline=timeline, revision=each.revision + 1)
             statements.save_incident(paused, settings, now, store)
     return len(unclosed)

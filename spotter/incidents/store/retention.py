@@ -3,7 +3,7 @@
 from sqlite3 import Connection
 from typing import NamedTuple
 
-from spotter.incidents.state import Now
+from spotter.incidents.state import Now, Removed
 from spotter.incidents.store import schema, statements
 from spotter.settings.incidents import IncidentSettings
 
@@ -36,7 +36,7 @@ def sweep(settings: IncidentSettings, now_s: float, connection: Connection) -> b
         ).fetchone()
     ):
         incident = schema.decode_incident(expired[0], Now(now_s, 0.0))
-        statements.remove_incident(incident, "retention", "", now_s, connection)
+        statements.remove_incident(Removed(incident, "retention", ""), now_s, connection)
         return True
     for shelf in schema.SHELVES:
         items = connection.execute(

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from sqlite3 import Connection
+from sqlite3 import Connection, Cursor
 from typing import Any
 
 from spotter.core.messages import Transmission
@@ -10,7 +10,7 @@ from spotter.core.sanitise import encodable
 from spotter.incidents.clips import AudioPiece, AudioQuery
 from spotter.incidents.following import evidence_of
 from spotter.incidents.incident import Incident, Item, Silence, Stretch, stretch_of
-from spotter.incidents.state import Located, Now
+from spotter.incidents.state import Located, Now, Removed
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import also_stored
 from spotter.settings.incidents import IncidentSettings
@@ -41,13 +41,8 @@ def save_incident(
     last = "SELECT coalesce(max(number), 0) FROM timeline WHERE incident_id = ?"
     (stored,) = store.execute(last, (incident.id,)).fetchone()
     for number, entry in enumerate(incident.timeline[stored:], start=stored + 1):
-        _run(
-            store,
-            f"INSERT INTO timeline VALUES (?, ?{', ?' * len(entry)})",
-            incident.id,
-            number,
-            *entry,
-        )
+        row = incident.id, number, *entry
+        _run(store, f"INSERT INTO timeline VALUES (?, ?{', ?' * len(entry)})", *row)
     for stretch in evidence_of(incident, settings):
         _hold(store, f"incident {incident.id}", stretch)
     if incident.closed_at_s is not None:  # a hold that no longer has a stretch must end too
@@ -121,13 +116,12 @@ def log_access(row: tuple[float, str, str, str, str, str | None], store: Connect
     _run(store, "INSERT INTO access_log VALUES (?, ?, ?, ?, ?, ?)", *row)
 
 
-def remove_incident(
-    incident: Incident, by: str, reason: str, now_s: float, store: Connection
-) -> None:
+def remove_incident(removed: Removed, now_s: float, store: Connection) -> None:
     """Its calls are destroyed. The traffic around them is kept as routine traffic is."""
+    incident, by = removed.incident, removed.by
     store.execute("PRAGMA secure_delete = ON")
     _run(store, "INSERT INTO removals VALUES (?, ?, ?)", incident.id, now_s, by)
-    log_access((now_s, by, "deleted", incident.id, reason, incident.call.agency), store)
+    log_access((now_s, by, "deleted", incident.id, removed.reason, incident.call.agency), store)
     # A removal can overtake the write that closed it.
     store.execute("UPDATE incidents SET state = 'closed' WHERE id = ?", (incident.id,))
     store.execute("DELETE FROM incidents WHERE id = ?", (incident.id,))
@@ -139,31 +133,21 @@ def remove_incident(
         if call.transmission_id and not _is_anothers(store, call.transmission_id, stretch_of(call)):
             own, values = audio_condition(AudioQuery.for_call(call))
             lines = f"SELECT line_id FROM audio WHERE {own} UNION SELECT ?1"
-            _run(
-                store,
-                f"DELETE FROM transmissions WHERE key BETWEEN ?2 AND ?3 AND id IN ({lines})",
-                *values,
-            )
+            its_lines = f"key BETWEEN ?2 AND ?3 AND id IN ({lines})"
+            _run(store, f"DELETE FROM transmissions WHERE {its_lines}", *values)
             _run(store, f"DELETE FROM audio WHERE {own}", *values)
     store.execute("PRAGMA secure_delete = FAST")
 
 
 def _is_anothers(store: Connection, transmission_id: str, call: Stretch) -> bool:
     """Whether it is another incident's call too, or the evidence of one that is on hold."""
-    found = store.execute(
+    query = (
         "SELECT 1 FROM holds JOIN incidents ON id = substr(owner, 10) "
         "WHERE holds.channel IN (?, ?) "
         "AND to_s >= ? AND from_s <= ? AND (json_extract(document, '$.held') OR EXISTS (SELECT 1 "
-        "FROM json_each(document, '$.calls') WHERE json_extract(value, '$.transmission_id') = ?))",
-        (
-            encodable(call.channel or ""),
-            schema.EVERY_CHANNEL,
-            call.from_s,
-            call.to_s,
-            transmission_id,
-        ),
+        "FROM json_each(document, '$.calls') WHERE json_extract(value, '$.transmission_id') = ?))"
     )
-    return found.fetchone() is not None
+    return _run(store, query, schema.EVERY_CHANNEL, *call, transmission_id).fetchone() is not None
 
 
 def audio_condition(wanted: AudioQuery) -> tuple[str, list[Any]]:
@@ -187,9 +171,7 @@ def release(store: Connection, owner: str) -> None:
     for from_s, to_s in holds.fetchall():
         keys = schema.first_key(from_s - schema.LONGEST_ROW_S), schema.first_key(to_s + 1)
         for table in ("transmissions", "audio"):
-            store.execute(
-                f"UPDATE {table} SET held = 0 WHERE key BETWEEN ? AND ? AND +held = 1", keys
-            )
+            _run(store, f"UPDATE {table} SET held = 0 WHERE key BETWEEN ? AND ? AND +held", *keys)
     store.execute("DELETE FROM holds WHERE owner = ?", (owner,))
 
 
@@ -200,5 +182,5 @@ def storable(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value
 
 
-def _run(store: Connection, sql: str, *values: Any) -> None:
-    store.execute(sql, tuple(map(storable, values)))
+def _run(store: Connection, sql: str, *values: Any) -> Cursor:
+    return store.execute(sql, tuple(map(storable, values)))
