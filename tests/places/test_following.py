@@ -147,6 +147,8 @@ ELM = "9 Elm Street"
         ("Engine 7, stand by. Medic 4, respond to 9 Elm Street.", None, ELM),
         ("Engine 7, respond with Medic 4 to 12 Harbor Road.", HARBOR, HARBOR),
         ("Engine 7, Medic 4, respond for a fall. | 12 Harbor Road.", HARBOR, HARBOR),
+        ("Engine 7, respond for a fall. | Harbor Road.", "Harbor Road", None),
+        ("40, 12, Harbor Road, house fire. Engine 7, Medic 4.", HARBOR, HARBOR),
         ("Engine 7. | Engine 7, go ahead. | Respond to 12 Harbor Road.", HARBOR, None),
         ("Engine 7, respond for a fall. | +60 | 12 Harbor Road.", None, None),
         ("Structure fire at 12 Harbor Road. | Engine 7 and Medic 4.", HARBOR, HARBOR),

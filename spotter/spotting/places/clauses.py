@@ -109,7 +109,13 @@ def _units_and_places(text: str, rules: Rules, streets: Streets) -> dict[int, tu
     in_places = {at for each in places for at in range(each.first, each.stop)}
     for party, run in units:
         is_sure = party.shape in (*_SURE_SHAPES, "everyday") or call_signs.on_roster(party.name)
-        if run and in_places.isdisjoint(run) and (is_sure or not run[0] or party.shape != "number"):
+        # A bare number that opens a dispatch to others is the start of its address.
+        may_be_bare = not run.start and not (len(units) > 1 and run.stop in in_places)
+        if (
+            run
+            and in_places.isdisjoint(run)
+            and (is_sure or may_be_bare or party.shape != "number")
+        ):
             is_named = is_sure or not (run[0] or party.is_doubtful or call_signs.has_roster)
             is_named &= party.shape != "assignment"  # every fire has its own "Interior"
             found[run[0]] = run[-1] + 1, Piece("unit", party.name if is_named else "")

@@ -124,7 +124,10 @@ class _Keying:
             yield from self._of_units(clause, meaning, before)
 
     def _of_no_unit(self, meaning: Meaning) -> Iterator[Movement]:
-        exchange, said, place = self.exchange, self.said, self._here(meaning.place)
+        exchange, said = self.exchange, self.said
+        if exchange.are_sent and meaning.mentioned and not meaning.act:
+            meaning = replace(meaning, act="order", place=meaning.mentioned)
+        place = self._here(meaning.place)
         speaker = (self.call and self.call.unit) or (said.unit_from == "radio" and said.unit)
         if speaker and (meaning.act in STATUSES or self.call):
             yield from self._moved([speaker], meaning.act, place)
