@@ -21,7 +21,7 @@ from spotter.text.words import Span, split_words
 DEFAULT_SENSITIVITY = 0.5
 _OPEN_MIC_BOOST = 0.2
 _SAME_USE_LIKENESS = 0.85  # "abandoned"
-_DANGER_SHOWN_FROM = 0.5
+_DANGER_SHOWN_FROM = 0.6
 _PLAIN_WORDS_MARGIN = 0.15  # of sensitivity: no ear has checked these words, as it has a codeword
 _REVIEW_ONLY = ContextRule(why="a codeword that this site sends only to review")
 _OTHER_NUMBER = ContextRule(why="part of an address, a time or some other number")

@@ -8,9 +8,10 @@ from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter, try_text
 from spotter.spotting.rules import Rules
 from spotter.spotting.tagger.network import Tagger
+from spotter.spotting.units.naming import find_candidates, is_settled
 from spotter.spotting.written import written_evidence
 from spotter.text.units import same_crew, same_unit
-from tests.spotting.test_channel import Channel
+from tests.spotting.test_channel import Channel, unit_heard
 from tests.spotting.test_reading import as_written_and_bare
 
 
@@ -25,6 +26,7 @@ def shown(text, **config):
         ("Utah 2231P is on scene.", "2231P"),
         ("Medic 6C, code blue, on the porch.", "Medic 6C"),
         ("Dispatch, Ambulance 5 Baker, Signal 1.", "Ambulance 5 Baker"),
+        ("Medic 9, David, code blue.", "Medic 9 David"),
         ("7A14, shots fired.", "7-A-14"),
         ("Engine 38 Engineer, code 3 cover.", "Engine 38 Engineer"),
         ("Truck 14 Roof to Command, mayday, mayday.", "Truck 14 Roof"),
@@ -158,3 +160,9 @@ def test_a_transcript_is_read_once_and_a_long_one_in_proportion(monkeypatch):
         shown(" ".join(f"Utah, E{number}" for number in range(times)))
         work.append(sum(tokens))
     assert work[1] < 2.5 * work[0]
+
+
+def test_a_letter_after_the_number_is_kept_if_it_was_clear_and_is_never_dropped():
+    assert unit_heard("44B, code blue", {"44": -0.1, "b": -0.1}) == "44B"
+    assert unit_heard("44B, code blue", {"44": -0.1, "b": -1.0}) is None
+    assert is_settled(find_candidates(Rules(Config()), Hearing("44B, code blue"), (), None), False)

@@ -22,11 +22,14 @@ def with_ending(row: WordRow, unit: Mention) -> Mention:
 def letter_at(row: WordRow, at: int) -> str:
     """As it is written after a number: "P" for "1512P", and " Adam" for "Medic 4 Adam"."""
     letter = row.at(at)
-    if not (row.run_on(at) and row.free[at] and row.at(at - 1).isdigit() and letter.isalpha()):
+    if not (letter.isalpha() and row.free[at] and row.at(at - 1).isdigit()):
         return ""
-    if len(letter) > 1:
+    if len(letter) > 1:  # "Medic 4, Adam, code blue" too
         is_spelt = letter in row.lists.alphabet and letter not in seats()
-        return f" {letter.title()}" if is_spelt and row.could_close(at + 1) else ""
+        is_closed = row.could_close(at + 1) if row.run_on(at) else not row.run_on(at + 1)
+        return f" {letter.title()}" if is_spelt and is_closed else ""
+    if not row.run_on(at):
+        return ""
     is_apart = row.written(at - 1, at + 1)[-2] == " " and letter != "i"
     is_word = letter == "a" and row.is_everyday(at)
     is_own = row.is_glued(at) or (is_apart and row.could_close(at + 1, is_word))

@@ -102,7 +102,9 @@ def _assignment(row: WordRow, first: int) -> Mention | None:
     opens |= row.at(first - 1) in (*row.signs.centres, "command")
     if is_everyday and not (has_task and opens and row.could_close(stop)):
         return None
-    return Mention("unit", row.signs.name("", " ".join(names)), first, stop, "assignment")
+    name = row.signs.name("", " ".join(names))
+    is_doubtful = is_unlisted and not (has_task or is_side or row.signs.on_roster(name))
+    return Mention("unit", name, first, stop, "assignment", is_doubtful)
 
 
 def _is_like_dispatch(words: Sequence[Word]) -> bool:

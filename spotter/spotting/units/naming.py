@@ -132,7 +132,9 @@ def _trust(naming: Naming, certainty: dict[str, float], call_signs: CallSigns) -
     )
     if call_signs.on_roster(naming.unit) or call_signs.is_out(naming.unit):
         return trust + _ON_ROSTER
-    letters = {letter for word in kind if len(word) <= 2 for letter in word}
+    is_last_clear = certainty.get(naming.words[-1], 0.0) >= _DOUBTFUL_NUMBER  # the P of 1512P
+    spelt = naming.words[:-1] if is_last_clear else naming.words
+    letters = {letter for word in spelt if len(word) <= 2 for letter in word}
     if certainty and _DOUBTFUL_LETTERS & letters:
         trust += _DOUBTFUL_LETTER
     return trust + _OFF_ROSTER * call_signs.has_roster
@@ -184,7 +186,11 @@ def by_both_ears(rules: Rules, rewrites: Sequence[Rewrite], radio: Speaker | Non
 
 
 def is_settled(candidates: Sequence[Candidate], has_roster: bool) -> bool:
-    """Whether hearing the audio again would be a waste."""
+    """Whether weighing other call signs against the audio would be a waste, or worse."""
+    # With no roster each option is a kind and a number, which would make "36" of "36B".
+    crews = [each.naming.words for each in candidates if each.naming.words]
+    if crews and not (has_roster or any(words[-1].isdigit() for words in crews)):
+        return not any(each.naming.unit and each.naming.unit[-1].isdigit() for each in candidates)
     least = _SETTLED + _ON_ROSTER * has_roster
     return len({each.naming.unit for each in candidates}) == 1 and candidates[0].trust >= least
 
