@@ -28,6 +28,7 @@ GAUGES = (
     Gauge("disk", " MB", 1.1, 1, digits=1),
     Gauge("time to alert", " s", 1.25, 0.25, digits=2),
 )
+_JOURNAL_BYTES = 4_200_000  # each of SQLite's grows to this, however slowly, before it is reused
 Sample = tuple[float, ...]  # in the order of GAUGES
 
 
@@ -37,7 +38,7 @@ def take_sample(data_dir: Path, time_to_alert_s: float) -> Sample:
     disk_bytes = 0
     for path in data_dir.rglob("*"):
         with suppress(FileNotFoundError):
-            disk_bytes += path.stat().st_size
+            disk_bytes += max(path.stat().st_size, _JOURNAL_BYTES * path.name.endswith("-wal"))
     return (
         sum(each.memory_info().rss for each in family) / 1e6,
         sum(each.num_threads() for each in family),
