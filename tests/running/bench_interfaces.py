@@ -112,14 +112,16 @@ def sources(folder):
         figures = []
         for size in SIZES:
             (site := folder / f"{kind.__name__}{size}").mkdir()
-            with kind(site, CALLS * size) as (spotter, play):
+            # A stream that runs far ahead of the clock is held to the real pace.
+            count = size * (1 if kind is stream else CALLS)
+            with kind(site, count) as (spotter, play):
                 wait_until(
                     lambda s=spotter: httpx.get(f"{s.url}/api/status").json()["self_test"]["passed"]
                 )
                 process = psutil.Process(spotter.process.pid)
                 before_s = sum(process.cpu_times()[:2])
                 play()
-                wait_until(lambda s=spotter, n=size: len(s.seen("transmission")) >= CALLS * n, 300)
+                wait_until(lambda s=spotter, n=count: len(s.seen("transmission")) >= n, 300)
                 used_s = sum(process.cpu_times()[:2]) - before_s
                 figures.append((used_s, process.memory_info().rss / 1e6))
         show(f"source: {kind.__name__.replace('_', ' ')}", *figures)
