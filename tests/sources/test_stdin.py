@@ -1,9 +1,11 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 
 from spotter.core.clock import SystemClock
 from spotter.core.errors import UsageError
+from spotter.sources import stdin
 from spotter.sources.base import SourceContext
 from spotter.sources.factory import parse_source
 from spotter.sources.stdin import StdinSource
@@ -40,3 +42,27 @@ def test_a_keyboard_is_refused(context):
         StdinSource(parse_source("-"), context, ends[1]).start()
     for end in ends:
         os.close(end)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs to poll a pipe")
+@pytest.mark.parametrize("was_frozen", [True, False])
+def test_audio_is_dated_back_after_a_freeze_but_not_a_silence(
+    sink, faults, clock, monkeypatch, was_frozen
+):
+    reader, writer = os.pipe()
+    began_s, waits = clock.now_s(), iter([was_frozen])
+
+    def select(*_):
+        """The first wait takes 25 s, and ends with audio or without."""
+        if (has_audio := next(waits, None)) is not None:
+            clock.advance(25)
+        return [has_audio is not False]
+
+    monkeypatch.setattr(stdin, "select", SimpleNamespace(select=select))
+    os.write(writer, bytes(8000))
+    os.close(writer)
+    source = StdinSource(parse_source("-"), SourceContext(sink, faults, clock, None), reader)
+    source.start()
+    wait_until(lambda: source.finished)
+    os.close(reader)
+    assert sink.blocks[0].arrived_at_s == (began_s + 0.5 if was_frozen else None)

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ import pytest
 from spotter.audio.samples import to_pcm
 from spotter.core.errors import InputError
 from spotter.sources.factory import check_source, parse_source
+from spotter.sources.stream import connection
 from spotter.sources.stream import source as stream
 from tests.sources.rig import encoded, noise, running, wav, web_server, with_titles
 from tests.support import free_port, wait_until
@@ -273,3 +275,28 @@ def test_icecast_drops_its_listener_and_no_audio_is_lost_or_repeated(icecast, si
     assert "playing" in check_source(parse_source(f"http://me:hunter2@127.0.0.1:{port}/fire.m3u"))
     with pytest.raises(InputError, match="refused the login"):
         check_source(parse_source(f"http://me:wrong@127.0.0.1:{port}/fire"))
+
+
+def test_what_came_while_spotter_was_frozen_is_heard_and_keeps_its_time(
+    sink, faults, clock, monkeypatch
+):
+    monkeypatch.setattr(connection, "time", SimpleNamespace(monotonic=clock.monotonic_s))
+    began_s = clock.now_s()
+
+    def respond(request, _, closing):
+        request.begin()
+        request.wfile.write(MP3[: 2 * MP3_BYTES_PER_S])
+        wait_until(lambda: heard_s(sink) > 1.7)
+        time.sleep(0.2)
+        clock.advance(25)
+        request.wfile.write(MP3[2 * MP3_BYTES_PER_S :])
+        closing.wait()
+
+    with (
+        web_server(respond) as port,
+        running(sink, faults, clock=clock, stream=f"http://127.0.0.1:{port}"),
+    ):
+        wait_until(lambda: heard_s(sink) > 11.5)
+        assert not faults.history
+    assert sink.blocks[0].arrived_at_s is None
+    assert sink.blocks[-1].arrived_at_s - began_s == pytest.approx(10, abs=1)

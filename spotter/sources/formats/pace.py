@@ -1,6 +1,10 @@
-"""Measures how fast live audio arrives, which gives away its real sample rate."""
+"""How fast live audio arrives gives away its real sample rate, and whether it has had to wait."""
 
 from collections import deque
+from dataclasses import replace
+
+from spotter.core.clock import Clock
+from spotter.core.messages import AudioBlock
 
 _SPAN_S = 2.0
 _SPANS = 3
@@ -8,6 +12,8 @@ _STEADY = 1.05  # between the fastest span and the slowest
 _SQUELCH_S = 0.3  # a pause this much longer than a delivery lasts is not part of the pace
 _USUAL_RATES_HZ = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 96000, 192000)
 _NEAR = 0.025
+_FROZEN_S = 6.0
+_REGAINED_S = 0.25  # at each delivery; more would read as a gap, and cut a transmission
 
 
 class Pace:
@@ -40,3 +46,30 @@ class Pace:
             return None
         mean_hz = sum(rates_hz) / _SPANS
         return next((each for each in _USUAL_RATES_HZ if abs(mean_hz / each - 1) < _NEAR), None)
+
+
+def length_s(block: AudioBlock) -> float:
+    return len(block.pcm) / (2 * block.channel_count * block.rate_hz)
+
+
+class Lateness:
+    """Gives its own time to audio that piled up in a pipe or socket while spotter was frozen."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.caught_up()
+
+    def caught_up(self) -> None:
+        """Nothing is waiting, so the time until now was the sender's silence."""
+        self._late_s, self._read_at_s = 0.0, self._clock.monotonic_s()
+
+    def dated(self, block: AudioBlock) -> AudioBlock:
+        now_s = self._clock.monotonic_s()
+        pause_s, self._read_at_s = now_s - self._read_at_s, now_s
+        if self._late_s or pause_s > _FROZEN_S:
+            # Some is regained, since audio that was lost meanwhile will never make up the time.
+            made_up_s = length_s(block) + min(pause_s, _REGAINED_S)
+            self._late_s = max(0.0, self._late_s + pause_s - made_up_s)
+        if not self._late_s:
+            return block
+        return replace(block, arrived_at_s=self._clock.now_s() - self._late_s)

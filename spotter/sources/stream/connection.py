@@ -41,7 +41,7 @@ class Body:
         self.heard_audio()
 
     def heard_audio(self) -> None:
-        self._give_up_at_s = time.monotonic() + self._stall_s + 2
+        self._patience_s, self._read_at_s = self._stall_s + 2, time.monotonic()
         self._bytes_left = _MAX_BYTES_WITHOUT_AUDIO
 
     def peek(self) -> bytes:
@@ -62,7 +62,10 @@ class Body:
         try:
             for chunk in self._chunks:
                 self._bytes_left -= len(chunk)
-                if self._bytes_left < 0 or time.monotonic() > self._give_up_at_s:
+                # A longer wait would have been a stall, so it was this process that stood still.
+                self._patience_s -= min(time.monotonic() - self._read_at_s, self._stall_s)
+                self._read_at_s = time.monotonic()
+                if self._bytes_left < 0 or self._patience_s < 0:
                     self.ending = "is sending no audio"
                     break
                 if audio := self._titles.feed(chunk):

@@ -6,6 +6,7 @@ from contextlib import closing
 from spotter.core.errors import InputError
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import Source, SourceContext
+from spotter.sources.formats.pace import Lateness, length_s
 from spotter.sources.stream.connection import LoginError
 from spotter.sources.stream.icy import ReplayFilter
 from spotter.sources.stream.playing import play
@@ -46,10 +47,13 @@ class StreamSource(Source):
         self._began_s, flowing = time.monotonic(), False
         # A stuck server sends the same burst at each connection, which is no recovery.
         was_stuck, self._new_s = self._new_s is not None and self._new_s < _NEW_AUDIO_S, None
+        lateness = Lateness(self._clock)
         with closing(play(self._settings, STALL_S, self._replays.reconnected)) as packets:
             try:
                 for packet, blocks, max_ahead_s in packets:
-                    self._new_s = self._new_s or 0.0
+                    if not self._new_s:  # connecting may have been slow
+                        self._new_s = 0.0
+                        lateness.caught_up()
                     if not flowing and (not was_stuck or self._new_s >= _NEW_AUDIO_S):
                         flowing = True
                         self._working()
@@ -57,8 +61,8 @@ class StreamSource(Source):
                         self._status.count("duplicate")
                         continue
                     for block in blocks:
-                        self._new_s += len(block.pcm) / (2 * block.channel_count * block.rate_hz)
-                        self._sink.audio(block)
+                        self._new_s += length_s(block)
+                        self._sink.audio(lateness.dated(block))
                     ahead_s = self._began_s + self._new_s - time.monotonic()
                     if self._stopping.wait(max(0, ahead_s - max_ahead_s)):
                         return
