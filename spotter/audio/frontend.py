@@ -165,11 +165,8 @@ class FrontEnd:
         gap_s = _BREAK_S if self._last_arrival_s is None else began_at_s - self._last_arrival_s
         self._last_arrival_s = now_s
         behind_s = began_at_s - self._tracker.zero_at_s - self.position_s
-        if (
-            behind_s > _CLOCK_SLACK_S
-            and gap_s > _CLOCK_SLACK_S
-            and (gap_s >= _BREAK_S or not self.in_speech)
-        ):
+        is_gap = min(behind_s, gap_s) > _CLOCK_SLACK_S
+        if is_gap and (gap_s >= _BREAK_S or not self.in_speech):
             self._skip(behind_s)
         elif abs(behind_s) > _BREAK_S:  # a drifting sound card, or the clock was set
             self._tracker.zero_at_s += behind_s

@@ -140,9 +140,8 @@ class _Comparison:
         frames = self._sides.reshape(len(self._sides), _FRAMES, -1)
         power = np.sort(np.einsum("ijk,ijk->ij", frames, frames), axis=1) / frames.shape[2]
         loud, quiet = power[:, -2], power[:, 1]  # not the extremes, which a click would set
-        return set(
-            np.flatnonzero(loud > np.maximum(_AUDIBLE_POWER, _SPEECH_SWING * quiet)).tolist()
-        )
+        is_speech = loud > np.maximum(_AUDIBLE_POWER, _SPEECH_SWING * quiet)
+        return set(np.flatnonzero(is_speech).tolist())
 
     def is_own(self, side: int) -> bool:
         power = self._power[side]

@@ -42,7 +42,7 @@ def _with_own_id(state: State, finding: Finding) -> Finding:
 def _take(draft: Draft, finding: Finding, has_audio: bool) -> None:
     state = draft.state
     before = state.items.get(finding.id)
-    item = before or Item(finding, draft.now.unix_s)
+    item = before or Item(finding, draft.now.kept_from_s)
     tier = max(item.finding.tier, finding.tier, key=TIER_ORDER.__getitem__)
     finding = replace(finding, tier=tier)
     item = replace(item, finding=finding, has_audio=item.has_audio or has_audio)

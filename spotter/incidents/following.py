@@ -114,9 +114,8 @@ def _note_crew(draft: Draft, incident: Incident, said: Transmission, is_sure: bo
 
 def is_open_microphone(button: Incident, segment: Segment) -> bool:
     call = button.calls[0]
-    return (call.codeword, call.channel) == (BUTTON, segment.channel) and (
-        -2 <= segment.started_at_s - call.started_at_s <= joining.OPEN_MICROPHONE_S
-    )
+    is_soon_after = -2 <= segment.started_at_s - call.started_at_s <= joining.OPEN_MICROPHONE_S
+    return is_soon_after and (call.codeword, call.channel) == (BUTTON, segment.channel)
 
 
 def _note_open_microphone(draft: Draft, segment: Segment) -> None:

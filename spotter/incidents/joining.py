@@ -67,9 +67,8 @@ def is_another_caller(merged: Finding, call: Finding) -> bool:
     if not may_share_agency(merged, call) or (are_keyed and not _same_radio(merged, call)):
         return True
     # A radio ID can lag and name the previous speaker, so the voices must agree as well.
-    return bool(merged.unit and call.unit) and not (
-        same_unit(merged.unit, call.unit) and same_unit(_voice(merged), _voice(call))
-    )
+    do_agree = same_unit(merged.unit, call.unit) and same_unit(_voice(merged), _voice(call))
+    return bool(merged.unit and call.unit) and not do_agree
 
 
 def said_together(one: Finding, other: Finding) -> bool:

@@ -61,7 +61,8 @@ class Queries:
     def _now(self) -> Now:
         if self._replayed_s is not None:
             return Now(self._replayed_s, self._replayed_s)
-        return Now(self._clock.now_s(), self._clock.monotonic_s())
+        trusted_s = self._keeper.trusted.unix_s if self._keeper else 0.0
+        return Now(self._clock.now_s(), self._clock.monotonic_s(), trusted_s)
 
     def _catch_up(self) -> None:
         """Waits until what has been decided is on disk, unless the disk is failing."""

@@ -20,6 +20,12 @@ Value = TypeVar("Value")
 class Now(NamedTuple):
     unix_s: float
     monotonic_s: float
+    trusted_s: float = 0.0  # Unix time, but for any jump of the clock that is still doubted
+
+    @property
+    def kept_from_s(self) -> float:
+        """For retention: what is heard while the clock is behind must not look old afterwards."""
+        return max(self.unix_s, self.trusted_s)
 
 
 @dataclass(frozen=True, slots=True)

@@ -168,14 +168,15 @@ class Notifier:
             if event["type"] == "recovered":
                 to.queue.offer_recovery(event)
             else:
-                self._offer_troubles(to)
+                self._offer_troubles(to, [event])
 
-    def _offer_troubles(self, to: Destination) -> None:
+    def _offer_troubles(self, to: Destination, only: Sequence[Event] = ()) -> None:
         """Again and again, since one that a trial or a burst has held back may still stand."""
+        is_silent = self._is_silent(to.settings)
         with self._lock:
-            for event in self._troubles.values():
+            for event in only or self._troubles.values():
                 if event["source"] != to.name:  # news of its own failure would arrive once untrue
-                    to.queue.offer_trouble(event, to.settings, self._is_silent(to.settings))
+                    to.queue.offer_trouble(event, to.settings, is_silent)
 
     def _is_silent(self, settings: NotifySettings) -> bool:
         return all(map(self._is_on_trial, settings.agencies or (None,)))

@@ -198,9 +198,8 @@ class NotificationQueue:
         unclosed = {subject for subject, told in self._told.items() if told.state != "closed"}
         spare = [w.notification for w in self.waiting.values()]
         spare = [each for each in spare if each.subject not in unclosed]
-        for each in nlargest(
-            len(spare) - MAX_WAITING, spare, key=lambda n: _URGENCY[n.kind] - n.is_call_for_help
-        ):
+        excess = len(spare) - MAX_WAITING
+        for each in nlargest(excess, spare, key=lambda n: _URGENCY[n.kind] - n.is_call_for_help):
             self.remove(each)
             self.dropped += 1
             self.is_overflowing = True

@@ -120,6 +120,9 @@ class Printer(ABC):
     def _finish(self) -> None:
         return
 
+    def _has_events(self) -> bool:
+        return bool(self._routine or self._vital)
+
     def _is_stalled(self) -> bool:
         return self._live and time.monotonic() - self._went_round_at_s > _STALLED_S
 
@@ -132,9 +135,7 @@ class Printer(ABC):
         while True:
             self._went_round_at_s = time.monotonic()
             with self._changed:
-                self._changed.wait_for(
-                    lambda: self._routine or self._vital or self._closing, _POLL_S
-                )
+                self._changed.wait_for(lambda: self._has_events() or self._closing, _POLL_S)
                 waiting = [queue for queue in (self._routine, self._vital) if queue]
                 event = min(waiting, key=lambda each: each[0][0]).popleft()[1] if waiting else None
                 skipped, self._skipped = self._skipped, 0
@@ -147,9 +148,7 @@ class Printer(ABC):
                     self._show(event)
                 if last:
                     self._finish()
-                elif (
-                    not (self._routine or self._vital) or self._went_round_at_s - drawn_s > _POLL_S
-                ):
+                elif not self._has_events() or self._went_round_at_s - drawn_s > _POLL_S:
                     drawn_s = self._went_round_at_s
                     self._redraw()
             except Exception as error:  # one odd event must not silence the next alert

@@ -122,11 +122,9 @@ class Terminal(Printer):
         if alert["type"] == "alert" and alert.get("part_of") in self._open:
             self._log(views.alert_line(alert, self._live, "also", ", in the same call"))
         elif alert["type"] == "alert" or (before is None and not closed):
-            if not alert.get("paused"):
+            if not (is_paused := alert.get("paused")):
                 self._ring()
-            self._log(
-                views.alert_line(alert, self._live, "paused" if alert.get("paused") else "ALERT")
-            )
+            self._log(views.alert_line(alert, self._live, "paused" if is_paused else "ALERT"))
             if not self._draws:
                 for name, value in views.alert_facts(alert, self._now_s()):
                     self._log(Text.assemble(f"{'':9}{name + ':':<10}", value))
@@ -205,13 +203,7 @@ class Terminal(Printer):
     def _pinned_rows(self, room: int) -> Rows:
         """Unacknowledged, grave and new ones first: in full while they fit, then a row each."""
         alerts = [e for e in reversed(self._open.values()) if e.get("part_of") not in self._open]
-        alerts.sort(
-            key=lambda each: (
-                each.get("state") == "acknowledged",
-                wording.is_drill(each),
-                each.get("severity") != "emergency",
-            )
-        )
+        alerts.sort(key=_urgency)
         rows: Rows = []
         for index, alert in enumerate(alerts):
             others = len(alerts) - index - 1
@@ -264,3 +256,8 @@ class Terminal(Printer):
             self._console.print(SegmentLines(self._transcript, new_lines=True), end="")
             for alert in self._open.values():
                 self._console.print(views.alert_panel(alert, self._now_s()))
+
+
+def _urgency(alert: Event) -> tuple[bool, ...]:
+    is_answered = alert.get("state") == "acknowledged"
+    return is_answered, wording.is_drill(alert), alert.get("severity") != "emergency"

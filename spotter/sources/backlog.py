@@ -64,9 +64,8 @@ class Backlog:
             return False
         call.offer_from_s = math.inf
         checked, unchecked = partial(self._checked, call), partial(self._keep, call)
-        if self._sink.recording(
-            replace(call.recording, on_checked=checked, on_unchecked=unchecked)
-        ):
+        recording = replace(call.recording, on_checked=checked, on_unchecked=unchecked)
+        if self._sink.recording(recording):
             return True
         call.offer_from_s = now_s
         full.add(call.recording.channel)

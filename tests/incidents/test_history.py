@@ -227,3 +227,21 @@ def test_space_is_given_back_to_the_disk(rig):
         rig.say("routine", pcm=sound(1, 30))
     swept(rig, 2 * DAY_S).manager.close()
     assert (rig.data_dir / "incidents.db").stat().st_size < 10e6
+
+
+def test_what_is_heard_while_the_clock_is_far_behind_survives_its_being_put_right(rig):
+    rig.at(61).clock.step(-400 * 86_400)
+    item = rig.at(122).call(tier="review")
+    rig.clock.step(400 * 86_400)
+    rig.at(600).at(700)
+    assert [each["id"] for each in rig.restart().manager.reviews()] == [item.id]
+
+
+def test_a_button_in_a_trial_keeps_its_open_microphone_until_it_can_be_judged(rig):
+    rig.configure("trial_until = 2027-03-01")
+    button = rig.call("emergency-button", radio_id="1")
+    rig.at(10).say("put the knife down")
+    routine = rig.at(100).say("back in service")
+    assert rig.manager.wait_stored(60)
+    rig.at(3 * 86_400).until(lambda: rig.manager.audio(routine.id) is None)
+    assert rig.manager.audio(button.id)

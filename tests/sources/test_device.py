@@ -1,7 +1,10 @@
 import ctypes.util
 import json
 import shutil
+import signal
 import subprocess
+import sys
+import time
 from array import array
 from pathlib import Path
 
@@ -12,7 +15,7 @@ from spotter.core.errors import InputError, UsageError
 from spotter.core.windows import rename
 from spotter.settings.sources import SourceSettings
 from spotter.sources.device import source as device_module
-from spotter.sources.device.capture import list_inputs, measure_level_dbfs
+from spotter.sources.device.capture import STALL_S, list_inputs, measure_level_dbfs
 from spotter.sources.device.portaudio import UnavailableError, choose
 from spotter.sources.factory import check_source
 from tests.sources.rig import running
@@ -210,3 +213,27 @@ def test_real_portaudio_separates_sides_and_survives_a_restart(tmp_path, monkeyp
     finally:
         server.terminate()
         server.wait()
+
+
+READ_UNTIL_CAUGHT_UP = """
+import time
+from spotter.sources.device.capture import Capture
+with Capture({"device": "Scanner", "pinned": False, "rate_hz": None, "channels": 1}) as capture:
+    capture.answer()
+    print(began_s := capture.read().at_s, flush=True)
+    while capture.read().at_s < began_s + 3:
+        pass
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs to freeze a process")
+def test_a_card_is_not_taken_for_stopped_because_spotter_was_frozen(plug):
+    command = [sys.executable, "-c", READ_UNTIL_CAUGHT_UP]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as reader:
+        assert reader.stdout.readline()
+        time.sleep(0.1)
+        reader.send_signal(signal.SIGSTOP)
+        time.sleep(STALL_S + 0.2)
+        reader.send_signal(signal.SIGCONT)
+    assert reader.returncode == 0

@@ -51,7 +51,7 @@ class Keeper:
         self.history = History(self.writer.path, clock, self.writer.note_damage)
         self._clock, self._faults = clock, faults
         self._on_open = on_open
-        self._trusted = TrustedTime(clock.now_s()), clock.monotonic_s()
+        self.trusted, self._swept_at_s = TrustedTime(clock.now_s()), clock.monotonic_s()
         self._accessed = TTLCache[tuple[str, ...], bool](1000, _ONE_ACCESS_S, clock.monotonic_s)
         self._audio: dict[Rank, tuple[AudioPiece, ...]] = {Rank.EVIDENCE: (), Rank.ROUTINE: ()}
 
@@ -65,7 +65,7 @@ class Keeper:
 
     def _note_file(self, store: Connection) -> None:
         if row := store.execute("SELECT * FROM clock WHERE trusted_s NOT NULL").fetchone():
-            self._trusted = TrustedTime(*row[1:]), self._clock.monotonic_s()
+            self.trusted, self._swept_at_s = TrustedTime(*row[1:]), self._clock.monotonic_s()
         try:
             self._load()
         except StoreUnavailableError as error:
@@ -88,7 +88,7 @@ class Keeper:
 
     def save(self, facts: Iterable[Fact], state: State, now: Now, heard: Heard | None) -> None:
         """`state` is the one that they led to."""
-        submit, heard_at_s = self.writer.submit, max(now.unix_s, self._trusted[0].unix_s)
+        submit = self.writer.submit
         rank = Rank.EVIDENCE if heard and _is_evidence(heard, state) else Rank.ROUTINE
         with self.writer.together():
             for fact in facts:
@@ -98,7 +98,7 @@ class Keeper:
                     case Judged(item):
                         self._save_item(item)
                     case Transcribed((said, _)):
-                        write = partial(statements.save_transmission, said, heard_at_s)
+                        write = partial(statements.save_transmission, said, now.kept_from_s)
                         submit(rank, (said.id, said.started_at_s), write, len(said.text))
                     case KeptQuiet(silence):
                         write = partial(statements.save_silence, silence)
@@ -112,7 +112,7 @@ class Keeper:
                         self._drop_audio(incident)
             if heard and (piece := _piece_of(heard, rank)):
                 self._audio = self._audio | {rank: clips.latest((*self._audio[rank], piece))}
-                self._save_piece(piece, rank, heard_at_s)
+                self._save_piece(piece, rank, now)
 
     def save_all(self, state: State, now: Now) -> None:
         """For a file that may be a new one, or whose ages count from a clock that has moved."""
@@ -123,7 +123,7 @@ class Keeper:
                 if item.awaits_verdict or item.incident_id in state.incidents:
                     self._save_item(item)
             for piece in self._audio[Rank.EVIDENCE]:
-                self._save_piece(piece, Rank.EVIDENCE, now.unix_s)
+                self._save_piece(piece, Rank.EVIDENCE, now)
 
     def log_access(
         self, by: str, action: str, subject: str, detail: str, agency: str | None
@@ -139,9 +139,8 @@ class Keeper:
 
     def sweep(self, settings: IncidentSettings, now: Now) -> float:
         """Starts a round of retention, and returns the time that it goes by."""
-        before, since_s = self._trusted
-        trusted = before.after(now.monotonic_s - since_s, now.unix_s)
-        self._trusted, now_s = (trusted, now.monotonic_s), min(trusted.unix_s, now.unix_s)
+        trusted = self.trusted = self.trusted.after(now.monotonic_s - self._swept_at_s, now.unix_s)
+        self._swept_at_s, now_s = now.monotonic_s, min(trusted.unix_s, now.unix_s)
         self._keep_audio(lambda piece: now_s - piece.until_s <= settings.keep_s("audio"))
 
         def chore(store: Connection) -> bool:
@@ -166,9 +165,9 @@ class Keeper:
         rank = Rank.ROUTINE if item.finding.tier == "ignored" else Rank.DECISION
         self.writer.submit(rank, ("item", item.finding.id), partial(statements.save_item, item))
 
-    def _save_piece(self, piece: AudioPiece, rank: Rank, heard_at_s: float) -> None:
+    def _save_piece(self, piece: AudioPiece, rank: Rank, now: Now) -> None:
         key = "audio", piece.transmission_id, piece.at_s
-        write = partial(statements.save_audio, piece, heard_at_s)
+        write = partial(statements.save_audio, piece, now.kept_from_s)
         self.writer.submit(rank, key, write, len(piece.pcm))
 
 

@@ -1,5 +1,6 @@
 """Deletes what has been kept long enough, in small rounds that never hold up an alert."""
 
+import math
 from sqlite3 import Connection
 from typing import NamedTuple
 
@@ -28,13 +29,12 @@ class TrustedTime(NamedTuple):
 
 def sweep(settings: IncidentSettings, now_s: float, connection: Connection) -> bool:
     """One round. True if there is more to do."""
-    if settings.keep_incidents_days is not None and (
-        expired := connection.execute(
-            "SELECT document FROM incidents WHERE state = 'closed' AND closed_at_s < ? "
-            "AND json_extract(document, '$.held') IS NOT 1 LIMIT 1",
-            (now_s - settings.keep_incidents_days * _DAY_S,),
-        ).fetchone()
-    ):
+    expired = connection.execute(
+        "SELECT document FROM incidents WHERE state = 'closed' AND closed_at_s < ? "
+        "AND json_extract(document, '$.held') IS NOT 1 LIMIT 1",
+        (now_s - (settings.keep_incidents_days or math.inf) * _DAY_S,),
+    ).fetchone()
+    if expired:
         incident = schema.decode_incident(expired[0], Now(now_s, 0.0))
         statements.remove_incident(Removed(incident, "retention", ""), now_s, connection)
         return True
@@ -63,7 +63,7 @@ def _trim_audio(connection: Connection, settings: IncidentSettings) -> bool:
     # The floor is two minutes of speech: the traffic that the next alert will want.
     excess = size - max(settings.keep_audio_mb, 4) * 1e6
     rows = min(_ROUND, 1 + int(excess // 1e6))
-    return excess > 0 and _expire(connection, "audio", float("inf"), rows)
+    return excess > 0 and _expire(connection, "audio", math.inf, rows)
 
 
 def _expire(connection: Connection, table: str, until_s: float, limit: int) -> bool:

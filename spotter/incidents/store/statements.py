@@ -9,7 +9,7 @@ from spotter.core.messages import Transmission
 from spotter.core.sanitise import encodable
 from spotter.incidents.clips import AudioPiece, AudioQuery
 from spotter.incidents.following import evidence_of
-from spotter.incidents.incident import Incident, Item, Silence, Stretch, stretch_of
+from spotter.incidents.incident import BUTTON, Incident, Item, Silence, Stretch, stretch_of
 from spotter.incidents.state import Located, Now, Removed
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import also_stored
@@ -62,7 +62,10 @@ def save_item(item: Item, store: Connection) -> None:
         schema.encode(item),
     )
     if call.tier in ("review", "notice") or item.expected_id:
-        _hold(store, f"item {call.id}", stretch_of(call))
+        heard = stretch_of(call)
+        if call.codeword == BUTTON:
+            heard = heard._replace(to_s=AudioQuery.for_call(call).to_s)  # its open microphone
+        _hold(store, f"item {call.id}", heard)
 
 
 def _hold(store: Connection, owner: str, stretch: Stretch) -> None:

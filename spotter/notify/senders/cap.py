@@ -44,16 +44,15 @@ def cap_document(notification: Notification, to: NotifySettings, audio: bytes | 
     )
     info = SubElement(alert, "info")
     over = event.get("state") == "closed" or notification.kind == "recovered"
+    # A machine heard it: it is observed only once a person has said that it was real.
+    verdict = {"real": "Observed", "false": "Unlikely"}.get(event.get("outcome") or "")
     _add(
         info,
         category="Safety" if is_call else "Other",
         event=wording.label(event) if is_call else f"Spotter {notification.kind}",
         urgency="Past" if over else "Immediate" if is_call else "Unknown",
         severity=_SEVERITIES.get(event.get("severity", ""), "Minor"),
-        # A machine heard it: it is observed only once a person has said that it was real.
-        certainty={"real": "Observed", "false": "Unlikely"}.get(
-            event.get("outcome") or "", "Likely" if is_call else "Observed"
-        ),
+        certainty=verdict or ("Likely" if is_call else "Observed"),
     )
     if is_call:
         _add(SubElement(info, "eventCode"), valueName="codeword", value=plain(event["codeword"]))

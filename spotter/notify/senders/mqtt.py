@@ -107,10 +107,8 @@ class MqttSender(Sender):
         self._client.loop_stop()
 
     def _on_connect(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
-        if (
-            reason == "Unsupported protocol version"
-            and client.protocol == MQTTProtocolVersion.MQTTv5
-        ):
+        can_step_down = client.protocol == MQTTProtocolVersion.MQTTv5
+        if can_step_down and reason == "Unsupported protocol version":
             self._protocol = MQTTProtocolVersion.MQTTv311
             client.disconnect()
             return self.open(self._standing)

@@ -22,13 +22,8 @@ class WebhookSender(PostSender):
             data["audio_wav_base64"] = base64.b64encode(audio).decode()
         # A receiver that acts on "alert" and never looks at `drill` must not act on a drill.
         drill = "drill." if notification.event.get("drill") and notification.kind != "test" else ""
-        content = to_json(
-            {
-                "type": drill + notification.kind,
-                "timestamp": iso_time(notification.written_at_s),
-                "data": data,
-            }
-        ).encode()
+        kind, written = drill + notification.kind, iso_time(notification.written_at_s)
+        content = to_json({"type": kind, "timestamp": written, "data": data}).encode()
         key = self.settings.signing_key()
         headers = {
             "content-type": "application/json",

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from array import array
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from spotter.sources.device import portaudio
 
 OPEN_TIMEOUT_S = 10.0
 STALL_S = 3.0
+_WAIT_S = 0.25
 _SILENCE_DBFS = -96.0
 
 
@@ -76,10 +78,11 @@ class Capture:
         return Captured(at_s, follows_loss, block[portaudio.BLOCK_HEADER.size :])
 
     def _next(self, timeout_s: float) -> bytes:
-        try:
-            return self._pieces.get(timeout=timeout_s)
-        except queue.Empty:
-            return b""
+        # In short waits: one long one would run out in a freeze, with the card's audio waiting.
+        for _ in range(math.ceil(timeout_s / _WAIT_S)):
+            with suppress(queue.Empty):
+                return self._pieces.get(timeout=_WAIT_S)
+        return b""
 
     def _pump(self) -> None:
         assert self._child.stdout is not None

@@ -66,21 +66,16 @@ class DeviceSource(Source):
         at_s = block.at_s if time.time() - block.at_s > LATE_S else None
         samples = np.frombuffer(block.pcm, np.int16).reshape(-1, opened.channels)
         for channel, sides in self._channels(opened).items():
-            picked = samples[:, sides].tobytes()
-            self._sink.audio(
-                AudioBlock(
-                    self.name, channel, opened.rate_hz, picked, len(sides), arrived_at_s=at_s
-                )
-            )
+            sound = opened.rate_hz, samples[:, sides].tobytes(), len(sides)
+            self._sink.audio(AudioBlock(self.name, channel, *sound, arrived_at_s=at_s))
 
     def on_failure(self, error: SpotterError) -> None:
         if opened := self._flowing:
             self._flowing = None
             self._status.count("dropouts")
             for channel, sides in self._channels(opened).items():
-                self._sink.audio(
-                    AudioBlock(self.name, channel, opened.rate_hz, b"", len(sides), ends_call=True)
-                )
+                nothing = opened.rate_hz, b"", len(sides)
+                self._sink.audio(AudioBlock(self.name, channel, *nothing, ends_call=True))
         if isinstance(error, UsageError) and not self._tried.is_set():
             self._refusal = error
             self._tried.set()

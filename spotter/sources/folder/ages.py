@@ -52,11 +52,8 @@ class Ages:
         for path, stamp in files:
             if self._cutoff_s is not None:
                 if stamp.modified_s >= min(self._cutoff_s, now_s - self._slack_s):
-                    yield (
-                        path,
-                        stamp,
-                        "too old" if stamp.modified_s < oldest_s else stamp.modified_s,
-                    )
+                    is_too_old = stamp.modified_s < oldest_s
+                    yield path, stamp, "too old" if is_too_old else stamp.modified_s
             elif stamp.modified_s >= min(now_s, self._began_s) - FRESH_S:
                 yield path, stamp, stamp.modified_s
             elif stamp.modified_s >= oldest_s:  # the cutoff may come to lie this far back

@@ -47,11 +47,10 @@ def _walk(folder: Path, visited: set[str]) -> Iterator[Path]:
     for name in names:
         if entries[name] and name[0] != ".":
             yield from _walk(folder / name, visited)
-        elif _may_be_audio(folder / name) and not (
-            (name.endswith(".m4a") and f"{name[:-4]}.wav" in entries)
-            or is_part_of_a_call(folder / name, names)
-        ):
-            yield folder / name
+        elif _may_be_audio(folder / name):
+            is_a_copy = name.endswith(".m4a") and f"{name[:-4]}.wav" in entries
+            if not (is_a_copy or is_part_of_a_call(folder / name, names)):
+                yield folder / name
 
 
 def _may_be_audio(path: Path) -> bool:

@@ -18,6 +18,7 @@ from spotter.sources.stream.icy import TitleStripper
 _MAX_BYTES_WITHOUT_AUDIO = 1024 * 1024
 _READ_BYTES = 64 * 1024
 _PEEKED_BYTES = 16
+_UNREACHABLE = (httpx.HTTPError, httpx.InvalidURL, http.client.HTTPException, OSError, UnicodeError)
 
 logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs whole URLs, with any token in them
 
@@ -120,13 +121,7 @@ class Connection:
         with ExitStack() as held:
             try:
                 status, final_url, title_interval, chunks = self._ask(url, headers, held)
-            except (
-                httpx.HTTPError,
-                httpx.InvalidURL,
-                http.client.HTTPException,
-                OSError,
-                UnicodeError,
-            ) as error:
+            except _UNREACHABLE as error:
                 # Other errors can quote the address or what the server sent.
                 cause = error if isinstance(error, httpx.ConnectError) else type(error).__name__
                 raise InputError(

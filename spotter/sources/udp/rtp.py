@@ -41,6 +41,12 @@ def _ahead(number: int, of: int, bits: int) -> int:
     return (number - of + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
 
 
+def _follows(rtp: Rtp, before: Rtp) -> bool:
+    is_next = _ahead(rtp.sequence, before.sequence, 16) == 1
+    ticks = _ahead(rtp.timestamp, before.timestamp, 32)
+    return is_next and 0 < ticks <= _MAX_TICKS_PER_BYTE * len(before.payload)
+
+
 class Detector:
     """Knows RTP that was sent to a port for plain samples, from each sender's second packet."""
 
@@ -49,12 +55,7 @@ class Detector:
 
     def is_rtp(self, rtp: Rtp) -> bool:
         before = self._latest.get(rtp.ssrc, rtp)
-        is_proven = before is None or (
-            _ahead(rtp.sequence, before.sequence, 16) == 1
-            and 0
-            < _ahead(rtp.timestamp, before.timestamp, 32)
-            <= _MAX_TICKS_PER_BYTE * len(before.payload)
-        )
+        is_proven = before is None or _follows(rtp, before)
         self._latest[rtp.ssrc] = None if is_proven else rtp
         return is_proven
 

@@ -86,9 +86,8 @@ class UdpSource(Source):
                 "If that is your recorder, add its address to senders."
             )
         try:
-            found = (
-                rtp.parse_rtp(data) if settings.format == "rtp" else parse_datagram(data, settings)
-            )
+            is_rtp = settings.format == "rtp"
+            found = rtp.parse_rtp(data) if is_rtp else parse_datagram(data, settings)
             if isinstance(found, Rtp):
                 rtp.Reorderer(settings).add(found, sender, 0.0)
         except WrongFormatError as error:
@@ -213,11 +212,9 @@ class UdpSource(Source):
 
     def _hand_on(self, channel: UdpChannel, blocks: list[AudioBlock]) -> None:
         at_s = self._arrival.now_s() if self._arrival.waited_s > LATE_S else None
-        system, others = channel.system, channel.other_channels
         for block in blocks:
-            self._sink.audio(
-                replace(block, system=system, other_channels=others, arrived_at_s=at_s)
-            )
+            named = replace(block, system=channel.system, other_channels=channel.other_channels)
+            self._sink.audio(replace(named, arrived_at_s=at_s) if at_s else named)
 
     def _channel_for(self, packet: Packet) -> UdpChannel | None:
         name, others = self._talkgroups.names_of(packet.call)
