@@ -1,6 +1,5 @@
 """`spotter backup` and `spotter restore`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -20,8 +19,6 @@ def backup(archive: Archive, config: ConfigOption = None, data_dir: DataDirOptio
     site = read_config(config)
     rosters = [each.roster_file for each in (site, *site.agencies.values())]
     config_files = list(dict.fromkeys(filter(None, [config, *rosters, site.streets_file])))
-    if hasattr(os, "nice"):
-        os.nice(10)  # an alert comes first
     folder = site.data_folder(data_dir)
     back_up(folder, archive, config_files)
     say(f"Backed up {folder} to {archive} ({archive.stat().st_size / 1e6:.1f} MB), and checked it.")

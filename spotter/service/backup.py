@@ -21,7 +21,7 @@ from spotter.core.errors import UsageError, writing
 from spotter.core.sanitise import one_line
 from spotter.core.windows import rename
 from spotter.incidents.store.schema import FILE_NAME as STORE
-from spotter.service.sealed import SUMS, Add, checksums, read_checked, sealed_zip
+from spotter.service.sealed import SUMS, Add, Rest, checksums, read_checked, sealed_zip
 
 CONFIG_FOLDER = "restored-config"
 _MARK = "spotter-backup.txt"
@@ -32,7 +32,22 @@ _REPLACED = re.compile(rf"{_STORED}(?:-wal|-shm|-journal)?|tests|uploads|{CONFIG
 # Put back, these would sign people in again, or have every call since the backup sound again.
 _LEFT_OUT = re.compile(r"sessions\.json|folder-.*\.sqlite3")
 _SPARE_BYTES = 64 * 1024**2  # left on the disk for the alerts that come meanwhile
+_PAGES_AT_ONCE = 256
+_STEPS_AT_ONCE = 20_000
+_WORK_S = 0.01
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
+
+
+class _Pace:
+    """Works a quarter of the time. A low priority is not enough where two threads share a core."""
+
+    def __init__(self) -> None:
+        self._rested_at_s = time.thread_time()
+
+    def rest(self) -> None:
+        if (worked_s := time.thread_time() - self._rested_at_s) >= _WORK_S:
+            time.sleep(3 * worked_s)
+            self._rested_at_s = time.thread_time()
 
 
 def back_up(data_dir: Path, path: Path, config_files: Sequence[Path] = ()) -> None:
@@ -64,10 +79,11 @@ def write_backup(
     names = [name for name in names if _is_wanted(name)]
     sizes = [(data_dir / name).stat().st_size for name in names]
     _need_room(scratch, sum(sizes) + max(sizes))
-    with sealed_zip(target) as add:
+    rest = _Pace().rest
+    with sealed_zip(target, rest) as add:
         add(_MARK, f"made by spotter {__version__} on {time.strftime('%Y-%m-%d %H:%M')}".encode())
         for name in names:
-            _add_file(add, name, data_dir / name, scratch)
+            _add_file(add, name, data_dir / name, scratch, rest)
         for number, path in enumerate(config_files, start=1):
             name = re.sub(r"[^\w.-]", "_", path.name)
             add(f"{CONFIG_FOLDER}/{number}-{name}", path.read_bytes())
@@ -76,7 +92,7 @@ def write_backup(
     try:
         with zipfile.ZipFile(target) as archive:
             for name, checksum in checksums(archive).items():
-                read_checked(archive, name, checksum)
+                read_checked(archive, name, checksum, None, rest)
     except _UNREADABLE as error:
         raise UsageError(f"The backup did not read back whole ({error}). Check the disk.") from None
 
@@ -85,7 +101,7 @@ def _is_wanted(name: str) -> bool:
     return bool(_IN_A_BACKUP.fullmatch(name)) and not _LEFT_OUT.fullmatch(name)
 
 
-def _add_file(add: Add, name: str, path: Path, scratch: Path) -> None:
+def _add_file(add: Add, name: str, path: Path, scratch: Path, rest: Rest) -> None:
     if path.suffix not in _DATABASES:
         with suppress(FileNotFoundError), path.open("rb") as file:  # it may have just been deleted
             add(name, file)
@@ -95,8 +111,10 @@ def _add_file(add: Add, name: str, path: Path, scratch: Path) -> None:
         try:
             with database.read_only(path, 10) as live, closing(sqlite3.connect(copy_path)) as copy:
                 copy.execute("PRAGMA synchronous = OFF")
-                live.backup(copy)  # in one step, so it is of one moment and delays no write
-            _check_database(copy_path)
+                # Within one reading, the copy is of one moment, and no write starts it again.
+                live.executescript("BEGIN; SELECT count(*) FROM sqlite_master")
+                live.backup(copy, pages=_PAGES_AT_ONCE, progress=lambda *_: rest())
+            _check_database(copy_path, rest)
         except sqlite3.Error as error:
             raise UsageError(
                 f"{path}: cannot be copied ({error}), so no backup was made. Check the disks."
@@ -105,8 +123,9 @@ def _add_file(add: Add, name: str, path: Path, scratch: Path) -> None:
             add(name, file)
 
 
-def _check_database(path: Path) -> None:
+def _check_database(path: Path, rest: Rest | None = None) -> None:
     with closing(sqlite3.connect(path)) as connection:
+        connection.set_progress_handler(rest, _STEPS_AT_ONCE)
         if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("it is damaged")
 

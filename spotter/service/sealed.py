@@ -14,10 +14,11 @@ _BYTES_AT_ONCE = 1024 * 1024
 _MAX_SUMS_BYTES = 32 * 1024 * 1024
 
 Add = Callable[[str, IO[bytes] | bytes], None]
+Rest = Callable[[], None]  # called between pieces
 
 
 @contextmanager
-def sealed_zip(target: IO[bytes]) -> Iterator[Add]:
+def sealed_zip(target: IO[bytes], rest: Rest = lambda: None) -> Iterator[Add]:
     """Nothing is compressed: audio hardly shrinks, and the model needs the processor."""
     sums: list[str] = []
     with zipfile.ZipFile(target, "w") as archive:
@@ -27,7 +28,7 @@ def sealed_zip(target: IO[bytes]) -> Iterator[Add]:
             entry.external_attr = (stat.S_IFREG | 0o600) << 16
             source = io.BytesIO(content) if isinstance(content, bytes) else content
             with archive.open(entry, "w", force_zip64=source is content) as stored:
-                sums.append(f"{_copy(source, stored)}  {name}\n")
+                sums.append(f"{_copy(source, stored, rest)}  {name}\n")
 
         yield add
         add(SUMS, "".join(sums).encode())
@@ -45,18 +46,23 @@ def checksums(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def read_checked(
-    archive: zipfile.ZipFile, name: str, checksum: str, target: IO[bytes] | None = None
+    archive: zipfile.ZipFile,
+    name: str,
+    checksum: str,
+    target: IO[bytes] | None,
+    rest: Rest = lambda: None,
 ) -> None:
     """Raises BadZipFile."""
     with archive.open(name) as source:
-        if _copy(source, target) != checksum:
+        if _copy(source, target, rest) != checksum:
             raise zipfile.BadZipFile(f"{name} does not match its checksum")
 
 
-def _copy(source: IO[bytes], target: IO[bytes] | None) -> str:
+def _copy(source: IO[bytes], target: IO[bytes] | None, rest: Rest) -> str:
     digest = hashlib.sha256()
     while piece := source.read(_BYTES_AT_ONCE):
         digest.update(piece)
         if target:
             target.write(piece)
+        rest()
     return digest.hexdigest()

@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from spotter.cli.main import app
+from spotter.core.database import connect
 from spotter.core.errors import UsageError
 from spotter.running.live.datadir import claim_data_dir
 from spotter.service import backup
@@ -78,6 +79,23 @@ def test_a_backup_from_mid_incident_comes_back_whole_and_paused(taken, used):
         assert centre.get("/api/gaps")[-1]["reason"] == "restored"
         (test,) = centre.get("/api/service")["tests"]
         assert centre.http.get(f"/api/tests/{test['id']}/audio/1").status_code == 200
+
+
+def test_a_backup_is_of_one_moment_however_busy_the_store(tmp_path, monkeypatch):
+    with closing(connect(tmp_path / "incidents.db", ["CREATE TABLE rows (pcm)"])) as store:
+        store.executemany("INSERT INTO rows VALUES (?)", [(bytes(100_000),)] * 40)
+        store.commit()
+
+        def write(_):
+            with store:
+                store.execute("INSERT INTO rows VALUES ('meanwhile')")
+            assert store.total_changes < 200, "each write starts the copy again"
+
+        monkeypatch.setattr(backup._Pace, "rest", write)
+        backup.back_up(tmp_path, tmp_path / "backup.zip")
+    copy = zipfile.ZipFile(tmp_path / "backup.zip").extract("incidents.db", tmp_path / "copy")
+    with closing(sqlite3.connect(copy)) as store:
+        assert store.execute("SELECT count(*) FROM rows").fetchone() == (41,)  # one came before
 
 
 def rezipped(archive, changes, reseal=True):

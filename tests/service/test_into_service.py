@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.console.page import button, expect_accessible, expect_tidy, expect_tune, open_console
-from tests.listening import Listening, run_spotter
+from tests.listening import Listening
 from tests.notify.rig import SECRET, Receiver
 from tests.support import FIXTURES
 
@@ -74,8 +74,7 @@ def test_from_a_silent_trial_to_the_signed_report_and_a_restore(tmp_path, browse
             with page.expect_response("**/audio/4") as played:
                 button(page, "Hear line 4").click()
             assert played.value.ok
-            # In a process of its own, since it lowers its priority.
-            assert run_spotter("backup", "b.zip", "--data-dir", spotter.data_dir).returncode == 0
+            assert command("backup", "b.zip", "--data-dir", spotter.data_dir)[0] == 0
             assert command("restore", "b.zip", "--data-dir", spotter.data_dir)[0] == 2
 
             button(page, "End the test now").click()
