@@ -39,7 +39,7 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, Runtime
 
 
 class _Pace:
-    """Works a quarter of the time. A low priority is not enough where two threads share a core."""
+    """Works a quarter of the time, which spares an alert more than a low priority does."""
 
     def __init__(self) -> None:
         self._rested_at_s = time.thread_time()
