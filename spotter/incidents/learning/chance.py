@@ -17,13 +17,14 @@ from spotter.text.words import split_words
 
 BUDGET_A_WEEK = 1.0  # false alerts, for each codeword
 _NEAREST_FITTED = 16
-_CALLS_CAUGHT = (0.55, 0.75, 0.88, 0.93, 0.96)  # at each quarter of the sensitivity
+# At each quarter of the sensitivity, of stand-in phrases in real voices over simulated radio.
+_CALLS_CAUGHT = (0.29, 0.5, 0.67, 0.81, 0.91)
 # Near misses thin out by a factor of e over this much sensitivity, until a site's own say more.
 _USUAL_SPREAD = 0.14
 _USUAL_SPREAD_WORTH = 32  # near misses
 # Where an hour's nearest miss is expected, for a phrase of no sounds, and for each one more.
 _GUESS_NEEDED = 0.6
-_GUESS_NEEDED_PER_SOUND = 0.06
+_GUESS_NEEDED_PER_SOUND = 0.045
 _GUESS_WORTH_HOURS = 1.0
 
 
