@@ -13,7 +13,7 @@ from spotter.console.limits import Refusal, ThreadPool
 from spotter.console.logins import Logins
 from spotter.console.mistakes import refusal_for
 from spotter.console.roles import Desk, Role, may_act_as
-from spotter.console.site_status import others_names, without, without_troubles_of
+from spotter.console.site_status import gaps_of, others_names, without, without_troubles_of
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event, Json
 from spotter.core.messages import Faults
@@ -91,7 +91,8 @@ class Context:
             return event
         match event["type"]:
             case "trouble" | "recovered":
-                is_shown = event["source"] not in self.troubles_hidden_from(desk.agency)
+                source = event["source"]
+                is_shown = source not in self.troubles_hidden_from(desk.agency, source)
             case "ready" | "reloaded":
                 hidden = self.hidden_from(desk.agency)
                 sources = [each for each in event.get("sources", ()) if each not in hidden]
@@ -116,12 +117,18 @@ class Context:
         """The names of other agencies' channels, sources and destinations."""
         return self._names_unless(Viewer(agency).sees) if agency else set()
 
-    def troubles_hidden_from(self, agency: str | None) -> set[str]:
+    def troubles_hidden_from(self, agency: str | None, *also: str) -> set[str]:
         """The same, but for agencies with no desk open, whose troubles somebody must hear of."""
-        return self._names_unless(partial(self.minds, agency)) if agency else set()
+        return self._names_unless(partial(self.minds, agency), *also) if agency else set()
 
-    def _names_unless(self, is_seen: Callable[[str | None], bool]) -> set[str]:
-        return others_names(self.status.snapshot(), self.settings.config, is_seen)
+    def _names_unless(self, is_seen: Callable[[str | None], bool], *also: str) -> set[str]:
+        return others_names(self.status.snapshot(), self.settings.config, is_seen, also)
+
+    def gaps_for(self, agency: str | None, from_s: float, to_s: float) -> list[Json]:
+        gaps = self.status.gaps(from_s, to_s)
+        if agency is None:
+            return gaps
+        return list(gaps_of(agency, gaps, self.status.snapshot(), self.settings.config))
 
     def status_for(self, agency: str | None) -> Json:
         status = without(self.status.snapshot(), self.hidden_from(agency))

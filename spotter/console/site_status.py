@@ -1,27 +1,58 @@
 """The site's status as one desk sees it, which is without what belongs to other agencies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 from spotter.core.events import Json
+from spotter.incidents.queries import Viewer
 from spotter.settings.agencies import Agencies
 from spotter.settings.config import Config
 
+_UNNAMED = {"source": "unnamed channel", "message": "It may be another agency's channel."}
 
-def others_names(status: Json, config: Config, sees: Callable[[str | None], bool]) -> set[str]:
-    """The channels, sources and destinations that are only for agencies that are not seen."""
-    # A channel's owner does not depend on radios, so no roster need be read.
+
+def _by_channel(config: Config) -> Agencies:
+    """A channel's owner does not depend on radios, so no roster need be read."""
     bare = {
         name: agency.model_copy(update={"roster_file": None})
         for name, agency in config.agencies.items()
     }
-    agencies = Agencies(config.model_copy(update={"agencies": bare}))
+    return Agencies(config.model_copy(update={"agencies": bare}))
+
+
+def _input_names(status: Json) -> set[str]:
+    return {each[key] for each in status["channels"] for key in ("channel", "source")}
+
+
+def others_names(
+    status: Json, config: Config, sees: Callable[[str | None], bool], also: Iterable[str] = ()
+) -> set[str]:
+    """The channels, sources and destinations that are only for agencies that are not seen.
+
+    A trouble, or `also`, can name a channel that has not been heard since the start.
+    """
+    agencies = _by_channel(config)
     names: dict[bool, set[str]] = {True: set(), False: set()}
     for each in status["channels"]:
         owner = agencies.of([each["channel"]], each["system"], None)
         names[sees(owner)] |= {each["channel"], each["source"]}
+    for name in {*also, *(each["source"] for each in status["faults"])} - _input_names(status):
+        if config.source_of(name):
+            names[sees(agencies.of([name], None, None))].add(name)
     for each in status["destinations"]:
         names[any(map(sees, each["agencies"] or [None]))].add(each["name"])
     return names[False] - names[True]
+
+
+def gaps_of(agency: str, gaps: Iterable[Json], status: Json, config: Config) -> Iterator[Json]:
+    """A gap whose owner is in doubt loses its name and stays, since it may be the agency's own."""
+    agencies, known = _by_channel(config), {None, *_input_names(status)}
+    hidden = others_names(status, config, Viewer(agency).sees)
+    for gap in gaps:
+        if gap["source"] in known:
+            if gap["source"] not in hidden:
+                yield gap
+        elif (owner := agencies.of([gap["source"]], None, None)) in (agency, None):
+            yield gap if owner else gap | _UNNAMED
 
 
 def without(status: Json, names: set[str]) -> Json:

@@ -1,6 +1,7 @@
 """Keeps the on-air tests, each in a folder with its clips, and follows those that are running."""
 
 import glob
+import json
 import logging
 import shutil
 import threading
@@ -14,7 +15,7 @@ from typing import IO
 from spotter import __version__
 from spotter.core.atomic_file import replace_file
 from spotter.core.clock import Clock
-from spotter.core.errors import NotFoundError, RefusedError
+from spotter.core.errors import NotFoundError, RefusedError, StoreUnavailableError
 from spotter.core.events import Json
 from spotter.incidents.exports import csv_line
 from spotter.incidents.manager import IncidentManager
@@ -26,6 +27,8 @@ from spotter.service.script import Line, OnAirTest, Plan, Reading, alarms_on, pl
 READ_BACK_S = 15.0  # how long a test goes on after its last line
 LATE_S = 120.0  # a call that was made in time may be heard after the end
 _CLOCK_SLACK_S = 5.0
+_IS_PAST = "SELECT 1 FROM clock WHERE trusted_s > ?"
+_REMOVED = "SELECT incident_id FROM removals WHERE incident_id IN (SELECT value FROM json_each(?))"
 
 _log = logging.getLogger(__name__)
 
@@ -106,7 +109,7 @@ class OnAirTests:
                 test = replace(test, not_lines=(*test.not_lines, line.reading.transmission_id))
             reading = None if is_struck else others.get(transmission_id or "")
             line = replace(line, reading=reading, is_struck=is_struck, corrected_by=by)
-            self._keep(test.with_line(line))
+            self._keep(test.with_line(replace(line, incident_ids=(), is_erased=False)))
 
     def sign(self, test_id: str, report: Callable[[], Json]) -> None:
         with self._changing(test_id, "ended") as test:
@@ -118,6 +121,8 @@ class OnAirTests:
             for test in self._followed():
                 self._keep(self._ticked(test))
             self._expect()
+            with suppress(StoreUnavailableError):  # the store reports that itself
+                self._erase_what_is_due()
             for test in self._tests.values():
                 self._save(test)
 
@@ -168,6 +173,31 @@ class OnAirTests:
             return replace(test, until_s=min(test.until_s, now_s + READ_BACK_S))
         return test
 
+    def _erase_what_is_due(self) -> None:
+        """A clip goes with an incident that it was a call of, or once it is as old as a trial's."""
+        state, history = self._manager.state, self._manager.history
+        kept = [
+            (test, line, line.reading.transmission_id)
+            for test in self._tests.values()
+            for line in test.lines
+            if line.reading and not line.is_erased
+        ]
+        calls: dict[str, list[str]] = {said: [] for _, _, said in kept}
+        for incident in state.incidents.values():
+            for call in incident.calls:
+                calls.get(call.transmission_id, []).append(incident.id)
+        linked = [each for _, line, _ in kept for each in line.incident_ids]
+        removed = {row[0] for row in history.rows(_REMOVED, [json.dumps(linked)])} if linked else ()
+        for test, line, said in kept:
+            if new := [each for each in calls[said] if each not in line.incident_ids]:
+                line = replace(line, incident_ids=(*line.incident_ids, *new))
+                self._keep(self._tests[test.id].with_line(line))
+            until_s = test.until_s + state.config.incidents.keep_s("trial")
+            # The store's clock, like its own deleting, is slow to believe a jump.
+            is_old = until_s < self._clock.now_s() and history.rows(_IS_PAST, [until_s])
+            if is_old or any(each in removed for each in line.incident_ids):
+                self._keep(self._tests[test.id].with_erased(line))
+
     def _settings(self, plan: Plan) -> Json:
         config = self._manager.state.config
         codewords = [
@@ -195,7 +225,7 @@ class OnAirTests:
         for folder in (self._folder, self._folder / test.id):
             folder.mkdir(0o700, exist_ok=True)
         for line, before in zip(test.lines, (saved or test).lines, strict=True):
-            if line.reading != before.reading or not saved:
+            if line.reading != before.reading or line.is_erased or not saved:
                 self._save_clip(test, line)
         replace_file(self._folder / test.id / "test.json", schema.encode(test).encode())
         self._saved[test.id] = test
@@ -203,7 +233,8 @@ class OnAirTests:
     def _save_clip(self, test: OnAirTest, line: Line) -> None:
         """A copy, since the store soon lets routine audio go, and a miss looks routine."""
         path = self._clip_path(test, line.number)
-        if wav := line.reading and self._manager.audio(line.reading.transmission_id):
+        reading = None if line.is_erased else line.reading
+        if wav := reading and self._manager.audio(reading.transmission_id):
             replace_file(path, wav)
         else:
             path.unlink(missing_ok=True)

@@ -137,6 +137,7 @@ def _line_json(line: Line, is_over: bool) -> Json:
     names = ("number", "codeword", "label", "is_call", "unit", "text", "corrected_by")
     return {name: getattr(line, name) for name in names} | {
         "result": _result(line, is_over),
+        "is_erased": line.is_erased,
         "reading": line.reading and reading_json(line.reading),
     }
 

@@ -65,6 +65,8 @@ class Line:
     reading: Reading | None = None
     is_struck: bool = False  # the crew did not read it
     corrected_by: str | None = None
+    incident_ids: tuple[str, ...] = ()  # those that its reading was a call of
+    is_erased: bool = False  # its clip and the words that were heard are gone
 
     @property
     def is_open(self) -> bool:
@@ -100,6 +102,20 @@ class OnAirTest:
     def with_line(self, line: Line) -> "OnAirTest":
         lines = (line if each.number == line.number else each for each in self.lines)
         return replace(self, lines=tuple(lines))
+
+    def with_erased(self, line: Line) -> "OnAirTest":
+        """The line's result stays, so no figure changes, even in a signed report."""
+        reading = line.reading and replace(line.reading, text="")
+        test = self.with_line(replace(line, reading=reading, is_erased=True))
+        if not self.signed:
+            return test
+        lines = [
+            each | {"reading": each["reading"] | {"text": ""}, "is_erased": True}
+            if each["number"] == line.number
+            else each
+            for each in self.signed["lines"]
+        ]
+        return replace(test, signed=self.signed | {"lines": lines})
 
 
 def alarms_on(config: Config, agency: str | None, channel: str) -> dict[str, Codeword]:

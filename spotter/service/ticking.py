@@ -92,7 +92,7 @@ def tick_lines(test: OnAirTest, heard: Sequence[OnAir], now_s: float) -> OnAirTe
         line = next(own, None)
         if line is None and name not in test.not_lines:
             line = _line_of(test, each, now_s)
-        if line and line.reading != each.reading:
+        if line and not line.is_erased and line.reading != each.reading:
             test = test.with_line(replace(line, reading=each.reading))
     return test
 

@@ -136,6 +136,36 @@ def test_an_alarm_with_no_desk_of_its_own_sounds_at_the_others_until_it_has_one(
             assert rig.http.get(url, auth=AS_SOUTH).status_code == 404
 
 
+def test_a_channel_not_heard_since_the_start_is_not_named_to_another_agency(tmp_path):
+    config = (
+        CONFIG
+        + """
+[agencies.East]
+systems = ["east"]
+[[sources]]
+name = "county"
+folder = "calls"
+"""
+    )
+    config = config.replace('"zq-*"', '"county/zq-*"').replace('"south-*"', '"county/south-*"')
+    Accounts(tmp_path / "data").add("south", PASSWORD, "supervisor", "South")
+    Accounts(tmp_path / "data").add("zq desk", PASSWORD, "supervisor", "North")
+    with Rig(tmp_path, config) as rig, rig.events(auth=AS_NORTH):
+
+        def gaps(auth):
+            found = rig.http.get("/api/gaps", auth=auth).json()
+            return sorted(each["source"] for each in found if each["source"])
+
+        rig.probes.channel_list = [ChannelStatus("county", "county/south-1")]
+        for name in ("county/zq-9", "county/south-9", "county/east-zq"):
+            rig.tracker.report(name, "unchecked", f"{name} was not checked.")
+        wait_until(lambda: len(gaps(AS_NORTH)) == 2)
+        assert gaps(AS_NORTH) == ["county/zq-9", "unnamed channel"]
+        assert gaps(AS_SOUTH) == ["county/south-9", "unnamed channel"]
+        assert "zq" not in rig.http.get(time.strftime("/api/reports/%Y-%m"), auth=AS_SOUTH).text
+        assert "zq-9" not in rig.http.get("/api/status", auth=AS_SOUTH).text
+
+
 def test_an_account_of_an_agency_that_the_config_lacks_is_a_trouble(rig):
     Accounts(rig.data_dir).set_agency("south", "Sooth")
     assert '"Sooth"' in wait_until(lambda: rig.troubles().get(("console", "accounts")))

@@ -7,7 +7,7 @@ from spotter.settings.config import Config
 from spotter.supervision.probes import ChannelStatus
 from tests.console.rig import PASSWORD
 from tests.service.centre import PLAN, SITE, Centre
-from tests.support import FakeClock
+from tests.support import FakeClock, wait_until
 
 
 @pytest.fixture
@@ -230,3 +230,40 @@ def test_an_account_tests_and_sees_only_its_own_agency(tmp_path):
         centre.http.auth = ("Desk", PASSWORD)
         assert centre.http.post("/api/tests", json=PLAN).status_code == 403
         assert centre.http.get("/api/export/backup.zip").status_code == 403
+
+
+def test_a_deleted_incident_takes_its_clip_and_words_out_of_a_signed_test(tmp_path):
+    clock = FakeClock()
+    with Centre(tmp_path, SITE, clock) as centre:
+        url, lines = centre.start_test()
+        centre.read(lines[0], unit=None, unit_from=None, utterance="Dispatch, Engine, Utah. Zq.")
+        centre.read(lines[1])
+        assert centre.results(url)[:2] == ["caught", "caught"]
+        centre.post("/api/incidents/f1/close", outcome="real")
+        centre.post(f"{url}/end")
+        signed = centre.post(f"{url}/sign")
+        assert "Zq" in str(signed)
+    clock.advance(3600)
+    with Centre(tmp_path, SITE, clock) as centre:
+        centre.post("/api/incidents/f1/remove", reason="A court order.")
+        wait_until(lambda: centre.wait(1) or centre.get(url)["lines"][0]["is_erased"])
+        assert [centre.http.get(f"{url}/audio/{n}").status_code for n in (1, 2)] == [404, 200]
+        assert centre.get(url)["caught"] == signed["caught"]
+        (record,) = centre.data_dir.glob("tests/*/test.json")
+        assert "Zq" not in record.read_text("utf-8")
+
+
+def test_clips_expire_after_a_year_and_the_result_stays(centre):
+    url, lines = centre.start_test()
+    centre.read(lines[0])
+    centre.wait()
+    centre.post(f"{url}/end")
+    centre.wait(364 * 86_400)
+    centre.manager.tick()
+    assert centre.results(url)[0] == "caught"
+    assert list(centre.data_dir.glob("tests/*/*.wav"))
+    centre.wait(2 * 86_400)
+    centre.manager.tick()
+    wait_until(lambda: centre.wait(1) or not list(centre.data_dir.glob("tests/*/*.wav")))
+    line = centre.get(url)["lines"][0]
+    assert (line["result"], line["reading"]["text"]) == ("caught", "")

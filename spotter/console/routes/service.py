@@ -15,7 +15,6 @@ from spotter.console.limits import Refusal
 from spotter.console.routes.acting import Action, Name
 from spotter.console.routes.downloads import zip_download
 from spotter.console.routes.reading import Asker, Words, log_access, wav_response
-from spotter.console.site_status import others_names, without
 from spotter.core.clock import iso_time
 from spotter.core.events import Json
 from spotter.incidents.actions import person
@@ -56,20 +55,13 @@ Agency = Annotated[str | None, Depends(_agency)]
 Test = Annotated[OnAirTest, Depends(_test)]
 
 
-def _channels(console: Context, agency: str | None) -> tuple[list[Json], set[str]]:
-    """Those that the agency may see, and the names that it may not."""
-    status = console.status.snapshot()
-    hidden = others_names(status, console.settings.config, Viewer(agency).sees)
-    return without(status, hidden)["channels"], hidden
+def _channels(console: Context, agency: str | None) -> list[Json]:
+    return list(console.status_for(agency)["channels"])
 
 
 def _scope(console: Context, agency: str | None) -> Scope:
-    channels, hidden = _channels(console, agency)
-
-    def gaps(from_s: float, to_s: float) -> list[Json]:
-        return [each for each in console.status.gaps(from_s, to_s) if each["source"] not in hidden]
-
-    inputs = {each["source"] for each in channels}
+    inputs = {each["source"] for each in _channels(console, agency)}
+    gaps = partial(console.gaps_for, agency)
     return Scope(agency, console.clock.now_s(), console.manager, console.service, inputs, gaps)
 
 
@@ -88,7 +80,7 @@ async def overview(console: Console, agency: Agency) -> Json:
     def work() -> Json:
         scope, config = _scope(console, agency), console.settings.config
         tests = console.service.tests.seen_by(Viewer(agency))[:_TESTS_LISTED]
-        channels = [each["channel"] for each in _channels(console, agency)[0]]
+        channels = [each["channel"] for each in _channels(console, agency)]
         return {
             "trial": results.trial_result(scope),
             "tests": [results.summary(test, scope.now_s) for test in tests],
@@ -121,7 +113,7 @@ async def plan_test(request: Request, console: Console) -> Json:
     agency = _agency(request, console, plan.agency)
 
     def work() -> Json:
-        systems = {each["channel"]: each["system"] for each in _channels(console, agency)[0]}
+        systems = {each["channel"]: each["system"] for each in _channels(console, agency)}
         if plan.channel not in systems:
             raise Refusal(400, "spotter has not heard that channel. Have a crew key up on it.")
         config = console.settings.config

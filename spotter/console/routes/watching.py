@@ -83,9 +83,7 @@ async def gaps(
     from_s = unix_s(start) or to_s - DEFAULT_GAP_SPAN_S
     if from_s > min(to_s, console.clock.now_s()):
         raise Refusal(400, "That time is in the future, or after the end of the span.")
-    found = await console.pools.query.run(console.status.gaps, from_s, to_s)
-    hidden = console.hidden_from(request.state.agency)
-    return [each for each in found if each["source"] not in hidden]
+    return await console.pools.query.run(console.gaps_for, request.state.agency, from_s, to_s)
 
 
 @router.get("/api/roster")

@@ -37,7 +37,7 @@ const REGIONS = {
   condition: conditionView,
   identity: () =>
     state.account
-      ? [h("span", `${state.account} (${[state.role, state.agency].filter(Boolean).join(", ")})`), h("button", { onclick: signOut }, "Sign out")]
+      ? [h("span", `${state.account} (${[state.agency, state.role].filter(Boolean).join(", ")})`), h("button", { onclick: signOut }, "Sign out")]
       : state.loaded && field("Your name", h("input", {
         value: typedName.get(), maxlength: 100, placeholder: "Name", oninput: (event) => typedName.set(event.target.value),
       })),

@@ -189,7 +189,7 @@ function testPanel() {
 
 const mayCorrect = () => may("supervisor") && ["running", "ended"].includes(test.stage);
 
-function lineRow({ number, text, is_call: isCall, result, reading }) {
+function lineRow({ number, text, is_call: isCall, result, reading, is_erased: isErased }) {
   const [kind, name] = RESULTS[result];
   const isOpen = !reading && result !== "struck";
   const clip = { id: `${test.id} ${number}` };
@@ -205,10 +205,10 @@ function lineRow({ number, text, is_call: isCall, result, reading }) {
         onclick: onePress(() => actOnTest("correct", { line: number, struck: isOpen })),
       }, isOpen ? "Strike out" : "Undo")],
     ],
-    reading?.text,
+    isErased ? h("span.dim", "Deleted, with its audio") : reading?.text,
     reading && words.unitName(reading),
     reading?.delay_s != null && `${reading.delay_s.toFixed(1)} s`,
-    reading && hearButton(clip, { compact: true, of: `line ${number}`, onclick: () => hear(clip.id, url) }),
+    reading && !isErased && hearButton(clip, { compact: true, of: `line ${number}`, onclick: () => hear(clip.id, url) }),
   ];
 }
 
