@@ -14,6 +14,7 @@ _CURRENT_FOR_S: dict[LocationOrigin, float] = {
     "cad": 12 * 3600,
     "manual": 12 * 3600,
 }
+_READ_BACK = 0.5  # a likeness: one street, misheard in the dispatch and again in its answer
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,8 +63,10 @@ def _is_same_run(before: Whereabouts, movement: Movement) -> bool:
     is_under_way = not before.confirmed_at_s
     if movement.kind == "sent":
         is_answer = is_under_way and movement.at_s - before.at_s < ANSWERS_WITHIN_S
-        if not said or movement.origin == "spoken":
-            return adds_nothing(said, known) if said else is_answer
+        if not said:
+            return is_answer
+        if movement.origin == "spoken":
+            return adds_nothing(said, known, _READ_BACK) if is_answer else adds_nothing(said, known)
         # A dispatcher who says the number again may be correcting the street.
         return is_answer and not said[0].isdigit() and adds_nothing(said, known)
     if not said:

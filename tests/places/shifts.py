@@ -23,6 +23,7 @@ from spotter.incidents.manager import IncidentManager
 from spotter.measure.corpus.clips import write_clip
 from spotter.measure.corpus.dsp import RATE_HZ, silence
 from spotter.measure.corpus.radio import transmit
+from spotter.measure.corpus.units import say_numbers
 from spotter.measure.corpus.voices import speak
 from spotter.running.model_setup import open_for_files
 from spotter.running.pipeline import SiteRules
@@ -67,9 +68,8 @@ def spoken(shift, config, recogniser, voices):
     for row in shift:
         rng = np.random.default_rng(zlib.crc32(f"{row['shift']} {row['at_s']}".encode()))
         voice = voices[row["speaker"] != "dispatch"]
-        in_pairs = re.sub(r"\b(\d{1,2})([1-9]\d)(?!\d|th|st|nd|rd)", r"\1 \2", row["text"])
         condition = rng.choice(["fm", "fm", "vocoder", "mp3"])
-        samples = transmit(speak(in_pairs, voice), condition, rng).samples
+        samples = transmit(speak(_as_read_out(row["text"]), voice), condition, rng).samples
         gap_s = int(row["at_s"]) - last_s - len(pieces[-1]) / RATE_HZ if pieces else 0
         pieces += [silence(np.clip(gap_s, 2, _LONGEST_GAP_S)), samples * 0.5 / abs(samples).max()]
         last_s = int(row["at_s"])
@@ -77,6 +77,12 @@ def spoken(shift, config, recogniser, voices):
         write_clip(Path(folder, "shift.wav"), np.concatenate([*pieces, silence(2)]))
         replay([Path(folder, "shift.wav")], config, events.append, recogniser)
     return events
+
+
+def _as_read_out(text):
+    """A dispatcher says "eight oh three" and "fourteen hundred", where a voice would not."""
+    apart = re.sub(r"(?<=\d)(?=[A-Z])|(?<=[A-Z])(?=\d)", " ", text)
+    return re.sub(r"\d[\d-]*+(?!st|nd|rd|th)", lambda number: say_numbers(number[0]), apart)
 
 
 def outcome(shift, events):

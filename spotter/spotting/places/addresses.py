@@ -12,8 +12,6 @@ from spotter.spotting.places.streets import Streets, name_in
 from spotter.text.phonetics import sound_likeness, sound_of_words
 from spotter.text.words import Word, split_words
 
-_SAME_NAME = 0.7
-
 # "exact" is a dispatch with no other sign. "vague" may be no place, or part of a larger one.
 Precision = Literal["exact", "named", "vague"]
 
@@ -28,6 +26,8 @@ _FORMS: tuple[tuple[Precision, str], ...] = (  # the surest first
         "exact",
         rf"{_HOUSE}(?:D,?ND|{_HIGHWAY}|,?{_STREET}|S[aC]|D{{0,2}}[CODLsw]{{1,3}}[Ss]){_WITHIN}",
     ),
+    # Whisper breaks a name that it does not know: "48, Fox, Craft Circle", "731 with Lock Avenue".
+    ("exact", rf"(?<=..){_HOUSE}(?:,?C,|x)C[Ss]{_WITHIN}"),
     ("exact", rf"{_HIGHWAY},?[@>]?t?M{{1,2}}[Nk]|M{{1,2}}[Nk],?[>f]?{_HIGHWAY}"),
     ("exact", rf"{_HOUSE},?D[COLs][CLs]?{_WITHIN}"),
     ("exact", rf"{_SURE_ROAD}[&@]{_ROAD}|{_ROAD}&{_SURE_ROAD}|(?<=[>@])w&O"),
@@ -118,7 +118,7 @@ def _written(text: str, words: Sequence[Word], letters: str, streets: Streets) -
     return written.replace(",", "", written.count(",") - (",A" in letters))
 
 
-def adds_nothing(said: str, known: str) -> bool:
+def adds_nothing(said: str, known: str, likeness: float = 0.7) -> bool:
     """Whether `said` is `known` again, or part of it, as "Harbour" is of "12 Harbor Road"."""
     new, old = split_words(said), split_words(known)
     if {word.text for word in new if word.is_number} - {word.text for word in old}:
@@ -129,9 +129,6 @@ def adds_nothing(said: str, known: str) -> bool:
     names = [word for word in new if not word.is_number and word.text not in street_kinds()]
     runs = [old[at : at + length] for length in (1, 2) for at in range(len(old))]
     return all(
-        any(
-            sound_likeness(sound_of_words([name]), sound_of_words(run)) >= _SAME_NAME
-            for run in runs
-        )
+        any(sound_likeness(sound_of_words([name]), sound_of_words(run)) >= likeness for run in runs)
         for name in names
     )
