@@ -108,7 +108,7 @@ class Keeper:
                         submit(Rank.DECISION, ("unit", key), partial(statements.save_unit, fact))
                     case Removed(incident):
                         write = partial(statements.remove_incident, fact, now.unix_s)
-                        submit(Rank.DECISION, ("removal", incident.id), write)
+                        self.writer.submit_deletion(("removal", incident.id), write)
                         self._drop_audio(incident)
             if heard and (piece := _piece_of(heard, rank)):
                 self._audio = self._audio | {rank: clips.latest((*self._audio[rank], piece))}

@@ -42,11 +42,18 @@ class Writer(BufferedDatabase[Hashable, Write]):
             batch_size=_BATCH_BYTES,
         )
         self._chore: Callable[[sqlite3.Connection], bool] | None = None
+        self._has_deleted = False
         self._busy_since_s: float | None = None
         self._checked_at_s = time.monotonic()
 
     def submit(self, rank: Rank, key: Hashable, write: Write, size: int = 0) -> None:
         self.put(key, write, rank, 0 if rank is Rank.DECISION else size + _OVERHEAD_BYTES)
+
+    def submit_deletion(self, key: Hashable, write: Write) -> None:
+        """The write-ahead log is emptied afterwards, since it still holds what was deleted."""
+        with self._changed:
+            self.submit(Rank.DECISION, key, write)
+            self._has_deleted = True
 
     def when_idle(self, chore: Callable[[sqlite3.Connection], bool]) -> None:
         """Runs `chore` between writes until it returns False."""
@@ -107,6 +114,9 @@ class Writer(BufferedDatabase[Hashable, Write]):
                 self._commit({"pulse": _pulse})
             while self._write_batch():
                 self._busy_since_s = time.monotonic()
+            if self._has_deleted and self.is_stored():
+                is_busy, *_ = self._connect().execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+                self._has_deleted = bool(is_busy)
         finally:
             self._busy_since_s = None
 
