@@ -49,7 +49,7 @@ def incident_json(incident: Incident) -> Json:
         "location": incident.place,
         "location_from": location and location.origin,
         "location_at": location and iso_time(location.at_s),
-        "location_transmission_id": location and location.transmission_id,
+        "location_transmission_id": incident.location and incident.location.transmission_id,
         "part_of": incident.part_of,
         "also": list(incident.also),
         "state": incident.state,

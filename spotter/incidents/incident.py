@@ -55,7 +55,7 @@ class Said(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Location:
-    text: str | None  # None where a dispatcher has struck it out
+    text: str | None  # None where it was not heard, or a dispatcher has struck it out
     origin: LocationOrigin
     at_s: float
     transmission_id: str | None = None

@@ -51,7 +51,7 @@ def _locating(
     location = None
     if incident.location and incident.location.origin == "manual":
         location = incident.location
-    elif found and found.location:
+    elif found:  # with no address, a dispatcher can still play what sent the crew out
         location = Location(found.location, found.origin, found.at_s, found.transmission_id)
         if found.channel:
             traffic += (Stretch(found.channel, found.at_s, found.at_s),)

@@ -54,6 +54,14 @@ def test_another_crews_location_is_never_given(rig, sent_by, call, located):
     assert rig.of("alert")[0]["location"] == (f"{sent_by[0]} Street" if located else None)
 
 
+def test_a_dispatch_whose_address_was_not_heard_can_still_be_played(rig):
+    dispatch = send(rig, "Engine 7", None)
+    rig.at(600).call()
+    (alert,) = rig.of("alert")
+    assert (alert["location"], alert["location_from"]) == (None, None)
+    assert alert["location_transmission_id"] == dispatch.id
+
+
 def test_a_location_goes_stale_but_never_leaves_an_alert(rig):
     send(rig, "Engine 7", "12 Harbor Road")
     send(rig, "Medic 2", "3 Mill Lane")

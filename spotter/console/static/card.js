@@ -82,11 +82,12 @@ function cautions(incident) {
 }
 
 function location(incident) {
-  if (!incident.location) return h("p.location.unknown", correctButton(incident, "location", "Location unknown: set it") || "Location unknown");
+  const hear = incident.location_transmission_id && hearButton({ id: incident.location_transmission_id }, { compact: true, of: "the location" });
+  if (!incident.location) return h("p.location.unknown", correctButton(incident, "location", "Location unknown: set it") || "Location unknown", hear);
   return h("p.location",
     h("b", incident.location),
     h("small", `${words.locationOrigin(incident)}, `, h("span", `${words.duration(secondsSince(incident.location_at))} ago`)),
-    incident.location_transmission_id && hearButton({ id: incident.location_transmission_id }, { compact: true, of: "the location" }),
+    hear,
     correctButton(incident, "location", "Correct"),
   );
 }
