@@ -148,7 +148,7 @@ function adviceView({ label, outlook }, { exception, sensitivity, share_of_calls
       may("supervisor") && h("button", { onclick: () => tryException({ add_exception: exception }) }, `Try “${exception}”`),
     ),
     sensitivity === null ? h("p", "No safe sensitivity would have stopped enough of them.") : h("p.line",
-      `A sensitivity of ${sensitivity.toFixed(2)} would have kept to the budget. It would also miss about ${Math.max(1, Math.round(100 * lost))} in 100 of the calls caught now, going by test calls.`,
+      `A sensitivity of ${sensitivity.toFixed(2)} would have kept to the budget. It could also miss as many as ${Math.max(1, Math.round(100 * lost))} in 100 of the calls caught now, going by test calls.`,
       h("button", { onclick: preview }, `Preview ${sensitivity.toFixed(2)}`),
     ),
   );

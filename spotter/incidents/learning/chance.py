@@ -17,7 +17,7 @@ from spotter.text.words import split_words
 
 BUDGET_A_WEEK = 1.0  # false alerts, for each codeword
 _NEAREST_FITTED = 16
-# At each quarter of the sensitivity, of stand-in phrases in real voices over simulated radio.
+# At each quarter of the sensitivity, by the second ear alone, so a loss is not understated.
 _CALLS_CAUGHT = (0.29, 0.5, 0.67, 0.81, 0.91)
 # Near misses thin out by a factor of e over this much sensitivity, until a site's own say more.
 _USUAL_SPREAD = 0.14
