@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import wave
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,7 +15,6 @@ from spotter.audio.decode import decode_file
 from spotter.core.hearing import Hearing, Request, Vocabulary
 from spotter.core.messages import SAMPLE_RATE_HZ, Segment
 from spotter.running.model_setup import InProcessRecogniser
-from spotter.running.pipeline import check
 from spotter.running.replay import replay
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
@@ -23,6 +23,8 @@ from spotter.speech.store import ensure_model
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
+from spotter.text.matching import find_matches
+from spotter.text.units import same_crew
 from spotter.text.words import plain, split_words
 from tests.support import FIXTURES
 
@@ -75,9 +77,10 @@ def test_sound_alikes_seldom_do(alerts):
 
 def test_units_are_right_or_unknown(alerts):
     named = [(row["unit"], alert_for(row, alerts)) for row in CALLS if row["unit"]]
-    units = [(plain(want), plain(alert["unit"] or "")) for want, alert in named if alert]
-    assert sum(want == got for want, got in units) >= 0.6 * len(units), units
-    assert sum(got not in (want, "") for want, got in units) <= 2, units
+    units = [(want, alert["unit"]) for want, alert in named if alert]
+    others = [(want, got) for want, got in units if not same_crew(want, got)]
+    assert len(others) <= 0.2 * len(units), others
+    assert sum(got is not None for _, got in others) <= 2, others
 
 
 def test_a_codeword_cut_in_two_by_a_drop_out_alerts(recogniser, tmp_path):
@@ -133,6 +136,23 @@ def test_an_early_look_is_written_down_only_if_it_has_a_lead(recogniser):
     assert heard_in("code-blue.wav", recogniser, other, is_early=True).text == ""
 
 
+def test_every_phrase_is_scored_in_routine_talk(recogniser):
+    scores = dict(heard_in("routine.wav", recogniser).best_scores)
+    assert scores.keys() == {*Rules(spotter.load_config()).vocabulary.phrases}
+    assert 0 < max(scores.values()) < 0.3
+
+
+def test_transcripts_that_were_put_off_are_written_together_and_a_call_is_not_put_off(recogniser):
+    vocabulary = Vocabulary(("Code Blue",), ("Code Blue",))
+    names = ("code-blue.wav", "mayday.wav", "routine.wav")
+    requests = [Request(b"".join(decode_file(FIXTURES / name)), vocabulary) for name in names]
+    at_once = recogniser.recognise(requests)
+    call, *others = recogniser.recognise([replace(each, may_defer=True) for each in requests])
+    assert call == at_once[0] and all(each.is_deferred for each in others)
+    late = recogniser.recognise(requests[1:])
+    assert [plain(each.text) for each in late] == [plain(each.text) for each in at_once[1:]]
+
+
 def test_a_pronunciation_finds_a_word_that_its_spelling_does_not(recogniser):
     spelt = Vocabulary(("Qzx",), ("Qzx",))
     said = replace(spelt, pronunciations=(("Qzx", ("you tah",)),))
@@ -140,21 +160,26 @@ def test_a_pronunciation_finds_a_word_that_its_spelling_does_not(recogniser):
     assert heard_in("utah.wav", recogniser, said, is_early=True).text
 
 
-def unit_after_second_listen(recogniser, pcm, misheard, roster):
-    """The first transcript is handed in, and the second listen is real."""
+@cache
+def sounds_in(recogniser, pcm):
+    return recogniser.recognise([Request(pcm, Vocabulary(()))])[0].sounds
+
+
+def unit_by_the_sounds(recogniser, pcm, misheard, roster):
+    """The transcript is handed in, and the sounds are real."""
     channel = ChannelSpotter(Rules(Config(roster=roster)))
     certainty = tuple((word.text, -1.0) for word in split_words(misheard))
-    first = Hearing(misheard, written_evidence(misheard, ["Code Blue"]), certainty=certainty)
-    heard = channel.hear(Segment("t", "s", "c", 0, 3, 0, pcm), first)
-    return (check(channel, heard.second_listen, recogniser).findings or heard.findings)[0].unit
+    evidence = written_evidence(misheard, ["Code Blue"])
+    hearing = Hearing(misheard, evidence, certainty=certainty, sounds=sounds_in(recogniser, pcm))
+    return channel.hear(Segment("t", "s", "c", 0, 3, 0, pcm), hearing).findings[0].unit
 
 
 @pytest.mark.parametrize("roster", [[], ["Medic 7", "Medic 11", "Engine 11", "Medic 12"]])
 @pytest.mark.parametrize("written", ["Medic 7", "Medic 111", "Engine 11", "Medic heaven"])
-def test_both_ears_put_a_misheard_call_sign_right(recogniser, written, roster):
+def test_the_sounds_put_a_misheard_call_sign_right(recogniser, written, roster):
     pcm = b"".join(decode_file(FIXTURES / "code-blue.wav"))
     misheard = f"Dispatch, {written}, we are code blue."
-    assert unit_after_second_listen(recogniser, pcm, misheard, roster) == "Medic 11"
+    assert unit_by_the_sounds(recogniser, pcm, misheard, roster) == "Medic 11"
 
 
 @needs_flite
@@ -171,7 +196,7 @@ def test_a_visitor_that_was_heard_rightly_keeps_its_name(recogniser, tmp_path, s
     pcm = b"".join(decode_file(spoken(f"Dispatch, {said}, we are code blue.", tmp_path)))
     roster = ["Engine 75", "Medic 11", "Truck 2", "Engine 44"]
     text = f"Dispatch, {written}, we are code blue."
-    assert unit_after_second_listen(recogniser, pcm, text, roster) == unit
+    assert unit_by_the_sounds(recogniser, pcm, text, roster) == unit
 
 
 def spoken(text, folder):
@@ -191,3 +216,21 @@ def test_the_audio_tells_signal_one_from_a_longer_number(recogniser, tmp_path, s
     events = []
     replay([spoken(said, tmp_path)], spotter.load_config(), events.append, recogniser)
     assert [each["codeword"] for each in events if each["type"] == "alert"] == codewords
+
+
+@needs_flite
+@pytest.mark.parametrize(
+    ("said", "codewords"),
+    [
+        ("Dispatch, Engine seven, signal thirteen at the back door.", ["own"]),
+        ("Dispatch, Engine seven, signal thirty at the back door.", []),
+        ("Car twelve, check on the abandoned property at Fifth and Main.", []),
+        ("Dispatch, Utility four is on the way to the station.", []),
+    ],
+)
+def test_an_everyday_rival_neither_alerts_nor_is_rewritten(recogniser, tmp_path, said, codewords):
+    config, events = Config(codewords={"own": {"phrases": ["Signal 13"]}}), []
+    replay([spoken(said, tmp_path)], config, events.append, recogniser, early_looks=True)
+    assert [each["codeword"] for each in events if each["type"] == "alert"] == codewords
+    (text,) = (each["text"] for each in events if each["type"] == "transmission")
+    assert len(find_matches(text, ["Signal 13", "abandon", "Utah"], 1.0)) == len(codewords)

@@ -1,30 +1,33 @@
-"""python -m models.recipe {train,fit,units,measure}: see models/README.md."""
+"""python -m models.recipe {train,fit,measure}: see models/README.md."""
 
 import argparse
 import itertools
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from models.recipe import cases, fitting, material, report
+from models.recipe import cases, fitting, material, report, stand_ins
 from models.recipe.dictionary import write_lexicon
-from models.recipe.librispeech import utterances
+from models.recipe.librispeech import Utterance, utterances
 from models.recipe.remembering import RememberingEngine, keep_features
+from spotter.audio.decode import decode_file
 from spotter.core.errors import SpotterError
 from spotter.measure.bench.stock import StockRecogniser
 from spotter.measure.corpus.radio import require_codec2
 from spotter.measure.corpus.voices import require_voices
 from spotter.recognition.recogniser import WhisperRecogniser
+from spotter.recognition.rivals import Rivals
 from spotter.recognition.score import WEIGHTS_FILE
+from spotter.recognition.timed import TimedWord, timed_words
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.engines.base import SECONDS_PER_POSITION
 from spotter.speech.phones.head import HEAD_FILE, PhoneHead, signature_of
 from spotter.speech.phones.lexicon import LEXICON_FILE
 from spotter.speech.store import ensure_model
-from spotter.speech.whisper import Whisper
+from spotter.speech.whisper import Whisper, samples_of
 
 _MODEL = "small"
 
@@ -54,57 +57,61 @@ def train(given: argparse.Namespace) -> None:
     training.export(head, signature_of(ensure_model(_MODEL)), HEAD_FILE)
 
 
-def _player(work: Path, method: str) -> Callable[..., list[cases.Played]]:
-    whisper, head = _whisper(), PhoneHead()
-    whisper.engine = RememberingEngine(whisper.engine, work / "heard")
+class _Listener:
+    """The model with its memory on disk, and the recordings that it is played."""
 
-    recogniser = (
-        StockRecogniser(_MODEL, RecogniserSettings())
-        if method == "stock"
-        else WhisperRecogniser(whisper, head if method == "two-ears" else None)
-    )
-    return partial(cases.play, recogniser=recogniser, work=work)
+    def __init__(self, given: argparse.Namespace, method: str = "two-ears") -> None:
+        self.folders = cases.Folders(given.work, given.librispeech)
+        self.whisper, self._head = _whisper(), PhoneHead()
+        self.whisper.engine = RememberingEngine(self.whisper.engine, given.work / "heard")
+        recogniser = (
+            StockRecogniser(_MODEL, RecogniserSettings())
+            if method == "stock"
+            else WhisperRecogniser(self.whisper, self._head if method == "two-ears" else None)
+        )
+        self.play = partial(cases.play, recogniser=recogniser, work=given.work)
 
+    def lone_speech(self, part: str) -> list[stand_ins.Trial]:
+        out = self.folders.work / f"lone-{part}"
+        return stand_ins.lone_speech(self.folders.librispeech, part, out, self._timed)
 
-def _folders(given: argparse.Namespace) -> cases.Folders:
-    return cases.Folders(given.work, given.librispeech, given.air_traffic, given.feed)
+    def _timed(self, utterance: Utterance) -> list[TimedWord]:
+        encoded = self.whisper.engine.encode(samples_of(b"".join(decode_file(utterance.path))))
+        return timed_words(utterance.text, self._head.sounds(encoded.features), ())
 
 
 def fit(given: argparse.Namespace) -> None:
-    play = _player(given.work, "two-ears")
-    fitting.save(fitting.fit(fitting.examples(_folders(given), play)), WEIGHTS_FILE)
+    listener = _Listener(given)
+    folders, rivals = listener.folders, Rivals(listener.whisper.whole_words())
+    trials = [
+        *cases.read_speech(folders, "fit"),
+        *listener.lone_speech("fit"),
+        *stand_ins.harsh_speech(folders.librispeech, folders.work / "harsh"),
+    ]
+    spoken = cases.of_trials(stand_ins.with_near_misses(each, rivals.of) for each in trials)
+    played = listener.play([*spoken, *cases.calls(folders, "fit"), *cases.routine(given.feed)])
+    fitting.save(fitting.fit(played), WEIGHTS_FILE)
 
 
 def measure(given: argparse.Namespace) -> None:
-    folders = _folders(given)
-    play = _player(given.work, given.method)
-    _show("Air traffic", report.on_stand_ins(play(cases.air_traffic(folders, "test"))))
-    read_speech = cases.read_speech(folders, "test")
-    _show("Read speech", report.on_stand_ins(play(read_speech)))
-    _show("Synthetic calls", report.on_calls(play(cases.calls(folders, "test"), with_units=True)))
-    _show_units_with_roster(cases.calls(folders, "test", with_roster=True), play)
-    examples = fitting.examples(folders, play) if given.method == "two-ears" else []
-    for feed, recordings in cases.feeds(folders).items():
-        with fitting.as_if_fitted_to([each for each in examples if each.source != feed]):
-            _show(f"Feed {feed}", report.on_feed(play(recordings)))
-            others = cases.with_stand_ins(recordings, read_speech)
-            _show(f"Feed {feed}, for stand-in phrases", report.on_feed(play(others)))
-
-
-def units(given: argparse.Namespace) -> None:
-    """Figures to tune the naming of units by, which leave the test half unseen."""
-    folders, play = _folders(given), _player(given.work, "two-ears")
-    played = play([*cases.calls_with_units(folders, with_roster=False)], with_units=True)
-    _show("With no roster", [report.on_units(played)])
-    _show_units_with_roster([*cases.calls_with_units(folders, with_roster=True)], play)
-
-
-def _show_units_with_roster(
-    calls: list[cases.Case], play: Callable[..., list[cases.Played]]
-) -> None:
-    _show("With a roster", [report.on_units(play(calls, with_units=True))])
-    visitors = play(cases.as_visitors(calls), with_units=True)
-    _show("With a roster that lacks the unit", [report.on_units(visitors)])
+    listener = _Listener(given, given.method)
+    folders, play = listener.folders, listener.play
+    if given.air_traffic:
+        played = play(cases.of_trials(stand_ins.air_traffic(given.air_traffic, given.part)))
+        _show("Air traffic", [*report.on_stand_ins(played), *report.on_transcripts(played)])
+    for title, trials in (
+        ("Read speech", cases.read_speech(folders, given.part)),
+        ("Said alone", listener.lone_speech(given.part)),
+    ):
+        _show(title, report.on_stand_ins(play(cases.of_trials(trials))))
+    _show("Synthetic calls", report.on_calls(play(cases.calls(folders, given.part))))
+    on_roster = [each for each in cases.calls(folders, given.part, with_roster=True) if each.said]
+    _show("With a roster", [report.on_units(play(on_roster))])
+    _show(
+        "With a roster that lacks the unit", [report.on_units(play(cases.as_visitors(on_roster)))]
+    )
+    if given.feed:
+        _show("Routine traffic", report.on_feed(play(cases.routine(given.feed), early_looks=True)))
 
 
 def _show(title: str, lines: Iterable[str]) -> None:
@@ -114,7 +121,7 @@ def _show(title: str, lines: Iterable[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m models.recipe")
     commands = parser.add_subparsers(required=True)
-    for run in (train, fit, units, measure):
+    for run in (train, fit, measure):
         command = commands.add_parser(run.__name__)
         command.set_defaults(run=run)
         command.add_argument("--librispeech", type=Path, required=True, metavar="FOLDER")
@@ -126,9 +133,10 @@ def main() -> None:
             command.add_argument("--bfloat16", action="store_true")
             command.add_argument("--seed", type=int, default=1)
         else:
-            command.add_argument("--air-traffic", type=Path, metavar="FOLDER")
             command.add_argument("--feed", type=Path, action="append", default=[], metavar="PATH")
         if run is measure:
+            command.add_argument("--air-traffic", type=Path, metavar="FOLDER")
+            command.add_argument("--part", choices=("test", "fit"), default="test")
             methods = ("two-ears", "one-ear", "stock")
             command.add_argument("--method", choices=methods, default=methods[0])
     given = parser.parse_args()

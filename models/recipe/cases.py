@@ -2,10 +2,8 @@
 
 import csv
 import pickle
-import random
 import tomllib
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -17,16 +15,17 @@ from spotter.core.messages import Finding, Recording, Segment
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import Take, record
-from spotter.running.pipeline import decide, needs_model, request_for
+from spotter.running.early_looks import EarlyLooks
+from spotter.running.pipeline import needs_model, request_for
 from spotter.settings.config import Config
 from spotter.sources.recorders.audio_files import find_audio
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 
 _FIT_CALLS, _FIT_VOICE = 300, "piper-john"
+_FIT_CLIPS = 340
 _TEST_CALLS, _TEST_SEED = 150, 4
-_UNIT_VOICES = ("piper-john", "piper-kristin", "piper-bryce")  # the head never heard them
-_UNIT_ROSTERS, _CALLS_FOR_A_ROSTER = 12, 60
+_LIVE_PIECE_S = 0.1
 _READ_DRAWS = 3  # of a phrase and a channel, for each utterance
 
 
@@ -34,8 +33,6 @@ _READ_DRAWS = 3  # of a phrase and a channel, for each utterance
 class Folders:
     work: Path
     librispeech: Path
-    air_traffic: Path | None
-    feeds: Sequence[Path]
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,13 +41,14 @@ class Case:
     rules: Rules
     said: frozenset[str] = frozenset()  # codeword ids
     labels: dict[str, str] = field(default_factory=dict)
+    near_misses: tuple[str, ...] = ()  # phrases that were made up to be like its words
 
 
 @dataclass(frozen=True, slots=True)
 class Played:
     case: Case
-    heard: list[tuple[Segment, Hearing]]  # without the audio
-    findings: list[Finding]  # each as it last stood
+    hearings: list[Hearing]
+    findings: list[Finding]  # each as it last stood; an alert is never taken back
 
 
 @cache
@@ -60,19 +58,16 @@ def _rules(phrases: tuple[str, ...] = (), roster: tuple[str, ...] = ()) -> Rules
     return Rules(Config.model_validate({"roster": roster, **(own if phrases else {})}))
 
 
-def _stand_in_cases(trials: Sequence[stand_ins.Trial]) -> list[Case]:
-    return [Case(each.path, _rules(each.phrases), each.said) for each in trials]
+def of_trials(trials: Iterable[stand_ins.Trial]) -> list[Case]:
+    return [
+        Case(t.path, _rules(t.phrases), t.said, {"text": t.text}, t.near_misses) for t in trials
+    ]
 
 
-def air_traffic(folders: Folders, part: str) -> list[Case]:
-    folder = folders.air_traffic
-    return _stand_in_cases(stand_ins.air_traffic(folder, part)) if folder else []
-
-
-def read_speech(folders: Folders, part: str) -> list[Case]:
+def read_speech(folders: Folders, part: str) -> list[stand_ins.Trial]:
     out = folders.work / f"read-{part}"
     draws = (stand_ins.read_speech(folders.librispeech, part, out, n) for n in range(_READ_DRAWS))
-    return [case for trials in draws for case in _stand_in_cases(trials)]
+    return [trial for trials in draws for trial in trials]
 
 
 def calls(folders: Folders, part: str, with_roster: bool = False) -> list[Case]:
@@ -82,19 +77,8 @@ def calls(folders: Folders, part: str, with_roster: bool = False) -> list[Case]:
         generate_corpus(folder.parent, halves=[part], calls=_TEST_CALLS, seed=_TEST_SEED)
     elif not folder.exists():
         roster, takes = plan_half("tune", _FIT_CALLS, seed=1)
-        _record(folder, roster, takes, _FIT_VOICE)
+        _record(folder, roster, takes[:_FIT_CLIPS], _FIT_VOICE)
     return _from_labels(folder, with_roster)
-
-
-def calls_with_units(folders: Folders, with_roster: bool) -> Iterator[Case]:
-    """Tuning sentences that name their crew, from many made-up departments."""
-    for seed in range(_UNIT_ROSTERS):
-        folder = folders.work / "corpus" / f"units-{seed}"
-        if not folder.exists():
-            roster, takes = plan_half("tune", _CALLS_FOR_A_ROSTER, seed=100 + seed)
-            named = [t for t in takes if t.sentence.unit and t.sentence.codeword != NO_CODEWORD]
-            _record(folder, roster, named, _UNIT_VOICES[seed % len(_UNIT_VOICES)])
-        yield from _from_labels(folder, with_roster)
 
 
 def as_visitors(calls_on_roster: Sequence[Case]) -> list[Case]:
@@ -129,52 +113,42 @@ def _from_labels(folder: Path, with_roster: bool) -> list[Case]:
         ]
 
 
-def feeds(folders: Folders) -> dict[str, list[Case]]:
-    """Routine traffic. A feed is a folder's recordings, or its archives named FEED-*.mp3."""
-    found = defaultdict(list)
-    for path in sorted(find_audio(folders.feeds)):
-        feed = path.name.partition("-")[0] if path.suffix == ".mp3" else path.parent.name
-        found[feed].append(Case(path, _rules()))
-    return found
+def routine(paths: Sequence[Path]) -> list[Case]:
+    return [Case(path, _rules()) for path in sorted(find_audio(paths))]
 
 
-def with_stand_ins(recordings: Sequence[Case], trials: Sequence[Case]) -> list[Case]:
-    """Each recording is listened to for the phrases of one of the trials, drawn by its name."""
-    groups = [*dict.fromkeys(trial.rules for trial in trials)]
-    return [
-        replace(each, rules=random.Random(each.path.name).choice(groups)) for each in recordings
-    ]
-
-
-def segments_of(path: Path, work: Path) -> list[Segment]:
-    kept = work / "segments" / f"{path.parent.name}-{path.name}.pickle"
+def segments_of(path: Path, work: Path, early_looks: bool = False) -> list[Segment]:
+    """With `early_looks`, also each look that `listen` would take on an idle machine."""
+    kept = (
+        work / ("looks" if early_looks else "segments") / f"{path.parent.name}-{path.name}.pickle"
+    )
     if not kept.exists():
-        steps = FileFeed(Recording("replay", path.name, path), path.name, 0.0).steps()
+        feed = FileFeed(Recording("replay", path.name, path), path.name, 0.0)
+        looks, segments = EarlyLooks(feed.front_end), []
+        for items in feed.steps(_LIVE_PIECE_S if early_looks else None):
+            segments += filter(needs_model, items)
+            if early_looks and not items and (look := looks.take_if_due()):
+                segments.append(look)
         kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_bytes(pickle.dumps([i for step in steps for i in step if needs_model(i)]))
+        kept.write_bytes(pickle.dumps(segments))
     return list(pickle.loads(kept.read_bytes()))
 
 
 def play(
-    cases: Sequence[Case],
-    recogniser: Recogniser,
-    work: Path,
-    with_units: bool = False,
+    cases: Sequence[Case], recogniser: Recogniser, work: Path, early_looks: bool = False
 ) -> list[Played]:
     played = []
     for case in cases:
         spotter = ChannelSpotter(case.rules)
-        heard, findings = [], {}
-        waiting = segments_of(case.path, work)[::-1]
-        while waiting:
-            segment = waiting.pop()
-            request = request_for(spotter, segment)
-            if request.vocabulary.units and not (with_units and case.labels.get("unit")):
-                continue
-            (hearing,) = recogniser.recognise([request])
-            heard.append((replace(segment, pcm=b""), hearing))
-            decided = decide(spotter, segment, hearing)
-            findings |= {finding.id: finding for finding in decided.findings}
-            waiting += [decided.second_listen] if decided.second_listen else []
-        played.append(Played(case, heard, [*findings.values()]))
+        hearings, findings = [], {}
+        for segment in segments_of(case.path, work, early_looks):
+            hearings += recogniser.recognise([request_for(spotter, segment)])
+            for each in spotter.hear(segment, hearings[-1]).findings:
+                if (
+                    each.id not in findings
+                    or findings[each.id].tier != "alert"
+                    or each.tier == "alert"
+                ):
+                    findings[each.id] = each
+        played.append(Played(case, hearings, [*findings.values()]))
     return played

@@ -1,99 +1,105 @@
-"""Fits the weights that make one score of both ears' measures."""
+"""Fits the weights that make one score of what the ears measure."""
 
-import contextlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from models.recipe import cases
-from models.recipe.cases import Case, Played
-from spotter.recognition.score import terms_of, two_ear_weights
-from spotter.spotting.decision import DEFAULT_LOG_ODDS
+from models.recipe.cases import Played
+from spotter.recognition.score import EARS, Measures, terms_of
+from spotter.recognition.search import Search
+from spotter.speech.phones.sounds import Sounds
 from spotter.text.matching import find_matches
 
-_ROUTINE_WEIGHT = 3.0  # of a lead in routine traffic, which a site hears far more of than calls
-# The default sensitivity alerts from odds of 1 to 2 in the fit: a missed call costs more.
-_SHIFT = DEFAULT_LOG_ODDS + 0.69
+# Added to the log-odds of an examined lead. It is a threshold, so it was chosen on real radio.
+_SHIFT = 0.95
+# Of a lead that was wrong. A site hears far more routine talk than calls, and fewer near misses
+# than are made up here.
+_ROUTINE_WEIGHT, _CHANCE_WEIGHT, _NEAR_MISS_WEIGHT = 30.0, 2.0, 0.3
 _SHRINKAGE = 1.0
 _STEPS = 15
+
+Weights = dict[str, float]
+Terms = dict[str, float]
 
 
 @dataclass(frozen=True, slots=True)
 class Example:
-    """One codeword in one clip, with the terms of each lead to it."""
+    """One phrase in one recording, with the terms of each lead to it."""
 
-    source: str
-    leads: list[dict[str, float]]
+    leads: list[Terms]
     was_said: bool
-    weight: float
+    weight: float = 1.0
 
 
-def examples(folders: cases.Folders, play: Callable[[list[Case]], list[Played]]) -> list[Example]:
-    sets = (cases.air_traffic, cases.read_speech, cases.calls)
-    labelled = [played for make in sets for played in play(make(folders, "fit"))]
-    found = [example for played in labelled for example in _from_labelled(played)]
-    for feed, recordings in cases.feeds(folders).items():
-        leads = (terms for played in play(recordings) for _, terms in _leads(played))
-        found += [Example(feed, [terms], False, _ROUTINE_WEIGHT) for terms in leads]
-    return found
+def fit(played: Sequence[Played]) -> dict[str, Weights]:
+    """The same regression for each set of ears that a phrase may be heard with."""
+    fitted = {}
+    for ears in EARS:
+        found = _searched if ears == "sounds" else _examined
+        weights = regress([e for each in played for e in _examples(each, found(each), ears)])
+        fitted[ears] = weights | {"base": round(weights["base"] + _SHIFT * (ears != "sounds"), 3)}
+    return fitted
 
 
-def _leads(played: Played) -> Iterator[tuple[str, dict[str, float]]]:
-    for _, hearing in played.heard:
+def _searched(played: Played) -> Iterator[tuple[str, Measures]]:
+    for hearing in played.hearings:
+        if hearing.sounds:
+            search = Search(Sounds(hearing.sounds), played.case.rules.vocabulary)
+            yield from ((form, search.measures(place)) for form, place in search.places.items())
+
+
+def _examined(played: Played) -> Iterator[tuple[str, Measures]]:
+    for hearing in played.hearings:
         for phrase, measures in dict.fromkeys((e.phrase, e.measures) for e in hearing.evidence):
             if "misfit_per_sound" in dict(measures):
-                yield phrase, terms_of(dict(measures))
+                yield phrase, dict(measures)
 
 
-def _from_labelled(played: Played) -> Iterator[Example]:
-    case, leads = played.case, list(_leads(played))
-    for phrase in dict(leads):
-        was_said = any(each.id in case.said for each in case.rules.codewords_with(phrase))
-        # "Utah plates" is for the context rules to hold back, not for the ears.
-        if "text" not in case.labels or was_said == bool(
-            find_matches(case.labels["text"], [phrase], 1)
-        ):
-            yield Example("", [terms for other, terms in leads if other == phrase], was_said, 1.0)
+def _examples(played: Played, leads: Iterable[tuple[str, Measures]], ears: str) -> list[Example]:
+    """ "Utah plates" counts as said: it is for the context rules to hold back, not for the ears."""
+    case, terms = played.case, defaultdict(list)
+    for phrase, measures in leads:
+        terms[phrase].append(terms_of(measures, ears))
+    text = case.labels["text"] if "codeword" in case.labels else ""
+    said = case.said | {match.phrase for match in find_matches(text, [*terms], 1.0)}
+
+    def weight(phrase: str) -> float:
+        if phrase in said or ears == "sounds":
+            return 1.0
+        if phrase in case.near_misses:
+            return _NEAR_MISS_WEIGHT
+        return _CHANCE_WEIGHT if case.labels else _ROUTINE_WEIGHT
+
+    return [Example(each, phrase in said, weight(phrase)) for phrase, each in terms.items()]
 
 
-def fit(found: Sequence[Example]) -> dict[str, float]:
-    """Logistic regression. Of several leads to a phrase that was said, only the best is right."""
-    weights = _regress([(terms, each) for each in found for terms in each.leads])
+def regress(examples: Sequence[Example]) -> Weights:
+    """Logistic regression. Of several leads to a phrase, only the best counts."""
+    weights = _regress([(terms, each) for each in examples for terms in each.leads])
 
-    def log_odds(terms: dict[str, float]) -> float:
+    def log_odds(terms: Terms) -> float:
         return sum(weights[name] * value for name, value in terms.items())
 
-    weights = _regress([(max(each.leads, key=log_odds), each) for each in found])
-    return weights | {"base": round(weights["base"] + _SHIFT, 3)}
+    return _regress([(max(each.leads, key=log_odds), each) for each in examples])
 
 
-def _regress(rows: Sequence[tuple[dict[str, float], Example]]) -> dict[str, float]:
+def _regress(rows: Sequence[tuple[Terms, Example]]) -> Weights:
     terms = np.array([[*each.values()] for each, _ in rows])
-    said, counts = np.array([(each.was_said, each.weight) for _, each in rows]).T
+    said, counts = np.array([(each.was_said, each.weight) for _, each in rows], float).T
     shrinkage = _SHRINKAGE * np.diag(terms.var(axis=0) + 1e-6)
     weights = np.zeros(terms.shape[1])
     for _ in range(_STEPS):
         chances = 1 / (1 + np.exp(-np.clip(terms @ weights, -30, 30)))
         curvature = (terms.T * counts * chances * (1 - chances)) @ terms + shrinkage
-        slope = terms.T @ (counts * (chances - said)) + shrinkage @ weights
-        weights -= np.linalg.solve(curvature, slope)
+        weights -= np.linalg.solve(
+            curvature, terms.T @ (counts * (chances - said)) + shrinkage @ weights
+        )
     return {name: round(float(each), 3) for name, each in zip(rows[0][0], weights, strict=True)}
 
 
-def save(weights: dict[str, float], path: Path) -> None:
+def save(weights: dict[str, Weights], path: Path) -> None:
     path.write_text(json.dumps(weights, indent=2) + "\n", "utf-8")
-
-
-@contextlib.contextmanager
-def as_if_fitted_to(found: Sequence[Example]) -> Iterator[None]:
-    """With nothing to fit to, the shipped weights stay."""
-    weights = two_ear_weights()
-    shipped = dict(weights)
-    weights.update(fit(found) if found else {})
-    try:
-        yield
-    finally:
-        weights.update(shipped)

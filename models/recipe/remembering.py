@@ -51,22 +51,25 @@ class RememberingEngine:
         self._names[encoded] = name
         return encoded
 
-    def decode(
-        self, dictations: Sequence[Dictation[EncodedClip]], watched: Tokens
-    ) -> list[Decoded]:
+    def decode(self, dictations: Sequence[Dictation[EncodedClip]]) -> list[Decoded]:
         return self._recall(
             {
-                repr((self._names[d.clip], d.prompt, d.max_tokens, d.begun, watched, at)): d
+                repr((self._name(d.clip), d.prompt, d.max_tokens, d.begun, (), at)): d
                 for at, d in enumerate(dictations)
             },
-            lambda new: self._engine.decode(new, watched),
+            self._engine.decode,
         )
 
     def score(self, clip: EncodedClip, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:
-        questions = [repr((self._names[clip], prompt, reading)) for reading in readings]
+        questions = [repr((self._name(clip), prompt, reading)) for reading in readings]
         asked = dict(zip(questions, readings, strict=True))
         answers = self._recall(asked, lambda new: self._engine.score(clip, prompt, new))
         return [answers[[*asked].index(question)] for question in questions]
+
+    def _name(self, clip: EncodedClip) -> str:
+        if clip not in self._names:  # a part of one
+            self._names[clip] = hashlib.sha256(clip.features.tobytes()).hexdigest()[:32]
+        return self._names[clip]
 
     def _recall(
         self, asked: dict[str, Asked], ask: Callable[[list[Asked]], list[Answer]]

@@ -3,11 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from rapidfuzz.distance import Levenshtein
+
 from models.recipe.cases import Case, Played
 from models.recipe.stand_ins import shape_of
 from spotter.audio.decode import duration_s
 from spotter.core.messages import Finding
-from spotter.text.words import plain
+from spotter.recognition.transcripts import GAP_MARK
+from spotter.text.units import same_crew
+from spotter.text.words import split_words
 
 
 def _share(count: int, total: int) -> str:
@@ -40,6 +44,21 @@ def on_stand_ins(played: Sequence[Played]) -> Iterator[str]:
     yield _recall(played, lambda _, phrase: shape_of(phrase), "alert")
 
 
+def on_transcripts(played: Sequence[Played]) -> Iterator[str]:
+    """Each digit counts as a word, as it does on the air."""
+
+    def words(text: str) -> list[str]:
+        return [p for w in split_words(text) for p in (w.text if w.is_number else [w.text])]
+
+    texts = [" ".join(hearing.text for hearing in each.hearings) for each in played]
+    pairs = [(words(p.case.labels["text"]), words(t)) for p, t in zip(played, texts, strict=True)]
+    short = [t for t, (said, got) in zip(texts, pairs, strict=True) if len(got) < 0.6 * len(said)]
+    errors = sum(Levenshtein.distance(*pair) for pair in pairs)
+    yield f"Transcripts with under 60% of the words: {_share(len(short), len(played))}"
+    yield f"Those of them with no gap marked: {sum(GAP_MARK not in text for text in short)}"
+    yield f"Word error: {_share(errors, sum(len(said) for said, _ in pairs))}"
+
+
 def on_calls(played: Sequence[Played]) -> Iterator[str]:
     yield from _overall(played)
     yield _recall(played, lambda _, codeword: codeword, "alert")
@@ -55,7 +74,7 @@ def on_units(played: Sequence[Played]) -> str:
     for each in played:
         alerts = [f for name, f in _raised(each, "alert").items() if name in each.case.said]
         if alerts and (unit := each.case.labels["unit"]):
-            is_right = plain(alerts[0].unit or "") == plain(unit)
+            is_right = same_crew(alerts[0].unit, unit)
             counts["right" if is_right else "wrong" if alerts[0].unit else "unknown"] += 1
     return "Unit " + "; ".join(
         f"{k} {_share(n, counts.total())}" for k, n in sorted(counts.items())

@@ -4,25 +4,34 @@ import csv
 import random
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import groupby, islice
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import count, groupby
 from pathlib import Path
 
 import numpy as np
 
-from models.recipe.librispeech import utterances
+from models.recipe import material
+from models.recipe.librispeech import Utterance, utterances
+from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.measure.corpus import clips, dsp
 from spotter.measure.corpus.radio import CONDITION_SHARES, transmit
 from spotter.measure.corpus.takes import in_proportion
+from spotter.recognition.timed import TimedWord
 from spotter.speech.phones.alphabet import VOWELS
 from spotter.speech.phones.lexicon import is_listed, pronunciations
+from spotter.text.matching import find_matches
 
 FIT_AIRPORTS = ("LSGS", "LKPR", "LKTB")  # Sion, Prague and Brno; the other four are the test
 _OF_EACH_SHAPE = 16
 _CLIP_COUNTS = range(2, 13)  # so that no phrase is a slip of the pen, and none outweighs the rest
 _READ_CLIPS = 144
 _LONGEST_READ_WORDS = 20
+_LONE_CLIPS = {"fit": 300, "test": 240}
+_LONE_SHAPES = ("1 words", "2 words", "1 words", "2 words", "1 words", "3 words")
+_HARSH_CLIPS = 240
+_FADE_S = 0.01
 _PHRASES_AT_ONCE = 12  # as many as the built-in profiles sound an alarm for
 _ONCE_TUNED_ON = {"cleared", "land", "whiskey", "foxtrot", "level"}
 _NUMBER = re.compile(
@@ -41,6 +50,8 @@ class Trial:
     path: Path
     phrases: tuple[str, ...]
     said: frozenset[str]
+    text: str = ""  # all that was said
+    near_misses: tuple[str, ...] = ()
 
 
 def _words(text: str) -> Words:
@@ -62,6 +73,7 @@ def _sound(run: Words) -> str:
     return "".join(next(iter(pronunciations(word)), "") for word in " ".join(run).split())
 
 
+@cache
 def _shape(run: Words) -> str | None:
     """None for a run that nobody would choose as a codeword."""
     each = " ".join(run).split()
@@ -91,7 +103,7 @@ def _said_in(text: str, phrases: Sequence[str]) -> frozenset[str]:
 
 def _draw(texts: Sequence[str], taken: Sequence[str], rng: random.Random) -> list[str]:
     counts = Counter(run for text in texts for run in {*_runs(_words(text), 3)} if _shape(run))
-    runs = sorted(run for run, count in counts.items() if count in _CLIP_COUNTS)
+    runs = sorted(run for run, clip_count in counts.items() if clip_count in _CLIP_COUNTS)
     rng.shuffle(runs)
     drawn: list[str] = []
     shapes: Counter[str | None] = Counter()
@@ -121,31 +133,115 @@ def air_traffic(folder: Path, part: str) -> list[Trial]:
         some = [*sorted(said), *others]
         rng.shuffle(some)
         # The fit listens for all of them, since it learns most from the near misses.
-        trials.append(Trial(folder / name, tuple(phrases if part == "fit" else some), said))
+        trials.append(Trial(folder / name, tuple(phrases if part == "fit" else some), said, text))
     return trials
 
 
 def read_speech(folder: Path, part: str, out: Path, draw: int) -> list[Trial]:
     """Speakers that the head never heard, through the radio simulator, a phrase from each clip."""
     rng = random.Random(f"{part} {draw}" if draw else part)
+    spoken = _short_utterances(folder, part, rng)
+    chosen = [*_phrases_from(spoken, ("1 words", "2 words", "3 words"), rng).items()][:_READ_CLIPS]
+    paths = [out / f"{each.path.stem}-{draw}.wav" for _, each in chosen]
+    seeds = count(draw * _READ_CLIPS)
+    for path, (_, each), condition, seed in zip(paths, chosen, _conditions(), seeds, strict=False):
+        if not path.exists():
+            _transmit(dsp.trim(clips.decode(each.path)), condition, seed, spoken[-1], path)
+    return _trials(paths, [phrase for phrase, _ in chosen], [each.text for _, each in chosen])
+
+
+def lone_speech(
+    folder: Path, part: str, out: Path, timed: Callable[[Utterance], list[TimedWord]]
+) -> list[Trial]:
+    """Each phrase is cut out of its sentence, and sent by itself."""
+    rng = random.Random(f"lone {part}")
+    spoken = _short_utterances(folder, part, rng)
+    chosen = [*_phrases_from(spoken * 3, _LONE_SHAPES, rng).items()][: _LONE_CLIPS[part]]
+    paths = [out / f"{phrase.replace(' ', '-')}.wav" for phrase, _ in chosen]
+    for path, (phrase, each), condition, seed in zip(paths, chosen, _conditions(), count()):
+        if not path.exists():
+            _transmit(_cut_out(phrase, each, timed(each)), condition, seed, spoken[-1], path)
+    phrases = [phrase for phrase, _ in chosen]
+    return _trials(paths, phrases, phrases)
+
+
+def harsh_speech(folder: Path, out: Path) -> list[Trial]:
+    """For the fit alone: as fast and noisy as the head's worst lessons, since real radio is."""
+    rng = random.Random("harsh")
+    spoken = _short_utterances(folder, "fit", rng)
+    chosen = [*_phrases_from(spoken * 2, _LONE_SHAPES, rng).items()][:_HARSH_CLIPS]
+    paths = [out / f"{seed}.wav" for seed in range(len(chosen))]
+    out.mkdir(parents=True, exist_ok=True)
+    for seed, (path, (_, each)) in enumerate(zip(paths, chosen, strict=True)):
+        if not path.exists():
+            lesson = material.Lesson(each.text, each.path, spoken[-1].path, seed, harshness=1.0)
+            heard = material.as_received(lesson).astype(np.float64)
+            clips.write_clip(path, dsp.resample(heard, SAMPLE_RATE_HZ, dsp.RATE_HZ))
+    return _trials(paths, [phrase for phrase, _ in chosen], [each.text for _, each in chosen])
+
+
+def with_near_misses(trial: Trial, rivals_of: Callable[[str], Sequence[str]]) -> Trial:
+    """Also listened to for another phrase that it holds, and for two that it nearly does."""
+    rng = random.Random(trial.path.name)
+    runs = [" ".join(run) for run in _runs(_words(trial.text), 2) if _shape(run)]
+    if not runs:
+        return trial
+    another, alike, half = rng.choices(runs, k=3)
+    halves = [half.split()[0], rng.choice(trial.phrases).split()[0]]
+    more = [another, " ".join(rng.sample(halves, 2)), *rivals_of(alike)]
+    more = more[:2] + rng.sample(more[2:], min(1, len(more[2:])))
+    sayable = [each.lower() for each in more if _shape(_words(each))]
+    phrases = tuple(dict.fromkeys([*trial.phrases, *sayable]))
+    said = _said_in(trial.text, phrases)
+    return replace(trial, phrases=phrases, said=said, near_misses=phrases[len(trial.phrases) :])
+
+
+def _short_utterances(folder: Path, part: str, rng: random.Random) -> list[Utterance]:
     spoken = [e for e in utterances(folder, part) if len(e.text.split()) <= _LONGEST_READ_WORDS]
     rng.shuffle(spoken)
-    chosen = {}
+    return spoken
+
+
+def _phrases_from(
+    spoken: Sequence[Utterance], shapes: Sequence[str], rng: random.Random
+) -> dict[str, Utterance]:
+    chosen: dict[str, Utterance] = {}
     for each in spoken:
-        shape = f"{len(chosen) % 3 + 1} words"
+        shape = shapes[len(chosen) % len(shapes)]
         if runs := [run for run in _runs(_words(each.text), 3) if _shape(run) == shape]:
             chosen[" ".join(rng.choice(runs))] = each
-    phrases = list(islice(chosen, _READ_CLIPS))
-    out.mkdir(parents=True, exist_ok=True)
-    trials = []
-    for at, condition in enumerate(islice(in_proportion(CONDITION_SHARES), len(phrases))):
-        each = chosen[phrases[at]]
-        path = out / f"{each.path.stem}-{draw}.wav"
-        if not path.exists():
-            speech, other = (dsp.trim(clips.decode(e.path)) for e in (each, spoken[-1]))
-            channel_rng = np.random.default_rng(at + draw * _READ_CLIPS)
-            received = transmit(speech, condition, channel_rng, other)
-            clips.write_clip(path, received.samples)
-        group = phrases[at - at % _PHRASES_AT_ONCE :][:_PHRASES_AT_ONCE]
-        trials.append(Trial(path, tuple(group), _said_in(each.text, group)))
-    return trials
+    return chosen
+
+
+def _conditions() -> Iterator[str]:
+    return in_proportion(CONDITION_SHARES)
+
+
+def _transmit(speech: dsp.Samples, condition: str, seed: int, other: Utterance, to: Path) -> None:
+    underneath = dsp.trim(clips.decode(other.path))
+    to.parent.mkdir(parents=True, exist_ok=True)
+    received = transmit(speech, condition, np.random.default_rng(seed), underneath)
+    clips.write_clip(to, received.samples)
+
+
+def _cut_out(phrase: str, utterance: Utterance, words: Sequence[TimedWord]) -> dsp.Samples:
+    """From the clean recording, half-way between its words and their neighbours."""
+    start, end = find_matches(utterance.text, [phrase], 1.0)[0].span
+    inside = [each.place for each in words if start <= each.word.start < end]
+    before = [each.place.end_s for each in words if each.word.start < start]
+    after = [each.place.start_s for each in words if each.word.start >= end]
+    speech = clips.decode(utterance.path)
+    first_s = (before[-1] + inside[0].start_s) / 2 if before else 0
+    last_s = (after[0] + inside[-1].end_s) / 2 if after else len(speech) / dsp.RATE_HZ
+    part = speech[round(first_s * dsp.RATE_HZ) : round(last_s * dsp.RATE_HZ)]
+    rise = np.minimum(np.arange(len(part)) / (_FADE_S * dsp.RATE_HZ), 1)
+    return dsp.trim(part * rise * rise[::-1])
+
+
+def _trials(paths: Sequence[Path], phrases: Sequence[str], texts: Sequence[str]) -> list[Trial]:
+    """Each clip is listened to for its own phrase, and for those of its neighbours."""
+    groups = (phrases[at - at % _PHRASES_AT_ONCE :][:_PHRASES_AT_ONCE] for at in range(len(paths)))
+    return [
+        Trial(path, tuple(group), _said_in(text, group), text)
+        for path, group, text in zip(paths, groups, texts, strict=True)
+    ]

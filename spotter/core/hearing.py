@@ -4,19 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-BORNE_OUT = 0.5  # from this score on, the codeword is written into the transcript
-
 Pronunciations = tuple[tuple[str, tuple[str, ...]], ...]  # a word, and the site's ways to say it
-
-
-@dataclass(frozen=True, slots=True)
-class Doubt:
-    """A transcript's call sign, and the units that it may really be."""
-
-    text: str
-    span: tuple[int, int]  # the characters of `text` that are in doubt
-    options: tuple[tuple[str, float], ...]  # each with its log-probability before listening
-    next_party_at: int | None = None  # where a name follows, so that a "to" may have been lost
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,9 +14,13 @@ class Vocabulary:
     phrases: tuple[str, ...]
     primed: tuple[str, ...] = ()  # the phrases that the model is told to expect
     unit_kinds: tuple[str, ...] = ()  # "Engine", "Medic" and so on
-    units: tuple[str, ...] = ()  # with these, the clip is heard only for which of them it names
     pronunciations: Pronunciations = ()
-    doubt: Doubt | None = None  # with `units`: the second ear weighs its options
+    longer_forms: tuple[tuple[str, str], ...] = ()  # "Utah Engine", and the phrase that it holds
+
+    @property
+    def forms(self) -> dict[str, str]:
+        """All that is searched for, each with its phrase."""
+        return dict(self.longer_forms) | {phrase: phrase for phrase in self.phrases}
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,10 +61,10 @@ class Hearing:
     certainty: tuple[tuple[str, float], ...] = ()
     log_probability: float | None = None  # of the plain transcript, the mean for each token
     is_typed: bool = False  # by a person, so no word of it was misheard
-    rewrites: tuple[Rewrite, ...] = ()  # the answer to the vocabulary's `doubt`, likeliest first
     best_scores: tuple[tuple[str, float], ...] = ()  # of every phrase, however low
     uncut_text: str = ""  # all that the model wrote, where a loop was cut from `text`
     is_deferred: bool = False  # searched with no lead, and still to be written
+    sounds: bytes = field(default=b"", repr=False)  # the second ear's, for `Sounds` to read
 
 
 class Recogniser(Protocol):

@@ -1,13 +1,11 @@
 """Keeps what the model heard, so that scoring the same audio again costs no model time."""
 
 import hashlib
-import json
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
 
 from spotter.core.errors import ModelError
 from spotter.core.hearing import Hearing, Recogniser, Request
@@ -16,9 +14,13 @@ from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from spotter.settings.config import Config
 from spotter.speech.store import ensure_model
 
-FORMAT_VERSION = 1
 _SAMPLE_BYTES = 1024 * 1024
-_HEARING = TypeAdapter(Hearing)
+_HEARING = TypeAdapter(
+    Hearing | None,
+    config=ConfigDict(
+        ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants"
+    ),
+)
 
 
 def open_recogniser(config: Config, cache_dir: Path | None) -> Recogniser:
@@ -61,24 +63,19 @@ class CachedRecogniser:
 
     def _load(self, path: Path) -> Hearing | None:
         try:
-            stored = json.loads(path.read_bytes())
-            if stored["version"] == FORMAT_VERSION:
-                return _HEARING.validate_python(stored["hearing"])
-        except (OSError, ValueError, KeyError, TypeError):
-            pass  # absent or damaged: hear it again
-        return None
+            return _HEARING.validate_json(path.read_bytes())
+        except (OSError, ValueError):
+            return None  # absent or damaged: hear it again
 
     def _path_for(self, request: Request) -> Path:
-        digest = hashlib.sha256(json.dumps([self._method, asdict(request.vocabulary)]).encode())
-        digest.update(request.pcm)
+        digest = hashlib.sha256(repr((self._method, request)).encode() + request.pcm)
         return self._folder / digest.hexdigest()[:2] / f"{digest.hexdigest()[2:32]}.json"
 
     def _store(self, path: Path, hearing: Hearing) -> None:
         partial = path.with_suffix(f".{os.getpid()}.partial")
-        stored = {"version": FORMAT_VERSION, "hearing": asdict(hearing)}
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_text(json.dumps(stored, default=float), "utf-8")
+            partial.write_bytes(_HEARING.dump_json(hearing))
             partial.replace(path)
         except OSError as error:
             # A ModelError ends the whole replay; any other would be repeated for every clip.

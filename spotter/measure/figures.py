@@ -1,46 +1,12 @@
-"""Shares, intervals and percentiles: as a report holds them, and as its tables show them."""
+"""A report's figures, as its tables show them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spotter.core.events import Json
+from spotter.core.ranges import HOURS_IN_A_WEEK, ratio
 
 NO_FIGURE = "-"
-HOURS_IN_A_WEEK = 168
-_Z_95 = 1.959964
-
-
-def wilson_interval(count: int, total: int) -> tuple[float, float]:
-    """95% confidence. Unlike the normal approximation, it holds at 0 and at 100%."""
-    if not total:
-        return 0.0, 1.0
-    z_squared = _Z_95**2
-    centre = (count + z_squared / 2) / (total + z_squared)
-    reach = _Z_95 * math.sqrt(count * (total - count) / total + z_squared / 4) / (total + z_squared)
-    return max(0.0, centre - reach), min(1.0, centre + reach)
-
-
-def share(count: int, total: int) -> Json:
-    low, high = wilson_interval(count, total)
-    return {
-        "count": count,
-        "of": total,
-        "share": ratio(count, total),
-        "low": round(low, 4),
-        "high": round(high, 4),
-    }
-
-
-def ratio(value: float | None, base: float | None) -> float | None:
-    return round(value / base, 4) if base and value is not None else None
-
-
-def percentile(values: Sequence[float], percent: float) -> float | None:
-    """By nearest rank, so always a value that was measured."""
-    if not values:
-        return None
-    return round(sorted(values)[max(math.ceil(len(values) * percent / 100) - 1, 0)], 3)
 
 
 @dataclass(frozen=True, slots=True)

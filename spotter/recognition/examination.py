@@ -1,148 +1,121 @@
-"""Puts a lead to Whisper's decoder, and writes up what was heard."""
+"""Puts a lead to Whisper's decoder, and measures how well the audio bears it out."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from spotter.core.hearing import BORNE_OUT, Evidence, Hearing
-from spotter.recognition.leads import Draft, Lead
-from spotter.recognition.score import Measures
-from spotter.recognition.transcripts import without_loops, without_spans
+from spotter.core.hearing import Evidence
+from spotter.recognition.leads import Lead
+from spotter.recognition.score import Measures, score_of, shown
+from spotter.recognition.search import Search
+from spotter.recognition.transcripts import without_loops
 from spotter.speech.checker import Checker
 from spotter.speech.prompts import token_limit
-from spotter.text.matching import find_matches, likeness_in, overlap
-from spotter.text.words import split_words
+from spotter.text.matching import find_matches, likeness_in, written_forms
+from spotter.text.words import Span, split_words
 
 WORTH_NAMING = 0.1  # a score that can alert
-_SAME_WORDS_LIKENESS = 0.85
+_ONLY_A_NEAR_MISS = 0.4
+_PRIMED_SPELLINGS = 2
+_MARGIN_S = 0.06
+_AS_GOOD = 0.5  # other words fit as well, if their misfit is within this of the phrase's
 _REST_OF_WORD = re.compile(r"^[^\W\d]+")  # "abandon" that the model goes on to make "abandoned"
-# On a wordless key-up the model writes "You" or the end of its prompt, and knows that it did.
-_NO_SPEECH = 0.5
-_STOCK_PHRASE_WORDS = 3
 
 
 @dataclass(frozen=True, slots=True)
 class Examination:
-    """One clip, as heard with no codeword suggested."""
+    """Of one clip."""
 
-    draft: Draft
-    checker: Checker
+    draft: str  # written with no codeword suggested
     duration_s: float
+    plain: Checker
+    primed_with: Callable[[str], Checker]
+    between: Callable[[float, float], Checker]  # it hears only those seconds
     on_noise: Callable[[tuple[str, ...]], float]
+    rivals_of: Callable[[str], tuple[str, ...]]
+    search: Search | None
+    without_leaks: Callable[[str, int], str]
 
-    def finished(self, leads: Sequence[Lead], primed: Checker) -> list[Lead]:
-        """Each with the words that the model would write after it."""
-        leads = [_likeliest(primed, lead.spellings()[:2]) for lead in leads]
-        texts = primed.finish([lead.reading for lead in leads], token_limit(self.duration_s))
-        rests = [
-            text[lead.span[1] :] if text.startswith(lead.reading) else ""
-            for lead, text in zip(leads, map(without_loops, texts), strict=True)
-        ]
-        return [
-            replace(lead, after=_REST_OF_WORD.sub("", rest))
-            for lead, rest in zip(leads, rests, strict=True)
-        ]
+    def evidence(self, lead: Lead, phrase: str) -> Iterator[Evidence]:
+        """Each use takes the lead's score: the model believes any word that it has just written."""
+        measures = self._at_its_place(lead) | self._by_whisper(lead)
+        score = round(score_of(measures), 4)
+        if measures.get("outdone") and lead.changes_a_number:  # both ears heard "Signal 30"
+            score = min(score, _ONLY_A_NEAR_MISS)
+        reading = self._reading(lead, score)
+        for use in find_matches(reading, [phrase], 1.0):
+            if use.span[1] > len(lead.before):
+                at_s = round(self._time_s(lead, reading, use.span), 2)
+                yield Evidence(phrase, reading, use.span, at_s, score, shown(measures))
 
-    def read(self, leads: Sequence[Lead]) -> None:
-        """Puts all that `measure` will ask to the model in one pass."""
-        spellings = [spelling for lead in leads for spelling in lead.spellings()]
-        self.checker.read([self.draft.text, *(each.reading for each in (*leads, *spellings))])
+    def certainty(self, best: Evidence) -> tuple[tuple[str, float], ...]:
+        """Each word's log-probability. Over two prompts, so that neither can vouch for its own."""
+        texts, checkers = [best.reading, self.draft], (self.primed_with(best.phrase), self.plain)
+        for checker in checkers:
+            checker.read(texts)
+        certainty: dict[str, float] = {}
+        for text in texts:
+            for word in split_words(text):
+                totals = [each.log_probs(text, (word.start, word.end)).sum() for each in checkers]
+                mean = round(float(np.mean(totals)), 2)
+                certainty[word.text] = max(mean, certainty.get(word.text, mean))
+        return tuple(certainty.items())
 
-    def measure(self, lead: Lead, primed: Checker) -> Measures:
-        checker, spellings = self.checker, lead.spellings()
-        likeliest = _likeliest(checker, spellings)
-        tokens = checker.log_probs(likeliest.reading, likeliest.span)
-        return Measures(
-            likeness=likeness_in(self.draft.text, lead.phrase),
-            token_count=len(tokens),
-            duration_s=self.duration_s,
-            primed=primed_log_probability(lead, primed),
-            log_probability=_total(checker, spellings),
-            first_token=float(tokens[0]),
-            next_token=checker.log_prob_after(lead.reading, lead.span),
-            on_noise=self.on_noise(tuple(each.written for each in spellings)),
-            other_words=_mean(checker.log_probs_around(lead.reading, lead.span)),
-            plain_reading=_mean(checker.log_probs(self.draft.text)),
+    def _at_its_place(self, lead: Lead) -> Measures:
+        """Whisper also hears the place by itself, where garbled words around it cannot mislead.
+
+        The phrase is outdone where the transcript has a like word that fits as well.
+        """
+        search, place = self.search, lead.place
+        if search is None or place is None:
+            return {}
+        alone = self.between(place.start_s - _MARGIN_S, place.end_s + _MARGIN_S)
+        spellings = written_forms(lead.form, opens_sentence=True)
+        alone.read(spellings)
+        return search.measures(place) | {
+            "alone": np.logaddexp.reduce([alone.log_probs(each).sum() for each in spellings]),
+            "lead_over_rivals": search.lead_over(place, self.rivals_of(lead.form)),
+            "outdone": lead.is_near_miss and search.lead_over(place, [lead.replaced]) < _AS_GOOD,
+        }
+
+    def _by_whisper(self, lead: Lead) -> Measures:
+        """Log-probabilities, with no suggestion unless stated."""
+        spellings = lead.spellings()
+        readings = [lead.before + each for each in spellings]
+
+        def each_token(checker: Checker, some: list[str]) -> list[np.ndarray]:
+            checker.read(some)
+            return [checker.log_probs(each, (len(lead.before), len(each))) for each in some]
+
+        plain = each_token(self.plain, readings)
+        primed = each_token(self.primed_with(lead.form), readings[:_PRIMED_SPELLINGS])
+        likeliest, drafted = max(plain, key=np.sum), self.plain.log_probs(self.draft)
+        return {
+            "likeness": likeness_in(self.draft, lead.form),
+            "written": lead.is_written,
+            "token_count": len(likeliest),
+            "opens": not split_words(lead.before),
+            "primed": np.logaddexp.reduce([each.sum() for each in primed]),
+            "log_probability": np.logaddexp.reduce([each.sum() for each in plain]),
+            "first_token": likeliest[0],
+            "on_noise": self.on_noise(tuple(spellings)),  # how rare the phrase is in itself
+            "clearness": np.exp(drafted.mean() if len(drafted) else -1),  # of the transcript
+        }
+
+    def _reading(self, lead: Lead, score: float) -> str:
+        """Where the form cuts a word of the transcript in two, the model writes the rest anew."""
+        begun = lead.before + lead.written
+        if lead.ends_with_a_word or score < WORTH_NAMING:
+            return begun + lead.after
+        text = without_loops(
+            self.primed_with(lead.form).finish(begun, token_limit(self.duration_s))
         )
+        rest = _REST_OF_WORD.sub("", text[len(begun) :]) if text.startswith(begun) else ""
+        return self.without_leaks(begun + rest, len(begun))
 
-    def evidence(
-        self, lead: Lead, score: float, measures: tuple[tuple[str, float], ...]
-    ) -> Iterator[Evidence]:
-        """Each use takes the lead's score: the model believes any word it has just written."""
-        for use in find_matches(lead.reading, [lead.phrase], 1.0):
-            at_s = round(min(self.checker.start_s(lead.reading, use.span), self.duration_s), 2)
-            yield Evidence(lead.phrase, lead.reading, use.span, at_s, score, measures)
-
-    def written_up(self, text: str, plain_text: str, evidence: Sequence[Evidence]) -> Hearing:
-        """`text` is shown, unless a codeword is borne out."""
-        best = max(evidence, key=lambda each: each.score, default=None)
-        return Hearing(
-            best.reading if best and best.score >= BORNE_OUT else text,
-            tuple(evidence),
-            (plain_text,) if evidence else (),
-            log_probability=self.draft.log_probability,
-            uncut_text=self.draft.uncut_text,
-        )
-
-
-def is_wordless(drafts: Sequence[Draft]) -> bool:
-    return all(draft.no_speech > _NO_SPEECH for draft in drafts) and any(
-        len(split_words(draft.text)) <= _STOCK_PHRASE_WORDS for draft in drafts
-    )
-
-
-def word_certainty(
-    texts: Sequence[str], checkers: Sequence[Checker]
-) -> tuple[tuple[str, float], ...]:
-    """Each word's log-probability. Over both prompts, so that neither can vouch for its own."""
-    for checker in checkers:
-        checker.read(texts)
-    certainty: dict[str, float] = {}
-    for text in texts:
-        for word in split_words(text):
-            totals = [each.log_probs(text, (word.start, word.end)).sum() for each in checkers]
-            mean = round(float(np.mean(totals)), 2)
-            certainty[word.text] = max(mean, certainty.get(word.text, mean))
-    return tuple(certainty.items())
-
-
-def primed_log_probability(lead: Lead, primed: Checker) -> float:
-    return _total(primed, lead.spellings()[:2])
-
-
-def are_rivals(first: Lead, second: Lead) -> bool:
-    """One phrase twice, or two wordings of one codeword in the same place."""
-    return first.phrase == second.phrase or (
-        overlap(first.span, second.span)
-        and likeness_in(first.phrase, second.phrase) >= _SAME_WORDS_LIKENESS
-    )
-
-
-def without_invented(evidence: Evidence, spans: Sequence[tuple[int, int]]) -> Evidence:
-    """With these characters of its reading, which a prompt put there, taken out."""
-    reading, (start, end) = evidence.reading, evidence.span
-    before, after = reading[:start], reading[end:]
-    if earlier := [span for span in spans if span[1] <= start]:
-        before = without_spans(before, earlier)
-    if later := [(first - end, stop - end) for first, stop in spans if first >= end]:
-        after = without_spans(after, later)
-    span = (len(before), len(before) + end - start)
-    return replace(evidence, reading=before + reading[start:end] + after, span=span)
-
-
-def _total(checker: Checker, spellings: Sequence[Lead]) -> float:
-    """The log-probability that the phrase was written in any of these ways."""
-    checker.read(each.reading for each in spellings)
-    return float(
-        np.logaddexp.reduce([checker.log_probs(s.reading, s.span).sum() for s in spellings])
-    )
-
-
-def _likeliest(checker: Checker, spellings: Sequence[Lead]) -> Lead:
-    return max(spellings, key=lambda each: _total(checker, [each]))
-
-
-def _mean(log_probs: np.ndarray) -> float | None:
-    return float(log_probs.mean()) if len(log_probs) else None
+    def _time_s(self, lead: Lead, reading: str, span: Span) -> float:
+        if lead.place and not lead.is_written and span[0] < len(lead.before + lead.written):
+            return lead.place.start_s
+        return min(self.plain.start_s(reading, span), self.duration_s)

@@ -1,85 +1,155 @@
-"""Finds the places in a clip's draft transcripts where a codeword may have been said."""
+"""The places in a transcript where either ear has some sign of a phrase."""
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from rapidfuzz.distance.Levenshtein import distance
 
 from spotter.core.hearing import Vocabulary
-from spotter.text.matching import Match, find_matches, written_forms
+from spotter.recognition.search import SIGN, Search
+from spotter.recognition.timed import TimedWord
+from spotter.speech.phones.sounds import Place
+from spotter.text.matching import find_matches, likeness_in, overlap, written_forms
+from spotter.text.words import Span, split_words
 
 _LEAST_LIKENESS = 0.7
-_LEAST_LIKENESS_UNPRIMED = 0.8
-_MOST_NEAR_MATCHES = 3  # in each draft; every exact match is followed up
-_MOST_NEAR_STARTS = 3
-
-
-@dataclass(frozen=True, slots=True)
-class Draft:
-    text: str
-    no_speech: float  # probability
-    # Each phrase that the model nearly began, the nearest first, and the text up to there.
-    near_starts: tuple[tuple[str, str], ...] = ()
-    log_probability: float | None = None  # the mean for each token
-    uncut_text: str = ""  # where a loop was cut from `text`
+_MOST_UNWRITTEN = 5
+_SAME_END_S = 0.15
 
 
 @dataclass(frozen=True, slots=True)
 class Lead:
-    phrase: str
-    before: str
-    written: str
-    after: str | None = None  # None unless a draft holds the phrase itself
+    form: str  # a phrase, alone or as it is said with other words
+    text: str  # a transcript
+    displaced: Span  # the characters of it that the form would stand in place of
+    is_written: bool = False  # they are the form itself
+    place: Place | None = None
+    ends_with_a_word: bool = True  # or else the words after it are in doubt too
 
     @property
-    def reading(self) -> str:
-        return self.before + self.written + (self.after or "")
+    def before(self) -> str:
+        return f"{self.text[: self.displaced[0]].rstrip()} ".lstrip()
 
     @property
-    def span(self) -> tuple[int, int]:
-        return len(self.before), len(self.before) + len(self.written)
+    def replaced(self) -> str:
+        return self.text[slice(*self.displaced)]
 
-    def spellings(self) -> list["Lead"]:
-        """Up to the end of the phrase, in each way that the model might write it."""
-        forms = written_forms(self.written, self.before.rstrip()[-1:] in ("", ".", "?", "!"))
-        return [Lead(self.phrase, self.before, form) for form in forms]
+    @property
+    def is_near_miss(self) -> bool:
+        """Whether it would replace like words ("abandoned"), or the same with another number."""
+        texts = (re.sub(r"\d+", "0", each) for each in map(_in_digits, (self.replaced, self.form)))
+        return not self.is_written and likeness_in(*texts) > _LEAST_LIKENESS
+
+    @property
+    def changes_a_number(self) -> bool:
+        own, others = (re.findall(r"\d+", _in_digits(each)) for each in (self.form, self.replaced))
+        return bool(own and others) and own != others
+
+    @property
+    def written(self) -> str:
+        return self.replaced if self.is_written else self.form
+
+    @property
+    def after(self) -> str:
+        rest = self.text[self.displaced[1] :]
+        return f" {rest}" if rest[:1].isalnum() else rest
+
+    def spellings(self) -> list[str]:
+        """The ways that the model might write it here, the likeliest first."""
+        opens_sentence = self.before.rstrip()[-1:] in ("", ".", "?", "!")
+        return written_forms(self.written, opens_sentence)
 
 
-def find_leads(drafts: Sequence[Draft], vocabulary: Vocabulary) -> list[Lead]:
-    """Exact matches first. A phrase that has one has no other lead."""
-    leads = [lead for draft in drafts for lead in _leads_in(draft, vocabulary)]
-    exact: dict[str, Lead] = {}
+def leads_in(
+    text: str,
+    words: Sequence[TimedWord],
+    search: Search | None,
+    primed: str,
+    vocabulary: Vocabulary,
+) -> list[Lead]:
+    """`primed` is another transcript, made with the codewords suggested. It may be empty."""
+    leads = _by_likeness(text, vocabulary.phrases)
+    leads += [_moved(each, text) for each in _by_likeness(primed, vocabulary.phrases)]
+    if search:
+        leads = [_placed(each, words, search) for each in leads]
+    written, others = (
+        [each for each in leads if each.is_written is wanted] for wanted in (True, False)
+    )
+    if search:
+        signs = (form for form, score in search.scores.items() if score >= SIGN)
+        others += [lead_at(form, search.places[form], text, words) for form in signs]
+        others.sort(key=lambda each: -search.score(each.place) if each.place else -1)
+    return [*written, *islice(_apart(others, written, vocabulary), _MOST_UNWRITTEN)]
+
+
+def _by_likeness(text: str, phrases: Sequence[str]) -> list[Lead]:
+    """The likest words for each phrase; of several uses, the first."""
+    matches = find_matches(text, phrases, _LEAST_LIKENESS)
+    best: dict[str, Lead] = {}
+    for match in sorted(matches, key=lambda each: (-each.likeness, each.span)):
+        best.setdefault(match.phrase, Lead(match.phrase, text, match.span, match.exact))
+    return [*best.values()]
+
+
+def _moved(lead: Lead, text: str) -> Lead:
+    """To the same place in another transcript of the clip."""
+
+    def same_place(at: int, options: Sequence[int]) -> int:
+        before, after = lead.text[:at].lower(), lead.text[at:].lower()
+        return min(
+            options,
+            key=lambda n: distance(before, text[:n].lower()) + distance(after, text[n:].lower()),
+        )
+
+    words = split_words(text)
+    start = same_place(lead.displaced[0], [*(each.start for each in words), len(text)])
+    end = same_place(lead.displaced[1], [start, *(w.end for w in words if w.end > start)])
+    return Lead(lead.form, text, (start, end), ends_with_a_word=False)
+
+
+def _apart(leads: Sequence[Lead], taken: Sequence[Lead], vocabulary: Vocabulary) -> Iterator[Lead]:
+    """In one place a phrase has one lead, and one in a longer form unless it is written there."""
+    phrase_of = vocabulary.forms
+
+    def is_covered(lead: Lead, by: Lead) -> bool:
+        phrase = phrase_of[lead.form]
+        is_alike = by.is_written or (lead.form == phrase) == (by.form == phrase)
+        is_there = (
+            lead.place.overlaps(by.place) if lead.place and by.place else lead.before == by.before
+        )
+        return phrase_of[by.form] == phrase and is_alike and is_there
+
     for lead in leads:
-        if lead.after is not None:
-            exact.setdefault(lead.phrase, lead)
-    return [*exact.values(), *dict.fromkeys(each for each in leads if each.phrase not in exact)]
+        if not any(is_covered(lead, other) for other in taken):
+            taken = [*taken, lead]
+            yield lead
 
 
-def near_enough(text: str, vocabulary: Vocabulary) -> list[Match]:
-    """The runs of words that are, or are much like, a phrase. The best come first."""
-    return [
-        match
-        for match in find_matches(text, vocabulary.phrases, _LEAST_LIKENESS)
-        if match.phrase in vocabulary.primed or match.likeness >= _LEAST_LIKENESS_UNPRIMED
-    ]
+def _placed(lead: Lead, words: Sequence[TimedWord], search: Search) -> Lead:
+    """With the phrase's best place near these words, or near any use if it is written."""
+    uses = find_matches(lead.text, [lead.form], 1.0) if lead.is_written else ()
+    places = []
+    for span in [use.span for use in uses] or [lead.displaced]:
+        near = [w.place for w in words if overlap((w.word.start, w.word.end), span)]
+        times_s = (near[0].start_s, near[-1].end_s) if near else ()
+        places.append(search.ending_near(lead.form, *times_s))
+    place = min(filter(None, places), key=lambda each: each.whole_cost, default=None)
+    if place is None or lead.is_written:
+        return replace(lead, place=place)
+    return lead_at(lead.form, place, lead.text, words) if words else replace(lead, place=place)
 
 
-def _leads_in(draft: Draft, vocabulary: Vocabulary) -> Iterator[Lead]:
-    text = draft.text
-    found: set[str] = set()
-    for match in near_enough(text, vocabulary):
-        phrase, (start, end) = match.phrase, match.span
-        if phrase in found:
-            continue
-        if match.exact:
-            yield Lead(phrase, text[:start], text[start:end], text[end:])
-            found.add(phrase)
-        elif len(found) < _MOST_NEAR_MATCHES:
-            yield Lead(phrase, spaced(text[:start]), phrase)
-            found.add(phrase)
-    # A loop is cut from the text, and with it any start inside the loop.
-    starts = [(phrase, before) for phrase, before in draft.near_starts if text.startswith(before)]
-    for phrase, before in starts[:_MOST_NEAR_STARTS]:
-        yield Lead(phrase, spaced(before), phrase)
+def _in_digits(text: str) -> str:
+    return " ".join(word.text for word in split_words(text))
 
 
-def spaced(before: str) -> str:
-    return f"{before.rstrip()} ".lstrip()
+def lead_at(form: str, place: Place, text: str, words: Sequence[TimedWord]) -> Lead:
+    later = [each for each in words if each.place.middle_s >= place.start_s]
+    inside = [each for each in later if each.place.start_s + _SAME_END_S / 2 < place.end_s]
+    start = later[0].word.start if later else len(text)
+    span = start, inside[-1].word.end if inside else start
+    ends_alike = bool(inside) and abs(inside[-1].place.end_s - place.end_s) <= _SAME_END_S
+    is_written = [w.text for w in split_words(form)] == [each.word.text for each in inside]
+    return Lead(form, text, span, is_written, place, ends_alike or is_written)

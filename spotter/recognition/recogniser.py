@@ -1,31 +1,53 @@
-"""Runs the model over each clip, and hands what it made to one ear or to two."""
+"""One trip to the model for each clip: search its sounds, write it, and examine the leads."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, lru_cache, partial
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
-from spotter.core.hearing import Hearing, Recogniser, Request, Vocabulary
+from cachetools import LRUCache
+
+from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.core.messages import SAMPLE_RATE_HZ
-from spotter.recognition.examination import Examination, word_certainty
-from spotter.recognition.leads import Draft
-from spotter.recognition.one_ear import OneEar
-from spotter.recognition.rewriting import rewrites
+from spotter.recognition.drafting import Drafting
+from spotter.recognition.examination import WORTH_NAMING, Examination
+from spotter.recognition.leads import leads_in
+from spotter.recognition.rivals import Rivals
+from spotter.recognition.search import Search
 from spotter.recognition.transcripts import without_loops
-from spotter.recognition.two_ears import Found, TwoEars
 from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.checker import Checker, Rarity
-from spotter.speech.engines.base import Decoded, Dictation, Floats
+from spotter.speech.engines.base import Decoded, Dictation, Floats, Tokens
 from spotter.speech.gpu import on_chosen_device
 from spotter.speech.phones.head import PhoneHead, has_head
-from spotter.speech.prompts import Prompts, prompts_for, token_limit
+from spotter.speech.prompts import ENDING, plain_prompt, primed_prompt, suggested_words, token_limit
 from spotter.speech.store import ensure_model, verify_model
 from spotter.speech.whisper import Whisper, samples_of
+from spotter.text.words import split_words
 
-# How far below the word that was written a codeword's first token may be, in log-odds.
-_NEAR_START_PRIMED = 4.5
-_NEAR_START_PLAIN = 3.0
+_DEFERRED_S = 90.0  # of audio whose encoding is kept for its transcript, at 0.6 MB a second
+# On a wordless key-up the model writes "You" or the end of its prompt, and knows that it did.
+_NO_SPEECH = 0.5
+_STOCK_PHRASE_WORDS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class _Clip:
+    request: Request
+    samples: Floats
+    encoded: Any
+    search: Search | None  # None for a model with no second ear
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / SAMPLE_RATE_HZ
+
+    @property
+    def must_be_written(self) -> bool:
+        if self.search is None or not (self.request.is_early or self.request.may_defer):
+            return True
+        return self.search.has_sign
 
 
 class WhisperRecogniser:
@@ -33,130 +55,129 @@ class WhisperRecogniser:
         self._head = head
         self._whisper = whisper
         self._rarity = Rarity(whisper)
-        self._prompts = lru_cache(256)(partial(prompts_for, whisper))
+        self._plain = lru_cache(256)(partial(plain_prompt, whisper))
+        self._bare = whisper.tokens(f" {ENDING}")
+        self._primed = lru_cache(4096)(partial(primed_prompt, whisper))
+        self._deferred: LRUCache[bytes, _Clip] = LRUCache(_DEFERRED_S, lambda clip: clip.duration_s)
+
+    @cached_property
+    def _rivals(self) -> Rivals:
+        return Rivals(self._whisper.whole_words())
 
     def recognise(self, requests: Sequence[Request]) -> list[Hearing]:
-        clips = [samples_of(request.pcm) for request in requests]
-        alike: dict[Vocabulary, list[int]] = defaultdict(list)
-        for index, clip in enumerate(clips):
-            if clip.any():
-                alike[requests[index].vocabulary].append(index)
-        hearings: dict[int, Hearing] = {}
+        """Those whose transcript was put off are written together, since nobody waits for them."""
+        late = {at: each for at, each in enumerate(requests) if each.pcm in self._deferred}
+        others = [(at, each) for at, each in enumerate(requests) if at not in late]
         size = self._whisper.engine.clips_at_once
-        for vocabulary, indexes in alike.items():
-            for batch in (indexes[at : at + size] for at in range(0, len(indexes), size)):
-                if vocabulary.units:
-                    heard = [self._hear_units(clips[index], vocabulary) for index in batch]
-                elif head := self._head:
-                    heard = [self._with_two_ears(head, clips[at], requests[at]) for at in batch]
-                else:
-                    heard = self._with_one_ear([clips[index] for index in batch], vocabulary)
-                hearings.update(zip(batch, heard, strict=True))
-        return [
-            _with_best_scores(hearings.get(index, Hearing("")), request.vocabulary)
-            for index, request in enumerate(requests)
-        ]
+        hearings: dict[int, Hearing] = {}
+        for batch in (*(dict(others[at : at + size]) for at in range(0, len(others), size)), late):
+            hearings |= dict(zip(batch, self._hear([*batch.values()]), strict=True))
+        return [hearings[at] for at in range(len(requests))]
 
-    def _with_one_ear(self, clips: Sequence[Floats], vocabulary: Vocabulary) -> list[Hearing]:
-        engine, prompts = self._whisper.engine, self._prompts(vocabulary)
-        encoded = [engine.encode(clip) for clip in clips]
+    def _hear(self, requests: Sequence[Request]) -> Iterator[Hearing]:
+        clips = [*map(self._searched, requests)]
+        wanted = [clip for clip in clips if clip and clip.must_be_written]
+        drafts = iter(self._write(wanted))
+        for clip in clips:
+            if clip and clip.must_be_written:
+                yield self._examined(clip, next(drafts))
+            elif clip and not clip.request.is_early:
+                self._deferred[clip.request.pcm] = clip
+                yield Hearing("", is_deferred=True)
+            else:
+                yield Hearing("")
+
+    def _searched(self, request: Request) -> _Clip | None:
+        """None for digital silence."""
+        samples = samples_of(request.pcm)
+        if not samples.any():
+            return None
+        known = self._deferred.pop(request.pcm, None)
+        if known and known.request.vocabulary == request.vocabulary:
+            return replace(known, request=request)
+        encoded = self._whisper.engine.encode(samples)
+        head = self._head
+        search = Search(head.sounds(encoded.features), request.vocabulary) if head else None
+        return _Clip(request, samples, encoded, search)
+
+    def _write(self, clips: Sequence[_Clip], prompt: Tokens = ()) -> list[Decoded]:
+        """With the plain prompt, unless another is given."""
         dictations = [
-            Dictation(each, prompt, token_limit(_duration_s(clip)))
-            for clip, each in zip(clips, encoded, strict=True)
-            for prompt in (prompts.primed, prompts.plain)
+            Dictation(
+                clip.encoded,
+                prompt or self._plain(clip.request.vocabulary.unit_kinds),
+                token_limit(clip.duration_s),
+            )
+            for clip in clips
         ]
-        drafts = engine.decode(dictations, prompts.watched)
-        hearings = []
-        for clip, each, primed, plain in zip(
-            clips, encoded, drafts[::2], drafts[1::2], strict=True
-        ):
-            draft = self._with_near_starts(plain, prompts, _NEAR_START_PLAIN)
-            examination = self._examine(clip, each, draft, prompts)
-            hearings.append(self._one_ear(examination, each, primed, vocabulary).hearing())
-        return hearings
+        return self._whisper.engine.decode(dictations) if clips else []
 
-    def _one_ear(
-        self, plain: Examination, encoded: Any, primed: Decoded, vocabulary: Vocabulary
-    ) -> OneEar:
-        prompts = self._prompts(vocabulary)
-        draft = self._with_near_starts(primed, prompts, _NEAR_START_PRIMED)
-        checker = Checker(self._whisper, encoded, prompts.primed)
-        return OneEar(plain, draft, checker, vocabulary, prompts)
+    def _words_of(self, decoded: Decoded) -> str:
+        text = self._whisper.text(decoded.tokens).strip()
+        is_stock = len(split_words(without_loops(text))) <= _STOCK_PHRASE_WORDS
+        return "" if decoded.no_speech > _NO_SPEECH and is_stock else text
 
-    def _with_two_ears(self, head: PhoneHead, clip: Floats, request: Request) -> Hearing:
-        engine, vocabulary = self._whisper.engine, request.vocabulary
-        encoded, prompts = engine.encode(clip), self._prompts(vocabulary)
-        sounds = head.sounds(encoded.features)
-        found = Found(sounds, vocabulary)
-        if (request.is_early or request.may_defer) and not found.promising:
-            return Hearing("", is_deferred=not request.is_early)
-        (decoded,) = engine.decode(
-            [Dictation(encoded, prompts.plain, token_limit(_duration_s(clip)))], ()
+    def _write_part(self, clip: _Clip, start_s: float, end_s: float) -> str:
+        samples = clip.samples[round(start_s * SAMPLE_RATE_HZ) : round(end_s * SAMPLE_RATE_HZ)]
+        part = replace(clip, samples=samples, encoded=self._whisper.engine.encode(samples))
+        return self._words_of(*self._write([part]))
+
+    def _examined(self, clip: _Clip, decoded: Decoded) -> Hearing:
+        vocabulary, search = clip.request.vocabulary, clip.search
+        kinds, checker = vocabulary.unit_kinds, partial(Checker, self._whisper, clip.encoded)
+        drafting = Drafting(
+            search.sounds if search else None,
+            checker(()),
+            partial(self._write_part, clip),
+            suggested_words(kinds),
+            vocabulary,
         )
-        draft = self._draft(decoded)
-
-        @cache
-        def primed_with(phrase: str) -> Checker:
-            alone = Vocabulary((phrase,), (phrase,), vocabulary.unit_kinds)
-            return Checker(self._whisper, encoded, self._prompts(alone).primed)
-
-        plain = self._examine(clip, encoded, draft, prompts)
-
-        def second_draft() -> OneEar:
-            dictation = Dictation(encoded, prompts.primed, token_limit(_duration_s(clip)))
-            (primed,) = engine.decode([dictation], prompts.watched)
-            return self._one_ear(plain, encoded, primed, vocabulary)
-
-        second = None if request.is_early else second_draft  # a later window covers a look again
-        return TwoEars(plain, primed_with, second, sounds, found, vocabulary, prompts).hearing()
-
-    def _examine(self, clip: Floats, encoded: Any, draft: Draft, prompts: Prompts) -> Examination:
-        on_noise = partial(self._rarity.on_noise, prompt=prompts.plain)
-        checker = Checker(self._whisper, encoded, prompts.plain)
-        return Examination(draft, checker, _duration_s(clip), on_noise)
-
-    def _draft(self, decoded: Decoded) -> Draft:
-        whole = self._whisper.text(decoded.tokens).strip()
-        text, mean = without_loops(whole), round(decoded.log_probability, 3)
-        return Draft(text, decoded.no_speech, (), mean, whole if text and text != whole else "")
-
-    def _with_near_starts(self, decoded: Decoded, prompts: Prompts, margin: float) -> Draft:
-        near = sorted(
-            (float(shortfall), step, phrase)
-            for step, shortfalls in enumerate(decoded.shortfalls)
-            for (phrase, _), shortfall in zip(prompts.first_tokens, shortfalls, strict=True)
-            if shortfall <= margin
+        uncut = self._words_of(decoded)
+        draft = without_loops(uncut)
+        text = drafting.without_leaks(drafting.completed(draft))
+        examination = Examination(
+            text,
+            clip.duration_s,
+            checker(self._plain(kinds)),
+            cache(lambda form: checker(self._primed((form,), kinds))),
+            lambda *times_s: Checker(self._whisper, clip.encoded.part(*times_s), self._bare),
+            partial(self._rarity.on_noise, prompt=self._plain(kinds)),
+            lambda form: self._rivals.of(form),
+            search,
+            drafting.without_leaks,
         )
-        text_of = self._whisper.text
-        starts = dict.fromkeys((p, text_of(decoded.tokens[:at]).strip()) for _, at, p in near)
-        return replace(self._draft(decoded), near_starts=tuple(starts))
-
-    def _hear_units(self, clip: Floats, vocabulary: Vocabulary) -> Hearing:
-        prompts, encoded = self._prompts(vocabulary), self._whisper.engine.encode(clip)
-        checkers = [Checker(self._whisper, encoded, p) for p in (prompts.primed, prompts.plain)]
-        text = without_loops(checkers[0].finish([""], token_limit(_duration_s(clip)))[0])
-        hearing = Hearing(text, certainty=word_certainty([text], checkers))
-        if self._head is None or vocabulary.doubt is None:
-            return hearing
-        sounds = self._head.sounds(encoded.features)
-        found = rewrites(vocabulary.doubt, sounds, checkers, vocabulary.pronunciations)
-        return replace(hearing, rewrites=found)
-
-
-def _with_best_scores(hearing: Hearing, vocabulary: Vocabulary) -> Hearing:
-    scores = dict.fromkeys(vocabulary.phrases, 0.0)
-    for each in hearing.evidence:
-        scores[each.phrase] = max(scores[each.phrase], each.score)
-    return replace(hearing, best_scores=tuple(scores.items()))
-
-
-def _duration_s(clip: Floats) -> float:
-    return len(clip) / SAMPLE_RATE_HZ
+        primed = ""
+        if search is None:
+            primed = self._words_of(*self._write([clip], self._primed(vocabulary.primed, kinds)))
+        leads = leads_in(text, drafting.timed(text), search, without_loops(primed), vocabulary)
+        evidence = [
+            each
+            for lead in leads
+            for each in examination.evidence(lead, vocabulary.forms[lead.form])
+        ]
+        first = search.scores if search else {}
+        scores = {phrase: round(first.get(phrase, 0.0), 4) for phrase in vocabulary.phrases}
+        scores |= {each.phrase: each.score for each in sorted(evidence, key=lambda e: e.score)}
+        best = max(evidence, key=lambda each: each.score, default=None)
+        return Hearing(
+            text,
+            tuple(evidence),
+            (text,) if evidence else (),
+            certainty=examination.certainty(best) if best and best.score >= WORTH_NAMING else (),
+            log_probability=round(decoded.log_probability, 3),
+            best_scores=tuple(scores.items()),
+            uncut_text=uncut if draft and draft != uncut else "",
+            sounds=search.sounds.frames if search else b"",
+        )
 
 
 def load_recogniser(model: str, settings: RecogniserSettings) -> Recogniser:
     folder = ensure_model(model)
-    verify_model(folder)
     settings = on_chosen_device(folder, settings)
-    whisper = Whisper(folder, settings.device, settings.compute_type, settings.threads or 0)
+    with ThreadPoolExecutor(1) as beside:
+        verified = beside.submit(verify_model, folder)
+        try:
+            whisper = Whisper(folder, settings.device, settings.compute_type, settings.threads or 0)
+        finally:
+            verified.result()  # a damaged file is the better explanation of any failure
     return WhisperRecogniser(whisper, PhoneHead() if has_head(folder, settings) else None)

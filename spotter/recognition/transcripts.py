@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from spotter.text.matching import find_matches
 from spotter.text.words import split_words
 
+GAP_MARK = "..."  # stands for speech that was not understood
 # The most times that a person would say the same words, and the times that a loop of them is kept.
 _SHORT_REPEATS = (3, 3)  # "Mayday, mayday, mayday"
 _LONG_REPEATS = (2, 1)
@@ -32,12 +32,7 @@ def without_loops(text: str) -> str:
     return text if words else ""
 
 
-def without_phrases(text: str, phrases: Sequence[str]) -> str:
-    """The text with "..." wherever it held one of the phrases."""
-    return without_spans(text, [match.span for match in find_matches(text, phrases, 1.0)])
-
-
 def without_spans(text: str, spans: Sequence[tuple[int, int]]) -> str:
     for start, end in sorted(spans, reverse=True):
-        text = text[:start] + "..." + text[end:].lstrip(".,")
+        text = text[:start] + GAP_MARK + text[end:].lstrip(".,")
     return re.sub(r"\.\.\.(\s*\.\.\.)+", "...", text) if split_words(text) else ""

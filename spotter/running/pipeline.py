@@ -3,7 +3,6 @@
     audio -> FrontEnd -> Segment -> request_for -> Request -> Recogniser -> Hearing
           -> decide -> Heard (findings) -> incidents
 
-A Heard may hold a `second_listen`, which then takes the same steps from `request_for` on.
 `channels.py` takes the steps on the loop, for files and for live audio alike.
 """
 
@@ -19,7 +18,6 @@ from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.places.follower import Follower
 from spotter.spotting.rules import Rules
-from spotter.spotting.second_listen import SecondListen
 
 Item = Segment | Signal
 
@@ -57,16 +55,12 @@ def needs_model(item: Item) -> TypeGuard[Segment]:
 
 
 def request_for(spotter: ChannelSpotter, segment: Segment) -> Request:
-    if isinstance(segment, SecondListen):
-        return Request(segment.pcm, segment.vocabulary)
     return Request(segment.pcm, spotter.vocabulary_for(segment), segment.stage == "early")
 
 
 def decide(spotter: ChannelSpotter, item: Item, hearing: Hearing | None) -> Heard:
     if isinstance(item, Signal):
         return spotter.signal(item)
-    if isinstance(item, SecondListen):
-        return item.decide(spotter.rules, hearing or Hearing(""))
     return spotter.hear(item, hearing or Hearing(""))
 
 

@@ -1,6 +1,6 @@
 """Asks one clip's audio how likely a reading of it is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -40,30 +40,16 @@ class Checker:
         self.read([reading])
         return self._scored[reading].log_probs[self._rows(reading, span or (0, len(reading)))]
 
-    def log_probs_around(self, reading: str, span: Span) -> NDArray[np.float64]:
-        return np.delete(self.log_probs(reading), self._rows(reading, span))
-
-    def log_prob_after(self, reading: str, span: Span) -> float:
-        """Of the next token; 0 if there is none."""
-        return float(self.log_probs(reading)[self._rows(reading, span).stop :][:1].sum())
-
     def start_s(self, reading: str, span: Span) -> float:
         self.read([reading])
         return float(self._scored[reading].starts_s[self._rows(reading, span).start])
 
-    def finish(self, beginnings: Sequence[str], max_tokens: int) -> list[str]:
-        """Each text, and what the model would write after it."""
-        begun = [self._tokens(text)[: self._room - 1] for text in beginnings]
-        limit = min(max_tokens, self._room)
-        dictations = [
-            Dictation(self._encoded, self._prompt, max(limit - len(each), 1), each)
-            for each in begun
-        ]
-        rests = self._whisper.engine.decode(dictations, ()) if dictations else []
-        return [
-            text + self._whisper.text(rest.tokens)
-            for text, rest in zip(beginnings, rests, strict=True)
-        ]
+    def finish(self, beginning: str, max_tokens: int) -> str:
+        """The text, and what the model would write after it."""
+        begun = self._tokens(beginning)[: self._room - 1]
+        limit = max(min(max_tokens, self._room) - len(begun), 1)
+        dictation = Dictation(self._encoded, self._prompt, limit, begun)
+        return beginning + self._whisper.text(self._whisper.engine.decode([dictation])[0].tokens)
 
     def _tokens(self, text: str) -> Tokens:
         return self._whisper.tokens(f" {text}".rstrip())[: self._room]

@@ -50,12 +50,6 @@ def on_chosen_device(folder: Path, settings: RecogniserSettings) -> RecogniserSe
     return settings.model_copy(update=chosen)
 
 
-def choose_device(folder: Path, device: str, compute_type: str) -> tuple[str, str]:
-    given = RecogniserSettings.model_validate({"device": device, "compute_type": compute_type})
-    chosen = on_chosen_device(folder, given)
-    return chosen.device, chosen.compute_type
-
-
 @functools.cache
 def card_problem(folder: Path, compute_type: str) -> str | None:
     """What to tell the user if the model fails on the card. It is logged the first time."""
@@ -96,7 +90,7 @@ def _try_one_clip(folder: str, device: str, compute_type: str) -> None:
     try:
         engine = Whisper(Path(folder), device, compute_type).engine
         encoded = engine.encode(samples_of(b"".join(decode_file(REFERENCE_CLIP))))
-        engine.decode([Dictation(encoded, (), _TRIAL_TOKENS)], ())
+        engine.decode([Dictation(encoded, (), _TRIAL_TOKENS)])
     except Exception as error:
         sys.exit(str(error.__context__ or error))  # the library's words, without our advice
 

@@ -1,11 +1,11 @@
 """What the model is told before it listens."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import lru_cache
 
-from spotter.core.hearing import Vocabulary
 from spotter.speech.engines.base import Tokens
 from spotter.speech.whisper import Whisper
+from spotter.text.words import split_words
 
 _MAX_PROMPT_TOKENS = 220  # Whisper keeps half of its 448 positions for the transcript
 # Made-up call signs teach the model how they are written. The two prompts use different
@@ -18,53 +18,37 @@ _PLAIN_FRAMES = ("Dispatch from {}.", "{} to Command.", "{},", "{},", "{},")
 ENDING = "Go ahead."
 
 
-@dataclass(frozen=True, slots=True)
-class Prompts:
-    primed: Tokens  # suggests the codewords, and the units if the vocabulary lists any
-    plain: Tokens  # sets the scene only
-    primed_examples: tuple[str, ...]
-    plain_examples: tuple[str, ...]
-    first_tokens: tuple[tuple[str, int], ...]  # how each primed phrase can begin
-    scenes: str  # the words of both, but for the codewords and units
-
-    @property
-    def watched(self) -> Tokens:
-        return tuple(token for _, token in self.first_tokens)
+def plain_prompt(whisper: Whisper, unit_kinds: Sequence[str]) -> Tokens:
+    """It only sets the scene."""
+    return whisper.tokens(_plain_scene(unit_kinds))[-_MAX_PROMPT_TOKENS:]
 
 
-def prompts_for(whisper: Whisper, vocabulary: Vocabulary) -> Prompts:
-    primed_examples, plain_examples = (
-        tuple(f"{kind} {n}" for kind, n in zip(vocabulary.unit_kinds, numbers, strict=False))
-        for numbers in (_PRIMED_NUMBERS, _PLAIN_NUMBERS)
-    )
-    primed_examples = () if vocabulary.units else primed_examples
-    scene = whisper.tokens(f" {', '.join(('Dispatch', *primed_examples))}. {ENDING}")
-    codewords = _listed(whisper, vocabulary.primed, _MAX_PROMPT_TOKENS - len(scene))
-    units = _listed(whisper, vocabulary.units, _MAX_PROMPT_TOKENS - len(scene + codewords))
-    plain = " ".join([*map(str.format, _PLAIN_FRAMES, plain_examples), ENDING.lower()])
-    first_tokens = dict.fromkeys(
-        (phrase, whisper.tokens(f" {form}")[0])
-        for phrase in vocabulary.primed
-        for form in (phrase, phrase.lower(), phrase.capitalize())
-    )
-    return Prompts(
-        units + codewords + scene,
-        whisper.tokens(f" {plain}")[-_MAX_PROMPT_TOKENS:],
-        primed_examples,
-        plain_examples,
-        tuple(first_tokens),
-        f"{whisper.text(scene)} {plain}",
-    )
-
-
-def _listed(whisper: Whisper, phrases: Sequence[str], room: int) -> Tokens:
+def primed_prompt(whisper: Whisper, phrases: Sequence[str], unit_kinds: Sequence[str]) -> Tokens:
+    """It suggests as many of the phrases as there is room for."""
     listed: Tokens = ()
+    scene = whisper.tokens(_primed_scene(unit_kinds))
     for phrase in phrases:
-        if len(longer := listed + whisper.tokens(f" {phrase},")) <= room:
+        if len(longer := listed + whisper.tokens(f" {phrase},")) + len(scene) <= _MAX_PROMPT_TOKENS:
             listed = longer
-    return listed
+    return listed + scene
+
+
+@lru_cache(maxsize=256)
+def suggested_words(unit_kinds: tuple[str, ...]) -> frozenset[str]:
+    scenes = _plain_scene(unit_kinds) + _primed_scene(unit_kinds)
+    return frozenset(word.text for word in split_words(scenes))
 
 
 def token_limit(duration_s: float) -> int:
     """Room for fast speech, and a bound on what a loop can cost."""
     return int(8 + 6 * duration_s)
+
+
+def _plain_scene(unit_kinds: Sequence[str]) -> str:
+    examples = map("{} {}".format, unit_kinds, _PLAIN_NUMBERS)
+    return " ".join(["", *map(str.format, _PLAIN_FRAMES, examples), ENDING.lower()])
+
+
+def _primed_scene(unit_kinds: Sequence[str]) -> str:
+    examples = map("{} {}".format, unit_kinds, _PRIMED_NUMBERS)
+    return f" {', '.join(('Dispatch', *examples))}. {ENDING}"

@@ -1,5 +1,6 @@
 """A Whisper model, called directly: encode once, then decode and score at will."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,11 @@ class Whisper:
         """The tokens of `text`, which should start with a space as Whisper's own does."""
         plain = text.replace("<|", "< |")  # heard or configured text is never a control token
         return tuple(self._tokenizer.encode(plain, add_special_tokens=False).ids)
+
+    def whole_words(self) -> list[str]:
+        """Those that are common enough to be one token, the commonest first."""
+        texts = self._tokenizer.decode_batch([[each] for each in range(self._controls.end)])
+        return [each[1:] for each in texts if re.fullmatch(" [A-Za-z][a-z]{2,}", each)]
 
     def text(self, tokens: Tokens) -> str:
         return str(self._tokenizer.decode([each for each in tokens if each < self._controls.end]))

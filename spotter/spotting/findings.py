@@ -1,8 +1,10 @@
 """Writes out a finding, from a verdict on speech or from a radio's signal."""
 
 import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
 
-from spotter.core.hearing import BORNE_OUT, Hearing
+from spotter.core.hearing import Hearing
 from spotter.core.messages import Finding, PassedOver, Segment, Signal, Speaker, Transmission
 from spotter.spotting.judge import Verdict
 from spotter.spotting.rules import Rules
@@ -17,9 +19,9 @@ _SIGNAL_CODEWORDS = {"emergency-button": "emergency-button", "hi-lo-tones": "aba
 def of_verdict(
     finding_id: str, verdict: Verdict, segment: Segment, hearing: Hearing, before: Finding | None
 ) -> Finding:
-    """With no unit yet. `before` is the same finding, as an earlier window left it."""
+    """With no unit yet. `hearing` is `as_recorded`; `before` is as an earlier window left it."""
     codeword, first = verdict.codeword, before or segment
-    utterance, span = _utterance(verdict, hearing)
+    utterance, span, rule = _wording(verdict, hearing.text)
     return Finding(
         finding_id,
         verdict.tier,
@@ -34,8 +36,8 @@ def of_verdict(
         start_s=min(first.start_s, segment.start_s),
         end_s=segment.end_s,
         started_at_s=min(first.started_at_s, segment.started_at_s),
-        heard=unprompted_text(hearing),
-        rule=verdict.rule,
+        heard=hearing.other_texts[0],
+        rule=rule,
         measures=verdict.evidence.measures,
     )
 
@@ -71,19 +73,26 @@ def of_loop(said: Transmission, hearing: Hearing) -> PassedOver:
     return PassedOver("loop", reason, *place, hearing.uncut_text, said.id)
 
 
-def unprompted_text(hearing: Hearing) -> str:
-    return hearing.other_texts[0] if hearing.other_texts else hearing.text
+def as_recorded(hearing: Hearing, verdicts: Sequence[Verdict]) -> Hearing:
+    """A codeword is written into the transcript only if it was raised, with the plain one kept."""
+    own = {each.reading for each in hearing.evidence}
+    raised = (v.evidence.reading for v in verdicts if _is_raised(v) and v.evidence.reading in own)
+    return replace(hearing, text=next(raised, hearing.text), other_texts=(hearing.text,))
 
 
 def short_id(*parts: object) -> str:
     return hashlib.blake2s(repr(parts).encode(), digest_size=6).hexdigest()
 
 
-def _utterance(verdict: Verdict, hearing: Hearing) -> tuple[str, Span | None]:
-    """A codeword that the audio did not bear out is not put into the speaker's mouth."""
+def _is_raised(verdict: Verdict) -> bool:
+    return verdict.tier in ("alert", "notice")
+
+
+def _wording(verdict: Verdict, text: str) -> tuple[str, Span | None, str]:
+    """The utterance, its span and the rule. A mere suspicion is not put in the speaker's mouth."""
     evidence = verdict.evidence
-    is_borne_out = evidence.score >= BORNE_OUT and evidence.reading == hearing.text
-    if is_borne_out or verdict.tier in ("alert", "notice"):
-        return evidence.reading, evidence.span
-    nearest = find_matches(hearing.text, [evidence.phrase], 0.5)
-    return hearing.text, nearest[0].span if nearest else None
+    if _is_raised(verdict) or evidence.reading == text:
+        return evidence.reading, evidence.span, verdict.rule
+    nearest = find_matches(text, [evidence.phrase], 0.5)
+    rule = f'{verdict.rule} It could also be heard as "{evidence.reading}"'
+    return text, nearest[0].span if nearest else None, rule

@@ -5,12 +5,10 @@ They are compared in Unix time, since each recording's `start_s` begins again fr
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import takewhile
 
 from spotter.core.messages import Finding, Segment, Speaker
 from spotter.spotting.rules import Rules
-from spotter.spotting.stitching import tail_of
 from spotter.spotting.tracking import TrackedFinding, TrackedTransmission
 from spotter.spotting.units.attribution import attribute, different_radios
 from spotter.spotting.units.naming import Naming
@@ -24,20 +22,10 @@ _CALL_SIGN_WORDS = 4
 _EXCHANGE_S = 20.0  # a unit that spoke this recently may be the one speaking now
 
 
-@dataclass(frozen=True, slots=True)
-class LeadIn:
-    """What was said so shortly before a window that a codeword could have begun in it."""
-
-    transmission: TrackedTransmission
-    text: str
-    pcm: bytes
-
-
 class RecentTraffic:
     def __init__(self) -> None:
         self.buttons_at_s: deque[float] = deque(maxlen=50)  # they arrive ahead of the speech
         self._transmissions: deque[TrackedTransmission] = deque(maxlen=_MOST_KEPT)
-        self._tail = b""  # of the last window with words in it
         self.current = TrackedTransmission("", 0.0, 0.0)
 
     def track(self, segment: Segment) -> TrackedTransmission:
@@ -58,10 +46,8 @@ class RecentTraffic:
             -_OPEN_MIC_S <= at - segment.started_at_s <= length_s for at in self.buttons_at_s
         )
 
-    def keep_end_of(self, segment: Segment) -> None:
-        self._tail = tail_of(segment)
-
-    def lead_in(self, segment: Segment) -> LeadIn | None:
+    def lead_in(self, segment: Segment) -> TrackedTransmission | None:
+        """What was said so shortly before a window that a codeword could have begun in it."""
         earlier = next((each for each in (self.current, *self._before()) if each.text), None)
         if (
             earlier is None
@@ -70,7 +56,7 @@ class RecentTraffic:
             or different_radios(earlier.radio, self.current.radio)
         ):
             return None
-        return LeadIn(earlier, earlier.text, self._tail)
+        return earlier
 
     def choose_units(
         self, rules: Rules, transmission: TrackedTransmission, findings: Sequence[TrackedFinding]

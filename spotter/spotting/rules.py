@@ -1,8 +1,8 @@
 """Everything that decides what one source's words mean."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
 
 from spotter.core.hearing import Vocabulary
 from spotter.core.messages import Speaker
@@ -12,7 +12,7 @@ from spotter.settings.roster import Roster
 from spotter.settings.word_lists import call_sign_words
 from spotter.spotting.units.call_signs import CallSigns
 
-_UNITS_SUGGESTED = 40  # about as many as a prompt holds
+_MOST_KINDS_SEARCHED = 8
 
 
 class Rules:
@@ -67,16 +67,20 @@ class Rules:
             primed=tuple(dict.fromkeys(primed)),
             unit_kinds=call_sign_words().common_kinds,
             pronunciations=self._pronunciations,
+            longer_forms=self._with_call_signs(alarms),
         )
 
-    def naming_vocabulary(self, phrases: tuple[str, ...], texts: Sequence[str]) -> Vocabulary:
-        """For asking which unit said `phrases`, in a clip that was heard as `texts`.
-
-        With no roster the kinds alone are suggested, so that no example's number can mislead.
-        """
-        units = self.call_signs.likeliest_units(texts, _UNITS_SUGGESTED)
-        suggested = units or self.vocabulary.unit_kinds
-        return replace(self.vocabulary, phrases=phrases, primed=phrases, units=suggested)
+    def _with_call_signs(self, alarms: Sequence[Codeword]) -> tuple[tuple[str, str], ...]:
+        """A covert word is short, but chance seldom meets it before a kind of unit."""
+        on_roster = Counter(unit.split()[0] for unit in self.roster.units if " " in unit)
+        own = [kind for kind, _ in on_roster.most_common(_MOST_KINDS_SEARCHED) if kind.isalpha()]
+        return tuple(
+            (f"{phrase} {kind}", phrase)
+            for codeword in alarms
+            for phrase in codeword.phrases
+            if codeword.kind != "open" and phrase.isalpha()
+            for kind in dict.fromkeys([*call_sign_words().common_kinds, *own])
+        )
 
     def agency_kinds(self, codeword_ids: Sequence[str]) -> set[str]:
         """The kinds of unit that the profile vouches for. Of several, a codeword may say which."""

@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 
-from spotter.core.hearing import Evidence
-from spotter.core.messages import BYTES_PER_SECOND, Segment
+from spotter.core.hearing import Evidence, Hearing, Vocabulary
+from spotter.recognition.leads import lead_at
+from spotter.recognition.score import shown
+from spotter.recognition.search import Search
+from spotter.recognition.timed import timed_words
+from spotter.speech.phones.sounds import Sounds
 from spotter.spotting.written import written_evidence
 from spotter.text.phonetics import sound_likeness, sound_of_words
 from spotter.text.words import Word, split_words
@@ -15,8 +19,6 @@ _LEAD_IN_WORDS = 25
 _SPLIT_DOUBT = 0.9  # the halves may be from two speakers, and no model heard them together
 _LEAST_SPLIT_SCORE = 0.7
 _HALF_LIKENESS = 0.8
-_SIDE_BYTES = 4 * BYTES_PER_SECOND  # of each keying that is heard across a join
-_EDGE_BYTES = BYTES_PER_SECOND // 5  # padding that is cut from each side of it
 
 
 def join_overlapping(earlier: str, later: str, audio_overlaps: bool) -> str:
@@ -44,7 +46,30 @@ def across_the_join(earlier: str, later: str, phrases: Sequence[str]) -> list[Ev
     ]
 
 
-def maybe_split(earlier: str, later: str, phrases: Sequence[str]) -> tuple[str, ...]:
+def heard_across_the_join(
+    earlier: Hearing, later: Hearing, vocabulary: Vocabulary
+) -> list[Evidence]:
+    """Where a transcript has half of a phrase at the join, the second ear looks for the whole."""
+    phrases = _maybe_split(earlier.text, later.text, vocabulary.primed)
+    if not (phrases and earlier.sounds and later.sounds):
+        return []
+    tail, head = Sounds(earlier.sounds).trimmed(), Sounds(later.sounds).trimmed()
+    sounds, text = Sounds(tail.frames + head.frames), f"{earlier.text.rstrip('.')} {later.text}"
+    search = Search(sounds, Vocabulary(phrases, pronunciations=vocabulary.pronunciations))
+    words, found = timed_words(text, sounds, vocabulary.pronunciations), []
+    for phrase, place in search.places.items():
+        if place.start_s < tail.duration_s < place.end_s:
+            lead = lead_at(phrase, place, text, words)
+            span = len(lead.before), len(lead.before + lead.written)
+            reading, measures = (
+                lead.before + lead.written + lead.after,
+                shown(search.measures(place)),
+            )
+            found.append(Evidence(phrase, reading, span, 0.0, search.scores[phrase], measures))
+    return found
+
+
+def _maybe_split(earlier: str, later: str, phrases: Sequence[str]) -> tuple[str, ...]:
     """The phrases whose first word ends `earlier`, or whose last word opens `later`."""
     tail, head = split_words(earlier), split_words(later)
 
@@ -59,22 +84,3 @@ def maybe_split(earlier: str, later: str, phrases: Sequence[str]) -> tuple[str, 
         )
 
     return tuple(filter(fits, phrases))
-
-
-def tail_of(segment: Segment) -> bytes:
-    return segment.pcm[-_SIDE_BYTES:-_EDGE_BYTES]
-
-
-def joined(tail: bytes, later: Segment) -> Segment:
-    """On the later one's time line, so that playback runs on into the rest of it."""
-    pcm = tail + later.pcm[_EDGE_BYTES:_SIDE_BYTES]
-    lead_s = (len(tail) - _EDGE_BYTES) / BYTES_PER_SECOND
-    start_s = round(later.start_s - lead_s, 3)
-    return replace(
-        later,
-        start_s=start_s,
-        end_s=round(start_s + len(pcm) / BYTES_PER_SECOND, 3),
-        started_at_s=later.started_at_s - lead_s,
-        pcm=pcm,
-        stage="again",
-    )

@@ -54,7 +54,8 @@ class TrackedTransmission:
     start_s: float
     started_at_s: float  # Unix time
     end_s: float = 0.0  # of the last window that was not an early look
-    windows: list[tuple[float, float, str]] = field(default_factory=list)  # start, end and words
+    windows: dict[tuple[float, float], str] = field(default_factory=dict)  # by start and end
+    ending: Hearing | None = None  # of the last window, for a codeword that the next may finish
     naming: Naming = field(default_factory=Naming)
     radio: Speaker | None = None
     latest: dict[str, TrackedFinding] = field(default_factory=dict)  # for each codeword
@@ -66,7 +67,7 @@ class TrackedTransmission:
     @property
     def text(self) -> str:
         text, end_s = "", 0.0
-        for start_s, stop_s, words in self.windows:
+        for (start_s, stop_s), words in self.windows.items():
             text, end_s = join_overlapping(text, words, start_s < end_s), stop_s
         return text[-_MAX_UTTERANCE_CHARACTERS:]
 
@@ -93,12 +94,13 @@ class TrackedTransmission:
         codewords: Sequence[Codeword],
     ) -> list[TrackedFinding]:
         """Returns the findings that it may have changed. Their units are still to be chosen."""
-        recorded = self.record(segment, hearing, verdicts, naming)
+        recorded = self._record_strongest(segment, hearing, verdicts, naming)
         if segment.stage == "early":
             return recorded
-        window = segment.start_s, segment.end_s, hearing.text
-        self.windows = sorted([*self.windows, window])[-_MOST_WINDOWS:]  # one may be written late
-        self.end_s = max(self.end_s, segment.end_s)
+        self.windows[segment.start_s, segment.end_s] = hearing.text
+        self.windows = dict(sorted(self.windows.items())[-_MOST_WINDOWS:])  # one may come late
+        if segment.end_s >= self.end_s:
+            self.end_s, self.ending = segment.end_s, Hearing(hearing.text, sounds=hearing.sounds)
         if not self.naming.unit and hearing.text:
             self.naming = naming
         still_open = [
@@ -110,7 +112,7 @@ class TrackedTransmission:
             self._complete(tracked, segment, codewords)
         return still_open
 
-    def record(
+    def _record_strongest(
         self, segment: Segment, hearing: Hearing, verdicts: Sequence[Verdict], naming: Naming
     ) -> list[TrackedFinding]:
         """The strongest use of each codeword counts, so an innocent one never hides a call."""

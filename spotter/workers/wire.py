@@ -20,7 +20,6 @@ MAX_BODY_BYTES = 2 * 1024 * 1024
 MAX_CLIP_S = 30
 MAX_PHRASES = 2000
 MAX_PHRASE_CHARACTERS = 200
-MAX_TEXT_CHARACTERS = 5000
 
 
 class _Message(BaseModel):
@@ -99,11 +98,7 @@ def past_limit(request: Request) -> str | None:
     if len(request.pcm) > MAX_CLIP_S * BYTES_PER_SECOND:
         return f"the clip is longer than {MAX_CLIP_S} s"
     vocabulary = request.vocabulary
-    listed = [vocabulary.phrases, vocabulary.primed, vocabulary.unit_kinds, vocabulary.units]
-    if doubt := vocabulary.doubt:
-        if len(doubt.text) > MAX_TEXT_CHARACTERS:
-            return f"a transcript is longer than {MAX_TEXT_CHARACTERS} characters"
-        listed.append(tuple(unit for unit, _ in doubt.options))
+    listed = [[*vocabulary.forms], vocabulary.phrases, vocabulary.primed, vocabulary.unit_kinds]
     sounded = [text for word, ways in vocabulary.pronunciations for text in (word, *ways)]
     for phrases, most in (
         *((each, MAX_PHRASES) for each in listed),

@@ -17,7 +17,7 @@ from spotter.cluster.batches import BatchRunner
 from spotter.cluster.endpoint import Endpoint
 from spotter.cluster.site_tokens import VARIABLE, load_tokens
 from spotter.core.errors import UsageError
-from spotter.core.hearing import Doubt, Evidence, Hearing, Request, Vocabulary
+from spotter.core.hearing import Evidence, Hearing, Request, Vocabulary
 from spotter.core.loop import Loop
 from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.running.model_setup import open_workers
@@ -41,7 +41,7 @@ IDENTITY = wire.RecogniserIdentity(
 CLIP = Request(bytes(range(256)), Vocabulary(("utah", "código rojo"), ("utah",), ("Engine",)))
 TRIAL = Request(bytes(2), Vocabulary(()))
 EVIDENCE = Evidence("utah", "Utah", (0, 4), 0.1, 1 / 3, (("margin", float("-inf")),))
-REMOTE, LOCAL = Hearing("remote", (EVIDENCE,), ("other",)), Hearing("local")
+REMOTE, LOCAL = Hearing("remote", (EVIDENCE,), ("other",), sounds=b"\0\xff"), Hearing("local")
 
 
 class Replica:
@@ -143,7 +143,7 @@ def test_the_same_model_under_another_name_is_no_mismatch(replica):
         (Request(bytes(3), CLIP.vocabulary), "whole 16-bit"),
         (Request(bytes(2), Vocabulary(("a",) * 2001)), "more than 2000 phrases"),
         (Request(bytes(2), Vocabulary((), ("a" * 201,))), "longer than 200 characters"),
-        (Request(bytes(2), Vocabulary((), doubt=Doubt("a" * 5001, (0, 1), ()))), "5000 characters"),
+        (Request(bytes(2), Vocabulary((), longer_forms=(("a" * 201, "a"),))), "200 char"),
     ],
 )
 def test_limits_are_named(replica, clip, named):

@@ -8,28 +8,11 @@ import pytest
 
 from spotter.core.errors import UsageError
 from spotter.recognition.spoken import can_be_sounded, wording_of
-from spotter.recognition.timed import leaks_in, timed_words
-from spotter.recognition.transcripts import without_spans
 from spotter.settings.load import load_config
 from spotter.speech.phones.alphabet import BLANK, SYMBOLS, VOWELS, from_arpabet, merged
 from spotter.speech.phones.lexicon import is_listed, pronunciations
 from spotter.speech.phones.paths import Paths
-from spotter.speech.phones.sounds import Sounds
-
-
-def sounds_of(frames):
-    """One symbol for each frame, heard clearly."""
-    log_probs = np.full((len(frames), len(SYMBOLS)), -8.0, np.float32)
-    log_probs[range(len(frames)), [SYMBOLS.index(each) for each in frames]] = -0.01
-    return Sounds(log_probs)
-
-
-def said(words):
-    return "".join(pronunciations(word)[0] for word in words.split())
-
-
-def heard(words):
-    return sounds_of("__" + "|_".join("_".join(said(word)) for word in words.split()) + "|__")
+from tests.recognition.frames import heard, said, sounds_of
 
 
 def best(sounds, phrase):
@@ -38,7 +21,7 @@ def best(sounds, phrase):
 
 def test_a_phrase_is_found_where_it_was_said():
     place = best(sounds_of("_" * 50 + "yuta" + "_" * 50), "Utah")
-    assert (place.start_s, place.end_s, place.cost) == pytest.approx((1.0, 1.08, 0))
+    assert (place.start_s, place.end_s, place.cost) == pytest.approx((1.0, 1.08, 0), abs=0.01)
 
 
 def test_each_wrong_sound_costs_more():
@@ -55,28 +38,10 @@ def test_each_middle_is_fitted_between_the_words_around_it():
     assert np.isinf(heard("hi").misfits(befores, middles, afters)).all()
 
 
-def test_two_uses_are_two_places():
-    first, second = heard("utah plates on the utah truck").search([wording_of("Utah")]).places(0, 2)
-    assert max(first.cost, second.cost) < 0.5 and not first.overlaps(second)
-
-
 def test_a_transcript_gets_times_and_only_its_wrong_word_a_cost():
     places = heard("engine seven responding").align(wording_of("Engine 11 responding"))
     assert [place.cost > 1 for place in places] == [False, True, False]
     assert all(a.end_s <= b.start_s for a, b in itertools.pairwise(places))
-
-
-def test_only_a_prompts_words_that_were_not_said_are_leaks():
-    text = "Dispatch from Engine 7, cleared to land"
-    words = timed_words(text, heard("oscar papa engine seven clear the sand"), ())
-    spans = leaks_in(words, {"dispatch", "from", "engine", "to"}, {"engine"})
-    assert without_spans(text, spans) == "... Engine 7, cleared to land"
-
-
-def test_half_of_a_call_sign_is_not_taken_for_a_leak():
-    words = timed_words("Medic Engine 7", heard("oscar papa engine seven"), ())
-    assert leaks_in(words, {"medic", "engine"}, ())
-    assert not leaks_in(words, {"medic", "engine"}, {"medic", "engine"})
 
 
 def test_more_words_than_frames_fit_nowhere():

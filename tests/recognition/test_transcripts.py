@@ -1,9 +1,6 @@
-from dataclasses import replace
-
 import pytest
 
-from spotter.recognition.score import Measures, one_ear_score
-from spotter.recognition.transcripts import without_loops, without_phrases
+from spotter.recognition.transcripts import without_loops, without_spans
 
 
 @pytest.mark.parametrize(
@@ -27,37 +24,8 @@ def test_loops_are_cut_and_real_repeats_kept(text, shown):
     assert without_loops(text) == shown
 
 
-def test_words_from_the_prompt_are_replaced_by_a_gap():
-    assert without_phrases("Medic 4, Signal 1, Utah, okay", ["Utah", "Signal 1"]) == (
-        "Medic 4, ... okay"
+def test_words_that_are_taken_out_leave_one_gap():
+    assert (
+        without_spans("Medic 4, Signal 1, Utah, okay", [(9, 17), (19, 23)]) == "Medic 4, ... okay"
     )
-    assert without_phrases("Utah.", ["Utah"]) == ""
-
-
-CLEAR = Measures(
-    likeness=1,
-    token_count=2,
-    duration_s=4,
-    primed=-0.1,
-    log_probability=-2,
-    first_token=-1,
-    next_token=-0.3,
-    on_noise=-16,
-    other_words=-0.3,
-    plain_reading=-0.3,
-)
-
-
-def test_a_rare_phrase_and_a_common_one_score_alike_for_the_same_support():
-    rare = replace(CLEAR, log_probability=-10, on_noise=-30)
-    common = replace(CLEAR, log_probability=-4, on_noise=-12)
-    assert one_ear_score(rare) == one_ear_score(common) > 0.7
-
-
-def test_a_phrase_that_only_the_suggestion_brought_out_scores_too_low_to_alert():
-    invented = replace(CLEAR, likeness=0.4, log_probability=-15, first_token=-6)
-    assert one_ear_score(invented) < 0.5 < one_ear_score(CLEAR)
-
-
-def test_a_phrase_in_garble_scores_lower_than_among_clear_words():
-    assert one_ear_score(replace(CLEAR, other_words=-2.5)) < one_ear_score(CLEAR)
+    assert without_spans("Utah.", [(0, 4)]) == ""

@@ -35,9 +35,9 @@ class Listener:
         self.clip = self.engine.encode(samples_of(PCM))
         self.prompt = self.whisper.tokens(" Dispatch from Engine 836, Medic 97. Go ahead.")
 
-    def decode(self, begun="", max_tokens=40, watched=()):
+    def decode(self, begun="", max_tokens=40):
         dictation = Dictation(self.clip, self.prompt, max_tokens, self.whisper.tokens(begun))
-        return self.engine.decode([dictation], watched)[0]
+        return self.engine.decode([dictation])[0]
 
     def score(self, *texts):
         return self.engine.score(self.clip, self.prompt, [*map(self.whisper.tokens, texts)])
@@ -79,15 +79,6 @@ def test_it_goes_on_from_a_beginning_and_stops_at_the_limit(listener):
 
 
 @pytest.mark.model
-@pytest.mark.parametrize("begun", ["", " Dispatch, Medic 11,"])
-def test_a_watched_token_falls_short_except_where_it_is_written(listener, begun):
-    (are,) = listener.whisper.tokens(" are")
-    decoded = listener.decode(begun, watched=(are,))
-    assert [step[0] == 0 for step in decoded.shortfalls] == [t == are for t in decoded.tokens]
-    assert are in decoded.tokens
-
-
-@pytest.mark.model
 def test_both_windows_find_the_words_about_as_likely_and_in_the_same_place(short, full):
     wrong = SAID.replace("blue", "green")
     (said, other), (said_in_full, other_in_full) = (e.score(SAID, wrong) for e in (short, full))
@@ -107,18 +98,18 @@ def heard_afresh(listener, *earlier):
     """The clip, with only these dictations (a prompt, and how it begins) decoded before."""
     clip = listener.engine.clip_of(listener.clip.features)
     for prompt, begun in earlier:
-        listener.engine.decode([Dictation(clip, prompt, 40, listener.whisper.tokens(begun))], ())
+        listener.engine.decode([Dictation(clip, prompt, 40, listener.whisper.tokens(begun))])
     return clip
 
 
 @pytest.mark.model
 @pytest.mark.parametrize("earlier", ["", " Dispatch, Medic 7, we are not here, we"])
 def test_an_earlier_transcript_saves_passes_and_lends_no_words(short, monkeypatch, earlier):
-    (alone,) = short.engine.decode([Dictation(heard_afresh(short), short.prompt, 40)], ())
+    (alone,) = short.engine.decode([Dictation(heard_afresh(short), short.prompt, 40)])
     clip = heard_afresh(short, (short.prompt[1:], earlier))
     step = mock.Mock(wraps=short.engine._transformer.step)
     monkeypatch.setattr(short.engine._transformer, "step", step)
-    (guessed,) = short.engine.decode([Dictation(clip, short.prompt, 40)], ())
+    (guessed,) = short.engine.decode([Dictation(clip, short.prompt, 40)])
     assert guessed.tokens == alone.tokens
     assert guessed.log_probability == pytest.approx(alone.log_probability, abs=0.05)
     assert step.call_count < len(alone.tokens)
@@ -131,7 +122,7 @@ def test_transcripts_written_together_do_not_see_each_other(short):
 
     def words(some):
         clip = heard_afresh(short)
-        decoded = short.engine.decode([Dictation(clip, p, 40, b) for p, b in some], ())
+        decoded = short.engine.decode([Dictation(clip, p, 40, b) for p, b in some])
         return [plain(short.whisper.text(each.tokens)) for each in decoded]
 
     assert words(starts) == [words([start])[0] for start in starts]
@@ -153,7 +144,7 @@ def test_a_score_is_the_same_whatever_was_written_before(short):
 def test_a_guess_never_runs_past_the_last_position(short):
     begun = short.whisper.tokens(" go" * (MAX_TEXT_POSITIONS - len(short.prompt) - 7))
     clip = heard_afresh(short, (short.prompt, ""))
-    (decoded,) = short.engine.decode([Dictation(clip, short.prompt, 1, begun)], ())
+    (decoded,) = short.engine.decode([Dictation(clip, short.prompt, 1, begun)])
     assert len(decoded.tokens) <= 1
 
 
@@ -163,7 +154,7 @@ def test_clips_decoded_together_do_not_hear_each_other(short):
     dictations = [Dictation(clip, short.prompt, 40) for clip in (short.clip, other)]
 
     def words(some):  # rounding can tip a comma either way
-        return [plain(short.whisper.text(each.tokens)) for each in short.engine.decode(some, ())]
+        return [plain(short.whisper.text(each.tokens)) for each in short.engine.decode(some)]
 
     alone = words(dictations[:1]) + words(dictations[1:])
     assert words(dictations) == alone

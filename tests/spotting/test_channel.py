@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import pytest
 
-from spotter.core.hearing import Hearing, Rewrite
+from spotter.core.hearing import Evidence, Hearing
 from spotter.core.messages import Segment, Signal, Speaker
-from spotter.running.pipeline import decide
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
+from spotter.text.words import split_words
+from tests.recognition.frames import heard
 
 
 class Channel:
@@ -33,8 +34,8 @@ class Channel:
             speakers,
         )
         evidence = written_evidence(text, self.spotter.vocabulary_for(segment).phrases)
-        heard = self.spotter.hear(segment, Hearing(text, evidence, others))
-        return [finding for finding in heard.findings if finding.tier == "alert"]
+        result = self.spotter.hear(segment, Hearing(text, evidence, others))
+        return [finding for finding in result.findings if finding.tier == "alert"]
 
     def signal(self, kind, at_s, **fields):
         return self.spotter.signal(Signal(kind, "s", "c", at_s, 1000 + at_s, **fields)).findings
@@ -145,10 +146,10 @@ def test_threats_count_only_while_the_buttons_microphone_is_open():
 
 def test_a_cut_loop_is_passed_over_with_all_of_its_words():
     hearing = Hearing("go, go, go.", uncut_text="go, go, go, go, go")
-    heard = Channel().spotter.hear(Segment("t", "s", "c", 0, 2, 70, b""), hearing)
-    (loop,) = heard.passed_over
+    result = Channel().spotter.hear(Segment("t", "s", "c", 0, 2, 70, b""), hearing)
+    (loop,) = result.passed_over
     assert (loop.kind, loop.text, loop.at_s) == ("loop", hearing.uncut_text, 70)
-    assert loop.transmission_id == heard.transmission.id
+    assert loop.transmission_id == result.transmission.id
 
 
 def test_a_transcript_that_comes_late_takes_its_own_place():
@@ -202,50 +203,46 @@ def test_a_transcript_that_lost_the_call_signs_first_word_does_not_disagree():
     assert finding.unit == "Medic Engine 104"
 
 
-def first_hearing(text, **settings):
-    spotter = Channel(**settings).spotter
+def unit_by_both_ears(text, spoken, **settings):
+    certainty = tuple((word.text, -1.0) for word in split_words(text))
+    evidence = written_evidence(text, ["Code Blue"])
+    hearing = Hearing(text, evidence, certainty=certainty, sounds=heard(spoken).frames)
     segment = Segment("t", "s", "c", 0, 2, 0, b"audio")
-    return spotter, spotter.hear(segment, Hearing(text, written_evidence(text, ["Code Blue"])))
+    return Channel(**settings).spotter.hear(segment, hearing).findings[0].unit
 
 
-def test_the_alert_goes_first_and_a_second_hearing_with_the_roster_names_its_unit():
-    spotter, heard = first_hearing("Dispatch, a mullens, code blue", roster=["Ambulance 6"])
-    (alert,) = heard.findings
-    assert (alert.tier, alert.unit) == ("alert", None)
-    assert heard.second_listen.vocabulary.units == ("Ambulance 6",)
-    answer = decide(spotter, heard.second_listen, Hearing("Dispatch, Ambulance 6, code blue"))
-    assert [(each.id, each.unit) for each in answer.findings] == [(alert.id, "Ambulance 6")]
-    assert (answer.transmission, answer.second_listen) == (None, None)
-
-
+@pytest.mark.parametrize("roster", [[], ["Tanker 9", "Engine 61", "Engine 45", "Rescue 6"]])
 @pytest.mark.parametrize(
-    ("text", "in_doubt", "options"),
+    ("text", "spoken", "unit"),
     [
-        ("Dispatch, Engine 621, code blue", "Engine 621", {"Engine 61", "Medic Engine 621"}),
-        ("Code blue, this is Engine 4 to 5", "Engine 4 to 5", {"Engine 45"}),
-        ("Dispatch, rescue fix, code blue", "rescue fix", {"Rescue 6"}),
-        ("Engine 42, Medic 3, code blue, stay out", "Engine 42", {"Engine 40", "Engine 4"}),
+        ("Dispatch, Engine 621, code blue", "dispatch engine sixty one code blue", "Engine 61"),
+        ("Code blue, this is Engine 4 to 5", "code blue this is engine forty five", "Engine 45"),
+        ("Dispatch, rescue fix, code blue", "dispatch rescue six code blue", "Rescue 6"),
+        ("Dispatch, Engine 15, code blue", "dispatch engine fifteen code blue", "Engine 15"),
     ],
 )
-def test_the_second_listen_is_told_what_a_call_sign_may_really_be(text, in_doubt, options):
-    doubt = first_hearing(text, roster=["Tanker 9"])[1].second_listen.vocabulary.doubt
-    assert doubt.text[slice(*doubt.span)] == in_doubt
-    assert {*options, "Tanker 9"} <= dict(doubt.options).keys()
+def test_the_sounds_choose_a_doubtful_call_sign_in_the_first_alert(text, spoken, unit, roster):
+    assert unit_by_both_ears(text, spoken, roster=roster) == unit
 
 
-@pytest.mark.parametrize(
-    ("chances", "unit"),
-    [
-        ({"Engine 50": 0.8, "Engine 15": 0.1}, "Engine 50"),
-        ({"Engine 50": 0.45, "Engine 15": 0.5}, None),
-        ({"Engine 50": 0.05}, "Engine 15"),  # no option fits, so the transcript stands
-    ],
-)
-def test_a_rewritten_call_sign_is_named_only_with_a_clear_lead(chances, unit):
-    spotter, heard = first_hearing("Dispatch, Engine 15, code blue", roster=["Tanker 9"])
-    rewrites = tuple(Rewrite(u, f"Dispatch, {u}, code blue", p) for u, p in chances.items())
-    answer = decide(spotter, heard.second_listen, Hearing("", rewrites=rewrites))
-    assert (answer.findings or heard.findings)[0].unit == unit
+def heard_with_a_lead(score):
+    plain, reading = "Engine 7, signal 10, thanks", "Engine 7, Signal 1, thanks"
+    evidence = Evidence("Signal 1", reading, (10, 18), 1.0, score)
+    return Channel().spotter.hear(Segment("t", "s", "c", 0, 2, 0, b""), Hearing(plain, (evidence,)))
+
+
+def test_a_codeword_that_did_not_alert_is_beside_the_record_and_not_in_it():
+    result = heard_with_a_lead(0.64)
+    (review,) = result.findings
+    assert review.tier == "review" and '"Engine 7, Signal 1, thanks"' in review.rule
+    assert result.transmission.text == review.utterance == "Engine 7, signal 10, thanks"
+
+
+def test_a_codeword_that_alerted_is_written_in_with_the_first_reading_beside_it():
+    result = heard_with_a_lead(0.95)
+    (alert,) = result.findings
+    assert result.transmission.text == alert.utterance == "Engine 7, Signal 1, thanks"
+    assert alert.heard == "Engine 7, signal 10, thanks"
 
 
 @pytest.mark.parametrize(
@@ -258,44 +255,27 @@ def test_a_rewritten_call_sign_is_named_only_with_a_clear_lead(chances, unit):
 )
 def test_a_faint_codeword_in_routine_talk_is_no_near_miss(text, score, tier):
     evidence = tuple(replace(each, score=score) for each in written_evidence(text, ["Mayday"]))
-    heard = Channel().spotter.hear(Segment("t", "s", "c", 0, 2, 0, b""), Hearing(text, evidence))
-    assert [each.tier for each in heard.findings] == [tier]
+    result = Channel().spotter.hear(Segment("t", "s", "c", 0, 2, 0, b""), Hearing(text, evidence))
+    assert [each.tier for each in result.findings] == [tier]
 
 
-@pytest.mark.parametrize("text", ["Medic 4, code blue", "Dispatch, a mullens, on scene"])
-def test_a_clear_unit_or_routine_talk_is_not_heard_again(text):
-    assert first_hearing(text, roster=["Medic 4"])[1].second_listen is None
-
-
-def keying(spotter, start_s, text):
-    segment = Segment(str(start_s), "s", "c", start_s, start_s + 2, start_s, bytes(64_000))
-    return spotter.hear(segment, Hearing(text))
-
-
-def test_keyings_with_half_of_a_codeword_at_the_join_are_heard_as_one():
+def two_keyings(gap_s, text, spoken):
     spotter = Channel().spotter
-    keying(spotter, 10, "Engine 51, go free.")
-    heard = keying(spotter, 13, "Cover.")
-    assert (heard.findings, len(heard.second_listen.pcm)) == ((), pytest.approx(120_000, rel=0.1))
-    text = "Engine 51, Code 3 Cover."
-    answer = decide(
-        spotter, heard.second_listen, Hearing(text, written_evidence(text, ["Code 3 Cover"]))
-    )
-    (alert,) = answer.findings
-    assert (alert.tier, alert.unit, alert.utterance) == ("alert", "Engine 51", text)
-    assert answer.segment.pcm == heard.second_listen.pcm  # so that both halves can be played
+    first = Hearing("Engine 51, go free.", sounds=heard("engine fifty one code three").frames)
+    spotter.hear(Segment("1", "s", "c", 10, 12, 10, b""), first)
+    later = Segment("2", "s", "c", 12 + gap_s, 14 + gap_s, 12 + gap_s, b"")
+    findings = spotter.hear(later, Hearing(text, sounds=heard(spoken).frames)).findings
+    return [each for each in findings if each.tier == "alert"]
 
 
-@pytest.mark.parametrize(("gap_s", "text"), [(1, "Go ahead."), (8, "Cover.")])
+def test_the_sounds_of_two_keyings_with_half_of_a_codeword_at_the_join_are_searched_as_one():
+    (alert,) = two_keyings(1, "Cover.", "cover")
+    assert (alert.unit, alert.utterance) == ("Engine 51", "Engine 51, Code 3 Cover.")
+
+
+@pytest.mark.parametrize(("gap_s", "text"), [(1, "go ahead"), (8, "cover")])
 def test_other_keyings_are_not(gap_s, text):
-    spotter = Channel().spotter
-    keying(spotter, 10, "Dispatch from Engine 51.")
-    assert keying(spotter, 12 + gap_s, text).second_listen is None
-
-
-def test_a_second_hearing_never_takes_the_alert_back():
-    spotter, heard = first_hearing("Medic 5, code blue", roster=["Medic 4"])
-    assert decide(spotter, heard.second_listen, Hearing("")).findings == ()
+    assert two_keyings(gap_s, text, text) == []
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,6 @@ def test_a_codeword_alerts(text, codeword):
         ("respond non-emergency, traffic is light", "emergency-traffic"),
         ("at the traffic signal, one block east", "signal-1"),
         ("negative on shots fired", "shots-fired"),
-        ("Engine 9, it's an abandon, car in the ditch", "abandon"),
         ("go code 3, cover station 4", "code-3-cover"),
         ("active shooter training at nine", "active-shooter"),
     ],

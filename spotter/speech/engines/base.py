@@ -41,7 +41,6 @@ class Dictation(Generic[Encoded]):
 class Decoded:
     tokens: Tokens  # after those that it was begun with
     no_speech: float  # probability
-    shortfalls: Floats  # steps x watched tokens: log-odds below the one chosen
     log_probability: float  # the mean for each token, with the one that ends them
 
 
@@ -56,7 +55,7 @@ class Engine(Protocol[Encoded]):
 
     def encode(self, clip: Floats) -> Encoded: ...
 
-    def decode(self, dictations: Sequence[Dictation[Encoded]], watched: Tokens) -> list[Decoded]:
+    def decode(self, dictations: Sequence[Dictation[Encoded]]) -> list[Decoded]:
         """Greedy transcripts. Several at once cost little more than one."""
 
     def score(self, clip: Encoded, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:

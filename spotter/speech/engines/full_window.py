@@ -37,15 +37,15 @@ class FullWindowEngine:
         encoded = self._model.encode(_stacked([self._spectrogram.of(clip)]), to_cpu=True)
         return _array(encoded).squeeze(0)
 
-    def decode(self, dictations: Sequence[Dictation[Floats]], watched: Tokens) -> list[Decoded]:
+    def decode(self, dictations: Sequence[Dictation[Floats]]) -> list[Decoded]:
         decoded: dict[int, Decoded] = {}
         # The library batches only transcripts that start alike.
         for start in dict.fromkeys((each.prompt, each.begun) for each in dictations):
             alike = {n: d for n, d in enumerate(dictations) if (d.prompt, d.begun) == start}
-            decoded.update(zip(alike, self._generate([*alike.values()], watched), strict=True))
+            decoded.update(zip(alike, self._generate([*alike.values()]), strict=True))
         return [decoded[index] for index in range(len(dictations))]
 
-    def _generate(self, alike: Sequence[Dictation[Floats]], watched: Tokens) -> list[Decoded]:
+    def _generate(self, alike: Sequence[Dictation[Floats]]) -> list[Decoded]:
         begun = alike[0].begun
         lead_in = [*self._lead_in(alike[0].prompt), self._controls.no_timestamps, *begun]
         limit = len(begun) + max(each.max_tokens for each in alike)
@@ -57,17 +57,12 @@ class FullWindowEngine:
             max_length=min(limit + max(limit, len(lead_in)), MAX_TEXT_POSITIONS),
             return_no_speech_prob=True,
             return_scores=True,
-            return_logits_vocab=bool(watched),
         )
         decoded = []
         for result, dictation in zip(results, alike, strict=True):
             kept = slice(len(begun), len(begun) + dictation.max_tokens)
             tokens = tuple(result.sequences_ids[0][kept])
-            steps = (_array(step).ravel() for step in result.logits[0][kept]) if watched else ()
-            shortfalls = np.array([step.max() - step[list(watched)] for step in steps], np.float32)
-            decoded.append(
-                Decoded(tokens, result.no_speech_prob, shortfalls[: len(tokens)], result.scores[0])
-            )
+            decoded.append(Decoded(tokens, result.no_speech_prob, result.scores[0]))
         return decoded
 
     def score(self, clip: Floats, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:

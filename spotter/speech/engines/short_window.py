@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, groupby, takewhile
+from itertools import chain, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +75,11 @@ class EncodedClip:
         """The clip's positions, then the padding's entries. Only the decoder needs them."""
         return self.memory_of(self.features)
 
+    def part(self, start_s: float, end_s: float) -> "EncodedClip":
+        """For the decoder to hear these seconds and no others."""
+        first, stop = (max(round(each / SECONDS_PER_POSITION), 0) for each in (start_s, end_s))
+        return EncodedClip(self.features[first:stop], self.memory_of)
+
 
 @dataclass(slots=True)
 class _Transcript:
@@ -83,12 +88,12 @@ class _Transcript:
     dictation: Dictation[EncodedClip]
     state: _State
     tokens: Tokens  # with those that it was begun with
-    shortfalls: list[Floats] = field(default_factory=list)
+    earlier: list[Tokens]  # the clip's other transcripts, to guess from
     log_probs: list[float] = field(default_factory=list)
 
 
 class ShortWindowEngine:
-    clips_at_once = 1  # each is decoded by itself
+    clips_at_once = 1  # together, each would round differently, and wait for the longest
 
     def __init__(
         self, folder: Path, controls: Controls, threads: int, reference: Floats, cache_dir: Path
@@ -140,33 +145,32 @@ class ShortWindowEngine:
             clip.states[prompt] = state
         return clip.states[prompt]
 
-    def decode(
-        self, dictations: Sequence[Dictation[EncodedClip]], watched: Tokens
-    ) -> list[Decoded]:
+    def decode(self, dictations: Sequence[Dictation[EncodedClip]]) -> list[Decoded]:
         """A pass over the weights costs nearly as much for one token as for several.
 
-        So a clip's transcripts share each pass, and each reads a guess at its next tokens along
-        with its last one. A right guess saves passes; a wrong one is dropped.
+        So the transcripts share each pass, and each reads a guess at its next tokens along with
+        its last one. A right guess saves passes; a wrong one is dropped.
         """
+        transcripts = []
+        for each in dictations:
+            earlier = [state.tokens for state in each.clip.states.values()]
+            guess = each.begun or next(filter(None, earlier), ())[:_MOST_GUESSED]
+            state = self._state(each.clip, each.prompt, guess)
+            transcripts.append(_Transcript(each, state, each.begun, earlier))
+        clips = [*dict.fromkeys(each.clip for each in dictations)]
+        audio = [*map(KeyValues.joined, zip(*(clip.audio for clip in clips), strict=True))]
+        going = transcripts
+        while going := [each for each in going if self._write(each)]:
+            self._read_on(going, clips, audio)
         decoded = []
-        for clip, group in groupby(dictations, lambda each: each.clip):
-            earlier = [state.tokens for state in clip.states.values()]
-            guess = next(filter(None, earlier), ())[:_MOST_GUESSED]
-            going = transcripts = [
-                _Transcript(each, self._state(clip, each.prompt, each.begun or guess), each.begun)
-                for each in group
-            ]
-            while going := [each for each in going if self._write(each, watched)]:
-                self._read_on(clip, going, earlier)
-            for each in transcripts:
-                dictation, state = each.dictation, each.state
-                clip.states[dictation.prompt] = state.back_to(state.shared_with(each.tokens))
-                tokens, mean = each.tokens[len(dictation.begun) :], float(np.mean(each.log_probs))
-                shortfalls = np.array(each.shortfalls, np.float32)
-                decoded.append(Decoded(tokens, state.no_speech, shortfalls, mean))
+        for done in transcripts:
+            dictation, state = done.dictation, done.state
+            dictation.clip.states[dictation.prompt] = state.back_to(state.shared_with(done.tokens))
+            tokens, mean = done.tokens[len(dictation.begun) :], float(np.mean(done.log_probs))
+            decoded.append(Decoded(tokens, state.no_speech, mean))
         return decoded
 
-    def _write(self, transcript: _Transcript, watched: Tokens) -> bool:
+    def _write(self, transcript: _Transcript) -> bool:
         """As far as the decoder has read. False once the transcript is whole."""
         state, end = transcript.state, self._controls.end
         while state.tokens[: len(transcript.tokens)] == transcript.tokens:
@@ -177,22 +181,21 @@ class ShortWindowEngine:
             if token == end:
                 return False
             transcript.tokens += (token,)
-            transcript.shortfalls.append(logits[token] - logits[list(watched)])
             if len(transcript.log_probs) >= transcript.dictation.max_tokens:
                 return False
         return True
 
     def _read_on(
-        self, clip: EncodedClip, transcripts: Sequence[_Transcript], earlier: Sequence[Tokens]
+        self, transcripts: Sequence[_Transcript], clips: list[EncodedClip], audio: list[KeyValues]
     ) -> None:
-        """One pass, in which a mask keeps each transcript to its own tokens."""
+        """One pass, in which masks keep each transcript to its own tokens and its own clip."""
         states, unread = [], []
         positions: list[int] = []
         for each in transcripts:
             state = each.state.back_to(each.state.shared_with(each.tokens))
             tokens = each.tokens[len(state.tokens) :]
             room = max(MAX_TEXT_POSITIONS - state.length - len(tokens), 0)
-            tokens += _guess(each.tokens, earlier)[:room]
+            tokens += _guess(each.tokens, each.earlier)[:room]
             states.append(state)
             unread.append(tokens)
             positions += range(state.length, state.length + len(tokens))
@@ -203,7 +206,12 @@ class ShortWindowEngine:
         past, is_alone = states[0].own_past(), len(states) == 1  # alone, nothing need be copied
         if not is_alone:
             past = [np.hstack(parts) for parts in zip(*map(_State.own_past, states), strict=True)]
-        step = self._transformer.step([*chain(*unread)], positions, past, sees, clip.audio)
+        clip_numbers = np.array([clips.index(each.dictation.clip) for each in transcripts])
+        audio_owners = np.repeat(range(len(clips)), [c.audio[0].keys.shape[1] for c in clips])
+        hears = np.equal.outer(clip_numbers, audio_owners)
+        step = self._transformer.step(
+            [*chain(*unread)], positions, past, sees, audio, sees_audio=hears[row_owners]
+        )
         for number, state in enumerate(states):
             rows, columns = row_owners == number, owners == number
             transcripts[number].state = replace(
@@ -211,7 +219,7 @@ class ShortWindowEngine:
                 tokens=state.tokens + unread[number],
                 past=step.past if is_alone else [part.compress(columns, 1) for part in step.past],
                 logits=[*state.logits, *step.logits[rows]],
-                looked_at=[*state.looked_at, *step.looked_at[rows]],
+                looked_at=[*state.looked_at, *step.looked_at[rows][:, hears[number]]],
             )
 
     def score(self, clip: EncodedClip, prompt: Tokens, readings: Sequence[Tokens]) -> list[Scored]:

@@ -14,6 +14,7 @@ _HIDDEN = np.float32(-1e9)
 _TAPS_BELOW_THE_TOP = (4, 2)  # the encoder layers whose input the phone head reads
 
 Mask = NDArray[np.bool_]
+_ALL = np.ones((1, 1), bool)
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,12 +97,14 @@ class Transformer:
         sees_text: Mask,  # rows x (past + rows)
         audio: Sequence[KeyValues],
         wanted_rows: Sequence[int] | None = None,
+        sees_audio: Mask = _ALL,  # rows x audio positions
     ) -> DecoderPass:
         ids = list(tokens)
         embedded = self._embeddings[ids] / self._embedding_scales[ids, np.newaxis]
         feed = {
             "rows": embedded + self._text_positions[list(positions)],
             "text_mask": ~sees_text * _HIDDEN,
+            "audio_mask": ~sees_audio * _HIDDEN,
             "wanted": np.array(range(len(ids)) if wanted_rows is None else wanted_rows, np.int64),
         }
         for index, memory in enumerate(audio):
@@ -194,7 +197,7 @@ def _build_cross_memory(graph: Graph) -> list[Value]:
 
 def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> list[Value]:
     stack = _Stack(graph, graph.input("rows"))
-    text_mask = graph.input("text_mask")
+    text_mask, audio_mask = graph.input("text_mask"), graph.input("audio_mask")
     present, aligned = [], []
     for index, layer in enumerate(_layers(graph.weights, "decoder")):
         queries, keys, values = stack.project(f"{layer}/self_attention", 3)
@@ -208,7 +211,7 @@ def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> li
         keys, values, log_counts = (
             graph.input(f"{name}{index}") for name in ("keys", "values", "log_counts")
         )
-        attention = graph.attention(queries, keys, log_counts)
+        attention = graph.attention(queries, keys, graph.op("Add", log_counts, audio_mask))
         if heads := [head for depth, head in alignment_heads if depth == index]:
             aligned.append(graph.op("Gather", attention, heads))
         stack.add(graph.attended(attention, values), f"{layer}/attention/linear_2")

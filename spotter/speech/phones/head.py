@@ -10,7 +10,7 @@ from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.engines.base import Floats
 from spotter.speech.engines.graph import open_session
 from spotter.speech.engines.weights import as_floats, read_weights
-from spotter.speech.phones.sounds import Sounds
+from spotter.speech.phones.sounds import Sounds, packed
 from spotter.speech.store import is_converted_size
 
 HEAD_FILE = Path(__file__).with_name("small.onnx")
@@ -23,7 +23,7 @@ class PhoneHead:
         self._session = open_session(path.read_bytes(), threads=1)
 
     def sounds(self, features: Floats) -> Sounds:
-        return Sounds(self._session.run(None, {"features": features})[0])
+        return Sounds(packed(self._session.run(None, {"features": features})[0]))
 
 
 def signature_of(folder: Path) -> list[float]:

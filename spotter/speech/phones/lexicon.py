@@ -1,8 +1,9 @@
 """How a word is said: from the CMU dictionary, or else by analogy with the words in it."""
 
 import lzma
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
@@ -27,6 +28,11 @@ class Lexicon:
         """The usual pronunciation first."""
         places = self._places(f"{EDGE}{word}{EDGE}")
         return list(dict.fromkeys(self._said(at + 1, len(word)) for at in places))
+
+    def usual(self, words: Collection[str]) -> dict[str, str]:
+        """The usual pronunciation of each of many words, where it is listed."""
+        entries = [each for each in re.finditer(f"[^{EDGE}]+", self._letters) if each[0] in words]
+        return {each[0]: self._said(each.start(), len(each[0])) for each in reversed(entries)}
 
     def guessed(self, word: str) -> str:
         """Each letter as it is said in the words that share the most letters around it."""
@@ -80,6 +86,11 @@ def pronunciations(word: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(merged, found or [_lexicon().guessed(word)])))
 
 
+def usual_pronunciations(words: Collection[str]) -> dict[str, str]:
+    return {word: merged(sounds) for word, sounds in _lexicon().usual(words).items()}
+
+
+@lru_cache(maxsize=16384)
 def is_listed(word: str) -> bool:
     return bool(_lexicon().listed(word))
 

@@ -53,7 +53,7 @@ class _Chains:
         self.skip_costs[[*self.entries, *self.entries + 1]] = _NEVER
 
 
-_chains_of = lru_cache(maxsize=16)(_Chains)
+_chains_of = lru_cache(maxsize=64)(_Chains)
 
 
 class Paths:

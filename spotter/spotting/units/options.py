@@ -3,9 +3,9 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
-from spotter.core.hearing import Doubt
 from spotter.spotting.units.call_signs import CallSigns
 from spotter.spotting.units.reading import Reading
 from spotter.spotting.units.tokens import Token, tokenise
@@ -13,12 +13,23 @@ from spotter.text.words import Span, Word, plain, split_words
 
 # Rough guesses at how common a call sign is. They only tip the scale between close rivals.
 _SHARE_ON_ROSTER = 0.9  # the rest are visitors
+_SHARE_OUT = 0.5  # of the calls, on top, that come from units that are out
 _SHARE_BY_DIGITS = {1: 0.25, 2: 0.4, 3: 0.25, 4: 0.1}
 _SHARE_OF_COMMON_KIND = 0.12
 _SHARE_OF_OTHER_KIND = 0.02
 _ODDS_OF_AS_HEARD = 7.0
 _REST_OF_NUMBER = re.compile(r"(?<=[2-9]) to [1-9]\b")  # "forty-five" is written "4 to 5"
 _MOST_ON_ROSTER = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """A transcript's call sign, and the units that it may really be."""
+
+    text: str
+    span: Span  # the characters of `text` that are in doubt
+    options: tuple[tuple[str, float], ...]  # each with its log-probability before listening
+    next_party_at: int | None = None  # where a name follows, so that a "to" may have been lost
 
 
 def doubt_about(
@@ -40,7 +51,9 @@ def doubt_about(
     }
     for unit in signs.likeliest_units([text], _MOST_ON_ROSTER):
         priors[unit] = _SHARE_ON_ROSTER / signs.roster_size
-    if named in priors and plain(named) == plain(text[slice(*span)]):
+    for unit in signs.units_out:
+        priors[unit] = priors.get(unit, 0.0) + _SHARE_OUT / len(signs.units_out)
+    if named in priors and sorted(plain(named)) == sorted(plain(text[slice(*span)])):  # "21 Truck"
         priors[text[slice(*span)]] = priors[named] * _ODDS_OF_AS_HEARD
     options = tuple((unit, round(math.log(prior), 2)) for unit, prior in priors.items())
     following = [each for each in tokens if each.span[0] >= span[1]][:2]

@@ -1,30 +1,32 @@
-"""Writes each option for a doubtful call sign into its transcript, and asks both ears which fits.
+"""Writes each option for a doubtful call sign into its transcript, and asks the sounds which fits.
 
 The words on either side are in doubt too: "forty-five" gets written "4 to 5", and "forty to" "42".
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from rapidfuzz.distance.Levenshtein import distance
 
-from spotter.core.hearing import Doubt, Pronunciations, Rewrite
+from spotter.core.hearing import Hearing, Pronunciations, Rewrite
 from spotter.recognition.spoken import can_be_sounded, wording_of
-from spotter.speech.checker import Checker
 from spotter.speech.phones.paths import Wording
 from spotter.speech.phones.sounds import Sounds
-from spotter.text.words import split_words
+from spotter.spotting.units.options import Doubt
+from spotter.text.words import plain, split_words
 
 _MOST_DROPPED_BEFORE, _MOST_DROPPED_AFTER = 1, 2  # words
 _SHORTLIST = 10
 _VERSIONS_OF_AN_OPTION = 2
-# Log-odds, rounded from a fit to the tuning audio.
+# Log-odds, chosen on the tuning audio.
 _PER_PRIOR = 0.5
-_PER_LOG_MISFIT = -7.0  # the same difference says more in clear audio
+_PER_LOG_MISFIT = -11.0  # the same difference says more in clear audio
 _MISFIT_OFFSET = 15.0
-_PER_LOG_PROBABILITY = 0.2  # by Whisper, once with the units suggested and once without
+_PER_EDIT = -1.0  # from what Whisper wrote, in letters and digits
+_MOST_EDITS = 3
 _PRIOR_OF_NO_OPTION = -13.0
 
 
@@ -32,24 +34,19 @@ _PRIOR_OF_NO_OPTION = -13.0
 class _Version:
     unit: str
     text: str
-    log_odds: float  # before Whisper has read it
+    log_odds: float
 
 
-def rewrites(
-    doubt: Doubt, sounds: Sounds, checkers: Sequence[Checker], own: Pronunciations
-) -> tuple[Rewrite, ...]:
+def rewrites(doubt: Doubt, hearing: Hearing, own: Pronunciations) -> tuple[Rewrite, ...]:
     """What their probabilities leave over is the chance that no option was said."""
     if not can_be_sounded(wording_of(doubt.text[slice(*doubt.span)], own)):
         return ()
-    as_it_is, *versions = _versions(doubt, sounds, own)
+    as_it_is, *versions = _versions(doubt, Sounds(hearing.sounds), own)
     if not np.isfinite(as_it_is.log_odds):  # more words than the clip has room for
         return ()
     kept = [as_it_is, *islice(_likeliest(versions), _SHORTLIST)]
     kept += [each for each in versions if each.text == doubt.text and each not in kept]
     log_odds = np.array([each.log_odds for each in kept])
-    for checker in checkers:
-        checker.read(each.text for each in kept)
-        log_odds += [_PER_LOG_PROBABILITY * checker.log_probs(each.text).sum() for each in kept]
     chances = np.exp(log_odds - np.logaddexp.reduce(log_odds))
     weighed = [
         Rewrite(v.unit, v.text, round(float(p), 3)) for v, p in zip(kept, chances, strict=True)
@@ -75,7 +72,9 @@ def _versions(doubt: Doubt, sounds: Sounds, own: Pronunciations) -> Iterator[_Ve
         unit, prior = options[at]
         if at or not (row or column):
             log_odds = _PER_PRIOR * prior + _PER_LOG_MISFIT * np.log(_MISFIT_OFFSET + misfit)
-            yield _Version(unit, befores[row] + unit + afters[column], float(log_odds))
+            version = befores[row] + unit + afters[column]
+            edits = distance(plain(version), plain(text), score_cutoff=_MOST_EDITS - 1)
+            yield _Version(unit, version, float(log_odds) + _PER_EDIT * edits)
 
 
 def _likeliest(versions: list[_Version]) -> Iterator[_Version]:
