@@ -2,9 +2,9 @@
 
 import math
 import random
+from pathlib import Path
 
 from models.recipe import fitting, stand_ins
-from spotter.recognition.score import two_ear_weights
 
 WORDS = ["yellow", "harbour", "window", "garden", "silver", "morning", "engine", "ladder", "river"]
 WORDS += ["table", "paper", "winter", "yesterday", "doctor", "lemon", "basket", "pilot", "corner"]
@@ -31,15 +31,14 @@ def examples(slope):
     for _ in range(4000):
         whisper = rng.uniform(-3, 3)
         was_said = rng.random() < 1 / (1 + math.exp(-slope * whisper))
-        yield fitting.Example("", [{"base": 1.0, "whisper": whisper}], was_said, 1.0)
+        yield fitting.Example([{"base": 1.0, "whisper": whisper}], was_said)
 
 
 def test_the_fit_finds_the_slope_that_made_its_examples():
-    assert abs(fitting.fit([*examples(slope=1.5)])["whisper"] - 1.5) < 0.15
+    assert abs(fitting.regress([*examples(slope=1.5)])["whisper"] - 1.5) < 0.15
 
 
-def test_a_fit_that_leaves_a_feed_out_is_undone_afterwards():
-    shipped = dict(two_ear_weights())
-    with fitting.as_if_fitted_to([*examples(slope=-1)]):
-        assert two_ear_weights()["whisper"] < 0
-    assert two_ear_weights() == shipped
+def test_a_near_miss_is_listened_for_and_counts_as_said_only_if_it_was():
+    trial = stand_ins.Trial(Path("a.wav"), ("harbour",), frozenset(), "silver")
+    wider = stand_ins.with_near_misses(trial, lambda phrase: ["sliver"])
+    assert "sliver" in wider.near_misses and wider.said == {"silver"}
