@@ -79,8 +79,7 @@ class Segment:
     pcm: bytes = field(repr=False)  # levelled, mono, signed 16-bit at SAMPLE_RATE_HZ
     # "early": a look at speech still in progress, which later windows cover again.
     # "cut": more of the transmission follows, in a window that may overlap this one.
-    # "again": heard once more, to name its unit or joined to the keying before it.
-    stage: Literal["early", "cut", "final", "again"] = "final"
+    stage: Literal["early", "cut", "final"] = "final"
     speakers: tuple[Speaker, ...] = ()
 
 
@@ -198,7 +197,6 @@ class Heard:
     findings: tuple[Finding, ...] = ()
     transmission: Transmission | None = None  # None for early looks, signals and wordless audio
     segment: Segment | None = None
-    second_listen: Segment | None = None  # to be heard once these findings are on their way
     movements: tuple[Movement, ...] = ()
     passed_over: tuple[PassedOver, ...] = ()
 

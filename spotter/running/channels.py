@@ -48,8 +48,9 @@ class Channels:
     def submit(self, item: Item, origin: Origin, due_s: float) -> None:
         def finish(hearing: Hearing | None) -> None:
             afresh = self._for_its_own_words(item, origin)
-            if again := self._decide(item, hearing, origin).second_listen or afresh:
-                self.submit(again, origin, due_s)
+            self._decide(item, hearing, origin)
+            if afresh:
+                self.submit(afresh, origin, due_s)
 
         # A button needs no model, so in a queue of its own it waits for none.
         queue = f"{origin.queue}\0button" if is_button(item) else origin.queue
@@ -63,7 +64,7 @@ class Channels:
         agency = self.site_rules.agencies.of([left_out.channel], None, None)
         self.manager.take(Heard(passed_over=(replace(left_out, agency=agency),)))
 
-    def _decide(self, item: Item, hearing: Hearing | None, origin: Origin) -> Heard:
+    def _decide(self, item: Item, hearing: Hearing | None, origin: Origin) -> None:
         agency, spotter = self._agency_of(item, origin), self._spotter_for(item, origin)
         if isinstance(item, Segment) and item.stage == "final":
             self._last_said[item.channel] = item
@@ -79,7 +80,6 @@ class Channels:
         self.on_heard(heard, hearing, origin)
         if self.learner and hearing:
             self.learner.hear(heard, hearing, spotter.rules.alarm_codewords, self.manager.state)
-        return heard
 
     def _for_its_own_words(self, item: Item, origin: Origin) -> Segment | None:
         """A transmission to hear afresh, since an ID sent after it shows it is another agency's."""

@@ -74,9 +74,9 @@ class Backlog:
         if before and before.waiting and before.waiting[-1].is_look:
             self.remove(before.waiting.pop())  # whatever follows a look covers it
         queue = self._queues.setdefault(job.key, _Queue())
-        completes_the_last = job.segment is not None and job.segment.stage == "again"
-        for line in (queue.jobs, queue.waiting) if job.segment else (queue.jobs,):
-            line.insert(0 if completes_the_last else len(line), job)
+        queue.jobs.append(job)
+        if job.segment:
+            queue.waiting.append(job)
         queue.weight_s += job.weight_s
         dropped = []
         while crowded := self._too_long():

@@ -141,7 +141,7 @@ class Scheduler:
 
     def _may_defer(self, job: Job) -> bool:
         """Whether writing it now would hold up a search. A second trip costs more in all."""
-        if job.rank or (job.segment and job.segment.stage == "again") or job.channel == NO_CHANNEL:
+        if job.rank or job.channel == NO_CHANNEL:
             return False
         if job.held_back and self._backlog.total_s() >= backlog.MAX_TOTAL_S:
             return False  # its transcript could not be dropped to make room

@@ -150,21 +150,6 @@ def test_an_open_microphone_is_looked_at_early_and_often():
     assert all(len(look.pcm) == 4 * 32_000 for look in looks)
 
 
-def test_an_alert_goes_out_before_its_unit_is_listened_for():
-    rig = Rig()
-    rig.worker.main.hears = "Code blue."
-    rig.streams.add(AudioBlock("radio", "fire", 16_000, speech(3), ends_call=True))
-    while rig.streams.go_round():
-        pass
-    rig.scheduler.work(rig.worker)
-    ((alert,),) = (heard.findings for heard in rig.heard)
-    rig.worker.main.hears = "Medic 4, code blue."
-    rig.turn()
-    (update,) = rig.heard[-1].findings
-    assert (alert.unit, update.unit, update.id) == (None, "Medic 4", alert.id)
-    assert len([heard for heard in rig.heard if heard.transmission]) == 1
-
-
 def test_a_short_transmission_costs_no_look():
     rig = Rig()
     rig.play(speech(3) + bytes(2 * BYTES_PER_SECOND))
@@ -328,12 +313,17 @@ def test_a_recording_is_confirmed_only_after_it_has_been_heard(live):
     assert live.of_type("transmission")[0]["start_s"] < 1
 
 
-def test_a_second_listen_names_the_unit_of_a_recording_and_keeps_the_files_times(live):
-    live.model.hears = lambda asked: ("Medic 4, " if asked.vocabulary.units else "") + "Code blue."
-    wait_until(offer(live).copy)
-    (alert,), update = live.of_type("alert"), live.of_type("update")[-1]
-    assert (alert["unit"], update["unit"], update["id"]) == (None, "Medic 4", alert["id"])
-    assert update["start_s"] == alert["start_s"] < 1
+def test_two_recordings_keep_their_own_times_and_are_one_exchange(live):
+    texts = iter([IN_SERVICE, "Mayday, mayday."])
+    live.model.hears = lambda request: next(texts)
+    offer(live)
+    wait_until(offer(live, started_at_s=1.8e9 + 8).copy)
+    (alert,) = live.of_type("alert")
+    assert (alert["unit"], alert["unit_from"], alert["start_s"] < 1) == (
+        "Engine 7",
+        "earlier",
+        True,
+    )
 
 
 @pytest.mark.parametrize("failing", ["the model", "deciding"])

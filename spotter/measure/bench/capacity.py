@@ -92,14 +92,14 @@ def measure_capacity(
 def _open_setup(side: Side, config: Config, sizing: Sizing) -> Iterator[Setup]:
     with contextlib.ExitStack() as cleanup:
         if side == "ours":
-            yield Setup(config, cleanup.enter_context(open_workers(config)), has_extras=True)
+            yield Setup(config, cleanup.enter_context(open_workers(config)), looks_early=True)
             return
         settings = config.recogniser.model_copy(update={"threads": sizing.threads})
         processes = [SideProcess(side, config.model, settings) for _ in range(sizing.workers)]
         for process in processes:
             cleanup.callback(process.close)
         # Batches, early looks and second hearings would only hold the stock recipe up.
-        yield Setup(stock_config(config), [Worker(each) for each in processes], has_extras=False)
+        yield Setup(stock_config(config), [Worker(each) for each in processes], looks_early=False)
 
 
 def _measure_side(

@@ -36,7 +36,6 @@ class _Runner:
         self._config = stock_config(config) if side == "stock" else config
         self._rules = SiteRules(self._config).for_source(None)
         self._process = process
-        self._hears_again = side == "ours"
         self._outcomes: list[Outcome] = []
         self._walls_s: list[float] = []
         self._cpus_s: list[float] = []
@@ -54,12 +53,9 @@ class _Runner:
         ) as manager:
             for item in sample.items:
                 began_s, used_s = time.perf_counter(), self._used_s()
-                manager.take(heard := check(spotter, item, self._process))
+                manager.take(check(spotter, item, self._process))
                 if needs_model(item):
                     self._walls_s.append(time.perf_counter() - began_s)
-                    # The alert does not wait for this, so it counts as processor time only.
-                    if heard.second_listen and self._hears_again:
-                        manager.take(check(spotter, heard.second_listen, self._process))
                     self._cpus_s.append(self._used_s() - used_s)
 
     def _used_s(self) -> float:

@@ -32,7 +32,7 @@ class Setup:
 
     config: Config
     workers: Sequence[Worker]
-    has_extras: bool  # early looks, and a second hearing for the unit
+    looks_early: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,10 +60,10 @@ class _FilteredChannels(Channels):
 class _Timings:
     """Times are seconds into the audio, which starts on every channel at `began_s`."""
 
-    def __init__(self, counted_s: float, has_extras: bool) -> None:
+    def __init__(self, counted_s: float, looks_early: bool) -> None:
         self.began_s = 0.0
         self._counted_s = counted_s
-        self._has_extras = has_extras
+        self._looks_early = looks_early
         self._lock = threading.Lock()
         self._waiting: dict[str, float] = {}  # when each transmission ended
         self._delays_s: list[float] = []
@@ -78,7 +78,7 @@ class _Timings:
         if item.stage == "final" and item.pcm and speech_end_s(item) <= self._counted_s:
             with self._lock:
                 self._waiting[item.transmission_id] = speech_end_s(item)
-        return self._has_extras or item.stage in ("cut", "final")
+        return self._looks_early or item.stage in ("cut", "final")
 
     def on_decided(self, heard: Heard) -> None:
         if (segment := heard.segment) is None:
@@ -116,7 +116,7 @@ def run_trial(
     setup: Setup, tracks: Sequence[Track], counted_s: float, within_s: float, hopeless_at: float
 ) -> Trial:
     """Counts what ends in the first `counted_s`. Gives up once `hopeless_at` decisions are late."""
-    timings = _Timings(counted_s, setup.has_extras)
+    timings = _Timings(counted_s, setup.looks_early)
     played_late_s, stopped_early = 0.0, False
     with _live_path(setup, timings.on_item, timings.on_decided) as (streams, losses):
         timings.began_s = time.monotonic()
@@ -149,7 +149,7 @@ def segmenting_core_share(config: Config, tracks: Sequence[Track]) -> float:
     The blocks are made beforehand, so that taking them in is counted and playing them is not.
     """
     rounds = list(_rounds(tracks))
-    setup = Setup(config, (), has_extras=True)
+    setup = Setup(config, (), looks_early=True)
     with _live_path(setup, lambda item: False, lambda heard: None) as (streams, _):
         used_before_s = time.process_time()
         played_s = max(_play(rounds, streams, time.monotonic()))

@@ -125,7 +125,7 @@ class LivePipeline:
     def _lose_item(self, item: Item, why: str) -> None:
         if not isinstance(item, Segment):
             self.lose(item.channel, item.started_at_s, 0.0, f"it held a radio's signal, and {why}")
-        elif item.stage in ("cut", "final"):
+        elif item.stage != "early":
             self.lose(item.channel, item.started_at_s, item.end_s - item.start_s, why)
 
     def _offer(self, recording: Recording) -> bool:
@@ -136,7 +136,7 @@ class LivePipeline:
 
     def _count_words(self, heard: Heard, hearing: Hearing | None, origin: Origin) -> None:
         said = heard.segment
-        if said and said.stage in ("cut", "final") and not (hearing and hearing.is_deferred):
+        if said and said.stage != "early" and not (hearing and hearing.is_deferred):
             self._wordless.add(origin.queue, said.end_s - said.start_s, hearing)
 
     def _recognise(self, request: Request) -> Hearing:
