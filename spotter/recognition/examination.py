@@ -42,7 +42,7 @@ class Examination:
         """Each use takes the lead's score: the model believes any word that it has just written."""
         measures = self._at_its_place(lead) | self._by_whisper(lead)
         score = round(score_of(measures), 4)
-        if measures.get("outdone") and lead.changes_a_number:  # both ears heard "Signal 30"
+        if lead.changes_a_number and measures.get("outdone", True):  # every ear heard "Signal 30"
             score = min(score, _ONLY_A_NEAR_MISS)
         reading = self._reading(lead, score)
         for use in find_matches(reading, [phrase], 1.0):
@@ -95,6 +95,7 @@ class Examination:
         return {
             "likeness": likeness_in(self.draft, lead.form),
             "written": lead.is_written,
+            "near_miss": lead.is_near_miss,
             "token_count": len(likeliest),
             "opens": not split_words(lead.before),
             "primed": np.logaddexp.reduce([each.sum() for each in primed]),

@@ -89,7 +89,9 @@ def _by_likeness(text: str, phrases: Sequence[str]) -> list[Lead]:
     matches = find_matches(text, phrases, _LEAST_LIKENESS)
     best: dict[str, Lead] = {}
     for match in sorted(matches, key=lambda each: (-each.likeness, each.span)):
-        best.setdefault(match.phrase, Lead(match.phrase, text, match.span, match.exact))
+        best.setdefault(
+            match.phrase, Lead(match.phrase, text, match.span, match.exact, None, match.exact)
+        )
     return [*best.values()]
 
 

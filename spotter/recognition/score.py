@@ -71,7 +71,7 @@ def _words(m: Measures) -> Measures:
 
 
 def _likeness(m: Measures) -> Measures:
-    return {"likeness": m["likeness"], "first_token": m["first_token"], "clearness": m["clearness"]}
+    return {name: m[name] for name in ("likeness", "near_miss", "first_token", "clearness")}
 
 
 def _agreement(m: Measures) -> Measures:
