@@ -26,7 +26,7 @@ def replay(
     """Check recordings. Nobody is notified, and nothing is stored without --learn."""
     settings = site_config(config, data_dir)
     from spotter.core.events import Event
-    from spotter.incidents.learning.learner import Learner
+    from spotter.learning.learner import Learner
     from spotter.outputs.terminal import Terminal
     from spotter.outputs.views import progress_words
     from spotter.running.live.datadir import claim_data_dir

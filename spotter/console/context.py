@@ -17,9 +17,9 @@ from spotter.console.site_status import gaps_of, others_names, without, without_
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event, Json
 from spotter.core.messages import Faults
-from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
 from spotter.incidents.queries import Viewer
+from spotter.learning.learner import Learner
 from spotter.service.follower import Service
 from spotter.settings.live import LiveSettings
 

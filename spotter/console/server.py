@@ -22,8 +22,8 @@ from spotter.console.logins import Logins
 from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
 from spotter.core.events import Event
-from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
+from spotter.learning.learner import Learner
 from spotter.service.follower import Service
 from spotter.settings.console import DEFAULT_PORT, ConsoleSettings
 from spotter.settings.live import LiveSettings

@@ -7,7 +7,7 @@ from spotter.console.context import Context
 from spotter.console.tuning_calls import Calls, judged_as
 from spotter.core.events import Json
 from spotter.incidents.actions import all_codewords
-from spotter.incidents.learning.chance import BUDGET_A_WEEK, Chance, reach_with, share_lost
+from spotter.learning.chance import BUDGET_A_WEEK, Chance, reach_with, share_lost
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import AgencySettings, Config, OwnKeys, builtin_codewords
 from spotter.settings.overrides import UNCHANGED, own_tables

@@ -8,8 +8,8 @@ from cachetools import LRUCache
 
 from spotter.core.hearing import Hearing
 from spotter.core.messages import Heard, PassedOver, Segment, Signal, Speaker
-from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
+from spotter.learning.learner import Learner
 from spotter.running.pipeline import Item, SiteRules, decide, needs_model, request_for, stamped
 from spotter.spotting.channel import ChannelSpotter
 from spotter.workers.backlog import Job

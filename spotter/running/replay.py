@@ -16,8 +16,8 @@ from spotter.core.events import Event, Publish, fault_event
 from spotter.core.hearing import Recogniser
 from spotter.core.loop import Loop
 from spotter.core.messages import Heard, Recording, Segment
-from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
+from spotter.learning.learner import Learner
 from spotter.running.channels import Channels, Origin, is_button
 from spotter.running.early_looks import EarlyLooks
 from spotter.running.model_setup import fetch_models, open_for_files

@@ -12,9 +12,9 @@ from spotter.core.hearing import Evidence, Hearing
 from spotter.core.messages import Segment
 from spotter.incidents import actions
 from spotter.incidents.incident import ExpectedCall
-from spotter.incidents.learning import learner as learning
-from spotter.incidents.learning.chance import Chance
-from spotter.incidents.learning.learner import Learner
+from spotter.learning import learner as learning
+from spotter.learning.chance import Chance
+from spotter.learning.learner import Learner
 from spotter.running.live.instance import Instance, Options
 from spotter.running.replay import replay
 from spotter.settings.config import Config

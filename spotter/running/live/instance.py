@@ -16,8 +16,8 @@ from spotter.console.server import ConsoleServer
 from spotter.core.clock import Clock, SystemClock, iso_time
 from spotter.core.errors import ModelError
 from spotter.core.events import Event, Publish
-from spotter.incidents.learning.learner import Learner
 from spotter.incidents.manager import IncidentManager
+from spotter.learning.learner import Learner
 from spotter.notify.notifier import Notifier
 from spotter.running.live.bus import Bus
 from spotter.running.live.datadir import claim_data_dir, desk_lock

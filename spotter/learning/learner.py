@@ -19,8 +19,8 @@ from spotter.core.events import Event
 from spotter.core.hearing import Hearing
 from spotter.core.messages import Finding, Heard
 from spotter.core.ranges import HOURS_IN_A_WEEK
-from spotter.incidents.learning.chance import Chance, reach_with
 from spotter.incidents.state import State
+from spotter.learning.chance import Chance, reach_with
 from spotter.recognition import METHOD_VERSION
 from spotter.settings.codewords import Codeword
 from spotter.settings.config import MAX_CODEWORDS, Config
