@@ -12,7 +12,7 @@ from spotter.speech.phones.sounds import Sounds
 from spotter.text.words import Word, split_words
 
 _UNSAID_COST = 2.0  # for each sound; about 1 in 100 words that were said fit so badly
-_UNSAID_LOG_PROBABILITY = -7.0  # of a word with no prompt, where there is no second ear
+_UNSAID_LOG_PROBABILITY = -5.0  # of a word with no prompt, where there is no second ear
 _LONGEST_LINK = 4  # letters: "to" and "from" are too common to blame on a prompt
 _LEAST_SOUNDS_LEFT_OUT = 8  # about two words
 _MARGIN_S = 0.1
