@@ -12,10 +12,12 @@ from models.recipe.cases import Played
 from spotter.recognition.score import EARS, Measures, terms_of
 from spotter.recognition.search import Search
 from spotter.speech.phones.sounds import Sounds
+from spotter.spotting.decision import DEFAULT_LOG_ODDS
 from spotter.text.matching import find_matches
 
-# Added to the log-odds of an examined lead. It is a threshold, so it was chosen on real radio.
-_SHIFT = 0.95
+# Two thresholds, chosen on real radio: the log-odds that alert at the default sensitivity, and how
+# far the others are stretched about them, which sets how much goes to review.
+_ALERTS_FROM, _STRETCH = -0.1, 1.5
 # Of a lead that was wrong. A site hears far more routine talk than calls, and fewer near misses
 # than are made up here.
 _ROUTINE_WEIGHT, _CHANCE_WEIGHT, _NEAR_MISS_WEIGHT = 30.0, 2.0, 0.3
@@ -41,8 +43,13 @@ def fit(played: Sequence[Played]) -> dict[str, Weights]:
     for ears in EARS:
         found = _searched if ears == "sounds" else _examined
         weights = regress([e for each in played for e in _examples(each, found(each), ears)])
-        fitted[ears] = weights | {"base": round(weights["base"] + _SHIFT * (ears != "sounds"), 3)}
+        fitted[ears] = weights if ears == "sounds" else _on_the_scale_of_alerts(weights)
     return fitted
+
+
+def _on_the_scale_of_alerts(weights: Weights) -> Weights:
+    base = weights["base"] - _ALERTS_FROM + DEFAULT_LOG_ODDS / _STRETCH
+    return {name: round(_STRETCH * each, 3) for name, each in (weights | {"base": base}).items()}
 
 
 def _searched(played: Played) -> Iterator[tuple[str, Measures]]:

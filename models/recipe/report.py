@@ -10,6 +10,7 @@ from models.recipe.stand_ins import shape_of
 from spotter.audio.decode import duration_s
 from spotter.core.messages import Finding
 from spotter.recognition.transcripts import GAP_MARK
+from spotter.spotting.decision import sensitivity_needed
 from spotter.text.units import same_crew
 from spotter.text.words import split_words
 
@@ -41,6 +42,12 @@ def _overall(played: Sequence[Played]) -> Iterator[str]:
 
 def on_stand_ins(played: Sequence[Played]) -> Iterator[str]:
     yield from _overall(played)
+    heard = [
+        any(f.codeword == phrase and sensitivity_needed(f.score) <= 0.5 for f in each.findings)
+        for each in played
+        for phrase in each.case.said
+    ]
+    yield f"Heard, even if held back as routine talk: {_share(sum(heard), len(heard))}"
     yield _recall(played, lambda _, phrase: shape_of(phrase), "alert")
 
 

@@ -10,7 +10,7 @@ from spotter.settings.codewords import Codeword, ContextRule
 from spotter.settings.word_lists import words_of
 from spotter.spotting.context.danger import dangers_in
 from spotter.spotting.context.patterns import rule_that_applies
-from spotter.spotting.context.weighing import HELD_BACK_BELOW, weigh
+from spotter.spotting.context.weighing import weigh
 from spotter.spotting.decision import sensitivity_needed, tier_for
 from spotter.spotting.rules import Rules
 from spotter.spotting.uses import Use
@@ -133,7 +133,7 @@ def _routine_talk(rules: Rules, places: Sequence[tuple[str, Use]]) -> ContextRul
         if is_other_number(text, use.span):
             return _OTHER_NUMBER
         weighing = weigh(rules, text, use)
-        if weighing.chance_of_call < HELD_BACK_BELOW:
+        if weighing.is_routine:
             cues = ", ".join(f'"{cue}"' for cue in weighing.cues)
             return ContextRule(why="probably routine talk" + f", going most by {cues}" * bool(cues))
     return None

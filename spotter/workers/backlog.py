@@ -12,6 +12,7 @@ from spotter.core.messages import BYTES_PER_SECOND, Segment
 
 MAX_CHANNEL_S = 300.0
 MAX_TOTAL_S = 3600.0  # 115 MB
+_WRITTEN_TOGETHER_S = 10.0  # of transcripts, which hold up a search no more than one long clip
 _LEAST_WEIGHT_S = 0.25  # so that the limits bound the number of jobs as well
 _TURNS_REMEMBERED = 4096
 
@@ -87,12 +88,17 @@ class Backlog:
     def take(self, limit: int) -> list[Job]:
         """The next batch, all of one rank. Whoever was served longest ago goes first."""
         batch: list[Job] = []
-        while len(batch) < limit and (heads := self.heads()):
+        while heads := self.heads():
             job = min(heads, key=lambda job: (job.rank, self._last_turn.get(job.key, 0)))
             # Alone, a look holds up a finished transmission least, and a clip from a batch that
             # failed shows whether it was at fault.
             goes_alone = job.is_look or job.failures
             if batch and (goes_alone or job.rank != batch[0].rank):
+                break
+            together_s = sum(each.weight_s for each in (*batch, job))
+            if len(batch) >= limit and not (
+                job.is_transcript and together_s <= _WRITTEN_TOGETHER_S
+            ):
                 break
             batch.append(self._queues[job.key].waiting.popleft())
             self._last_turn[job.key] = next(self._turns)

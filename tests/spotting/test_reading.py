@@ -180,6 +180,7 @@ OWN = {
         ("Aid 2, code 0412 Birch Street", True),
         ("Aid 2, officer needs assistance, he has a pipe", True),
         ("Aid 2 is on scene, grey heron", True),
+        ("Aid 2, understood, grey heron, we will take the stairs and meet them by the doors", True),
         ("No, grey heron, grey heron!", True),
         ("Truck 4, respond to 1033 Birch Street", False),
         ("Truck 4 clear, time 10:33", False),

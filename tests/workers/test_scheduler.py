@@ -168,6 +168,14 @@ def test_every_search_and_look_goes_before_the_writing_of_routine_talk():
     assert (texts(bench.main)[-1], bench.causes) == (["one", "two", "three"], set())
 
 
+def test_short_transcripts_are_written_together_even_where_searches_go_alone():
+    bench = Bench(hears=searches_first)
+    for channel in "abcde":
+        bench.say(channel, channel, length_s=3)
+    bench.work(7)
+    assert texts(bench.main)[5:] == [["a", "b", "c"], ["d"]]
+
+
 def test_a_clip_takes_one_trip_unless_it_would_hold_up_another():
     bench = Bench(hears=searches_first)
     bench.say("a", "one")

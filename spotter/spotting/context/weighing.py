@@ -10,9 +10,12 @@ from spotter.spotting.tagger.cues import cues_for
 from spotter.spotting.tagger.network import tagger
 from spotter.spotting.transcript import around
 from spotter.spotting.uses import Use
+from spotter.text.words import split_words
 
 # A missed call costs more than a false one, so routine talk must be clearly the likelier reading.
-HELD_BACK_BELOW = 0.3
+_HELD_BACK_BELOW = 0.3
+# The tagger never met a site's own codeword, and takes any long talk around one for routine.
+_SURELY_BELOW, _SHORT_WORDS = 0.03, 10
 _MOST_CUES = 3
 
 
@@ -20,6 +23,7 @@ _MOST_CUES = 3
 class Weighing:
     chance_of_call: float
     cues: tuple[str, ...]  # the words that speak most against a call
+    is_routine: bool
 
 
 def weigh(rules: Rules, text: str, use: Use) -> Weighing:
@@ -35,4 +39,8 @@ def weigh(rules: Rules, text: str, use: Use) -> Weighing:
     telling = [n for n in by_token if tokens[n].text not in words_of("determiner", "auxiliary")]
     against = sorted((n for n in telling if n != at and by_token[n] < 0), key=by_token.__getitem__)
     cues = (near.text[slice(*tokens[n].span)] for n in sorted(against[:_MOST_CUES]))
-    return Weighing((math.tanh(log_odds / 2) + 1) / 2, tuple(cues))
+    chance = (math.tanh(log_odds / 2) + 1) / 2
+    is_unfamiliar = use.codeword.kind == "either" and len(split_words(near.text)) > _SHORT_WORDS
+    return Weighing(
+        chance, tuple(cues), chance < (_SURELY_BELOW if is_unfamiliar else _HELD_BACK_BELOW)
+    )
