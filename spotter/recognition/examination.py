@@ -42,7 +42,7 @@ class Examination:
         """Each use takes the lead's score: the model believes any word that it has just written."""
         measures = self._at_its_place(lead) | self._by_whisper(lead)
         score = round(score_of(measures), 4)
-        if lead.changes_a_number and measures.get("outdone", True):  # every ear heard "Signal 30"
+        if lead.changes_a_word and measures.get("outdone", True):  # every ear heard the other word
             score = min(score, _ONLY_A_NEAR_MISS)
         reading = self._reading(lead, score)
         for use in find_matches(reading, [phrase], 1.0):

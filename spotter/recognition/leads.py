@@ -12,9 +12,10 @@ from spotter.recognition.search import SIGN, Search
 from spotter.recognition.timed import TimedWord
 from spotter.speech.phones.sounds import Place
 from spotter.text.matching import find_matches, likeness_in, overlap, written_forms
-from spotter.text.words import Span, split_words
+from spotter.text.words import Span, plain, split_words
 
 _LEAST_LIKENESS = 0.7
+_LEAST_ENDING = 2  # letters; "Utah's" is still Utah
 _MOST_UNWRITTEN = 5
 _SAME_END_S = 0.15
 
@@ -43,9 +44,13 @@ class Lead:
         return not self.is_written and likeness_in(*texts) > _LEAST_LIKENESS
 
     @property
-    def changes_a_number(self) -> bool:
-        own, others = (re.findall(r"\d+", _in_digits(each)) for each in (self.form, self.replaced))
-        return bool(own and others) and own != others
+    def changes_a_word(self) -> bool:
+        """Whether it would change a number ("Signal 30"), or cut a word short ("abandoned")."""
+        own, others = plain(self.form), plain(self.replaced)
+        digits = ["".join(filter(str.isdigit, each)) for each in (own, others)]
+        is_cut_short = others.startswith(own) and len(others) >= len(own) + _LEAST_ENDING
+        is_one_word = len(split_words(self.replaced)) <= len(split_words(self.form))
+        return (all(digits) and digits[0] != digits[1]) or (is_cut_short and is_one_word)
 
     @property
     def written(self) -> str:

@@ -7,20 +7,21 @@ from pathlib import Path
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")  # from models/recipe
 EARS = ("sounds", "whisper", "both")  # each has its own weights, from the same fit
+_MOST_LOST_TO_THE_SOUNDS = 1.0  # in log-odds; a threshold, chosen on real radio
 _USUAL_SOUND_S = 0.07
 _MOST_TOKENS = 4
 
 Measures = dict[str, float]
 
 
-def score_of(measures: Measures, ears: str = "") -> float:
-    """By default, with every ear that has heard the phrase."""
-    if not ears:
-        heard = "misfit_per_sound" in measures, "primed" in measures
-        ears = "both" if all(heard) else "sounds" if heard[0] else "whisper"
-    weights = _weights()[ears]
-    log_odds = sum(weights[name] * value for name, value in terms_of(measures, ears).items())
-    return 1 / (1 + math.exp(min(-log_odds, 50)))
+def score_of(measures: Measures) -> float:
+    """With every ear that has heard it. The second ear cannot veto what Whisper is sure of."""
+    if "primed" not in measures:
+        return _chance(_log_odds(measures, "sounds"))
+    alone = _log_odds(measures, "whisper")
+    if "misfit_per_sound" not in measures:
+        return _chance(alone)
+    return _chance(max(_log_odds(measures, "both"), alone - _MOST_LOST_TO_THE_SOUNDS))
 
 
 def terms_of(measures: Measures, ears: str) -> dict[str, float]:
@@ -34,7 +35,7 @@ def terms_of(measures: Measures, ears: str) -> dict[str, float]:
 
 def shown(measures: Measures) -> tuple[tuple[str, float], ...]:
     """With what Whisper alone would make of them, for whoever asks why."""
-    alone = {"whisper": score_of(measures, "whisper")} if "primed" in measures else {}
+    alone = {"whisper": _chance(_log_odds(measures, "whisper"))} if "primed" in measures else {}
     return tuple((name, round(float(value), 3)) for name, value in (alone | measures).items())
 
 
@@ -83,6 +84,14 @@ def _agreement(m: Measures) -> Measures:
         "opens_longer_talk": m["opens"] * math.log(1 + m["other_sounds"]),
         "misfit_in_the_clear": m["clearness"] * math.sqrt(m["misfit_per_sound"]),
     }
+
+
+def _log_odds(measures: Measures, ears: str) -> float:
+    return sum(_weights()[ears][name] * value for name, value in terms_of(measures, ears).items())
+
+
+def _chance(log_odds: float) -> float:
+    return 1 / (1 + math.exp(min(-log_odds, 50)))
 
 
 @cache

@@ -4,7 +4,7 @@ import pytest
 
 from spotter.core.hearing import Vocabulary
 from spotter.recognition.drafting import Drafting
-from spotter.recognition.leads import leads_in
+from spotter.recognition.leads import Lead, leads_in
 from spotter.recognition.rivals import Rivals
 from spotter.recognition.search import Search
 from spotter.recognition.timed import timed_words
@@ -70,6 +70,21 @@ def test_a_longer_word_that_was_said_fits_better_than_the_phrase_inside_it():
 
     assert lead_over_rival("an abandoned property") < -2
     assert lead_over_rival("all crews abandon now") > 2
+
+
+@pytest.mark.parametrize(
+    ("form", "written", "changes"),
+    [
+        ("Signal 13", "signal thirty", True),
+        ("Signal 1", "Signal 100", True),
+        ("abandon", "abandoned", True),
+        ("Gate 14", "Gait 1, 4", False),
+        ("Utah", "Utah's", False),
+        ("Mayday", "maybe", False),
+    ],
+)
+def test_another_number_or_a_longer_word_is_told_from_a_mishearing(form, written, changes):
+    assert Lead(form, written, (0, len(written))).changes_a_word == changes
 
 
 def drafting(spoken, part=""):
