@@ -10,12 +10,15 @@ from spotter.spotting.tagger.cues import cues_for
 from spotter.spotting.tagger.network import tagger
 from spotter.spotting.transcript import around
 from spotter.spotting.uses import Use
-from spotter.text.words import split_words
+from spotter.text.words import Span, split_words
 
 # A missed call costs more than a false one, so routine talk must be clearly the likelier reading.
 _HELD_BACK_BELOW = 0.3
-# The tagger never met a site's own codeword, and takes any long talk around one for routine.
-_SURELY_BELOW, _SHORT_WORDS = 0.03, 10
+_SURELY_BELOW, _SHORT_WORDS, _NEAR_WORDS = 0.03, 10, 3
+_NOT_A_CALL = (
+    *("negation", "ended", "mistake", "practice", "paperwork"),
+    *("mention", "past", "future", "hypothetical"),
+)
 _MOST_CUES = 3
 
 
@@ -40,7 +43,16 @@ def weigh(rules: Rules, text: str, use: Use) -> Weighing:
     against = sorted((n for n in telling if n != at and by_token[n] < 0), key=by_token.__getitem__)
     cues = (near.text[slice(*tokens[n].span)] for n in sorted(against[:_MOST_CUES]))
     chance = (math.tanh(log_odds / 2) + 1) / 2
-    is_unfamiliar = use.codeword.kind == "either" and len(split_words(near.text)) > _SHORT_WORDS
-    return Weighing(
-        chance, tuple(cues), chance < (_SURELY_BELOW if is_unfamiliar else _HELD_BACK_BELOW)
-    )
+    is_routine = chance < _HELD_BACK_BELOW
+    if use.codeword.kind == "either":
+        is_routine &= _is_plainly_routine(text, use.span, chance)
+    return Weighing(chance, tuple(cues), is_routine)
+
+
+def _is_plainly_routine(text: str, span: Span, chance_of_call: float) -> bool:
+    """The tagger never met a site's own codeword, and takes strange talk near one for routine."""
+    words = split_words(text)
+    before = [word.text for word in words if word.end <= span[0]][-_NEAR_WORDS:]
+    after = [word.text for word in words if word.start >= span[1]][:_NEAR_WORDS]
+    is_sure = len(words) <= _SHORT_WORDS or chance_of_call < _SURELY_BELOW
+    return is_sure and not words_of(*_NOT_A_CALL).isdisjoint(before + after)
