@@ -1,6 +1,7 @@
 """The command line: statuses, messages and what each command loads."""
 
 import io
+import os
 from pathlib import Path
 
 import pytest
@@ -129,6 +130,7 @@ def test_check_tries_every_part_and_fails_for_a_dead_destination(command, tmp_pa
         url = "json://user:hunter2@127.0.0.1:{free_port()}/"
     """
     config = str(write_config(tmp_path, text))
+    os.chmod(config, 0o600)  # it holds a password
     status, stdout, stderr = command("check", "--json", "--send-test", "--config", config)
     outcomes = {event["subject"]: event["outcome"] for event in events_in(stdout)}
     assert status == 1

@@ -171,7 +171,7 @@ def test_typing_goes_on_in_a_box_of_its_own_when_its_card_has_gone(desk, fate):
         desk.rig.manager.act(actions.close, desk.id, "Desk 2", outcome="false")
         desk.rig.manager.act(actions.remove, desk.id, "Desk 2", reason="A mistake")
     desk.id = desk.rig.alert(codeword="mayday", label="Mayday", **said, **desk.crew)
-    expect(page.locator(".entry.open .what")).to_have_text("Mayday")
+    expect(page.locator(".entry.open .what")).to_have_text(["Mayday"])
     page.keyboard.type(SHORTCUTS)
     stray = page.get_by_label(f"Typed about Utah · {desk.crew['unit']}, and not sent")
     expect(stray).to_have_value(f"Rang {SHORTCUTS}")
