@@ -18,6 +18,7 @@ from spotter.text.words import Span, split_words
 
 WORTH_NAMING = 0.1  # a score that can alert
 _ONLY_A_NEAR_MISS = 0.4
+_WHOLE_WORD_BELOW = -3.0  # the log-probability of a phrase that was written with an ending
 _PRIMED_SPELLINGS = 2
 _MARGIN_S = 0.06
 _AS_GOOD = 0.5  # other words fit as well, if their misfit is within this of the phrase's
@@ -42,7 +43,7 @@ class Examination:
         """Each use takes the lead's score: the model believes any word that it has just written."""
         measures = self._at_its_place(lead) | self._by_whisper(lead)
         score = round(score_of(measures), 4)
-        if lead.changes_a_word and measures.get("outdone", True):  # every ear heard the other word
+        if _was_another_word(lead, measures):
             score = min(score, _ONLY_A_NEAR_MISS)
         reading = self._reading(lead, score)
         for use in find_matches(reading, [phrase], 1.0):
@@ -120,3 +121,11 @@ class Examination:
         if lead.place and not lead.is_written and span[0] < len(lead.before + lead.written):
             return lead.place.start_s
         return min(self.plain.start_s(reading, span), self.duration_s)
+
+
+def _was_another_word(lead: Lead, measures: Measures) -> bool:
+    """As "Signal 30" or "abandoned". A radio loses endings, so there Whisper's word is enough."""
+    is_outdone = bool(measures.get("outdone", True))
+    if lead.cuts_a_word_short:
+        return is_outdone or measures["log_probability"] < _WHOLE_WORD_BELOW
+    return is_outdone and lead.changes_a_number

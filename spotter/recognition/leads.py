@@ -44,13 +44,15 @@ class Lead:
         return not self.is_written and likeness_in(*texts) > _LEAST_LIKENESS
 
     @property
-    def changes_a_word(self) -> bool:
-        """Whether it would change a number ("Signal 30"), or cut a word short ("abandoned")."""
+    def changes_a_number(self) -> bool:
+        own, others = ("".join(re.findall(r"\d", plain(e))) for e in (self.form, self.replaced))
+        return bool(own and others) and own != others
+
+    @property
+    def cuts_a_word_short(self) -> bool:
         own, others = plain(self.form), plain(self.replaced)
-        digits = ["".join(filter(str.isdigit, each)) for each in (own, others)]
-        is_cut_short = others.startswith(own) and len(others) >= len(own) + _LEAST_ENDING
         is_one_word = len(split_words(self.replaced)) <= len(split_words(self.form))
-        return (all(digits) and digits[0] != digits[1]) or (is_cut_short and is_one_word)
+        return is_one_word and others.startswith(own) and len(others) >= len(own) + _LEAST_ENDING
 
     @property
     def written(self) -> str:

@@ -84,7 +84,8 @@ def test_a_longer_word_that_was_said_fits_better_than_the_phrase_inside_it():
     ],
 )
 def test_another_number_or_a_longer_word_is_told_from_a_mishearing(form, written, changes):
-    assert Lead(form, written, (0, len(written))).changes_a_word == changes
+    lead = Lead(form, written, (0, len(written)))
+    assert (lead.changes_a_number or lead.cuts_a_word_short) == changes
 
 
 def drafting(spoken, part=""):
