@@ -1,6 +1,7 @@
 """Weighs a whole transmission: was this use of a codeword a call, or routine talk?"""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -14,11 +15,11 @@ from spotter.text.words import Span, split_words
 
 # A missed call costs more than a false one, so routine talk must be clearly the likelier reading.
 _HELD_BACK_BELOW = 0.3
-_SURELY_BELOW, _SHORT_WORDS, _NEAR_WORDS = 0.03, 10, 3
-_NOT_A_CALL = (
-    *("negation", "ended", "mistake", "practice", "paperwork"),
-    *("mention", "past", "future", "hypothetical"),
-)
+_SURELY_BELOW, _NEAR_WORDS = 0.003, 3
+_UNDOING = ("ended", "mistake", "practice")  # on either side: "cancel the 10-33", "a 10-33 drill"
+_UNDOING_BEFORE, _UNDOING_AFTER = (*_UNDOING, "negation", "mention"), (*_UNDOING, "paperwork")
+_NOT_A_CALL = (*_UNDOING_BEFORE, "paperwork", "past", "future", "hypothetical")
+_CLAUSE_END = re.compile(r"[,.;:!?]")
 _MOST_CUES = 3
 
 
@@ -50,9 +51,15 @@ def weigh(rules: Rules, text: str, use: Use) -> Weighing:
 
 
 def _is_plainly_routine(text: str, span: Span, chance_of_call: float) -> bool:
-    """The tagger never met a site's own codeword, and takes strange talk near one for routine."""
-    words = split_words(text)
-    before = [word.text for word in words if word.end <= span[0]][-_NEAR_WORDS:]
-    after = [word.text for word in words if word.start >= span[1]][:_NEAR_WORDS]
-    is_sure = len(words) <= _SHORT_WORDS or chance_of_call < _SURELY_BELOW
-    return is_sure and not words_of(*_NOT_A_CALL).isdisjoint(before + after)
+    """The tagger never met a site's own codeword, and takes strange talk near one for routine.
+
+    "10-33, he's not breathing" is a call, so a word that undoes one must be said of the codeword.
+    """
+    before = split_words(_CLAUSE_END.split(text[: span[0]])[-1])[::-1]
+    after = split_words(_CLAUSE_END.split(text[span[1] :])[0])
+    small = words_of("determiner", "filler", "auxiliary") | {"on", "for", "longer"}
+    for words, undoing in ((before, _UNDOING_BEFORE), (after, _UNDOING_AFTER)):
+        if next((word.text for word in words if word.text not in small), "") in words_of(*undoing):
+            return True
+    near = split_words(text[: span[0]])[-_NEAR_WORDS:] + split_words(text[span[1] :])[:_NEAR_WORDS]
+    return chance_of_call < _SURELY_BELOW and any(w.text in words_of(*_NOT_A_CALL) for w in near)
