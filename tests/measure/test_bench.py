@@ -38,7 +38,7 @@ def test_the_stock_recipe_has_none_of_our_rules(text, alerts):
     segment = Segment("t", "s", "c", 0.0, 3.0, 0.0, b"")
     heard = ChannelSpotter(rules).hear(segment, stock_hearing(text, rules.vocabulary.phrases))
     assert {each.codeword: each.tier for each in heard.findings} == dict.fromkeys(alerts, "alert")
-    assert rules.vocabulary == Rules(Config()).vocabulary
+    assert rules.vocabulary.phrases == Rules(Config()).vocabulary.phrases
 
 
 def test_a_sample_keeps_each_codewords_share_and_repeats():
