@@ -16,6 +16,7 @@ from spotter.text.words import Span, plain, split_words
 
 _LEAST_LIKENESS = 0.7
 _LEAST_ENDING = 2  # letters; "Utah's" is still Utah
+_LEAST_ENDING_OF_SEVERAL = 3  # words, which chance seldom meets: "covering" counts, "covered" not
 _MOST_UNWRITTEN = 5
 _SAME_END_S = 0.15
 
@@ -51,8 +52,10 @@ class Lead:
     @property
     def cuts_a_word_short(self) -> bool:
         own, others = plain(self.form), plain(self.replaced)
-        is_one_word = len(split_words(self.replaced)) <= len(split_words(self.form))
-        return is_one_word and others.startswith(own) and len(others) >= len(own) + _LEAST_ENDING
+        word_count = len(split_words(self.form))
+        least = _LEAST_ENDING if word_count == 1 else _LEAST_ENDING_OF_SEVERAL
+        is_one_word = len(split_words(self.replaced)) <= word_count
+        return is_one_word and others.startswith(own) and len(others) >= len(own) + least
 
     @property
     def written(self) -> str:
