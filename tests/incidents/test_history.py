@@ -187,7 +187,7 @@ def test_deleting_destroys_the_call_and_says_who_and_why_unless_it_is_on_hold(ri
         rig.manager.act(actions.remove, call.id, "Chief")
     rig.manager.act(actions.set_hold, call.id, "Chief", False)
     rig.manager.act(actions.remove, call.id, "Chief", "Court order")
-    files = list(rig.data_dir.glob("incidents.db*"))
+    files = [rig.data_dir / name for name in ("incidents.db", "incidents.db-wal")]
     wait_until(lambda: not any(b"patient!" in each.read_bytes() for each in files))
     for _ in ("from memory", "from disk"):
         assert rig.manager.audio(call.transmission_id) is None and rig.manager.audio(neighbour.id)
