@@ -122,7 +122,6 @@ def log_access(row: tuple[float, str, str, str, str, str | None], store: Connect
 def remove_incident(removed: Removed, now_s: float, store: Connection) -> None:
     """Its calls are destroyed. The traffic around them is kept as routine traffic is."""
     incident, by = removed.incident, removed.by
-    store.execute("PRAGMA secure_delete = ON")
     _run(store, "INSERT INTO removals VALUES (?, ?, ?)", incident.id, now_s, by)
     log_access((now_s, by, "deleted", incident.id, removed.reason, incident.call.agency), store)
     # A removal can overtake the write that closed it.
@@ -139,7 +138,6 @@ def remove_incident(removed: Removed, now_s: float, store: Connection) -> None:
             its_lines = f"key BETWEEN ?2 AND ?3 AND id IN ({lines})"
             _run(store, f"DELETE FROM transmissions WHERE {its_lines}", *values)
             _run(store, f"DELETE FROM audio WHERE {own}", *values)
-    store.execute("PRAGMA secure_delete = FAST")
 
 
 def _is_anothers(store: Connection, transmission_id: str, call: Stretch) -> bool:
