@@ -19,8 +19,8 @@ class Loop:
 
     def __init__(self) -> None:
         self._executor: ThreadPoolExecutor | None = None
-        self._turn = threading.RLock()  # contended only while there is no thread
-        self._taking = threading.local()
+        self._turn = threading.Lock()  # contended only while there is no thread
+        self._taker: int | None = None  # the thread whose turn it is
 
     def start(self) -> None:
         self._executor = ThreadPoolExecutor(1, "loop")
@@ -41,7 +41,7 @@ class Loop:
 
     def _submit(self, step: Callable[[], Answer]) -> Future[Answer]:
         executor = self._executor
-        if executor and not getattr(self._taking, "depth", 0):
+        if executor and self._taker != threading.get_ident():
             try:
                 return executor.submit(self._take, step)
             except RuntimeError:  # it is stopping
@@ -54,12 +54,14 @@ class Loop:
         return done
 
     def _take(self, step: Callable[[], Answer]) -> Answer:
+        if self._taker == threading.get_ident():
+            return step()
         with self._turn:
-            self._taking.depth = getattr(self._taking, "depth", 0) + 1
+            self._taker = threading.get_ident()
             try:
                 return step()
             finally:
-                self._taking.depth -= 1
+                self._taker = None
 
 
 def _log_failure(done: Future[Answer]) -> None:

@@ -13,11 +13,9 @@ from spotter.core.messages import Faults
 from spotter.core.resources import SELF_TEST_CLIP
 from spotter.running.pipeline import SiteRules
 from spotter.settings.config import Config
-from spotter.settings.recogniser import RecogniserSettings
-from spotter.speech import gpu
 from spotter.speech.store import ensure_model, installed_model
 from spotter.workers.model_process import ModelProcess
-from spotter.workers.sizing import Sizing, size_for, usable_cores
+from spotter.workers.sizing import sized
 from spotter.workers.worker import Worker
 
 if TYPE_CHECKING:  # imported where they are used, since most sites have no cluster
@@ -48,13 +46,6 @@ def usable_fallback(config: Config) -> str | None:
     if fallback is None or main is None or fallback == main:
         return None
     return name
-
-
-def sized(model: str, settings: RecogniserSettings) -> tuple[RecogniserSettings, Sizing]:
-    """With its device and threads settled. A card is tried once, here, and not by each worker."""
-    settings = gpu.on_chosen_device(ensure_model(model), settings)
-    sizing = size_for(settings, usable_cores(), settings.device == "cuda")
-    return settings.model_copy(update={"threads": sizing.threads}), sizing
 
 
 class InProcessRecogniser:

@@ -13,8 +13,6 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
 from spotter.core.errors import ModelError
 from spotter.core.resources import models_dir
 from spotter.core.windows import expand_home, rename
@@ -110,6 +108,8 @@ def home_of(name: str) -> Path:
 
 
 def _install(name: str, show_progress: bool) -> Path:
+    from filelock import FileLock  # it brings asyncio, which a model's process has no use for
+
     home = home_of(name)
     checkpoint = expand_home(name)
     repo = None if (checkpoint / "model.safetensors").is_file() else _hub_id(name)

@@ -46,6 +46,17 @@ def started_ahead() -> Iterator[None]:
             _ahead.pop().kill()
 
 
+def load_ahead(model: str, settings: "RecogniserSettings") -> None:
+    """That process goes on to its model, unless fetching it or trying a card must come first."""
+    from spotter.speech.gpu import has_card
+    from spotter.speech.store import installed_model
+    from spotter.workers.sizing import sized
+
+    with contextlib.suppress(ModelError, OSError):  # it is met again, and reported, in its turn
+        if installed_model(model) and not has_card():
+            _ahead[-1].tell((model, sized(model, settings)[0], []))
+
+
 class ModelProcess:
     """Started when first needed, it holds any models it is asked for. Threads take turns on it."""
 
@@ -120,12 +131,15 @@ class _Child:
     def __init__(self) -> None:
         self.models: set[str] = set()
         self._process: subprocess.Popen[bytes] | None = None
-        self._questions: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._questions: queue.SimpleQueue[tuple[object, bool] | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._converse, name="worker pipe", daemon=True).start()
 
+    def tell(self, question: object, wants_answer: bool = False) -> None:
+        self._questions.put((question, wants_answer))
+
     def ask(self, question: object, idle_limit_s: float, limit_s: float) -> tuple[str, Any]:
-        self._questions.put(question)
+        self.tell(question, wants_answer=True)
         used_s, idle_s = -1.0, 0.0
         # Polls are counted rather than timed, so that a suspended machine is not a hung model.
         for _ in range(round(limit_s / POLL_S)):
@@ -173,10 +187,12 @@ class _Child:
         assert process.stdin and process.stdout
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), process:
             try:
-                while (question := self._questions.get()) is not None:
+                for question, wants_answer in iter(self._questions.get, None):
                     pickle.dump(question, process.stdin)
                     process.stdin.flush()
-                    self._answers.put(pickle.load(process.stdout))
+                    answer = pickle.load(process.stdout)
+                    if wants_answer:
+                        self._answers.put(answer)
             finally:
                 process.kill()
         self._answers.put(("ended", f"its process ended with status {process.wait()}"))

@@ -13,6 +13,7 @@ from typing import IO, Any
 
 from spotter.core.errors import ModelError
 from spotter.core.hearing import Recogniser
+from spotter.core.lasting import lasting
 from spotter.core.windows import take_standard_input
 
 _PR_SET_PDEATHSIG = 1
@@ -27,12 +28,12 @@ def main() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a library's stray print must not land among the answers
+    with lasting(), contextlib.suppress(Exception):  # the first question will report it
+        import spotter.recognition.recogniser
+        import spotter.speech.engines.short_window  # noqa: F401
     questions: queue.SimpleQueue[Any] = queue.SimpleQueue()
     stream = os.fdopen(take_standard_input(), "rb")
     threading.Thread(target=_read_until_orphaned, args=(stream, questions), daemon=True).start()
-    with contextlib.suppress(Exception):  # it is reported in answer to the first question
-        import spotter.recognition.recogniser
-        import spotter.speech.engines.short_window  # noqa: F401
     models: dict[str, Recogniser] = {}
     while True:
         answer = _answer(models, *questions.get())

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.speech import gpu
+from spotter.speech.store import ensure_model
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,9 +17,16 @@ class Sizing:
     batch_limit: int
 
 
-def size_for(settings: RecogniserSettings, cores: int, gpu: bool) -> Sizing:
+def sized(model: str, settings: RecogniserSettings) -> tuple[RecogniserSettings, Sizing]:
+    """With its device and threads settled. A card is tried once, here, and not by each worker."""
+    settings = gpu.on_chosen_device(ensure_model(model), settings)
+    sizing = size_for(settings, usable_cores(), settings.device == "cuda")
+    return settings.model_copy(update={"threads": sizing.threads}), sizing
+
+
+def size_for(settings: RecogniserSettings, cores: int, on_card: bool) -> Sizing:
     """What the config leaves open is chosen here, and nowhere else."""
-    if gpu:
+    if on_card:
         return Sizing(settings.workers or 1, settings.threads or min(cores, 4), batch_limit=16)
     workers = settings.workers or min(max(cores // 4, 1), 8)
     threads = settings.threads or min(max(cores // workers, 1), 8)

@@ -322,17 +322,17 @@ def test_what_still_waits_at_a_stop_is_reported():
 
 @pytest.mark.parametrize("cores", [1, 2, 3, 4, 6, 8, 16, 64, 256])
 def test_sizing_never_asks_for_more_cores_than_there_are(cores):
-    sizing = size_for(RecogniserSettings(), cores, gpu=False)
+    sizing = size_for(RecogniserSettings(), cores, on_card=False)
     assert 1 <= sizing.workers * sizing.threads <= cores
 
 
 def test_the_config_overrides_the_sizing():
-    sizing = size_for(RecogniserSettings(workers=3, threads=5), cores=2, gpu=False)
+    sizing = size_for(RecogniserSettings(workers=3, threads=5), cores=2, on_card=False)
     assert (sizing.workers, sizing.threads) == (3, 5)
 
 
 def test_only_a_gpu_or_a_cluster_is_given_batches():
     cluster = RecogniserSettings(url="http://127.0.0.1:8471", token="a-token-of-some-length")
-    assert size_for(RecogniserSettings(), 8, gpu=False).batch_limit == 1
-    assert size_for(RecogniserSettings(), 8, gpu=True).batch_limit > 1
-    assert size_for(cluster, 8, gpu=False).batch_limit > 1
+    assert size_for(RecogniserSettings(), 8, on_card=False).batch_limit == 1
+    assert size_for(RecogniserSettings(), 8, on_card=True).batch_limit > 1
+    assert size_for(cluster, 8, on_card=False).batch_limit > 1

@@ -18,11 +18,11 @@ from spotter.measure.bench.stock import stock_config
 from spotter.measure.bench.traffic import KnownCall, Traffic, load_calls, load_traffic
 from spotter.measure.bench.trial import GRACE_S, Setup, Trial, run_trial, segmenting_core_share
 from spotter.measure.labels import Clip
-from spotter.running.model_setup import fetch_models, open_workers, sized
+from spotter.running.model_setup import fetch_models, open_workers
 from spotter.running.pipeline import SiteRules, check
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
-from spotter.workers.sizing import Sizing
+from spotter.workers.sizing import Sizing, sized
 from spotter.workers.worker import Worker
 
 MAX_CHANNELS = 1000

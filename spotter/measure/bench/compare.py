@@ -18,12 +18,12 @@ from spotter.measure.bench.stock import stock_config
 from spotter.measure.eval.scoring import accuracy
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import Outcome
-from spotter.running.model_setup import fetch_models, sized
+from spotter.running.model_setup import fetch_models
 from spotter.running.pipeline import SiteRules, check, needs_model
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
 from spotter.supervision.faults import FaultTracker
-from spotter.workers.sizing import usable_cores
+from spotter.workers.sizing import sized, usable_cores
 
 HANG_S = HANG * FRAME_S
 _CLIPS_PER_TURN = 5  # the sides take turns, so that other load on the machine falls on both

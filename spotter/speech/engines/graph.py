@@ -1,6 +1,7 @@
 """Builds an ONNX graph from the layers of an int8 transformer."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import onnxruntime
 from numpy.typing import ArrayLike, NDArray
 from onnx import NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
+from spotter.speech.engines.shrunk import Shrunk, StoredMatrix
 from spotter.speech.engines.weights import Weights, as_floats, without_overflow
 
 HEAD_WIDTH = 64
 _RUNTIME_OPS = "com.microsoft"
-_INLINE_BYTES = 100_000  # larger arrays go straight from the model's file to the runtime
+_INLINE_BYTES = 100_000  # larger arrays are handed to the runtime beside the graph
+_FOLDER_KEY = "session.model_external_initializers_file_folder_path"
 _ZERO_POINT = np.uint8(128)
 
 Value = str  # the name of an edge in the graph
@@ -27,8 +30,10 @@ class Quantised:
 class Graph:
     """Activations are rows x width, or heads x rows x HEAD_WIDTH inside attention."""
 
-    def __init__(self, weights: Weights) -> None:
+    def __init__(self, weights: Weights, shrunk: Shrunk | None = None) -> None:
         self.weights = weights
+        self._shrunk = shrunk or {}
+        self._folder: Path | None = None  # of the matrices that the runtime is to read itself
         self._head_count = int(weights["encoder/num_heads"])
         self._nodes: list[NodeProto] = []
         self._constants: list[TensorProto] = []
@@ -64,13 +69,13 @@ class Graph:
         return Quantised(self.op("QuantizeLinear", rows, flat, zero_points, axis=0), scales)
 
     def product(self, rows: Quantised, name: str) -> Value:
-        """The layer without its bias."""
-        weights, shrunk_by = without_overflow(self.weights[f"{name}/weight"])
-        matrix = self.op("Transpose", weights)
+        """The layer without its bias. Only QGemm takes the matrix as it lies, untransposed."""
+        key = f"{name}/weight"
+        matrix, shrunk_by = self._shrunk.get(key) or without_overflow(self.weights[key])
         steps = 1 / (self.weights[f"{name}/weight_scale"] * shrunk_by)
-        return self.runtime_op(
-            "MatMulIntegerToFloat", rows.values, matrix, rows.scales, steps, _ZERO_POINT
-        )
+        left = (rows.values, np.float32(1), _ZERO_POINT)
+        right = (self._constant(matrix), steps, np.zeros(len(steps), np.int8))
+        return self.op("Mul", self.runtime_op("QGemm", *left, *right, transB=1), rows.scales)
 
     def linear(self, rows: Quantised, name: str) -> Value:
         return self.op("Add", self.product(rows, name), as_floats(self.weights, f"{name}/bias"))
@@ -96,7 +101,8 @@ class Graph:
             opset_imports=[helper.make_opsetid("", 17), helper.make_opsetid(_RUNTIME_OPS, 1)],
             ir_version=8,
         )
-        return open_session(model.SerializeToString(), threads, self._large)
+        large, self._large = self._large, {}  # the runtime keeps its own copy
+        return open_session(model.SerializeToString(), threads, large, self._folder)
 
     def _node(self, kind: str, inputs: Any, count: int, attributes: dict[str, Any]) -> list[Value]:
         names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
@@ -104,23 +110,37 @@ class Graph:
         self._nodes.append(helper.make_node(kind, names, outputs, **attributes))
         return outputs
 
-    def _constant(self, values: ArrayLike) -> Value:
-        array = np.array(values, np.int64) if isinstance(values, list) else np.asarray(values)
+    def _constant(self, values: ArrayLike | StoredMatrix) -> Value:
         name = f"constant{len(self._constants)}"
-        if array.nbytes <= _INLINE_BYTES:
-            self._constants.append(numpy_helper.from_array(array, name))
-            return name
-        kind = helper.np_dtype_to_tensor_dtype(array.dtype)
-        tensor = TensorProto(name=name, dims=array.shape, data_type=kind)
-        tensor.data_location = TensorProto.EXTERNAL
-        tensor.external_data.add(key="location", value="memory")
+        if isinstance(values, StoredMatrix):
+            self._folder = values.path.parent
+            tensor = _external(name, np.dtype(np.int8), values.shape, values.path.name)
+            tensor.external_data.add(key="offset", value=str(values.offset))
+        else:
+            array = np.array(values, np.int64) if isinstance(values, list) else np.asarray(values)
+            if array.nbytes <= _INLINE_BYTES:
+                tensor = numpy_helper.from_array(array, name)
+            else:
+                tensor = _external(name, array.dtype, array.shape, "memory")
+                self._large[name] = array
         self._constants.append(tensor)
-        self._large[name] = array
         return name
 
 
+def _external(
+    name: str, dtype: np.dtype[Any], shape: tuple[int, ...], location: str
+) -> TensorProto:
+    tensor = TensorProto(name=name, dims=shape, data_type=helper.np_dtype_to_tensor_dtype(dtype))
+    tensor.data_location = TensorProto.EXTERNAL
+    tensor.external_data.add(key="location", value=location)
+    return tensor
+
+
 def open_session(
-    model: bytes, threads: int, arrays: dict[str, NDArray[Any]] | None = None
+    model: bytes,
+    threads: int,
+    arrays: dict[str, NDArray[Any]] | None = None,
+    folder: Path | None = None,
 ) -> onnxruntime.InferenceSession:
     onnxruntime.disable_telemetry_events()  # for builds that trace through Windows
     options = onnxruntime.SessionOptions()
@@ -128,6 +148,8 @@ def open_session(
     options.log_severity_level = 3
     options.enable_mem_pattern = False  # no two clips have the same length
     options.add_session_config_entry("session.force_spinning_stop", "1")  # idle costs nothing
+    if folder:
+        options.add_session_config_entry(_FOLDER_KEY, str(folder))
     if arrays:
         values = [onnxruntime.OrtValue.ortvalue_from_numpy(each) for each in arrays.values()]
         options.add_external_initializers(list(arrays), values)

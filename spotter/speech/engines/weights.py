@@ -1,5 +1,6 @@
 """Reads the arrays of a CTranslate2 model.bin, without copying them."""
 
+import math
 import struct
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 _FORMAT_VERSION = 6
 _TYPES = {0: "<f4", 1: "i1", 2: "<i2", 3: "<i4", 4: "<f2"}
 _MOST_FOR_A_PAIR = 128  # times 255, the largest activation, it fits in 16 bits
-_ROWS_AT_ONCE = 64  # so that the work stays in the cache
+_WEIGHTS_AT_ONCE = 100_000  # so that the work stays in the cache
 
 Weights = dict[str, NDArray[Any]]
 
@@ -52,12 +53,14 @@ def without_overflow(matrix: NDArray[np.int8]) -> tuple[NDArray[np.int8], NDArra
     they do not fit. Unsigned weights would avoid that too, but are a quarter slower.
     """
     shrunk, factors = np.empty_like(matrix), np.empty(len(matrix), np.float32)
-    for first in range(0, len(matrix), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        values = matrix[rows].astype(np.float32)
-        peaks = np.abs(values[:, ::2] + values[:, 1::2]).max(axis=1)
+    row_count = math.ceil(_WEIGHTS_AT_ONCE / matrix.shape[1])
+    for first in range(0, len(matrix), row_count):
+        rows = slice(first, first + row_count)
+        pairs = matrix[rows].view(np.int16)  # shifts part them far faster than strides would
+        peaks = np.abs((pairs >> 8) + (pairs << 8 >> 8)).max(axis=1).astype(np.float32)
         fitted = (_MOST_FOR_A_PAIR - 1) / np.maximum(peaks, 1)  # rounding can add 1 to a pair
         factors[rows] = np.where(peaks > _MOST_FOR_A_PAIR, fitted, 1)
+        values = matrix[rows].astype(np.float32)
         values *= factors[rows, np.newaxis]
         shrunk[rows] = np.rint(values, out=values)
     return shrunk, factors
