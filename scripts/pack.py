@@ -75,7 +75,8 @@ def copy_project(folder: Path) -> None:
 
 def _copy_model(folder: Path, name: str) -> None:
     copy = folder / "models" / home_of(name).name
-    shutil.copytree(ensure_model(name), copy, dirs_exist_ok=True)
+    made_at_the_site = shutil.ignore_patterns("shrunk.bin*")
+    shutil.copytree(ensure_model(name), copy, ignore=made_at_the_site, dirs_exist_ok=True)
     verify_model(copy)
 
 

@@ -5,15 +5,12 @@ from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
-from spotter.core.clock import SystemClock
 from spotter.core.errors import UsageError
 from spotter.core.events import Event, Publish
-from spotter.incidents.manager import IncidentManager
-from spotter.running.pipeline import SiteRules, stamped
+from spotter.running.pipeline import SiteRules, stamped, unstored_incidents
 from spotter.settings.config import Config
 from spotter.settings.load import load_config
 from spotter.spotting import channel
-from spotter.supervision.faults import FaultTracker
 
 __all__ = ["load_config", "replay", "try_text"]
 
@@ -56,8 +53,6 @@ def try_text(text: str, config: Config | None = None, agency: str | None = None)
         raise UsageError(f"agency: {error}") from None
     heard = channel.try_text(SiteRules(config).for_source(None, agency), text)
     events: list[Event] = []
-    clock = SystemClock()
-    faults = FaultTracker(clock, events.append)
-    with closing(IncidentManager(config, clock, events.append, faults, None)) as manager:
+    with closing(unstored_incidents(config, events.append)) as manager:
         manager.take(stamped(heard, agency))
     return events

@@ -5,22 +5,15 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from pydantic import ConfigDict, TypeAdapter
+from pydantic import TypeAdapter
 
 from spotter.core.errors import ModelError
 from spotter.core.hearing import Hearing, Recogniser, Request
-from spotter.recognition import METHOD_VERSION
 from spotter.running.model_setup import InProcessRecogniser, fetch_models
 from spotter.settings.config import Config
-from spotter.speech.store import ensure_model
+from spotter.workers.wire import AS_JSON, identity_of
 
-_SAMPLE_BYTES = 1024 * 1024
-_HEARING = TypeAdapter(
-    Hearing | None,
-    config=ConfigDict(
-        ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants"
-    ),
-)
+_HEARING = TypeAdapter(Hearing | None, config=AS_JSON)
 
 
 def open_recogniser(config: Config, cache_dir: Path | None) -> Recogniser:
@@ -29,18 +22,9 @@ def open_recogniser(config: Config, cache_dir: Path | None) -> Recogniser:
     recogniser = InProcessRecogniser(config)
     if cache_dir is None:
         return recogniser
-    return CachedRecogniser(recogniser, cache_dir, method_key(config))
-
-
-def method_key(config: Config) -> str:
-    """Changes with the recogniser's method and with the model's weights, whatever their name."""
-    weights = ensure_model(config.model) / "model.bin"
-    size = weights.stat().st_size
-    with weights.open("rb") as file:
-        file.seek(size // 2)
-        sample = hashlib.sha256(file.read(_SAMPLE_BYTES)).hexdigest()
     settings = config.recogniser
-    return f"{METHOD_VERSION} {size} {sample} {settings.device} {settings.compute_type}"
+    method = f"{identity_of(config.model).key} {settings.device} {settings.compute_type}"
+    return CachedRecogniser(recogniser, cache_dir, method)
 
 
 class CachedRecogniser:

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
+from lzma import LZMAError
 from pathlib import Path
 
 from spotter.core.errors import UsageError
@@ -52,7 +53,7 @@ def _unpack(path: Path, folder: Path) -> None:
                     "can be unpacked here. Unpack it yourself, and name its folder."
                 )
             archive.extractall(folder)  # it keeps every name inside the folder
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+    except (zipfile.BadZipFile, zlib.error, LZMAError, EOFError, RuntimeError, ValueError):
         raise UsageError(
             f"{path}: not a whole zip file, or it has a password. Export it from the console again."
         ) from None

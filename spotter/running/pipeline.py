@@ -10,14 +10,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeGuard
 
+from spotter.core.clock import SystemClock
+from spotter.core.events import Publish
 from spotter.core.hearing import Hearing, Recogniser, Request
 from spotter.core.messages import Heard, Segment, Signal
+from spotter.incidents.manager import IncidentManager
 from spotter.settings.agencies import Agencies
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.places.follower import Follower
 from spotter.spotting.rules import Rules
+from spotter.supervision.faults import FaultTracker
 
 Item = Segment | Signal
 
@@ -47,6 +51,12 @@ class SiteRules:
 
     def for_each_agency(self, source: str) -> list[Rules]:
         return [self.for_source(source, agency) for agency in self.rosters]
+
+
+def unstored_incidents(config: Config, publish: Publish) -> IncidentManager:
+    """For files, typed text and measuring. Close it afterwards."""
+    clock = SystemClock()
+    return IncidentManager(config, clock, publish, FaultTracker(clock, publish), None)
 
 
 def needs_model(item: Item) -> TypeGuard[Segment]:

@@ -16,12 +16,11 @@ from spotter.core.events import Event, Publish, fault_event
 from spotter.core.hearing import Recogniser
 from spotter.core.loop import Loop
 from spotter.core.messages import Heard, Recording, Segment
-from spotter.incidents.manager import IncidentManager
 from spotter.learning.learner import Learner
 from spotter.running.channels import Channels, Origin, is_button
 from spotter.running.early_looks import EarlyLooks
 from spotter.running.model_setup import fetch_models, open_for_files
-from spotter.running.pipeline import Item, SiteRules
+from spotter.running.pipeline import Item, SiteRules, unstored_incidents
 from spotter.settings.config import Config
 from spotter.sources.recorders.audio_files import find_audio
 from spotter.sources.recorders.metadata import read_recording
@@ -141,8 +140,7 @@ class _Replay:
             if self.learner:
                 self.learner.take(event, manager.state)
 
-        clock = SystemClock()
-        manager = IncidentManager(self.config, clock, publish, FaultTracker(clock, publish), None)
+        manager = unstored_incidents(self.config, publish)
         return Channels(
             self.rules, self._scheduler, manager, lambda h, *_: self.on_heard(h), self.learner
         )

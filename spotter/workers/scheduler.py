@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -45,8 +46,11 @@ class Scheduler:
 
     def prepare(self, workers: Sequence[Worker]) -> None:
         """Loads the model. Raises ModelError if neither it nor the fallback can be used."""
-        for worker in workers:
-            worker.recognise([], self._clock.monotonic_s())
+        load = partial(Worker.recognise, requests=[], now_s=self._clock.monotonic_s())
+        for first in workers[:1]:  # alone, since it may store what the rest will need
+            load(first)
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(load, workers[1:]))
         self._workers = {worker: threading.Event() for worker in workers}
         self._ready_at_s = self._clock.monotonic_s()
         self._loop.ask(self._report_workers)

@@ -21,15 +21,11 @@ MAX_CLIP_S = 30
 MAX_PHRASES = 2000
 MAX_PHRASE_CHARACTERS = 200
 
+AS_JSON = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64", ser_json_inf_nan="constants")
+
 
 class _Message(BaseModel):
-    model_config = ConfigDict(
-        frozen=True,
-        ser_json_bytes="base64",
-        val_json_bytes="base64",
-        ser_json_inf_nan="constants",
-        protected_namespaces=(),
-    )
+    model_config = AS_JSON | ConfigDict(frozen=True, protected_namespaces=())
 
 
 class RecogniserIdentity(_Message):

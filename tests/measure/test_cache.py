@@ -4,7 +4,9 @@ import pytest
 
 from spotter.core.errors import SpotterError
 from spotter.core.hearing import Evidence, Hearing, Request, Vocabulary
+from spotter.measure import cache
 from spotter.measure.cache import CachedRecogniser
+from spotter.settings.config import Config
 from tests.stub import StubRecogniser
 
 HEARING = Hearing(
@@ -45,3 +47,14 @@ def test_a_folder_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(SpotterError, match="file: the cache cannot be written"):
         CachedRecogniser(StubRecogniser(HEARING), tmp_path / "file", "1").recognise([REQUEST])
+
+
+def test_models_that_differ_in_one_weight_do_not_share_what_they_heard(tmp_path, monkeypatch):
+    model = StubRecogniser(HEARING)
+    monkeypatch.setattr(cache, "InProcessRecogniser", lambda config: model)
+    for name in ("config.json", "tokenizer.json"):
+        (tmp_path / name).touch()
+    for last_weight, asked in ((b"1", 1), (b"1", 1), (b"2", 2)):
+        (tmp_path / "model.bin").write_bytes(bytes(3_000_000) + last_weight)
+        cache.open_recogniser(Config(model=str(tmp_path)), tmp_path / "heard").recognise([REQUEST])
+        assert len(model.requests) == asked

@@ -61,3 +61,11 @@ def test_a_bad_zip_is_refused_by_its_own_name(export, monkeypatch, entries, word
     with pytest.raises(UsageError, match=words) as refusal, open_labels(export, Config(), None):
         pass
     assert str(refusal.value).startswith(str(export))
+
+
+def test_a_zip_with_a_damaged_name_is_refused(export):
+    with zipfile.ZipFile(export, "w") as archive:
+        archive.writestr("Cañon.wav", "")
+    export.write_bytes(export.read_bytes().replace("ñ".encode(), b"\xff\xff"))
+    with pytest.raises(UsageError, match="not a whole zip"), open_labels(export, Config(), None):
+        pass

@@ -11,22 +11,23 @@ from spotter.speech.engines import mel, shrunk
 from spotter.speech.engines.graph import Graph
 from spotter.speech.engines.shrunk import stored_shrunk
 from spotter.speech.engines.weights import read_weights, without_overflow
-from spotter.speech.store import ensure_model
+from spotter.speech.store import ensure_model, sha256_of
 
 LAYERS = ("encoder/layer_0/ffn/linear_0", "decoder/projection")
 ROWS = np.random.default_rng(0).normal(size=(3, 512)).astype(np.float32)
 
 
 @pytest.fixture
-def model_file():
-    return ensure_model("base") / "model.bin"
+def model_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(shrunk, "_LEAST_FREE_BYTES", 0)
+    (folder := tmp_path / "Cañon").mkdir()
+    yield shutil.copyfile(ensure_model("base") / "model.bin", folder / "model.bin")
+    shutil.rmtree(folder)
 
 
 @pytest.fixture
-def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(shrunk, "_LEAST_FREE_BYTES", 0)
-    yield tmp_path / "Cañon" / "base.shrunk"
-    shutil.rmtree(tmp_path)
+def path(model_file):
+    return model_file.with_name(shrunk.FILE_NAME)
 
 
 def products(model_file, stored=None):
@@ -37,8 +38,8 @@ def products(model_file, stored=None):
     return np.hstack(session.run(None, {"rows": ROWS}))
 
 
-def is_used_and_right(model_file, path):
-    stored = stored_shrunk(model_file, path)
+def is_used_and_right(model_file):
+    stored = stored_shrunk(model_file)
     is_used = all(f"{name}/weight" in stored for name in LAYERS)
     return is_used and np.array_equal(products(model_file, stored), products(model_file))
 
@@ -56,42 +57,43 @@ def flip_a_bit(path, offset=-200_000):
 
 @pytest.mark.model
 def test_it_is_made_once_and_changes_no_bit_of_a_product(model_file, path):
-    assert is_used_and_right(model_file, path)
+    assert is_used_and_right(model_file)
     os.utime(path, (0, 0))
-    assert is_used_and_right(model_file, path)
+    assert is_used_and_right(model_file)
     assert path.stat().st_mtime == 0
 
 
 @pytest.mark.model
 def test_a_damaged_copy_is_made_again_and_a_half_made_one_removed(model_file, path):
-    stored_shrunk(model_file, path)
-    whole = path.read_bytes()
+    stored_shrunk(model_file)
+    whole = sha256_of(path)
     cuts = [lambda each, size=size: os.truncate(each, size) for size in (0, 3, 1_000_000)]
     for damage in (flip_a_bit, swap_two_pages, *cuts):
         damage(path)
         path.with_name(f"{path.name}.abandoned").touch()
-        assert stored_shrunk(model_file, path)
-        assert {each: each.read_bytes() == whole for each in path.parent.iterdir()} == {path: True}
+        assert stored_shrunk(model_file)
+        assert {*path.parent.iterdir()} == {model_file, path}
+        assert sha256_of(path) == whole
 
 
 @pytest.mark.model
 def test_a_copy_made_from_a_damaged_model_is_not_used_once_that_is_restored(model_file, path):
-    damaged = shutil.copyfile(model_file, path.parents[1] / "model.bin")
-    flip_a_bit(damaged, offset=1_000_000)
-    stored_shrunk(damaged, path)
-    made_from_damaged = path.read_bytes()
-    assert is_used_and_right(model_file, path)
-    assert path.read_bytes() != made_from_damaged
+    flip_a_bit(model_file, offset=1_000_000)
+    assert stored_shrunk(model_file)
+    os.utime(path, (0, 0))
+    flip_a_bit(model_file, offset=1_000_000)
+    assert is_used_and_right(model_file)
+    assert path.stat().st_mtime > 0
 
 
 @pytest.mark.model
 def test_it_is_done_without_where_it_cannot_be_stored_or_would_fill_the_disk(model_file, path):
-    path.parent.touch()
-    assert stored_shrunk(model_file, path) == {}
-    path.parent.unlink()
+    path.mkdir()
+    assert stored_shrunk(model_file) == {}
+    path.rmdir()
     shrunk._LEAST_FREE_BYTES = 2**62
-    assert stored_shrunk(model_file, path) == {}
-    assert not list(path.parent.iterdir())
+    assert stored_shrunk(model_file) == {}
+    assert [*path.parent.iterdir()] == [model_file]
 
 
 def test_a_row_is_shrunk_by_its_largest_pair_of_either_sign():

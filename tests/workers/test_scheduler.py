@@ -336,3 +336,11 @@ def test_only_a_gpu_or_a_cluster_is_given_batches():
     assert size_for(RecogniserSettings(), 8, on_card=False).batch_limit == 1
     assert size_for(RecogniserSettings(), 8, on_card=True).batch_limit > 1
     assert size_for(cluster, 8, on_card=False).batch_limit > 1
+
+
+@pytest.mark.parametrize("broken", range(3))
+def test_it_is_not_ready_unless_every_worker_has_its_model(broken):
+    workers = [Worker(StubRecogniser()) for _ in range(3)]
+    workers[broken].main.error = ModelError("model.bin: is damaged.")
+    with pytest.raises(ModelError):
+        Bench(ready=False).scheduler.prepare(workers)

@@ -18,7 +18,7 @@ from spotter.measure.bench.stock import stock_config
 from spotter.measure.bench.traffic import KnownCall, Traffic, load_calls, load_traffic
 from spotter.measure.bench.trial import GRACE_S, Setup, Trial, run_trial, segmenting_core_share
 from spotter.measure.labels import Clip
-from spotter.running.model_setup import fetch_models, open_workers
+from spotter.running.model_setup import open_workers
 from spotter.running.pipeline import SiteRules, check
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
@@ -53,9 +53,8 @@ def measure_capacity(
     errors: list[str] = []
     calls, traffic = load_calls(labelled, errors), load_traffic(recordings, errors)
     settings = config.recogniser.model_copy(update={"fallback_model": "", "url": None})
+    settings, sizing = sized(config.model, settings)
     config = config.model_copy(update={"recogniser": settings})
-    fetch_models(config)
-    sizing = sized(config.model, settings)[1]
     tell(f"Segmenting {SEGMENTING_CHANNELS} channels")
     core_share = segmenting_core_share(
         config, traffic.plain_tracks(SEGMENTING_CHANNELS, min(plan.seconds, _SEGMENTING_S))
@@ -94,8 +93,9 @@ def _open_setup(side: Side, config: Config, sizing: Sizing) -> Iterator[Setup]:
         if side == "ours":
             yield Setup(config, cleanup.enter_context(open_workers(config)), looks_early=True)
             return
-        settings = config.recogniser.model_copy(update={"threads": sizing.threads})
-        processes = [SideProcess(side, config.model, settings) for _ in range(sizing.workers)]
+        processes = [
+            SideProcess(side, config.model, config.recogniser) for _ in range(sizing.workers)
+        ]
         for process in processes:
             cleanup.callback(process.close)
         # Batches, early looks and second hearings would only hold the stock recipe up.

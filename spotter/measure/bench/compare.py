@@ -7,11 +7,9 @@ from collections.abc import Callable, Sequence
 
 from spotter.audio.samples import FRAME_S
 from spotter.audio.segmenting.segmenter import HANG
-from spotter.core.clock import SystemClock
 from spotter.core.events import Json
 from spotter.core.messages import BYTES_PER_SECOND, Segment
 from spotter.core.ranges import percentile, ratio
-from spotter.incidents.manager import IncidentManager
 from spotter.measure.bench.process import SIDES, Side, SideProcess
 from spotter.measure.bench.sampling import SegmentedClip, no_speech, segment_clips
 from spotter.measure.bench.stock import stock_config
@@ -19,10 +17,9 @@ from spotter.measure.eval.scoring import accuracy
 from spotter.measure.labels import Clip
 from spotter.measure.outcomes import Outcome
 from spotter.running.model_setup import fetch_models
-from spotter.running.pipeline import SiteRules, check, needs_model
+from spotter.running.pipeline import SiteRules, check, needs_model, unstored_incidents
 from spotter.settings.config import Config
 from spotter.spotting.channel import ChannelSpotter
-from spotter.supervision.faults import FaultTracker
 from spotter.workers.sizing import sized, usable_cores
 
 HANG_S = HANG * FRAME_S
@@ -44,13 +41,9 @@ class _Runner:
         check(ChannelSpotter(self._rules), segment, self._process)
 
     def run(self, sample: SegmentedClip) -> None:
-        outcome, clock = Outcome(sample.clip), SystemClock()
+        outcome, spotter = Outcome(sample.clip), ChannelSpotter(self._rules)
         self._outcomes.append(outcome)
-        faults = FaultTracker(clock, outcome.take_event)
-        spotter = ChannelSpotter(self._rules)
-        with contextlib.closing(
-            IncidentManager(self._config, clock, outcome.take_event, faults, None)
-        ) as manager:
+        with contextlib.closing(unstored_incidents(self._config, outcome.take_event)) as manager:
             for item in sample.items:
                 began_s, used_s = time.perf_counter(), self._used_s()
                 manager.take(check(spotter, item, self._process))

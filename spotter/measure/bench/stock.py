@@ -10,6 +10,7 @@ from spotter.core.hearing import Evidence, Hearing, Request
 from spotter.settings.codewords import CodewordSettings
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
+from spotter.speech.gpu import on_chosen_device
 from spotter.speech.store import ensure_model
 
 LEAST_RATIO = 85
@@ -21,17 +22,15 @@ class StockRecogniser:
         import ctranslate2
         from faster_whisper import WhisperModel
 
-        device: str = settings.device
-        if device == "auto":
-            device = "cuda" if ctranslate2.get_cuda_device_count() else "cpu"
-        # The same arithmetic as ours, so that only the method differs.
-        is_int8 = settings.compute_type == "auto" and device == "cpu"
-        ctranslate2.set_random_seed(1)  # it samples when a first transcript looks poor
         folder = ensure_model(model)
+        settings = on_chosen_device(folder, settings)
+        # The same arithmetic as ours, so that only the method differs.
+        is_int8 = settings.compute_type == "auto" and settings.device == "cpu"
+        ctranslate2.set_random_seed(1)  # it samples when a first transcript looks poor
         try:
             self._model = WhisperModel(
                 str(folder),
-                device,
+                settings.device,
                 compute_type="int8" if is_int8 else settings.compute_type,
                 cpu_threads=settings.threads or 0,
             )

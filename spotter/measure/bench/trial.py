@@ -9,12 +9,11 @@ from typing import Any
 
 from spotter.core.clock import SystemClock
 from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Heard, Segment
-from spotter.incidents.manager import IncidentManager
 from spotter.measure.bench.traffic import KnownCall, Planted, Track, bytes_in, speech_end_s
 from spotter.running.channels import Channels
 from spotter.running.live.live_pipeline import LivePipeline
 from spotter.running.live.streams import Streams
-from spotter.running.pipeline import Item, SiteRules
+from spotter.running.pipeline import Item, SiteRules, unstored_incidents
 from spotter.settings.config import Config
 from spotter.supervision.faults import FaultTracker
 from spotter.workers.losses import Losses
@@ -163,7 +162,7 @@ def _live_path(
 ) -> Iterator[tuple[Streams, Losses]]:
     clock = SystemClock()
     faults = FaultTracker(clock, lambda event: None)
-    manager = IncidentManager(setup.config, clock, lambda event: None, faults, None)
+    manager = unstored_incidents(setup.config, lambda event: None)
     pipeline = LivePipeline(SiteRules(setup.config), manager, faults, clock)
     channels = _FilteredChannels(
         pipeline.channels.site_rules, pipeline.scheduler, manager, lambda h, *_: on_decided(h)

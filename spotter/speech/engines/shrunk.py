@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from spotter.speech.engines.base import Floats
 from spotter.speech.engines.weights import Weights, read_weights, without_overflow
 
+FILE_NAME = "shrunk.bin"
 _VERSION = 1  # raise it when `without_overflow` or the layout changes
 _LEAST_FREE_BYTES = 2 * 1024**3  # the incidents may need the same disk
 _PAGE_BYTES = 4096
@@ -33,8 +34,9 @@ class StoredMatrix:
 Shrunk = dict[str, tuple[StoredMatrix, Floats]]  # as `without_overflow` gives, by weights' name
 
 
-def stored_shrunk(model_file: Path, path: Path) -> Shrunk:
-    """It is made if need be. Empty if it cannot be stored."""
+def stored_shrunk(model_file: Path) -> Shrunk:
+    """It is made if need be, beside the model. Empty if it cannot be stored."""
+    path = model_file.with_name(FILE_NAME)
     matrices = {
         name: values
         for name, values in read_weights(model_file).items()
@@ -51,7 +53,6 @@ def stored_shrunk(model_file: Path, path: Path) -> Shrunk:
 
 def _write(path: Path, matrices: Weights, origin: int) -> None:
     """Each matrix and its factors, end to end, then a checksum of them and their `origin`."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     for abandoned in path.parent.glob(f"{path.name}.*"):
         abandoned.unlink(missing_ok=True)
     if shutil.disk_usage(path.parent).free < _LEAST_FREE_BYTES:
