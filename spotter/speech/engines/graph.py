@@ -69,13 +69,14 @@ class Graph:
         return Quantised(self.op("QuantizeLinear", rows, flat, zero_points, axis=0), scales)
 
     def product(self, rows: Quantised, name: str) -> Value:
-        """The layer without its bias. Only QGemm takes the matrix as it lies, untransposed."""
+        """The layer without its bias. QGemm takes a matrix either way round, with no copy."""
         key = f"{name}/weight"
         matrix, shrunk_by = self._shrunk.get(key) or without_overflow(self.weights[key])
         steps = 1 / (self.weights[f"{name}/weight_scale"] * shrunk_by)
         left = (rows.values, np.float32(1), _ZERO_POINT)
         right = (self._constant(matrix), steps, np.zeros(len(steps), np.int8))
-        return self.op("Mul", self.runtime_op("QGemm", *left, *right, transB=1), rows.scales)
+        unscaled = self.runtime_op("QGemm", *left, *right, transB=int(key not in self._shrunk))
+        return self.op("Mul", unscaled, rows.scales)
 
     def linear(self, rows: Quantised, name: str) -> Value:
         return self.op("Add", self.product(rows, name), as_floats(self.weights, f"{name}/bias"))

@@ -18,7 +18,7 @@ from spotter.speech.engines.base import Floats
 from spotter.speech.engines.weights import Weights, read_weights, without_overflow
 
 FILE_NAME = "shrunk.bin"
-_VERSION = 1  # raise it when `without_overflow` or the layout changes
+_VERSION = 2  # raise it when `without_overflow` or the layout changes
 _LEAST_FREE_BYTES = 2 * 1024**3  # the incidents may need the same disk
 _PAGE_BYTES = 4096
 _SEAL_BYTES = 4
@@ -26,6 +26,8 @@ _SEAL_BYTES = 4
 
 @dataclass(frozen=True, slots=True)
 class StoredMatrix:
+    """It is stored transposed, which spares the runtime from doing that."""
+
     path: Path
     offset: int
     shape: tuple[int, ...]
@@ -61,7 +63,8 @@ def _write(path: Path, matrices: Weights, origin: int) -> None:
     try:
         with partial.open("w+b") as file:
             for matrix in matrices.values():
-                file.writelines(part.data for part in without_overflow(matrix))
+                values, factors = without_overflow(matrix)
+                file.write(values.T.tobytes() + factors.tobytes())
             file.flush()
             file.write(_checksum(np.memmap(file, np.uint8, "r"), origin).to_bytes(_SEAL_BYTES))
         partial.replace(path)
@@ -76,7 +79,7 @@ def _read(path: Path, matrices: Weights, origin: int) -> Shrunk:
     shrunk, offset, path = {}, 0, path.resolve()
     for name, matrix in matrices.items():
         factors = np.frombuffer(content, np.float32, len(matrix), offset + matrix.nbytes).copy()
-        shrunk[name] = StoredMatrix(path, offset, matrix.shape), factors
+        shrunk[name] = StoredMatrix(path, offset, matrix.T.shape), factors
         offset += matrix.nbytes + factors.nbytes
     return shrunk
 
