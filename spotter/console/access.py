@@ -99,8 +99,7 @@ class AccessControl:
         path = request.scope["path"]
         request.state.desk_now = await self._identify(request)  # for a stream, which outlasts it
         desk = request.state.desk = request.state.desk_now() or _STRANGER
-        name = request.state.account = desk.account
-        request.state.agency = desk.agency
+        name = desk.account
         client = f"{name} {address_of(request)}"
         if self._logins and name is None and not _PUBLIC.fullmatch(path):
             self._rate.charge(client, "stranger")
@@ -112,6 +111,7 @@ class AccessControl:
         else:
             kind = _kind_of(request)
             self._rate.charge(client, kind)
+        request.state.kind = kind
         request.state.body = await _read_body(request)
         if kind in _MAX_UNDER_WAY and self._under_way[kind] >= _MAX_UNDER_WAY[kind]:
             raise busy()

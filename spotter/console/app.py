@@ -17,7 +17,7 @@ from spotter.core.errors import ConflictError, NotFoundError, RefusedError, Spot
 from spotter.settings.console import ConsoleSettings
 
 ROUTERS = tuple(
-    each.router for each in (pages, watching, reading, acting, tuning, downloads, service)
+    each.routes.router for each in (pages, watching, reading, acting, tuning, downloads, service)
 )
 _ROUTING_WORDS = {
     404: "There is nothing at this address. The manual's HTTP page lists the routes.",
@@ -38,7 +38,7 @@ def build_app(
         settings,
         context.logins,
         context.clock,
-        is_sounding=context.sounding.__contains__,
+        is_sounding=context.is_sounding,
         keyed_app=_app_of(keyed_routers),
         keyed_paths=[route.path_regex for route in keyed_routes if isinstance(route, Route)],
     )

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from spotter.console.limits import Refusal
-from spotter.console.roles import Desk, may_act_as
+from spotter.console.roles import Desk
 from spotter.core.events import Event, to_json
 
 MAX_QUEUED_EVENTS = 1000
@@ -52,21 +52,21 @@ class Broadcast:
     def desks(self) -> list[Desk]:
         return [stream.desk for stream in self._streams]
 
-    def is_covered(self, agency: str | None) -> bool:
+    def is_covered(self, agency: str) -> bool:
         """Whether a desk is open that could answer the agency's alarm."""
         since_s = time.monotonic() - RELOAD_S
         reloading = [desk for desk, at_s in self._left_at_s.items() if at_s > since_s]
         return any(
-            desk.owns(agency) and may_act_as(desk.role, "dispatcher")
+            desk.agency in (None, agency) and desk.may_act_as("dispatcher")
             for desk in (*self.desks(), *reloading)
         )
 
-    def publish(self, event: Event, shown_to: Callable[[Desk, Event], Event | None]) -> None:
-        """Costs the caller the same however many consoles there are."""
+    def publish(self, event: Event, shown_to: Callable[[str | None, Event], Event | None]) -> None:
+        """`shown_to` takes a desk's agency. The caller's cost does not grow with the consoles."""
 
         def deliver() -> None:
             for agency in {desk.agency for desk in self.desks()}:
-                if shown := shown_to(Desk(agency=agency), event):
+                if shown := shown_to(agency, event):
                     frame = _frame(shown)
                     for stream in self._streams:
                         if stream.desk.agency == agency:

@@ -7,15 +7,23 @@ from typing import TypeVar, TypeVarTuple
 import anyio
 import anyio.to_thread
 from cachetools import LRUCache
-from starlette.responses import JSONResponse
+from starlette.responses import Response
 
 from spotter.core.clock import Clock
+from spotter.core.events import to_json
 
 BURST_S = 3  # a client may spend this many seconds' allowance at once
 MAX_CLIENTS_REMEMBERED = 10_000
 
 Value = TypeVar("Value")
 Arguments = TypeVarTuple("Arguments")
+
+
+def json_response(
+    shown: object, status: int = 200, headers: dict[str, str] | None = None
+) -> Response:
+    """Starlette's own fails on the name of a file or channel that is not valid Unicode."""
+    return Response(to_json(shown), status, headers, "application/json")
 
 
 class Refusal(Exception):
@@ -26,9 +34,9 @@ class Refusal(Exception):
         self.status = status
         self.retry_after_s = retry_after_s
 
-    def response(self) -> JSONResponse:
+    def response(self) -> Response:
         headers = {"Retry-After": str(self.retry_after_s)} if self.retry_after_s else None
-        return JSONResponse({"error": str(self)}, self.status, headers)
+        return json_response({"error": str(self)}, self.status, headers)
 
 
 def busy() -> Refusal:

@@ -18,9 +18,8 @@ class Desk:
     role: Role = FULL_ROLE
     agency: str | None = None  # None sees every agency
 
-    def owns(self, agency: str | None) -> bool:
-        """What belongs to no agency is everybody's."""
-        return self.agency is None or agency in (None, self.agency)
+    def may_act_as(self, role: Role) -> bool:
+        return ROLES.index(self.role) >= ROLES.index(role)
 
 
 def role_named(name: str) -> Role:
@@ -28,7 +27,3 @@ def role_named(name: str) -> Role:
         if role == name.strip().lower():
             return role
     raise UsageError(f'There is no role "{name}". Choose from: {", ".join(ROLES)}.')
-
-
-def may_act_as(role: Role, needed: Role) -> bool:
-    return ROLES.index(role) >= ROLES.index(needed)

@@ -2,12 +2,11 @@
 
 import asyncio
 import errno
-import logging
 import socket
 import ssl
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from spotter.console.logins import Logins
 from spotter.core.clock import Clock
 from spotter.core.errors import UsageError
 from spotter.core.events import Event
+from spotter.core.repeating import start_repeating
 from spotter.incidents.manager import IncidentManager
 from spotter.learning.learner import Learner
 from spotter.service.follower import Service
@@ -30,12 +30,11 @@ from spotter.settings.live import LiveSettings
 
 HEARTBEAT_S = 1.0
 RETRY_S = 2.0
+_FOLLOW_EVERY_S = 0.5
 _PORTS_TO_TRY = 100
 _UNANSWERED_MS = 20_000  # about what Windows allows by itself
 # On Windows, select() takes 512 sockets, and as many again as the limit may be waiting.
 _MOST_CONNECTIONS = 240 if sys.platform == "win32" else sys.maxsize
-
-_log = logging.getLogger(__name__)
 
 
 class ConsoleServer:
@@ -110,18 +109,22 @@ class ConsoleServer:
     def start(self) -> None:
         """Returns once the port takes connections, or its failure has been reported."""
         self._check_accounts()
-        listener = self._open_port()
+        server = threading.Thread(
+            target=self._serve, args=[self._open_port()], name="console", daemon=True
+        )
+        server.start()
         self._threads = [
-            threading.Thread(target=self._serve, args=[listener], name="console", daemon=True),
-            threading.Thread(target=self._beat, name="console-heartbeat", daemon=True),
-            threading.Thread(target=self.service.run, name="service", daemon=True),
+            server,
+            self._repeat(self._beat, HEARTBEAT_S, "console"),
+            self._repeat(self.service.follow, _FOLLOW_EVERY_S, "service"),
         ]
-        for thread in self._threads:
-            thread.start()
+
+    def _repeat(self, task: Callable[[], None], every_s: float, part: str) -> threading.Thread:
+        message = f"The {part} failed ({{error}}). Listening goes on; see the log."
+        return start_repeating(task, every_s, self._stopping, self._faults, (part, "bug"), message)
 
     def stop(self) -> None:
         self._stopping.set()
-        self.service.stop()
         self._context.broadcast.close()
         self._server.should_exit = True
         for thread in self._threads:
@@ -186,13 +189,9 @@ class ConsoleServer:
 
     def _beat(self) -> None:
         """Made from the incidents and the supervisor, so consoles notice if either hangs."""
-        while not self._stopping.wait(HEARTBEAT_S):
-            try:
-                self._check_accounts()
-                if self.desks_open():
-                    self._context.beat()
-            except Exception:
-                _log.exception("The console's heartbeat failed")
+        self._check_accounts()
+        if self.desks_open():
+            self._context.beat()
 
     def _check_accounts(self) -> None:
         if self._context.logins:

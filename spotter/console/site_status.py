@@ -1,16 +1,17 @@
 """The site's status as one desk sees it, which is without what belongs to other agencies."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 
 from spotter.core.events import Json
-from spotter.incidents.queries import Viewer
+from spotter.incidents.viewer import Viewer
 from spotter.settings.agencies import Agencies
 from spotter.settings.config import Config
 
 _UNNAMED = {"source": "unnamed channel", "message": "It may be another agency's channel."}
 
 
-def _by_channel(config: Config) -> Agencies:
+def by_channel(config: Config) -> Agencies:
     """A channel's owner does not depend on radios, so no roster need be read."""
     bare = {
         name: agency.model_copy(update={"roster_file": None})
@@ -19,68 +20,81 @@ def _by_channel(config: Config) -> Agencies:
     return Agencies(config.model_copy(update={"agencies": bare}))
 
 
-def _input_names(status: Json) -> set[str]:
-    return {each[key] for each in status["channels"] for key in ("channel", "source")}
+class SiteStatus:
+    def __init__(self, whole: Json, config: Config, viewer: Viewer) -> None:
+        self._whole, self._config, self._viewer = whole, config, viewer
+        self._inputs = {each[key] for each in whole["channels"] for key in ("channel", "source")}
 
+    @cached_property
+    def _agencies(self) -> Agencies:
+        return by_channel(self._config)
 
-def others_names(
-    status: Json, config: Config, sees: Callable[[str | None], bool], also: Iterable[str] = ()
-) -> set[str]:
-    """The channels, sources and destinations that are only for agencies that are not seen.
+    def owner_of(self, channel: str) -> str | None:
+        systems = (each["system"] for each in self._whole["channels"] if each["channel"] == channel)
+        return self._agencies.of([channel], next(systems, None), None)
 
-    A trouble, or `also`, can name a channel that has not been heard since the start.
-    """
-    agencies = _by_channel(config)
-    names: dict[bool, set[str]] = {True: set(), False: set()}
-    for each in status["channels"]:
-        owner = agencies.of([each["channel"]], each["system"], None)
-        names[sees(owner)] |= {each["channel"], each["source"]}
-    for name in {*also, *(each["source"] for each in status["faults"])} - _input_names(status):
-        if config.source_of(name):
-            names[sees(agencies.of([name], None, None))].add(name)
-    for each in status["destinations"]:
-        names[any(map(sees, each["agencies"] or [None]))].add(each["name"])
-    return names[False] - names[True]
+    @cached_property
+    def hidden(self) -> set[str]:
+        """The names of other agencies' channels, sources and destinations."""
+        return self._names_unless(self._viewer.owns)
 
+    @cached_property
+    def channels(self) -> list[Json]:
+        return [each for each in self._whole["channels"] if each["channel"] not in self.hidden]
 
-def gaps_of(agency: str, gaps: Iterable[Json], status: Json, config: Config) -> Iterator[Json]:
-    """A gap whose owner is in doubt loses its name and stays, since it may be the agency's own."""
-    agencies, known = _by_channel(config), {None, *_input_names(status)}
-    hidden = others_names(status, config, Viewer(agency).sees)
-    for gap in gaps:
-        if gap["source"] in known:
-            if gap["source"] not in hidden:
-                yield gap
-        elif (owner := agencies.of([gap["source"]], None, None)) in (agency, None):
-            yield gap if owner else gap | _UNNAMED
+    def hides_trouble_of(self, source: str) -> bool:
+        return source in self._names_unless(self._viewer.minds, source)
 
+    def _names_unless(self, is_seen: Callable[[str | None], bool], *also: str) -> set[str]:
+        """A trouble, or `also`, can name a channel that has not been heard since the start."""
+        if self._viewer.agency is None:
+            return set()
+        names: dict[bool, set[str]] = {True: set(), False: set()}
+        for each in self._whole["channels"]:
+            owner = self._agencies.of([each["channel"]], each["system"], None)
+            names[is_seen(owner)] |= {each["channel"], each["source"]}
+        for name in {*also, *(each["source"] for each in self._whole["faults"])} - self._inputs:
+            if self._config.source_of(name):
+                names[is_seen(self.owner_of(name))].add(name)
+        for each in self._whole["destinations"]:
+            names[any(map(is_seen, each["agencies"] or [None]))].add(each["name"])
+        return names[False] - names[True]
 
-def without(status: Json, names: set[str]) -> Json:
-    return status | {
-        "channels": [each for each in status["channels"] if each["channel"] not in names],
-        "destinations": [each for each in status["destinations"] if each["name"] not in names],
-    }
+    def as_json(self) -> Json:
+        whole, unminded = self._whole, self._names_unless(self._viewer.minds)
+        faults = [each for each in whole["faults"] if each["source"] not in unminded]
+        state = whole["state"]
+        if len(faults) < len(whole["faults"]) and state in ("deaf", "trouble"):
+            is_deaf = any(each["deaf"] for each in faults)
+            state = "deaf" if is_deaf else "trouble" if faults else "listening"
+        return whole | {
+            "state": state,
+            "faults": faults,
+            "channels": self.channels,
+            "destinations": [e for e in whole["destinations"] if e["name"] not in self.hidden],
+        }
 
+    def own_gaps(self, gaps: Iterable[Json]) -> Iterator[Json]:
+        """One whose owner is in doubt loses its name and stays, since it may be the desk's own."""
+        agency = self._viewer.agency
+        for gap in gaps:
+            if agency is None or gap["source"] is None or gap["source"] in self._inputs:
+                if gap["source"] not in self.hidden:
+                    yield gap
+            elif (owner := self.owner_of(gap["source"])) in (agency, None):
+                yield gap if owner else gap | _UNNAMED
 
-def without_troubles_of(status: Json, names: set[str]) -> Json:
-    faults = [each for each in status["faults"] if each["source"] not in names]
-    state = status["state"]
-    if len(faults) < len(status["faults"]) and state in ("deaf", "trouble"):
-        is_deaf = any(each["deaf"] for each in faults)
-        state = "deaf" if is_deaf else "trouble" if faults else "listening"
-    return status | {"state": state, "faults": faults}
-
-
-def alarms_off(config: Config, hidden: set[str]) -> list[Json]:
-    """The site's alarms that each source does not listen for."""
-    usual = {each.label for each in config.spoken_alarms()}
-    heard = {
-        source: {each.label for each in config.spoken_alarms(source)}
-        for source in config.named_sources()
-        if source not in hidden
-    }
-    return [
-        {"source": source, "labels": sorted(usual - labels), "are_all": not labels}
-        for source, labels in heard.items()
-        if usual - labels
-    ]
+    def alarms_off(self) -> list[Json]:
+        """The site's alarms that each source does not listen for."""
+        config = self._config.for_agency(self._viewer.agency)
+        usual = {each.label for each in config.spoken_alarms()}
+        heard = {
+            source: {each.label for each in config.spoken_alarms(source)}
+            for source in config.named_sources()
+            if source not in self.hidden
+        }
+        return [
+            {"source": source, "labels": sorted(usual - labels), "are_all": not labels}
+            for source, labels in heard.items()
+            if usual - labels
+        ]

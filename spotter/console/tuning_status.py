@@ -38,11 +38,8 @@ def is_added(console: Context, agency: str | None, name: str) -> bool:
 
 def settings_json(console: Context, agency: str | None) -> Json:
     whole = console.settings.settled()
-    config, hidden, log = (
-        seen_by(whole, agency),
-        console.hidden_from(agency),
-        log_for(console, agency),
-    )
+    config, log = seen_by(whole, agency), log_for(console, agency)
+    hidden = console.status_for(agency).hidden
     names: list[str | None] = [*config.agencies] or [agency]
     parties = {name: config.for_agency(name) for name in names}
     sources = [None, *(name for name in config.named_sources() if name not in hidden)]

@@ -19,8 +19,9 @@ from spotter.core.events import Json
 from spotter.core.messages import TIER_ORDER, Finding
 from spotter.incidents.actions import all_codewords
 from spotter.incidents.as_json import said_json
-from spotter.incidents.queries import Queries, Viewer
+from spotter.incidents.queries import Queries
 from spotter.incidents.store.search import MAX_PAGE, Search, pages
+from spotter.incidents.viewer import Viewer
 from spotter.settings.config import Config
 from spotter.settings.roster import load_roster
 from spotter.spotting.channel import try_text
@@ -108,17 +109,17 @@ class Trial:
 
 
 def traffic_for(
-    queries: Queries, agency: str | None, codeword: str, sought: Sequence[str]
+    queries: Queries, viewer: Viewer, codeword: str, sought: Sequence[str]
 ) -> list[tuple[str, Json]]:
     """What matters most comes first, in case time runs out."""
 
     def everything() -> Iterator[tuple[str, str, Json]]:
-        history, own = queries.history, Search(codeword=codeword, limit=MAX_PAGE, agency=agency)
-        items = queries.tuning(codeword, viewer=Viewer(agency))
+        history, own = queries.history, Search(codeword=codeword, limit=MAX_PAGE, viewer=viewer)
+        items = queries.tuning(codeword, viewer=viewer)
         for each in (*items, *history.incident_page(own)["items"]):
             yield each["transmission_id"], each["utterance"], each
         for text in (*sought, ""):
-            found = pages(history.find_transmissions, Search(text=text, agency=agency))
+            found = pages(history.find_transmissions, Search(text=text, viewer=viewer))
             for page in islice(found, 1 if text else LATEST_PAGES):
                 yield from ((e.transmission.id, e.transmission.text, said_json(e)) for e in page)
 

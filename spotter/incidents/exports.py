@@ -19,6 +19,7 @@ from spotter.incidents.clips import AudioQuery, wav_of
 from spotter.incidents.incident import BUTTON
 from spotter.incidents.store.history import History
 from spotter.incidents.store.search import Found, Search, pages
+from spotter.incidents.viewer import EVERYONE, Viewer
 
 INCIDENT_COLUMNS = (
     *("id", "time", "codeword", "label", "severity", "unit", "unit_from", "radio_id", "source"),
@@ -77,12 +78,12 @@ def csv_line(cells: Sequence[Any], delimiter: str = ",") -> str:
     return text.getvalue()
 
 
-def export_labels(history: History, target: IO[bytes], agency: str | None = None) -> int:
+def export_labels(history: History, target: IO[bytes], viewer: Viewer = EVERYONE) -> int:
     """Writes a zip of labels.tsv and WAVs. Returns the number of clips."""
     clips = 0
     table = [csv_line(("file", "codeword", "unit"), "\t")]
     with zipfile.ZipFile(target, "w") as archive:
-        for verdicts in _verdicts(history, agency).values():
+        for verdicts in _verdicts(history, viewer).values():
             call = verdicts[0][0]
             if any(is_true is None for _, is_true in verdicts):
                 continue  # half a label would count a true alert as a false one
@@ -100,10 +101,10 @@ def export_labels(history: History, target: IO[bytes], agency: str | None = None
     return clips
 
 
-def _verdicts(history: History, agency: str | None) -> dict[str, list[tuple[Finding, bool | None]]]:
+def _verdicts(history: History, viewer: Viewer) -> dict[str, list[tuple[Finding, bool | None]]]:
     """For each transmission, its findings and whether a person held each to be true."""
     verdicts: dict[str, list[tuple[Finding, bool | None]]] = defaultdict(list)
-    for incident in chain.from_iterable(pages(history.find_incidents, Search(agency=agency))):
+    for incident in chain.from_iterable(pages(history.find_incidents, Search(viewer=viewer))):
         if incident.outcome:
             is_true: bool | None = incident.outcome != "false"  # a drill on the air should alert
         else:
@@ -115,8 +116,6 @@ def _verdicts(history: History, agency: str | None) -> dict[str, list[tuple[Find
                 verdicts[call.transmission_id].append((call, is_true))
     for item in history.items("verdict IN ('dismissed', 'confirmed') AND incident_id IS NULL"):
         call = item.finding
-        if call.codeword not in _NOT_IN_A_CLIP and (
-            agency is None or call.agency in (None, agency)
-        ):
+        if call.codeword not in _NOT_IN_A_CLIP and viewer.sees(call):
             verdicts[call.transmission_id].append((call, item.verdict == "confirmed"))
     return verdicts

@@ -21,6 +21,7 @@ Outcome = Literal["real", "false", "drill"]
 BUTTON = "emergency-button"
 NO_CHANNEL = "console"  # of an alert raised by hand, when the dispatcher names none
 FOLLOW_S = 2 * 3600.0  # how long after its last call an incident takes note of other traffic
+UNDO_S = 300.0  # for which consoles still show a closed incident
 
 
 class Entry(NamedTuple):

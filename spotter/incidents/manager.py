@@ -22,10 +22,11 @@ from spotter.incidents.deciding import Rule, decide
 from spotter.incidents.draft import Draft
 from spotter.incidents.incident import ExpectedCall, Incident, ended_at_s
 from spotter.incidents.joining import JOIN_LIVE_S, JOIN_REPLAY_S
-from spotter.incidents.queries import EVERYONE, Queries, Viewer
+from spotter.incidents.queries import Queries
 from spotter.incidents.state import Remembered, Stale, State, apply
 from spotter.incidents.store.keeper import Keeper
 from spotter.incidents.store.writer import Rank
+from spotter.incidents.viewer import EVERYONE, Viewer
 from spotter.settings.config import Config
 from spotter.settings.procedures import general_procedures
 
@@ -213,12 +214,11 @@ class IncidentManager(Queries):
         def rule(draft: Draft, _: Incident | None = None) -> None:
             actions.overturn(draft, silence_id, name)
 
-        if silence and silence.incident_id:
-            self.find_incident(silence.incident_id, viewer)
+        if not (silence and self.shows(silence, viewer)):
+            raise NotFoundError("Nothing with that id was passed over lately.")
+        if silence.incident_id:
             item = self._do(self._on(silence.incident_id, rule)).items.get(silence_id)
             return incident_json(self.find_incident((item and item.incident_id) or silence_id))
-        if not (silence and viewer.sees(silence.what.agency)):
-            raise NotFoundError("Nothing with that id was passed over lately.")
         self._do(rule)
         return {"id": silence_id}
 

@@ -142,18 +142,28 @@ def apply(state: State, fact: Fact) -> State:
         case Located(key, whereabouts):
             return replace(state, units=_with(state.units, key, whereabouts))
         case Removed(incident):
-            own = {call.transmission_id for call in incident.calls}
-            return replace(
-                state,
-                incidents=_with(state.incidents, incident.id, None),
-                items={k: v for k, v in state.items.items() if v.incident_id != incident.id},
-                silences={k: v for k, v in state.silences.items() if v.incident_id != incident.id},
-                recent=tuple(each for each in state.recent if each.transmission.id not in own),
-                removed=state.removed | {incident.id},
-            )
+            return _without(state, incident)
         case Remembered(values):
             return replace(state, **values)
     return state
+
+
+def _without(state: State, incident: Incident) -> State:
+    """Whatever quotes its calls goes too, unless it is another incident's."""
+    own = {call.transmission_id for call in incident.calls} - {""}
+
+    def stays(record: Item | Silence, transmission_id: str | None) -> bool:
+        owner = record.incident_id
+        return owner != incident.id if owner else transmission_id not in own
+
+    return replace(
+        state,
+        incidents=_with(state.incidents, incident.id, None),
+        items={k: v for k, v in state.items.items() if stays(v, v.finding.transmission_id)},
+        silences={k: v for k, v in state.silences.items() if stays(v, v.what.transmission_id)},
+        recent=tuple(each for each in state.recent if each.transmission.id not in own),
+        removed=state.removed | {incident.id},
+    )
 
 
 def _with_alerted(state: State, call_id: str, codeword: str, at_s: float) -> State:

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from spotter.incidents.draft import Draft
-from spotter.incidents.incident import FOLLOW_S, Entry, Incident, Said
+from spotter.incidents.incident import FOLLOW_S, UNDO_S, Entry, Incident, Said
 from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, Changed, Remembered
 
-_UNDO_S = 300.0  # for which consoles still show a closed incident
 _MOST_AT_ONCE = 25  # the rest wait for the next tick, so that no alarm waits for them
 
 
@@ -79,7 +78,7 @@ def forget(draft: Draft, trusted_s: float, is_stored: bool) -> None:
     incidents = {
         name: each
         for name, each in state.incidents.items()
-        if not is_stored or abs(now_s - (each.closed_at_s or now_s)) <= _UNDO_S
+        if not is_stored or abs(now_s - (each.closed_at_s or now_s)) <= UNDO_S
     }
     kept = {
         "incidents": incidents,

@@ -209,6 +209,8 @@ class NotificationQueue:
         self._store.put((self._key, TOLD, LEDGER), ledger)
 
     def _remember(self, subject: str, told: Told) -> None:
+        if told.state == "closed":  # this outlasts the incident, which may be deleted or expire
+            told = replace(told, newest_words="", location=None)
         self._told[subject] = told
         self._store.put((self._key, TOLD, subject), told)
 

@@ -1,7 +1,5 @@
-"""Follows trials and on-air tests on a thread of its own, where a slow disk holds up nobody."""
+"""Follows trials and on-air tests from a thread on which a slow disk holds up nobody."""
 
-import logging
-import threading
 from pathlib import Path
 
 from spotter.core.clock import Clock
@@ -9,11 +7,6 @@ from spotter.core.messages import Faults
 from spotter.incidents.manager import IncidentManager
 from spotter.service.on_air import OnAirTests
 from spotter.service.trials import Trials
-
-_EVERY_S = 0.5
-_AFTER_A_FAILURE_S = 30.0
-
-_log = logging.getLogger(__name__)
 
 
 class Service:
@@ -28,20 +21,6 @@ class Service:
         self._manager = manager
         self._clock = clock
         self._faults = faults
-        self._stopping = threading.Event()
-
-    def run(self) -> None:
-        """Until `stop`."""
-        while not self._stopping.is_set():
-            try:
-                self.follow()
-            except Exception:
-                _log.exception("An on-air test could not be followed")
-                self._stopping.wait(_AFTER_A_FAILURE_S)
-            self._stopping.wait(_EVERY_S)
-
-    def stop(self) -> None:
-        self._stopping.set()
 
     def follow(self) -> None:
         try:

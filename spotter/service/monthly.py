@@ -12,37 +12,37 @@ from spotter.core.ranges import percentile
 from spotter.incidents.incident import Incident
 from spotter.service.listening import lost_s
 from spotter.service.results import Scope, on_air_result
-from spotter.service.script import OnAirTest
-
-_OF_AGENCY = "coalesce(agency = ?, 1)"
 
 
-def monthly_report(first_day: date, scope: Scope, tests: Sequence[OnAirTest]) -> Json:
-    """`tests` are those of the scope, newest first."""
+def monthly_report(first_day: date, scope: Scope) -> Json:
     days = [first_day + timedelta(count) for count in range(32)]
     days = days[: 1 + sum(day.month == first_day.month for day in days)]
     midnights_s = [datetime.combine(day, time()).timestamp() for day in days]
-    from_s, to_s = midnights_s[0], min(midnights_s[-1], scope.now_s)
+    history, viewer = scope.manager.history, scope.viewer
+    from_s, to_s = midnights_s[0], min(midnights_s[-1], viewer.now_s)
     if from_s > to_s:
         raise RefusedError("That month has not begun.")
-    history, within = scope.manager.history, (from_s, midnights_s[-1], scope.agency)
-    in_month = f"at_s >= ? AND at_s < ? AND {_OF_AGENCY}"
-    incidents = history.incidents(in_month, *within)
+    in_month, month_s = "at_s >= ?1 AND at_s < ?2", (from_s, midnights_s[-1])
+    incidents = list(filter(viewer.sees_incident, history.incidents(in_month, *month_s)))
     alerts = [each for each in incidents if not each.is_drill]
     by_day, by_label = defaultdict(list), defaultdict(list)
     for alert in alerts:
         by_day[date.fromtimestamp(alert.calls[0].started_at_s)].append(alert)
         by_label[alert.calls[0].label].append(alert)
     gaps = scope.gaps(from_s, to_s)
-    deleted = f"SELECT count(*) FROM access_log WHERE action = 'deleted' AND {in_month}"
+    deletions = f"SELECT agency FROM access_log WHERE action = 'deleted' AND {in_month}"
+    trial = scope.service.trials.of(viewer.agency)
+    if trial and not (trial.from_s < to_s and trial.until_s > from_s):
+        trial = None
+    tests = scope.service.tests.seen_by(viewer.agency)
     last = next((each for each in tests if 0 < each.until_s <= to_s), None)
     return {
         "month": f"{first_day:%Y-%m}",
-        "agency": scope.agency,
+        "agency": viewer.agency,
         "until": iso_time(to_s),
         "alerts": _outcomes(alerts),
         "drills": len(incidents) - len(alerts),
-        "deleted": history.rows(deleted, within)[0][0],
+        "deleted": sum(viewer.owns(agency) for (agency,) in history.rows(deletions, month_s)),
         "codewords": [{"label": label, **_outcomes(own)} for label, own in by_label.items()],
         "days": [
             {"day": str(day), **_outcomes(by_day[day])}
@@ -53,10 +53,7 @@ def monthly_report(first_day: date, scope: Scope, tests: Sequence[OnAirTest]) ->
         "deliveries": _deliveries(incidents),
         "not_listening_s": round(lost_s(gaps, from_s, to_s)),
         "gaps": _gaps(gaps, from_s, to_s),
-        "trial": (span := scope.service.trials.of(scope.agency))
-        and span.from_s < to_s
-        and span.until_s > from_s
-        and {"from": iso_time(span.from_s), "until": iso_time(span.until_s)},
+        "trial": trial and {"from": iso_time(trial.from_s), "until": iso_time(trial.until_s)},
         "last_test": last and on_air_result(last, scope),
     }
 

@@ -19,7 +19,6 @@ from spotter.core.errors import NotFoundError, RefusedError, StoreUnavailableErr
 from spotter.core.events import Json
 from spotter.incidents.exports import csv_line
 from spotter.incidents.manager import IncidentManager
-from spotter.incidents.queries import Viewer
 from spotter.incidents.store import schema
 from spotter.service import ticking
 from spotter.service.script import Line, OnAirTest, Plan, Reading, alarms_on, plan_test
@@ -52,17 +51,17 @@ class OnAirTests:
         self._tests = dict(self._saved)
         self._expect()
 
-    def seen_by(self, viewer: Viewer) -> list[OnAirTest]:
+    def seen_by(self, agency: str | None) -> list[OnAirTest]:
         """Newest first."""
-        seen = (each for each in self._tests.values() if viewer.agency in (None, each.plan.agency))
+        seen = (each for each in self._tests.values() if agency in (None, each.plan.agency))
         return sorted(seen, key=lambda each: -(each.from_s or each.made_at_s))
 
     def running(self) -> list[OnAirTest]:
         now_s = self._clock.now_s()
         return [each for each in self._tests.values() if each.stage(now_s) == "running"]
 
-    def find(self, test_id: str, viewer: Viewer) -> OnAirTest:
-        for test in self.seen_by(viewer):
+    def find(self, test_id: str, agency: str | None = None) -> OnAirTest:
+        for test in self.seen_by(agency):
             if test.id == test_id:
                 return test
         raise NotFoundError("There is no such on-air test.")
@@ -146,7 +145,7 @@ class OnAirTests:
     @contextmanager
     def _changing(self, test_id: str, *stages: str) -> Iterator[OnAirTest]:
         with self._lock:
-            test = self.find(test_id, Viewer())
+            test = self.find(test_id)
             if (stage := test.stage(self._clock.now_s())) not in stages:
                 raise RefusedError(f"That cannot be done to a test that is {stage}.")
             yield test

@@ -10,10 +10,9 @@ from spotter.core.clock import iso_time
 from spotter.core.events import Json, to_json
 from spotter.incidents.exports import csv_line
 from spotter.incidents.manager import IncidentManager
-from spotter.incidents.queries import Viewer
+from spotter.incidents.viewer import Viewer
 from spotter.service.sealed import SUMS, sealed_zip
 
-_ALL_TRAFFIC = 100_000
 _STYLE = (
     "body{font:11pt/1.35 system-ui,sans-serif;max-width:60rem;margin:2rem auto}"
     "@page{margin:15mm}h2{break-after:avoid}table{border-collapse:collapse;width:100%}"
@@ -32,10 +31,9 @@ Rows = Sequence[Sequence[object]]
 
 
 def write_record(
-    manager: IncidentManager, incident_id: str, viewer: Viewer, made: Json, target: IO[bytes]
+    manager: IncidentManager, incident_id: str, viewer: Viewer, by: str, target: IO[bytes]
 ) -> None:
-    """`made` says `by` whom and `at_s` when."""
-    incident = manager.incident(incident_id, viewer, _ALL_TRAFFIC)
+    incident = manager.whole_incident(incident_id, viewer)
     traffic: list[Sequence[object]] = [("Time", "Channel", "Unit", "Transcript", "Audio")]
     with sealed_zip(target) as add:
 
@@ -65,6 +63,7 @@ def write_record(
             (_local(e["time"]), e["by"] or "spotter", e["text"]) for e in incident["timeline"]
         ]
         tables = {"Timeline": timeline, **_procedures(incident), "Traffic": traffic}
+        made = f"Exported by {by} at {_local(iso_time(viewer.now_s))}, from spotter {__version__}."
         add("report.html", _page(incident, facts, tables, made).encode(errors="replace"))
         add("incident.json", to_json(incident).encode())
         for name, rows in (("timeline.csv", timeline), ("traffic.csv", traffic)):
@@ -88,7 +87,7 @@ def _procedures(incident: Json) -> dict[str, Rows]:
     }
 
 
-def _page(incident: Json, facts: Rows, tables: dict[str, Rows], made: Json) -> str:
+def _page(incident: Json, facts: Rows, tables: dict[str, Rows], made: str) -> str:
     title = escape(f"{'DRILL. ' * incident['drill']}Incident report: {incident['label']}")
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>',
@@ -97,8 +96,7 @@ def _page(incident: Json, facts: Rows, tables: dict[str, Rows], made: Json) -> s
             f"<h2>{escape(name)}</h2><table>{_rows(rows[:1], 'th')}{_rows(rows[1:])}</table>"
             for name, rows in tables.items()
         ),
-        f"<p>Exported by {escape(made['by'])} at {_local(iso_time(made['at_s']))}, from spotter "
-        f"{__version__}. Transcripts are by machine and can be wrong; the audio is the record. "
+        f"<p>{escape(made)} Transcripts are by machine and can be wrong; the audio is the record. "
         f"{SUMS} has the SHA-256 checksum of each file.</p></html>",
     ]
     return "\n".join(parts)

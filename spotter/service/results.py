@@ -10,7 +10,7 @@ from spotter.core.ranges import percentile, share, weekly
 from spotter.incidents.actions import all_codewords
 from spotter.incidents.incident import Item
 from spotter.incidents.manager import IncidentManager
-from spotter.incidents.queries import Viewer
+from spotter.incidents.viewer import Viewer
 from spotter.service.follower import Service
 from spotter.service.listening import listened_s
 from spotter.service.script import Line, OnAirTest, Reading
@@ -23,8 +23,7 @@ _SHORTEST_TRIAL_H = 24  # a quiet hour must not meet a mark for a week
 class Scope:
     """What a report may draw on: the whole site's records, or one agency's."""
 
-    agency: str | None
-    now_s: float
+    viewer: Viewer
     manager: IncidentManager
     service: Service
     inputs: Collection[str]
@@ -33,27 +32,22 @@ class Scope:
 
 def trial_result(scope: Scope) -> Json | None:
     """A call counts as false until a person says that it was real."""
-    if (span := scope.service.trials.of(scope.agency)) is None:
+    manager, viewer = scope.manager, scope.viewer
+    if (span := scope.service.trials.of(viewer.agency)) is None:
         return None
-    from_s, to_s = span.from_s, max(span.from_s, min(span.until_s, scope.now_s))
+    from_s, to_s = span.from_s, max(span.from_s, min(span.until_s, viewer.now_s))
     hours = listened_s(scope.gaps(from_s, to_s), scope.inputs, from_s, to_s) / 3600
-    manager, viewer = scope.manager, Viewer(scope.agency)
     stored = manager.history.items("tier = 'trial' AND heard_at_s BETWEEN ? AND ?", (from_s, to_s))
+    items = {each.finding.id: each for each in stored} | dict(manager.state.items)
     calls = [
         item
-        for item in (
-            {each.finding.id: each for each in stored} | dict(manager.state.items)
-        ).values()
+        for item in items.values()
         if item.would_alert and from_s <= item.heard_at_s <= to_s
-        if viewer.sees(item.finding.agency)
+        if viewer.owns(item.finding.agency)  # it would have sounded at this agency's desks
     ]
-    labels = {
-        name: codeword.label
-        for name, (codeword, _) in all_codewords(
-            manager.state.config.for_agency(scope.agency)
-        ).items()
-        if codeword.severity != "advisory"
-    } | {item.finding.codeword: item.finding.label for item in calls}
+    in_use = all_codewords(manager.state.config.for_agency(viewer.agency)).values()
+    labels = {each.id: each.label for each, _ in in_use if each.severity != "advisory"}
+    labels |= {item.finding.codeword: item.finding.label for item in calls}
 
     def figures(items: Sequence[Item]) -> Json:
         real = sum(item.verdict in ("confirmed", "promoted") for item in items)
@@ -63,7 +57,7 @@ def trial_result(scope: Scope) -> Json | None:
     return {
         "from": iso_time(from_s),
         "until": iso_time(span.until_s),
-        "is_running": scope.now_s < span.until_s,
+        "is_running": viewer.now_s < span.until_s,
         "listened_s": round(hours * 3600),
         "is_long_enough": hours >= _SHORTEST_TRIAL_H,
         **figures(calls),
@@ -90,7 +84,7 @@ def on_air_result(test: OnAirTest, scope: Scope) -> Json:
     """A line that was neither heard nor struck out counts as missed."""
     if test.signed:
         return test.signed
-    plan, is_over = test.plan, test.stage(scope.now_s) == "ended"
+    plan, is_over = test.plan, test.stage(scope.viewer.now_s) == "ended"
     trial = trial_result(scope) if is_over else None
     calls = [line for line in test.lines if line.is_call]
     caught = [(line, line.reading) for line in calls if line.reading and line.is_caught]
@@ -101,7 +95,7 @@ def on_air_result(test: OnAirTest, scope: Scope) -> Json:
     if plan.most_false_per_week is not None:
         rate = trial["false"]["per_week"] if trial and trial["is_long_enough"] else math.inf
         marks["false_alerts"] = rate <= plan.most_false_per_week
-    return summary(test, scope.now_s) | {
+    return summary(test, scope.viewer.now_s) | {
         "settings": test.settings,
         "settings_changed": test.settings_changed,
         "lines": [_line_json(line, is_over) for line in test.lines],

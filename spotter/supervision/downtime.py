@@ -13,6 +13,7 @@ from spotter.core.buffered_database import BufferedDatabase
 from spotter.core.clock import Clock, iso_time
 from spotter.core.database import connect, read_only
 from spotter.core.messages import Faults
+from spotter.core.sanitise import encodable
 
 FILE_NAME = "listening.sqlite3"
 PULSE_EVERY_S = 5.0
@@ -179,7 +180,8 @@ class Downtime:
 
     def _write(self, database: sqlite3.Connection, _: str, gap: _Gap | None) -> None:
         if gap is not None:
-            database.execute("INSERT OR REPLACE INTO gaps VALUES (?, ?, ?, ?, ?, ?)", astuple(gap))
+            row = [encodable(each) if isinstance(each, str) else each for each in astuple(gap)]
+            database.execute("INSERT OR REPLACE INTO gaps VALUES (?, ?, ?, ?, ?, ?)", row)
             return
         ended_s = self._ended_s
         database.execute(

@@ -3,13 +3,14 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from spotter import __version__
 from spotter.core.clock import Clock, iso_time
 from spotter.core.events import Event
+from spotter.core.repeating import start_repeating
 from spotter.settings.config import Config
 from spotter.settings.error_messages import suggest
 from spotter.supervision import checks
@@ -26,6 +27,10 @@ from spotter.supervision.systemd import Systemd
 TICK_S = 0.5
 FROZEN_AFTER_S = 10.0
 _SAVE_USUAL_EVERY_S = 600.0
+_FAILED = (
+    "Supervision has failed ({error}), so other faults may go unnoticed. Restart spotter, and "
+    "report this with its log."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -77,12 +82,10 @@ class Supervisor:
     def start(self) -> None:
         # A thread each, so that a slow disk, model or network cannot hold up the watching.
         for task in (self.watch, self.keep_record, self.test_itself, self.send_heartbeat):
-            name = task.__name__.replace("_", "-")
-            thread = threading.Thread(
-                target=self._repeat, args=(name, task), name=name, daemon=True
+            fault = "supervisor", f"{task.__name__.replace('_', '-')}-failed"
+            self._threads.append(
+                start_repeating(task, TICK_S, self._stopped, self._faults, fault, _FAILED)
             )
-            thread.start()
-            self._threads.append(thread)
 
     def stopping(self) -> None:
         """Call as the sources are closed, before the transmissions in hand are finished."""
@@ -176,26 +179,6 @@ class Supervisor:
     def gaps(self, from_s: float, to_s: float) -> list[dict[str, Any]]:
         """Time not listening that touches the span, oldest first. Empty: it was listening."""
         return self._downtime.between(from_s, to_s)
-
-    def _repeat(self, name: str, task: Callable[[], None]) -> None:
-        failing = False
-        while not self._stopped.is_set():
-            try:
-                task()
-            except Exception as error:
-                if not failing:
-                    _log.exception("%s failed", name)
-                failing = True
-                self._faults.report(
-                    "supervisor",
-                    f"{name}-failed",
-                    f"Supervision has failed ({type(error).__name__}), so other faults may go "
-                    "unnoticed. Restart spotter, and report this with its log.",
-                )
-            else:
-                failing = False
-                self._faults.clear("supervisor", f"{name}-failed")
-            self._stopped.wait(TICK_S)
 
     def _save_usual(self) -> None:
         self._usual_saved_at_s = self._clock.monotonic_s()

@@ -13,6 +13,7 @@ from spotter.console.accounts import Accounts
 from spotter.console.app import ROUTERS
 from spotter.core.messages import Heard, PassedOver
 from spotter.incidents import actions
+from spotter.incidents.incident import UNDO_S
 from spotter.supervision.probes import ChannelStatus
 from tests.console.rig import PASSWORD, Rig, first
 from tests.support import wait_until
@@ -114,6 +115,55 @@ def test_no_route_or_event_gives_one_agency_anything_of_anothers(rig):
     assert [each for each in heard if re.search("(?i)zq|north", str(each))] == []
     assert list(heard[-1]["revisions"]) == [own]
     assert heard[-1]["status"]["state"] == "listening"
+
+
+def test_what_is_of_no_agency_is_seen_on_its_own_channels_and_by_the_whole_site(rig):
+    """As is all that was heard before the agencies were set."""
+    Accounts(rig.data_dir).add("chief", PASSWORD, "supervisor")
+    long_ago = {"agency": None, "started_at_s": rig.clock.now_s() - 9000}
+    with rig.events(auth=AS_SOUTH) as events:
+        for channel in ("zq-main", "zq"):  # North's, and nobody's
+            said = long_ago | {"channel": channel, "utterance": "Engine 7 with zq patient."}
+            rig.hear(routine=True, **said)
+            rig.hear(tier="ignored", **said)
+        rig.hear(routine=True, channel="south-2", utterance="Hydrant is dry.", **long_ago)
+        assert first(events, "transmission")["text"] == "Hydrant is dry."
+    rig.manager.act(actions.close, rig.alert(**said), "chief", outcome="false")
+    rig.hear(tier="review", **said)
+    rig.manager.judge(f"f{rig.count}", "chief", "dismissed")
+    rig.http.get("/api/export/transmissions.csv?text=zq", auth=("chief", PASSWORD))
+    ids = [each["id"] for each in (*records(rig), *rig.manager.tuning())]
+    ids.remove("t5")
+    rig.clock.now_s = lambda now_s=rig.clock.now_s: now_s() + UNDO_S + 1
+
+    def found(auth):
+        listed = rig.http.get("/api/history/transmissions", auth=auth).json()["items"]
+        return {each["source"] for each in listed}
+
+    assert found(("chief", PASSWORD)) == {"zq-main", "zq", "south-2"}
+    assert (found(AS_NORTH), found(AS_SOUTH)) == ({"zq-main"}, {"south-2"})
+    assert rig.http.get("/api/audio/t5", auth=AS_SOUTH).status_code == 200
+    assert {path for path, _, leaks in walk(rig, ids, AS_SOUTH, {"GET", "POST"}) if leaks} == set()
+
+
+def test_a_call_of_no_agency_is_every_desks_until_it_has_been_answered(rig):
+    nobodys = {"agency": None, "channel": "zq-main"}
+    with rig.events(auth=AS_NORTH), rig.events(auth=AS_SOUTH) as events:
+        rig.hear(tier="review", unit="Medic 2", **nobodys)
+        item_id = first(events, "review")["id"]
+        assert rig.http.get(f"/api/audio/{item_id}", auth=AS_SOUTH).status_code == 200
+        url = f"/api/incidents/{rig.alert(**nobodys)}"
+        assert first(events, "alert")["source"] == "zq-main"
+        rig.hear(routine=True, utterance="Send police.", **nobodys)
+        for said in rig.http.get(url, auth=AS_SOUTH).json()["traffic"]:
+            assert rig.http.get(f"/api/audio/{said['id']}", auth=AS_SOUTH).status_code == 200
+        assert said["text"] == "Send police."
+        for action in ("ack", "close", "reopen"):
+            answer = rig.http.post(f"{url}/{action}", json={"outcome": "false"}, auth=AS_SOUTH)
+            assert answer.status_code == 200
+        rig.clock.now_s = lambda now_s=rig.clock.now_s: now_s() + 86_400
+        assert len(rig.http.get("/api/state", auth=AS_SOUTH).json()["incidents"]) == 1
+        assert rig.http.post(f"/api/reviews/{item_id}/promote", auth=AS_SOUTH).status_code == 200
 
 
 def test_an_alarm_with_no_desk_of_its_own_sounds_at_the_others_until_it_has_one(rig):

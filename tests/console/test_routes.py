@@ -10,6 +10,7 @@ from spotter.core.clock import iso_time
 from spotter.notify.routing import decide
 from spotter.settings.console import DEFAULT_PORT
 from spotter.settings.notify import NotifySettings
+from spotter.supervision.probes import ChannelStatus
 from tests.console.rig import Rig, first
 from tests.support import wait_until
 
@@ -92,6 +93,26 @@ def test_health_and_metrics_follow_trouble(rig):
     answer = rig.http.get("/healthz")
     assert (answer.status_code, answer.json()["reasons"]) == (503, ["fire-main: Plug it in."])
     assert "spotter_" in rig.http.get("/metrics").text
+
+
+def test_a_name_that_is_not_unicode_breaks_no_route_and_loses_no_gap(tmp_path):
+    with Rig(tmp_path) as rig:
+        rig.probes.channel_list.append(ChannelStatus("fire-main", "caf\udce9"))
+        url = f"/api/incidents/{rig.alert(channel='caf' + chr(0xDCE9))}"
+        rig.tracker.report("caf\udce9", "unchecked", "caf\udce9 was not checked.")
+        assert rig.http.get("/healthz").status_code == 503
+        for path in ("status", "gaps", "transmissions", "history/incidents", "service"):
+            assert "caf" in rig.http.get(f"/api/{path}").raise_for_status().text
+        assert rig.http.post(f"{url}/ack").json()["state"] == "acknowledged"
+    with Rig(tmp_path) as rig:
+        assert "caf?" in [each["source"] for each in rig.http.get("/api/gaps").json()]
+
+
+def test_a_heartbeat_that_fails_is_a_trouble_until_it_works(rig, monkeypatch):
+    with monkeypatch.context() as broken, rig.events():
+        broken.setattr(rig.manager, "revisions", lambda viewer: 1 / 0)
+        assert "ZeroDivisionError" in wait_until(lambda: rig.troubles().get(("console", "bug")))
+    wait_until(lambda: ("console", "bug") not in rig.troubles())
 
 
 def test_it_was_not_listening_before_it_started(rig):

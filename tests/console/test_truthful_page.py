@@ -135,3 +135,17 @@ def test_with_a_thousand_unclosed_a_console_fetches_only_what_it_shows(browser, 
         expect(page.locator("#queue h2")).to_have_text("1000 alerts · 999 sounding")
         asked = {path for path in fetched if path.startswith("/api/")}
         assert asked == {"/api/incidents/c999", "/api/incidents/c999/ack"}
+
+
+def test_a_note_is_not_listed_as_a_call_and_a_radio_with_no_unit_is_called_so(browser, rig):
+    manual = rig.manager.raise_manual("Desk 1", "utah", "Engine 7", "fire-main", "Phoned in")
+    rig.hear(started_at_s=rig.clock.now_s() + 10)
+    with open_console(browser, rig.url) as page:
+        expect(page.locator(".calls")).to_contain_text("Dispatcher\u2019s note Phoned in")
+        rig.manager.act(actions.close, manual["id"], "Desk 1", outcome="real")
+        unnamed = {"unit": None, "unit_from": None, "radio_id": "77"}
+        rig.alert(**unnamed)
+        rig.hear(
+            routine=True, utterance="Stand by.", started_at_s=rig.clock.now_s() + 20, **unnamed
+        )
+        expect(page.locator(".spoke")).to_contain_text("The same radio has spoken since")

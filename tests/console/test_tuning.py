@@ -144,7 +144,7 @@ def test_a_new_codeword_is_tried_on_past_traffic_and_on_a_sentence(rig):
         ({"phrases": [f"word {n}" for n in range(21)]}, 400),
         ({"phrases": "one"}, 400),
         ({"codeword": "utah", "add_exception": "uh, Utah"}, 400),
-        ({"codeword": "utah", "sensitivity": 0.6, "agency": "Nowhere"}, 404),
+        ({"codeword": "utah", "sensitivity": 0.6, "agency": "Nowhere"}, 400),
         ({}, 404),
     ],
 )

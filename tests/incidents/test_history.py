@@ -2,11 +2,13 @@ import csv
 import io
 import random
 import zipfile
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
 
 from spotter.core.errors import NotFoundError, RefusedError
+from spotter.core.messages import Heard, PassedOver
 from spotter.incidents import actions, exports
 from spotter.incidents.store.search import Search
 from tests.incidents.rig import START_S, pcm_of, sound
@@ -195,6 +197,22 @@ def test_deleting_destroys_the_call_and_says_who_and_why_unless_it_is_on_hold(ri
         rig.restart()
     (logged,) = rig.manager.access_log()
     assert (logged["action"], logged["by"], logged["detail"]) == ("deleted", "Chief", "Court order")
+
+
+def test_deleting_destroys_whatever_else_quotes_the_call(rig):
+    call = rig.call(utterance="utah, patient Zebedee")
+    rig.resend(replace(call, id="near", codeword="mayday", tier="review"))
+    rig.resend(replace(call, id="weak", codeword="code-blue", tier="ignored"))
+    where = call.source, call.channel, call.started_at_s, call.utterance, call.transmission_id
+    rig.manager.take(Heard(passed_over=(PassedOver("loop", "It looped.", *where),)))
+    other = rig.call(unit="Medic 2", tier="review")
+    assert rig.manager.wait_stored(60)
+    rig.manager.act(actions.close, call.id, "A", "false")
+    rig.manager.act(actions.remove, call.id, "Chief")
+    for _ in ("from memory", "from disk"):
+        assert [each["id"] for each in rig.manager.reviews()] == [other.id]
+        assert "Zebedee" not in str([rig.manager.tuning(), rig.manager.passed_over()])
+        rig.restart()
 
 
 def test_only_closed_incidents_expire(rig):

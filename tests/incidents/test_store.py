@@ -328,10 +328,53 @@ def test_a_disk_that_refuses_writes(rig):
     assert CORRUPT not in rig.faults.active
 
 
-def test_an_open_incident_that_cannot_be_read_is_a_loss_and_hides_no_other(rig, tmp_path):
-    damaged, whole = rig.call(), rig.call("mayday", "Medic 2", "ems")
+DAMAGE = ["'{'", "'[]'", "'{\"held\": 0}'", "CAST(x'7bff' AS TEXT)"]
+
+
+def damage_document(rig, table, record_id, document):
     rig.manager.close()
-    with closing(sqlite3.connect(tmp_path / "incidents.db")) as store, store:
-        store.execute("UPDATE incidents SET document = '{' WHERE id = ?", (damaged.id,))
-    assert [each["id"] for each in rig.restart().of("alert")] == [whole.id]
-    assert "utah on fire-main" in rig.faults.active["store", "incidents-unread"]
+    with connect(rig) as store:
+        store.execute(f"UPDATE {table} SET document = {document} WHERE id = ?", (record_id,))
+
+
+@pytest.mark.parametrize("document", DAMAGE)
+def test_a_damaged_open_incident_sounds_can_be_closed_and_is_a_trouble_once(rig, document):
+    damaged, whole = rig.call(pcm=sound(9)), rig.call("mayday", "Medic 2", "ems")
+    damage_document(rig, "incidents", damaged.id, document)
+    assert [each["id"] for each in rig.restart().of("alert")] == [damaged.id, whole.id]
+    assert "utah on fire-main" in rig.faults.active.pop(("store", "incidents-unread"))
+    detail = rig.manager.incident(damaged.id)
+    assert "damaged" in detail["meaning"] and "Engine 7" in detail["timeline"][0]["text"]
+    assert pcm_of(rig.manager.audio(detail["traffic"][0]["id"])) == sound(9)
+    assert rig.restart().manager.act(actions.close, damaged.id, "A", "real")["held"]
+    assert not rig.faults.active
+
+
+@pytest.mark.parametrize("document", DAMAGE)
+@pytest.mark.parametrize("table", ["incidents", "findings"])
+def test_a_damaged_record_stops_no_search_deletion_or_retention(rig, table, document):
+    rig.configure("[incidents]\nkeep_incidents_days = 10")
+    calls = [rig.call(unit=f"Engine {number}") for number in range(3)]
+    for call in calls:
+        rig.manager.act(actions.close, call.id, "A", "real")
+    routine = rig.at(1000).say("back in service")
+    damage_document(rig, table, calls[0].id, document)
+    assert len(rig.restart().manager.incidents()) == 3 and len(rig.manager.tuning()) >= 2
+    rig.manager.act(actions.remove, calls[1].id, "Chief")
+    assert rig.manager.wait_stored(60)
+    rig.at(11 * 86_400).until(lambda: rig.manager.audio(routine.id) is None)
+    assert {each["id"] for each in rig.manager.incidents()} <= {calls[0].id}
+    assert not rig.faults.history
+
+
+def test_an_incidents_traffic_is_read_through_one_connection(rig, monkeypatch):
+    for channel in "abcd":
+        rig.at(rig.clock.monotonic_s() + 10).say("on scene", "Engine 7", channel=channel)
+    call = rig.at(100).call()
+    assert rig.manager.wait_stored(60)
+    opened, read_only = [], database.read_only
+    monkeypatch.setattr(
+        database, "read_only", lambda path: opened.append(threading.get_ident()) or read_only(path)
+    )
+    assert len(rig.manager.history.traffic(call.id, 50)) >= 5
+    assert opened.count(threading.get_ident()) == 1

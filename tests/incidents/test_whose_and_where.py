@@ -6,8 +6,8 @@ from spotter.core.errors import NotFoundError
 from spotter.core.messages import Heard, Movement
 from spotter.incidents import actions
 from spotter.incidents.incident import ExpectedCall
-from spotter.incidents.queries import Viewer
 from spotter.incidents.store.search import Search
+from spotter.incidents.viewer import Viewer
 from tests.incidents.rig import START_S
 
 CITY, COUNTY = {"agency": "City"}, {"agency": "County", "channel": "county"}
@@ -110,13 +110,13 @@ def test_a_radio_id_belongs_to_its_system(rig):
 
 def test_another_agencys_incident_is_seen_only_while_it_has_no_desk_and_is_not_closed(rig):
     call = rig.call(**COUNTY)
-    city, standing_in = Viewer("City"), Viewer("City", lambda agency: False)
+    city, standing_in = Viewer("City"), Viewer("City", is_covered=lambda agency: False)
     assert rig.manager.wait_stored(60)
     for viewer, is_seen in ((city, False), (standing_in, True)):
         assert (
             bool(rig.manager.active(viewer)) == bool(rig.manager.audio(call.id, viewer)) == is_seen
         )
-    assert rig.manager.history.find_incidents(Search(agency="City")) == ([], None)
+    assert rig.manager.history.find_incidents(Search(viewer=city)) == ([], None)
     rig.manager.act(actions.close, call.id, "A", "real")
     assert rig.manager.audio(call.id, standing_in) is None
     with pytest.raises(NotFoundError):

@@ -56,6 +56,15 @@ def test_routes(pages, keys, event, sent):
     assert bool(pages(keys, {"name": "log"})(event, then_s=5).told()) == sent
 
 
+def test_a_closed_alerts_words_and_location_are_not_kept(pages, tmp_path):
+    said = {"utterance": "patient zebedee", "location": "zebedee house"}
+    said |= {"later_calls": [said], "first_utterance": "utah"}
+    told = pages({})(alert(), update(**said), update(state="closed", **said))
+    assert told.told() == ["alert", "repeat", "closed"]
+    told.notifier.stop()
+    assert not any(b"zebedee" in path.read_bytes() for path in tmp_path.iterdir())
+
+
 FIRE, EMS = ({"name": name, "channels": [name]} for name in ("fire", "ems"))
 CHIEF = {"name": "chief", "escalation": 1}
 NORTH, SOUTH = ({"name": name, "agencies": [name]} for name in ("north", "south"))

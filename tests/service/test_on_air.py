@@ -215,10 +215,12 @@ def test_an_account_tests_and_sees_only_its_own_agency(tmp_path):
         assert (own["tests"], list(own["channels"])) == ([], ["south"])
         assert centre.get("/api/reports/2027-01")["alerts"]["real"] == 0
         for path in (
-            *(url, f"{url}/audio/1", f"{url}/labels.zip", f"/api/incidents/{incident}/record.zip"),
-            *("/api/service?agency=North", "/api/reports/2027-01?agency=North"),
+            *(url, f"{url}/audio/1", f"{url}/labels.zip"),
+            f"/api/incidents/{incident}/record.zip",
         ):
             assert centre.http.get(path).status_code == 404
+        for path in ("/api/service", "/api/reports/2027-01"):
+            assert centre.http.get(path, params={"agency": "North"}).status_code == 403
         assert centre.http.post(f"{url}/end").status_code == 404
         assert centre.http.post("/api/tests", json=PLAN).status_code == 400
         assert centre.http.get("/api/export/backup.zip").status_code == 403

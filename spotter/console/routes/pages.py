@@ -3,13 +3,13 @@
 from functools import cache
 from pathlib import Path
 
-from fastapi import APIRouter, Request
+from fastapi import Request
 from pydantic import BaseModel
-from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.responses import RedirectResponse, Response
 
 from spotter.console.access import address_of
-from spotter.console.context import Console, Context, body_of
-from spotter.console.limits import Refusal
+from spotter.console.asking import Ask, Routes
+from spotter.console.limits import Refusal, json_response
 
 COOKIE_LIFE_S = 400 * 24 * 3600  # the longest that browsers allow; the server ends it sooner
 # Not `mimetypes`: on Windows it reads the registry, which may call a script plain text.
@@ -20,7 +20,8 @@ _MEDIA_TYPES = {
     ".svg": "image/svg+xml",
 }
 
-router = APIRouter()
+routes = Routes()
+router = routes.router  # for what is answered at once, on the event loop
 
 
 class Credentials(BaseModel):
@@ -44,14 +45,15 @@ def _file(name: str) -> Response:
     return Response(content, media_type=media_type)
 
 
-def _with_cookie(response: Response, request: Request, console: Context, token: str) -> Response:
-    if console.logins:
+def _signed_in(ask: Ask, account: str | None, token: str) -> Response:
+    response = json_response({"account": account})
+    if logins := ask.console.logins:
         response.set_cookie(
-            console.logins.cookie_name,
+            logins.cookie_name,
             token,
             max_age=COOKIE_LIFE_S if token else 0,
             httponly=True,
-            secure=request.url.scheme == "https",
+            secure=ask.request.url.scheme == "https",
             samesite="lax",  # so that a link in a notification opens the console
         )
     return response
@@ -68,8 +70,8 @@ async def report_page() -> Response:
 
 
 @router.get("/login")
-async def login_page(request: Request, console: Console) -> Response:
-    if console.logins is None or request.state.account:
+async def login_page(request: Request) -> Response:
+    if (ask := Ask(request)).console.logins is None or ask.desk.account:
         return RedirectResponse("/", 303)
     return _file("login.html")
 
@@ -80,22 +82,22 @@ async def static_file(name: str) -> Response:
 
 
 @router.post("/api/login")
-async def sign_in(request: Request, console: Console) -> Response:
-    if (logins := console.logins) is None:
+async def sign_in(request: Request) -> Response:
+    ask = Ask(request)
+    if (logins := ask.console.logins) is None:
         raise Refusal(400, "This console needs no login.")
     if not logins.accounts():
         raise Refusal(401, "There are no accounts yet. Make one with: spotter account add NAME")
-    typed = body_of(request, Credentials)
+    typed = ask.body(Credentials)
     desk = (await logins.verify(typed.name, typed.password, address_of(request)))()
     if desk is None or desk.account is None:
         raise Refusal(401, "That account has just been changed. Try again.")
-    token = await console.pools.action.run(logins.open_session, desk.account)
-    return _with_cookie(JSONResponse({"account": desk.account}), request, console, token)
+    token = await ask.console.pools["action"].run(logins.open_session, desk.account)
+    return _signed_in(ask, desk.account, token)
 
 
-@router.post("/api/logout")
-async def sign_out(request: Request, console: Console) -> Response:
-    if logins := console.logins:
-        token = request.cookies.get(logins.cookie_name, "")
-        await console.pools.action.run(logins.close_session, token)
-    return _with_cookie(JSONResponse({"account": None}), request, console, "")
+@routes.post("/api/logout", role="viewer")
+def sign_out(ask: Ask) -> Response:
+    if logins := ask.console.logins:
+        logins.close_session(ask.request.cookies.get(logins.cookie_name, ""))
+    return _signed_in(ask, None, "")

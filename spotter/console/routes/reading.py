@@ -1,26 +1,26 @@
 """Routes that only read."""
 
-import json
 import re
+from collections.abc import Callable
 from dataclasses import asdict
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import Depends, Query, Request
 from starlette.responses import Response
 
-from spotter.console.access import address_of
-from spotter.console.context import Console, Context, needs
+from spotter.console.asking import Ask, Routes
 from spotter.console.limits import Refusal
-from spotter.console.site_status import alarms_off
+from spotter.console.roles import Role
 from spotter.core.clock import iso_time
 from spotter.core.events import Json
 from spotter.incidents.clips import wav_of
 from spotter.incidents.incident import Outcome, Stage
-from spotter.incidents.queries import Viewer
+from spotter.incidents.queries import Queries
 from spotter.incidents.store.search import MAX_PAGE, Search
+from spotter.incidents.viewer import Viewer
 
-router = APIRouter()
+routes = Routes()
 
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 Words = Annotated[str | None, Query(max_length=200)]
@@ -34,15 +34,8 @@ def unix_s(time: datetime | None) -> float | None:
     return time.timestamp() if time else None
 
 
-async def _viewer(request: Request, console: Console) -> Viewer:
-    return console.viewer(request.state.agency)
-
-
-Asker = Annotated[Viewer, Depends(_viewer)]
-
-
 async def _search(
-    viewer: Asker,
+    request: Request,
     text: Words = None,
     channel: Words = None,
     unit: Words = None,
@@ -65,119 +58,80 @@ async def _search(
         to_s=unix_s(to),
         before=before or None,
         limit=limit,
-        agency=viewer.agency,
+        viewer=Ask(request).viewer,
     )
 
 
 Filters = Annotated[Search, Depends(_search)]
 
 
-def log_access(
-    request: Request, console: Context, action: str, subject: str, agency: str | None = None
-) -> None:
-    by, address = request.state.account or "console", address_of(request)
-    console.manager.log_access(action, subject, by, address, agency or request.state.agency)
-
-
-@router.get("/api/state")
-async def state(
-    request: Request,
-    console: Console,
-    viewer: Asker,
-    detail: Annotated[int | None, Query(ge=0)] = None,
-) -> Response:
-    manager = console.manager
-
-    def work() -> Response:  # the event loop would hold up acknowledgements while it encoded this
-        incidents = {
-            "incidents": manager.active(viewer, detail),
-            "closed": manager.lately_closed(viewer),
-            "time": iso_time(console.clock.now_s()),
-        }
-        return _json(incidents | desk_json(request, console))
-
-    return await console.pools.state.run(work)
-
-
-@router.get("/api/desk")
-async def desk(request: Request, console: Console) -> Json:
-    return await console.pools.state.run(desk_json, request, console)
-
-
-def desk_json(request: Request, console: Context) -> Json:
-    agency = request.state.agency
-    config = console.settings.config.for_agency(agency)
-    return asdict(request.state.desk) | {
+@routes.get("/api/desk", "state")
+def desk(ask: Ask) -> Json:
+    console, agency = ask.console, ask.desk.agency
+    return asdict(ask.desk) | {
         "agencies": console.agencies_of(agency),
-        "reviews_waiting": console.manager.reviews_waiting(console.viewer(agency)),
-        "alarms_off": alarms_off(config, console.hidden_from(agency)),
+        "reviews_waiting": ask.manager.reviews_waiting(ask.viewer),
+        "alarms_off": console.status_for(agency).alarms_off(),
         "trials": console.trials_for(agency),
     }
 
 
-def _json(shown: object) -> Response:
-    return Response(json.dumps(shown), media_type="application/json")
+@routes.get("/api/state", "state")
+def state(ask: Ask, detail: Annotated[int | None, Query(ge=0)] = None) -> Json:
+    return desk(ask) | {
+        "incidents": ask.manager.active(ask.viewer, detail),
+        "closed": ask.manager.lately_closed(ask.viewer),
+        "time": iso_time(ask.console.clock.now_s()),
+    }
 
 
-@router.get("/api/incidents")
-async def incidents(console: Console, viewer: Asker, limit: Limit = 200) -> Response:
-    return await console.pools.query.run(lambda: _json(console.manager.incidents(limit, viewer)))
+def _add_list(
+    path: str, read: Callable[[Queries, int, Viewer], list[Json]], usual: int, role: Role = "viewer"
+) -> None:
+    @routes.get(path, role=role)
+    def latest(ask: Ask, limit: Limit = usual) -> list[Json]:
+        return read(ask.manager, limit, ask.viewer)
 
 
-@router.get("/api/incidents/{incident_id}")
-async def incident(incident_id: str, console: Console, viewer: Asker) -> Response:
-    return await console.pools.state.run(
-        lambda: _json(console.manager.incident(incident_id, viewer))
-    )
+_add_list("/api/reviews", Queries.reviews, 100)
+_add_list("/api/notices", Queries.notices, 20)
+_add_list("/api/transmissions", Queries.recent_transmissions, 100)
+_add_list("/api/passed-over", Queries.passed_over, 100)
+_add_list("/api/access-log", Queries.access_log, 100, "supervisor")
 
 
-@router.get("/api/reviews")
-async def reviews(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
-    return await console.pools.query.run(console.manager.reviews, limit, viewer)
+@routes.get("/api/incidents")
+def incidents(ask: Ask, limit: Limit = 200) -> list[Json]:
+    return ask.manager.incidents(limit, ask.viewer)
 
 
-@router.get("/api/notices")
-async def notices(console: Console, viewer: Asker, limit: Limit = 20) -> list[Json]:
-    return await console.pools.query.run(console.manager.notices, limit, viewer)
+@routes.get("/api/incidents/{incident_id}", "state")
+def incident(ask: Ask, incident_id: str) -> Json:
+    return ask.manager.incident(incident_id, ask.viewer)
 
 
-@router.get("/api/transmissions")
-async def transmissions(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
-    return await console.pools.query.run(console.manager.recent_transmissions, limit, viewer)
+@routes.get("/api/codewords")
+def codewords(ask: Ask) -> list[Json]:
+    return ask.manager.codewords(ask.viewer)
 
 
-@router.get("/api/passed-over")
-async def passed_over(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
-    return await console.pools.query.run(console.manager.passed_over, limit, viewer)
+@routes.get("/api/history/incidents")
+def search_incidents(ask: Ask, search: Filters) -> Json:
+    return ask.manager.history.incident_page(search)
 
 
-@router.get("/api/codewords")
-async def codewords(console: Console, viewer: Asker) -> list[Json]:
-    return await console.pools.query.run(console.manager.codewords, viewer)
+@routes.get("/api/history/transmissions")
+def search_transmissions(ask: Ask, search: Filters) -> Json:
+    return ask.manager.history.transmission_page(search)
 
 
-@router.get("/api/access-log", dependencies=[needs("supervisor")])
-async def access_log(console: Console, viewer: Asker, limit: Limit = 100) -> list[Json]:
-    return await console.pools.query.run(console.manager.access_log, limit, viewer)
-
-
-@router.get("/api/history/incidents")
-async def search_incidents(search: Filters, console: Console) -> Json:
-    return await console.pools.query.run(console.manager.history.incident_page, search)
-
-
-@router.get("/api/history/transmissions")
-async def search_transmissions(search: Filters, console: Console) -> Json:
-    return await console.pools.query.run(console.manager.history.transmission_page, search)
-
-
-@router.get("/api/audio/{any_id}")
-async def audio(any_id: str, request: Request, console: Console, viewer: Asker) -> Response:
-    pieces = await console.pools.state.run(console.manager.pieces, any_id, viewer)
+@routes.get("/api/audio/{any_id}", "state")
+def audio(ask: Ask, any_id: str) -> Response:
+    pieces = ask.manager.pieces(any_id, ask.viewer)
     if (wav := wav_of(pieces)) is None:
         raise Refusal(404, "No audio is kept for this.")
-    log_access(request, console, "played", any_id, pieces[0].agency)
-    return wav_response(wav, request)
+    ask.log_access("played", any_id, pieces[0].agency)
+    return wav_response(wav, ask.request)
 
 
 def wav_response(wav: bytes, request: Request) -> Response:

@@ -6,12 +6,11 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Annotated
 
-from fastapi import APIRouter, Request
-from pydantic import Field
+from pydantic import BaseModel, Field
 
-from spotter.console.context import Console, Context, needs
+from spotter.console.asking import Ask, Name, Note, Routes
+from spotter.console.context import Context
 from spotter.console.limits import Refusal
-from spotter.console.routes.acting import Action, Name, Note
 from spotter.console.routes.reading import Limit, Words
 from spotter.console.tuning_calls import Calls, uses_in
 from spotter.console.tuning_status import (
@@ -28,7 +27,6 @@ from spotter.core.errors import UsageError
 from spotter.core.events import Json
 from spotter.core.messages import Severity
 from spotter.core.sanitise import one_line
-from spotter.incidents.queries import Viewer
 from spotter.settings.codewords import RAISED_BY_HAND, Codeword, Phrase
 from spotter.settings.config import Config, builtin_codewords
 from spotter.settings.overrides import UNCHANGED, Overrides, own_tables, with_keys, with_overrides
@@ -36,10 +34,10 @@ from spotter.settings.roster import load_roster
 from spotter.text.matching import find_matches
 from spotter.text.words import split_words
 
-router = APIRouter(prefix="/api")
+routes = Routes()
 
 
-class Change(Action):
+class Change(BaseModel):
     """To one codeword. With `phrases` and no `codeword`, it makes a new one."""
 
     codeword: Name = ""
@@ -79,7 +77,7 @@ class Change(Action):
             calls = Calls(config, [unit for each in parties for unit in load_roster(each).units])
             codeword = known[self.codeword]
             if self.span and not self.add_exception:
-                past = console.manager.tuning(self.codeword, viewer=Viewer(self.agency))
+                past = console.manager.tuning(self.codeword, viewer=console.viewer(self.agency))
                 self.add_exception = calls.exception_for(self.sentence, self.span, codeword, past)
             if not self.add_exception:
                 raise Refusal(409, "No exception fits: a real call could use these very words.")
@@ -108,103 +106,76 @@ class Change(Action):
         return tuning.replacing(self.agency, own | {self.codeword: replace(tuned, exceptions=kept)})
 
 
-def _scope(request: Request, asked: str | None) -> str | None:
-    """The agency that a request is about. An account that is limited to one has no other."""
-    own: str | None = request.state.agency
-    if own and asked and asked != own:
-        raise Refusal(403, f"Your account is limited to {own}.")
-    return own or asked or None
-
-
-def _change_in(request: Request) -> Change:
-    change = Change.of(request)
-    change.agency = _scope(request, change.agency)
+def _change_in(ask: Ask) -> Change:
+    change = ask.body(Change)
+    change.agency = ask.agency(change.agency)
     return change
 
 
-@router.get("/tuning")
-async def recent_findings(
-    request: Request, console: Console, codeword: Words = None, agency: Words = None
-) -> Json:
-    return await console.pools.query.run(_recent, console, _scope(request, agency), codeword)
+@routes.get("/api/settings")
+def settings(ask: Ask, agency: Words = None) -> Json:
+    return settings_json(ask.console, ask.agency(agency))
 
 
-@router.get("/settings")
-async def settings(request: Request, console: Console, agency: Words = None) -> Json:
-    return await console.pools.query.run(settings_json, console, _scope(request, agency))
+@routes.get("/api/settings/log")
+def settings_log(ask: Ask, limit: Limit = 100) -> list[Json]:
+    ask.console.settings.settled()
+    return log_for(ask.console, ask.desk.agency)[:limit]
 
 
-@router.get("/settings/log")
-async def settings_log(request: Request, console: Console, limit: Limit = 100) -> list[Json]:
-    await console.pools.query.run(console.settings.settled)
-    return (await console.pools.query.run(log_for, console, request.state.agency))[:limit]
+@routes.post("/api/tuning", role="supervisor")
+def save(ask: Ask) -> Json:
+    change = _change_in(ask)
+    if call := change.resolve(ask.console):
+        raise Refusal(409, f'It would hold back a real call, such as "{call}". Add more words.')
+    try:
+        ask.console.settings.change(ask.by, change.edit)
+    except UsageError as error:
+        raise Refusal(409, str(error)) from None
+    return change.model_dump(exclude_defaults=True)
 
 
-@router.post("/tuning", dependencies=[needs("supervisor")])
-async def save(request: Request, console: Console) -> Json:
-    change = _change_in(request)
-
-    def store() -> None:
-        if call := change.resolve(console):
-            raise Refusal(409, f'It would hold back a real call, such as "{call}". Add more words.')
-        try:
-            console.settings.change(change.by, change.edit)
-        except UsageError as error:
-            raise Refusal(409, str(error)) from None
-
-    await console.pools.action.run(store)
-    return change.model_dump(exclude_defaults=True, exclude={"by"})
-
-
-@router.post("/tuning/trial", dependencies=[needs("supervisor")])
-async def trial(request: Request, console: Console) -> Json:
-    change = _change_in(request)
-
-    def run() -> Json:
-        before, call = console.settings.config, change.resolve(console)
-        try:
-            after = console.settings.preview(change.edit)
-        except UsageError as error:
-            raise Refusal(409, str(error)) from None
-        phrases = [*(change.phrases or ()), change.add_exception, change.remove_exception]
-        sought = [phrase for phrase in phrases if phrase]
-        traffic = traffic_for(console.manager, change.agency, change.codeword, sought)
-        tried = Trial(before, after, change.agency, change.codeword, change.sentence, traffic)
-        result = tried.run_apart()
-        lost = [*filter(None, [call]), *result["calls_lost"]]
-        return result | {
-            "calls_lost": lost,
-            "exception": change.add_exception,
-            "can_save": not call,
-        }
-
-    return await console.pools.export.run(run)
+@routes.post("/api/tuning/trial", "export", "supervisor")
+def trial(ask: Ask) -> Json:
+    console, change = ask.console, _change_in(ask)
+    before, call = console.settings.config, change.resolve(console)
+    try:
+        after = console.settings.preview(change.edit)
+    except UsageError as error:
+        raise Refusal(409, str(error)) from None
+    phrases = [*(change.phrases or ()), change.add_exception, change.remove_exception]
+    sought = [phrase for phrase in phrases if phrase]
+    traffic = traffic_for(ask.manager, console.viewer(change.agency), change.codeword, sought)
+    tried = Trial(before, after, change.agency, change.codeword, change.sentence, traffic)
+    result = tried.run_apart()
+    lost = [*filter(None, [call]), *result["calls_lost"]]
+    return result | {"calls_lost": lost, "exception": change.add_exception, "can_save": not call}
 
 
-def _recent(console: Context, agency: str | None, name: str | None) -> Json:
+@routes.get("/api/tuning")
+def recent_findings(ask: Ask, codeword: Words = None, agency: Words = None) -> Json:
     """Each item has the sensitivity in use where it was heard, and how far a change can move it."""
+    console, agency = ask.console, ask.agency(agency)
     site = console.settings
     scope = agency if agency in site.config.agencies else None
 
     @cache
-    def config_at(codeword: str, sensitivity: float | None) -> Config:
-        change = Change(codeword=codeword, agency=scope, sensitivity=sensitivity)
+    def config_at(name: str, sensitivity: float | None) -> Config:
+        change = Change(codeword=name, agency=scope, sensitivity=sensitivity)
         return site.config if sensitivity is None else site.preview(change.edit)
 
     @cache
-    def at(
-        codeword: str, party: str | None, source: str | None, to: float | None
-    ) -> Codeword | None:
-        found = config_at(codeword, to).for_agency(party).codewords_for(source)
-        return next((each for each in found if each.id == codeword), None)
+    def at(name: str, party: str | None, source: str | None, to: float | None) -> Codeword | None:
+        found = config_at(name, to).for_agency(party).codewords_for(source)
+        return next((each for each in found if each.id == name), None)
 
-    items = console.manager.tuning(name, viewer=Viewer(agency))
+    items = ask.manager.tuning(codeword, viewer=console.viewer(agency))
     for item in items:
         there = partial(at, item["codeword"], item["agency"], site.config.source_of(item["source"]))
         now, *ends = (each and each.sensitivity for each in map(there, (None, 0.0, 1.0)))
         item |= {"sensitivity": now, "sensitivity_range": ends}
         item["alerts_from"] = alerts_from_now(console, there(None), item)
-    advice = advice_for(console, seen_by(site.config, agency), name or "", items)
+    advice = advice_for(console, seen_by(site.config, agency), codeword or "", items)
     return {"items": items, "can_save": True, "advice": advice}
 
 

@@ -2,23 +2,24 @@
 
 from datetime import datetime
 
-from fastapi import APIRouter, Request
-from starlette.responses import JSONResponse, Response, StreamingResponse
+from fastapi import Request
+from pydantic import BaseModel
+from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
+from spotter.console.asking import Ask, Routes
 from spotter.console.broadcast import Broadcast
-from spotter.console.context import Console, needs, needs_whole_site
-from spotter.console.limits import Refusal
-from spotter.console.routes.acting import Action
+from spotter.console.limits import Refusal, json_response
 from spotter.console.routes.reading import From, unix_s
 from spotter.core.errors import UsageError
 from spotter.core.events import Json
+from spotter.incidents.actions import person
 from spotter.settings.roster import load_roster
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 DEFAULT_GAP_SPAN_S = 7 * 24 * 3600
 
-router = APIRouter()
+routes = Routes()
 
 
 class _EventStream(Response):
@@ -38,66 +39,60 @@ class _EventStream(Response):
             )(scope, receive, send)
 
 
-@router.get("/api/events")
-async def events(request: Request, console: Console) -> Response:
-    return _EventStream(console.broadcast, request)
+@routes.router.get("/api/events")
+async def events(request: Request) -> Response:
+    return _EventStream(Ask(request).console.broadcast, request)
 
 
-@router.api_route("/healthz", methods=["GET", "HEAD"])
-async def health(request: Request, console: Console) -> Response:
-    reasons = await console.pools.health.run(console.status.health)
-    if reasons and console.logins and (request.state.agency or not request.state.account):
+@routes.get("/healthz", "health", head=True)
+def health(ask: Ask) -> Response:
+    reasons = ask.console.status.health()
+    if reasons and ask.console.logins and (ask.desk.agency or not ask.desk.account):
         reasons = ["In trouble. To see why, send the name and password of a whole-site account."]
-    return JSONResponse({"ok": not reasons, "reasons": reasons}, 503 if reasons else 200)
+    return json_response({"ok": not reasons, "reasons": reasons}, 503 if reasons else 200)
 
 
-@router.get("/metrics", dependencies=[needs_whole_site])
-async def metrics(console: Console) -> Response:
-    return Response(await console.pools.health.run(console.status.metrics), media_type=METRICS_TYPE)
+@routes.get("/metrics", "health")
+def metrics(ask: Ask) -> Response:
+    ask.require_whole_site()
+    return Response(ask.console.status.metrics(), media_type=METRICS_TYPE)
 
 
-@router.get("/api/status")
-async def status(request: Request, console: Console) -> Json:
-    return await console.pools.health.run(console.status_for, request.state.agency)
+@routes.get("/api/status", "health")
+def status(ask: Ask) -> Json:
+    return ask.console.status_for(ask.desk.agency).as_json()
 
 
-class Accept(Action):
+class Accept(BaseModel):
     source: str
     cause: str
 
 
-@router.post("/api/troubles/accept", dependencies=[needs("dispatcher")])
-async def accept_trouble(request: Request, console: Console) -> Json:
-    body = Accept.of(request)
-    if body.source in console.troubles_hidden_from(request.state.agency):
-        raise Refusal(404, "No such trouble waits to be accepted.")
-    await console.pools.action.run(console.faults.accept, body.source, body.cause, body.by)
-    return body.model_dump()
+@routes.post("/api/troubles/accept")
+def accept_trouble(ask: Ask) -> Json:
+    console, body = ask.console, ask.body(Accept)
+    if console.status_for(ask.desk.agency).hides_trouble_of(body.source):
+        raise Refusal(404, "No such trouble is waiting to be accepted.")
+    console.faults.accept(body.source, body.cause, by := person(ask.by))
+    return body.model_dump() | {"by": by}
 
 
-@router.get("/api/gaps")
-async def gaps(
-    request: Request, console: Console, start: From = None, to: datetime | None = None
-) -> list[Json]:
-    to_s = unix_s(to) or console.clock.now_s()
+@routes.get("/api/gaps")
+def gaps(ask: Ask, start: From = None, to: datetime | None = None) -> list[Json]:
+    to_s = unix_s(to) or ask.viewer.now_s
     from_s = unix_s(start) or to_s - DEFAULT_GAP_SPAN_S
-    if from_s > min(to_s, console.clock.now_s()):
+    if from_s > min(to_s, ask.viewer.now_s):
         raise Refusal(400, "That time is in the future, or after the end of the span.")
-    return await console.pools.query.run(console.gaps_for, request.state.agency, from_s, to_s)
+    return ask.console.gaps_for(ask.desk.agency, from_s, to_s)
 
 
-@router.get("/api/roster")
-async def roster(request: Request, console: Console) -> list[str]:
-    config = await console.pools.query.run(console.settings.settled)
-    agencies = [request.state.agency] if request.state.agency else config.agencies
-
-    def units_of(agency: str | None) -> tuple[str, ...]:
-        own = config.for_agency(agency) if agency in config.agencies else config
+@routes.get("/api/roster")
+def roster(ask: Ask) -> list[str]:
+    config, units = ask.console.settings.settled(), list[str]()
+    for agency in ask.console.agencies_of(ask.desk.agency) or (None,):
+        own = config.for_agency(agency) if agency else config
         try:
-            return load_roster(own).units
+            units += load_roster(own).units
         except UsageError:  # broken since it was loaded, which is a trouble already
-            return own.roster
-
-    return await console.pools.query.run(
-        lambda: list({unit: 0 for each in agencies or [None] for unit in units_of(each)})
-    )
+            units += own.roster
+    return list(dict.fromkeys(units))

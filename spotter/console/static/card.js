@@ -160,7 +160,7 @@ const otherName = (incident, owner, procedure) =>
   `${owner === incident ? "Another procedure" : `Also ${owner.label}`}: ${procedure.title} (${procedure.agency})`;
 
 function heard(incident, others = []) {
-  const first = { time: incident.time, utterance: incident.first_utterance, transmission_id: incident.id };
+  const first = { time: incident.time, utterance: incident.first_utterance, transmission_id: incident.id, utterance_is_typed: words.isByHand(incident) };
   const earlier = incident.later_calls.length ? [first, ...incident.later_calls.slice(0, -1)] : [];
   const keptQuiet = state.passedOver.filter((each) => each.incident_id === incident.id && !each.overturned_by);
   const fromCrew = incident.traffic.filter((each) => each.is_crew && each.relation !== "call");
@@ -175,7 +175,7 @@ function heard(incident, others = []) {
     keptQuiet.length > 0 && h("div.traffic.quiet", h("h4", "Kept quiet"), h("ul.reviews", keptQuiet.map(passedOverRow))),
     earlier.length > 0 && h("div.traffic.calls",
       h("h4", "Its earlier calls"),
-      rows("Earlier calls", earlier.map((call) => ({ id: call.transmission_id, time: call.time, text: call.utterance }))),
+      rows("Earlier calls", earlier.map((call) => ({ id: call.transmission_id, time: call.time, text: words.marked(call) }))),
     ),
     fromCrew.length > 0 && h("div.traffic.crew", h("h4", "Last from this crew"), rows("From this crew", fromCrew)),
     around.some((each) => each.relation !== "call") && h("details.traffic", { open: true },
@@ -188,7 +188,7 @@ function heard(incident, others = []) {
 function spokenSince({ unit, unit_spoke: sure, unit_maybe_spoke: unsure }) {
   const line = (spoke, verb) => spoke && h("p.spoke",
     hearButton({ id: spoke.transmission_id }, { compact: true }),
-    h("span", h("b", `${unit} ${verb} since, at ${words.clockTime(spoke.time)}: `), h("q", spoke.text)),
+    h("span", h("b", `${unit ?? "The same radio"} ${verb} since, at ${words.clockTime(spoke.time)}: `), h("q", spoke.text)),
   );
   if (sure || unsure) return [!(sure?.time > unsure?.time) && line(unsure, "may have spoken"), line(sure, "has spoken")];
   return h("p.spoke", h("b", unit ? `Nothing heard from ${unit} since the call.` : "The unit is unknown, so listen for it yourself."));

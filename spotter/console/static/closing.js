@@ -59,7 +59,7 @@ function question(incident, outcome) {
   const [name, label, parts] = [words.name(incident), words.OUTCOMES[outcome], incident.parts.map((each) => each.label)];
   return [
     h("b", isClosed(incident) ? `Change ${name} to ${label}?` : `Close ${name} as ${label}?`),
-    ` Heard on ${incident.source} at ${words.when(incident.time)}`,
+    ` ${words.isByHand(incident) ? "Raised" : "Heard"} on ${incident.source} at ${words.when(incident.time)}`,
     parts.length > 0 && `, with ${parts.join(" and ")}`, ".",
   ];
 }

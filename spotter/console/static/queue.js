@@ -163,7 +163,7 @@ function entry(incident) {
       due && h("b.due", { title: due }, "DUE"),
       isClosed(incident) ? h("span", words.closedBy(incident))
         : isShown ? h("span", isSounding(incident) ? "Shown · sounding" : "Shown")
-        : !isSounding(incident) ? h("span", due ?? (incident.paused ? "Paused" : `✓ ${incident.acknowledged_by}`))
+        : !isSounding(incident) ? h("span", due ?? (incident.paused ? "Paused" : `✓ ${incident.acknowledged_by ?? "Not sounding"}`))
         : may("dispatcher") && h("button.acknowledge", {
           "aria-label": `Acknowledge ${words.name(incident)}`, onclick: () => acknowledge(incident),
         }, "Acknowledge", keyHint("a", incident)),

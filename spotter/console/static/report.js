@@ -65,7 +65,7 @@ function report(incident, desk) {
     Location: incident.location
       ? [`${incident.location}; ${words.locationOrigin(incident)}, ${words.dateTime(incident.location_at)}`, incident.location_transmission_id && recording(incident.location_transmission_id)]
       : "Unknown",
-    [incident.origin === "manual" || incident.origin === "drill" ? "Dispatcher’s note" : "First said"]:
+    [words.isByHand(incident) ? "Dispatcher’s note" : "First said"]:
       incident.first_utterance !== incident.utterance && incident.first_utterance,
     "Also heard as": words.otherReading(incident),
     "Also said": incident.also.map((each) => each.label).join(", "),

@@ -42,6 +42,8 @@ export function countdown(remainingS) {
   return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
 }
 
+export const isByHand = ({ origin }) => origin === "manual" || origin === "drill";
+
 export const unitName = (item) => item.unit ?? "Unit unknown";
 
 export const name = (incident) => `${incident.drill ? "DRILL " : ""}${incident.label} · ${unitName(incident)}`;
@@ -78,7 +80,7 @@ export function stateWords(incident) {
   return incident.state === "open" ? "Not acknowledged" : "Acknowledged";
 }
 
-export const closedBy = (incident) => `${stateWords(incident)}, by ${incident.closed_by} at ${when(incident.closed_at)}`;
+export const closedBy = (incident) => `${stateWords(incident)}, by ${incident.closed_by ?? "someone"} at ${when(incident.closed_at)}`;
 
 export const verdict = (item) => OUTCOMES[item.outcome] ?? { promoted: "Real", confirmed: "Real", dismissed: "Not a call" }[item.verdict] ?? "";
 
@@ -103,7 +105,7 @@ export function reasons({ why, score, origin }) {
     why.rule && h("li", why.rule),
     why.reading && h("li", why.reading),
     why.heard && h("li", "Heard with no codewords suggested: ", h("q", why.heard)),
-    origin !== "manual" && origin !== "drill" && h("li.dim",
+    !isByHand({ origin }) && h("li.dim",
       `Score ${score.toFixed(2)}`,
       why.alerts_from != null && `; alerts from sensitivity ${why.alerts_from.toFixed(2)}`,
       measures.length > 0 && ` (${measures.join(", ")})`,

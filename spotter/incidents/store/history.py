@@ -4,8 +4,8 @@ import json
 import logging
 import re
 import sqlite3
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,11 +18,12 @@ from spotter.core.events import Json
 from spotter.core.messages import Transmission
 from spotter.incidents.as_json import incident_json, said_json
 from spotter.incidents.clips import AudioPiece, AudioQuery
-from spotter.incidents.incident import Entry, Incident, Item, Said, Silence
+from spotter.incidents.incident import Entry, Incident, Item, Said, Silence, Stretch
 from spotter.incidents.state import REMEMBERED_ON_EACH_SHELF, REMEMBERED_TRANSMISSIONS, Now
 from spotter.incidents.store import schema
 from spotter.incidents.store.search import MAX_PAGE, Page, Search, fits, spellings, terms_of
 from spotter.incidents.store.statements import audio_condition, storable
+from spotter.incidents.viewer import Viewer
 from spotter.incidents.whereabouts import Whereabouts
 from spotter.text.units import unit_key
 
@@ -32,42 +33,54 @@ _SAID = (
     "t.key, EXISTS (SELECT 1 FROM audio WHERE line_id = t.id), t.id, t.source, t.channel, "
     "t.start_s, t.end_s, t.at_s, t.text, t.unit, t.unit_from, t.radio_id, 1, t.agency, t.system"
 )
-_OF_AGENCY = "coalesce(agency = ?, 1)"  # true for a record of none, and for a reader of all
+_LENIENT_TEXT = partial(str, encoding="utf-8", errors="replace")  # one bad byte must hide no row
 
 _log = logging.getLogger(__name__)
 T = TypeVar("T")
+Rows = list[Any]
 
 
 class History:
     """Raises StoreUnavailableError. With no path there is no store, and every answer is empty."""
 
     def __init__(
-        self, path: Path | None, clock: Clock, on_damage: Callable[[], None] = lambda: None
+        self,
+        path: Path | None,
+        clock: Clock,
+        on_damage: Callable[[], None] = lambda: None,
+        on_salvage: Callable[[Incident], None] = lambda incident: None,
     ) -> None:
         self._path = path
         self._clock = clock
-        self._on_damage = on_damage
+        self._on_damage, self._on_salvage = on_damage, on_salvage
 
-    def rows(self, query: str, values: Sequence[Any] = (), text: str = "") -> list[Any]:
-        """The query may call `fits_text`, to search for `text`."""
+    @contextmanager
+    def _reading(self, text: str = "") -> Iterator[Callable[[str, Sequence[Any]], Rows]]:
         if self._path is None:
-            return []
+            yield lambda sql, values: []
+            return
         try:
-            with database.read_only(self._path) as connection:
-                connection.create_function("fits_text", 1, partial(fits, terms_of(text)))
-                return connection.execute(query, [*map(storable, values)]).fetchall()
+            with database.read_only(self._path) as store:
+                store.text_factory = _LENIENT_TEXT
+                store.create_function("fits_text", 1, partial(fits, terms_of(text)))
+                yield lambda sql, values: store.execute(sql, [*map(storable, values)]).fetchall()
         except (sqlite3.Error, OSError) as error:
             if database.is_corruption(error):
                 self._on_damage()
             raise StoreUnavailableError(f"History cannot be read just now ({error}).") from error
 
+    def rows(self, query: str, values: Sequence[Any] = (), text: str = "") -> Rows:
+        """The query may call `fits_text`, to search for `text`."""
+        with self._reading(text) as read:
+            return read(query, values)
+
     def to_remember(self) -> Json:
         """What memory should hold of the store, by the names of State's fields."""
         alerted = self.rows(
             "SELECT incident_id, '', 0 FROM removals UNION ALL SELECT id, codeword, at_s "
-            "FROM incidents UNION ALL SELECT id, codeword, json_extract(document, "
-            "'$.finding.started_at_s') FROM findings WHERE incident_id NOT NULL "
-            "AND json_valid(document)"
+            "FROM incidents UNION ALL SELECT id, codeword, coalesce("
+            f"{schema.in_document('finding.started_at_s')}, heard_at_s) FROM findings "
+            "WHERE incident_id NOT NULL"
         )
         items = self.items("tier IN ('review', 'trial') AND verdict IS NULL")
         for shelf in schema.SHELVES:
@@ -91,13 +104,16 @@ class History:
 
     def incidents(self, condition: str, *values: Any) -> list[Incident]:
         """Whole, and oldest first."""
-        query = f"SELECT document FROM incidents WHERE {condition} ORDER BY number"
-        rows = self.rows(query, values)
-        return self._with_timelines([row[0] for row in rows])
+        query = f"SELECT {schema.INCIDENT_ROW} FROM incidents WHERE {condition} ORDER BY number"
+        return self._with_timelines(self.rows(query, values))
 
-    def _with_timelines(self, documents: list[str]) -> list[Incident]:
+    def _with_timelines(self, rows: Rows) -> list[Incident]:
         now = Now(self._clock.now_s(), self._clock.monotonic_s())
-        incidents = _decoded(lambda document: schema.decode_incident(document, now), documents)
+        incidents = []
+        for incident, is_whole in (schema.decode_incident(row, now) for row in rows):
+            incidents.append(incident)
+            if not is_whole:
+                self._on_salvage(incident)
         timelines: dict[str, list[Entry]] = {each.id: [] for each in incidents}
         for incident_id, _, *columns in self.rows(
             "SELECT * FROM timeline WHERE incident_id IN (SELECT value FROM json_each(?)) "
@@ -114,7 +130,6 @@ class History:
         channels = search.channel and json.dumps(self._channels_like(search.channel, "incidents"))
         filters = [
             ("number < ?", _cursor(search)),
-            (_OF_AGENCY, search.agency),
             ("channel IN (SELECT value FROM json_each(?))", channels),
             ("unit_key IN (SELECT value FROM json_each(?))", unit_keys),
             ("codeword = ?", search.codeword),
@@ -125,24 +140,36 @@ class History:
             ("fits_text(words) = ?", True if search.text else None),
         ]
         used = [each for each in filters if each[1] not in (None, "")]
+        seen, seen_values = self._seen_by(search.viewer, "incidents")
         limit = page_size(search.limit)
         rows = self.rows(
-            f"SELECT number, document FROM incidents WHERE {' AND '.join(sql for sql, _ in used)} "
-            "ORDER BY number DESC LIMIT ?",
-            [*(value for _, value in used), limit + 1],
+            f"SELECT number, {schema.INCIDENT_ROW} FROM incidents WHERE {seen} "
+            f"AND {' AND '.join(sql for sql, _ in used)} ORDER BY number DESC LIMIT ?",
+            [*seen_values, *(value for _, value in used), limit + 1],
             search.text,
         )
-        return self._with_timelines([row[1] for row in rows[:limit]]), _next(rows, limit)
+        return self._with_timelines([row[1:] for row in rows[:limit]]), _next(rows, limit)
 
-    def _channels_like(self, typed: str, table: str) -> list[str]:
-        """The one of that name, or else all whose names hold it."""
+    def _channels(self, table: str) -> list[str]:
         rows = self.rows(  # one step in the index for each name, however many rows it has
             f"WITH RECURSIVE names (name) AS (SELECT min(channel) FROM {table} UNION ALL SELECT "
             f"(SELECT min(channel) FROM {table} WHERE channel > name) FROM names WHERE name "
             "NOT NULL) SELECT name FROM names WHERE name NOT NULL"
         )
-        names = [name for (name,) in rows if typed.casefold() in name.casefold()]
+        return [name for (name,) in rows]
+
+    def _channels_like(self, typed: str, table: str) -> list[str]:
+        """The one of that name, or else all whose names hold it."""
+        names = [name for name in self._channels(table) if typed.casefold() in name.casefold()]
         return [typed] if typed in names or not names else names
+
+    def _seen_by(self, viewer: Viewer, table: str) -> tuple[str, list[str]]:
+        """`Viewer.sees`, as a condition and its values."""
+        if viewer.agency is None:
+            return "1", []
+        own = [name for name in self._channels(table) if viewer.sees_on(name, None)]
+        condition = "coalesce(agency = ?, channel IN (SELECT value FROM json_each(?)))"
+        return condition, [viewer.agency, json.dumps(own)]
 
     def items(
         self, condition: str = "1", values: Sequence[Any] = (), limit: int = -1
@@ -165,12 +192,13 @@ class History:
         end_key = _LAST_KEY if search.to_s is None else schema.first_key(search.to_s + 0.001)
         limit = page_size(search.limit)
         keys = schema.first_key(search.from_s or 0), min(end_key, _cursor(search))
-        table, key, values = "transmissions AS t WHERE", "key", [*keys, search.agency]
+        seen, seen_values = self._seen_by(search.viewer, "transmissions")
+        table, key, values = "transmissions AS t WHERE", "key", [*keys, *seen_values]
         if words:
             table = f"transmission_words (?) AS w CROSS JOIN {table} key = w.rowid AND"
             key, values = "w.rowid", [" AND ".join(words), *values]
         rows = self.rows(
-            f"SELECT {_SAID} FROM {table} {key} >= ? AND {key} < ? AND {_OF_AGENCY} "
+            f"SELECT {_SAID} FROM {table} {key} >= ? AND {key} < ? AND {seen} "
             f"ORDER BY {key} DESC LIMIT ?",
             [*values, limit + 1],
         )
@@ -189,17 +217,9 @@ class History:
         """The first and the last `limit` of each stretch that it holds."""
         found = []
         holds = "SELECT DISTINCT nullif(channel, ?), from_s, to_s FROM holds WHERE owner = ?"
-        owner = f"incident {incident_id}"
-        for channel, from_s, to_s in self.rows(holds, [schema.EVERY_CHANNEL, owner]):
-            within = (
-                f"SELECT {_SAID} FROM transmissions AS t WHERE {'channel = ?1' if channel else 1} "
-                "AND key BETWEEN ?2 AND ?3 AND at_s + end_s - start_s >= ?4 ORDER BY key"
-            )
-            keys = schema.first_key(from_s - schema.LONGEST_ROW_S), schema.first_key(to_s + 0.001)
-            found += self.rows(
-                f"SELECT * FROM ({within} LIMIT ?5) UNION SELECT * FROM ({within} DESC LIMIT ?5)",
-                [channel, *keys, from_s, limit],
-            )
+        with self._reading() as read:
+            for stretch in read(holds, [schema.EVERY_CHANNEL, f"incident {incident_id}"]):
+                found += read(*_ends_of(Stretch(*stretch), limit))
         return list(map(_said, found))
 
     def pieces(self, wanted: AudioQuery) -> list[AudioPiece]:
@@ -213,7 +233,7 @@ class History:
 
     def access_log(self, agency: str | None, limit: int) -> list[Json]:
         rows = self.rows(
-            f"SELECT * FROM access_log WHERE {_OF_AGENCY} ORDER BY rowid DESC LIMIT ?",
+            "SELECT * FROM access_log WHERE ?1 IS NULL OR agency = ?1 ORDER BY rowid DESC LIMIT ?2",
             [agency, limit],
         )
         names = ("by", "action", "subject", "detail", "agency")
@@ -226,6 +246,17 @@ def page_size(limit: int) -> int:
     return max(1, min(limit, MAX_PAGE))
 
 
+def _ends_of(stretch: Stretch, limit: int) -> tuple[str, list[Any]]:
+    channel, from_s, to_s = stretch
+    within = (
+        f"SELECT {_SAID} FROM transmissions AS t WHERE {'channel = ?1' if channel else 1} "
+        "AND key BETWEEN ?2 AND ?3 AND at_s + end_s - start_s >= ?4 ORDER BY key"
+    )
+    keys = schema.first_key(from_s - schema.LONGEST_ROW_S), schema.first_key(to_s + 0.001)
+    query = f"SELECT * FROM ({within} LIMIT ?5) UNION SELECT * FROM ({within} DESC LIMIT ?5)"
+    return query, [channel, *keys, from_s, limit]
+
+
 def _said(row: Sequence[Any]) -> Said:
     return Said(Transmission(*row[2:]), bool(row[1]))
 
@@ -235,7 +266,7 @@ def _decoded(decode: Callable[[Any], T], rows: Iterable[Any]) -> list[T]:
     for row in rows:
         try:
             decoded.append(decode(row))
-        except (ValueError, KeyError, TypeError):
+        except schema.UNREADABLE:
             _log.exception("A damaged record in the store was skipped")
     return decoded
 

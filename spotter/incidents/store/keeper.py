@@ -48,7 +48,7 @@ class Keeper:
         self, data_dir: Path, clock: Clock, faults: Faults, on_open: Callable[[Json], None]
     ) -> None:
         self.writer = Writer(data_dir / schema.FILE_NAME, faults, self._note_file)
-        self.history = History(self.writer.path, clock, self.writer.note_damage)
+        self.history = History(self.writer.path, clock, self.writer.note_damage, self._salvaged)
         self._clock, self._faults = clock, faults
         self._on_open = on_open
         self.trusted, self._swept_at_s = TrustedTime(clock.now_s()), clock.monotonic_s()
@@ -60,31 +60,27 @@ class Keeper:
         self.writer.open()
         if self.writer.is_failing:  # a file that cannot be written may still be read
             with suppress(StoreUnavailableError):
-                self._load()
+                self._on_open(self.history.to_remember())
         self.writer.start()
 
     def _note_file(self, store: Connection) -> None:
         if row := store.execute("SELECT * FROM clock WHERE trusted_s NOT NULL").fetchone():
             self.trusted, self._swept_at_s = TrustedTime(*row[1:]), self._clock.monotonic_s()
         try:
-            self._load()
+            self._on_open(self.history.to_remember())
         except StoreUnavailableError as error:
             raise OSError(str(error)) from error  # the writer reports it, and tries again
 
-    def _load(self) -> None:
-        stored = self.history.to_remember()
-        unclosed = "SELECT id, codeword, channel, at_s FROM incidents WHERE state != 'closed'"
-        if unread := [
-            f"{codeword} on {channel} at {iso_time(at_s)}"
-            for name, codeword, channel, at_s in self.history.rows(unclosed)
-            if name not in stored["incidents"]
-        ]:
+    def _salvaged(self, incident: Incident) -> None:
+        """One that is not closed is then stored afresh, so this is said once."""
+        if incident.state != "closed":
+            call = incident.call
             message = (
-                f"An alert that was not closed is damaged, and cannot be shown: {unread[-1]}"
-                f"{', and others' * (len(unread) > 1)}. Check on that crew, and check the disk."
+                f"The record of an alert that is not closed was damaged: {call.codeword} on "
+                f"{call.channel} at {iso_time(call.started_at_s)}. It is shown with what is left "
+                "of it. Check on that crew, and check the disk."
             )
             self._faults.report_loss(FAULT_SOURCE, "incidents-unread", message)
-        self._on_open(stored)
 
     def save(self, facts: Iterable[Fact], state: State, now: Now, heard: Heard | None) -> None:
         """`state` is the one that they led to."""

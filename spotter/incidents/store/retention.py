@@ -30,12 +30,12 @@ class TrustedTime(NamedTuple):
 def sweep(settings: IncidentSettings, now_s: float, connection: Connection) -> bool:
     """One round. True if there is more to do."""
     expired = connection.execute(
-        "SELECT document FROM incidents WHERE state = 'closed' AND closed_at_s < ? "
-        "AND json_extract(document, '$.held') IS NOT 1 LIMIT 1",
+        f"SELECT {schema.INCIDENT_ROW} FROM incidents WHERE state = 'closed' AND closed_at_s < ? "
+        f"AND NOT ({statements.IS_HELD}) LIMIT 1",
         (now_s - (settings.keep_incidents_days or math.inf) * _DAY_S,),
     ).fetchone()
     if expired:
-        incident = schema.decode_incident(expired[0], Now(now_s, 0.0))
+        incident, _ = schema.decode_incident(expired, Now(now_s, 0.0))
         statements.remove_incident(Removed(incident, "retention", ""), now_s, connection)
         return True
     for shelf in schema.SHELVES:

@@ -2,12 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
+from spotter.core.messages import Finding
 from spotter.incidents.incident import Incident
 from spotter.incidents.state import Now
 from spotter.text.units import unit_key
@@ -166,6 +168,9 @@ _HASH_BITS = 20
 _LAST_MILLISECOND = 2**42
 SHELVES = ("ignored", "review", "notice", "alert", "trial")  # `tier` in `findings`
 EVERY_CHANNEL = "*"  # in `holds`
+INCIDENT_ROW = "id, codeword, channel, at_s, agency, state, outcome, closed_at_s, document"
+UNREADABLE = (ValueError, KeyError, TypeError)  # what decoding a damaged document raises
+_SALVAGED = "This alert's record was damaged. Its timeline says what was heard and done."
 
 Record = TypeVar("Record")
 
@@ -185,6 +190,11 @@ def channel_tag(channel: str) -> str:
 
 def unit_tag(unit: str) -> str:
     return f"u{_digest(unit_key(unit))[:12]}0"
+
+
+def in_document(path: str) -> str:
+    """SQL for a value in a row's document. A damaged one gives NULL, and so stops no query."""
+    return f"CASE WHEN json_valid(document) THEN json_extract(document, '$.{path}') END"
 
 
 def _digest(text: str) -> str:
@@ -212,12 +222,41 @@ def encode_incident(incident: Incident, now: Now) -> str:
     return encode(incident, of_this_run, saved_age_s=age_s, saved_at_s=now.unix_s)
 
 
-def decode_incident(text: str, now: Now) -> Incident:
-    document = json.loads(text)
-    # If the clock was set back while nothing ran, no time is taken to have passed.
-    age_s = document["saved_age_s"] + max(0.0, now.unix_s - document["saved_at_s"])
-    is_announced = document.get("state", "open") != "open"
-    incident: Incident = _adapter(Incident).validate_python(
-        document | {"zero_s": now.monotonic_s - age_s, "is_announced": is_announced}
+def decode_incident(row: Sequence[Any], now: Now) -> tuple[Incident, bool]:
+    """From an INCIDENT_ROW, and whether it is whole. A damaged one is still shown and worked."""
+    name, codeword, channel, at_s, agency, state, outcome, closed_at_s, text = row
+    is_announced = state != "open"
+    with suppress(*UNREADABLE):
+        document = json.loads(text)
+        # If the clock was set back while nothing ran, no time is taken to have passed.
+        age_s = document["saved_age_s"] + max(0.0, now.unix_s - document["saved_at_s"])
+        of_this_run = {"zero_s": now.monotonic_s - age_s, "is_announced": is_announced}
+        return _adapter(Incident).validate_python(document | of_this_run), True
+    call = Finding(
+        *(name, "alert", codeword, codeword, _SALVAGED, "emergency"),
+        score=1.0,
+        alerts_from=None,
+        utterance="",
+        transmission_id="",
+        source=channel,
+        channel=channel,
+        start_s=0.0,
+        end_s=0.0,
+        started_at_s=at_s,
+        agency=agency,
     )
-    return incident
+    salvaged = Incident(
+        name,
+        "radio",
+        (call,),
+        opened_at_s=at_s,
+        zero_s=now.monotonic_s - max(0.0, now.unix_s - at_s),
+        procedures=(),
+        sounded_call_at_s=at_s,
+        state=state,
+        outcome=outcome,
+        closed_at_s=closed_at_s,
+        is_announced=is_announced,
+        held=True,  # since it may have been
+    )
+    return salvaged, False

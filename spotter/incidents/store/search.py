@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from spotter.core.errors import RefusedError
 from spotter.core.sanitise import printable
+from spotter.incidents.viewer import EVERYONE, Viewer
 from spotter.text.units import other_kinds, other_names, plain_words
 from spotter.text.words import split_words
 
@@ -32,7 +33,7 @@ class Search:
     outcome: str | None = None
     before: str | None = None  # the previous page's `next`
     limit: int = 50
-    agency: str | None = None  # only its own records, and those of no agency
+    viewer: Viewer = EVERYONE
 
 
 def pages(find: Callable[[Search], Page[Found]], search: Search) -> Iterator[list[Found]]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from sqlite3 import Connection, Cursor
 from typing import Any
 
-from spotter.core.messages import Transmission
+from spotter.core.messages import Finding, Transmission
 from spotter.core.sanitise import encodable
 from spotter.incidents.clips import AudioPiece, AudioQuery
 from spotter.incidents.following import evidence_of
@@ -18,6 +18,8 @@ from spotter.text.units import unit_key
 
 Write = Callable[[Connection], object]
 
+# One whose document is damaged may have been.
+IS_HELD = f"NOT json_valid(document) OR {schema.in_document('held')} IS 1"
 _UNSEARCHED = ("step", "timer", "branch", "delivery")  # kinds of entry
 
 
@@ -132,7 +134,10 @@ def remove_incident(removed: Removed, now_s: float, store: Connection) -> None:
     for call in incident.calls:
         remove_item(store, call.id)
         store.execute("DELETE FROM silences WHERE id = ?", (call.id,))
-        if call.transmission_id and not _is_anothers(store, call.transmission_id, stretch_of(call)):
+        if not call.transmission_id:
+            continue
+        _remove_quotations(store, call, incident.closed_at_s or now_s)
+        if not _is_anothers(store, call.transmission_id, stretch_of(call)):
             own, values = audio_condition(AudioQuery.for_call(call))
             lines = f"SELECT line_id FROM audio WHERE {own} UNION SELECT ?1"
             its_lines = f"key BETWEEN ?2 AND ?3 AND id IN ({lines})"
@@ -140,13 +145,30 @@ def remove_incident(removed: Removed, now_s: float, store: Connection) -> None:
             _run(store, f"DELETE FROM audio WHERE {own}", *values)
 
 
+def _remove_quotations(store: Connection, call: Finding, closed_at_s: float) -> None:
+    """A near miss, notice or cut loop in the same transmission has the same words."""
+    margin_s = schema.LONGEST_ROW_S
+    values = call.started_at_s - margin_s, closed_at_s + margin_s, call.transmission_id
+    items = (
+        "SELECT id FROM findings WHERE heard_at_s BETWEEN ? AND ? AND incident_id IS NULL "
+        f"AND {schema.in_document('finding.transmission_id')} = ?"
+    )
+    for (item_id,) in _run(store, items, *values).fetchall():
+        remove_item(store, item_id)
+    loops = (
+        f"DELETE FROM silences WHERE at_s BETWEEN ? AND ? AND {schema.in_document('incident_id')} "
+        f"IS NULL AND {schema.in_document('what.transmission_id')} = ?"
+    )
+    _run(store, loops, *values)
+
+
 def _is_anothers(store: Connection, transmission_id: str, call: Stretch) -> bool:
     """Whether it is another incident's call too, or the evidence of one that is on hold."""
     query = (
         "SELECT 1 FROM holds JOIN incidents ON id = substr(owner, 10) "
-        "WHERE holds.channel IN (?, ?) "
-        "AND to_s >= ? AND from_s <= ? AND (json_extract(document, '$.held') OR EXISTS (SELECT 1 "
-        "FROM json_each(document, '$.calls') WHERE json_extract(value, '$.transmission_id') = ?))"
+        f"WHERE holds.channel IN (?, ?) AND to_s >= ? AND from_s <= ? AND ({IS_HELD} OR EXISTS ("
+        f"SELECT 1 FROM json_each({schema.in_document('calls')}) "
+        "WHERE json_extract(value, '$.transmission_id') = ?))"
     )
     return _run(store, query, schema.EVERY_CHANNEL, *call, transmission_id).fetchone() is not None
 
