@@ -1,26 +1,26 @@
 """Reads text files and tables as people really save them."""
 
-import codecs
 import csv
 import io
 import re
 from pathlib import Path
 
-from charset_normalizer import from_bytes
+import chardet
 
 from spotter.core.errors import UsageError
 
 _SEPARATORS = "\t,;|"
-# In text decoded as UTF-8 with "surrogateescape": a byte that was invalid, and valid non-ASCII.
-_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
-_MULTI_BYTE = re.compile(r"[^\x00-\x7f\udc80-\udcff]")
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# Left to choose among all encodings, the library misreads short files.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+# One of these, such as the Ctrl-Z that `copy` appends, would make a short file look binary.
+_CONTROL_CODE = re.compile(rb"[\x01-\x08\x0e-\x1f]")
+_LINE_END = re.compile(r"\r\n?|\n")
 
 
 def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
     """The file's text, with `\\n` line ends and no byte-order mark.
 
-    UTF-8 with stray bytes in it is refused, or with `salvage` read with those bytes replaced.
+    A file that no one encoding reads is refused, or with `salvage` read with some letters garbled.
     """
     try:
         with path.open("rb") as file:
@@ -29,23 +29,30 @@ def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
         raise UsageError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if len(raw) > max_bytes:
         raise UsageError(f"{path}: larger than the limit of {max_bytes // 1024} KB. Shorten it.")
-    text = raw.decode("utf-8", "surrogateescape")
-    # Left to choose among them all, the library misreads or refuses short files with symbols.
-    if "\0" in text or raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        found = from_bytes(raw, threshold=1.0, cp_isolation=_WIDE).best()
-        text = "\0" if found is None else str(found)
-    elif not _MULTI_BYTE.search(text):
-        text = raw.decode("cp1252", "replace")  # as Excel writes in English-speaking countries
-    if "\0" in text:
+    encoding = chardet.detect(
+        _CONTROL_CODE.sub(b"\t", raw),
+        include_encodings=_ENCODINGS,
+        max_bytes=max_bytes,
+        compat_names=False,
+    )["encoding"]
+    if encoding is None or "\0" in (text := raw.decode(encoding, "replace")):
         raise UsageError(f"{path}: not a text file. Save it as plain UTF-8 text.")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if not salvage and (stray := _STRAY_BYTE.search(text)):
-        line_number = text.count("\n", 0, stray.start()) + 1
+    if not salvage:
+        _refuse_if_garbled(path, raw, encoding)
+    return _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _refuse_if_garbled(path: Path, raw: bytes, encoding: str) -> None:
+    """Windows-1252 takes nearly any bytes, so it would hide a line pasted into a UTF-8 file."""
+    is_mixed = encoding == "cp1252" and not raw.decode("utf-8", "ignore").isascii()
+    try:
+        raw.decode("utf-8" if is_mixed else encoding)
+    except UnicodeDecodeError as stray:
+        lines = _LINE_END.split(raw[: stray.start].decode(encoding, "replace"))
         raise UsageError(
-            f"{path}, line {line_number}: holds a character that is not UTF-8, unlike the rest of "
-            "the file. Retype that line, and save the file as UTF-8."
-        )
-    return _STRAY_BYTE.sub("\ufffd", text)
+            f"{path}, line {len(lines)}: holds a character that is not UTF-8, nor in the encoding "
+            "of the rest of the file. Retype that line, and save the file as UTF-8."
+        ) from None
 
 
 def read_rows(path: Path, max_bytes: int) -> list[tuple[int, list[str]]]:
