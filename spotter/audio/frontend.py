@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from spotter.audio.mono import MonoStream
 from spotter.audio.samples import FRAME_S, FRAME_SAMPLES, NO_SAMPLES, Stored, frames_in
-from spotter.audio.segmenting.activity import FrameMeasures, FrameMeter, measure
+from spotter.audio.segmenting.activity import FrameMeter
 from spotter.audio.segmenting.buffer import AudioBuffer
 from spotter.audio.signalling.speakers import SpeakerTracker
 from spotter.core.messages import SAMPLE_RATE_HZ, AudioBlock, Segment, Signal, Speaker
@@ -18,13 +17,6 @@ STALL_S = 0.6  # with no data for this long, the caller should flush
 _BREAK_S = 2.0  # a gap that ends a transmission even if the caller did not flush
 _CLOCK_SLACK_S = 0.5
 _BATCH_FRAMES = frames_in(4)
-
-
-@dataclass(slots=True)
-class _Ready:
-    frames: Stored
-    is_measured: bool = False
-    measures: FrameMeasures | None = None
 
 
 class FrontEnd:
@@ -47,7 +39,6 @@ class FrontEnd:
         self._stream = MonoStream(SAMPLE_RATE_HZ, 1)
         self._waiting = bytearray()
         self._unframed: Stored = NO_SAMPLES
-        self._ready: _Ready | None = None  # between `add` and `collect`
         self.position_s = 0.0  # the end of what has been fed
         self._last_arrival_s: float | None = None
         self._is_named_live = False
@@ -73,61 +64,7 @@ class FrontEnd:
 
     def feed(self, block: AudioBlock, now_s: float | None = None) -> list[Segment | Signal]:
         """`now_s` is when a live block arrived, and keeps times true across squelch gaps."""
-        self.add(block, now_s)
-        return self.collect()
-
-    def add(self, block: AudioBlock, now_s: float | None = None) -> bool:
-        """The first half of `feed`. True if `collect` has work to do, and must be called next."""
-        stream, tracker = self._stream, self._tracker
-        if block.rate_hz != stream.rate_hz or block.channel_count != stream.channel_count:
-            self._drain()
-            self._waiting.clear()
-            self._stream = MonoStream(block.rate_hz, block.channel_count)
-        if block.radio_id and tracker.speaker and tracker.speaker.radio_id != block.radio_id:
-            self._close()
-            tracker.end_call()
-        elif self._is_named_live and not block.radio_id and not self.in_speech:
-            # A radio with no ID must not inherit the last one's.
-            tracker.speaker, self._is_named_live = None, False
-        duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
-        if now_s is None:
-            self._last_arrival_s = math.inf  # no gap can be known before the next block
-        elif block.pcm:
-            self._follow_clock(now_s, duration_s)
-        if block.radio_id and not tracker.speaker:
-            # An ID that comes late belongs to the transmission already in progress.
-            self._analyse()
-            at_s = self.position_s - self.speech_s
-            self._is_named_live = True
-            tracker.speaker = Speaker(round(at_s, 3), block.radio_id, block.alias)
-        self._waiting += block.pcm
-        self.position_s += duration_s
-        if block.ends_call:
-            self._close()
-            tracker.end_call()
-        elif self.position_s >= self._analyse_at_s:
-            self._ready = _Ready(self._whole_frames(self._converted()))
-        return bool(self._ready or tracker.out)
-
-    @staticmethod
-    def measure_together(front_ends: Sequence["FrontEnd"]) -> None:
-        """Optional, between `add` and `collect`: does part of their work at less cost."""
-        due = [
-            (each._meter, ready)
-            for each in front_ends
-            if (ready := each._ready) and 0 < len(ready.frames) <= _BATCH_FRAMES
-        ]
-        results = measure([(meter, ready.frames) for meter, ready in due])
-        for (_, ready), measures in zip(due, results, strict=True):
-            ready.is_measured, ready.measures = True, measures
-
-    def collect(self) -> list[Segment | Signal]:
-        """The second half of `feed`."""
-        ready, self._ready = self._ready, None
-        if ready and ready.is_measured:
-            self._cut(ready.frames, ready.measures)
-        elif ready:
-            self._measure(ready.frames)
+        self._add(block, now_s)
         return self._results()
 
     def flush(self) -> list[Segment | Signal]:
@@ -148,13 +85,43 @@ class FrontEnd:
         if at_s - self.position_s > _CLOCK_SLACK_S:
             frame_count, rest = divmod(round(at_s * SAMPLE_RATE_HZ), FRAME_SAMPLES)
             self._skip(frame_count * FRAME_S - self.position_s)
-            self.add(AudioBlock(self.source, self.channel, SAMPLE_RATE_HZ, bytes(2 * rest)))
+            self._add(AudioBlock(self.source, self.channel, SAMPLE_RATE_HZ, bytes(2 * rest)))
 
     def early_look(self) -> Segment | None:
         """The last few seconds of speech in progress; None if there is none worth hearing."""
         self._analyse()
         # Results that the next feed will give must not be overtaken.
         return None if self._tracker.out else self._tracker.early_look()
+
+    def _add(self, block: AudioBlock, now_s: float | None = None) -> None:
+        stream, tracker = self._stream, self._tracker
+        if block.rate_hz != stream.rate_hz or block.channel_count != stream.channel_count:
+            self._drain()
+            self._waiting.clear()
+            self._stream = MonoStream(block.rate_hz, block.channel_count)
+        if block.radio_id and tracker.speaker and tracker.speaker.radio_id != block.radio_id:
+            self._close()
+            tracker.end_call()
+        elif self._is_named_live and not block.radio_id and not self.in_speech:
+            # A radio with no ID must not inherit the last one's.
+            tracker.speaker, self._is_named_live = None, False
+        if now_s is None:
+            self._last_arrival_s = math.inf  # no gap can be known before the next block
+        elif block.pcm:
+            self._follow_clock(now_s, block.duration_s)
+        if block.radio_id and not tracker.speaker:
+            # An ID that comes late belongs to the transmission already in progress.
+            self._analyse()
+            at_s = self.position_s - self.speech_s
+            self._is_named_live = True
+            tracker.speaker = Speaker(round(at_s, 3), block.radio_id, block.alias)
+        self._waiting += block.pcm
+        self.position_s += block.duration_s
+        if block.ends_call:
+            self._close()
+            tracker.end_call()
+        elif self.position_s >= self._analyse_at_s:
+            self._analyse()
 
     def _results(self) -> list[Segment | Signal]:
         out, self._tracker.out = self._tracker.out, []
@@ -187,19 +154,16 @@ class FrontEnd:
     def _drain(self) -> None:
         self._analyse(last=True)
         padding = np.zeros(-len(self._unframed) % FRAME_SAMPLES, self._unframed.dtype)
-        self._measure(self._whole_frames(padding))
+        self._measure(padding)
         self.position_s = self._buffer.end * FRAME_S
 
     def _analyse(self, last: bool = False) -> None:
         if self._waiting or last:
-            self._measure(self._whole_frames(self._converted(last)))
-
-    def _converted(self, last: bool = False) -> Stored:
-        # Part of a sample stays, even over a flush, or all that follows would be misread.
-        whole = len(self._waiting) - len(self._waiting) % (2 * self._stream.channel_count)
-        pcm = self._waiting[:whole]
-        del self._waiting[:whole]
-        return self._stream.convert_pcm(pcm, last)
+            # Part of a sample stays, even over a flush, or all that follows would be misread.
+            whole = len(self._waiting) - len(self._waiting) % (2 * self._stream.channel_count)
+            pcm = self._waiting[:whole]
+            del self._waiting[:whole]
+            self._measure(self._stream.convert_pcm(pcm, last))
 
     def _whole_frames(self, samples: Stored) -> Stored:
         if len(self._unframed):
@@ -208,18 +172,15 @@ class FrontEnd:
         self._unframed = samples[whole:]
         return samples[:whole].reshape(-1, FRAME_SAMPLES)
 
-    def _measure(self, all_frames: Stored) -> None:
+    def _measure(self, samples: Stored) -> None:
+        all_frames = self._whole_frames(samples)
         for at in range(0, len(all_frames), _BATCH_FRAMES):
-            frames = all_frames[at : at + _BATCH_FRAMES]
-            self._cut(frames, measure([(self._meter, frames)])[0])
-
-    def _cut(self, frames: Stored, measures: FrameMeasures | None) -> None:
-        first = self._buffer.end
-        self._buffer.append(frames)
-        if measures:
-            self.stats.add_sound(measures)
-            self._tracker.take(first, measures)
-        else:
-            self.stats.pause()
-            self._tracker.take_silence(first, len(frames))
-        self._plan_analysis()
+            frames, first = all_frames[at : at + _BATCH_FRAMES], self._buffer.end
+            self._buffer.append(frames)
+            if measures := self._meter.measure(frames):
+                self.stats.add_sound(measures)
+                self._tracker.take(first, measures)
+            else:
+                self.stats.pause()
+                self._tracker.take_silence(first, len(frames))
+            self._plan_analysis()

@@ -43,6 +43,10 @@ class AudioBlock:
     other_channels: tuple[str, ...] = ()  # those patched to it, and its own other names
     arrived_at_s: float | None = None  # Unix time at which its end came, if that was not just now
 
+    @property
+    def duration_s(self) -> float:
+        return len(self.pcm) / (2 * self.rate_hz * self.channel_count)
+
 
 @dataclass(frozen=True, slots=True)
 class Recording:

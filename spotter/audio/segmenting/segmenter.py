@@ -12,7 +12,6 @@ from spotter.audio.levelling import levelled, remove_offset
 from spotter.audio.samples import FRAME_SAMPLES, frames_in
 from spotter.audio.segmenting.activity import LAG_FRAMES
 from spotter.audio.segmenting.buffer import AudioBuffer
-from spotter.audio.segmenting.spectra import Spectra
 from spotter.audio.segmenting.voice import speech_frames
 
 Stage = Literal["early", "cut", "final"]
@@ -49,7 +48,6 @@ class _Open:
     active_count: int = 0
     sent_until: int | None = None  # the end of the last "cut" window
     was_seen: bool = False  # by a window of any stage, so a final one is owed
-    spectra: Spectra = field(default_factory=Spectra)
 
 
 class Segmenter:
@@ -128,7 +126,7 @@ class Segmenter:
             return None
         samples = self._buffer.read(start, end)
         remove_offset(samples)
-        speech, is_speech = speech_frames(current.spectra.of(samples, start, stage == "early"))
+        speech, is_speech = speech_frames(samples)
         if not is_speech:
             return None
         found = np.flatnonzero(speech)

@@ -7,15 +7,19 @@ recognition, and a refused one could be a call for help.
 import numpy as np
 from numpy.typing import NDArray
 
-from spotter.audio.samples import Samples
+from spotter.audio.samples import CHUNK_FRAMES, FRAME_SAMPLES, Samples, overlapping
 from spotter.audio.segmenting.activity import SILENT_POWER
-from spotter.audio.segmenting.spectra import BIN_COUNT
 
 Mask = NDArray[np.bool_]
 
+_SIZE = 2 * FRAME_SAMPLES  # 25 Hz bins, fine enough to show the harmonics of a voice
+_FIRST_BIN, _BIN_COUNT = 10, 128  # from 250 to 3450 Hz
+_HANN = np.hanning(_SIZE + 1)[:-1]
+_WINDOW = (_HANN * np.sqrt(2 * _SIZE / (_HANN**2).sum())).astype(np.float32)
+_PADDING = np.zeros(FRAME_SAMPLES // 2, np.float32)
 _BAND_BINS = 16
-_BAND_COUNT = BIN_COUNT // _BAND_BINS
-_BINS = np.arange(BIN_COUNT)
+_BAND_COUNT = _BIN_COUNT // _BAND_BINS
+_BINS = np.arange(_BIN_COUNT)
 
 _TONE_HALF_WIDTH_BINS = 4
 _NOTCHES = (np.abs(_BINS - _BINS[:, None]) > _TONE_HALF_WIDTH_BINS).astype(np.float32)
@@ -36,11 +40,9 @@ _SHAPE_LAG = 5
 _SHAPE_CHANGE = 0.5  # nepers; noise of one colour, at any level, gives about 0.3
 
 
-def speech_frames(bins: Samples) -> tuple[Mask, bool]:
-    """The frames that stand out from hiss and tones, and whether they add up to speech.
-
-    `bins` are a window's spectra, and are overwritten.
-    """
+def speech_frames(samples: Samples) -> tuple[Mask, bool]:
+    """The frames that stand out from hiss and tones, and whether they add up to speech."""
+    bins = _spectra(samples)
     power = np.einsum("ij->i", bins)
     audible = power > SILENT_POWER
     if np.count_nonzero(audible) < _MIN_FRAMES:
@@ -63,6 +65,18 @@ def speech_frames(bins: Samples) -> tuple[Mask, bool]:
         or _is_narrow(*_above_floor(bands, standing, least))
         or _changes_shape(bands[standing])
     )
+
+
+def _spectra(samples: Samples) -> Samples:
+    """The power in each bin around each frame."""
+    windows = overlapping(np.concatenate((_PADDING, samples, _PADDING)), _SIZE, FRAME_SAMPLES)
+    bins = np.empty((len(windows), _BIN_COUNT), np.float32)
+    for at in range(0, len(windows), CHUNK_FRAMES):
+        chunk = slice(at, at + CHUNK_FRAMES)
+        spectra = np.fft.rfft(windows[chunk] * _WINDOW, norm="forward")
+        np.abs(spectra[:, _FIRST_BIN : _FIRST_BIN + _BIN_COUNT], out=bins[chunk])
+    bins *= bins
+    return bins
 
 
 def _band_means(grouped: Samples) -> Samples:

@@ -1,7 +1,6 @@
 """Steps the segmenter, ends a transmission where the radio changes, and says whose each is."""
 
 import hashlib
-import itertools
 from collections import deque
 from collections.abc import Sequence
 from typing import Literal
@@ -48,18 +47,11 @@ class SpeakerTracker:
 
     def take(self, first: int, measures: FrameMeasures) -> None:
         found = self._bursts.scan(first, measures) + self._hi_lo.scan(first, measures)
-        step = self.segmenter.step
-        if not found and not self._coming:
-            for ended in filter(
-                None, map(step, itertools.count(first), measures.rose, measures.fell)
-            ):
-                self._emit(ended)
-            return
         marks = deque(sorted(found, key=lambda mark: mark.found_at))
         for at, (rose, fell) in enumerate(zip(measures.rose, measures.fell, strict=True), first):
             while self._coming and self._coming[0].at_s < (at + 0.5) * FRAME_S:
                 self._change_speaker(at, self._coming.popleft())
-            if window := step(at, rose, fell):
+            if window := self.segmenter.step(at, rose, fell):
                 self._emit(window)
             while marks and marks[0].found_at == at:
                 self._on_mark(marks.popleft())

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from spotter.audio.frontend import STALL_S, FrontEnd
 from spotter.core.clock import Clock
-from spotter.core.messages import AudioBlock, Segment
+from spotter.core.messages import AudioBlock, Segment, Signal
 from spotter.running.channels import MAX_CHANNELS
 from spotter.running.early_looks import EarlyLooks
 from spotter.running.live.stereo import Stereo
@@ -24,7 +24,6 @@ HOLD_BACK_S = 60.0  # of speech waiting for the model, past which a source that 
 _FROZEN_S = 2.0  # between two rounds
 _PIECE_S = 1.0  # each channel's share of a round
 _MAX_PIECE_BLOCKS = 1000
-_MEASURED_TOGETHER = 8  # channels; more would outgrow the processor's cache
 _FORGETTABLE_AFTER_S = 60.0
 # Audio counts as lasting a little less than it does, so a fast sound clock builds up no lead.
 _PLAY_RATE = 0.95
@@ -100,11 +99,10 @@ class Stream:
         self.buffered_s = self.buffered_s - piece.duration_s if self.pieces else 0.0
         return piece
 
-    def segment(self, piece: _Piece) -> bool:
-        """True if the front end has results to collect."""
+    def segment(self, piece: _Piece) -> list[Segment | Signal]:
         self.latest = piece.blocks[-1]
         joined = replace(self.latest, pcm=b"".join([block.pcm for block in piece.blocks]))
-        return self.front_end.add(joined, piece.arrived_at_s if piece.is_timely else None)
+        return self.front_end.feed(joined, piece.arrived_at_s if piece.is_timely else None)
 
     def status(self, now_s: float) -> ChannelStatus:
         stats = self.front_end.stats
@@ -164,19 +162,15 @@ class Streams:
                 self._buffer(block, can_wait=False)
             turns = [(each, each.pop() if each.pieces else None) for each in self._active.values()]
             has_more = any(stream.pieces for stream, _ in turns)
-        due: list[tuple[Stream, _Piece]] = []
         for stream, piece in turns:
             try:
-                if piece and stream.segment(piece):
-                    due.append((stream, piece))
-                elif piece:
+                if piece:
+                    self._hand_on(stream, stream.segment(piece), piece.due_s)
                     self._look_early(stream, piece)
                 elif now_s - before_s < _FROZEN_S:  # else its source has had no turn to speak
                     self._end_if_paused(stream, now_s)
             except Exception as error:
                 self._restart(stream, piece, error)
-        for at in range(0, len(due), _MEASURED_TOGETHER):
-            self._collect(due[at : at + _MEASURED_TOGETHER])
         return has_more
 
     def statuses(self) -> list[ChannelStatus]:
@@ -200,7 +194,7 @@ class Streams:
             time.sleep(ROUND_S)
 
     def _buffer(self, block: AudioBlock, can_wait: bool) -> None:
-        duration_s = len(block.pcm) / (2 * block.rate_hz * block.channel_count)
+        duration_s = block.duration_s
         arrived_at_s, now_s = block.arrived_at_s or self._clock.now_s(), self._clock.monotonic_s()
         if (stream := self._streams.get(block.channel)) is None:
             if len(self._streams) >= MAX_CHANNELS:
@@ -217,19 +211,6 @@ class Streams:
             lost, why = stream.pop(), "it arrived faster than it could be segmented"
             began_at_s = lost.arrived_at_s - lost.duration_s
             self._outlet.lose(block.channel, began_at_s, lost.duration_s, why)
-
-    def _collect(self, turns: list[tuple[Stream, _Piece]]) -> None:
-        try:
-            FrontEnd.measure_together([stream.front_end for stream, _ in turns])
-        except Exception:
-            # Each is then measured alone, so that one channel's fault costs the others nothing.
-            _log.exception("could not measure channels together")
-        for stream, piece in turns:
-            try:
-                self._hand_on(stream, stream.front_end.collect(), piece.due_s)
-                self._look_early(stream, piece)
-            except Exception as error:
-                self._restart(stream, piece, error)
 
     def _look_early(self, stream: Stream, piece: _Piece) -> None:
         if stream.buffered_s < _PIECE_S and (look := stream.looks.take_if_due()):

@@ -48,10 +48,6 @@ class Pace:
         return next((each for each in _USUAL_RATES_HZ if abs(mean_hz / each - 1) < _NEAR), None)
 
 
-def length_s(block: AudioBlock) -> float:
-    return len(block.pcm) / (2 * block.channel_count * block.rate_hz)
-
-
 class Lateness:
     """Gives its own time to audio that piled up in a pipe or socket while spotter was frozen."""
 
@@ -68,7 +64,7 @@ class Lateness:
         pause_s, self._read_at_s = now_s - self._read_at_s, now_s
         if self._late_s or pause_s > _FROZEN_S:
             # Some is regained, since audio that was lost meanwhile will never make up the time.
-            made_up_s = length_s(block) + min(pause_s, _REGAINED_S)
+            made_up_s = block.duration_s + min(pause_s, _REGAINED_S)
             self._late_s = max(0.0, self._late_s + pause_s - made_up_s)
         if not self._late_s:
             return block

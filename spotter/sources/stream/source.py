@@ -6,7 +6,7 @@ from contextlib import closing
 from spotter.core.errors import InputError
 from spotter.settings.sources import SourceSettings
 from spotter.sources.base import Source, SourceContext
-from spotter.sources.formats.pace import Lateness, length_s
+from spotter.sources.formats.pace import Lateness
 from spotter.sources.stream.connection import LoginError
 from spotter.sources.stream.icy import ReplayFilter
 from spotter.sources.stream.playing import play
@@ -61,7 +61,7 @@ class StreamSource(Source):
                         self._status.count("duplicate")
                         continue
                     for block in blocks:
-                        self._new_s += length_s(block)
+                        self._new_s += block.duration_s
                         self._sink.audio(lateness.dated(block))
                     ahead_s = self._began_s + self._new_s - time.monotonic()
                     if self._stopping.wait(max(0, ahead_s - max_ahead_s)):
