@@ -17,8 +17,7 @@ def backup(archive: Archive, config: ConfigOption = None, data_dir: DataDirOptio
     from spotter.service.backup import back_up
 
     site = read_config(config)
-    rosters = [each.roster_file for each in (site, *site.agencies.values())]
-    config_files = list(dict.fromkeys(filter(None, [config, *rosters, site.streets_file])))
+    config_files = list(dict.fromkeys(filter(None, [config, *site.named_files().values()])))
     folder = site.data_folder(data_dir)
     back_up(folder, archive, config_files)
     say(f"Backed up {folder} to {archive} ({archive.stat().st_size / 1e6:.1f} MB), and checked it.")

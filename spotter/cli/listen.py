@@ -34,6 +34,10 @@ if TYPE_CHECKING:
     from spotter.settings.config import Config
 
 _BROKEN = ("input", "sample-format")  # causes with which standard input went unheard
+_DEMO_KEYS = (
+    *("model", "recogniser", "pronunciations"),
+    *("profiles", "sensitivity", "codewords", "procedures"),
+)
 
 
 def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOption = None) -> None:
@@ -48,8 +52,7 @@ def demo(config: ConfigOption = None, as_json: JsonOption = False, port: PortOpt
 
         # Only how it hears is borrowed from a site's config: a demo must never page anyone.
         site = read_config(config)
-        kept = ("model", "recogniser", "profiles", "sensitivity", "codewords", "procedures")
-        settings = Config().model_copy(update={key: getattr(site, key) for key in kept})
+        settings = Config().model_copy(update={key: getattr(site, key) for key in _DEMO_KEYS})
         stays = sys.stdout.isatty() and not as_json
 
         def play(instance: "Instance") -> None:

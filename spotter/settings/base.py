@@ -1,5 +1,6 @@
 """What every table in the config has in common."""
 
+import os
 import tomllib
 from collections.abc import Iterable
 from datetime import date
@@ -46,12 +47,17 @@ def read_bundled(name: str | Path) -> dict[str, Any]:
     return tomllib.loads((CONFIG_DIR / name).read_text("utf-8"))
 
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
+def _beside_config(path: Path | str, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     found_at = folder / expand_home(path)
     if problem := path_problem(str(path), found_at):
         raise ValueError(problem)
     return found_at
+
+
+def _folder_or_name(model: str, info: ValidationInfo) -> str:
+    folder = _beside_config(model, info)
+    return str(folder.resolve()) if model and os.path.isfile(folder / "model.bin") else model
 
 
 def _day(value: object) -> date:
@@ -69,4 +75,5 @@ def fits(name: str, patterns: Iterable[str]) -> bool:
 
 Day = Annotated[date, BeforeValidator(_day)]
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]  # relative to the config file
+Model = Annotated[str, AfterValidator(_folder_or_name)]  # a size, a hub id or a folder
 Sensitivity = Annotated[float, Field(ge=0, le=1, strict=True, allow_inf_nan=False)]

@@ -82,9 +82,9 @@ def _flattened(config: Config) -> Iterator[tuple[str, str]]:
 
     for name, value in config.model_dump(exclude_unset=True).items():
         yield from walk(name, value)
-    if config.roster_file:
+    for what, path in config.named_files().items():
         with suppress(OSError):
-            yield "the roster file", _digest(config.roster_file.read_bytes())
+            yield what, _digest(path.read_bytes())
 
 
 def _revealed(value: Any) -> str:

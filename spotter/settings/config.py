@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, StringConstraints, ValidationError, 
 
 from spotter.core.messages import SEVERITY_ORDER
 from spotter.core.resources import CONFIG_DIR, default_data_dir
-from spotter.settings.base import ConfigPath, Day, Section, Sensitivity, read_bundled
+from spotter.settings.base import ConfigPath, Day, Model, Section, Sensitivity, read_bundled
 from spotter.settings.codewords import RAISED_BY_HAND, Codeword, CodewordSettings
 from spotter.settings.console import ConsoleSettings
 from spotter.settings.error_messages import describe, suggest
@@ -106,7 +106,7 @@ class AgencySettings(OwnKeys):
 
 
 class Config(OwnKeys):
-    model: str = Field("small", min_length=1)
+    model: Model = Field("small", min_length=1)
     agencies: dict[AgencyName, AgencySettings] = Field({}, max_length=MAX_AGENCIES)
     streets: tuple[str, ...] = ()
     streets_file: ConfigPath | None = None
@@ -222,6 +222,12 @@ class Config(OwnKeys):
     def data_folder(self, given: Path | None = None) -> Path:
         """`given` is from the command line, which outranks the config."""
         return given or self.data_dir or default_data_dir()
+
+    def named_files(self) -> dict[str, Path]:
+        """The lists that are part of the config, by what a person would call each."""
+        files = {"the roster file": self.roster_file, "the streets file": self.streets_file}
+        files |= {f"the roster file of {name}": a.roster_file for name, a in self.agencies.items()}
+        return {what: path for what, path in files.items() if path}
 
     def named_sources(self) -> dict[str, ChannelRules]:
         return {each.name: each for each in (*self.sources, self.upload) if each is not None}

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from spotter.core.errors import UsageError
 from spotter.core.textfile import read_text
 from spotter.settings.config import Config
-from spotter.settings.error_messages import describe, path_problem, syntax_hint
+from spotter.settings.error_messages import describe, syntax_hint
 
 MAX_CONFIG_BYTES = 1024 * 1024
 
@@ -24,12 +24,6 @@ def load_config(path: Path | str | None = None) -> Config:
     except (ValueError, RecursionError) as error:  # a huge number is no TOMLDecodeError
         hint = syntax_hint(text, str(error))
         raise UsageError(f"{path}: not valid TOML: {error}. {hint}") from None
-    if isinstance(model := tables.get("model"), str):
-        beside = path.parent / model
-        if problem := path_problem(model, beside):
-            raise UsageError(f"{path}: model: {problem}")
-        if (beside / "model.bin").is_file():
-            tables["model"] = str(beside.resolve())
     try:
         return Config.model_validate(tables, context={"folder": path.parent})
     except ValidationError as error:

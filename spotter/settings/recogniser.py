@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
 from spotter.settings.addresses import is_url
-from spotter.settings.base import Section
+from spotter.settings.base import Model, Section
 
 TOKEN_PATTERN = r"[!-~]{16,512}"
 TOKEN_RULE = "a token is 16 to 512 ASCII characters, with no spaces"
@@ -26,7 +26,7 @@ class RecogniserSettings(Section):
     compute_type: str = "auto"
     threads: int | None = Field(None, ge=1, le=256)  # per worker; None sizes it from the cores
     workers: int | None = Field(None, ge=1, le=64)
-    fallback_model: str = "base"  # stands in while the main model cannot load; "" for none
+    fallback_model: Model = "base"  # stands in while the main model cannot load; "" for none
     url: Annotated[str | None, AfterValidator(_plain_address)] = None
     token: SecretStr | None = None
     deadline_s: float = Field(3.0, gt=0, le=60)

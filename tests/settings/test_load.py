@@ -6,6 +6,7 @@ from spotter.core.errors import UsageError
 from spotter.core.resources import CONFIG_DIR
 from spotter.core.textfile import read_rows
 from spotter.incidents.procedures import checklists
+from spotter.settings.change_log import ChangeLog
 from spotter.settings.load import MAX_CONFIG_BYTES, load_config
 from spotter.settings.warnings import config_warnings
 from tests.support import finding
@@ -84,6 +85,26 @@ def test_a_mistake_names_the_file_the_key_and_the_fix(tmp_path, content, words):
 def test_a_stray_byte_in_utf_8_is_refused_by_its_line(tmp_path, line_end):
     with pytest.raises(UsageError, match=r"site\.toml, line 5: .* not UTF-8"):
         load(tmp_path, CLEAN.replace("\n", line_end).encode() + b"# caf\xe9")
+
+
+def test_a_model_folder_is_found_beside_the_config(tmp_path):
+    (tmp_path / "ours").mkdir()
+    (tmp_path / "ours" / "model.bin").touch()
+    config = load(tmp_path, 'Model = "ours"\n[recogniser]\nfallback_model = "ours"')
+    assert config.model == config.recogniser.fallback_model == str((tmp_path / "ours").resolve())
+    assert load(tmp_path, f'model = "{"x" * 300}"').model == "x" * 300
+
+
+def test_an_edit_of_any_list_that_the_config_names_is_logged(tmp_path):
+    keys = 'roster_file = "a"\nstreets_file = "b"\n[agencies.Bay]\nroster_file = "c"'
+    config, log = load(tmp_path, keys), ChangeLog(tmp_path)
+    for content in ("before", "after"):
+        for name in "abc":
+            (tmp_path / name).write_text(content)
+        log.add_changes(0.0, None, "config file", config)
+    assert {each["setting"]: each["text"] for each in log.latest()} == dict.fromkeys(
+        ["the roster file", "the streets file", "the roster file of Bay"], "Changed."
+    )
 
 
 def test_a_name_that_begins_with_a_tilde_need_not_be_a_users(tmp_path):
