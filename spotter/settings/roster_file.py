@@ -154,7 +154,9 @@ class _Columns:
         if not table.headings and self.ids == [0] and rest[0] == 1:
             headed = [1]  # trunk-recorder's unit tags
         if not headed:
-            only = alike or (rest if not table.headings or len(table.used) <= 2 else [])
+            is_plain = not table.headings or len(table.used) <= 2
+            is_emptied = set(table.headed(*_UNIT_HEADINGS)).difference(table.used)
+            only = alike or (rest if is_plain and not is_emptied else [])
             return only[0] if len(only) == 1 else None
         rivals = set(alike) & set(headed) if table.headed(*_UNIT_HEADINGS) else alike
         return headed[0] if headed[0] in alike or not rivals else None

@@ -113,6 +113,7 @@ def test_the_units_column_is_found_and_named(roster_of, headings, row, column):
         ("Name,Vehicle,Radio ID\nPat Lee,Engine 4,4101\n", "Vehicle", "Engine 4"),
         ("Unit Number,Alias,Radio ID\n2019,Engine 4,4101\n", "Alias", "Engine 4"),
         ("Battalion 1,Engine 4,4101\n", "2", "Engine 4"),
+        ("Radio ID,Unit,Station\n4101,,North\n", "Station", "North"),
     ],
 )
 def test_a_column_in_doubt_is_asked_for(roster_of, text, answer, unit):
