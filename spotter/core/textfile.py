@@ -5,8 +5,6 @@ import io
 import re
 from pathlib import Path
 
-import chardet
-
 from spotter.core.errors import UsageError
 
 _SEPARATORS = "\t,;|"
@@ -22,6 +20,8 @@ def read_text(path: Path, max_bytes: int, salvage: bool = False) -> str:
 
     A file that no one encoding reads is refused, or with `salvage` read with some letters garbled.
     """
+    import chardet  # only a process that reads such a file need hold its tables
+
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
