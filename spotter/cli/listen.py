@@ -27,6 +27,7 @@ from spotter.cli.options import (
 )
 from spotter.cli.output import open_output, say_aside, show_levels
 from spotter.core.errors import InputError
+from spotter.core.lasting import lasting
 from spotter.core.windows import keep_awake, take_standard_input
 
 if TYPE_CHECKING:
@@ -74,14 +75,16 @@ def listen(
     stop_with_input: Annotated[bool, typer.Option(hidden=True)] = False,  # for the Windows service
 ) -> None:
     """Listen live, alert, and serve the dispatcher's console."""
-    from spotter.workers.model_process import started_ahead
+    from spotter.workers.model_process import load_ahead, started_ahead
 
     with _Signals() as signals, started_ahead():
         if stop_with_input:
             signals.count_end_of(take_standard_input())
 
-        settings, given = read_config(config), parse_sources(sources, rate)
-        from spotter.running.live.instance import Options
+        with lasting():
+            settings, given = read_config(config), parse_sources(sources, rate)
+            load_ahead(settings.model, settings.recogniser)
+            from spotter.running.live.instance import Options
 
         _run(settings, Options(given, config, data_dir, port), as_json, signals)
 
