@@ -72,7 +72,7 @@ class FrameMeter:
     """One for each channel. It must see every frame once, in order."""
 
     def __init__(self) -> None:
-        self._vad = webrtcvad.Vad(0)
+        self.vad = webrtcvad.Vad(0)
         self._bands: Samples = np.zeros((_HISTORY_FRAMES, _BAND_COUNT), np.float32)
         self._power: NDArray[np.float64] = np.zeros(_LEVEL_FRAMES - 1)
         self._votes = [False] * LAG_FRAMES
@@ -128,7 +128,7 @@ class FrameMeter:
         gains = np.minimum(_VAD_RMS / np.sqrt(loudest + 1e-12), _VAD_MAX_GAIN)
         frames -= np.add.reduce(frames, axis=1, keepdims=True) / FRAME_SAMPLES
         frames *= gains.astype(np.float32)[:, None]
-        pcm, size, is_speech = clipped(frames), 2 * FRAME_SAMPLES, self._vad.is_speech
+        pcm, size, is_speech = clipped(frames), 2 * FRAME_SAMPLES, self.vad.is_speech
         return [
             each > SILENT_POWER and is_speech(pcm[at : at + size], SAMPLE_RATE_HZ, FRAME_SAMPLES)
             for at, each in zip(range(0, len(pcm), size), power.tolist(), strict=True)
