@@ -1,13 +1,13 @@
 """A Whisper model, called directly: encode once, then decode and score at will."""
 
 import re
+import wave
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tokenizers import Tokenizer
 
-from spotter.audio.decode import decode_file
 from spotter.core.errors import ModelError
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.core.resources import REFERENCE_CLIP, models_dir
@@ -19,14 +19,21 @@ _MULTILINGUAL_END = 50257  # English-only models have one text token fewer
 
 class Whisper:
     def __init__(
-        self, folder: Path, device: str = "cpu", compute_type: str = "auto", threads: int = 0
+        self,
+        folder: Path,
+        device: str = "cpu",
+        compute_type: str = "auto",
+        threads: int = 0,
+        adapters: Path | None = None,
     ) -> None:
         if (device, compute_type) == ("cpu", "auto"):
             compute_type = "int8"
         try:
             self._tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
-            self._controls = self._find_controls()
-            self.engine = _open_engine(folder, self._controls, device, compute_type, threads)
+            self.controls = self._find_controls()
+            self.engine = _open_engine(
+                folder, self.controls, device, compute_type, threads, adapters
+            )
         except Exception as error:  # the libraries raise a bare Exception
             raise ModelError(
                 f"{folder}: cannot be loaded on {device} as {compute_type} ({error}). Check "
@@ -57,24 +64,35 @@ class Whisper:
 
     def whole_words(self) -> list[str]:
         """Those that are common enough to be one token, the commonest first."""
-        texts = self._tokenizer.decode_batch([[each] for each in range(self._controls.end)])
+        texts = self._tokenizer.decode_batch([[each] for each in range(self.controls.end)])
         return [each[1:] for each in texts if re.fullmatch(" [A-Za-z][a-z]{2,}", each)]
 
     def text(self, tokens: Tokens) -> str:
-        return str(self._tokenizer.decode([each for each in tokens if each < self._controls.end]))
+        return str(self._tokenizer.decode([each for each in tokens if each < self.controls.end]))
 
 
 def _open_engine(
-    folder: Path, controls: Controls, device: str, compute_type: str, threads: int
+    folder: Path,
+    controls: Controls,
+    device: str,
+    compute_type: str,
+    threads: int,
+    adapters: Path | None,
 ) -> Engine[Any]:
     if (device, compute_type) == ("cpu", "int8") and is_converted_size(folder):
         from spotter.speech.engines.short_window import ShortWindowEngine
 
-        reference = samples_of(b"".join(decode_file(REFERENCE_CLIP)))
-        return ShortWindowEngine(folder, controls, threads, reference, models_dir() / ".padding")
+        cache_dir, added = models_dir() / ".padding", dict(np.load(adapters)) if adapters else {}
+        return ShortWindowEngine(folder, controls, threads, reference_samples(), cache_dir, added)
     from spotter.speech.engines.full_window import FullWindowEngine
 
     return FullWindowEngine(folder, controls, device, compute_type, threads)
+
+
+def reference_samples() -> Floats:
+    """A few seconds of ordinary speech, read without the decoder, which is slow to import."""
+    with wave.open(str(REFERENCE_CLIP)) as file:
+        return samples_of(file.readframes(file.getnframes()))
 
 
 def samples_of(pcm: bytes) -> Floats:

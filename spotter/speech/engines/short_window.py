@@ -23,6 +23,7 @@ from spotter.speech.engines.base import (
 )
 from spotter.speech.engines.mel import HOP_SAMPLES, WINDOW_FRAMES, Spectrogram
 from spotter.speech.engines.padding import Padding, cached, summarise
+from spotter.speech.engines.shrunk import stored_shrunk
 from spotter.speech.engines.transformer import KeyValues, Transformer
 from spotter.speech.engines.weights import Weights, read_weights
 
@@ -96,7 +97,13 @@ class ShortWindowEngine:
     clips_at_once = 1  # together, each would round differently, and wait for the longest
 
     def __init__(
-        self, folder: Path, controls: Controls, threads: int, reference: Floats, cache_dir: Path
+        self,
+        folder: Path,
+        controls: Controls,
+        threads: int,
+        reference: Floats,
+        cache_dir: Path,
+        adapters: Weights,
     ) -> None:
         """`reference` is a few seconds of ordinary speech."""
         config = json.loads((folder / "config.json").read_text("utf-8"))
@@ -104,14 +111,15 @@ class ShortWindowEngine:
         self._controls = controls
         self._never = [token for token in config["suppress_ids"] if token < controls.end]
         self._never_first = self._never + config["suppress_ids_begin"]
-        self._transformer = Transformer(weights, config["alignment_heads"], threads)
+        shrunk, heads = stored_shrunk(folder / "model.bin"), config["alignment_heads"]
+        self._transformer = Transformer(weights | adapters, shrunk, heads, threads)
         self._spectrogram = Spectrogram(self._transformer.band_count)
-        self._padding = cached(
+        self.padding = cached(
             cache_dir / f"{_fingerprint(weights, reference)}.npz", lambda: self._pad(reference)
         )
 
     def _pad(self, reference: Floats) -> Padding:
-        first = _position_count(reference)
+        first = position_count(reference)
         sides = self._transformer.encode_whole(self._spectrogram.of(reference))
         return Padding(*([summarise(memory, first) for memory in side] for side in sides))
 
@@ -122,11 +130,11 @@ class ShortWindowEngine:
         return EncodedClip(features, self._memory_of)
 
     def features_of(self, clip: Floats) -> Floats:
-        mel = self._spectrogram.of(clip, 2 * _position_count(clip))
-        return self._transformer.encode(mel, self._padding.for_encoder)
+        mel = self._spectrogram.of(clip, 2 * position_count(clip))
+        return self._transformer.encode(mel, self.padding.for_encoder)
 
     def _memory_of(self, features: Floats) -> list[KeyValues]:
-        pairs = zip(self._transformer.memory_of(features), self._padding.for_decoder, strict=True)
+        pairs = zip(self._transformer.memory_of(features), self.padding.for_decoder, strict=True)
         return [KeyValues.joined(pair) for pair in pairs]
 
     def _state(self, clip: EncodedClip, prompt: Tokens, guess: Tokens = ()) -> _State:
@@ -268,7 +276,7 @@ def _guess(tokens: Tokens, earlier: Sequence[Tokens]) -> Tokens:
     return ()
 
 
-def _position_count(clip: Floats) -> int:
+def position_count(clip: Floats) -> int:
     return min(len(clip) // _SAMPLES_PER_POSITION + _TAIL_POSITIONS, WINDOW_FRAMES // 2)
 
 

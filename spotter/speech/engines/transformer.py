@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from spotter.speech.engines.base import Floats
 from spotter.speech.engines.graph import HEAD_WIDTH, Graph, Value
+from spotter.speech.engines.shrunk import Shrunk
 from spotter.speech.engines.weights import Weights, as_floats
 
 _HIDDEN = np.float32(-1e9)
-_TAPS_BELOW_THE_TOP = (4, 2)  # the encoder layers whose input the phone head reads
+TAPS_BELOW_THE_TOP = (4, 2)  # the encoder layers whose input the phone head reads
 
 Mask = NDArray[np.bool_]
 _ALL = np.ones((1, 1), bool)
@@ -46,7 +47,11 @@ class DecoderPass:
 
 class Transformer:
     def __init__(
-        self, weights: Weights, alignment_heads: Sequence[Sequence[int]], threads: int
+        self,
+        weights: Weights,
+        shrunk: Shrunk,
+        alignment_heads: Sequence[Sequence[int]],
+        threads: int,
     ) -> None:
         self.band_count = weights["encoder/conv1/weight"].shape[1]
         self._audio_positions = as_floats(weights, "encoder/position_encodings/encodings")
@@ -54,10 +59,10 @@ class Transformer:
         self._embeddings = np.array(weights["decoder/embeddings/weight"])
         self._embedding_scales = np.array(weights["decoder/embeddings/weight_scale"])
         self._head_count = int(weights["encoder/num_heads"])
-        self._decoder_depth = len(_layers(weights, "decoder"))
-        self._encoder_depth = len(_layers(weights, "encoder"))
+        self._decoder_depth = len(layers_of(weights, "decoder"))
+        self._encoder_depth = len(layers_of(weights, "encoder"))
         self._width = self._audio_positions.shape[1]
-        encoder, cross, decoder = Graph(weights), Graph(weights), Graph(weights)
+        encoder, cross, decoder = (Graph(weights, shrunk) for _ in range(3))
         self._encoded = _build_encoder(encoder, self._width)
         self._encoder = encoder.session(self._encoded, threads)
         self._cross = cross.session(_build_cross_memory(cross), threads)
@@ -66,7 +71,7 @@ class Transformer:
 
     def encode(self, mel: Floats, beyond: Sequence[KeyValues]) -> Floats:
         """Positions x features. `beyond` stands for the rest of the window."""
-        return self._encode(mel, beyond, self._encoded[:1])[0]
+        return self._encode(mel, beyond, self._encoded[:1], is_adapted=True)[0]
 
     def memory_of(self, features: Floats) -> list[KeyValues]:
         """What the decoder attends to."""
@@ -74,16 +79,17 @@ class Transformer:
         return _memories(self._cross.run(None, {"encoded": output}))
 
     def encode_whole(self, mel: Floats) -> tuple[list[KeyValues], list[KeyValues]]:
-        """The encoder's own memory of a full window, and the decoder's."""
+        """The encoder's own memory of a full window, and the decoder's. It uses no adapters."""
         empty = [KeyValues.plain(self._nothing, self._nothing)] * self._encoder_depth
-        features, *own = self._encode(mel, empty, self._encoded)
+        features, *own = self._encode(mel, empty, self._encoded, is_adapted=False)
         return _memories(own), self.memory_of(features)
 
     def _encode(
-        self, mel: Floats, beyond: Sequence[KeyValues], wanted: list[Value]
+        self, mel: Floats, beyond: Sequence[KeyValues], wanted: list[Value], is_adapted: bool
     ) -> list[Floats]:
         count = mel.shape[1] // 2
         feed = {"mel": mel[np.newaxis], "positions": self._audio_positions[:count]}
+        feed["adapter_gain"] = np.array(is_adapted, np.float32)
         for index, memory in enumerate(beyond):
             counts = np.pad(memory.log_counts, ((0, 0), (count, 0), (0, 0)))
             feed |= _feed(index, KeyValues(memory.keys, memory.values, counts))
@@ -127,7 +133,7 @@ def _feed(index: int, memory: KeyValues) -> dict[str, Floats]:
     }
 
 
-def _layers(weights: Weights, stack: str) -> list[str]:
+def layers_of(weights: Weights, stack: str) -> list[str]:
     count = sum(n.startswith(stack) and n.endswith("ffn/linear_0/weight") for n in weights)
     return [f"{stack}/layer_{index}" for index in range(count)]
 
@@ -150,12 +156,20 @@ class _Stack:
         change = graph.linear(graph.quantise(rows, self._zero_points), layer)
         self.rows = graph.op("Add", self.rows, change)
 
-    def feed_forward(self, block: str) -> None:
+    def feed_forward(self, layer: str, adapter_gain: Value = "") -> None:
+        """An adapter is a narrow block of the same kind, beside Whisper's own."""
         graph = self._graph
-        normed = graph.quantise(graph.norm(self.rows, f"{block}/layer_norm"), self._zero_points)
-        bias = as_floats(graph.weights, f"{block}/linear_0/bias")
-        wide = graph.runtime_op("BiasGelu", graph.product(normed, f"{block}/linear_0"), bias)
-        self.add(wide, f"{block}/linear_1")
+        normed = graph.quantise(graph.norm(self.rows, f"{layer}/ffn/layer_norm"), self._zero_points)
+
+        def change_by(block: str) -> Value:
+            bias = as_floats(graph.weights, f"{block}/linear_0/bias")
+            wide = graph.runtime_op("BiasGelu", graph.product(normed, f"{block}/linear_0"), bias)
+            return graph.linear(graph.quantise(wide, self._zero_points), f"{block}/linear_1")
+
+        self.rows = graph.op("Add", self.rows, change_by(f"{layer}/ffn"))
+        if f"{layer}/adapter/linear_0/weight" in graph.weights:
+            change = graph.op("Mul", change_by(f"{layer}/adapter"), adapter_gain)
+            self.rows = graph.op("Add", self.rows, change)
 
 
 def _build_encoder(graph: Graph, width: int) -> list[Value]:
@@ -169,10 +183,11 @@ def _build_encoder(graph: Graph, width: int) -> list[Value]:
         sound = graph.runtime_op("Gelu", sound)
     frames = graph.op("Transpose", graph.op("Squeeze", sound, [0]), perm=[1, 0])
     stack = _Stack(graph, graph.op("Add", frames, graph.input("positions")))
+    adapter_gain = graph.input("adapter_gain")
     own, tapped = [], []
-    layers = _layers(graph.weights, "encoder")
+    layers = layers_of(graph.weights, "encoder")
     for index, layer in enumerate(layers):
-        if len(layers) - index in _TAPS_BELOW_THE_TOP:
+        if len(layers) - index in TAPS_BELOW_THE_TOP:
             tapped.append(graph.standardise(stack.rows, width))
         queries, keys, values = stack.project(f"{layer}/self_attention", 3)
         own += [keys, values]
@@ -180,7 +195,7 @@ def _build_encoder(graph: Graph, width: int) -> list[Value]:
         values = graph.op("Concat", values, graph.input(f"values{index}"), axis=1)
         attention = graph.attention(queries, keys, graph.input(f"log_counts{index}"))
         stack.add(graph.attended(attention, values), f"{layer}/self_attention/linear_1")
-        stack.feed_forward(f"{layer}/ffn")
+        stack.feed_forward(layer, adapter_gain)
     output = graph.norm(stack.rows, "encoder/layer_norm")
     return [graph.op("Concat", *tapped, output, axis=1), *own]
 
@@ -190,7 +205,7 @@ def _build_cross_memory(graph: Graph) -> list[Value]:
     output = graph.input("encoded")
     encoded = graph.quantise(output, graph.zero_points(output))
     for_decoder = []
-    for layer in _layers(graph.weights, "decoder"):
+    for layer in layers_of(graph.weights, "decoder"):
         for_decoder += graph.heads(graph.linear(encoded, f"{layer}/attention/linear_1"), 2)
     return for_decoder
 
@@ -199,7 +214,7 @@ def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> li
     stack = _Stack(graph, graph.input("rows"))
     text_mask, audio_mask = graph.input("text_mask"), graph.input("audio_mask")
     present, aligned = [], []
-    for index, layer in enumerate(_layers(graph.weights, "decoder")):
+    for index, layer in enumerate(layers_of(graph.weights, "decoder")):
         queries, keys, values = stack.project(f"{layer}/self_attention", 3)
         keys = graph.op("Concat", graph.input(f"past{2 * index}"), keys, axis=1)
         values = graph.op("Concat", graph.input(f"past{2 * index + 1}"), values, axis=1)
@@ -215,7 +230,7 @@ def _build_decoder(graph: Graph, alignment_heads: Sequence[Sequence[int]]) -> li
         if heads := [head for depth, head in alignment_heads if depth == index]:
             aligned.append(graph.op("Gather", attention, heads))
         stack.add(graph.attended(attention, values), f"{layer}/attention/linear_2")
-        stack.feed_forward(f"{layer}/ffn")
+        stack.feed_forward(layer)
     wanted = graph.op("Gather", stack.rows, graph.input("wanted", np.int64))
     normed = graph.norm(wanted, "decoder/layer_norm")
     logits = graph.product(graph.quantise(normed, graph.zero_points(normed)), "decoder/projection")
