@@ -1,7 +1,6 @@
 """The events that other programs read. Fields may be added, never renamed or removed."""
 
 import json
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -55,17 +54,10 @@ def fault_event(event_type: str, source: str, cause: str, message: str, at_s: fl
 
 def to_json(value: object) -> str:
     """Strict JSON on one line, in ASCII so that it reads the same in any locale."""
-    return json.dumps(_finite(value), default=str)
-
-
-def _finite(value: object) -> object:
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return value
+    text = json.dumps(value, default=str)
+    if "NaN" in text or "Infinity" in text:  # which JSON lacks, so they become null
+        return json.dumps(json.loads(text, parse_constant=lambda _: None))
+    return text
 
 
 def place_of(said: Finding | Transmission) -> Json:
