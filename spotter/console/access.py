@@ -40,6 +40,7 @@ SECURITY_HEADERS = {
 _PUBLIC = re.compile(r"/login|/api/login|/healthz|/static/.*")
 _PAGES = re.compile(r"/|/login|/report/[^/]+")
 _ACKNOWLEDGE = re.compile(r"/api/incidents/([^/]+)/ack")
+_FOR_THE_CARD = re.compile(r"/api/desk|/api/incidents/[^/]+")  # so no search hides a procedure
 _STRANGER = Desk(role="viewer")
 _OWN_ALLOWANCE = ("/", "/api/events", "/api/state", "/api/login", "/healthz", "/metrics")
 
@@ -189,7 +190,9 @@ def _kind_of(request: Request) -> str:
         return "static"
     if path.startswith("/api/audio/"):
         return "audio"
-    return "action" if request.method == "POST" else "query"
+    if request.method == "POST":
+        return "action"
+    return "card" if _FOR_THE_CARD.fullmatch(path) else "query"
 
 
 async def _read_body(request: Request) -> bytes:

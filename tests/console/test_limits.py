@@ -54,7 +54,8 @@ def test_slow_searches_do_not_hold_up_an_acknowledgement(rig, monkeypatch):
         searches = [pool.submit(rig.http.get, "/api/history/incidents") for _ in range(61)]
         (one_too_many,) = wait_until(lambda: [each for each in searches if each.done()])
         assert one_too_many.result().status_code == 503
-        assert rig.http.get(f"/api/audio/{alert_id}").status_code == 200
+        for path in (f"/api/audio/{alert_id}", f"/api/incidents/{alert_id}", "/api/desk"):
+            assert rig.http.get(path).status_code == 200
         assert rig.http.post(f"/api/incidents/{alert_id}/ack").status_code == 200
         assert sum(each.done() for each in searches) == 1
         released.set()

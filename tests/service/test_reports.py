@@ -109,6 +109,14 @@ def test_the_monthly_report(tmp_path):
     assert report["last_test"]["passed"] is False
 
 
+def test_a_record_is_refused_rather_than_cut_short_while_the_store_cannot_be_read(tmp_path):
+    with Centre(tmp_path, SITE, FakeClock()) as centre:
+        url = f"/api/incidents/{centre.alert()}"
+        centre.manager.history._path = tmp_path / "unplugged" / "incidents.db"
+        assert len(centre.get(url)["traffic"]) == 1
+        assert centre.http.get(f"{url}/record.zip").status_code == 503
+
+
 def test_a_record_is_whole_checked_inert_and_logged(tmp_path):
     with Centre(tmp_path, SITE, FakeClock()) as centre:
         incident = centre.alert()
