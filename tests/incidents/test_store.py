@@ -350,7 +350,7 @@ def test_a_damaged_open_incident_sounds_can_be_closed_and_is_a_trouble_once(rig,
     assert not rig.faults.active
 
 
-@pytest.mark.parametrize("document", DAMAGE)
+@pytest.mark.parametrize("document", [*DAMAGE, "replace(document, 'Utah', CAST(x'ff' AS TEXT))"])
 @pytest.mark.parametrize("table", ["incidents", "findings"])
 def test_a_damaged_record_stops_no_search_deletion_or_retention(rig, table, document):
     rig.configure("[incidents]\nkeep_incidents_days = 10")

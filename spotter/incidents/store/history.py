@@ -33,7 +33,6 @@ _SAID = (
     "t.key, EXISTS (SELECT 1 FROM audio WHERE line_id = t.id), t.id, t.source, t.channel, "
     "t.start_s, t.end_s, t.at_s, t.text, t.unit, t.unit_from, t.radio_id, 1, t.agency, t.system"
 )
-_LENIENT_TEXT = partial(str, encoding="utf-8", errors="replace")  # one bad byte must hide no row
 
 _log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -61,7 +60,7 @@ class History:
             return
         try:
             with database.read_only(self._path) as store:
-                store.text_factory = _LENIENT_TEXT
+                store.text_factory = schema.lenient_text
                 store.create_function("fits_text", 1, partial(fits, terms_of(text)))
                 yield lambda sql, values: store.execute(sql, [*map(storable, values)]).fetchall()
         except (sqlite3.Error, OSError) as error:

@@ -29,6 +29,7 @@ class TrustedTime(NamedTuple):
 
 def sweep(settings: IncidentSettings, now_s: float, connection: Connection) -> bool:
     """One round. True if there is more to do."""
+    connection.text_factory = schema.lenient_text
     expired = connection.execute(
         f"SELECT {schema.INCIDENT_ROW} FROM incidents WHERE state = 'closed' AND closed_at_s < ? "
         f"AND NOT ({statements.IS_HELD}) LIMIT 1",

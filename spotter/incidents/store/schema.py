@@ -192,6 +192,11 @@ def unit_tag(unit: str) -> str:
     return f"u{_digest(unit_key(unit))[:12]}0"
 
 
+def lenient_text(stored: bytes) -> str:
+    """A connection's `text_factory`, since one bad byte would otherwise fail a whole query."""
+    return stored.decode(errors="replace")
+
+
 def in_document(path: str) -> str:
     """SQL for a value in a row's document. A damaged one gives NULL, and so stops no query."""
     return f"CASE WHEN json_valid(document) THEN json_extract(document, '$.{path}') END"
