@@ -82,14 +82,12 @@ def _trial_failure(folder: Path, device: str, compute_type: str) -> str | None:
 
 
 def _try_one_clip(folder: str, device: str, compute_type: str) -> None:
-    from spotter.audio.decode import decode_file
-    from spotter.core.resources import REFERENCE_CLIP
     from spotter.speech.engines.base import Dictation
-    from spotter.speech.whisper import Whisper, samples_of
+    from spotter.speech.whisper import Whisper, reference_samples
 
     try:
         engine = Whisper(Path(folder), device, compute_type).engine
-        encoded = engine.encode(samples_of(b"".join(decode_file(REFERENCE_CLIP))))
+        encoded = engine.encode(reference_samples())
         engine.decode([Dictation(encoded, (), _TRIAL_TOKENS)])
     except Exception as error:
         sys.exit(str(error.__context__ or error))  # the library's words, without our advice

@@ -181,7 +181,7 @@ def test_calls_that_came_while_the_process_was_frozen_keep_their_own_times():
     assert began_s == pytest.approx([-1, 10], abs=0.5)
 
 
-def test_a_fault_in_one_channel_costs_those_measured_with_it_nothing():
+def test_a_fault_in_one_channel_costs_the_others_nothing():
     rig = Rig()
     for name in ("fire", "broken", "ems"):
         rig.streams.add(AudioBlock("radio", name, 16_000, speech(2) + bytes(BYTES_PER_SECOND)))

@@ -53,7 +53,7 @@ class ConfigWatcher:
     ) -> None:
         self._path = path
         self._started_with = config
-        self._named = _files_named_in(config)
+        self._named = config.named_files().values()
         self._apply = apply
         self._faults = faults
         self._applied = self._seen = self._stamps()
@@ -77,7 +77,7 @@ class ConfigWatcher:
 
     def _reload(self) -> None:
         config = load_config(self._path)
-        self._named = _files_named_in(config)
+        self._named = config.named_files().values()
         self._applied = self._seen = self._applied[:1] + self._stamps()[1:]
         self._apply(config)
         self._faults.clear(SOURCE, "broken")
@@ -96,11 +96,6 @@ class ConfigWatcher:
 
     def _stamps(self) -> list[_Stamp]:
         return list(map(_stamp, (self._path, *self._named)))
-
-
-def _files_named_in(config: Config) -> list[Path]:
-    rosters = (each.roster_file for each in (config, *config.agencies.values()))
-    return list(filter(None, (config.streets_file, *rosters)))
 
 
 def _edited_since(path: Path, config: Config) -> bool:
