@@ -1,4 +1,4 @@
-"""python -m models.recipe {train,fit,measure}: see models/README.md."""
+"""python -m models.recipe {train,adapt,fit,measure}: see models/README.md."""
 
 import argparse
 import itertools
@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from models.recipe import cases, fitting, material, report, stand_ins
+from models.recipe import cases, excerpts, fitting, material, report, stand_ins, teacher
 from models.recipe.dictionary import write_lexicon
-from models.recipe.librispeech import Utterance, utterances
+from models.recipe.exercises import Exercises
+from models.recipe.librispeech import utterances
 from models.recipe.remembering import RememberingEngine, keep_features
-from spotter.audio.decode import decode_file
 from spotter.core.errors import SpotterError
 from spotter.measure.bench.stock import StockRecogniser
 from spotter.measure.corpus.radio import require_codec2
@@ -21,23 +21,37 @@ from spotter.measure.corpus.voices import require_voices
 from spotter.recognition.recogniser import WhisperRecogniser
 from spotter.recognition.rivals import Rivals
 from spotter.recognition.score import WEIGHTS_FILE
-from spotter.recognition.timed import TimedWord, timed_words
 from spotter.settings.recogniser import RecogniserSettings
-from spotter.speech.engines.base import SECONDS_PER_POSITION
-from spotter.speech.phones.head import HEAD_FILE, PhoneHead, signature_of
+from spotter.speech.engines.base import SECONDS_PER_POSITION, Floats
+from spotter.speech.engines.weights import read_weights
+from spotter.speech.phones.head import ADAPTERS_FILE, HEAD_FILE, PhoneHead, signature_of
 from spotter.speech.phones.lexicon import LEXICON_FILE
-from spotter.speech.store import ensure_model
-from spotter.speech.whisper import Whisper, samples_of
+from spotter.speech.phones.sounds import Sounds
+from spotter.speech.store import ensure_model, sha256_of
+from spotter.speech.whisper import Whisper
 
 _MODEL = "small"
+_LONGEST_ADAPTED_WORDS = 28
+_MOST_MISFIT_PER_SOUND = 2.2  # of a teacher's transcript; past it, the head disagrees
 
 
-def _whisper() -> Whisper:
-    return Whisper(ensure_model(_MODEL), "cpu", "int8", threads=1)
+def _whisper(adapters: Path | None = None) -> Whisper:
+    return Whisper(ensure_model(_MODEL), "cpu", "int8", 1, adapters)
+
+
+def _first_head(work: Path) -> Path:
+    return work / "first-head.onnx"
+
+
+def _words_of(work: Path, whisper: Whisper, head: PhoneHead) -> stand_ins.WordsOf:
+    def hear(samples: Floats) -> Sounds:
+        return head.sounds(whisper.engine.encode(samples).features)
+
+    return partial(excerpts.words_of, hear=hear, work=work)
 
 
 def train(given: argparse.Namespace) -> None:
-    from models.recipe import training  # only this needs PyTorch
+    from models.recipe import training  # only this and `adapt` need PyTorch
 
     require_voices(material.VOICES)
     require_codec2()
@@ -51,10 +65,37 @@ def train(given: argparse.Namespace) -> None:
             lambda lesson=lesson: engine.features_of(material.as_received(lesson)),
         )
         hours += len(np.load(path, mmap_mode="r")) * SECONDS_PER_POSITION / 3600
-        examples.append(training.Example(path, training.sounds_of(lesson.text)))
+        examples.append(training.Example(path, material.sounds_of(lesson.text)))
     print(f"{len(examples)} clips, {hours:.1f} hours", flush=True)
     head = training.train(examples, given.epochs, given.seed, given.bfloat16)
-    training.export(head, signature_of(ensure_model(_MODEL)), HEAD_FILE)
+    training.export(head, signature_of(ensure_model(_MODEL)), _first_head(given.work))
+
+
+def adapt(given: argparse.Namespace) -> None:
+    from models.recipe import adapting, trainable, training
+
+    require_voices(material.VOICES)
+    require_codec2()
+    folder, whisper, first_head = ensure_model(_MODEL), _whisper(), _first_head(given.work)
+    words_of = _words_of(given.work, whisper, PhoneHead(first_head))
+    read = [
+        words
+        for each in utterances(given.librispeech, "train")
+        if len(each.text.split()) <= _LONGEST_ADAPTED_WORDS
+        and (words := words_of(each.path, each.text))
+    ]
+    radio = [
+        (call.text, excerpts.joined(words))
+        for call in teacher.transcribed(given.feed, "train", given.work)
+        if (words := words_of(call.path, call.text))
+        and excerpts.joined(words).misfit_per_sound < _MOST_MISFIT_PER_SOUND
+    ]
+    weights = read_weights(folder / "model.bin")
+    model = trainable.Trainable(weights, whisper.engine.padding, given.seed)
+    head, exercises = training.load(first_head), Exercises(read, radio, given.seed)
+    adapting.adapt(model, head, whisper, exercises, given.batches, given.seed)
+    model.export(ADAPTERS_FILE)
+    training.export(head, signature_of(folder), HEAD_FILE)
 
 
 class _Listener:
@@ -62,22 +103,21 @@ class _Listener:
 
     def __init__(self, given: argparse.Namespace, method: str = "two-ears") -> None:
         self.folders = cases.Folders(given.work, given.librispeech)
-        self.whisper, self._head = _whisper(), PhoneHead()
-        self.whisper.engine = RememberingEngine(self.whisper.engine, given.work / "heard")
+        head, adapters = PhoneHead(), ADAPTERS_FILE if method == "two-ears" else None
+        self.whisper = _whisper(adapters)
+        memory = given.work / f"heard-{sha256_of(adapters)[:8] if adapters else 'plain'}"
+        self.whisper.engine = RememberingEngine(self.whisper.engine, memory)
         recogniser = (
             StockRecogniser(_MODEL, RecogniserSettings())
             if method == "stock"
-            else WhisperRecogniser(self.whisper, self._head if method == "two-ears" else None)
+            else WhisperRecogniser(self.whisper, head if adapters else None)
         )
         self.play = partial(cases.play, recogniser=recogniser, work=given.work)
+        self._words_of = _words_of(given.work, self.whisper, head)
 
     def lone_speech(self, part: str) -> list[stand_ins.Trial]:
         out = self.folders.work / f"lone-{part}"
-        return stand_ins.lone_speech(self.folders.librispeech, part, out, self._timed)
-
-    def _timed(self, utterance: Utterance) -> list[TimedWord]:
-        encoded = self.whisper.engine.encode(samples_of(b"".join(decode_file(utterance.path))))
-        return timed_words(utterance.text, self._head.sounds(encoded.features), ())
+        return stand_ins.lone_speech(self.folders.librispeech, part, out, self._words_of)
 
 
 def fit(given: argparse.Namespace) -> None:
@@ -87,9 +127,11 @@ def fit(given: argparse.Namespace) -> None:
         *cases.read_speech(folders, "fit"),
         *listener.lone_speech("fit"),
         *stand_ins.harsh_speech(folders.librispeech, folders.work / "harsh"),
+        *stand_ins.real_calls(teacher.transcribed(given.feed, "fit", given.work)),
     ]
     spoken = cases.of_trials(stand_ins.with_near_misses(each, rivals.of) for each in trials)
-    played = listener.play([*spoken, *cases.calls(folders, "fit"), *cases.routine(given.feed)])
+    routine = [*cases.routine(given.feed), *cases.garbled(given.feed, folders.work / "garbled")]
+    played = listener.play([*spoken, *cases.calls(folders, "fit"), *routine])
     fitting.save(fitting.fit(played), WEIGHTS_FILE)
 
 
@@ -121,7 +163,7 @@ def _show(title: str, lines: Iterable[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m models.recipe")
     commands = parser.add_subparsers(required=True)
-    for run in (train, fit, measure):
+    for run in (train, adapt, fit, measure):
         command = commands.add_parser(run.__name__)
         command.set_defaults(run=run)
         command.add_argument("--librispeech", type=Path, required=True, metavar="FOLDER")
@@ -131,9 +173,12 @@ def main() -> None:
             command.add_argument("--lessons", type=int, default=7000)
             command.add_argument("--epochs", type=int, default=10)
             command.add_argument("--bfloat16", action="store_true")
-            command.add_argument("--seed", type=int, default=1)
         else:
             command.add_argument("--feed", type=Path, action="append", default=[], metavar="PATH")
+        if run in (train, adapt):
+            command.add_argument("--seed", type=int, default=1)
+        if run is adapt:
+            command.add_argument("--batches", type=int, default=1200)
         if run is measure:
             command.add_argument("--air-traffic", type=Path, metavar="FOLDER")
             command.add_argument("--part", choices=("test", "fit"), default="test")

@@ -8,10 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
-from models.recipe import stand_ins
+import numpy as np
+
+from models.recipe import material, stand_ins
 from spotter.audio.files import FileFeed
 from spotter.core.hearing import Hearing, Recogniser
-from spotter.core.messages import Finding, Recording, Segment
+from spotter.core.messages import SAMPLE_RATE_HZ, Finding, Recording, Segment
+from spotter.measure.corpus import clips, dsp
 from spotter.measure.corpus.clips import NO_CODEWORD, LabelFile
 from spotter.measure.corpus.generate import VOICE_SHARES, generate_corpus, plan_half
 from spotter.measure.corpus.takes import Take, record
@@ -26,6 +29,7 @@ _FIT_CALLS, _FIT_VOICE = 300, "piper-john"
 _FIT_CLIPS = 340
 _TEST_CALLS, _TEST_SEED = 150, 4
 _LIVE_PIECE_S = 0.1
+_SCRAP_S = (0.4, 2.0)
 _READ_DRAWS = 3  # of a phrase and a channel, for each utterance
 
 
@@ -115,6 +119,21 @@ def _from_labels(folder: Path, with_roster: bool) -> list[Case]:
 
 def routine(paths: Sequence[Path]) -> list[Case]:
     return [Case(path, _rules()) for path in sorted(find_audio(paths))]
+
+
+def garbled(paths: Sequence[Path], out: Path) -> list[Case]:
+    """For the fit alone: scraps of routine calls over a second bad channel, as weak feeds give."""
+    rng, made = np.random.default_rng(1), []
+    out.mkdir(parents=True, exist_ok=True)
+    for path in sorted(find_audio(paths)):
+        call = clips.decode(path)
+        length = round(rng.uniform(*_SCRAP_S) * dsp.RATE_HZ)
+        scrap = call[rng.integers(max(len(call) - length, 1)) :][:length]
+        if scrap.any():
+            made.append(Case(out / path.name, _rules()))
+            heard = material.received(material.faded(scrap), path, 1.0, rng).astype(np.float64)
+            clips.write_clip(made[-1].path, dsp.resample(heard, SAMPLE_RATE_HZ, dsp.RATE_HZ))
+    return made
 
 
 def segments_of(path: Path, work: Path, early_looks: bool = False) -> list[Segment]:

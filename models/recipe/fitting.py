@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,10 @@ from spotter.text.matching import find_matches
 
 # Two thresholds, chosen on real radio: the log-odds that alert at the default sensitivity, and how
 # far the others are stretched about them, which sets how much goes to review.
-_ALERTS_FROM, _STRETCH = -0.1, 1.5
+_ALERTS_FROM, _STRETCH = -0.3, 1.5
 # Of a lead that was wrong. A site hears far more routine talk than calls, and fewer near misses
 # than are made up here.
-_ROUTINE_WEIGHT, _CHANCE_WEIGHT, _NEAR_MISS_WEIGHT = 30.0, 2.0, 0.3
+_ROUTINE_WEIGHT, _CHANCE_WEIGHT, _NEAR_MISS_WEIGHT = 25.0, 2.0, 0.2
 _SHRINKAGE = 1.0
 _STEPS = 15
 
@@ -41,7 +42,7 @@ def fit(played: Sequence[Played]) -> dict[str, Weights]:
     """The same regression for each set of ears that a phrase may be heard with."""
     fitted = {}
     for ears in EARS:
-        found = _searched if ears == "sounds" else _examined
+        found = _searched if ears == "sounds" else partial(_examined, ears=ears)
         weights = regress([e for each in played for e in _examples(each, found(each), ears)])
         fitted[ears] = weights if ears == "sounds" else _on_the_scale_of_alerts(weights)
     return fitted
@@ -59,10 +60,12 @@ def _searched(played: Played) -> Iterator[tuple[str, Measures]]:
             yield from ((form, search.measures(place)) for form, place in search.places.items())
 
 
-def _examined(played: Played) -> Iterator[tuple[str, Measures]]:
+def _examined(played: Played, ears: str) -> Iterator[tuple[str, Measures]]:
     for hearing in played.hearings:
         for phrase, measures in dict.fromkeys((e.phrase, e.measures) for e in hearing.evidence):
-            if "misfit_per_sound" in dict(measures):
+            if {"misfit_per_sound", "written" if ears == "draft" else "primed"} <= {
+                *dict(measures)
+            }:
                 yield phrase, dict(measures)
 
 

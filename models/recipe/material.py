@@ -1,6 +1,7 @@
 """What the phone head learns from: read speech and generated radio talk, over bad channels."""
 
 import random
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +17,12 @@ from spotter.measure.corpus.dsp import RATE_HZ, Samples
 from spotter.measure.corpus.manners import MANNERS, at_tempo
 from spotter.measure.corpus.radio import through_mp3, transmit
 from spotter.measure.corpus.sentences import fill, load_templates
-from spotter.measure.corpus.units import make_roster, say_number, say_unit
+from spotter.measure.corpus.units import make_roster, say_number, say_numbers, say_unit
 from spotter.measure.corpus.voices import speak
 from spotter.settings.word_lists import call_sign_words
 from spotter.speech.engines.base import Floats
+from spotter.speech.phones.alphabet import GAP
+from spotter.speech.phones.lexicon import pronunciations, spelt_out
 from spotter.speech.whisper import samples_of
 
 # None of these speaks in the corpus's test half, and piper-john is left for fitting the score.
@@ -35,6 +38,7 @@ _CONDITION_SHARES = {
 }
 _GENERATED_FOR_EACH_READ = 0.8  # clips; they are far shorter
 _MOST_WORDS = 48
+_FADE_S = 0.01
 _HARSH_LESSONS = 1400  # Whisper gets about half of their words wrong
 
 
@@ -80,18 +84,40 @@ def _radio_talk(words: Sequence[str], rng: random.Random) -> str:
     return rng.choice([", ", " "]).join(rng.sample(parts, rng.randint(1, 3)))
 
 
+def sounds_of(text: str) -> str:
+    words = re.findall(r"[A-Za-z']+", say_numbers(text))
+    said = (spelt_out(w.lower()) if w.isupper() else pronunciations(w.lower())[0] for w in words)
+    return GAP + GAP.join(said) + GAP
+
+
 def as_received(lesson: Lesson) -> Floats:
-    """The clip as the model would be given it."""
-    rng = np.random.default_rng(lesson.seed)
-    if isinstance(lesson.source, Path):
-        speech = clips.decode(lesson.source)
-    else:
-        speech = speak(lesson.text, lesson.source)
-    speech = dsp.resample(dsp.trim(speech), RATE_HZ * rng.uniform(0.88, 1.14), RATE_HZ)
-    if rng.random() < 0.4 + 0.3 * lesson.harshness:  # radio talk is faster than reading
+    source = lesson.source
+    speech = clips.decode(source) if isinstance(source, Path) else speak(lesson.text, source)
+    return received(speech, lesson.underneath, lesson.harshness, np.random.default_rng(lesson.seed))
+
+
+def received(
+    speech: Samples, underneath: Path, harshness: float, rng: np.random.Generator
+) -> Floats:
+    """Clean speech, as the model would be given it."""
+    speech = varied(dsp.trim(speech), 0.4 + 0.3 * harshness, rng)
+    speech = _in_a_room(MANNERS[_drawn(_MANNER_SHARES, rng)](speech, rng), harshness, rng)
+    return for_the_model(_over_a_channel(speech, underneath, harshness, rng))
+
+
+def varied(speech: Samples, odds_of_haste: float, rng: np.random.Generator) -> Samples:
+    speech = dsp.resample(speech, RATE_HZ * rng.uniform(0.88, 1.14), RATE_HZ)
+    if rng.random() < odds_of_haste:  # radio talk is faster than reading
         speech = at_tempo(dsp.shorten_pauses(speech, 0.3), rng.uniform(1.0, 1.45))
-    speech = MANNERS[_drawn(_MANNER_SHARES, rng)](speech, rng)
-    heard = _over_a_channel(_in_a_room(speech, lesson.harshness, rng), lesson, rng)
+    return speech
+
+
+def faded(speech: Samples) -> Samples:
+    rise = np.minimum(np.arange(len(speech)) / (_FADE_S * RATE_HZ), 1)
+    return speech * rise * rise[::-1]
+
+
+def for_the_model(heard: Samples) -> Floats:
     wide = dsp.resample(heard, RATE_HZ, SAMPLE_RATE_HZ).astype(np.float32)
     wide = np.pad(wide, (0, -len(wide) % FRAME_SAMPLES))
     return samples_of(levelled(wide, np.ones(len(wide) // FRAME_SAMPLES, bool))[0])
@@ -119,19 +145,26 @@ def _in_a_room(speech: Samples, harshness: float, rng: np.random.Generator) -> S
     return speech
 
 
-def _over_a_channel(speech: Samples, lesson: Lesson, rng: np.random.Generator) -> Samples:
+def _over_a_channel(
+    speech: Samples, other_talk: Path, harshness: float, rng: np.random.Generator
+) -> Samples:
     condition = _drawn(_CONDITION_SHARES, rng)
     if condition == "none":
         heard = np.pad(speech, round(rng.uniform(0.05, 0.3) * RATE_HZ))
     else:
-        underneath = clips.decode(lesson.underneath) if condition == "traffic" else None
-        received = transmit(speech, condition, rng, underneath)
-        first_s = max(received.speech_start_s - rng.uniform(0.05, 0.4), 0)
-        last_s = received.speech_end_s + rng.uniform(0.05, 0.5)
-        heard = received.samples[round(first_s * RATE_HZ) : round(last_s * RATE_HZ)]
-    heard = _coloured(heard, 3 * lesson.harshness, rng)
-    # Engines, wind, or a weak signal.
-    if not condition.startswith("fringe") and rng.random() < 0.45 * lesson.harshness:
+        underneath = clips.decode(other_talk) if condition == "traffic" else None
+        keying = transmit(speech, condition, rng, underneath)
+        first_s = max(keying.speech_start_s - rng.uniform(0.05, 0.4), 0)
+        last_s = keying.speech_end_s + rng.uniform(0.05, 0.5)
+        heard = keying.samples[round(first_s * RATE_HZ) : round(last_s * RATE_HZ)]
+    return through_a_receiver(heard, harshness, rng, is_noisy=condition.startswith("fringe"))
+
+
+def through_a_receiver(
+    heard: Samples, harshness: float, rng: np.random.Generator, is_noisy: bool = False
+) -> Samples:
+    heard = _coloured(heard, 3 * harshness, rng)
+    if not is_noisy and rng.random() < 0.45 * harshness:  # engines, wind, or a weak signal
         noise = _coloured(rng.standard_normal(len(heard)), 8, rng)
         heard += noise / dsp.rms(noise) * dsp.speech_rms(heard) * dsp.gain(-rng.uniform(4, 22))
     heard *= 0.5 / np.abs(heard).max()

@@ -13,15 +13,16 @@ from pathlib import Path
 import numpy as np
 
 from models.recipe import material
+from models.recipe.excerpts import Excerpt, cut_out, joined
 from models.recipe.librispeech import Utterance, utterances
+from models.recipe.teacher import Call
 from spotter.core.messages import SAMPLE_RATE_HZ
 from spotter.measure.corpus import clips, dsp
 from spotter.measure.corpus.radio import CONDITION_SHARES, transmit
 from spotter.measure.corpus.takes import in_proportion
-from spotter.recognition.timed import TimedWord
+from spotter.measure.corpus.units import say_numbers
 from spotter.speech.phones.alphabet import VOWELS
 from spotter.speech.phones.lexicon import is_listed, pronunciations
-from spotter.text.matching import find_matches
 
 FIT_AIRPORTS = ("LSGS", "LKPR", "LKTB")  # Sion, Prague and Brno; the other four are the test
 _OF_EACH_SHAPE = 16
@@ -31,7 +32,7 @@ _LONGEST_READ_WORDS = 20
 _LONE_CLIPS = {"fit": 300, "test": 240}
 _LONE_SHAPES = ("1 words", "2 words", "1 words", "2 words", "1 words", "3 words")
 _HARSH_CLIPS = 240
-_FADE_S = 0.01
+_FROM_EACH_CALL = 3
 _PHRASES_AT_ONCE = 12  # as many as the built-in profiles sound an alarm for
 _ONCE_TUNED_ON = {"cleared", "land", "whiskey", "foxtrot", "level"}
 _NUMBER = re.compile(
@@ -41,6 +42,7 @@ _NUMBER = re.compile(
 _SHORTEST_EDGE_WORD = 4  # letters; leaves out "to", "and", "the" and their like
 
 Words = tuple[str, ...]
+WordsOf = Callable[[Path, str], list[Excerpt]]  # of a recording with this transcript
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,9 +152,7 @@ def read_speech(folder: Path, part: str, out: Path, draw: int) -> list[Trial]:
     return _trials(paths, [phrase for phrase, _ in chosen], [each.text for _, each in chosen])
 
 
-def lone_speech(
-    folder: Path, part: str, out: Path, timed: Callable[[Utterance], list[TimedWord]]
-) -> list[Trial]:
+def lone_speech(folder: Path, part: str, out: Path, words_of: WordsOf) -> list[Trial]:
     """Each phrase is cut out of its sentence, and sent by itself."""
     rng = random.Random(f"lone {part}")
     spoken = _short_utterances(folder, part, rng)
@@ -160,7 +160,8 @@ def lone_speech(
     paths = [out / f"{phrase.replace(' ', '-')}.wav" for phrase, _ in chosen]
     for path, (phrase, each), condition, seed in zip(paths, chosen, _conditions(), count()):
         if not path.exists():
-            _transmit(_cut_out(phrase, each, timed(each)), condition, seed, spoken[-1], path)
+            speech = _cut_out(phrase, words_of(each.path, each.text))
+            _transmit(speech, condition, seed, spoken[-1], path)
     phrases = [phrase for phrase, _ in chosen]
     return _trials(paths, phrases, phrases)
 
@@ -178,6 +179,21 @@ def harsh_speech(folder: Path, out: Path) -> list[Trial]:
             heard = material.as_received(lesson).astype(np.float64)
             clips.write_clip(path, dsp.resample(heard, SAMPLE_RATE_HZ, dsp.RATE_HZ))
     return _trials(paths, [phrase for phrase, _ in chosen], [each.text for _, each in chosen])
+
+
+def real_calls(calls: Sequence[Call]) -> list[Trial]:
+    """For the fit alone. A run with a number is not drawn, since nobody knows how that was said."""
+    rng, drawn = random.Random("real"), []
+    for call in calls:
+        runs = sorted({run for run in _runs(_words(say_numbers(call.text)), 3) if _shape(run)})
+        runs = [run for run in runs if _shape(run) != "with a number"]
+        drawn.append([" ".join(run) for run in rng.sample(runs, min(_FROM_EACH_CALL, len(runs)))])
+    every = sorted({phrase for each in drawn for phrase in each})
+    trials = []
+    for call, own in zip(calls, drawn, strict=True):
+        phrases = tuple(dict.fromkeys([*own, *rng.sample(every, _PHRASES_AT_ONCE)]))
+        trials.append(Trial(call.path, phrases, _said_in(call.text, phrases), call.text))
+    return trials
 
 
 def with_near_misses(trial: Trial, rivals_of: Callable[[str], Sequence[str]]) -> Trial:
@@ -224,18 +240,10 @@ def _transmit(speech: dsp.Samples, condition: str, seed: int, other: Utterance, 
     clips.write_clip(to, received.samples)
 
 
-def _cut_out(phrase: str, utterance: Utterance, words: Sequence[TimedWord]) -> dsp.Samples:
-    """From the clean recording, half-way between its words and their neighbours."""
-    start, end = find_matches(utterance.text, [phrase], 1.0)[0].span
-    inside = [each.place for each in words if start <= each.word.start < end]
-    before = [each.place.end_s for each in words if each.word.start < start]
-    after = [each.place.start_s for each in words if each.word.start >= end]
-    speech = clips.decode(utterance.path)
-    first_s = (before[-1] + inside[0].start_s) / 2 if before else 0
-    last_s = (after[0] + inside[-1].end_s) / 2 if after else len(speech) / dsp.RATE_HZ
-    part = speech[round(first_s * dsp.RATE_HZ) : round(last_s * dsp.RATE_HZ)]
-    rise = np.minimum(np.arange(len(part)) / (_FADE_S * dsp.RATE_HZ), 1)
-    return dsp.trim(part * rise * rise[::-1])
+def _cut_out(phrase: str, words: Sequence[Excerpt]) -> dsp.Samples:
+    texts, wanted = [each.text for each in words], phrase.split()
+    first = next(at for at in range(len(words)) if texts[at : at + len(wanted)] == wanted)
+    return cut_out(joined(words[first : first + len(wanted)]))
 
 
 def _trials(paths: Sequence[Path], phrases: Sequence[str], texts: Sequence[str]) -> list[Trial]:

@@ -3,7 +3,6 @@
 import io
 import json
 import random
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +13,7 @@ import torch
 from rapidfuzz.distance import Levenshtein
 from torch import Tensor, nn
 
-from spotter.measure.corpus.units import say_numbers
 from spotter.speech.phones.alphabet import GAP, SYMBOLS
-from spotter.speech.phones.lexicon import pronunciations, spelt_out
 
 _COMPONENTS = 768
 _LEAST_VARIANCE = 0.5  # so that faint components, which are mostly noise, stay faint
@@ -32,12 +29,6 @@ _CHECKED_EVERY = 50  # one lesson in so many is kept back, to watch the error
 class Example:
     features: Path
     sounds: str
-
-
-def sounds_of(text: str) -> str:
-    words = re.findall(r"[A-Za-z']+", say_numbers(text))
-    said = (spelt_out(w.lower()) if w.isupper() else pronunciations(w.lower())[0] for w in words)
-    return GAP + GAP.join(said) + GAP
 
 
 class _Block(nn.Module):
@@ -58,9 +49,9 @@ class _Block(nn.Module):
 
 
 class Head(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, feature_count: int = _COMPONENTS) -> None:
         super().__init__()
-        self.first = nn.Linear(_COMPONENTS, _WIDTH)
+        self.first = nn.Linear(feature_count, _WIDTH)
         self.rest = nn.Sequential(
             nn.LayerNorm(_WIDTH),
             nn.Dropout(0.1),
@@ -71,9 +62,9 @@ class Head(nn.Module):
 
     def forward(self, rows: Tensor) -> Tensor:
         first = self.first
-        # Whole components drop out, so that none is leant on.
-        kept = nn.functional.dropout(torch.ones(first.in_features), 0.15, self.training)
-        weight = first.weight * kept if self.training else first.weight
+        weight = first.weight
+        if self.training and first.in_features == _COMPONENTS:  # so that none is leant on
+            weight = weight * nn.functional.dropout(torch.ones(_COMPONENTS), 0.15)
         return self.rest(nn.functional.linear(rows, weight, first.bias)).float().log_softmax(1)
 
     def absorb(self, mean: Tensor, axes: Tensor) -> None:
@@ -100,17 +91,17 @@ def _features(example: Example) -> Tensor:
 Pair = tuple[Tensor, str]  # a clip's components, and its sounds
 
 
-def _loss(head: Head, batch: Sequence[Pair]) -> Tensor:
+def sounds_loss(head: Head, batch: Sequence[Pair]) -> Tensor:
     rows, sounds = zip(*batch, strict=True)
     lengths = [len(each) for each in rows]
     log_probs = nn.utils.rnn.pad_sequence(
         list(head(torch.cat([each.float() for each in rows])).split(lengths))
     )
-    wanted = torch.tensor([SYMBOLS.index(sound) for sound in "".join(sounds)])
+    wanted = torch.tensor([SYMBOLS.index(sound) for sound in "".join(sounds)], dtype=torch.long)
     total = nn.functional.ctc_loss(
         log_probs, wanted, lengths, [*map(len, sounds)], reduction="sum", zero_infinity=True
     )
-    return total / len(wanted)
+    return total / max(len(wanted), 1)
 
 
 def _batches(pairs: Sequence[Pair], rng: random.Random) -> list[list[Pair]]:
@@ -157,7 +148,7 @@ def train(examples: Sequence[Example], epochs: int, seed: int, in_bfloat16: bool
         for batch in batches:
             optimiser.zero_grad()
             with torch.autocast("cpu", torch.bfloat16, enabled=in_bfloat16):
-                loss = _loss(head, batch)
+                loss = sounds_loss(head, batch)
             loss.backward()
             nn.utils.clip_grad_norm_(head.parameters(), 1.0)
             optimiser.step()
@@ -166,6 +157,16 @@ def train(examples: Sequence[Example], epochs: int, seed: int, in_bfloat16: bool
         error = _phone_error(head.eval(), checked)
         print(f"Epoch {epoch}: loss {np.mean(losses):.3f}, phone error {error:.1%}", flush=True)
     head.absorb(mean, axes)
+    return head
+
+
+def load(path: Path) -> Head:
+    arrays = {
+        each.name.removesuffix(".16"): torch.tensor(onnx.numpy_helper.to_array(each))
+        for each in onnx.load(path).graph.initializer
+    }
+    head = Head(arrays["first.weight"].shape[1])
+    head.load_state_dict(arrays)
     return head
 
 

@@ -1,3 +1,3 @@
 """One clip to a `Hearing`: finds where a codeword may be, and tests that against the audio."""
 
-METHOD_VERSION = 14  # raise it whenever the same audio could give another Hearing
+METHOD_VERSION = 15  # raise it whenever the same audio could give another Hearing

@@ -1,7 +1,7 @@
 """Puts a lead to Whisper's decoder, and measures how well the audio bears it out."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ from spotter.text.matching import find_matches, likeness_in, written_forms
 from spotter.text.words import Span, split_words
 
 WORTH_NAMING = 0.1  # a score that can alert
+_WORTH_EXAMINING, _WORTH_SHOWING = 0.01, 0.0002
+_MOST_EXAMINED = 4  # that are not written
 _ONLY_A_NEAR_MISS = 0.4
 _WHOLE_WORD_BELOW = -3.0  # the log-probability of a phrase that was written with an ending
 _PRIMED_SPELLINGS = 2
@@ -39,17 +41,18 @@ class Examination:
     search: Search | None
     without_leaks: Callable[[str, int], str]
 
-    def evidence(self, lead: Lead, phrase: str) -> Iterator[Evidence]:
-        """Each use takes the lead's score: the model believes any word that it has just written."""
-        measures = self._at_its_place(lead) | self._by_whisper(lead)
-        score = round(score_of(measures), 4)
-        if _was_another_word(lead, measures):
-            score = min(score, _ONLY_A_NEAR_MISS)
-        reading = self._reading(lead, score)
-        for use in find_matches(reading, [phrase], 1.0):
-            if use.span[1] > len(lead.before):
-                at_s = round(self._time_s(lead, reading, use.span), 2)
-                yield Evidence(phrase, reading, use.span, at_s, score, shown(measures))
+    def evidence(self, leads: Sequence[Lead], phrase_of: Mapping[str, str]) -> Iterator[Evidence]:
+        """One pass reads all the leads in the draft. The likeliest then get two passes each."""
+        self.plain.read(lead.before + each for lead in leads for each in lead.spellings())
+        measured = [(lead, self._in_the_draft(lead)) for lead in leads]
+        measured.sort(key=lambda each: (not each[0].is_written, -_promise(each[1])))
+        most = _MOST_EXAMINED + sum(lead.is_written for lead in leads)
+        for rank, (lead, measures) in enumerate(measured):
+            if lead.is_written or (rank < most and _promise(measures) >= _WORTH_EXAMINING):
+                measures |= self._primed(lead) | self._at_its_place(lead)
+            elif _promise(measures) < _WORTH_SHOWING:
+                return
+            yield from self._uses(lead, phrase_of[lead.form], measures)
 
     def certainty(self, best: Evidence) -> tuple[tuple[str, float], ...]:
         """Each word's log-probability. Over two prompts, so that neither can vouch for its own."""
@@ -64,6 +67,39 @@ class Examination:
                 certainty[word.text] = max(mean, certainty.get(word.text, mean))
         return tuple(certainty.items())
 
+    def _uses(self, lead: Lead, phrase: str, measures: Measures) -> Iterator[Evidence]:
+        """Each takes the lead's score: the model believes any word that it has just written."""
+        is_examined = "primed" in measures
+        score = round(score_of(measures) if is_examined else _promise(measures), 4)
+        if not is_examined or _was_another_word(lead, measures):
+            score = min(score, _ONLY_A_NEAR_MISS)
+        reading = self._reading(lead, score)
+        for use in find_matches(reading, [phrase], 1.0):
+            if use.span[1] > len(lead.before):
+                at_s = round(self._time_s(lead, reading, use.span), 2)
+                yield Evidence(phrase, reading, use.span, at_s, score, shown(measures))
+
+    def _in_the_draft(self, lead: Lead) -> Measures:
+        """The sounds' measures, and Whisper's log-probabilities with no suggestion."""
+        spellings = lead.spellings()
+        plain, drafted = _each_token(self.plain, lead, spellings), self.plain.log_probs(self.draft)
+        likeliest = max(plain, key=np.sum)
+        return (self.search.measures(lead.place) if self.search and lead.place else {}) | {
+            "written": lead.is_written,
+            "near_miss": lead.is_near_miss,
+            "token_count": len(likeliest),
+            "opens": not split_words(lead.before),
+            "log_probability": _of_any(plain),
+            "first_token": likeliest[0],
+            "on_noise": self.on_noise(tuple(spellings)),  # how rare the phrase is in itself
+            "clearness": np.exp(drafted.mean() if len(drafted) else -1),  # of the transcript
+        }
+
+    def _primed(self, lead: Lead) -> Measures:
+        spellings = lead.spellings()[:_PRIMED_SPELLINGS]
+        primed = _each_token(self.primed_with(lead.form), lead, spellings)
+        return {"primed": _of_any(primed), "likeness": likeness_in(self.draft, lead.form)}
+
     def _at_its_place(self, lead: Lead) -> Measures:
         """Whisper also hears the place by itself, where garbled words around it cannot mislead.
 
@@ -75,35 +111,10 @@ class Examination:
         alone = self.between(place.start_s - _MARGIN_S, place.end_s + _MARGIN_S)
         spellings = written_forms(lead.form, opens_sentence=True)
         alone.read(spellings)
-        return search.measures(place) | {
-            "alone": np.logaddexp.reduce([alone.log_probs(each).sum() for each in spellings]),
+        return {
+            "alone": _of_any([alone.log_probs(each) for each in spellings]),
             "lead_over_rivals": search.lead_over(place, self.rivals_of(lead.form)),
             "outdone": lead.is_near_miss and search.lead_over(place, [lead.replaced]) < _AS_GOOD,
-        }
-
-    def _by_whisper(self, lead: Lead) -> Measures:
-        """Log-probabilities, with no suggestion unless stated."""
-        spellings = lead.spellings()
-        readings = [lead.before + each for each in spellings]
-
-        def each_token(checker: Checker, some: list[str]) -> list[np.ndarray]:
-            checker.read(some)
-            return [checker.log_probs(each, (len(lead.before), len(each))) for each in some]
-
-        plain = each_token(self.plain, readings)
-        primed = each_token(self.primed_with(lead.form), readings[:_PRIMED_SPELLINGS])
-        likeliest, drafted = max(plain, key=np.sum), self.plain.log_probs(self.draft)
-        return {
-            "likeness": likeness_in(self.draft, lead.form),
-            "written": lead.is_written,
-            "near_miss": lead.is_near_miss,
-            "token_count": len(likeliest),
-            "opens": not split_words(lead.before),
-            "primed": np.logaddexp.reduce([each.sum() for each in primed]),
-            "log_probability": np.logaddexp.reduce([each.sum() for each in plain]),
-            "first_token": likeliest[0],
-            "on_noise": self.on_noise(tuple(spellings)),  # how rare the phrase is in itself
-            "clearness": np.exp(drafted.mean() if len(drafted) else -1),  # of the transcript
         }
 
     def _reading(self, lead: Lead, score: float) -> str:
@@ -121,6 +132,21 @@ class Examination:
         if lead.place and not lead.is_written and span[0] < len(lead.before + lead.written):
             return lead.place.start_s
         return min(self.plain.start_s(reading, span), self.duration_s)
+
+
+def _promise(measures: Measures) -> float:
+    """A lead that the second ear has no place for is Whisper's alone to judge."""
+    return score_of(measures) if "misfit_per_sound" in measures else _ONLY_A_NEAR_MISS
+
+
+def _each_token(checker: Checker, lead: Lead, spellings: Sequence[str]) -> list[np.ndarray]:
+    readings = [lead.before + each for each in spellings]
+    checker.read(readings)
+    return [checker.log_probs(each, (len(lead.before), len(each))) for each in readings]
+
+
+def _of_any(spellings: Sequence[np.ndarray]) -> float:
+    return float(np.logaddexp.reduce([each.sum() for each in spellings]))
 
 
 def _was_another_word(lead: Lead, measures: Measures) -> bool:

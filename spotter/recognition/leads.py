@@ -8,7 +8,7 @@ from itertools import islice
 from rapidfuzz.distance.Levenshtein import distance
 
 from spotter.core.hearing import Vocabulary
-from spotter.recognition.search import SIGN, Search
+from spotter.recognition.search import Search
 from spotter.recognition.timed import TimedWord
 from spotter.speech.phones.sounds import Place
 from spotter.text.matching import find_matches, likeness_in, overlap, written_forms
@@ -17,7 +17,8 @@ from spotter.text.words import Span, plain, split_words
 _LEAST_LIKENESS = 0.7
 _LEAST_ENDING = 2  # letters; "Utah's" is still Utah
 _LEAST_ENDING_OF_SEVERAL = 3  # words, which chance seldom meets: "covering" counts, "covered" not
-_MOST_UNWRITTEN = 5
+_MOST_UNWRITTEN = 12
+_FAINT = 0.005  # of the second ear's score. Next to none of the calls that alert score less.
 _SAME_END_S = 0.15
 
 
@@ -46,7 +47,7 @@ class Lead:
 
     @property
     def changes_a_number(self) -> bool:
-        own, others = ("".join(re.findall(r"\d", plain(e))) for e in (self.form, self.replaced))
+        own, others = (re.sub(r"\D", "", plain(e)).lstrip("0") for e in (self.form, self.replaced))
         return bool(own and others) and own != others
 
     @property
@@ -88,7 +89,7 @@ def leads_in(
         [each for each in leads if each.is_written is wanted] for wanted in (True, False)
     )
     if search:
-        signs = (form for form, score in search.scores.items() if score >= SIGN)
+        signs = (form for form, score in search.scores.items() if score >= _FAINT)
         others += [lead_at(form, search.places[form], text, words) for form in signs]
         others.sort(key=lambda each: -search.score(each.place) if each.place else -1)
     return [*written, *islice(_apart(others, written, vocabulary), _MOST_UNWRITTEN)]

@@ -20,7 +20,7 @@ from spotter.settings.recogniser import RecogniserSettings
 from spotter.speech.checker import Checker, Rarity
 from spotter.speech.engines.base import Decoded, Dictation, Floats, Tokens
 from spotter.speech.gpu import on_chosen_device
-from spotter.speech.phones.head import PhoneHead, has_head
+from spotter.speech.phones.head import ADAPTERS_FILE, PhoneHead, has_head
 from spotter.speech.prompts import ENDING, plain_prompt, primed_prompt, suggested_words, token_limit
 from spotter.speech.store import ensure_model, verify_model
 from spotter.speech.whisper import Whisper, samples_of
@@ -150,11 +150,7 @@ class WhisperRecogniser:
         if search is None:
             primed = self._words_of(*self._write([clip], self._primed(vocabulary.primed, kinds)))
         leads = leads_in(text, drafting.timed(text), search, without_loops(primed), vocabulary)
-        evidence = [
-            each
-            for lead in leads
-            for each in examination.evidence(lead, vocabulary.forms[lead.form])
-        ]
+        evidence = [*examination.evidence(leads, vocabulary.forms)]
         first = search.scores if search else {}
         scores = {phrase: round(first.get(phrase, 0.0), 4) for phrase in vocabulary.phrases}
         scores |= {each.phrase: each.score for each in sorted(evidence, key=lambda e: e.score)}
@@ -177,7 +173,9 @@ def load_recogniser(model: str, settings: RecogniserSettings) -> Recogniser:
     with ThreadPoolExecutor(1) as beside:
         verified = beside.submit(verify_model, folder)
         try:
-            whisper = Whisper(folder, settings.device, settings.compute_type, settings.threads or 0)
+            adapters = ADAPTERS_FILE if has_head(folder, settings) else None
+            device, compute_type = settings.device, settings.compute_type
+            whisper = Whisper(folder, device, compute_type, settings.threads or 0, adapters)
         finally:
             verified.result()  # a damaged file is the better explanation of any failure
-    return WhisperRecogniser(whisper, PhoneHead() if has_head(folder, settings) else None)
+    return WhisperRecogniser(whisper, PhoneHead() if adapters else None)

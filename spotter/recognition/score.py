@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")  # from models/recipe
-EARS = ("sounds", "whisper", "both")  # each has its own weights, from the same fit
+EARS = ("sounds", "draft", "whisper", "both")  # each has its own weights, from the same fit
 _MOST_LOST_TO_THE_SOUNDS = 1.0  # in log-odds; a threshold, chosen on real radio
 _USUAL_SOUND_S = 0.07
 _MOST_TOKENS = 4
@@ -17,7 +17,7 @@ Measures = dict[str, float]
 def score_of(measures: Measures) -> float:
     """With every ear that has heard it. The second ear cannot veto what Whisper is sure of."""
     if "primed" not in measures:
-        return _chance(_log_odds(measures, "sounds"))
+        return _chance(_log_odds(measures, "draft" if "log_probability" in measures else "sounds"))
     alone = _log_odds(measures, "whisper")
     if "misfit_per_sound" not in measures:
         return _chance(alone)
@@ -27,8 +27,9 @@ def score_of(measures: Measures) -> float:
 def terms_of(measures: Measures, ears: str) -> dict[str, float]:
     parts = {
         "sounds": (_fit, _outline),
-        "whisper": (_words, _likeness),
-        "both": (_fit, _words, _agreement),
+        "draft": (_fit, _outline, _words, _in_the_draft),
+        "whisper": (_words, _in_the_draft, _primed, _likeness),
+        "both": (_fit, _words, _primed, _agreement),
     }
     return {"base": 1.0} | {k: v for part in parts[ears] for k, v in part(measures).items()}
 
@@ -62,13 +63,23 @@ def _outline(m: Measures) -> Measures:
 
 def _words(m: Measures) -> Measures:
     return {
-        "root_primed": math.sqrt(max(-m["primed"], 0)),
-        # 0 when the audio compels the phrase, 1 when it helps no more than noise does.
-        "doubt": m["log_probability"] / min(m["on_noise"], -1.0),
         "on_noise": m["on_noise"],  # a rare phrase is less often met by chance
         "token_count": min(m["token_count"], _MOST_TOKENS),
         "written": m["written"],
     }
+
+
+def _doubt(m: Measures, log_probability: float) -> float:
+    """0 when the audio compels the phrase, 1 when it helps no more than noise does."""
+    return log_probability / min(m["on_noise"], -1.0)
+
+
+def _in_the_draft(m: Measures) -> Measures:
+    return {"doubt": _doubt(m, m["log_probability"])}
+
+
+def _primed(m: Measures) -> Measures:
+    return {"root_primed": math.sqrt(max(-m["primed"], 0))}
 
 
 def _likeness(m: Measures) -> Measures:
@@ -77,12 +88,11 @@ def _likeness(m: Measures) -> Measures:
 
 def _agreement(m: Measures) -> Measures:
     return {
-        "doubt_alone": m["alone"] / min(m["on_noise"], -1.0),
+        "least_doubt": _doubt(m, max(m["alone"], m["log_probability"])),
         "lead_over_rivals": m["lead_over_rivals"],
         "outdone": m["outdone"],
         # Whisper begins with what it was told to expect, whatever it hears.
         "opens_longer_talk": m["opens"] * math.log(1 + m["other_sounds"]),
-        "misfit_in_the_clear": m["clearness"] * math.sqrt(m["misfit_per_sound"]),
     }
 
 

@@ -67,19 +67,19 @@ class Rules:
             primed=tuple(dict.fromkeys(primed)),
             unit_kinds=call_sign_words().common_kinds,
             pronunciations=self._pronunciations,
-            longer_forms=self._with_call_signs(alarms),
+            longer_forms=self._longer_forms(alarms),
         )
 
-    def _with_call_signs(self, alarms: Sequence[Codeword]) -> tuple[tuple[str, str], ...]:
-        """A covert word is short, but chance seldom meets it before a kind of unit."""
+    def _longer_forms(self, alarms: Sequence[Codeword]) -> tuple[tuple[str, str], ...]:
+        """Chance often meets one short word, but seldom before a kind of unit, or said twice."""
         on_roster = Counter(unit.split()[0] for unit in self.roster.units if " " in unit)
         own = [kind for kind, _ in on_roster.most_common(_MOST_KINDS_SEARCHED) if kind.isalpha()]
+        kinds = [*dict.fromkeys([*call_sign_words().common_kinds, *own])]
         return tuple(
-            (f"{phrase} {kind}", phrase)
+            (f"{phrase} {follows}", phrase)
             for codeword in alarms
-            for phrase in codeword.phrases
-            if codeword.kind != "open" and phrase.isalpha()
-            for kind in dict.fromkeys([*call_sign_words().common_kinds, *own])
+            for phrase in filter(str.isalpha, codeword.phrases)
+            for follows in ([phrase] if codeword.kind == "open" else kinds)
         )
 
     def agency_kinds(self, codeword_ids: Sequence[str]) -> set[str]:

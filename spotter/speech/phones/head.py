@@ -14,6 +14,7 @@ from spotter.speech.phones.sounds import Sounds, packed
 from spotter.speech.store import is_converted_size
 
 HEAD_FILE = Path(__file__).with_name("small.onnx")
+ADAPTERS_FILE = HEAD_FILE.with_name("small-adapters.npz")  # the two were trained together
 _SIGNATURE_LENGTH = 32
 _ROUNDING = 1e-4
 

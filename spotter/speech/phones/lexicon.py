@@ -23,6 +23,8 @@ class Lexicon:
     def __init__(self, letters: str, first_sounds: str, second_sounds: str) -> None:
         self._letters = letters
         self._sounds = (first_sounds, second_sounds)
+        # The letters of a word ask for the same runs, and each costs a pass over the lexicon.
+        self._examples = lru_cache(1024)(lambda run: [*islice(self._places(run), _ENOUGH_EXAMPLES)])
 
     def listed(self, word: str) -> list[str]:
         """The usual pronunciation first."""
@@ -50,7 +52,7 @@ class Lexicon:
         votes: Counter[str] = Counter()
         for length in range(min(len(edged), _LONGEST_CONTEXT), 0, -1):
             for start in range(max(at - length + 1, 0), min(at, len(edged) - length) + 1):
-                places = islice(self._places(edged[start : start + length]), _ENOUGH_EXAMPLES)
+                places = self._examples(edged[start : start + length])
                 found = [self._said(place + at - start, 1) for place in places]
                 before, after = at - start, start + length - 1 - at
                 for sounds, count in Counter(found).items():
