@@ -18,8 +18,9 @@ from spotter.running.model_setup import InProcessRecogniser
 from spotter.running.replay import replay
 from spotter.settings.config import Config
 from spotter.settings.recogniser import RecogniserSettings
-from spotter.speech.phones.head import has_head
+from spotter.speech.phones.head import ADAPTERS_FILE, has_head
 from spotter.speech.store import ensure_model
+from spotter.speech.whisper import Whisper, reference_samples
 from spotter.spotting.channel import ChannelSpotter
 from spotter.spotting.rules import Rules
 from spotter.spotting.written import written_evidence
@@ -137,6 +138,18 @@ def test_an_early_look_is_written_down_only_if_it_has_a_lead(recogniser):
     assert heard_in("code-blue.wav", recogniser, other, is_early=True).text == ""
 
 
+def test_the_adapters_change_what_is_heard_and_leave_the_padding_as_it_was(tmp_path, monkeypatch):
+    folder = ensure_model("small")
+    stock = Whisper(folder).engine
+    monkeypatch.setenv("SPOTTER_MODELS", str(tmp_path))  # so that the padding is made again
+    adapted = Whisper(folder, adapters=ADAPTERS_FILE).engine
+    assert any(tmp_path.rglob("*.npz"))
+    keys = (each.padding.for_decoder[-1].keys for each in (stock, adapted))
+    assert np.allclose(*keys, atol=1e-3)
+    features = (each.encode(reference_samples()).features for each in (stock, adapted))
+    assert np.abs(np.subtract(*features)).mean() > 0.05
+
+
 def test_every_phrase_is_scored_in_routine_talk(recogniser):
     scores = dict(heard_in("routine.wav", recogniser).best_scores)
     assert scores.keys() == {*Rules(spotter.load_config()).vocabulary.phrases}
@@ -227,6 +240,7 @@ def test_the_audio_tells_signal_one_from_a_longer_number(recogniser, tmp_path, s
         ("Dispatch, Engine seven, signal thirty at the back door.", []),
         ("Car twelve, check on the abandoned property at Fifth and Main.", []),
         ("Dispatch, Utility four is on the way to the station.", []),
+        ("Ten four, that will do. I am code four too.", []),
     ],
 )
 def test_an_everyday_rival_neither_alerts_nor_is_rewritten(recogniser, tmp_path, said, codewords):

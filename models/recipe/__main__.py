@@ -12,6 +12,7 @@ import numpy as np
 from models.recipe import cases, excerpts, fitting, material, report, stand_ins, teacher
 from models.recipe.dictionary import write_lexicon
 from models.recipe.exercises import Exercises
+from models.recipe.learning import on_learning
 from models.recipe.librispeech import utterances
 from models.recipe.remembering import RememberingEngine, keep_features
 from spotter.core.errors import SpotterError
@@ -141,11 +142,10 @@ def measure(given: argparse.Namespace) -> None:
     if given.air_traffic:
         played = play(cases.of_trials(stand_ins.air_traffic(given.air_traffic, given.part)))
         _show("Air traffic", [*report.on_stand_ins(played), *report.on_transcripts(played)])
-    for title, trials in (
-        ("Read speech", cases.read_speech(folders, given.part)),
-        ("Said alone", listener.lone_speech(given.part)),
-    ):
-        _show(title, report.on_stand_ins(play(cases.of_trials(trials))))
+    read = play(cases.of_trials(cases.read_speech(folders, given.part)))
+    _show("Read speech", report.on_stand_ins(read))
+    lone = play(cases.of_trials(listener.lone_speech(given.part)))
+    _show("Said alone", report.on_stand_ins(lone))
     _show("Synthetic calls", report.on_calls(play(cases.calls(folders, given.part))))
     on_roster = [each for each in cases.calls(folders, given.part, with_roster=True) if each.said]
     _show("With a roster", [report.on_units(play(on_roster))])
@@ -154,6 +154,9 @@ def measure(given: argparse.Namespace) -> None:
     )
     if given.feed:
         _show("Routine traffic", report.on_feed(play(cases.routine(given.feed), early_looks=True)))
+    if given.learn_from:
+        phrases = tuple(sorted({phrase for each in lone for phrase in each.case.said}))
+        _show("Learning", on_learning(lone, play(cases.routine(given.learn_from, phrases))))
 
 
 def _show(title: str, lines: Iterable[str]) -> None:
@@ -181,6 +184,7 @@ def main() -> None:
             command.add_argument("--batches", type=int, default=1200)
         if run is measure:
             command.add_argument("--air-traffic", type=Path, metavar="FOLDER")
+            command.add_argument("--learn-from", type=Path, action="append", metavar="PATH")
             command.add_argument("--part", choices=("test", "fit"), default="test")
             methods = ("two-ears", "one-ear", "stock")
             command.add_argument("--method", choices=methods, default=methods[0])

@@ -117,8 +117,8 @@ def _from_labels(folder: Path, with_roster: bool) -> list[Case]:
         ]
 
 
-def routine(paths: Sequence[Path]) -> list[Case]:
-    return [Case(path, _rules()) for path in sorted(find_audio(paths))]
+def routine(paths: Sequence[Path], phrases: tuple[str, ...] = ()) -> list[Case]:
+    return [Case(path, _rules(phrases)) for path in sorted(find_audio(paths))]
 
 
 def garbled(paths: Sequence[Path], out: Path) -> list[Case]:

@@ -49,6 +49,13 @@ def on_stand_ins(played: Sequence[Played]) -> Iterator[str]:
     ]
     yield f"Heard, even if held back as routine talk: {_share(sum(heard), len(heard))}"
     yield _recall(played, lambda _, phrase: shape_of(phrase), "alert")
+    best = [
+        max((dict(hearing.best_scores).get(phrase, 0) for hearing in each.hearings), default=0)
+        for each in played
+        for phrase in each.case.said
+    ]
+    shares = (sum(sensitivity_needed(s) <= at / 4 for s in best) / len(best) for at in range(5))
+    yield f"Heard at each quarter of the sensitivity: {', '.join(f'{e:.2f}' for e in shares)}"
 
 
 def on_transcripts(played: Sequence[Played]) -> Iterator[str]:

@@ -18,12 +18,13 @@ from spotter.text.words import Span, split_words
 
 WORTH_NAMING = 0.1  # a score that can alert
 _WORTH_EXAMINING, _WORTH_SHOWING = 0.01, 0.0002
-_MOST_EXAMINED = 4  # that are not written
+_MOST_EXAMINED = 5  # that are not written
 _ONLY_A_NEAR_MISS = 0.4
-_WHOLE_WORD_BELOW = -3.0  # the log-probability of a phrase that was written with an ending
+_UNSURE_BELOW = -3.0  # Whisper's log-probability of a phrase
 _PRIMED_SPELLINGS = 2
 _MARGIN_S = 0.06
 _AS_GOOD = 0.5  # other words fit as well, if their misfit is within this of the phrase's
+_CLEARLY_BETTER = 1.5
 _REST_OF_WORD = re.compile(r"^[^\W\d]+")  # "abandon" that the model goes on to make "abandoned"
 
 
@@ -42,17 +43,22 @@ class Examination:
     without_leaks: Callable[[str, int], str]
 
     def evidence(self, leads: Sequence[Lead], phrase_of: Mapping[str, str]) -> Iterator[Evidence]:
-        """One pass reads all the leads in the draft. The likeliest then get two passes each."""
-        self.plain.read(lead.before + each for lead in leads for each in lead.spellings())
-        measured = [(lead, self._in_the_draft(lead)) for lead in leads]
-        measured.sort(key=lambda each: (not each[0].is_written, -_promise(each[1])))
-        most = _MOST_EXAMINED + sum(lead.is_written for lead in leads)
-        for rank, (lead, measures) in enumerate(measured):
-            if lead.is_written or (rank < most and _promise(measures) >= _WORTH_EXAMINING):
-                measures |= self._primed(lead) | self._at_its_place(lead)
-            elif _promise(measures) < _WORTH_SHOWING:
-                return
-            yield from self._uses(lead, phrase_of[lead.form], measures)
+        """Each use takes its lead's score: the model believes any word that it has just written."""
+        scored = [(lead, each, _score(lead, each)) for lead, each in self._measured(leads)]
+        for lead, measures, score in scored:
+            phrase = phrase_of[lead.form]
+            if not lead.form.startswith(phrase):  # "10-4" is routine, and cannot vouch for "Utah"
+                own = (
+                    s
+                    for each, _, s in scored
+                    if each.form == phrase and each.shares_place_with(lead)
+                )
+                score = min(score, max(own, default=0.0))
+            reading = self._reading(lead, score)
+            for use in find_matches(reading, [phrase], 1.0):
+                if use.span[1] > len(lead.before):
+                    at_s = round(self._time_s(lead, reading, use.span), 2)
+                    yield Evidence(phrase, reading, use.span, at_s, score, shown(measures))
 
     def certainty(self, best: Evidence) -> tuple[tuple[str, float], ...]:
         """Each word's log-probability. Over two prompts, so that neither can vouch for its own."""
@@ -67,17 +73,17 @@ class Examination:
                 certainty[word.text] = max(mean, certainty.get(word.text, mean))
         return tuple(certainty.items())
 
-    def _uses(self, lead: Lead, phrase: str, measures: Measures) -> Iterator[Evidence]:
-        """Each takes the lead's score: the model believes any word that it has just written."""
-        is_examined = "primed" in measures
-        score = round(score_of(measures) if is_examined else _promise(measures), 4)
-        if not is_examined or _was_another_word(lead, measures):
-            score = min(score, _ONLY_A_NEAR_MISS)
-        reading = self._reading(lead, score)
-        for use in find_matches(reading, [phrase], 1.0):
-            if use.span[1] > len(lead.before):
-                at_s = round(self._time_s(lead, reading, use.span), 2)
-                yield Evidence(phrase, reading, use.span, at_s, score, shown(measures))
+    def _measured(self, leads: Sequence[Lead]) -> Iterator[tuple[Lead, Measures]]:
+        """One pass reads all the leads in the draft. The likeliest then get two passes each."""
+        self.plain.read(lead.before + each for lead in leads for each in lead.spellings())
+        measured = [(lead, self._in_the_draft(lead)) for lead in leads]
+        measured.sort(key=lambda each: (not each[0].is_written, -_promise(each[1])))
+        most = _MOST_EXAMINED + sum(lead.is_written for lead in leads)
+        for rank, (lead, measures) in enumerate(measured):
+            if lead.is_written or (rank < most and _promise(measures) >= _WORTH_EXAMINING):
+                yield lead, measures | self._primed(lead) | self._at_its_place(lead)
+            elif _promise(measures) >= _WORTH_SHOWING:
+                yield lead, measures
 
     def _in_the_draft(self, lead: Lead) -> Measures:
         """The sounds' measures, and Whisper's log-probabilities with no suggestion."""
@@ -111,9 +117,12 @@ class Examination:
         alone = self.between(place.start_s - _MARGIN_S, place.end_s + _MARGIN_S)
         spellings = written_forms(lead.form, opens_sentence=True)
         alone.read(spellings)
+        rivals = self.rivals_of(lead.form)
+        longer = [*filter(lead.is_start_of, (*rivals, lead.replaced))]
         return {
             "alone": _of_any([alone.log_probs(each) for each in spellings]),
-            "lead_over_rivals": search.lead_over(place, self.rivals_of(lead.form)),
+            "lead_over_rivals": search.lead_over(place, rivals),
+            "lead_over_longer": search.lead_over(place, longer),
             "outdone": lead.is_near_miss and search.lead_over(place, [lead.replaced]) < _AS_GOOD,
         }
 
@@ -134,6 +143,13 @@ class Examination:
         return min(self.plain.start_s(reading, span), self.duration_s)
 
 
+def _score(lead: Lead, measures: Measures) -> float:
+    is_examined = "primed" in measures
+    score = round(score_of(measures) if is_examined else _promise(measures), 4)
+    may_alert = is_examined and not _was_another_word(lead, measures)
+    return score if may_alert else min(score, _ONLY_A_NEAR_MISS)
+
+
 def _promise(measures: Measures) -> float:
     """A lead that the second ear has no place for is Whisper's alone to judge."""
     return score_of(measures) if "misfit_per_sound" in measures else _ONLY_A_NEAR_MISS
@@ -150,8 +166,11 @@ def _of_any(spellings: Sequence[np.ndarray]) -> float:
 
 
 def _was_another_word(lead: Lead, measures: Measures) -> bool:
-    """As "Signal 30" or "abandoned". A radio loses endings, so there Whisper's word is enough."""
-    is_outdone = bool(measures.get("outdone", True))
-    if lead.cuts_a_word_short:
-        return is_outdone or measures["log_probability"] < _WHOLE_WORD_BELOW
-    return is_outdone and lead.changes_a_number
+    """As "Signal 30" or "abandoned". Yet "abandon the" and "abandoned the" can sound the same."""
+    is_unsure = measures["log_probability"] < _UNSURE_BELOW
+    lead_over_longer = measures.get("lead_over_longer")
+    if lead.cuts_a_word_short and (is_unsure or lead_over_longer is None):
+        return True
+    if lead_over_longer is not None and lead_over_longer < (0 if is_unsure else -_CLEARLY_BETTER):
+        return True
+    return lead.changes_a_number and bool(measures.get("outdone", True))

@@ -52,11 +52,15 @@ class Lead:
 
     @property
     def cuts_a_word_short(self) -> bool:
-        own, others = plain(self.form), plain(self.replaced)
+        return self.is_start_of(self.replaced)
+
+    def is_start_of(self, words: str) -> bool:
+        """Whether those are the form with an ending."""
+        own, others = plain(self.form), plain(words)
         word_count = len(split_words(self.form))
         least = _LEAST_ENDING if word_count == 1 else _LEAST_ENDING_OF_SEVERAL
-        is_one_word = len(split_words(self.replaced)) <= word_count
-        return is_one_word and others.startswith(own) and len(others) >= len(own) + least
+        is_no_more_words = len(split_words(words)) <= word_count
+        return is_no_more_words and others.startswith(own) and len(others) >= len(own) + least
 
     @property
     def written(self) -> str:
@@ -66,6 +70,11 @@ class Lead:
     def after(self) -> str:
         rest = self.text[self.displaced[1] :]
         return f" {rest}" if rest[:1].isalnum() else rest
+
+    def shares_place_with(self, other: "Lead") -> bool:
+        if self.place and other.place:
+            return self.place.overlaps(other.place)
+        return self.before == other.before
 
     def spellings(self) -> list[str]:
         """The ways that the model might write it here, the likeliest first."""
@@ -129,10 +138,7 @@ def _apart(leads: Sequence[Lead], taken: Sequence[Lead], vocabulary: Vocabulary)
     def is_covered(lead: Lead, by: Lead) -> bool:
         phrase = phrase_of[lead.form]
         is_alike = by.is_written or (lead.form == phrase) == (by.form == phrase)
-        is_there = (
-            lead.place.overlaps(by.place) if lead.place and by.place else lead.before == by.before
-        )
-        return phrase_of[by.form] == phrase and is_alike and is_there
+        return phrase_of[by.form] == phrase and is_alike and lead.shares_place_with(by)
 
     for lead in leads:
         if not any(is_covered(lead, other) for other in taken):

@@ -71,16 +71,19 @@ class Rules:
         )
 
     def _longer_forms(self, alarms: Sequence[Codeword]) -> tuple[tuple[str, str], ...]:
-        """Chance often meets one short word, but seldom before a kind of unit, or said twice."""
+        """Chance often meets one short word, but seldom in the form that crews are taught."""
         on_roster = Counter(unit.split()[0] for unit in self.roster.units if " " in unit)
         own = [kind for kind, _ in on_roster.most_common(_MOST_KINDS_SEARCHED) if kind.isalpha()]
         kinds = [*dict.fromkeys([*call_sign_words().common_kinds, *own])]
-        return tuple(
-            (f"{phrase} {follows}", phrase)
-            for codeword in alarms
-            for phrase in filter(str.isalpha, codeword.phrases)
-            for follows in ([phrase] if codeword.kind == "open" else kinds)
-        )
+        forms = []
+        for codeword in alarms:
+            taught = (rule.before for rule in codeword.context if rule.then == "alert")
+            replies = [words for each in taught for words in each if "<" not in words]
+            for word in filter(str.isalpha, codeword.phrases):
+                follows = [word] if codeword.kind == "open" else kinds
+                forms += [(f"{word} {each}", word) for each in follows]
+                forms += [(f"{each} {word}", word) for each in replies]
+        return tuple(forms)
 
     def agency_kinds(self, codeword_ids: Sequence[str]) -> set[str]:
         """The kinds of unit that the profile vouches for. Of several, a codeword may say which."""

@@ -8,6 +8,8 @@ from spotter.recognition.leads import Lead, leads_in
 from spotter.recognition.rivals import Rivals
 from spotter.recognition.search import Search
 from spotter.recognition.timed import timed_words
+from spotter.settings.config import Config
+from spotter.spotting.rules import Rules
 from tests.recognition.frames import heard
 
 PHRASES = ("Utah", "Signal 1", "Code Blue")
@@ -79,6 +81,7 @@ def test_a_longer_word_that_was_said_fits_better_than_the_phrase_inside_it():
         ("Signal 1", "Signal 100", True),
         ("abandon", "abandoned", True),
         ("Gate 14", "Gait 1, 4", False),
+        ("Code 3 Cover", "0-3 cover", False),
         ("Utah", "Utah's", False),
         ("Mayday", "maybe", False),
     ],
@@ -118,3 +121,9 @@ def test_half_of_a_call_sign_is_not_taken_for_a_leak():
 )
 def test_speech_that_a_transcript_lacks_is_written_or_marked(draft, part, whole):
     assert drafting("engine seven on scene second floor kitchen", part).completed(draft) == whole
+
+
+def test_one_short_word_is_also_searched_for_as_crews_are_taught_to_say_it():
+    forms = Rules(Config()).vocabulary.forms
+    assert forms["Utah Engine"] == forms["code 4, Utah"] == "Utah"
+    assert forms["Mayday Mayday"] == "Mayday" and "Mayday Engine" not in forms
