@@ -47,8 +47,11 @@ class Lead:
 
     @property
     def changes_a_number(self) -> bool:
-        own, others = (re.sub(r"\D", "", plain(e)).lstrip("0") for e in (self.form, self.replaced))
-        return bool(own and others) and own != others
+        own, others = (
+            [word.text.lstrip("0") for word in split_words(each) if word.is_number]
+            for each in (self.form, self.replaced)
+        )
+        return bool(others) and not {*own} <= {*others} and "".join(own) != "".join(others)
 
     @property
     def cuts_a_word_short(self) -> bool:

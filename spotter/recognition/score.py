@@ -7,7 +7,9 @@ from pathlib import Path
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")  # from models/recipe
 EARS = ("sounds", "draft", "whisper", "both")  # each has its own weights, from the same fit
-_MOST_LOST_TO_THE_SOUNDS = 1.0  # in log-odds; a threshold, chosen on real radio
+# Thresholds in log-odds, chosen on real radio. Nearly all that chance meets there is short.
+_MOST_LOST_TO_THE_SOUNDS = 1.0
+_PER_DOUBLING, _SHORT = 1.2, 7  # of a phrase's sounds, beyond so many
 _USUAL_SOUND_S = 0.07
 _MOST_TOKENS = 4
 
@@ -21,7 +23,8 @@ def score_of(measures: Measures) -> float:
     alone = _log_odds(measures, "whisper")
     if "misfit_per_sound" not in measures:
         return _chance(alone)
-    return _chance(max(_log_odds(measures, "both"), alone - _MOST_LOST_TO_THE_SOUNDS))
+    both = max(_log_odds(measures, "both"), alone - _MOST_LOST_TO_THE_SOUNDS)
+    return _chance(both + _PER_DOUBLING * max(math.log2(measures["sound_count"] / _SHORT), 0))
 
 
 def terms_of(measures: Measures, ears: str) -> dict[str, float]:

@@ -78,7 +78,9 @@ class TrackedTransmission:
     def may_have_cut_short(self, evidence: Evidence, segment: Segment) -> bool:
         """At a window's edge, "Signal 1 (hundred)" and "(no) shots fired" wait for a wider view."""
         start, end = evidence.span
-        if segment.stage == "early" and not split_words(evidence.reading[end:]):
+        ends_in_a_number = split_words(evidence.phrase)[-1].is_number
+        rest = split_words(evidence.reading[end:])
+        if segment.stage == "early" and all(ends_in_a_number and w.is_number for w in rest):
             return True
         seen_before = segment.start_s > self.start_s and (
             segment.stage == "early" or self.end_s - segment.start_s >= 1.5

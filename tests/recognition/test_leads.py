@@ -82,6 +82,7 @@ def test_a_longer_word_that_was_said_fits_better_than_the_phrase_inside_it():
         ("abandon", "abandoned", True),
         ("Gate 14", "Gait 1, 4", False),
         ("Code 3 Cover", "0-3 cover", False),
+        ("Code 3 Cover", "3rd 3 cover", False),
         ("Utah", "Utah's", False),
         ("Mayday", "maybe", False),
     ],

@@ -192,6 +192,8 @@ OWN = {
         ("Aid 2, no officer needs assistance", False),
         ("Cancel the 10-33", False),
         ("Truck 4 10-33 over", True),
+        ("Truck 4 not clear 10-33", True),
+        ("Truck 4 is out for the debrief of yesterday's 10-33", False),
         ("Truck 4 10-33 clear the channel for me", True),
         ("Truck 4 the 10-33 is over and we are back in service", False),
         ("Dispatch, the Code Zero is cancelled", False),

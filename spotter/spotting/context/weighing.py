@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from spotter.settings.base import read_bundled
 from spotter.settings.word_lists import words_of
 from spotter.spotting.rules import Rules
 from spotter.spotting.tagger.cues import cues_for
@@ -15,11 +16,8 @@ from spotter.spotting.uses import Use
 
 # A missed call costs more than a false one, so routine talk must be clearly the likelier reading.
 _HELD_BACK_BELOW = 0.3
-_SURELY_BELOW, _NEAR_WORDS = 0.003, 3
-_UNDOING = ("ended", "mistake", "practice")  # on either side: "cancel the 10-33", "a 10-33 drill"
-_UNDOING_BEFORE, _UNDOING_AFTER = (*_UNDOING, "negation", "mention"), (*_UNDOING, "paperwork")
-_NOT_A_CALL = (*_UNDOING_BEFORE, "paperwork", "past", "future", "hypothetical")
 _MOST_CUES = 3
+_UNDOING = {where: {*words.split()} for where, words in read_bundled("undoing.toml").items()}
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,11 +43,11 @@ def weigh(rules: Rules, text: str, use: Use) -> Weighing:
     chance = (math.tanh(log_odds / 2) + 1) / 2
     is_routine = chance < _HELD_BACK_BELOW
     if use.codeword.kind == "either":
-        is_routine &= _is_plainly_routine(tokens, at, chance)
+        is_routine &= _is_undone(tokens, at)
     return Weighing(chance, tuple(cues), is_routine)
 
 
-def _is_plainly_routine(tokens: Sequence[Token], at: int, chance_of_call: float) -> bool:
+def _is_undone(tokens: Sequence[Token], at: int) -> bool:
     """The tagger never met a site's own codeword, and takes strange talk near one for routine.
 
     "10-33, he's not breathing" is a call, so a word that undoes one must be said of the codeword.
@@ -57,17 +55,13 @@ def _is_plainly_routine(tokens: Sequence[Token], at: int, chance_of_call: float)
     starts = [number for number, token in enumerate(tokens) if token.after_pause]
     first = max((each for each in starts if each <= at), default=0)
     stop = min((each for each in starts if each > at), default=len(tokens))
-    texts = [token.text for token in tokens]
     small = words_of("determiner", "filler", "auxiliary") | {"on", "for", "longer"}
     before, after = (
-        [w for w in e if w not in small] for e in (texts[first:at], texts[at + 1 : stop])
+        [token.text for token in clause if token.text not in small]
+        for clause in (tokens[first:at], tokens[at + 1 : stop])
     )
-    if before and before[-1] in words_of(*_UNDOING_BEFORE):
+    if before and before[-1] in _UNDOING["before"] | _UNDOING["either"]:
         return True
-    if after and after[0] in words_of(*_UNDOING_AFTER):
-        # "10-33 is over" and "10-33 drill", but not "10-33 over" or "10-33 clear the channel".
-        is_brief = len(after) <= 2 and after[0] != "over"
-        if is_brief or texts[at + 1] in words_of("auxiliary"):
-            return True
-    near = texts[max(at - _NEAR_WORDS, 0) : at + 1 + _NEAR_WORDS]
-    return chance_of_call < _SURELY_BELOW and any(w in words_of(*_NOT_A_CALL) for w in near)
+    if after and tokens[at + 1].text in words_of("auxiliary"):
+        return after[0] in _UNDOING["after_is"] | _UNDOING["after"] | _UNDOING["either"]
+    return bool(after) and after[0] in _UNDOING["after"] | _UNDOING["either"]

@@ -191,6 +191,9 @@ def is_settled(candidates: Sequence[Candidate], has_roster: bool) -> bool:
     crews = [each.naming.words for each in candidates if each.naming.words]
     if crews and not (has_roster or any(words[-1].isdigit() for words in crews)):
         return not any(each.naming.unit and each.naming.unit[-1].isdigit() for each in candidates)
+    # Whisper is as sure of "501" when it has heard "fifty oh one".
+    if any(word.isdigit() and len(word) > 2 for words in crews for word in words):
+        return False
     least = _SETTLED + _ON_ROSTER * has_roster
     return len({each.naming.unit for each in candidates}) == 1 and candidates[0].trust >= least
 
