@@ -153,6 +153,7 @@ class WhisperRecogniser:
         evidence = [*examination.evidence(leads, vocabulary.forms)]
         first = search.scores if search else {}
         scores = {phrase: round(first.get(phrase, 0.0), 4) for phrase in vocabulary.phrases}
+        scores |= {lead.form: 0.0 for lead in leads if lead.form in scores}  # Whisper has judged it
         scores |= {each.phrase: each.score for each in sorted(evidence, key=lambda e: e.score)}
         best = max(evidence, key=lambda each: each.score, default=None)
         return Hearing(
