@@ -17,7 +17,7 @@ from spotter.text.matching import find_matches, likeness_in, written_forms
 from spotter.text.words import Span, split_words
 
 WORTH_NAMING = 0.1  # a score that can alert
-_WORTH_EXAMINING, _WORTH_SHOWING = 0.01, 0.0002
+_WORTH_EXAMINING, _WORTH_KEEPING = 0.01, 0.0002  # the fit needs the weak leads too
 _MOST_EXAMINED = 5  # that are not written
 _ONLY_A_NEAR_MISS = 0.4
 _UNSURE_BELOW = -3.0  # Whisper's log-probability of a phrase
@@ -82,7 +82,7 @@ class Examination:
         for rank, (lead, measures) in enumerate(measured):
             if lead.is_written or (rank < most and _promise(measures) >= _WORTH_EXAMINING):
                 yield lead, measures | self._primed(lead) | self._at_its_place(lead)
-            elif _promise(measures) >= _WORTH_SHOWING:
+            elif lead.place and _promise(measures) >= _WORTH_KEEPING:
                 yield lead, measures
 
     def _in_the_draft(self, lead: Lead) -> Measures:
@@ -144,9 +144,8 @@ class Examination:
 
 
 def _score(lead: Lead, measures: Measures) -> float:
-    is_examined = "primed" in measures
-    score = round(score_of(measures) if is_examined else _promise(measures), 4)
-    may_alert = is_examined and not _was_another_word(lead, measures)
+    score = round(score_of(measures), 4)
+    may_alert = "primed" in measures and not _was_another_word(lead, measures)
     return score if may_alert else min(score, _ONLY_A_NEAR_MISS)
 
 

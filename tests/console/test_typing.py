@@ -165,7 +165,7 @@ def test_half_a_note_and_undo_outlast_another_alert_and_a_reload(desk):
 def test_typing_goes_on_in_a_box_of_its_own_when_its_card_has_gone(desk, fate):
     said = {"start_s": 5.0, "end_s": 8.0, "transmission_id": fate}
     page, desk.id = desk.page, desk.rig.alert(severity="urgent", **said, **desk.crew)
-    page.locator(".entry.open .pick").click()
+    page.locator(".entry.open", has_text=desk.crew["unit"]).locator(".pick").click()
     page.keyboard.type("tRang ")
     if fate == "deleted":
         desk.rig.manager.act(actions.close, desk.id, "Desk 2", outcome="false")
