@@ -80,9 +80,9 @@ def test_units_are_right_or_unknown(alerts):
     named = [(row["unit"], alert_for(row, alerts)) for row in CALLS if row["unit"]]
     units = [(want, alert["unit"]) for want, alert in named if alert]
     others = [(want, got) for want, got in units if not same_crew(want, got)]
-    # It gives 4 or 5, of which 2 are wrong: rounding differs by install, and can tip a clip.
-    assert len(others) <= 6, others
-    assert sum(got is not None for _, got in others) <= 3, others
+    # It gives 3, of which 1 is wrong: rounding differs by install, and can tip a clip.
+    assert len(others) <= 4, others
+    assert sum(got is not None for _, got in others) <= 2, others
 
 
 def test_a_codeword_cut_in_two_by_a_drop_out_alerts(recogniser, tmp_path):
